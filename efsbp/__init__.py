@@ -1,0 +1,39 @@
+"""Breakdown points of estimators in scale-shape models: NumPy arrays in, numbers out.
+
+The names in ``__all__`` are the public interface. They load on first use, so that importing the
+package does not wait for Numba and SciPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from efsbp.errors import InputError
+
+if TYPE_CHECKING:
+    from efsbp.dispersion.kmad import kmad
+    from efsbp.dispersion.qn import qn
+    from efsbp.dispersion.sn import sn
+    from efsbp.interface import breakdown, fit
+    from efsbp.results import Breakdown, Fit
+
+__all__ = ["Breakdown", "Fit", "InputError", "breakdown", "fit", "kmad", "qn", "sn"]
+
+_HOMES = {
+    "Breakdown": "results",
+    "Fit": "results",
+    "breakdown": "interface",
+    "fit": "interface",
+    "kmad": "dispersion.kmad",
+    "qn": "dispersion.qn",
+    "sn": "dispersion.sn",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'efsbp' has no attribute {name!r}")
+    return getattr(import_module(f"efsbp.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

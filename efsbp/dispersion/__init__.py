@@ -1,0 +1,1 @@
+"""Sample statistics: each dispersion, and the quotient that an estimator forms with it."""

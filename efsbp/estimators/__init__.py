@@ -1,0 +1,1 @@
+"""Fits of scale and shape, one module for each way of fitting."""

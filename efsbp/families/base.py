@@ -1,0 +1,54 @@
+"""What a family has to state: its distribution function, its quantiles and their limits."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from efsbp.arrays import Floats
+
+if TYPE_CHECKING:
+    from efsbp.sampling import Stream
+
+
+class Family(ABC):
+    """A family at scale 1. Methods broadcast ``x`` against ``xi`` and accept any real ``x``."""
+
+    name: str
+    support_min: float = 0.0
+    """Observations, and so outliers, lie above this value whatever the shape."""
+    shape_min: float
+    shape_span: tuple[float, float]
+    """The shapes within which double precision carries the family's quantiles."""
+    heavy_at_large_shape: bool
+    """Whether the tail grows heavier with ξ. At the other end the law shrinks to a point."""
+
+    @abstractmethod
+    def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
+        """log P(X > x)."""
+
+    @abstractmethod
+    def log_pdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
+        """The logarithm of the density; -inf outside the support."""
+
+    @abstractmethod
+    def from_exponential(self, e: ArrayLike, xi: ArrayLike) -> Floats:
+        """The x with P(X > x) = exp(-e): a quantile that keeps its precision in both tails."""
+
+    def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
+        return -np.expm1(self.log_sf(x, xi))
+
+    def sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
+        return np.exp(self.log_sf(x, xi))
+
+    def quantile(self, p: ArrayLike, xi: ArrayLike) -> Floats:
+        with np.errstate(divide="ignore"):
+            return self.from_exponential(-np.log1p(-np.asarray(p, dtype=float)), xi)
+
+    def median(self, xi: ArrayLike) -> Floats:
+        return self.quantile(0.5, xi)
+
+    def draw(self, stream: "Stream", xi: float) -> Floats:
+        """The stream's samples from this family, one sorted sample a row."""
+        return self.from_exponential(stream.exponentials, xi)

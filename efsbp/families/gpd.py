@@ -1,0 +1,29 @@
+"""The generalized Pareto distribution: P(X > x) = (1 + ξx)^(−1/ξ)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from efsbp.arrays import Floats
+from efsbp.families.base import Family
+from efsbp.families.box_cox import shrink, stretch
+
+
+class GeneralizedPareto(Family):
+    name = "gpd"
+    shape_min = -np.inf
+    shape_span = (-25.0, 150.0)
+    heavy_at_large_shape = True
+
+    def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
+        return -shrink(np.maximum(x, 0.0), xi)
+
+    def log_pdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
+        e = shrink(x, xi)
+        with np.errstate(invalid="ignore"):
+            return np.where((e >= 0) & (e < np.inf), -np.add(xi, 1) * e, -np.inf)
+
+    def from_exponential(self, e: ArrayLike, xi: ArrayLike) -> Floats:
+        return stretch(e, xi)
+
+
+FAMILY = GeneralizedPareto()

@@ -1,0 +1,100 @@
+"""From what a person types to a model or an estimator with its one canonical label."""
+
+import re
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from efsbp.catalogue import METHODS, MODELS, USER_PARTS
+from efsbp.definitions import Estimator, Method, Model
+from efsbp.errors import InputError, unknown
+
+_BUILT_IN = re.compile(r"([^()]+)(?:\(([^()]*)\))?")
+_USERS_OWN = re.compile(r"([^\W\d]\w*(?:\.[^\W\d]\w*)*):([^\W\d]\w*)")
+
+
+def _without_spaces(label: str, kind: str) -> str:
+    if not isinstance(label, str):
+        raise InputError(f"the {kind} must be a label in quotes, not {label!r}")
+    return "".join(label.split())
+
+
+def parse_model(label: str) -> Model:
+    """The model with this label, whatever its letter case and spaces."""
+    name = _without_spaces(label, "model").lower()
+    if name not in MODELS:
+        raise unknown("model", label, MODELS)
+    return MODELS[name]
+
+
+def parse_estimator(label: str) -> Estimator:
+    """The estimator with this label. A user's ``module:function`` keeps its letter case.
+
+    >>> parse_estimator("MedkMAD").label
+    'medkmad(k=10)'
+    >>> parse_estimator("Pickands(upper = 2/3, lower = 0.50)").label
+    'pickands(upper=2/3)'
+    """
+    return _parse_estimator(_without_spaces(label, "estimator"))
+
+
+@lru_cache(maxsize=4096)
+def _parse_estimator(text: str) -> Estimator:
+    if ":" in text:
+        if not (own := _USERS_OWN.fullmatch(text)):
+            raise InputError(
+                f"cannot read the estimator {text!r}. Name your own as 'module:function', "
+                "without '.py' or a folder."
+            )
+        return Estimator(text, text, USER_PARTS, {"module": own[1], "function": own[2]})
+    if not (match := _BUILT_IN.fullmatch(text.lower())):
+        raise InputError(f"cannot read the estimator {text!r}. Write it like 'medkmad(k=10)'.")
+    if match[1] not in METHODS:
+        raise unknown("estimator", match[1], METHODS)
+    method = METHODS[match[1]]
+    options = _parse_options(method, match[2] or "")
+    shown = [
+        f"{option.name}={_spell(options[option.name])}"
+        for option in method.options
+        if option.always_shown or options[option.name] != option.parse(option.default)
+    ]
+    label = method.name + (f"({','.join(shown)})" if shown else "")
+    title = method.title + (f" ({', '.join(shown)})" if shown else "")
+    return Estimator(label, title, method.parts, {**method.fixed, **options})
+
+
+def _parse_options(method: Method, text: str) -> dict[str, Any]:
+    names = [option.name for option in method.options]
+    given: dict[str, str] = {}
+    for item in filter(None, text.split(",")):
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"write each option of {method.name} as name=value, not {item!r}")
+        if name not in names:
+            raise unknown(f"option of {method.name}", name, names)
+        if name in given:
+            raise InputError(f"the option {name} of {method.name} is given twice; keep one")
+        given[name] = value
+    options = {}
+    for option in method.options:
+        value = given.get(option.name, option.default)
+        try:
+            options[option.name] = option.parse(value)
+        except ValueError as expected:
+            raise InputError(
+                f"the option {option.name} of {method.name} must be {expected}, not {value!r}"
+            ) from None
+    if method.check:
+        try:
+            method.check(options)
+        except ValueError as problem:
+            raise InputError(f"in {method.name}({text}), {problem}") from None
+    return options
+
+
+def _spell(value: Any) -> str:
+    """A number as its short decimal where that is exact, and otherwise as a fraction."""
+    if isinstance(value, Fraction) and value.denominator != 1:
+        decimal = repr(float(value))
+        return decimal if Fraction(decimal) == value else str(value)
+    return str(value)

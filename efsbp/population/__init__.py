@@ -1,0 +1,1 @@
+"""Population functionals, the quotient q(ξ), its branches and its inverse."""

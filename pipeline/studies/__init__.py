@@ -1,0 +1,1 @@
+"""The studies: what each computes for one cell of a grid."""

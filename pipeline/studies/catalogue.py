@@ -1,0 +1,110 @@
+"""The register of studies. A new one is its module and one entry here."""
+
+from dataclasses import replace
+
+from pipeline.studies.definition import Study, Variable
+from pipeline.studies.settings import AccuracySettings, ReplicateSettings, WorstCaseSettings
+
+
+def _with_error(variable: Variable) -> tuple[Variable, Variable]:
+    error = replace(
+        variable,
+        name=f"{variable.name}_se",
+        title=f"{variable.title}, standard error",
+        pooling="standard_error",
+    )
+    return variable, error
+
+
+def _errors_of(name: str, title: str) -> tuple[Variable, ...]:
+    """Bias, RMSE and median absolute error, over the replicates whose estimate exists."""
+    bias = Variable(f"{name}_bias", f"Bias of {title}", weight="valid_replicates")
+    rmse = replace(bias, name=f"{name}_rmse", title=f"RMSE of {title}", pooling="root_mean_square")
+    mae = replace(
+        bias, name=f"{name}_mae", title=f"Median absolute error of {title}", pooling="median"
+    )
+    return (*_with_error(bias), *_with_error(rmse), *_with_error(mae))
+
+
+_CURVE = ("model", "estimator", "xi")
+_EFSBP = Variable("efsbp", "EFSBP, published count", per_cent=True)
+_P0 = Variable("p0", "Probability that the count is 0")
+_REPLICATES = Variable("replicates", "Replicates drawn", pooling="sum")
+
+STUDIES = {
+    study.name: study
+    for study in (
+        Study(
+            "quotient",
+            "the population quotient q(ξ), and its range on the branch that holds ξ",
+            _CURVE,
+            (
+                Variable("quotient", "Quotient q(ξ)"),
+                Variable("quotient_min", "Lower end of the quotient's range"),
+                Variable("quotient_max", "Upper end of the quotient's range"),
+            ),
+            "pipeline.studies.quotient",
+            ("population",),
+        ),
+        Study(
+            "asymptotic",
+            "the asymptotic breakdown point, published and worst-case",
+            _CURVE,
+            (
+                Variable("abp", "ABP, published", per_cent=True),
+                Variable("abp_worst", "ABP, worst case", per_cent=True),
+            ),
+            "pipeline.studies.asymptotic",
+            ("population", "published", "worst_limit"),
+        ),
+        Study(
+            "exact",
+            "the law of the published count, by integration",
+            (*_CURVE, "n"),
+            (_EFSBP, _P0, Variable("q1", "q1, undercut in 5 % of 10,000-run studies", True)),
+            "pipeline.studies.exact",
+            ("population", "published"),
+        ),
+        Study(
+            "simulated",
+            "the published count on drawn samples",
+            (*_CURVE, "n", "seed"),
+            (*_with_error(_EFSBP), _P0, _REPLICATES),
+            "pipeline.studies.simulated",
+            ("population", "published"),
+            ReplicateSettings,
+            replicated=True,
+        ),
+        Study(
+            "worst_case",
+            "the fewest replacements that break the estimator, on drawn samples",
+            (*_CURVE, "n", "seed"),
+            (
+                *_with_error(Variable("efsbp_upper", "Worst-case EFSBP, upper bound", True)),
+                *_with_error(Variable("efsbp_lower", "Worst-case EFSBP, lower bound", True)),
+                _P0,
+                _REPLICATES,
+            ),
+            "pipeline.studies.worst_case",
+            ("population", "sample", "fit", "worst_case"),
+            WorstCaseSettings,
+            replicated=True,
+        ),
+        Study(
+            "accuracy",
+            "bias and error of the estimates under the gross error model",
+            (*_CURVE, "n", "contamination", "seed"),
+            (
+                *_errors_of("shape", "shape"),
+                *_errors_of("log_scale", "log scale"),
+                *_with_error(Variable("failure_rate", "Invalid estimates", per_cent=True)),
+                _REPLICATES,
+                Variable("valid_replicates", "Replicates with a valid estimate", pooling="sum"),
+            ),
+            "pipeline.studies.accuracy",
+            ("population", "sample", "fit"),
+            AccuracySettings,
+            replicated=True,
+        ),
+    )
+}

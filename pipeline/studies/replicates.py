@@ -1,0 +1,72 @@
+"""Blocks of replicates: how many a cell needs, and the samples in each.
+
+The size of a block depends on n alone, so a worker's memory does not grow with the replicates,
+and every study sees the same samples at one (family, ξ, n, seed).
+"""
+
+from functools import lru_cache
+from math import ceil
+
+import numpy as np
+
+from efsbp.arrays import Floats
+from efsbp.definitions import Estimator, Model
+from efsbp.errors import NotApplicableError
+from efsbp.families.base import Family
+from efsbp.labels import parse_estimator, parse_model
+from efsbp.sampling import Stream
+from pipeline.studies.definition import Cell
+from pipeline.studies.settings import ReplicateSettings
+
+_VALUES_A_BLOCK = 125_000
+_MOST_ROWS = 250
+
+
+def subjects(cell: Cell) -> tuple[Model, Estimator]:
+    """The cell's model and estimator, once ξ is known to lie in the model."""
+    model = parse_model(cell["model"])
+    model.require_shape(cell["xi"])
+    return model, parse_estimator(cell["estimator"])
+
+
+def _rows(n: int) -> int:
+    return min(max(_VALUES_A_BLOCK // n, 1), _MOST_ROWS)
+
+
+def _most_replicates(settings: ReplicateSettings) -> int:
+    return settings.replicates if settings.target_se is None else settings.max_replicates
+
+
+def blocks_for(cell: Cell, settings: ReplicateSettings, done: int, error: float) -> int:
+    """The blocks wanted in all, after ``done`` of them gave the standard error ``error``."""
+    rows = _rows(cell["n"])
+    if done == 0:
+        return ceil(settings.replicates / rows)
+    if settings.target_se is None or error <= settings.target_se:
+        return done
+    # Aim a little past the target, but do not trust an early estimate of the error too far.
+    growth = min(1.1 * (error / settings.target_se) ** 2, 4.0) if np.isfinite(error) else 4.0
+    return min(ceil(done * growth), ceil(settings.max_replicates / rows))
+
+
+def stream_of(cell: Cell, settings: ReplicateSettings, block: int) -> Stream:
+    rows = _rows(cell["n"])
+    left = _most_replicates(settings) - block * rows
+    return _stream(cell["seed"], cell["n"], block, min(rows, left))
+
+
+def samples_of(cell: Cell, settings: ReplicateSettings, block: int) -> Floats:
+    """The block's sorted samples at scale 1, one a row. They are shared: do not write to them."""
+    family = parse_model(cell["model"]).family
+    return _samples(family, cell["xi"], stream_of(cell, settings, block))
+
+
+_stream = lru_cache(maxsize=1)(Stream)
+
+
+@lru_cache(maxsize=1)
+def _samples(family: Family, xi: float, stream: Stream) -> Floats:
+    samples = family.draw(stream, xi)
+    if not (np.isfinite(samples[:, -1]).all() and (samples[:, 0] > family.support_min).all()):
+        raise NotApplicableError(f"samples at xi = {xi} do not fit in double precision")
+    return samples

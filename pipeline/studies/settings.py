@@ -1,0 +1,50 @@
+"""The settings of the simulated studies."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from efsbp.definitions import Criterion
+from efsbp.labels import parse_estimator
+from pipeline.studies.definition import Settings
+
+MAX_REPLICATES = 10**8
+
+
+class ReplicateSettings(Settings):
+    """``replicates`` a seed; with ``target_se``, more until it is met or ``max_replicates`` is."""
+
+    replicates: int = Field(default=1000, ge=2, le=MAX_REPLICATES)
+    target_se: float | None = Field(default=None, gt=0)
+    max_replicates: int = Field(default=100_000, ge=2, le=MAX_REPLICATES)
+
+    @model_validator(mode="after")
+    def _cap_is_reachable(self) -> Self:
+        if self.target_se is not None and self.max_replicates < self.replicates:
+            raise ValueError("max_replicates is below replicates; raise it")
+        return self
+
+    def for_cells(self, estimator: str | None) -> dict[str, Any]:
+        used = super().for_cells(estimator)
+        if self.target_se is None:
+            del used["max_replicates"]
+        return used
+
+
+class WorstCaseSettings(ReplicateSettings):
+    """``distance`` is how far an estimator without a quotient must move to count as broken."""
+
+    distance: float = Field(default=Criterion.distance, gt=0, le=500)
+
+    def for_cells(self, estimator: str | None) -> dict[str, Any]:
+        used = super().for_cells(estimator)
+        if estimator and "population" in parse_estimator(estimator).parts:
+            del used["distance"]
+        return used
+
+
+class AccuracySettings(ReplicateSettings):
+    """The contaminating law, and its one parameter where the law's default is not wanted."""
+
+    law: Literal["far-right", "near-zero", "point", "scaled"] = "far-right"
+    law_size: float | None = Field(default=None, gt=0)

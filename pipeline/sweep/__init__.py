@@ -1,0 +1,1 @@
+"""Sweep files: reading, checking, and the plain description that the other stages work from."""

@@ -1,0 +1,37 @@
+"""A sweep once it has been read and checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline.studies.definition import Settings, Study
+
+
+@dataclass(frozen=True)
+class Cube:
+    """A study on a grid. ``axes`` has the study's dimensions in order, with canonical labels.
+
+    Numeric axes are sorted; models and estimators keep the order of the file.
+    """
+
+    name: str
+    study: Study
+    axes: Mapping[str, tuple[Any, ...]]
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """``tables`` and ``figures`` hold each declaration as the file gave it.
+
+    ``text`` is the file itself, and ``folder`` is where the user's own modules are looked for.
+    """
+
+    name: str
+    title: str
+    cubes: Mapping[str, Cube]
+    tables: Mapping[str, Mapping[str, Any]]
+    figures: Mapping[str, Mapping[str, Any]]
+    text: str
+    folder: Path
