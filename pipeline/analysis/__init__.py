@@ -1,0 +1,1 @@
+"""Reading cubes: selection, pooling over seeds, exports, and the choice of an estimator."""

@@ -1,0 +1,1 @@
+"""Tables, figures and the report. They read the store and compute no statistics of samples."""

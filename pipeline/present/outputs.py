@@ -1,0 +1,77 @@
+"""The files that a sweep presents, and what each depends on. Nothing heavy is imported here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline.present.declarations import (
+    FigureDeclaration,
+    TableDeclaration,
+    figures_of,
+    tables_of,
+)
+from pipeline.sweep.description import Sweep
+
+_HERE = Path(__file__).parent
+_PAGE = tuple(_HERE / "page" / name for name in ("report.html", "report.css", "explorer.js"))
+
+
+@dataclass(frozen=True)
+class Output:
+    """Files that are made together by ``render(output, sweep, out)`` of ``module``.
+
+    They depend on the content of ``cubes``, on ``declaration``, on the code that ``module``
+    imports and on the files in ``resources``, and on nothing else.
+    """
+
+    stage: str
+    name: str
+    files: tuple[str, ...]
+    cubes: tuple[str, ...]
+    declaration: dict[str, Any]
+    module: str
+    resources: tuple[Path, ...] = ()
+
+
+def plan(sweep: Sweep) -> list[Output]:
+    """Every output of the sweep. A mistake in a declaration raises InputError."""
+    parts = [
+        _output("tables", name, ("csv", "md", "tex"), table, _printed_values(table))
+        for name, table in tables_of(sweep).items()
+    ] + [
+        _output("figures", name, ("png", "pdf"), figure, ())
+        for name, figure in figures_of(sweep).items()
+    ]
+    report = Output(
+        "report",
+        "report",
+        ("report.html",),
+        tuple(sweep.cubes),
+        {"title": sweep.title, "text": sweep.text},
+        "pipeline.present.report",
+        (*_PAGE, *dict.fromkeys(path for part in parts for path in part.resources)),
+    )
+    return [*parts, report]
+
+
+def _printed_values(table: TableDeclaration) -> tuple[Path, ...]:
+    return (_HERE / "printed" / f"{table.printed}.csv",) if table.printed else ()
+
+
+def _output(
+    stage: str,
+    name: str,
+    suffixes: tuple[str, ...],
+    declaration: TableDeclaration | FigureDeclaration,
+    resources: tuple[Path, ...],
+) -> Output:
+    layers = [vars(layer) | {"axes": dict(layer.axes)} for layer in declaration.layers]
+    return Output(
+        stage,
+        name,
+        tuple(f"{stage}/{name}.{suffix}" for suffix in suffixes),
+        tuple(dict.fromkeys(layer.cube for layer in declaration.layers)),
+        vars(declaration) | {"layers": layers},
+        f"pipeline.present.{stage}",
+        resources,
+    )
