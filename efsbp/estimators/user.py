@@ -1,0 +1,77 @@
+"""A user's own estimator: ``function(x, model)`` returns ``(scale, shape)``."""
+
+import reprlib
+import traceback
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from efsbp.arrays import Floats
+from efsbp.definitions import Estimator, Model
+from efsbp.errors import InputError
+from efsbp.estimators.solving import judge
+from efsbp.results import Fit
+
+
+class UserFunctionError(InputError):
+    """The user's function raised an exception, or returned something that is no estimate."""
+
+
+def _describe(error: BaseException) -> str:
+    """The exception, and the first line of the user's code on the way to it."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [f for f in frames if "importlib" not in f.filename]
+    place = f" ({Path(own[0].filename).name}, line {own[0].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def load(estimator: Estimator) -> Callable[[Floats, str], Any]:
+    """The function that the label names. It is looked up anew each time, so edits are seen."""
+    module_name, name = estimator.options["module"], estimator.options["function"]
+    try:
+        module = import_module(module_name)
+    except (Exception, SystemExit) as error:
+        absent = error.name if isinstance(error, ModuleNotFoundError) else None
+        if absent and f"{module_name}.".startswith(f"{absent}."):
+            raise InputError(
+                f"cannot find the module of the estimator {estimator.label}. Install it, or put "
+                f"{module_name.replace('.', '/')}.py beside the sweep file or the data file."
+            ) from None
+        raise InputError(f"importing {module_name} raised {_describe(error)}") from error
+    function = getattr(module, name, None)
+    if not callable(function):
+        raise InputError(f"the module {module_name} has no function {name!r}; check its name")
+    return function
+
+
+def _estimate(result: Any, estimator: Estimator) -> Floats:
+    if result is None or (isinstance(result, float) and np.isnan(result)):
+        return np.full(2, np.nan)
+    if isinstance(result, tuple | list) or np.ndim(result) == 1:
+        parts = [np.nan if part is None else part for part in result]
+        if len(parts) == 2 and all(np.isscalar(p) or np.shape(p) == () for p in parts):
+            values = np.array(parts)
+            if values.dtype.kind in "fiu":
+                return values
+    raise UserFunctionError(
+        f"the estimator {estimator.label} returned {reprlib.repr(result)}. It must return two "
+        "real numbers, (scale, shape), or None where the estimate does not exist."
+    )
+
+
+def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Fit:
+    function = load(estimator)
+    estimates = np.empty((len(samples), 2))
+    for row, sample in enumerate(samples):
+        try:
+            result = function(sample.copy(), model.label)
+        except (Exception, SystemExit) as error:
+            raise UserFunctionError(
+                f"the estimator {estimator.label} raised {_describe(error)}. It is called as "
+                "function(x, model), and should return None where the estimate does not exist."
+            ) from error
+        estimates[row] = _estimate(result, estimator)
+    return judge(estimates[:, 0], estimates[:, 1], model)

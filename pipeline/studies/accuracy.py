@@ -1,0 +1,87 @@
+"""Bias and error of the estimates under the gross error model.
+
+The true scale is 1. Errors are summarised over the replicates whose estimate exists, and the
+others are counted in ``failure_rate``. A block's partial result is its errors themselves, since
+a median cannot be merged from summaries.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from efsbp.arrays import Floats
+from efsbp.contamination import contaminate
+from efsbp.errors import NotApplicableError
+from efsbp.labels import parse_model
+from pipeline.studies.definition import Cell
+from pipeline.studies.replicates import blocks_for, samples_of, stream_of, subjects
+from pipeline.studies.settings import AccuracySettings
+
+_SAMPLE_LABELS = ("model", "xi", "n", "contamination", "seed")
+_Z = 1.959964
+
+
+@lru_cache(maxsize=1)
+def _contaminated(labels: tuple[object, ...], settings: AccuracySettings, block: int) -> Floats:
+    cell: Cell = dict(zip(_SAMPLE_LABELS, labels, strict=True))
+    clean, stream = samples_of(cell, settings, block), stream_of(cell, settings, block)
+    with np.errstate(over="ignore"):
+        samples = contaminate(clean, stream, cell["contamination"], settings.law, settings.law_size)
+    if not (np.isfinite(samples) & (samples > parse_model(cell["model"]).family.support_min)).all():
+        raise NotApplicableError("the outliers do not fit in double precision; change law_size")
+    return samples
+
+
+def compute_block(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
+    """The errors of the shape and of the log scale, one column a replicate; NaN where invalid."""
+    model, estimator = subjects(cell)
+    samples = _contaminated(tuple(cell[name] for name in _SAMPLE_LABELS), settings, block)
+    fit = estimator.part("fit").fit(samples, model, estimator, cell["xi"])
+    return np.stack([fit.shape - cell["xi"], np.log(fit.scale)])
+
+
+def blocks_wanted(cell: Cell, settings: AccuracySettings, partials: Sequence[Floats]) -> int:
+    error = np.nan
+    if partials and settings.target_se is not None:
+        error = summarise(cell, settings, partials).get("shape_rmse_se", np.nan)
+    return blocks_for(cell, settings, len(partials), error)
+
+
+def summarise(
+    cell: Cell, settings: AccuracySettings, partials: Sequence[Floats]
+) -> dict[str, float]:
+    shape, log_scale = np.concatenate(partials, axis=1)
+    valid = ~np.isnan(shape)
+    result = {
+        "failure_rate": np.mean(~valid),
+        "failure_rate_se": _standard_error(~valid),
+        "replicates": valid.size,
+        "valid_replicates": valid.sum(),
+    }
+    if valid.any():
+        for name, errors in (("shape", shape), ("log_scale", log_scale)):
+            result |= {f"{name}_{key}": value for key, value in _measures(errors[valid]).items()}
+    return {name: float(value) for name, value in result.items()}
+
+
+def _standard_error(values: np.ndarray) -> float:
+    return values.std(ddof=1) / np.sqrt(values.size) if values.size > 1 else np.nan
+
+
+def _measures(errors: Floats) -> dict[str, float]:
+    sizes = np.abs(errors)
+    unit = sizes.max() or 1.0  # so that no square overflows
+    squares = (errors / unit) ** 2
+    rmse = np.sqrt(squares.mean())
+    # The median's error is read off its distribution-free 95 % confidence interval.
+    reach = min(_Z / (2 * np.sqrt(errors.size)), 0.5)
+    low, median, high = np.quantile(sizes, [0.5 - reach, 0.5, 0.5 + reach])
+    return {
+        "bias": unit * (errors / unit).mean(),
+        "bias_se": unit * _standard_error(errors / unit),
+        "rmse": unit * rmse,
+        "rmse_se": unit * _standard_error(squares) / (2 * rmse or 1.0),
+        "mae": median,
+        "mae_se": (high - low) / (4 * reach * np.sqrt(errors.size)) if errors.size > 1 else np.nan,
+    }
