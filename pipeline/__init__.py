@@ -1,0 +1,26 @@
+"""From a sweep file, through Dask, to a labelled store with its tables, figures and report.
+
+``run`` and ``open_cube`` are the public interface. They load on first use, so that workers and
+``efsbp --help`` do not wait for libraries that they do not need.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pipeline.runner import run
+    from pipeline.store.reading import open_cube
+
+__all__ = ["open_cube", "run"]
+
+_HOMES = {"open_cube": "pipeline.store.reading", "run": "pipeline.runner"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

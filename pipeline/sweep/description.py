@@ -7,6 +7,9 @@ from typing import Any
 
 from pipeline.studies.definition import Settings, Study
 
+OUTPUT_STAGES = ("tables", "figures", "report")
+"""The stages that follow the cubes, and only read the store."""
+
 
 @dataclass(frozen=True)
 class Cube:

@@ -1,0 +1,35 @@
+"""The ``efsbp`` command: its subcommands, and how errors reach the user."""
+
+import os
+import sys
+
+import typer
+
+from efsbp.errors import InputError
+from pipeline.cli import fit, init, listing, query, recommend, run, status
+
+app = typer.Typer(
+    help="How many outliers can an estimator of a heavy-tailed model really take?",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command("run")(run.command)
+app.command("status")(status.command)
+app.command("query")(query.command)
+app.command("recommend")(recommend.command)
+app.command("fit")(fit.command)
+app.command("init")(init.command)
+app.command("list")(listing.command)
+
+
+def main() -> None:
+    """Run the command line. Bad input ends with one message and exit status 2."""
+    try:
+        app(prog_name="efsbp")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

@@ -1,0 +1,80 @@
+"""``efsbp status``: what a store holds, and why cells have no value."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pipeline.execution.progress import counted
+
+_SHOWN = 8
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a sweep.")],
+    everything: Annotated[
+        bool,
+        typer.Option("--all", help="Give every error, and why cells are not applicable."),
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every error.")] = False,
+) -> None:
+    """Count the cells of each cube by status, and show the errors of those that failed."""
+    from pipeline.store.reading import cube_names, failures, messages, open_cube, provenance
+    from pipeline.store.status import Status
+
+    about, cubes = provenance(folder), {}
+    for name in cube_names(folder):
+        cube = open_cube(folder, name)
+        codes = cube["status"].values
+        cubes[name] = {
+            "study": cube.attrs["study"],
+            "sizes": dict(cube["status"].sizes),
+            "cells": {it.name.lower(): int((codes == it.value).sum()) for it in Status},
+            "failures": [{"cell": cell, "error": text} for cell, text in failures(folder, name)],
+        }
+    if as_json:
+        print(json.dumps({"title": about.get("title"), "cubes": cubes}))
+        return
+    print(f"{about.get('title', '')}\n\n{_table(cubes)}")
+    for name, described in cubes.items():
+        errors = [(it["cell"], it["error"]) for it in described["failures"]]
+        _print_grouped(f"Failed in {name}", errors, None if everything else _SHOWN)
+        if everything:
+            reasons = messages(folder, name, Status.NOT_APPLICABLE)
+            _print_grouped(f"Not applicable in {name}", reasons, None)
+
+
+def _table(cubes: dict[str, dict[str, Any]]) -> str:
+    if not cubes:
+        return "There are no cubes yet."
+    rows = [["cube", "study", *next(iter(cubes.values()))["cells"], "axes"]]
+    for name, cube in cubes.items():
+        sizes = ", ".join(f"{axis} {size}" for axis, size in cube["sizes"].items())
+        rows.append([name, cube["study"], *(f"{it:,}" for it in cube["cells"].values()), sizes])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = ["<", "<", *">" * (len(widths) - 3), "<"]
+    return "\n".join(
+        "  ".join(
+            f"{text:{side}{width}}" for text, side, width in zip(row, sides, widths, strict=True)
+        ).rstrip()
+        for row in rows
+    )
+
+
+def _print_grouped(heading: str, cells: list[tuple[dict[str, Any], str]], most: int | None) -> None:
+    groups = defaultdict(list)
+    for labels, text in cells:
+        groups[text].append(labels)
+    if groups:
+        print(f"\n{heading}:")
+    for text in sorted(groups, key=lambda text: -len(groups[text]))[:most]:
+        first = ", ".join(f"{axis}={label}" for axis, label in groups[text][0].items())
+        others = len(groups[text]) - 1
+        print(
+            f"  {text}\n    at {first}"
+            + (f" and {counted(others, 'other cell')}" if others else "")
+        )
+    if most and len(groups) > most:
+        print(f"  and {counted(len(groups) - most, 'other error')}; --all shows them")

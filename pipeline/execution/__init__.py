@@ -1,0 +1,1 @@
+"""Getting cells computed on a Dask cluster. Workers only compute; the launcher alone writes."""

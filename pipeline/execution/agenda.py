@@ -1,0 +1,206 @@
+"""Which cells go into the next task.
+
+Waiting cells lie in *lanes* of similar cost: one cube, and n within a factor of two. Each lane is
+probed once; after that the lane with the dearest cells goes first, in batches sized by its measured
+cost. A cell that a worker hands back is *spread*: its blocks become tasks of their own, ahead of
+all lanes, so that few cells are unfinished at any time.
+"""
+
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass, field, replace
+from math import ceil, inf, prod
+
+import numpy as np
+
+from pipeline.execution.protocol import TASK_SECONDS, Reply
+from pipeline.store.layout import Axes, Indices, shape_of
+from pipeline.store.status import Status
+
+_PROBE_CELLS = 64
+_MOST_CELLS = 20_000
+_MEMORY = 0.8
+_DEATHS_TO_FAIL = 2
+
+
+@dataclass(eq=False)
+class Lane:
+    """``seconds`` and ``settled`` fade, so that the time once spent on compiling is forgotten."""
+
+    cube: str
+    waiting: deque[Indices]
+    count: int
+    running: int = 0
+    seconds: float = 0.0
+    settled: float = 0.0
+    latest_cost: float = inf
+
+    @property
+    def cost(self) -> float:
+        return self.seconds / max(self.settled, 1)
+
+    @property
+    def rank(self) -> float:
+        return self.cost if self.seconds else 0.0 if self.running else inf
+
+    def take(self, count: int) -> Indices:
+        parts = []
+        while self.waiting and count:
+            run = self.waiting.popleft()
+            if len(run) > count:
+                self.waiting.appendleft(run[count:])
+            parts.append(run[:count])
+            count -= len(parts[-1])
+        cells = np.concatenate(parts)
+        self.count -= len(cells)
+        return cells
+
+    def put_back(self, cells: Indices) -> None:
+        self.waiting.appendleft(cells)
+        self.count += len(cells)
+
+    def measure(self, seconds: float, settled: int) -> None:
+        fade = _MEMORY if settled else 1.0
+        self.seconds = fade * self.seconds + seconds + 1e-9
+        self.settled = fade * self.settled + settled
+
+
+@dataclass(eq=False)
+class Spread:
+    """Cells that need the same blocks. ``early`` holds blocks that came before their turn."""
+
+    lane: Lane
+    cells: list[int]
+    unsent: range
+    block_seconds: float
+    arrived: int
+    early: dict[int, tuple[int, dict[int, list[bytes]]]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    lane: Lane
+    cells: Indices
+    spread: Spread | None = None
+    blocks: range | None = None
+    watched: bool = False
+    resumed: bool = False
+
+
+class Agenda:
+    """``partials`` holds the first blocks of each unfinished (cube, cell), with no gaps."""
+
+    def __init__(self) -> None:
+        self.partials: dict[tuple[str, int], list[bytes]] = {}
+        self._lanes: list[Lane] = []
+        self._spreads: deque[Spread] = deque()
+        self._urgent: deque[Task] = deque()
+        self._deaths: Counter[tuple[str, int]] = Counter()
+
+    def add(self, cube: str, axes: Axes, cells: Indices) -> None:
+        """Queue the cube's cells, which must be in the order of work."""
+        runs = [cells]
+        if "n" in axes:
+            shape, axis = shape_of(axes), list(axes).index("n")
+            place = cells // prod(shape[axis + 1 :]) % shape[axis]
+            octave = np.log2(axes["n"]).astype(np.int8)[place]
+            runs = np.split(cells, np.flatnonzero(np.diff(octave)) + 1)
+        self._lanes += [Lane(cube, deque([run]), len(run)) for run in reversed(runs)]
+
+    def seconds_left(self) -> float:
+        """The work not yet sent out, on one core. A lane not yet probed counts as average."""
+        known = [lane.cost for lane in self._lanes if lane.seconds]
+        usual = float(np.median(known)) if known else 0.0
+        lanes = sum(lane.count * (lane.cost or usual) for lane in self._lanes)
+        return lanes + sum(len(it.unsent) * it.block_seconds for it in self._spreads)
+
+    def take(self, count: int, threads: int) -> list[Task]:
+        """Up to ``count`` tasks. Towards the end they get shorter, so that all end together."""
+        seconds = min(max(self.seconds_left() / (2 * threads), TASK_SECONDS / 4), TASK_SECONDS)
+        tasks: list[Task] = []
+        while len(tasks) < count and (task := self._next(seconds, threads)):
+            task.lane.running += 1
+            tasks.append(task)
+        return tasks
+
+    def _next(self, seconds: float, threads: int) -> Task | None:
+        if self._urgent:
+            return self._urgent.popleft()
+        while self._spreads:
+            spread = self._spreads[0]
+            if spread.unsent and spread.cells:
+                size = ceil(seconds / spread.block_seconds)
+                blocks, spread.unsent = spread.unsent[:size], spread.unsent[size:]
+                return Task(spread.lane, np.array(spread.cells), spread, blocks)
+            self._spreads.popleft()
+        lane = max((it for it in self._lanes if it.count), key=lambda it: it.rank, default=None)
+        if lane is None:
+            return None
+        if lane.seconds:
+            size = min(ceil(seconds / min(lane.cost, lane.latest_cost)), _MOST_CELLS)
+        else:
+            size = min(ceil(lane.count / threads), _PROBE_CELLS)
+        return Task(lane, lane.take(size))
+
+    def finish(self, task: Task, reply: Reply) -> None:
+        lane, settled = task.lane, reply.status != Status.NOT_RUN.value
+        lane.running -= 1
+        lane.measure(reply.seconds, int(settled.sum()))
+        self._forget(task, task.cells[settled])
+        if task.spread and task.blocks:
+            self._collect(task, task.spread, task.blocks, reply)
+            return
+        if not task.resumed:
+            lane.latest_cost = inf if reply.unfinished else 2 * reply.seconds / settled.sum() + 1e-9
+        self._spread(task, reply)
+        left = ~settled
+        left[list(reply.unfinished)] = False
+        if left.any() and (task.watched or task.resumed):
+            self._urgent.append(replace(task, cells=task.cells[left]))
+        elif left.any():
+            lane.put_back(task.cells[left])
+
+    def lose(self, task: Task, culprit: int | None) -> int | None:
+        """Queue again a task whose worker died while on the cell at place ``culprit``, if known.
+
+        Returns the cell that is to be given up for doing so again and again.
+        """
+        task.lane.running -= 1
+        cells, given_up = task.cells, None
+        if culprit is not None:
+            cell = int(cells[culprit])
+            self._deaths[task.lane.cube, cell] += 1
+            if self._deaths[task.lane.cube, cell] >= _DEATHS_TO_FAIL:
+                cells, given_up = np.delete(cells, culprit), cell
+                self._forget(task, np.array([cell]))
+        if len(cells):
+            self._urgent.append(replace(task, cells=cells, watched=True))
+        return given_up
+
+    def _forget(self, task: Task, cells: Indices) -> None:
+        if self.partials:
+            for cell in cells.tolist():
+                self.partials.pop((task.lane.cube, cell), None)
+        if task.spread:
+            task.spread.cells = [cell for cell in task.spread.cells if cell not in cells]
+
+    def _spread(self, task: Task, reply: Reply) -> None:
+        groups: dict[range, dict[int, float]] = defaultdict(dict)
+        for place, progress in reply.unfinished.items():
+            cell = int(task.cells[place])
+            partials = self.partials.setdefault((task.lane.cube, cell), [])
+            partials += progress.partials
+            groups[range(len(partials), progress.wanted)][cell] = progress.block_seconds
+        for blocks, costs in groups.items():
+            cost = sum(costs.values()) + 1e-9
+            self._spreads.append(Spread(task.lane, list(costs), blocks, cost, blocks.start))
+
+    def _collect(self, task: Task, spread: Spread, blocks: range, reply: Reply) -> None:
+        spread.block_seconds = reply.seconds / len(blocks) + 1e-9
+        fresh = {int(task.cells[place]): it.partials for place, it in reply.unfinished.items()}
+        spread.early[blocks.start] = blocks.stop, fresh
+        while spread.arrived in spread.early:
+            spread.arrived, fresh = spread.early.pop(spread.arrived)
+            for cell in spread.cells:
+                self.partials[spread.lane.cube, cell] += fresh[cell]
+        if spread.cells and spread.arrived == spread.unsent.stop:
+            self._urgent.append(Task(spread.lane, np.array(spread.cells), resumed=True))

@@ -1,0 +1,53 @@
+"""Which cluster a run uses. The choice is checked at once, and opened only if a cell must run."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from efsbp.errors import InputError
+from pipeline.execution.cluster_file import read_cluster_file
+from pipeline.execution.local import MAX_WORKERS, local_pool
+from pipeline.execution.pool import Pool
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Opener = Callable[[], AbstractContextManager[Pool]]
+
+
+def choose_cluster(
+    client: "Client | None",
+    workers: int | None,
+    scheduler: str | None,
+    cluster: Path | None,
+    dashboard: bool,
+) -> Opener:
+    given = {"client": client, "--workers": workers, "--scheduler": scheduler, "--cluster": cluster}
+    if len(chosen := [name for name, value in given.items() if value is not None]) > 1:
+        raise InputError(f"{' and '.join(chosen)} each choose the cluster. Give only one.")
+    if workers is not None and (type(workers) is not int or not 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers!r}")
+    if dashboard and client is None and scheduler is None and find_spec("bokeh") is None:
+        raise InputError("--dashboard needs bokeh: pip install bokeh")
+    file = read_cluster_file(cluster) if cluster else None
+
+    def open_pool() -> AbstractContextManager[Pool]:
+        if client is not None:
+            from pipeline.execution.remote import client_pool
+
+            return nullcontext(client_pool(client))
+        if scheduler is not None:
+            from pipeline.execution.remote import scheduler_pool
+
+            return scheduler_pool(scheduler)
+        if file:
+            from pipeline.execution.jobqueue import jobqueue_pool
+
+            return jobqueue_pool(file, dashboard=dashboard)
+        from dask.system import CPU_COUNT
+
+        return local_pool(workers or CPU_COUNT, dashboard=dashboard)
+
+    return open_pool

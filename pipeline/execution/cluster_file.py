@@ -1,0 +1,66 @@
+"""A cluster file: which batch system, how many jobs, and dask-jobqueue's options for one job."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from efsbp.errors import InputError, unknown
+from pipeline.sweep.files import read_toml
+from pipeline.sweep.parsing import at_key
+
+MAX_JOBS = 10_000
+
+
+@dataclass(frozen=True)
+class BatchSystem:
+    """``listing`` is a command that prints the ids of the user's queued and running jobs."""
+
+    cluster_class: str
+    listing: tuple[str, ...] = ()
+
+
+SYSTEMS = {
+    "slurm": BatchSystem("SLURMCluster", ("squeue", "--me", "--noheader", "--format=%A")),
+    "pbs": BatchSystem("PBSCluster"),
+    "sge": BatchSystem("SGECluster"),
+    "lsf": BatchSystem("LSFCluster"),
+}
+
+
+@dataclass(frozen=True)
+class ClusterFile:
+    path: Path
+    system: BatchSystem
+    fewest_jobs: int
+    most_jobs: int
+    options: Mapping[str, Any]
+
+
+def read_cluster_file(path: Path) -> ClusterFile:
+    _, content = read_toml(path)
+    options = {key.replace("-", "_"): value for key, value in content.items()}
+    with at_key(str(path)):
+        name = str(options.pop("system", "")).strip().lower()
+        if name not in SYSTEMS:
+            raise InputError(f"system: {unknown('batch system', name, SYSTEMS)}")
+        fewest, most = _jobs(options.pop("jobs", 1))
+    if find_spec("dask_jobqueue") is None:
+        raise InputError("--cluster needs dask-jobqueue: pip install dask-jobqueue")
+    return ClusterFile(path, SYSTEMS[name], fewest, most, options)
+
+
+def _jobs(given: Any) -> tuple[int, int]:
+    bounds = {"min": 0} | given if isinstance(given, dict) else {"min": given, "max": given}
+    if (
+        bounds.keys() != {"min", "max"}
+        or any(type(bound) is not int for bound in bounds.values())
+        or not 0 <= bounds["min"] <= bounds["max"] <= MAX_JOBS
+        or bounds["max"] == 0
+    ):
+        raise InputError(
+            f"jobs: expected a count from 1 to {MAX_JOBS:,}, or {{ min = 1, max = 20 }}, "
+            f"not {given!r}"
+        )
+    return bounds["min"], bounds["max"]

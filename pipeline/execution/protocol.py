@@ -1,0 +1,64 @@
+"""What travels between the launcher and a worker.
+
+A cell is named by its place in the request. The partial results of blocks stay pickled outside
+the worker, so the launcher never loads a study's code.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.identity.sources import Source
+from pipeline.studies.definition import Settings
+
+TASK_SECONDS = 1.0
+"""The work in one task: far above Dask's cost for it, and little to lose."""
+
+MAX_VARIABLES = 200
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to compute any cell of one cube. ``shipped`` is the user's own code."""
+
+    module: str
+    replicated: bool
+    settings: Settings
+    shipped: tuple[Source, ...]
+
+
+@dataclass(frozen=True)
+class Request:
+    """Cells to finish, given the ``partials`` that some have; or only these ``blocks`` of each.
+
+    With ``watched``, the worker tells the scheduler which cell it is about to work on.
+    """
+
+    job: Job
+    labels: Mapping[str, list[Any]]
+    partials: Mapping[int, list[bytes]]
+    blocks: range | None
+    watched: tuple[str, str] | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """An unfinished cell's new ``partials``, the blocks it wants in all, and the cost of one."""
+
+    partials: list[bytes]
+    wanted: int = 0
+    block_seconds: float = 0.0
+
+
+@dataclass
+class Reply:
+    """A cell that is neither given a status nor ``unfinished`` was not begun."""
+
+    status: NDArray[np.int8]
+    values: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    messages: dict[int, str] = field(default_factory=dict)
+    unfinished: dict[int, Progress] = field(default_factory=dict)
+    seconds: float = 0.0

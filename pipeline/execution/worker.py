@@ -1,0 +1,64 @@
+"""The two functions that Dask calls in a worker: checking its code, and performing a task.
+
+Their arguments are plain, so that a worker with any other release can still say that it differs.
+"""
+
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from functools import cache
+
+from distributed import get_worker
+from distributed.utils import sync
+
+from efsbp.errors import InputError
+from pipeline.execution.cells import compute
+from pipeline.execution.user_code import importable
+from pipeline.identity import syntax
+from pipeline.identity.sources import Sources
+
+_WATCHED = threading.Lock()
+
+
+@cache
+def _loaded_digest(module: str) -> str | None:
+    """Remembered, because a process keeps the code that it has loaded when the file changes."""
+    try:
+        source = Sources().installed(module)
+    except InputError:
+        return None
+    return syntax.read(source.text).digest if source else None
+
+
+def differing_modules(expected: Mapping[str, str]) -> list[str]:
+    return sorted(name for name, digest in expected.items() if _loaded_digest(name) != digest)
+
+
+def perform(expected: bytes, request: bytes) -> bytes | tuple[str, list[str]]:
+    """The pickled reply; or this worker's name, with the modules that are not as expected."""
+    if differing := differing_modules(pickle.loads(expected)):
+        worker = get_worker()
+        return f"{worker.name} ({worker.address})", differing
+    if "numba" not in sys.modules:
+        os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+    task = pickle.loads(request)
+    with importable(task.job.shipped):
+        if not task.watched:
+            return pickle.dumps(compute(task, lambda place: None))
+        # One at a time, so that in a worker with threads no suspect dies for another's fault.
+        with _WATCHED:
+            announce = _announcer(task.watched)
+            reply = compute(task, announce)
+            announce(None)
+            return pickle.dumps(reply)
+
+
+def _announcer(key: tuple[str, str]) -> Callable[[int | None], None]:
+    worker = get_worker()
+
+    def announce(place: int | None) -> None:
+        sync(worker.loop, worker.scheduler.set_metadata, keys=list(key), value=place)
+
+    return announce

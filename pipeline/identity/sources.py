@@ -1,0 +1,179 @@
+"""The source files behind a module, found by reading imports and without running anything."""
+
+import site
+import symtable
+import sys
+import sysconfig
+import tokenize
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+import efsbp
+import pipeline
+from efsbp.errors import InputError, unknown
+from pipeline.identity import syntax
+
+_PRODUCT = {package.__name__: Path(package.__path__[0]).parent for package in (efsbp, pipeline)}
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    path: str
+    text: str
+
+    @property
+    def is_package(self) -> bool:
+        return Path(self.path).name == "__init__.py"
+
+    def imports(self, entry: str | None = None) -> list[str]:
+        """The absolute names of all that the module may import, its own packages included."""
+        parts = self.name.split(".")
+        package = parts if self.is_package else parts[:-1]
+        names = [".".join(parts[:-1])]
+        for dots, name in syntax.read(self.text, entry).imports:
+            base = package[: len(package) - dots + 1] if dots else []
+            names.append(".".join(filter(None, [*base, name])))
+        return list(filter(None, names))
+
+
+def is_product(name: str) -> bool:
+    return name.partition(".")[0] in _PRODUCT
+
+
+def product_modules(package: str) -> list[str]:
+    root = _PRODUCT[package]
+    paths = (path.relative_to(root).with_suffix("") for path in (root / package).rglob("*.py"))
+    return sorted(".".join(path.parts).removesuffix(".__init__") for path in paths)
+
+
+class Sources:
+    """The product's modules and the user's, each read once, so that a run sees one version.
+
+    A user's module lies in ``folder`` or wherever Python finds it. What it imports counts as the
+    user's too, unless it is a library: one from the standard library or from site-packages.
+    """
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._folder = folder
+        self._named: set[str] = set()
+        self._found: dict[str, Source | None] = {}
+
+    def get(self, name: str) -> Source | None:
+        """The module's source, or None for a library or a name that is no module."""
+        if name not in self._found:
+            root = self._root(name.partition(".")[0])
+            self._found[name] = _load(name, root) if root else None
+        return self._found[name]
+
+    def installed(self, name: str) -> Source | None:
+        """The source that this process would import, library or not."""
+        root = _PRODUCT.get(top := name.partition(".")[0]) or _installed_root(top)
+        return _load(name, root) if root else None
+
+    def closure(self, roots: Iterable[str], skip: Collection[str] = ()) -> dict[str, Source]:
+        """These modules and all that they import, never passing through those in ``skip``."""
+        found: dict[str, Source] = {}
+        waiting = list(roots)
+        while waiting:
+            name = waiting.pop()
+            if name not in found and name not in skip and (source := self.get(name)):
+                found[name] = source
+                waiting.extend(source.imports())
+        return found
+
+    def function(self, label: str) -> tuple[Source, str]:
+        """The module and the name of ``module:function``, once both are known to exist."""
+        module, _, name = label.partition(":")
+        top = module.partition(".")[0]
+        if top in sys.stdlib_module_names or top == "__main__":
+            raise InputError(
+                f"cannot use {label!r}: Python keeps the module name {top} for itself. "
+                "Put the function in a file of another name, beside the sweep file."
+            )
+        if top not in self._named:
+            self._named.add(top)
+            self._found = {key: source for key, source in self._found.items() if source}
+        source = self.get(module)
+        if source is None:
+            raise InputError(
+                f"cannot find the module of {label!r}. Put {module.replace('.', '/')}.py "
+                f"in {self._folder}, or install it."
+            )
+        _require_name(source, name)
+        return source, name
+
+    def is_installed(self, source: Source) -> bool:
+        """Whether workers must have their own copy, instead of being sent this one."""
+        return is_product(source.name) or (
+            _in_site_packages(Path(source.path)) and not self._beside(source.name.partition(".")[0])
+        )
+
+    def _beside(self, top: str) -> bool:
+        if self._folder is None:
+            return False
+        path = self._folder / top
+        if path.with_suffix(".py").is_file() or (path / "__init__.py").is_file():
+            return True
+        return path.is_dir() and _installed_root(top) in (None, self._folder)
+
+    def _root(self, top: str) -> Path | None:
+        if top in _PRODUCT:
+            return _PRODUCT[top]
+        if top in sys.stdlib_module_names or self._folder is None:
+            return None
+        if self._beside(top):
+            return self._folder
+        root = _installed_root(top)
+        return root if root and (top in self._named or not _in_site_packages(root)) else None
+
+
+def _installed_root(top: str) -> Path | None:
+    try:
+        spec = find_spec(top)
+    except (ImportError, ValueError):
+        return None
+    if spec is None or not (spec.has_location or spec.origin is None):
+        return None
+    places = spec.submodule_search_locations or [spec.origin or ""]
+    return next((Path(place).absolute().parent for place in places if place), None)
+
+
+def _in_site_packages(path: Path) -> bool:
+    folders = [sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages()]
+    return any(map(path.is_relative_to, folders))
+
+
+def _load(name: str, root: Path) -> Source | None:
+    stem = root.joinpath(*name.split("."))
+    for path in (stem / "__init__.py", stem.with_suffix(".py")):
+        # Where file names ignore case, `from package import Name` must not find name.py.
+        if path.is_file() and any(entry.stem == stem.name for entry in stem.parent.iterdir()):
+            return Source(name, str(path), _text(path))
+    return Source(name, str(stem / "__init__.py"), "") if stem.is_dir() else None
+
+
+def _text(path: Path) -> str:
+    try:
+        with tokenize.open(path) as file:
+            text = file.read()
+        syntax.read(text)
+    except SyntaxError as error:
+        raise InputError(f"{path}, line {error.lineno or 1}: {error.msg}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path} as Python in UTF-8: {error}") from None
+    return text
+
+
+def _require_name(source: Source, name: str) -> None:
+    if any(imported.endswith("*") for imported in source.imports()):
+        return
+    try:
+        symbols = symtable.symtable(source.text, source.path, "exec").get_symbols()
+    except SyntaxError as error:
+        raise InputError(f"{source.path}, line {error.lineno}: {error.msg}") from None
+    names = [each.get_name() for each in symbols if each.is_assigned() or each.is_imported()]
+    if name not in names and "__getattr__" not in names:
+        raise InputError(f"in {source.path}, {unknown('function', name, names)}")

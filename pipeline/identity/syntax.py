@@ -1,0 +1,110 @@
+"""What a module's source says, apart from its comments, docstrings and layout.
+
+The digest is the same on every supported Python, so a store can move between them.
+"""
+
+import ast
+import hashlib
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+_IGNORED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores"}
+_REFLECTION = {"globals", "locals", "vars", "eval", "exec", "modules", "__getattr__"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """``imports`` are (dots before the name, name); ``from a import b`` gives a and a.b."""
+
+    digest: str
+    imports: tuple[tuple[int, str], ...]
+
+
+def parse(source: str, filename: str = "<module>") -> ast.Module:
+    with warnings.catch_warnings(action="ignore"):
+        return ast.parse(source, filename)
+
+
+@lru_cache(maxsize=1024)
+def read(source: str, entry: str | None = None) -> Reading:
+    """Read a module. With ``entry``, leave out the functions that this one cannot reach."""
+    tree = parse(source)
+    if entry:
+        tree.body = _reachable(tree.body, entry)
+    words: list[str] = []
+    imports: list[tuple[int, str]] = []
+    _spell(tree, words, imports)
+    return Reading(hashlib.sha256(" ".join(words).encode()).hexdigest(), tuple(imports))
+
+
+def _spell(node: Any, words: list[str], imports: list[tuple[int, str]]) -> None:
+    if isinstance(node, ast.Constant):
+        words.append(ascii(node.value))
+    elif isinstance(node, ast.AST):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            imports.extend(_imported(node))
+        words.append(type(node).__name__ + "(")
+        for name in node._fields:
+            value = getattr(node, name, None)
+            if isinstance(value, list):
+                value = [item for item in value if not _is_inert(item, node)]
+            # Later Pythons add fields, which are empty in code that earlier ones can read.
+            if value is not None and value != [] and name not in _IGNORED_FIELDS:
+                words.append(name)
+                _spell(value, words, imports)
+        words.append(")")
+    elif isinstance(node, list):
+        words.append("[")
+        for item in node:
+            _spell(item, words, imports)
+        words.append("]")
+    else:
+        words.append(ascii(node))
+
+
+def _is_inert(node: Any, parent: ast.AST) -> bool:
+    if isinstance(node, ast.Expr):
+        return isinstance(node.value, ast.Constant)
+    if isinstance(node, ast.If) and not node.orelse:
+        never = ("TYPE_CHECKING", "typing.TYPE_CHECKING", "__name__ == '__main__'")
+        return isinstance(parent, ast.Module) and ast.unparse(node.test) in never
+    if isinstance(parent, ast.JoinedStr):
+        return isinstance(node, ast.Constant) and node.value == ""
+    return isinstance(node, ast.Pass)
+
+
+def _imported(node: ast.Import | ast.ImportFrom) -> Iterator[tuple[int, str]]:
+    if isinstance(node, ast.Import):
+        yield from ((0, alias.name) for alias in node.names)
+        return
+    yield node.level, node.module or ""
+    for alias in node.names:
+        yield node.level, f"{node.module}.{alias.name}" if node.module else alias.name
+
+
+def _mentions(statement: ast.stmt) -> Iterator[str]:
+    for node in ast.walk(statement):
+        if isinstance(node, ast.Name):
+            yield node.id
+        elif isinstance(node, ast.Attribute):
+            yield node.attr
+
+
+def _reachable(body: list[ast.stmt], entry: str) -> list[ast.stmt]:
+    """All statements but the undecorated functions that nothing kept mentions."""
+    wanted = {entry}
+    spare = [s for s in body if isinstance(s, ast.FunctionDef) and not s.decorator_list]
+    fresh = [statement for statement in body if statement not in spare]
+    while True:
+        for statement in fresh:
+            if not _is_inert(statement, ast.Module([], [])):
+                wanted.update(_mentions(statement))
+        if wanted & _REFLECTION:
+            return body
+        fresh = [s for s in spare if s.name in wanted or s.name in _REFLECTION]
+        if not fresh:
+            return [statement for statement in body if statement not in spare]
+        spare = [statement for statement in spare if statement not in fresh]

@@ -1,0 +1,187 @@
+"""An output folder: the store, and beside it the private files of the one process that writes.
+
+A cube grows by being built anew in ``new/`` and swapped in. Between the two renames of the swap
+the cube is in ``old/``, where readers look for it and from where the next run puts it back.
+"""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from efsbp.errors import InputError
+from pipeline.store.cube import StoredCube, build_cube
+from pipeline.store.files import write_atomically, writing_to
+from pipeline.store.layout import Axes, Region
+from pipeline.store.status import BOOKKEEPING
+from pipeline.studies.definition import Variable
+
+FORMAT_VERSION = 1
+
+
+class Folder:
+    def __init__(self, out: str | os.PathLike[str]) -> None:
+        self.path = Path(os.path.expanduser(out))
+        self.store = self.path / "store.zarr"
+        self.private = self.path / ".efsbp"
+        self._new, self._old = self.private / "new", self.private / "old"
+
+    def attributes(self) -> dict[str, Any] | None:
+        """What the store says of itself, or None if there is no store yet."""
+        root = self.store / "zarr.json"
+        try:
+            attributes = json.loads(root.read_bytes())["attributes"]
+            version = attributes.get("format_version")
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise InputError(f"cannot read {root}: {error.strerror}") from None
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(
+                f"{root} is damaged. If efsbp wrote this store, delete that one file and run the "
+                "sweep again: no cell is lost."
+            ) from None
+        if not isinstance(version, int):
+            raise InputError(f"{self.store} was not written by efsbp. Choose another folder.")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.store} has format version {version}, and this efsbp knows versions up to "
+                f"{FORMAT_VERSION}. Upgrade efsbp, or choose another folder."
+            )
+        return attributes
+
+    def require_store(self) -> dict[str, Any]:
+        if (attributes := self.attributes()) is None:
+            raise InputError(
+                f"{self.path} holds no results. Give the folder that holds store.zarr, "
+                "such as results/NAME, or make it with `efsbp run`."
+            )
+        return attributes
+
+    def require_usable(self) -> None:
+        """Refuse a folder in which a run could overwrite somebody else's files."""
+        if self.attributes() is not None or os.path.isdir(self.private):
+            return
+        with writing_to(self.path):
+            if self.path.exists() and not self.path.is_dir():
+                raise InputError(f"{self.path} is a file. Give --out a new or empty folder.")
+            others = sorted(p.name for p in self.path.glob("*") if not p.name.startswith("."))
+        if others:
+            raise InputError(
+                f"{self.path} holds something other than a sweep's results, such as {others[0]}. "
+                "Give --out a new or empty folder."
+            )
+
+    def cube_names(self) -> list[str]:
+        found = [*self.store.glob("*/status/zarr.json"), *self._old.glob("*/status/zarr.json")]
+        return sorted({path.parent.parent.name for path in found})
+
+    def locate(self, name: str) -> Path | None:
+        places = (self.store / name, self._old / name, self.store / name)
+        return next((path for path in places if path.is_dir()), None)
+
+    def cube(self, name: str) -> StoredCube | None:
+        return StoredCube(path) if (path := self.locate(name)) else None
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Become the one writer, and clear up after the last one."""
+        lock = FileLock(self.private / "lock", timeout=0)
+        with writing_to(self.path):
+            self.private.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire()
+            except Timeout:
+                raise InputError(
+                    f"another run is writing to {self.path}. "
+                    "Wait for it to end, or choose another --out."
+                ) from None
+        try:
+            with writing_to(self.path):
+                self._recover()
+            yield
+        finally:
+            lock.release()
+
+    def _recover(self) -> None:
+        for old in self._old.glob("*"):
+            if not (self.store / old.name).exists():
+                old.rename(self.store / old.name)
+        for folder in (self._new, self._old):
+            if folder.exists():
+                shutil.rmtree(folder)
+        for partial in self.store.rglob("*.partial"):
+            partial.unlink()
+
+    def publish(self, changes: Mapping[str, Any] | None = None) -> None:
+        """Write the root's attributes, with the consolidated metadata that xarray looks for.
+
+        Unlike zarr's own function, this writes nothing when nothing has changed, and is not
+        stopped by a stray file or by damage to a cube that the sweep does not use.
+        """
+        nodes: dict[str, Any] = {}
+        for group in sorted(self.store.glob("*/zarr.json")):
+            paths = [group, *sorted(group.parent.glob("*/zarr.json"))]
+            with suppress(ValueError):
+                nodes |= {
+                    path.parent.relative_to(self.store).as_posix(): json.loads(path.read_bytes())
+                    for path in paths
+                }
+        attributes = {
+            "format_version": FORMAT_VERSION,
+            **(self.attributes() or {}),
+            **(changes or {}),
+        }
+        document = {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": attributes,
+            "consolidated_metadata": {
+                "kind": "inline",
+                "must_understand": False,
+                "metadata": nodes,
+            },
+        }
+        write_atomically(self.store / "zarr.json", json.dumps(document).encode())
+
+    def rebuild(
+        self,
+        name: str,
+        axes: Axes,
+        variables: Sequence[Variable],
+        attributes: Mapping[str, Any],
+        keep: StoredCube | None,
+    ) -> StoredCube:
+        """Put a cube with these axes and variables, and the cells of ``keep``, in the store."""
+        place, new, old = self.store / name, self._new / name, self._old / name
+        try:
+            build_cube(new, axes, variables, attributes, keep)
+        except OSError:
+            shutil.rmtree(new, ignore_errors=True)
+            raise
+        if place.exists():
+            self._old.mkdir(exist_ok=True)
+            place.rename(old)
+        new.rename(place)
+        self.publish()
+        if old.exists():
+            # Deleted under another name, so that whatever is in old/ is a whole cube.
+            old.rename(new)
+            shutil.rmtree(new)
+        return StoredCube(place)
+
+    def set_aside(self, cube: StoredCube, damaged: Sequence[Region]) -> Path:
+        """Move the files of these chunks out of the store, which makes their cells not run."""
+        (self.path / "damaged").mkdir(exist_ok=True)
+        shelter = Path(tempfile.mkdtemp(prefix=f"{cube.path.name}-", dir=self.path / "damaged"))
+        for region in damaged:
+            for name in (*BOOKKEEPING, *cube.names):
+                if (file := cube.chunk_file(name, region)).exists():
+                    file.rename(shelter / f"{name}.{file.name}")
+        return shelter

@@ -1,0 +1,181 @@
+"""Reading a store, also while a run is writing to it.
+
+An opened cube is a snapshot of the statuses. Values load later, by their labels, and are handed
+out only if the cell still has the fingerprint that the snapshot vouched for.
+"""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.core import indexing
+
+from efsbp.errors import InputError, unknown
+from pipeline.store.cube import UNREADABLE, StoredCube
+from pipeline.store.folder import Folder
+from pipeline.store.layout import Indices, labels_at, positions, regions
+from pipeline.store.status import Status, has_result
+
+Out = str | os.PathLike[str]
+Result = TypeVar("Result")
+
+_ATTEMPTS = 50
+
+
+def cube_names(out: Out) -> list[str]:
+    folder = Folder(out)
+    folder.require_store()
+    return folder.cube_names()
+
+
+def provenance(out: Out) -> dict[str, Any]:
+    """``format_version``, the ``sweep`` file's text, its ``title`` and package ``versions``."""
+    return Folder(out).require_store()
+
+
+def open_cube(out: Out, name: str) -> xr.Dataset:
+    """A cube of the output folder ``out``, as a lazy Dataset of its variables and ``status``.
+
+    A cell that has not run, or has failed, is NaN. A stale one keeps its old value.
+    """
+    return xr.open_dataset(os.fspath(out), engine=_Backend, group=name)
+
+
+def failures(out: Out, name: str) -> list[tuple[dict[str, Any], str]]:
+    """The labels and the error of each failed cell."""
+    return messages(out, name, Status.FAILED)
+
+
+def messages(out: Out, name: str, status: Status) -> list[tuple[dict[str, Any], str]]:
+    """The labels of each cell with this status, and why it has no value."""
+
+    def read(cube: StoredCube) -> list[tuple[dict[str, Any], str]]:
+        cells = np.flatnonzero(cube.read("status") == status.value).tolist()
+        texts = cube.read("message").ravel()[cells].tolist() if cells else []
+        return [(labels_at(cube.axes, cell), text) for cell, text in zip(cells, texts, strict=True)]
+
+    return _Source(out, name).read(read)
+
+
+class _Source:
+    """A cube by name, followed through the swaps that replace its files."""
+
+    def __init__(self, out: Out, name: str) -> None:
+        if name not in (names := cube_names(out)):
+            raise unknown("cube", name, names)
+        self.folder, self.name = Folder(Folder(out).path.absolute()), name
+        self._opened: tuple[Any, StoredCube] | None = None
+
+    def read(self, action: Callable[[StoredCube], Result]) -> Result:
+        """The result of ``action``, from a try during which no swap took place."""
+        for _ in range(_ATTEMPTS):
+            version = self._version()
+            try:
+                if version:
+                    if not self._opened or self._opened[0] != version:
+                        self._opened = version, StoredCube(version[0])
+                    result = action(self._opened[1])
+                    if self._version() == version:
+                        return result
+            except UNREADABLE as error:
+                if self._version() == version:
+                    raise error if isinstance(error, InputError) else self._damage(error) from None
+            time.sleep(0.02)
+        raise InputError(f"the cube {self.name} is gone from {self.folder.path}")
+
+    def _version(self) -> tuple[Any, ...] | None:
+        try:
+            if path := self.folder.locate(self.name):
+                stamp = path.stat()
+                return path, stamp.st_ino, stamp.st_ctime_ns
+        except FileNotFoundError:
+            pass
+        return None
+
+    def _damage(self, error: Exception) -> InputError:
+        return InputError(
+            f"a chunk of the cube {self.name} in {self.folder.path} is damaged ({error}). "
+            "Run the sweep again: it computes the cells of that chunk anew."
+        )
+
+
+class _Snapshot:
+    def __init__(self, source: _Source) -> None:
+        self.source = source
+        source.read(self._take)
+
+    def _take(self, cube: StoredCube) -> None:
+        self.axes, self.attributes = cube.axes, dict(cube.attributes)
+        self.variables = {name: dict(cube.array(name).attrs) for name in cube.names}
+        self.flags = dict(cube.array("status").attrs)
+        self.status = cube.read("status")
+        self.fingerprint = cube.read("fingerprint")
+        for region in regions(cube.shape, cube.chunks):
+            if self.status[region].any():
+                for name in ("fingerprint", *cube.names):
+                    cube.chunk_file(name, region).stat()
+
+    def values(self, name: str, chosen: list[Indices]) -> NDArray[np.float64]:
+        labels = {
+            axis: tuple(self.axes[axis][index] for index in indices)
+            for axis, indices in zip(self.axes, chosen, strict=True)
+        }
+
+        def read(cube: StoredCube) -> list[NDArray[Any]]:
+            held = cube.axes.keys() == labels.keys() and name in cube.names
+            if not held or any({*labels[axis]} - {*cube.axes[axis]} for axis in labels):
+                raise self._replaced()
+            where = tuple(positions(labels, cube.axes))
+            return [np.asarray(cube.array(each).oindex[where]) for each in (name, "fingerprint")]
+
+        values, fingerprint = self.source.read(read)
+        status = self.status[np.ix_(*chosen)]
+        same = fingerprint == self.fingerprint[np.ix_(*chosen)]
+        if (~same & (status == Status.OK.value)).any():
+            raise self._replaced()
+        return np.where(same & has_result(status), values, np.nan)
+
+    def _replaced(self) -> InputError:
+        return InputError(
+            f"the cube {self.source.name} was computed anew after it was opened. Open it again."
+        )
+
+
+class _Backend(BackendEntrypoint):
+    def open_dataset(
+        self, filename_or_obj: Any, *, drop_variables: Any = None, group: str = ""
+    ) -> xr.Dataset:
+        snapshot = _Snapshot(_Source(filename_or_obj, group))
+        dimensions = tuple(snapshot.axes)
+        variables: dict[str, Any] = {
+            name: (dimensions, indexing.LazilyIndexedArray(_Values(snapshot, name)), attributes)
+            for name, attributes in snapshot.variables.items()
+        }
+        variables["status"] = (dimensions, snapshot.status.copy(), snapshot.flags)
+        coordinates = {
+            axis: np.array(labels, object if isinstance(labels[0], str) else None)
+            for axis, labels in snapshot.axes.items()
+        }
+        return xr.Dataset(variables, coordinates, snapshot.attributes)
+
+
+class _Values(BackendArray):
+    def __init__(self, snapshot: _Snapshot, name: str) -> None:
+        self._snapshot, self._name = snapshot, name
+        self.shape, self.dtype = snapshot.status.shape, np.dtype(np.float64)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[np.float64]:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> NDArray[np.float64]:
+        chosen = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
+        shape = [size for indices in chosen for size in indices.shape]
+        if 0 in shape:
+            return np.empty(shape)
+        return self._snapshot.values(self._name, list(map(np.atleast_1d, chosen))).reshape(shape)

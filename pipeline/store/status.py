@@ -1,0 +1,23 @@
+"""What is known about a cell. The codes are part of the store's format."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Status(IntEnum):
+    NOT_RUN = 0
+    OK = 1
+    NOT_APPLICABLE = 2
+    FAILED = 3
+    STALE = 4
+
+
+BOOKKEEPING = ("status", "fingerprint", "message")
+"""The arrays that every cube has beside its variables."""
+
+
+def has_result(status: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """Whether the status vouches that the cell holds what its fingerprint's code gave."""
+    return (status != Status.NOT_RUN.value) & (status != Status.FAILED.value)

@@ -1,0 +1,30 @@
+"""A user's own study: ``function(cell, rng, **parameters)`` returns named numbers."""
+
+import hashlib
+from collections.abc import Mapping
+from copy import deepcopy
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from efsbp.labels import parse_model
+from pipeline.studies.definition import Cell
+
+if TYPE_CHECKING:
+    from pipeline.studies.user_definition import UserSettings
+
+
+def compute(cell: Cell, settings: "UserSettings") -> Mapping[str, float]:
+    module, _, name = settings.function.partition(":")
+    function = getattr(import_module(module), name)
+    return function(dict(cell), _generator(cell), **deepcopy(settings.parameters))
+
+
+def _generator(cell: Cell) -> np.random.Generator:
+    """Random numbers that depend on the labels alone, and are shared by a family's estimators."""
+    labels = {axis: label for axis, label in cell.items() if axis != "estimator"}
+    if "model" in labels:
+        labels["model"] = parse_model(labels["model"]).family_module.rpartition(".")[2]
+    digest = hashlib.blake2b(repr(sorted(labels.items())).encode(), digest_size=16).digest()
+    return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))

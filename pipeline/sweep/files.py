@@ -1,0 +1,78 @@
+"""Finding a sweep file, and reading TOML however an editor saved it."""
+
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from efsbp.errors import InputError, unknown
+
+_MAX_BYTES = 20_000_000
+_PACKAGE = Path(__file__).parent.parent
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def bundled_sweeps() -> dict[str, Path]:
+    """The sweeps that run by name: inside the wheel, or in ``sweeps/`` of a checkout."""
+    installed = _PACKAGE / "bundled"
+    folder = installed if installed.is_dir() else _PACKAGE.parent / "sweeps"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_sweep(given: str | os.PathLike[str]) -> Path:
+    """The file at this path, or else the bundled sweep of this name."""
+    name, bundled = os.fspath(given), bundled_sweeps()
+    path = Path(os.path.expanduser(name))
+    if os.path.exists(path) and not os.path.isdir(path):
+        return path
+    if name.lower() in bundled:
+        return bundled[name.lower()]
+    if os.path.isfile(f"{path}.toml"):
+        return Path(f"{path}.toml")
+    raise InputError(f"there is no file {name}, and {unknown('bundled sweep', name, bundled)}")
+
+
+def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
+    """The file's text, with plain line ends, and its content."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{path} is over {_MAX_BYTES:,} bytes long. Is it the right file?")
+    text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).lstrip("\ufeff").removesuffix("\x1a")
+    try:
+        return text, tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_about_line(text, error)}") from None
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"line {line} of {path} is not {encoding.upper()} text. Save the file as UTF-8."
+        ) from None
+
+
+def _about_line(text: str, error: Exception) -> str:
+    """The line at fault, and the look-alike character in it if it has one."""
+    if not (place := re.search(r"at line (\d+)", str(error))):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    alike = re.search("[“”„‘’\u00a0\u202f\u200b−–]", line)
+    hint = f"\nRetype {alike[0]!r} as a plain quote, space or minus sign." if alike else ""
+    return f"\n    {line.strip()[:200]}{hint}"

@@ -1,0 +1,176 @@
+"""From a sweep file to its checked description. Every error names the key at fault."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from math import prod
+from typing import Any
+
+from pydantic import ValidationError
+
+from efsbp.errors import InputError, unknown
+from pipeline.studies.catalogue import STUDIES
+from pipeline.studies.definition import Settings, Study
+from pipeline.studies.user_definition import user_study
+from pipeline.sweep.axes import AXES, DEFAULTS, MAX_CELLS, parse_axis
+from pipeline.sweep.description import OUTPUT_STAGES, Cube, Sweep
+from pipeline.sweep.files import find_sweep, read_toml
+
+_CUBE_NAME = re.compile(r"[^\W_][\w-]{0,59}")
+_SETTINGS = sorted({key for study in STUDIES.values() for key in study.settings.model_fields})
+
+
+def load_sweep(given: str | os.PathLike[str]) -> Sweep:
+    """The sweep in this file, or the bundled one of this name."""
+    path = find_sweep(given)
+    text, content = read_toml(path)
+    with at_key(str(path)):
+        require_known(content, ("title", "grid", "cubes", "tables", "figures"))
+        title = content.get("title", path.stem)
+        if not isinstance(title, str):
+            raise InputError(f"title: expected text in quotes, not {title!r}")
+        cubes = _cubes(_sections(content, "cubes"), _grid(_table(content, "grid")))
+        tables, figures = _sections(content, "tables"), _sections(content, "figures")
+    return Sweep(path.stem, title, cubes, tables, figures, text, path.absolute().parent)
+
+
+@contextmanager
+def at_key(key: str) -> Iterator[None]:
+    """Put the place of a mistake before its message."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def require_known(keys: Collection[str], known: Collection[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise unknown("key", key, known)
+
+
+def _table(content: Mapping[str, Any], key: str, prefix: str = "") -> dict[str, Any]:
+    table = content.get(key, {})
+    if not isinstance(table, dict):
+        example = f"{prefix}NAME" if prefix else key
+        raise InputError(f"{prefix}{key}: expected a section, headed like [{example}]")
+    return table
+
+
+def _sections(content: Mapping[str, Any], key: str) -> dict[str, dict[str, Any]]:
+    group = _table(content, key)
+    return {name: _table(group, name, f"{key}.") for name in group}
+
+
+def _grid(given: Mapping[str, Any]) -> dict[str, Any]:
+    with at_key("grid"):
+        require_known(given, [*AXES, *_SETTINGS])
+    return _with_labels(given, "grid")
+
+
+def _with_labels(given: Mapping[str, Any], section: str) -> dict[str, Any]:
+    parsed = dict(given)
+    for name in filter(given.__contains__, AXES):
+        with at_key(f"{section}.{name}"):
+            parsed[name] = parse_axis(name, given[name])
+    return parsed
+
+
+def _cubes(sections: Mapping[str, Mapping[str, Any]], grid: Mapping[str, Any]) -> dict[str, Cube]:
+    if not sections:
+        raise InputError('there are no cubes. Add one, such as [cubes.law] with study = "exact".')
+    taken = set(OUTPUT_STAGES)
+    for name in sections:
+        if not _CUBE_NAME.fullmatch(name):
+            raise InputError(
+                f"cubes: the name {name!r} will not do for a folder. "
+                "Use up to 60 letters, digits, - and _, starting with a letter or digit."
+            )
+        if name.casefold() in taken:
+            raise InputError(f"cubes.{name}: another stage has this name. Choose another.")
+        taken.add(name.casefold())
+    cubes = {name: _cube(name, given, grid) for name, given in sections.items()}
+    sizes = {name: prod(map(len, cube.axes.values())) for name, cube in cubes.items()}
+    if sum(sizes.values()) > MAX_CELLS:
+        raise InputError(
+            f"cubes.{max(sizes, key=sizes.__getitem__)}: the sweep has {sum(sizes.values()):,} "
+            f"cells, past the limit of {MAX_CELLS:,}. Thin out an axis, or split the sweep."
+        )
+    return cubes
+
+
+def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any]) -> Cube:
+    section = f"cubes.{name}"
+    if "study" not in given:
+        with at_key(section):
+            require_known(given, ["study", *AXES, *_SETTINGS, "dimensions", "parameters"])
+        raise InputError(f"{section}.study: missing. Choose from: {', '.join(STUDIES)}.")
+    with at_key(f"{section}.study"):
+        study, fixed, own_keys = _study(given, grid)
+    fields = [key for key in study.settings.model_fields if key not in fixed]
+    with at_key(section):
+        for key in given:
+            if key in [*AXES, *_SETTINGS] and key not in [*study.dimensions, *fields]:
+                raise InputError(f"the study {study.name} has no use for {key!r}. Remove it.")
+        require_known(given, ["study", *study.dimensions, *fields, *own_keys])
+    values = _with_labels(DEFAULTS, "") | dict(grid) | _with_labels(given, section)
+    for axis in study.dimensions:
+        if axis not in values:
+            raise InputError(
+                f"{section}.{axis}: missing. The study {study.name} needs it, here or in [grid]."
+            )
+    chosen = {key: values[key] for key in fields if key in values} | fixed
+    settings = _settings(study, chosen, section, inherited=grid.keys() - given.keys())
+    return Cube(name, study, {axis: values[axis] for axis in study.dimensions}, settings)
+
+
+def _study(
+    given: Mapping[str, Any], grid: Mapping[str, Any]
+) -> tuple[Study, dict[str, Any], list[str]]:
+    """The study, the settings that its label fixes, and the keys that went into choosing it."""
+    if not isinstance(given["study"], str):
+        raise InputError(f"expected a name in quotes, not {given['study']!r}")
+    label = "".join(given["study"].split())
+    if ":" in label:
+        offered = [axis for axis in AXES if axis in given or axis in grid]
+        study = user_study(label, _dimensions(given.get("dimensions", offered)))
+        return study, {"function": label}, ["dimensions"]
+    if label.lower() not in STUDIES:
+        raise unknown("study", label, STUDIES)
+    return STUDIES[label.lower()], {}, []
+
+
+def _dimensions(given: Any) -> tuple[str, ...]:
+    if not isinstance(given, list) or not given:
+        raise InputError(f"your study needs a list of dimensions, from {', '.join(AXES)}")
+    for name in map(str, given):
+        if name not in AXES:
+            raise unknown("dimension", name, AXES)
+    return tuple(axis for axis in AXES if axis in given)
+
+
+def _settings(
+    study: Study, chosen: Mapping[str, Any], section: str, inherited: Collection[str]
+) -> Settings:
+    fields = study.settings.model_fields
+    tidy = {key: _tidy(value, fields[key].annotation) for key, value in chosen.items()}
+    try:
+        return study.settings(**tidy)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        message = problem["msg"].removeprefix("Value error, ")
+        if not problem["loc"]:
+            raise InputError(f"{section}: {message}") from None
+        key = str(problem["loc"][0])
+        place = "grid" if key in inherited else section
+        raise InputError(f"{place}.{key}: {message}, not {chosen[key]!r}") from None
+
+
+def _tidy(value: Any, annotation: Any) -> Any:
+    """Let 1e4 stand for a count, and a choice be written in any letter case."""
+    if annotation is int and isinstance(value, float) and value.is_integer():
+        return int(value)
+    if annotation is not str and isinstance(value, str):
+        return value.strip().lower()
+    return value
