@@ -1,17 +1,21 @@
 """Choosing labels on the axes of a cube, from the command line or from a sweep file."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import inf, isnan
 from typing import Any
 
+from efsbp.definitions import Estimator, Model
 from efsbp.errors import InputError, unknown
 from efsbp.labels import parse_estimator, parse_model
 
 Axes = Mapping[str, Sequence[Any]]
 """The labels of each dimension, in order."""
 
-_PARSERS = {"model": parse_model, "estimator": parse_estimator}
+PARSERS: dict[str, Callable[[str], Model | Estimator]] = {
+    "model": parse_model,
+    "estimator": parse_estimator,
+}
 _COMMA_OUTSIDE_PARENTHESES = re.compile(r",(?![^()]*\))")
 _MOST_LISTED = 24
 
@@ -121,6 +125,6 @@ def _names(dimension: str, labels: Sequence[Any], values: list[Any]) -> tuple[An
 def _canonical(dimension: str, label: str) -> str:
     """An unreadable label stays as it is, so that the error lists the labels of this cube."""
     try:
-        return str(_PARSERS[dimension](label).label) if dimension in _PARSERS else label
+        return PARSERS[dimension](label).label if dimension in PARSERS else label
     except InputError:
         return label

@@ -4,17 +4,15 @@ A default is a declaration that names its cube and nothing else.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from efsbp.errors import InputError, unknown
 from pipeline.analysis.selection import Axes, intersection, select, union
+from pipeline.analysis.variables import VARIABLE, showable
 from pipeline.sweep.description import Cube, Sweep
-
-VARIABLE = "variable"
-"""Stands for the list of variables where a table names its rows and columns."""
+from pipeline.sweep.parsing import at_key, require_known
 
 PRINTED = {"table2": ("exact", "asymptotic"), "table3": ("simulated", "worst_case")}
 """The paper's tables, and the studies that each is compared with."""
@@ -85,12 +83,6 @@ def figures_of(sweep: Sweep) -> dict[str, FigureDeclaration]:
     return _by_file_name("figures", declared + defaults)
 
 
-def showable(names: Sequence[str]) -> list[str]:
-    """The variables that can be asked for: these, and ``x`` for a pair ``x_lower``, ``x_upper``."""
-    stems = [name.removesuffix("_upper") for name in names if name.endswith("_upper")]
-    return [stem for stem in stems if f"{stem}_lower" in names and stem not in names] + list(names)
-
-
 def _by_file_name(stage: str, declarations: Sequence[Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     taken: dict[str, str] = {}
@@ -106,14 +98,6 @@ def _by_file_name(stage: str, declarations: Sequence[Any]) -> dict[str, Any]:
     return found
 
 
-@contextmanager
-def _at(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-
-
 @dataclass(frozen=True)
 class _Section:
     """One table of the sweep file, whose errors name the key."""
@@ -122,12 +106,10 @@ class _Section:
     raw: Any
 
     def allow(self, keys: Sequence[str]) -> None:
-        with _at(self.key):
+        with at_key(self.key):
             if not isinstance(self.raw, Mapping):
                 raise InputError(f"must be a table of keys, not {self.raw!r}")
-            for key in self.raw:
-                if key not in keys:
-                    raise unknown("key", key, keys)
+            require_known(self.raw, keys)
 
     def value(self, key: str, kind: Any, expected: str, default: Any) -> Any:
         if key in self.raw and not isinstance(self.raw[key], kind):
@@ -146,7 +128,7 @@ class _Section:
     ) -> tuple[str, ...]:
         given = self.raw.get(key, [])
         names = given if isinstance(given, list) else [given]
-        with _at(f"{self.key}.{key}"):
+        with at_key(f"{self.key}.{key}"):
             if most is not None and len(names) > most:
                 raise InputError(f"takes at most {most}, not {len(names)} names")
             for name in names:
@@ -168,7 +150,7 @@ class _Section:
 
     def selected(self, axes: Axes) -> Axes:
         selection = self.value("selection", Mapping, 'a table such as { model = "gpd" }', {})
-        with _at(f"{self.key}.selection"):
+        with at_key(f"{self.key}.selection"):
             return select(axes, selection)
 
     def used_once(self, dimensions: Sequence[str]) -> None:

@@ -13,7 +13,7 @@ from pipeline.present.declarations import (
 from pipeline.sweep.description import Sweep
 
 _HERE = Path(__file__).parent
-_PAGE = tuple(_HERE / "page" / name for name in ("report.html", "report.css", "explorer.js"))
+PAGE = tuple(_HERE / "page" / name for name in ("report.html", "report.css", "explorer.js"))
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,18 @@ def plan(sweep: Sweep) -> list[Output]:
         tuple(sweep.cubes),
         {"title": sweep.title, "text": sweep.text},
         "pipeline.present.report",
-        (*_PAGE, *dict.fromkeys(path for part in parts for path in part.resources)),
+        (*PAGE, *dict.fromkeys(path for part in parts for path in part.resources)),
     )
     return [*parts, report]
 
 
+def printed_file(name: str) -> Path:
+    """The figures printed in one of the paper's tables."""
+    return _HERE / "printed" / f"{name}.csv"
+
+
 def _printed_values(table: TableDeclaration) -> tuple[Path, ...]:
-    return (_HERE / "printed" / f"{table.printed}.csv",) if table.printed else ()
+    return (printed_file(table.printed),) if table.printed else ()
 
 
 def _output(

@@ -1,0 +1,128 @@
+"""A table of text as Markdown, LaTeX or plain text. Whatever is in it stays text."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first ``stubs`` columns hold labels, and the others numbers."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    stubs: int
+    notes: Sequence[str] = ()
+
+
+def plain(table: Table) -> str:
+    lines = ["  ".join(row).rstrip() for row in _padded(table, [table.header, *table.rows])]
+    blocks = [table.title, "\n".join(lines), "\n".join(table.notes)]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def markdown(table: Table) -> str:
+    cells = [[_markdown_text(cell) for cell in row] for row in (table.header, *table.rows)]
+    header, *rows = _padded(table, cells)
+    dashes = ["-" * max(len(cell) - 1, 2) for cell in header]
+    rule = [f":{dash}" if i < table.stubs else f"{dash}:" for i, dash in enumerate(dashes)]
+    body = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+    notes = map(_markdown_text, table.notes)
+    return "\n\n".join([f"### {_markdown_text(table.title)}", body, *notes]) + "\n"
+
+
+def latex(table: Table) -> str:
+    """A ``longtable``, for a document that loads that package and ``booktabs``."""
+    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    size = r"\small" if sum(widths) <= 75 else r"\scriptsize\setlength{\tabcolsep}{3pt}"
+    columns = "l" * table.stubs + "r" * (len(table.header) - table.stubs)
+    header = " & ".join(_latex_heading(cell) for cell in table.header) + r" \\ \midrule"
+    lines = [
+        r"% Needs \usepackage{booktabs,longtable}",
+        r"\begingroup" + size,
+        rf"\begin{{longtable}}{{{columns}}}",
+        rf"\caption{{{_latex_text(table.title)}}} \\",
+        rf"\toprule {header} \endfirsthead",
+        rf"\toprule {header} \endhead",
+        r"\bottomrule \endfoot",
+        *(" & ".join(map(_latex_text, row)) + r" \\" for row in table.rows),
+        r"\end{longtable}",
+        *(rf"\noindent {_latex_text(note)}\par" for note in table.notes),
+        r"\endgroup",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def one_line(text: str) -> str:
+    """Without line breaks and control characters."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def _padded(table: Table, rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        [
+            one_line(cell).ljust(width) if i < table.stubs else one_line(cell).rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        for row in rows
+    ]
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&#~$@]|:(?=//)|(?<=www)\.", r"\\\g<0>", one_line(text))
+
+
+_GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        re.findall(
+            r"\w+",
+            "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho "
+            "sigma tau upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi "
+            "Omega",
+        ),
+        strict=True,
+    )
+)
+_SYMBOLS = {
+    **{"±": "pm", "≤": "le", "≥": "ge", "∞": "infty", "†": "dagger", "×": "times"},
+    **{"∈": "in", "≈": "approx", "→": "to", "…": "ldots", "\\": "backslash", "~": "sim"},
+}
+_LATEX = {
+    **{letter: f"$\\{name}$" for letter, name in (_GREEK | _SYMBOLS).items()},
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: f"${character}$" for character in "<>|"},
+    # Straight after a line break, LaTeX would take these for its options.
+    **{character: f"{{{character}}}" for character in "[]*"},
+    **{"^": r"\^{}", "`": r"\`{}", '"': "''", "–": "--", "—": "---", "−": "$-$", "′": "$'$"},
+    **{"″": "$''$", "‘": "`", "’": "'", "“": "``", "”": "''", "€": r"\texteuro{}"},
+    **{letter: letter for letter in "ßæÆøØœŒłŁ£§°"},
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+
+
+def _latex_text(text: str) -> str:
+    escaped = "".join(map(_latex_character, unicodedata.normalize("NFC", one_line(text))))
+    return re.sub(r"^-(?=\d)", "$-$", escaped)
+
+
+def _latex_character(character: str) -> str:
+    """pdfLaTeX stops at a character that it has no glyph for, so such a one is spelt out."""
+    if character in _LATEX or character.isascii():
+        return _LATEX.get(character, character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"(U+{ord(character):04X})"
+
+
+def _latex_heading(text: str) -> str:
+    """A long heading is stacked, so that it does not widen its column."""
+    lines = textwrap.wrap(text, 16, break_long_words=False, break_on_hyphens=False)
+    if len(lines) < 2:
+        return _latex_text(text)
+    return r"\shortstack[r]{" + r" \\ ".join(map(_latex_text, lines)) + "}"

@@ -1,0 +1,53 @@
+"""Laying the cells of a loaded cube out in rows and columns."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+
+import xarray as xr
+
+from pipeline.analysis.cells import axes_of
+from pipeline.analysis.markup import Table
+from pipeline.analysis.quantities import explain_marks, quantity
+from pipeline.analysis.selection import spell
+from pipeline.analysis.variables import VARIABLE
+from pipeline.analysis.wording import label_title, named, symbol
+
+
+def pivot(
+    cube: xr.Dataset,
+    names: Sequence[str],
+    rows: Sequence[str],
+    columns: Sequence[str],
+    *,
+    title: str = "",
+    as_stored: bool = False,
+) -> Table:
+    """A dimension in neither ``rows`` nor ``columns`` must have one label.
+
+    ``as_stored`` keeps the names that a user would type, in place of titles.
+    """
+    quantities = [quantity(cube, name) for name in names]
+    axes = axes_of(cube)
+    headings = [q.name + " (%)" * q.per_cent if as_stored else q.heading for q in quantities]
+    stub = (lambda _, label: spell(label)) if as_stored else label_title
+    stubs = {d: [stub(d, label) for label in axes[d]] for d in axes} | {VARIABLE: headings}
+    heads = {d: [named(d, label) for label in axes[d]] for d in axes} | {VARIABLE: headings}
+
+    def places(dimensions: Sequence[str]) -> list[dict[str, int]]:
+        positions = product(*(range(len(stubs[dimension])) for dimension in dimensions))
+        return [dict(zip(dimensions, position, strict=True)) for position in positions]
+
+    def text(place: Mapping[str, int]) -> str:
+        shown = quantities[place.get(VARIABLE, 0)]
+        return shown.at(tuple(place.get(dimension, 0) for dimension in axes)).text(shown.per_cent)
+
+    across, down = places(columns), places(rows)
+    header = [dimension if as_stored else symbol(dimension) for dimension in rows]
+    header += [", ".join(heads[d][i] for d, i in place.items()) or "value" for place in across]
+    values = [[text(row | column) for column in across] for row in down]
+    body = [
+        [stubs[dimension][i] for dimension, i in row.items()] + cells
+        for row, cells in zip(down, values, strict=True)
+    ]
+    notes = explain_marks([cell for cells in values for cell in cells])
+    return Table(title, header, body, len(rows), notes)

@@ -1,0 +1,118 @@
+"""Pooling over seeds: the value and standard error that one run of all replicates would give.
+
+Each variable says in its attributes how it is pooled and which variable counts its replicates.
+A median is the exception: the seeds' medians are averaged, as the replicates are not kept.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from efsbp.arrays import Floats
+from pipeline.store.status import Status
+
+SEEDS_POOLED = "seeds_pooled"
+SEEDS_LEFT_OUT = "seeds_left_out"
+
+_WEAKEST_FIRST = (Status.NOT_APPLICABLE, Status.FAILED, Status.STALE, Status.OK)
+
+
+def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
+    """The cube without its seed axis, and with the number of seeds pooled and left out.
+
+    Stale seeds come from other settings or code, so they are used only where no seed is current.
+    """
+    if "seed" not in cube.dims:
+        return cube
+    cube = cube.transpose(..., "seed")
+    seeds = cube["status"].values
+    status = np.full(seeds.shape[:-1], Status.NOT_RUN, seeds.dtype)
+    for candidate in _WEAKEST_FIRST:
+        status[(seeds == candidate).any(axis=-1)] = candidate
+    used = (seeds == status[..., None]) & np.isin(seeds, (Status.OK, Status.STALE))
+
+    dimensions = cube["status"].dims[:-1]
+    pooled = cube.drop_dims("seed")
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        for name in map(str, cube.data_vars):
+            if name != "status" and not is_error(cube, name):
+                for key, (values, attributes) in _pool_variable(cube, name, used).items():
+                    pooled[key] = (dimensions, values, attributes)
+    count = used.sum(axis=-1)
+    left_out = np.where(count > 0, (~used & (seeds != Status.NOT_APPLICABLE)).sum(axis=-1), 0)
+    pooled[SEEDS_POOLED] = (dimensions, count, {"long_name": "Seeds pooled", "pooling": "sum"})
+    pooled[SEEDS_LEFT_OUT] = (
+        dimensions,
+        left_out,
+        {"long_name": "Seeds left out: failed, stale or not run", "pooling": "sum"},
+    )
+    pooled["status"] = (dimensions, status, cube["status"].attrs)
+    return pooled
+
+
+def is_error(cube: xr.Dataset, name: str) -> bool:
+    """Whether this is the standard error of another variable."""
+    return name.endswith("_se") and name.removesuffix("_se") in cube.data_vars
+
+
+def _pool_variable(
+    cube: xr.Dataset, name: str, used: np.ndarray
+) -> dict[str, tuple[Floats, dict[str, object]]]:
+    attributes = cube[name].attrs
+    values = cube[name].values
+    used = used & ~np.isnan(values)
+    pooling = attributes.get("pooling", "mean")
+    if pooling == "sum":
+        return {name: (np.where(used.any(axis=-1), _total(values, used), np.nan), attributes)}
+
+    counter, error = attributes.get("weight"), f"{name}_se"
+    counted = counter in cube.data_vars and counter != name
+    weights = np.where(used, cube[counter].values if counted else 1.0, 0.0)
+    if error in cube.data_vars:
+        rule = _RULES[pooling] if counted else _independent
+        value, se = rule(values, cube[error].values, weights)
+        return {name: (value, attributes), error: (se, cube[error].attrs)}
+    value, se = _RULES[pooling](values, np.zeros_like(values), weights)
+    if counted:
+        return {name: (value, attributes)}
+    # Each seed is then one replicate, and their spread gives the error.
+    title = f"{attributes.get('long_name', name)}, standard error"
+    described = attributes | {"long_name": title, "pooling": "standard_error"}
+    return {name: (value, attributes), error: (se, described)}
+
+
+def _total(terms: Floats, where: np.ndarray) -> Floats:
+    return np.asarray(np.sum(terms, axis=-1, where=where))
+
+
+def _average(values: Floats, weights: Floats) -> Floats:
+    return _total(weights * values, weights > 0) / weights.sum(axis=-1)
+
+
+def _mean(values: Floats, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The sum of squares about the common mean is that within seeds plus that between them."""
+    mean, count = _average(values, weights), weights.sum(axis=-1)
+    within = _total(weights * (weights - 1) * errors**2, weights > 1)
+    between = _total(weights * (values - mean[..., None]) ** 2, weights > 0)
+    return mean, np.where(count > 1, np.sqrt((within + between) / (count * (count - 1))), np.nan)
+
+
+def _root_mean_square(values: Floats, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The mean of the squares, with the delta method undone before and redone after."""
+    square, error = _mean(values**2, 2 * values * errors, weights)
+    root = np.sqrt(square)
+    return root, np.where(root == 0, error, error / (2 * root))
+
+
+def _independent(values: Floats, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    error = np.sqrt(_total((weights * errors) ** 2, weights > 0)) / weights.sum(axis=-1)
+    return _average(values, weights), error
+
+
+_RULES: dict[str, Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]] = {
+    "mean": _mean,
+    "root_mean_square": _root_mean_square,
+    "median": _independent,
+    "standard_error": _mean,
+}

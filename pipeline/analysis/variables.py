@@ -1,0 +1,12 @@
+"""The names under which the variables of a cube can be shown."""
+
+from collections.abc import Sequence
+
+VARIABLE = "variable"
+"""Stands for the list of variables where a table names its rows and columns."""
+
+
+def showable(names: Sequence[str]) -> list[str]:
+    """The variables that can be asked for: these, and ``x`` for a pair ``x_lower``, ``x_upper``."""
+    stems = [name.removesuffix("_upper") for name in names if name.endswith("_upper")]
+    return [stem for stem in stems if f"{stem}_lower" in names and stem not in names] + list(names)

@@ -1,0 +1,187 @@
+"""What a figure shows, as plain data: panels of curves, with a title and notes."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from efsbp.arrays import Floats
+from pipeline.analysis.cells import axes_of, load
+from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
+from pipeline.analysis.selection import intersection, is_numeric
+from pipeline.analysis.wording import axis_title, describe, label_title, named
+from pipeline.present.declarations import FigureDeclaration
+from pipeline.present.layout import Layout, lay_out
+from pipeline.present.sources import open_source
+from pipeline.present.thinning import omissions
+from pipeline.store.status import Status
+from pipeline.sweep.description import Sweep
+
+_MOST_STYLES = 4
+
+
+@dataclass(frozen=True)
+class Curve:
+    """``values`` runs along ``x``. Without ``x`` it is one level, drawn across the panel."""
+
+    colour: int
+    style: int
+    x: Floats | None
+    values: Quantity
+
+    @property
+    def upper_bound_only(self) -> bool:
+        return bool((np.isnan(self.values.low) & ~np.isnan(self.values.high)).any())
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    curves: Sequence[Curve]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """``categories`` names the positions 0, 1, … where x is not a continuum."""
+
+    title: str
+    subtitle: str
+    x_label: str
+    y_label: str
+    x: Floats
+    categories: Sequence[str]
+    per_cent: bool
+    log_x: bool
+    log_y: bool | None
+    columns: int
+    panels: Sequence[Panel]
+    colours: Sequence[str]
+    styles: Sequence[str]
+    notes: Sequence[str]
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [curve for panel in self.panels for curve in panel.curves]
+
+
+def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
+    layout = lay_out(declaration)
+    key = f"figures.{declaration.name}"
+    sources = [open_source(key, layer, sweep, out) for layer in declaration.layers]
+    styles: dict[tuple[str, str], Quantity] = {}
+    drawn: list[tuple[int, xr.Dataset, Quantity]] = []
+    hidden: list[str] = []
+    for source in sources:
+        axes = intersection(source.layer.axes, layout.shown)
+        cells = load(source.cube, axes, per_seed="seed" in layout.roles)
+        for name in source.layer.variables or headline(cells):
+            if (source.study, name) not in styles and len(styles) == _MOST_STYLES:
+                hidden.append(name)
+                continue
+            styles.setdefault((source.study, name), values := quantity(cells, name))
+            drawn.append((list(styles).index((source.study, name)), cells, values))
+        if declaration.is_default:
+            hidden = [name for name in main_names(cells) if (source.study, name) not in styles]
+
+    labels = layout.shown.get(layout.x, ("",))
+    continuous = is_numeric(labels) and len(labels) > 1
+    positions = {label: float(label if continuous else i) for i, label in enumerate(labels)}
+    panels = [
+        Panel(describe(place), list(_curves(drawn, layout, place, positions)))
+        for place in _places(layout)
+    ]
+    per_cent = bool(styles) and all(values.per_cent for values in styles.values())
+    titles = [values.title for values in styles.values()]
+    x = np.array(list(positions.values()))
+    uneven = continuous and x[0] > 0 and x[-1] >= 10 * x[0] and np.median(x) < x[-1] / 3
+    chart = Chart(
+        title=declaration.title or sources[0].title,
+        subtitle=describe(layout.fixed),
+        x_label=axis_title(layout.x),
+        y_label=(declaration.y_label or _common(titles)) + " (%)" * per_cent,
+        x=x,
+        categories=[] if continuous else [label_title(layout.x, label) for label in labels],
+        per_cent=per_cent,
+        log_x=continuous and bool(uneven if declaration.log_x is None else declaration.log_x),
+        log_y=declaration.log_y,
+        columns=_columns(layout),
+        panels=panels,
+        colours=[named(layout.colour, label) for label in layout.shown.get(layout.colour, ())],
+        styles=titles,
+        notes=(),
+    )
+    notes = [*_legend_notes(chart), *omissions(layout.asked, layout.shown, hidden)]
+    return replace(chart, notes=notes)
+
+
+def _places(layout: Layout) -> list[dict[str, Any]]:
+    labels = product(*(layout.shown[dimension] for dimension in layout.panels))
+    return [dict(zip(layout.panels, place, strict=True)) for place in labels]
+
+
+def _columns(layout: Layout) -> int:
+    counts = [len(layout.shown[dimension]) for dimension in layout.panels]
+    if len(counts) == 2 and 1 < counts[1] <= 4:
+        return counts[1]
+    panels = int(np.prod(counts))
+    return 2 if panels == 4 else min(panels, 3)
+
+
+def _curves(
+    drawn: Sequence[tuple[int, xr.Dataset, Quantity]],
+    layout: Layout,
+    place: Mapping[str, Any],
+    positions: Mapping[Any, float],
+) -> Iterator[Curve]:
+    for style, cells, values in drawn:
+        axes = axes_of(cells)
+        x = np.array([positions[label] for label in axes[layout.x]]) if layout.x in axes else None
+        for colour, label in enumerate(layout.shown.get(layout.colour, (None,))):
+            at = {**layout.fixed, **place, layout.colour: label}
+            if all(d == layout.x or at[d] in labels for d, labels in axes.items()):
+                index = tuple(slice(None) if d == layout.x else axes[d].index(at[d]) for d in axes)
+                yield Curve(colour, style, x, values.along(index))
+
+
+def _common(titles: Sequence[str]) -> str:
+    """What the titles share before their comma; failing that, the first."""
+    heads = {title.partition(",")[0] for title in titles}
+    return heads.pop() if len(heads) == 1 and len(titles) > 1 else "".join(titles[:1])
+
+
+def _legend_notes(chart: Chart) -> list[str]:
+    def anywhere(test: Callable[[Quantity], np.ndarray]) -> bool:
+        return any(test(curve.values).any() for curve in chart.curves)
+
+    accounted_for = (Status.FAILED, Status.NOT_RUN)
+    notes = {
+        "The true value lies between the heavy mark (lower bound) and the thin one above.": (
+            anywhere(lambda v: v.low < v.high)
+        ),
+        "Open triangles are upper bounds only: no lower bound is proved.": (
+            any(curve.upper_bound_only for curve in chart.curves)
+        ),
+        f"{'Bars' if chart.categories else 'Bands'} are 95 % Monte Carlo intervals.": (
+            anywhere(lambda v: v.high_se > 0)
+        ),
+        "Crosses mark stale values, computed with other settings or code.": (
+            anywhere(lambda v: (v.status == Status.STALE) & ~np.isnan(v.high))
+        ),
+        "Some points are pooled without seeds that failed, are stale or were not run.": (
+            anywhere(lambda v: v.partial)
+        ),
+        "Infinite values are not drawn.": anywhere(lambda v: np.isinf(v.high)),
+        "A logarithmic axis cannot show values of 0 or less.": (
+            (chart.log_y and anywhere(lambda v: v.high <= 0)) or (chart.log_x and chart.x[0] <= 0)
+        ),
+        "Some cells failed, and leave gaps.": anywhere(lambda v: v.status == Status.FAILED),
+        "Some cells were not run, and leave gaps.": anywhere(lambda v: v.status == Status.NOT_RUN),
+        "Nothing is drawn where no value is defined.": (
+            anywhere(lambda v: np.isnan(v.high) & ~np.isin(v.status, accounted_for))
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -1,0 +1,100 @@
+"""What a sweep shows, in a few sentences, for the top of its report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from efsbp.labels import parse_model
+from pipeline.analysis import advice
+from pipeline.analysis.cells import axes_of, load
+from pipeline.analysis.markup import Table
+from pipeline.analysis.quantities import headline, quantity
+from pipeline.analysis.recommendation import (
+    COUNTS,
+    PUBLISHED,
+    Cubes,
+    Question,
+    Recommendation,
+    recommend,
+)
+from pipeline.analysis.wording import describe, label_title
+from pipeline.present.layout import typical
+from pipeline.present.thinning import omissions, thin
+from pipeline.sweep.description import Sweep
+
+_MOST_RANKED = 15
+_MOST_SEARCHED = 200_000
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    sentences: Sequence[str]
+    cautions: Sequence[str] = ()
+    table: Table | None = None
+
+
+def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
+    """A recommendation for each model, and the extremes of the cubes that these do not cover."""
+    answers = [answer for q in _questions(sweep) if (answer := recommend(cubes, q))]
+    found = [
+        Finding(
+            advice.subject(answer.question),
+            [*advice.verdict(answer), *_published_gap(answer, cubes)],
+            advice.cautions(answer),
+            advice.ranking(answer, _MOST_RANKED),
+        )
+        for answer in answers
+    ]
+    others = [name for name, cube in sweep.cubes.items() if not (answers and cube.study.variables)]
+    return found + [Finding(name, _extremes(name, cubes)) for name in others]
+
+
+def _questions(sweep: Sweep) -> list[Question]:
+    """For each model, all the shapes and a typical n of the most trusted cube that has it."""
+    questions: dict[str, Question] = {}
+    for study in (study for studies in COUNTS.values() for study in studies):
+        for axes in (cube.axes for cube in sweep.cubes.values() if cube.study.name == study):
+            for model in axes["model"]:
+                least = parse_model(model).shape_min
+                if shapes := [xi for xi in axes["xi"] if xi > least]:
+                    question = Question(model, shapes[0], shapes[-1], typical("n", axes["n"]))
+                    questions.setdefault(model, question)
+    return list(questions.values())
+
+
+def _published_gap(answer: Recommendation, cubes: Cubes) -> Iterator[str]:
+    if answer.count == PUBLISHED or not (paper := recommend(cubes, answer.question, [PUBLISHED])):
+        return
+    gaps = {
+        estimator: found.reading.low - answer.breakdown[estimator].reading.high
+        for estimator, found in paper.breakdown.items()
+        if estimator in answer.breakdown
+    }
+    if gaps := {estimator: gap for estimator, gap in gaps.items() if gap > 0.01}:
+        widest = max(gaps, key=gaps.__getitem__)
+        promised, true = (side.breakdown[widest].reading.text(True) for side in (paper, answer))
+        yield (
+            f"For {label_title('estimator', widest)} the published count gives {promised} %, and "
+            f"the worst case {true} %."
+        )
+
+
+def _extremes(name: str, cubes: Cubes) -> list[str]:
+    cube, asked = cubes[name]
+    shown = thin(asked, [dimension for dimension in asked if dimension != "seed"], _MOST_SEARCHED)
+    cells = load(cube, shown)
+    values = next((quantity(cells, variable) for variable in headline(cube)), None)
+    if values is None or np.isnan(values.high).all():
+        return ["No cell has a value."]
+
+    def at(position: np.intp) -> str:
+        index = np.unravel_index(position, values.high.shape)
+        axes = axes_of(cells).items()
+        where = describe({d: axis[i] for (d, axis), i in zip(axes, index, strict=True) if axis[1:]})
+        return values.at(index).text(values.per_cent) + f" ({where})" * bool(where)
+
+    lowest, highest = at(np.nanargmin(values.high)), at(np.nanargmax(values.high))
+    span = f"is {lowest}" if lowest == highest else f"runs from {lowest} to {highest}"
+    return [f"{values.heading} {span}.", *omissions(asked, shown)]

@@ -1,0 +1,76 @@
+"""Which dimension of a figure goes along x, which into colours, and which into panels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+from efsbp.definitions import REFERENCE_SHAPE
+from pipeline.analysis.selection import Axes, is_numeric, union
+from pipeline.present.declarations import FigureDeclaration
+from pipeline.present.palette import COLOURS
+from pipeline.present.thinning import thin
+
+_MOST_POINTS, _MOST_CATEGORIES = 400, 12
+_MOST_PANELS, _MOST_UNASKED_PANELS = 36, 12
+_TYPICAL = {"xi": REFERENCE_SHAPE, "n": 100}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``shown`` is the part of ``asked`` that is drawn. An empty role has no dimension."""
+
+    x: str
+    colour: str
+    panels: tuple[str, ...]
+    asked: Axes
+    shown: Axes
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.x, self.colour, *self.panels)))
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        """The one label of each dimension that has no role and is not pooled."""
+        return {d: labels[0] for d, labels in self.shown.items() if d not in (*self.roles, "seed")}
+
+
+def typical(dimension: str, labels: Sequence[Any]) -> Any:
+    """The label to show when there is room for one."""
+    if dimension in _TYPICAL:
+        return min(labels, key=lambda label: abs(label - _TYPICAL[dimension]))
+    return labels[0]
+
+
+def best_x(axes: Axes, candidates: Sequence[str]) -> str:
+    """The longest numeric axis, and failing that the longest."""
+    return max(candidates, key=lambda d: (is_numeric(axes[d]) and len(axes[d]) > 1, len(axes[d])))
+
+
+def lay_out(declaration: FigureDeclaration) -> Layout:
+    """The declared roles, and the others filled from the dimensions that vary."""
+    asked = union(layer.axes for layer in declaration.layers)
+    x, colour, panels = declaration.x, declaration.colour, declaration.panels
+    free = [d for d in asked if d not in (x, colour, *panels)]
+    if not x and free:
+        x = best_x(asked, [d for d in free if d != "seed"] or free)
+    free = [d for d in free if len(asked[d]) > 1 and d not in (x, "seed")]
+    if not colour and free:
+        colour = min(free, key=lambda d: (d != "estimator", len(asked[d])))
+        free.remove(colour)
+    for dimension in free:
+        wanted = (*panels, dimension)
+        fits = len(wanted) == 2 and prod(len(asked[d]) for d in wanted) <= _MOST_UNASKED_PANELS
+        if not panels or fits:
+            panels = wanted
+
+    pinned = {d: (typical(d, asked[d]),) for d in free if d not in panels}
+    shown = thin(
+        asked | pinned, panels, _MOST_PANELS if declaration.panels else _MOST_UNASKED_PANELS
+    )
+    if colour:
+        shown = thin(shown, [colour], len(COLOURS))
+    if x:
+        shown = thin(shown, [x], _MOST_POINTS if is_numeric(asked[x]) else _MOST_CATEGORIES)
+    return Layout(x, colour, panels, asked, shown)

@@ -1,0 +1,42 @@
+"""Cutting a large grid down to what a page can hold, and saying what was left out."""
+
+from collections.abc import Sequence
+from math import prod
+from typing import Any
+
+from pipeline.analysis.selection import Axes, is_numeric
+from pipeline.analysis.wording import joined, symbol
+
+
+def spread(labels: Sequence[Any], most: int) -> tuple[Any, ...]:
+    """Evenly spaced numbers, with both ends; or the first names."""
+    if len(labels) <= most or most == 1 or not is_numeric(labels):
+        return tuple(labels[:most])
+    return tuple(labels[round(i * (len(labels) - 1) / (most - 1))] for i in range(most))
+
+
+def thin(axes: Axes, dimensions: Sequence[str], most: int) -> dict[str, tuple[Any, ...]]:
+    """The axes with at most ``most`` combinations of labels over ``dimensions``."""
+    sizes = {dimension: len(axes[dimension]) for dimension in dimensions}
+    # A curve survives the loss of points better than a comparison survives that of an estimator.
+    spared = {dimension: 2 if is_numeric(axes[dimension]) else 12 for dimension in dimensions}
+    while prod(sizes.values()) > max(most, 1):
+        longest = max(sizes, key=lambda d: (sizes[d] > 1, sizes[d] - spared[d]))
+        sizes[longest] = sizes[longest] * 9 // 10
+    return {d: spread(labels, sizes.get(d, len(labels))) for d, labels in axes.items()}
+
+
+def omissions(asked: Axes, shown: Axes, names: Sequence[str] = ()) -> list[str]:
+    """A note on the labels, and the variables ``names``, that are not shown; or no note."""
+    cut = [
+        f"{len(labels) - len(shown[d]):,} of the {len(labels):,} values of {symbol(d)}"
+        for d, labels in asked.items()
+        if len(shown[d]) < len(labels)
+    ]
+    if names:
+        cut.append(
+            f"the variable{'s' * (len(names) > 1)} {', '.join(names)}"
+            if len(names) < 9
+            else f"{len(names)} variables"
+        )
+    return [f"Left out: {joined(cut)}. The command efsbp query gives every cell."] if cut else []

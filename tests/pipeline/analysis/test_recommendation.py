@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+
+from pipeline.analysis import advice
+from pipeline.analysis.cells import axes_of
+from pipeline.analysis.recommendation import Question, recommend
+from pipeline.store.status import Status
+
+SHAPES = (0.1, 0.5, 1.0, 2.0)
+QUESTION = Question("gpd", 0.5, 2.0, 100)
+NAN = [np.nan] * 4
+
+
+def grid(estimators):
+    axes = {"model": ["gpd"], "estimator": estimators, "xi": SHAPES, "n": [100]}
+    return axes | {"contamination": [0.0], "seed": [0]}
+
+
+@pytest.fixture
+def attack(make_cube):
+    """A worst_case cube from each estimator's lower and upper bounds over the shapes."""
+
+    def make(error=0.001, status=Status.OK, **bounds):
+        lower, upper = np.array(list(bounds.values())).transpose(1, 0, 2)[..., None, None]
+        return make_cube(
+            "worst_case",
+            grid(list(bounds)),
+            np.asarray(status)[..., None, None],
+            efsbp_lower=lower,
+            efsbp_upper=upper,
+            efsbp_lower_se=lower * 0 + error,
+            efsbp_upper_se=error,
+            replicates=100,
+        )
+
+    return make
+
+
+def ask(*cubes, question=QUESTION):
+    return recommend({f"c{i}": (cube, axes_of(cube)) for i, cube in enumerate(cubes)}, question)
+
+
+def exactly(*values):
+    values = values * (4 // len(values))
+    return values, values
+
+
+def test_the_least_favourable_shape_within_the_range_decides(attack):
+    answer = ask(attack(medqn=exactly(0.4, 0.4, 0.1, 0.4), pickands=exactly(0.01, 0.25, 0.25, 0.2)))
+    assert answer.ranked == ["pickands", "medqn"]
+    assert [(e.xi, e.reading.low) for e in answer.breakdown.values()] == [(2.0, 0.2), (1.0, 0.1)]
+    assert answer.ties("pickands") == []
+    assert "20.0 of the 100" in advice.verdict(answer)[0]
+
+
+@pytest.mark.parametrize(
+    ("second", "error", "tied"),
+    [
+        (exactly(0.29), 0.003, False),
+        (exactly(0.29), 0.004, True),
+        (([0.2] * 4, [0.31] * 4), 0.0001, True),
+        (exactly(0.3), 0.0, True),
+    ],
+)
+def test_noise_or_an_overlapping_bracket_is_a_tie(attack, second, error, tied):
+    answer = ask(attack(error, medmad=exactly(0.3), medqn=second))
+    assert answer.ranked == ["medmad", "medqn"]
+    assert ("cannot be told apart from MedQn" in " ".join(advice.verdict(answer))) == tied
+
+
+def test_an_upper_bound_is_never_ranked(attack):
+    answer = ask(attack(mle=(NAN, [0.45] * 4), pwm=(NAN, [0.01] * 4), medqn=exactly(0.2)))
+    assert [row[:3] for row in advice.ranking(answer).rows] == [
+        ["1", "MedQn", "20.00 ± 0.10"],
+        ["-", "MLE", "≤ 45.00 ± 0.10"],
+        ["-", "PWM", "≤ 1.00 ± 0.10"],
+    ]
+    assert advice.verdict(answer)[-1].startswith("MLE may do as well or better")
+    assert "No estimator" in advice.verdict(ask(attack(mle=(NAN, [0.45] * 4))))[0]
+
+
+def test_a_failed_shape_keeps_an_estimator_out_and_a_stale_one_is_flagged(attack):
+    status = [[1, 1, Status.FAILED, 1], [1, 1, 1, Status.STALE]]
+    answer = ask(attack(status=status, medqn=exactly(0.4), medsn=exactly(0.3, 0.1, 0.3, 0.3)))
+    assert answer.ranked == ["medsn"]
+    assert [row[2] for row in advice.ranking(answer).rows] == ["10.00 ± 0.10 (stale)", "failed"]
+    stale, failed = advice.cautions(answer)
+    assert "MedSn are stale" in stale
+    assert "failed: MedQn" in failed
+
+
+def test_published_counts_are_a_last_resort_with_a_warning(attack, make_cube):
+    law = make_cube("exact", grid(["pickands", "medmad"]), efsbp=[[[0.06]], [[0.2]]])
+    assert ask(law).ranked == ["medmad", "pickands"]
+    assert "overstate" in advice.cautions(ask(law))[0]
+    both = ask(law, attack(pickands=exactly(0.25)))
+    assert (both.count, both.ranked, advice.cautions(both)) == ("worst-case", ["pickands"], [])
+
+
+def test_estimators_are_gathered_from_several_cubes_and_current_values_preferred(attack):
+    old = attack(status=Status.STALE, medqn=exactly(0.4), medsn=exactly(0.1))
+    answer = ask(old, attack(medqn=exactly(0.3)))
+    assert {e: found.cube for e, found in answer.breakdown.items()} == {
+        "medqn": "c1",
+        "medsn": "c0",
+    }
+
+
+@pytest.mark.parametrize(
+    ("question", "shapes"),
+    [
+        (Question("gpd", 0.6, 0.9, 100), (0.5, 1.0)),
+        (Question("gpd", 1.0, 1.0, 100), (1.0,)),
+        (Question("gpd", 0.5, 1.2, 100), None),
+        (Question("gpd", 0.5, 2.01, 100), None),
+        (Question("gpd", 0.0, 1.0, 100), None),
+        (Question("gpd", 0.5, 2.0, 99), None),
+        (Question("gev", 0.5, 2.0, 100), None),
+    ],
+)
+def test_the_stored_shapes_must_span_the_range_closely(attack, question, shapes):
+    answer = ask(attack(medqn=exactly(0.3)), question=question)
+    assert (answer and answer.breakdown["medqn"].shapes) == shapes
+
+
+def test_an_end_that_was_not_run_leaves_the_question_open(attack):
+    assert ask(attack(status=[1, 1, 1, Status.NOT_RUN], medqn=exactly(0.3))) is None
+
+
+def test_accuracy_is_the_worst_over_the_range_and_advises_in_a_tie(attack, make_cube):
+    rmse = np.array([[9, 0.2, 0.5, 0.3], [9, 0.3, 0.3, 0.4]])[..., None, None, None]
+    accuracy = make_cube(
+        "accuracy",
+        grid(["medmad", "medqn"]),
+        settings={"law": "point"},
+        shape_rmse=rmse,
+        failure_rate=rmse / 10,
+        replicates=50,
+        valid_replicates=50,
+    )
+    answer = ask(attack(medmad=exactly(0.3), medqn=exactly(0.2999)), accuracy)
+    found = [entry["accuracy"][0] for entry in advice.as_data(answer)["estimators"]]
+    assert [entry["shape_rmse"] for entry in found] == pytest.approx([0.5, 0.4])
+    assert [entry["failure_rate"] for entry in found] == pytest.approx([0.05, 0.04])
+    assert "MedQn has the lowest RMSE" in advice.verdict(answer)[-1]
