@@ -1,5 +1,6 @@
 """Array types, and the one place where a caller's numbers become a batch of samples."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from efsbp.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+
+_VALUES_IN_CACHE = 32_768
 
 
 def as_rows(x: ArrayLike, *, at_least: int) -> tuple[Floats, tuple[int, ...]]:
@@ -29,7 +32,7 @@ def as_rows(x: ArrayLike, *, at_least: int) -> tuple[Floats, tuple[int, ...]]:
             f"the sample holds {first_of(values, ~np.isfinite(values))}; "
             "remove missing and infinite values first"
         )
-    return values.reshape(-1, n), values.shape[:-1]
+    return np.ascontiguousarray(values.reshape(-1, n)), values.shape[:-1]
 
 
 def first_of(values: Floats, marked: NDArray[np.bool_]) -> str:
@@ -41,3 +44,20 @@ def first_of(values: Floats, marked: NDArray[np.bool_]) -> str:
 def as_batch(values: NDArray[Any], shape: tuple[int, ...]) -> Any:
     """One result a row in the shape of the batch: a plain Python value for a single sample."""
     return values.reshape(shape) if shape else values.item()
+
+
+def sorted_chunks(samples: Floats) -> Iterator[tuple[slice, Floats]]:
+    """The rows sorted, a few at a time, so that each is still in the cache when it is used."""
+    step = max(_VALUES_IN_CACHE // samples.shape[1], 1)
+    for start in range(0, len(samples), step):
+        rows = slice(start, start + step)
+        yield rows, np.sort(samples[rows])
+
+
+def of_sorted_samples(statistic: Callable[[Floats], Floats], x: ArrayLike, *, at_least: int) -> Any:
+    """A statistic of sorted rows, applied along the last axis of a caller's array."""
+    samples, shape = as_rows(x, at_least=at_least)
+    result = np.empty(len(samples))
+    for rows, ordered in sorted_chunks(samples):
+        result[rows] = statistic(ordered)
+    return as_batch(result, shape)

@@ -47,15 +47,18 @@ def _levels_in_order(options: Mapping[str, Any]) -> None:
         raise ValueError("the level 'lower' must be below the level 'upper'")
 
 
-def _matching(statistic: str, *, attack: str = "", published: bool = False) -> dict[str, str]:
+def _matching(statistic: str, *, formulas: bool = False) -> dict[str, str]:
     """The parts of an estimator that matches a sample quotient to its population value."""
     parts = {
         "population": f"efsbp.population.{statistic}",
         "sample": f"efsbp.dispersion.{statistic}",
         "fit": "efsbp.estimators.matching",
-        "worst_case": f"efsbp.worst_case.{attack or statistic}",
+        "worst_case": f"efsbp.worst_case.{statistic}",
     }
-    return parts | ({"published": f"efsbp.published.{statistic}"} if published else {})
+    if formulas:
+        parts["published"] = f"efsbp.published.{statistic}"
+        parts["worst_limit"] = f"efsbp.worst_case.{statistic}_limit"
+    return parts
 
 
 def _black_box(name: str) -> dict[str, str]:
@@ -71,7 +74,7 @@ METHODS = {
             "pickands",
             "Pickands",
             "matches two quantiles, by default the median and the upper quartile",
-            _matching("pickands", published=True),
+            _matching("pickands", formulas=True),
             (_between("lower", "0.5", 0, 1), _between("upper", "0.75", 0, 1), _QUANTILES),
             check=_levels_in_order,
         ),
@@ -79,7 +82,7 @@ METHODS = {
             "medkmad",
             "MedkMAD",
             "median with kMAD, a MAD whose window is k times longer on the right",
-            _matching("kmad", published=True),
+            _matching("kmad", formulas=True),
             (_between("k", "10", 0, inf, shown=True), _QUANTILES),
         ),
         Method("medsn", "MedSn", "median with Sn", _matching("sn"), (_QUANTILES,)),
@@ -88,7 +91,7 @@ METHODS = {
             "medmad",
             "MedMAD",
             "median with the median absolute deviation",
-            _matching("kmad", published=True),
+            _matching("kmad", formulas=True),
             (_QUANTILES,),
             fixed={"k": Fraction(1)},
         ),

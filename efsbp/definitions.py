@@ -9,6 +9,7 @@ and on no others, which lets a store tell exactly which results an edit outdates
 ``sample``      ``statistics(ordered, estimator)``: location and quotient of each sorted row.
 ``fit``         ``fit(samples, model, estimator, near)``: the ``Fit`` of each row, in any order.
 ``published``   the paper's count; see ``efsbp.published``.
+``worst_limit`` ``limit(model, estimator, xi)``: the worst-case count over n, as n grows.
 ``worst_case``  ``counts(ordered, model, estimator, criterion)``: ``(lower, upper)`` of each sorted
                 row, with ``lower`` None where nothing is proved; and
                 ``attack(ordered, model, estimator, criterion)``: the ``Attack`` on one sample.
@@ -87,7 +88,7 @@ class Estimator:
 
     def part(self, name: str) -> ModuleType:
         if name not in self.parts:
-            raise NotApplicableError(f"estimator {self.label} has no {name} formula")
+            raise NotApplicableError(f"there is no such formula for {self.label}")
         return import_module(self.parts[name])
 
     def modules(self, parts: Iterable[str]) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from efsbp.arrays import Floats
+from efsbp.errors import NotApplicableError
 
 if TYPE_CHECKING:
     from efsbp.sampling import Stream
@@ -35,6 +36,13 @@ class Family(ABC):
     @abstractmethod
     def from_exponential(self, e: ArrayLike, xi: ArrayLike) -> Floats:
         """The x with P(X > x) = exp(-e): a quantile that keeps its precision in both tails."""
+
+    def require_representable(self, xi: float) -> None:
+        low, high = self.shape_span
+        if not low <= xi <= high:
+            raise NotApplicableError(
+                f"double precision carries the {self.name} family only for xi in [{low:g}, {high:g}]"
+            )
 
     def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
         return -np.expm1(self.log_sf(x, xi))

@@ -24,7 +24,7 @@ def _log_far_tail(x: Floats, xi: Floats) -> Floats:
 class Gamma(Family):
     name = "gamma"
     shape_min = 0.0
-    shape_span = (0.005, 1e6)
+    shape_span = (0.002, 1e9)
     heavy_at_large_shape = False
 
     def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:

@@ -22,7 +22,7 @@ class GeneralizedExtremeValue(Family):
     name = "gev"
     support_min = -np.inf
     shape_min = -np.inf
-    shape_span = (-45.0, 150.0)
+    shape_span = (-60.0, 900.0)
     heavy_at_large_shape = True
 
     def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:

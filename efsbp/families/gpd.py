@@ -11,7 +11,7 @@ from efsbp.families.box_cox import shrink, stretch
 class GeneralizedPareto(Family):
     name = "gpd"
     shape_min = -np.inf
-    shape_span = (-25.0, 150.0)
+    shape_span = (-32.0, 900.0)
     heavy_at_large_shape = True
 
     def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:

@@ -10,7 +10,7 @@ from efsbp.families.base import Family
 class Weibull(Family):
     name = "weibull"
     shape_min = 0.0
-    shape_span = (0.007, 1e6)
+    shape_span = (0.001, 1e9)
     heavy_at_large_shape = False
 
     def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:

@@ -10,23 +10,15 @@ from math import ceil
 import numpy as np
 
 from efsbp.arrays import Floats
-from efsbp.definitions import Estimator, Model
 from efsbp.errors import NotApplicableError
 from efsbp.families.base import Family
-from efsbp.labels import parse_estimator, parse_model
+from efsbp.labels import parse_model
 from efsbp.sampling import Stream
 from pipeline.studies.definition import Cell
 from pipeline.studies.settings import ReplicateSettings
 
 _VALUES_A_BLOCK = 125_000
 _MOST_ROWS = 250
-
-
-def subjects(cell: Cell) -> tuple[Model, Estimator]:
-    """The cell's model and estimator, once ξ is known to lie in the model."""
-    model = parse_model(cell["model"])
-    model.require_shape(cell["xi"])
-    return model, parse_estimator(cell["estimator"])
 
 
 def _rows(n: int) -> int:

@@ -1,0 +1,61 @@
+"""kMAD: a median absolute deviation whose window is k times longer on the right."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from efsbp.arrays import Floats, of_sorted_samples
+from efsbp.compiled import kernel
+from efsbp.definitions import Estimator
+from efsbp.dispersion.quantiles import median, with_quotient
+from efsbp.errors import InputError
+
+
+@kernel
+def _kmad_rows(ordered: Floats, medians: Floats, k: float) -> Floats:
+    rows, n = ordered.shape
+    held = (n + 1) // 2
+    result = np.empty(rows)
+    for row in range(rows):
+        x, m = ordered[row], medians[row]
+        # The window holds a run of neighbours. Moving the run right shortens its left arm and
+        # lengthens its right one, so the best run is where the two cross.
+        low, high = 0, n - held
+        while low < high:
+            start = (low + high) // 2
+            if m - x[start] > (x[start + held - 1] - m) / k:
+                low = start + 1
+            else:
+                high = start
+        result[row] = max(m - x[low], (x[low + held - 1] - m) / k)
+        if low > 0:
+            result[row] = min(result[row], m - x[low - 1])
+    return result
+
+
+def kmad(x: ArrayLike, k: float = 10, *, quantiles: str = "order") -> Any:
+    """The smallest t for which [m − t, m + kt] holds ⌈n/2⌉ values, along the last axis.
+
+    m is the high median, or with ``quantiles="interpolated"`` the averaged one. k = 1 gives the
+    MAD, without a consistency constant. A long right arm reaches the skewed side cheaply:
+
+    >>> kmad([1, 2, 10, 14, 30], k=1), kmad([1, 2, 10, 14, 30], k=10)
+    (8.0, 2.0)
+    """
+    if not (isinstance(k, Real) and 0 < float(k) < np.inf):
+        raise InputError(f"k must be a finite number above 0, not {k!r}")
+    if quantiles not in ("order", "interpolated"):
+        raise InputError(f"quantiles must be 'order' or 'interpolated', not {quantiles!r}")
+    interpolated = quantiles == "interpolated"
+    return of_sorted_samples(lambda rows: _of_sorted(rows, float(k), interpolated), x, at_least=1)
+
+
+def _of_sorted(ordered: Floats, k: float, interpolated: bool) -> Floats:
+    return _kmad_rows(ordered, median(ordered, interpolated).copy(), k)
+
+
+def statistics(ordered: Floats, estimator: Estimator) -> tuple[Floats, Floats]:
+    k, interpolated = float(estimator.options["k"]), estimator.interpolated
+    return with_quotient(median(ordered, interpolated), _of_sorted(ordered, k, interpolated))

@@ -1,0 +1,158 @@
+"""The monotone branches of a quotient q(ξ), the range of each, and its inverse.
+
+q is tabulated once for each family and dispersion. Its turning points are read off the table and
+then refined on q itself.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from efsbp.arrays import Floats
+from efsbp.definitions import Estimator, Model
+from efsbp.errors import NotApplicableError
+from efsbp.families.base import Family
+from efsbp.population.interpolant import Interpolant, interpolate
+from efsbp.population.roots import minimum
+
+EDGE = 1e-9
+"""A quotient this close to an end of its range (relative; absolute at 0) counts as at the end."""
+
+_TABULATED = (1e-11, 1e150)  # quotients beyond these are rounding noise, or about to overflow
+_LEAST_TURN = 1e-7  # in log q; smaller wiggles are rounding
+
+
+class End(NamedTuple):
+    """An end of a branch, and the last point (t, log q) of the table on the way to it."""
+
+    shape: float
+    quotient: float
+    tabulated: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A stretch of shapes on which q is monotone. Estimates exist for ``low`` < q < ``high``."""
+
+    start: End
+    end: End
+    family: Family
+    table: Interpolant
+
+    @property
+    def low_end(self) -> End:
+        return min(self.start, self.end, key=lambda end: end.quotient)
+
+    @property
+    def high_end(self) -> End:
+        return max(self.start, self.end, key=lambda end: end.quotient)
+
+    @property
+    def low(self) -> float:
+        return self.low_end.quotient
+
+    @property
+    def high(self) -> float:
+        return self.high_end.quotient
+
+    @property
+    def identifiable(self) -> tuple[float, float]:
+        """The quotients between which double precision can tell the shape."""
+        return (
+            max(self.low * (1 + EDGE) or EDGE, np.exp(self.low_end.tabulated[1])),
+            min(self.high * (1 - EDGE), np.exp(self.high_end.tabulated[1])),
+        )
+
+    def shape(self, quotient: Floats) -> Floats:
+        """The shapes with these identifiable quotients."""
+        t = self.table.invert(np.log(quotient), self.start.tabulated, self.end.tabulated)
+        return _to_shape(self.family, t)
+
+
+def _to_shape(family: Family, t: ArrayLike) -> Floats:
+    return np.exp(t) if family.shape_min == 0 else np.sinh(t)
+
+
+def _from_shape(family: Family, xi: ArrayLike) -> Floats:
+    return np.log(xi) if family.shape_min == 0 else np.arcsinh(xi)
+
+
+def population_quotient(family: Family, xi: float, estimator: Estimator) -> float:
+    """q(ξ), computed directly."""
+    family.require_representable(xi)
+    return float(estimator.part("population").quotient(family, np.array([xi], float), estimator)[0])
+
+
+def _turns(y: Floats) -> list[tuple[int, int]]:
+    """The index of each interior extreme of ``y``, with +1 for a minimum and −1 for a maximum."""
+    turns, extreme, direction = [], 0, 0
+    for index in range(1, len(y)):
+        change = y[index] - y[extreme]
+        if change * direction > 0:
+            extreme = index
+        elif abs(change) > _LEAST_TURN + _noise(y[index]):
+            if direction:
+                turns.append((extreme, -direction))
+            extreme, direction = index, int(np.sign(change))
+    return turns
+
+
+def _noise(log_q: Floats) -> Floats:
+    """The rounding error of log q. A small q is the difference of numbers near the median."""
+    return 1e-13 * (1 + np.abs(log_q)) + 3e-15 * np.exp(-log_q)
+
+
+@cache
+def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[End]]:
+    population = estimator.part("population")
+
+    def log_q(t: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(population.quotient(family, _to_shape(family, t), estimator))
+
+    def turning_point(index: int, sign: int) -> End:
+        around = table.t[index - 1], table.t[index + 1]
+        t, value = minimum(lambda t: sign * log_q(t), *around, points=33, rounds=4)
+        return End(float(_to_shape(family, t)), float(np.exp(sign * value)), (t, sign * value))
+
+    grid = np.linspace(*_from_shape(family, family.shape_span), 121)
+    values = log_q(grid)
+    usable = grid[(values > np.log(_TABULATED[0])) & (values < np.log(_TABULATED[1]))]
+    if len(usable) < 2:
+        raise NotApplicableError(
+            f"the quotient of {estimator.label} is lost to rounding; choose less extreme options"
+        )
+    table = interpolate(log_q, np.linspace(usable[0], usable[-1], 17), _noise)
+    first, last = population.limits(family, estimator)
+    return table, [
+        End(family.shape_min, first, (table.t[0], table.y[0])),
+        *(turning_point(*turn) for turn in _turns(table.y)),
+        End(np.inf, last, (table.t[-1], table.y[-1])),
+    ]
+
+
+@cache
+def _branches(model: Model, estimator: Estimator) -> list[Branch]:
+    family = model.family
+    table, ends = _tabulate(family, estimator)
+    if model.shape_min > family.shape_min:
+        q = population_quotient(family, model.shape_min, estimator)
+        cut = End(model.shape_min, q, (float(_from_shape(family, model.shape_min)), np.log(q)))
+        ends = [cut, *(end for end in ends if end.shape > cut.shape)]
+    return [Branch(start, end, family, table) for start, end in pairwise(ends)]
+
+
+def branch_at(model: Model, estimator: Estimator, xi: float) -> Branch:
+    """The branch of the model's quotient that holds the shape ``xi``.
+
+    >>> from efsbp.labels import parse_estimator, parse_model
+    >>> branch = branch_at(parse_model("gev"), parse_estimator("medmad"), 0.7)
+    >>> round(branch.start.shape, 3), branch.low, round(branch.high, 6)
+    (0.391, 1.0, 2.138356)
+    """
+    model.require_shape(xi)
+    return next(branch for branch in _branches(model, estimator) if xi <= branch.end.shape)

@@ -1,0 +1,11 @@
+"""The law of the published count, by integration."""
+
+from dataclasses import asdict
+
+from pipeline.studies.definition import Cell, Settings
+from pipeline.studies.subjects import subjects
+
+
+def compute(cell: Cell, settings: Settings) -> dict[str, float]:
+    model, estimator = subjects(cell)
+    return asdict(estimator.part("published").law(model, estimator, cell["xi"], cell["n"]))

@@ -1,0 +1,12 @@
+"""The population quotient, and its range on the monotone branch that holds the cell's ξ."""
+
+from efsbp.population.branches import branch_at, population_quotient
+from pipeline.studies.definition import Cell, Settings
+from pipeline.studies.subjects import subjects
+
+
+def compute(cell: Cell, settings: Settings) -> dict[str, float]:
+    model, estimator = subjects(cell)
+    quotient = population_quotient(model.family, cell["xi"], estimator)
+    branch = branch_at(model, estimator, cell["xi"])
+    return {"quotient": quotient, "quotient_min": branch.low, "quotient_max": branch.high}

@@ -1,0 +1,12 @@
+"""From a cell's labels to the model and the estimator that it is about."""
+
+from efsbp.definitions import Estimator, Model
+from efsbp.labels import parse_estimator, parse_model
+from pipeline.studies.definition import Cell
+
+
+def subjects(cell: Cell) -> tuple[Model, Estimator]:
+    """The cell's model and estimator, once ξ is known to lie in the model."""
+    model = parse_model(cell["model"])
+    model.require_shape(cell["xi"])
+    return model, parse_estimator(cell["estimator"])

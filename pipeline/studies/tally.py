@@ -1,0 +1,37 @@
+"""Running sums of counts, from which their mean and its standard error follow."""
+
+from collections.abc import Sequence
+from math import fsum, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from efsbp.arrays import Floats, Ints
+
+
+class Tally(NamedTuple):
+    """Counts are whole numbers or quarters, so these sums carry no rounding error to speak of."""
+
+    replicates: int
+    total: float
+    squares: float
+    zeros: int
+
+    @classmethod
+    def of(cls, counts: Floats | Ints) -> "Tally":
+        zeros = len(counts) - np.count_nonzero(counts)
+        return cls(len(counts), float(counts.sum()), float(np.square(counts).sum()), int(zeros))
+
+    @classmethod
+    def merged(cls, tallies: Sequence["Tally"]) -> "Tally":
+        replicates, total, squares, zeros = zip(*tallies, strict=True)
+        return cls(sum(replicates), fsum(total), fsum(squares), sum(zeros))
+
+    def fraction(self, name: str, n: int) -> dict[str, float]:
+        """The mean of count / n under ``name``, and its standard error."""
+        mean = self.total / self.replicates
+        variance = max(self.squares - self.total * mean, 0.0) / (self.replicates - 1)
+        return {name: mean / n, f"{name}_se": sqrt(variance / self.replicates) / n}
+
+    def frequencies(self) -> dict[str, float]:
+        return {"p0": self.zeros / self.replicates, "replicates": self.replicates}

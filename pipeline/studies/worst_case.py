@@ -1,0 +1,38 @@
+"""The worst-case count on drawn samples. ``target_se`` applies to ``efsbp_upper_se``.
+
+``efsbp_lower`` stays NaN for an estimator that only has a search, and so an upper bound.
+"""
+
+from collections.abc import Sequence
+
+from efsbp.definitions import Criterion
+from pipeline.studies.definition import Cell
+from pipeline.studies.replicates import blocks_for, samples_of
+from pipeline.studies.settings import WorstCaseSettings
+from pipeline.studies.subjects import subjects
+from pipeline.studies.tally import Tally
+
+Bracket = tuple[Tally | None, Tally]
+
+
+def compute_block(cell: Cell, settings: WorstCaseSettings, block: int) -> Bracket:
+    model, estimator = subjects(cell)
+    criterion = Criterion(near=cell["xi"], distance=settings.distance)
+    samples = samples_of(cell, settings, block)
+    lower, upper = estimator.part("worst_case").counts(samples, model, estimator, criterion)
+    return None if lower is None else Tally.of(lower), Tally.of(upper)
+
+
+def blocks_wanted(cell: Cell, settings: WorstCaseSettings, partials: Sequence[Bracket]) -> int:
+    error = summarise(cell, settings, partials)["efsbp_upper_se"] if partials else 0.0
+    return blocks_for(cell, settings, len(partials), error)
+
+
+def summarise(
+    cell: Cell, settings: WorstCaseSettings, partials: Sequence[Bracket]
+) -> dict[str, float]:
+    upper = Tally.merged([upper for _, upper in partials])
+    values = upper.fraction("efsbp_upper", cell["n"]) | upper.frequencies()
+    if proved := [lower for lower, _ in partials if lower is not None]:
+        values |= Tally.merged(proved).fraction("efsbp_lower", cell["n"])
+    return values
