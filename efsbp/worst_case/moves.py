@@ -15,7 +15,7 @@ from efsbp.arrays import Floats, Ints
 
 Marks = NDArray[np.bool_]
 Placement = Callable[[Floats, Marks, Floats], Floats]
-"""From sorted rows, the values kept, and each place's position in the block (0 to 1) to outliers."""
+"""From sorted rows, the values kept, and each position in the block (0 to 1) to outliers."""
 Verdict = Callable[[Ints, Floats], Marks]
 """From row numbers and their altered samples to whether each is broken."""
 

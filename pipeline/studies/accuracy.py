@@ -15,8 +15,9 @@ from efsbp.contamination import contaminate
 from efsbp.errors import NotApplicableError
 from efsbp.labels import parse_model
 from pipeline.studies.definition import Cell
-from pipeline.studies.replicates import blocks_for, samples_of, stream_of, subjects
+from pipeline.studies.replicates import blocks_for, samples_of, stream_of
 from pipeline.studies.settings import AccuracySettings
+from pipeline.studies.subjects import subjects
 
 _SAMPLE_LABELS = ("model", "xi", "n", "contamination", "seed")
 _Z = 1.959964

@@ -1,4 +1,4 @@
-"""The Weibull's likelihood equation: the mean of log x under weights x^ξ is its plain mean + 1/ξ."""
+"""The Weibull's likelihood equation: weighted by x^ξ, the mean of log x rises by 1/ξ."""
 
 import numpy as np
 

@@ -1,0 +1,122 @@
+"""What one cell holds, and the ways in which people spell a number."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import Enum
+
+Cell = str | float
+"""Text as ``tidy`` leaves it, or a number that a spreadsheet stores as one."""
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil"}
+_MISSING |= {"missing", "\\n", "-", "--", ".", "?"}
+_LOOK_ALIKES = str.maketrans("−–—‐‑’‘٫٬", "-----''.,", "\u200b\u200e\u200f\u2060\ufeff\xad")
+
+_CURRENCY = (
+    r"[A-Z]{0,2}[$¢-¥֏؋৳฿\u20a0-\u20c0]"
+    r"|(?i:kr\.?|dkr\.?|s?fr\.?|rs\.?|zł|kč|ft|lei|руб\.?|円|元"
+    r"|usd|eur|gbp|jpy|chf|dkk|nok|sek|isk|cad|aud|nzd|cny|hkd|sgd|inr|brl|mxn|zar|pln|czk|huf"
+    r"|ron|rub|try|krw|ils|aed|sar|thb|idr|myr|twd)"
+)
+_AMOUNT = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+(])? ?"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eEdD][-+]?\d+)?"
+    rf"(?P<trailing>-)?\)? ?(?P<after>{_CURRENCY})?\)?"
+)
+_INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞|1\.#inf)", re.IGNORECASE)
+_MONTH = r"[^\W\d]{3,9}\.?"
+_DATE = re.compile(
+    r"\d{4}[-/.]\d{1,2}(?:[-/.]\d{1,2}|$)|\d{1,2}([-/.]) ?\d{1,2}\1 ?\d{2,4}|\d{1,2}/\d{4}$"
+    rf"|\d{{1,2}}\.?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH}[- ]\d{{1,2}},? \d{{4}}|\d{{1,2}}:\d\d"
+    r"|\d{4}[- ]?Q\d|\d{4}年"
+)
+_STARTS_WITH_A_NUMBER = re.compile(r"\W{0,2}\d")
+
+
+def _grammar(decimal: str, group: str) -> re.Pattern[str]:
+    thousands = rf"[1-9]\d{{0,2}}([{group}' ])\d{{3}}(?:\1\d{{3}})*"
+    lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    return re.compile(rf"(?:\d*|{thousands}|{lakhs})(?:[{decimal}]\d*)?")
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+class Kind(Enum):
+    MISSING = "missing"
+    NUMBER = "number"
+    DATE = "date"
+    TEXT = "text"
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A number's value under each decimal mark that its spelling allows, and its currency."""
+
+    readings: dict[str, float]
+    currency: str = ""
+
+
+def tidy(text: str) -> str:
+    """With plain spaces, digits and signs, and without the wrapping that marks a cell as text."""
+    if not text.isascii():
+        text = "".join(map(_plain_character, text.translate(_LOOK_ALIKES)))
+        text = unicodedata.normalize("NFC", text)
+    text = " ".join(text.split())
+    if text[:2] == '="' and text[-1] == '"':
+        return text[2:-1]
+    return text.strip("'") if text[:1] == "'" else text
+
+
+def _plain_character(character: str) -> str:
+    """Only the full-width forms are folded: folding 10² too would make it 102."""
+    full_width = "\uff01" <= character <= "\uffe6"
+    return unicodedata.normalize("NFKC", character) if full_width else character
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def amount_of(cell: Cell) -> Amount | None:
+    """The number in a cell, or None if it holds none.
+
+    >>> amount_of("1.234,5 €")
+    Amount(readings={',': 1234.5}, currency='€')
+    >>> amount_of("1,234").readings
+    {'.': 1234.0, ',': 1.234}
+    """
+    if not isinstance(cell, str) or _INFINITY.fullmatch(cell):
+        value = float(cell) if isinstance(cell, float) else float("inf")
+        return Amount(dict.fromkeys(_GRAMMARS, value))
+    match = _AMOUNT.fullmatch(cell)
+    if not match or cell.count("(") != cell.count(")"):
+        return None
+    signs = [s for s in match.group("open", "sign", "inner", "trailing") if s]
+    if len(signs) > 1:
+        return None
+    sign, digits = "" if signs in ([], ["+"]) else "-", match["digits"]
+    exponent = f"e{match['exponent'][1:]}" if match["exponent"] else ""
+    readings = {
+        mark: float(sign + re.sub(rf"[^\d{mark}]", "", digits).replace(mark, ".") + exponent)
+        for mark, grammar in _GRAMMARS.items()
+        if grammar.fullmatch(digits)
+    }
+    currency = (match["before"] or match["after"] or "").upper().rstrip(".")
+    return Amount(readings, currency) if readings else None
+
+
+def kind_of(cell: Cell) -> Kind:
+    if is_missing(cell):
+        return Kind.MISSING
+    if amount_of(cell):
+        return Kind.NUMBER
+    return Kind.DATE if _DATE.match(str(cell)) else Kind.TEXT
+
+
+def looks_numeric(cell: Cell) -> bool:
+    """Whether a cell is meant as a number, even one that cannot be read, such as "3 million"."""
+    kind = kind_of(cell)
+    return kind is Kind.NUMBER or (
+        kind is Kind.TEXT and bool(_STARTS_WITH_A_NUMBER.match(str(cell)))
+    )

@@ -1,0 +1,174 @@
+"""Finding the title, the header and the wanted column in a table."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from efsbp.errors import InputError, unknown
+from pipeline.data.cells import Cell, Kind, is_missing, kind_of, looks_numeric, tidy
+from pipeline.data.table import Row, Table, quoted, spread_over
+
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(totals?|totale|totaal|totalt|sum|summe|summa|gesamt|i alt|average|mean):?",
+    re.IGNORECASE,
+)
+_SPOILT = re.compile(r"^#[A-Z/0]+[!?]$|^#+$|\d[.,]\d+$|^\W{0,2}(?!\d{4} )\d")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``name`` is the column's header, or None where there is none."""
+
+    title: Sequence[Row]
+    name: str | None
+    body: Sequence[Row]
+    column: int
+
+
+def find_column(table: Table, wanted: str | None) -> Layout:
+    rows = table.rows
+    if len(rows) == 1 and len(rows[0].cells) > 2 and wanted is None:
+        rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells if cell != ""]
+    kinds = _column_kinds(rows)
+    numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
+    start = next((i for i, row in enumerate(rows) if _is_data(row, kinds)), len(rows))
+    top = _header_place(rows, start, numeric, wanted)
+    if top is None:
+        header = None
+        first = next((i for i in range(start) if not _is_wording(rows[i], numeric)), start)
+    else:
+        header, first = rows[top], top + 1
+    title, body = rows[: first if top is None else top], rows[first:]
+    if header and table.delimiter:
+        header = _aligned(header, body, table.delimiter)
+    names = [_name(cell) for cell in header.cells] if header else []
+    if wanted is None:
+        column = _only_numeric(numeric, names, body, rows)
+    else:
+        column = _named(wanted, names, max((row.width for row in spread_over(rows)), default=0))
+    _refuse_totals(body)
+    return Layout(title, (names[column] or None) if column < len(names) else None, body, column)
+
+
+def _column_kinds(rows: Sequence[Row]) -> dict[int, Kind]:
+    """The columns that hold mostly numbers, or mostly dates."""
+    sample = spread_over(rows)
+    kinds = {}
+    for column in range(max((row.width for row in sample), default=0)):
+        cells = [row[column] for row in sample if not is_missing(row[column])]
+        cells = cells[len(cells) // 3 :]  # past any title and header
+        if cells and 2 * sum(map(looks_numeric, cells)) >= len(cells):
+            kinds[column] = Kind.NUMBER
+        elif cells and 2 * sum(kind_of(cell) is Kind.DATE for cell in cells) >= len(cells):
+            kinds[column] = Kind.DATE
+    return kinds
+
+
+def _is_data(row: Row, kinds: dict[int, Kind]) -> bool:
+    found = {column: kind_of(row[column]) for column in kinds}
+    return Kind.NUMBER in found.values() and all(
+        kind in (kinds[column], Kind.MISSING) for column, kind in found.items()
+    )
+
+
+def _is_wording(row: Row, numeric: Sequence[int]) -> bool:
+    """Whether a row is a title or a header, as opposed to data with a spoilt number."""
+    kinds = set(map(kind_of, row.cells)) - {Kind.MISSING}
+    return kinds == {Kind.TEXT} and not any(_SPOILT.search(str(row[i])) for i in numeric)
+
+
+def _name(cell: Cell) -> str:
+    return cell.removeprefix("# ") if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _key(name: str) -> str:
+    return tidy(name).casefold()
+
+
+def _header_place(
+    rows: Sequence[Row], start: int, numeric: Sequence[int], wanted: str | None
+) -> int | None:
+    """The last row above the data that names the wanted column, or else a numeric one."""
+    above = range(start - 1, -1, -1)
+    if wanted is not None:
+        # A column can be named by a year, and its header then looks like data.
+        years = [start] if start < len(rows) and len(wanted) == 4 else []
+        for i in years if wanted.isdecimal() else above:
+            if _key(wanted) in (_key(_name(cell)) for cell in rows[i].cells):
+                return i
+    for i in above:
+        labels = [rows[i][column] for column in numeric] or rows[i].cells
+        if _is_wording(rows[i], numeric) and any(
+            re.search(r"[^\W\d]", str(cell)) for cell in labels
+        ):
+            return i
+    return None
+
+
+def _aligned(header: Row, body: Sequence[Row], delimiter: str) -> Row:
+    """The header over its columns. A row with cells beyond it was split in the wrong place."""
+    width = len(header.cells)
+    if all(row.width == width + 1 for row in body) and _counts_rows(body, 0):
+        return Row(header.number, ["", *header.cells])  # as R's write.table saves it
+    if header[0] == "#" and delimiter == " " and all(row.width < width for row in body):
+        return Row(header.number, header.cells[1:])  # as NumPy's savetxt saves it
+    for row in body:
+        if len(row.cells) > width and row.width > width:
+            raise InputError(
+                f"row {row.number} has {row.width} cells, but the header in row {header.number} "
+                f"has {width}. Put quotation marks around any value with {delimiter!r} in it, or "
+                "give the right --delimiter."
+            )
+    return header
+
+
+def _counts_rows(body: Sequence[Row], column: int) -> bool:
+    labels = [_name(row[column]) for row in body]
+    return any(labels == [str(i + first) for i in range(len(body))] for first in (0, 1))
+
+
+def _only_numeric(
+    numeric: Sequence[int], names: Sequence[str], body: Sequence[Row], rows: Sequence[Row]
+) -> int:
+    if len(numeric) > 1 and numeric[0] == 0 and names[:1] == [""] and _counts_rows(body, 0):
+        numeric = numeric[1:]  # the row labels that R and pandas add
+    if len(numeric) == 1:
+        return numeric[0]
+    if not numeric:
+        last = rows[-1]
+        raise InputError(
+            f"no column holds numbers: row {last.number} reads "
+            f"{', '.join(map(quoted, last.cells[:5]))}. Check the file, or give its --delimiter."
+        )
+    labels = [quoted(names[i]) if any(names[i : i + 1]) else str(i + 1) for i in numeric]
+    listed = ", ".join(labels[:20]) + ", …" * (len(labels) > 20)
+    raise InputError(f"several columns hold numbers: {listed}. Choose one with --column.")
+
+
+def _named(wanted: str, names: Sequence[str], width: int) -> int:
+    found = [i for i, name in enumerate(names) if name == wanted]
+    found = found or [i for i, name in enumerate(names) if _key(name) == _key(wanted)]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        places = " and ".join(str(i + 1) for i in found)
+        raise InputError(f"columns {places} are named {wanted!r}. Give --column a number.")
+    if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= width:
+        return int(wanted) - 1
+    if not any(names):
+        raise InputError(
+            f"there is no header, so no column {wanted!r}. Give --column a number from 1 to "
+            f"{width}, or leave it out."
+        )
+    raise unknown("--column", wanted, filter(None, names))
+
+
+def _refuse_totals(body: Sequence[Row]) -> None:
+    """A sum at the foot of the column would pass for the largest loss."""
+    for row in body[-3:]:
+        for column, cell in enumerate(row.cells):
+            if _TOTAL.fullmatch(str(cell)) and sum(other[column] == cell for other in body) == 1:
+                raise InputError(
+                    f"row {row.number} is marked {quoted(cell)}, so it is a summary and not an "
+                    "observation. Remove that row."
+                )

@@ -1,0 +1,67 @@
+"""A file as rows of cells, and what its owner can say about how to read it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from pipeline.data.cells import Cell
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The flags of ``efsbp fit`` that settle what a file leaves open. None means: detect it."""
+
+    column: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row that is not empty. ``number`` is the one that an editor or a spreadsheet shows."""
+
+    number: int
+    cells: Sequence[Cell]
+    empty_before: int = 0
+
+    def __getitem__(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is filled."""
+        return max((i + 1 for i, cell in enumerate(self.cells) if cell != ""), default=0)
+
+
+@dataclass(frozen=True)
+class Table:
+    """``delimiter`` is None for a spreadsheet, and for one value a line."""
+
+    rows: Sequence[Row]
+    delimiter: str | None = None
+
+
+def filled_rows(numbered: Iterable[tuple[int, Sequence[Cell]]]) -> list[Row]:
+    rows, empty = [], 0
+    for number, cells in numbered:
+        if any(cell != "" for cell in cells):
+            rows.append(Row(number, cells, empty))
+            empty = 0
+        else:
+            empty += 1
+    return rows
+
+
+def spread_over(items: Sequence[Item]) -> Sequence[Item]:
+    """Enough items, from all over a long file, to tell its layout."""
+    return items[:: max(len(items) // 500, 1)]
+
+
+def quoted(cell: Cell) -> str:
+    """A cell for a message."""
+    text = cell if isinstance(cell, str) else f"{cell:.15g}"
+    return repr(text if len(text) <= 40 else text[:39] + "…")

@@ -1,0 +1,1 @@
+"""The work of ``efsbp fit``: estimates, quantiles and breakdown counts for one data file."""

@@ -1,0 +1,140 @@
+"""The findings for a person to read, and as JSON."""
+
+import json
+import textwrap
+from math import isfinite
+from typing import Any
+
+from efsbp.results import Breakdown
+from pipeline.analysis.markup import Table, one_line, plain
+from pipeline.fitting.findings import Analysis, Finding
+
+_CONVENTIONS = {
+    "gpd": "ξ > 0 is a heavy tail, ξ < 0 a bounded one (SciPy's c = ξ; Hosking's k = −ξ)",
+    "gev": "ξ > 0 is a heavy tail, ξ < 0 a bounded one (SciPy's genextreme has c = −ξ)",
+    "weibull": "ξ is the usual Weibull shape, so a smaller ξ is a heavier tail",
+    "gamma": "ξ is the usual Gamma shape, so a smaller ξ is a more skewed law",
+}
+
+
+def _convention(analysis: Analysis) -> str:
+    return _CONVENTIONS[analysis.model.family.name]
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if isfinite(value) else None
+
+
+def _fit_record(analysis: Analysis, finding: Finding) -> dict[str, Any]:
+    fit, breakdown = finding.fit, finding.breakdown
+    excesses = analysis.sample.threshold is not None
+    return {
+        "estimator": finding.estimator.label,
+        "scale": _finite(fit.scale),
+        "shape": _finite(fit.shape),
+        "valid": bool(fit.valid),
+        "reason": fit.reason or None,
+        "quantile": _finite(analysis.quantile(fit)),
+        "excess_quantile": _finite(analysis.excess_quantile(fit)) if excesses else None,
+        "breakdown": {
+            "lower": int(breakdown.lower),
+            "upper": int(breakdown.upper),
+            "published": None if breakdown.published is None else int(breakdown.published),
+            "upper_bound_only": breakdown.upper_bound_only,
+            "how": breakdown.how,
+            "criterion": breakdown.criterion,
+        },
+    }
+
+
+def as_json(analysis: Analysis) -> str:
+    sample = analysis.sample
+    record = {
+        "n": sample.values.size,
+        "model": analysis.model.label,
+        "shape_convention": _convention(analysis),
+        "column": sample.column.name,
+        "values_read": sample.column.values.size,
+        "missing": sample.column.missing,
+        "threshold": sample.threshold,
+        "location": sample.origin,
+        "quantile_level": analysis.level,
+        "fits": [_fit_record(analysis, finding) for finding in analysis.findings],
+    }
+    return json.dumps(record, indent=2, allow_nan=False) + "\n"
+
+
+def _number(value: float) -> str:
+    if value != value:
+        return "-"
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
+
+
+def _tolerated(breakdown: Breakdown) -> str:
+    fewest, most = max(breakdown.lower - 1, 0), max(breakdown.upper - 1, 0)
+    if fewest == most:
+        return f"{most:,}"
+    return f"at most {most:,}" if breakdown.upper_bound_only else f"{fewest:,} to {most:,}"
+
+
+def _verdict(finding: Finding, n: int) -> str:
+    title, breakdown = finding.estimator.title, finding.breakdown
+    if not finding.fit.valid:
+        return f"{title} has no valid estimate: {finding.fit.reason}."
+    tolerated = _tolerated(breakdown)
+    outliers = {"0": "no outlier", "1": "1 outlier", "at most 1": "at most 1 outlier"}
+    words = (
+        f"{title} tolerates {outliers.get(tolerated, f'{tolerated} outliers')}. Replacing "
+        f"{breakdown.upper:,} of the {n:,} values ({breakdown.upper / n:.1%}) can break it: "
+        f"{breakdown.how}."
+    )
+    if breakdown.published is not None:
+        words += f" The published count is {breakdown.published:,}."
+    if breakdown.upper_bound_only:
+        words += f" This is an upper bound only; broken means that {breakdown.criterion}."
+    return words
+
+
+def _heading(analysis: Analysis) -> str:
+    sample, column = analysis.sample, analysis.sample.column
+    source = one_line(column.source + (f", column {column.name!r}" if column.name else ""))
+    if sample.threshold is None:
+        what = f"{sample.values.size:,} values at the known location {sample.origin:.15g}"
+    else:
+        what = (
+            f"the {sample.values.size:,} excesses over {sample.origin:.15g} "
+            f"({sample.rate:.2%} of {column.values.size:,} values)"
+        )
+    return f"{source}\n{analysis.model.title} fitted to {what}\nShape: {_convention(analysis)}"
+
+
+def _about_quantile(analysis: Analysis) -> list[str]:
+    sample = analysis.sample
+    if sample.threshold is None:
+        return []
+    if 1 - analysis.level >= sample.rate:
+        return [
+            f"The {analysis.level} quantile of the data lies below the threshold, where the fit "
+            f"says nothing. Give a --quantile above {1 - sample.rate:.6g}."
+        ]
+    return [
+        "The quantile is that of all the data, in their own units, not that of the excesses: it "
+        "includes the threshold and the rate of exceeding it. Outliers are counted among the "
+        "excesses."
+    ]
+
+
+def as_text(analysis: Analysis) -> str:
+    header = ("estimator", "scale β", "shape ξ", f"{analysis.level} quantile", "outliers tolerated")
+    rows = [
+        (
+            finding.estimator.label,
+            *map(_number, (finding.fit.scale, finding.fit.shape, analysis.quantile(finding.fit))),
+            _tolerated(finding.breakdown) if finding.fit.valid else "-",
+        )
+        for finding in analysis.findings
+    ]
+    n = analysis.sample.values.size
+    notes = [_verdict(finding, n) for finding in analysis.findings] + _about_quantile(analysis)
+    wrapped = [textwrap.fill(note, 100, subsequent_indent="  ") for note in notes]
+    return plain(Table(_heading(analysis), header, rows, stubs=1, notes=wrapped))

@@ -1,0 +1,54 @@
+"""The breaking samples as files that ``efsbp fit`` reads back with the same flags."""
+
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from efsbp.arrays import Floats
+from efsbp.definitions import Estimator
+from pipeline.fitting.sample import Sample
+
+
+def witness_paths(folder: Path, estimators: Sequence[Estimator]) -> list[Path]:
+    """One file each, with names that differ on any file system."""
+    stems: list[str] = []
+    for place, estimator in enumerate(estimators, start=1):
+        stem = re.sub(r"[^\w.]+", "-", estimator.label.lower()).strip("-")[:100]
+        stems.append(f"{stem}+{place}" if stem in stems else stem)
+    return [folder / f"witness-{stem}.csv" for stem in stems]
+
+
+def as_fitted_path(path: Path) -> Path:
+    return path.parent / "as-fitted" / path.name
+
+
+def write_witness(path: Path, sample: Sample, witness: Floats) -> None:
+    """The whole column with the outliers in place.
+
+    Adding the threshold or location rounds, so there the exact witness is written as well.
+    """
+    name = sample.column.name or "value"
+    replaced = witness != sample.values
+    outliers = witness[replaced] + sample.origin
+    # An outlier just above the threshold must not round down on to it.
+    just_above = np.nextafter(sample.origin, np.inf)
+    outliers = np.where(witness[replaced] > 0, np.maximum(outliers, just_above), outliers)
+    data = sample.column.values.copy()
+    data[np.flatnonzero(sample.used)[replaced]] = outliers
+    _write(path, name, data, sample.column.values)
+    if sample.origin:
+        _write(as_fitted_path(path), name, witness, sample.values)
+
+
+def _write(path: Path, name: str, values: Floats, originals: Floats) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    marks = np.where(values == originals, "no", "yes").tolist()
+    # The apostrophe keeps a spreadsheet from taking the name for a formula.
+    heading = f"'{name}" if name[0] in "=+-@" else name
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([heading, "replaced"])
+        writer.writerows(zip(values.tolist(), marks, strict=True))
