@@ -1,0 +1,93 @@
+"""Running a search for an estimator with a quotient, and checking every witness that it gives."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from efsbp.arrays import Floats, Ints
+from efsbp.definitions import Criterion, Estimator, Model
+from efsbp.errors import NotApplicableError
+from efsbp.estimators.matching import reasons
+from efsbp.population.branches import EDGE, Branch, End, branch_at
+from efsbp.results import Attack, Reason
+from efsbp.worst_case.target import Found, Target
+
+Search = Callable[[Floats, Estimator, Target], Found]
+"""Brackets the count of sorted samples, each of which has a valid estimate."""
+
+CRITERION = (
+    "the estimate is invalid, its quotient is within 1e-9 of an end of its range, "
+    "or its centre has moved by a factor of 1e9"
+)
+
+
+def _in_words(end: End) -> str:
+    """Past a turning point of the quotient the estimate stops existing rather than diverges."""
+    edges = {np.inf: "shape to ∞", -np.inf: "shape to −∞", 0.0: "shape to 0"}
+    return edges.get(end.shape, "no solution")
+
+
+def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) -> dict[str, Floats]:
+    """For each way of breaking, which altered samples show it; the first that holds names it."""
+    ways = {"scale to 0": location <= before * EDGE, "scale to ∞": location * EDGE >= before}
+    too_low = quotient <= (branch.low * (1 + EDGE) or EDGE)
+    too_high = quotient >= min(branch.high * (1 - EDGE), 1 / EDGE)
+    for end, reached in ((branch.low_end, too_low), (branch.high_end, too_high)):
+        ways[_in_words(end)] = ways.get(_in_words(end), False) | reached
+    return ways
+
+
+def _run(
+    search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+) -> tuple[np.ndarray, Found, dict[str, Floats]]:
+    """Which samples have an estimate, and for those the checked result of the search."""
+    branch = branch_at(model, estimator, criterion.near)
+    statistics = estimator.part("sample").statistics
+    location, quotient = statistics(ordered, estimator)
+    valid = reasons(location, quotient, branch) == Reason.VALID
+    found = search(ordered[valid], estimator, Target.of(model, branch))
+    found.altered.sort()
+    ends = found.altered[:, [0, -1]]
+    if not (np.isfinite(ends) & (ends > model.family.support_min)).all():
+        raise NotApplicableError(
+            "the values are too near the limits of double precision to place outliers beyond "
+            "them; rescale the sample"
+        )
+    ways = _ways(location[valid], *statistics(found.altered, estimator), branch)
+    if not np.any(list(ways.values()), axis=0).all():
+        raise ArithmeticError(f"an attack on {estimator.label} was not confirmed by its witness")
+    # The sample itself is valid, and a lower bound cannot pass an attack that works.
+    np.clip(found.lower, 1, found.upper, out=found.lower)
+    return valid, found, ways
+
+
+def counts(
+    search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+) -> tuple[Ints, Ints]:
+    valid, found, _ = _run(search, ordered, model, estimator, criterion)
+    lower, upper = np.zeros((2, len(ordered)), np.int64)
+    lower[valid], upper[valid] = found.lower, found.upper
+    return lower, upper
+
+
+def _aligned(x: Floats, y: Floats) -> Floats:
+    """The values of ``y`` arranged to agree with ``x`` in the most places; both are sorted."""
+
+    def shared(a: Floats, b: Floats) -> np.ndarray:
+        copy_number = np.arange(len(a)) - np.searchsorted(a, a)
+        return copy_number < np.searchsorted(b, a, "right") - np.searchsorted(b, a)
+
+    altered = x.copy()
+    altered[~shared(x, y)] = y[~shared(y, x)]
+    return altered
+
+
+def attack(
+    search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+) -> Attack:
+    valid, found, ways = _run(search, ordered[None], model, estimator, criterion)
+    if not valid[0]:
+        return Attack(0, 0, ordered.copy(), "no solution", CRITERION)
+    how = next(words for words, shown in ways.items() if shown[0])
+    altered = _aligned(ordered, found.altered[0])
+    return Attack(int(found.lower[0]), int(found.upper[0]), altered, how, CRITERION)
