@@ -73,7 +73,7 @@ def _padded(table: Table, rows: Sequence[Sequence[str]]) -> list[list[str]]:
 
 
 def _markdown_text(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|&#~$@]|:(?=//)|(?<=www)\.", r"\\\g<0>", one_line(text))
+    return re.sub(r"[\\`*_\[\]<|&#~$@]|^>|:(?=//)|(?<=www)\.", r"\\\g<0>", one_line(text))
 
 
 _GREEK = dict(

@@ -45,7 +45,7 @@ _REASONS = {
     "recomputed.",
     "": "The cause of this difference is not known.",
 }
-_QUANTITIES = {"p0": "p0", "q1": "q1 (%)", "efsbp": "EFSBP (%)"}
+_QUANTITIES = {"efsbp": "EFSBP (%)", "p0": "p0", "q1": "q1 (%)"}
 _SOURCES = ("ours", "printed")
 _SIMULATED_TOLERANCE = 0.0025
 
@@ -77,10 +77,10 @@ class _Footnotes:
     def mark(self, reason: str | None) -> str:
         if reason is None:
             return ""
-        return f" [{self.letters.setdefault(reason, ascii_lowercase[len(self.letters)])}]"
+        return f" ({self.letters.setdefault(reason, ascii_lowercase[len(self.letters)])})"
 
     def notes(self) -> list[str]:
-        return [f"[{letter}] {_REASONS[reason]}" for reason, letter in self.letters.items()]
+        return [f"({letter}) {_REASONS[reason]}" for reason, letter in self.letters.items()]
 
 
 def compare(declaration: TableDeclaration, out: Path) -> tuple[Table, pd.DataFrame]:

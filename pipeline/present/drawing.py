@@ -53,6 +53,7 @@ _METADATA: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"
 # Inches. The layout is worked out here because Matplotlib's own takes longer than the drawing.
 _WIDTH, _LEFT, _RIGHT, _EDGE = 7.2, 0.72, 0.14, 0.1
 _TITLE_LINE, _LEGEND_LINE, _NOTE_LINE = 0.2, 0.18, 0.135
+_LEGEND_CHARACTERS = 118
 _PANEL_HEIGHTS = {1: 3.3, 2: 2.0, 3: 1.65, 4: 1.35}
 
 
@@ -71,9 +72,7 @@ def compose(chart: Chart) -> Figure:
     subtitle = _wrapped(chart.subtitle, 110, 2)
     notes = _wrapped(" ".join(chart.notes), 135, 12)
     handles = _legend(chart)
-    widest = max((len(str(handle.get_label())) for handle in handles), default=1)
-    legend_columns = max(1, min(len(handles), 112 // (widest + 9)))
-    legend_rows = ceil(len(handles) / legend_columns)
+    legend_rows = _legend_rows([str(handle.get_label()) for handle in handles])
     rows = ceil(len(chart.panels) / chart.columns)
     headings = [_wrapped(panel.title, 96 // chart.columns, 3) for panel in chart.panels]
 
@@ -117,7 +116,7 @@ def compose(chart: Chart) -> Figure:
     if handles:
         figure.legend(
             handles=handles,
-            ncols=legend_columns,
+            ncols=ceil(len(handles) / legend_rows),
             loc="lower center",
             bbox_to_anchor=(0.5, below_legend / height),
             borderaxespad=0,
@@ -125,6 +124,15 @@ def compose(chart: Chart) -> Figure:
             handlelength=2.8,
         )
     return figure
+
+
+def _legend_rows(labels: Sequence[str]) -> int:
+    """The fewest rows with which the legend, filled column by column, fits the page."""
+    for rows in range(1, len(labels)):
+        columns = np.array_split([len(label) + 10 for label in labels], ceil(len(labels) / rows))
+        if sum(map(max, columns)) <= _LEGEND_CHARACTERS:
+            return rows
+    return len(labels)
 
 
 def _wrapped(text: str, width: int, lines: int) -> list[str]:
@@ -141,7 +149,7 @@ def _panel(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
     if _wants_log(drawn, chart):
         axes.set_yscale("log", nonpositive="mask")
         _label_logarithmic(axes.yaxis, drawn[drawn > 0])
-    _set_x(axes, chart, slanted)
+    _set_x(axes, panel, chart, slanted)
     for curve in panel.curves:
         if np.isfinite(curve.values.high).any():
             _curve(axes, curve, chart)
@@ -164,22 +172,30 @@ def _why_empty(panel: Panel) -> str:
     return "not run" if Status.NOT_RUN in found else "no value defined"
 
 
-def _set_x(axes: Axes, chart: Chart, slanted: bool) -> None:
+def _extent(panel: Panel, chart: Chart) -> Floats:
+    """The positions along x, without those at which nothing in this panel is defined."""
+    parts = [c.x[c.values.status != Status.NOT_APPLICABLE] for c in panel.curves if c.x is not None]
+    defined = np.unique(np.concatenate([np.empty(0), *parts]))
+    return defined if len(defined) > 1 else chart.x
+
+
+def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
+    x = _extent(panel, chart)
     if chart.categories:
         names = ["".join(_wrapped(name, 20, 1)) for name in chart.categories]
         slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
         axes.set_xticks(chart.x, names, **slant)
         axes.set_xlim(-0.5, len(names) - 0.5)
         axes.grid(False, axis="x")
-    elif chart.log_x and (positive := chart.x[chart.x > 0]).size:
+    elif chart.log_x and (positive := x[x > 0]).size:
         axes.set_xscale("log", nonpositive="mask")
         axes.set_xlim(positive[0] / 1.12, positive[-1] * 1.12)
         _label_logarithmic(axes.xaxis, positive)
         if len(positive) <= 5:
             axes.set_xticks(positive)
     else:
-        margin = 0.03 * (chart.x[-1] - chart.x[0])
-        axes.set_xlim(chart.x[0] - margin, chart.x[-1] + margin)
+        margin = 0.03 * (x[-1] - x[0])
+        axes.set_xlim(x[0] - margin, x[-1] + margin)
         whole = bool((chart.x % 1 == 0).all())
         axes.xaxis.set_major_locator(
             MaxNLocator(10 // chart.columns + 2, steps=[1, 2, 5, 10], integer=whole)
@@ -187,7 +203,7 @@ def _set_x(axes: Axes, chart: Chart, slanted: bool) -> None:
 
 
 def _label_logarithmic(axis: Any, values: Floats) -> None:
-    if values.max() < 100 * values.min():
+    if values.max() < 300 * values.min():
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
@@ -208,7 +224,7 @@ def _look(colour: int, style: int, upper_bound_only: bool, chart: Chart) -> dict
         "marker": _MARKERS[colour],
     }
     if style:
-        look |= {"linewidth": 1.0, "mfc": "white"}
+        look |= {"linewidth": 0.85, "mfc": "white"}
     if upper_bound_only:
         look |= _UPPER_BOUND_ONLY
     if chart.categories:
@@ -242,16 +258,21 @@ def _curve(axes: Axes, curve: Curve, chart: Chart) -> None:
             axes.fill_between(x, floor, ceiling, color=colour, alpha=0.18, linewidth=0)
         if (low < high).any():
             axes.plot(x, high, color=colour, linewidth=0.5, linestyle=look["linestyle"])
-        axes.plot(x, low, markevery=_marked(low, curve).tolist(), **look)
+        axes.plot(x, low, markevery=_marked(low, curve, chart).tolist(), **look)
     if stale.any():
         axes.plot(x[stale], low[stale], "x", color="black", markersize=6, markeredgewidth=0.9)
 
 
-def _marked(heights: Floats, curve: Curve) -> np.ndarray:
+def _has_markers(chart: Chart) -> bool:
+    """On a dense curve they look like special points, so only many colours justify them."""
+    return len(chart.x) <= _MOST_MARKED_POINTS or len(chart.colours) > 2
+
+
+def _marked(heights: Floats, curve: Curve, chart: Chart) -> np.ndarray:
     """Markers tell curves apart without colour, and show a point that no line reaches."""
     present = np.pad(~np.isnan(heights), 1)
     alone = present[1:-1] & ~present[:-2] & ~present[2:]
-    if curve.style and not curve.upper_bound_only:
+    if not (curve.upper_bound_only or (curve.style == 0 and _has_markers(chart))):
         return alone
     step = 1 if len(heights) <= _MOST_MARKED_POINTS else ceil(len(heights) / 8)
     return alone | (np.arange(len(heights)) % step == (curve.colour * step // 4) % step)
@@ -265,8 +286,10 @@ def _legend(chart: Chart) -> list[Line2D]:
         ]
         if curves:
             unproved = all(curve.upper_bound_only for curve in curves)
-            label = "".join(_wrapped(name, 60, 1))
-            handles.append(Line2D([], [], label=label, **_look(colour, 0, unproved, chart)))
+            look = _look(colour, 0, unproved, chart)
+            if not (unproved or _has_markers(chart)):
+                look["marker"] = ""
+            handles.append(Line2D([], [], label="".join(_wrapped(name, 60, 1)), **look))
     for style, name in enumerate(chart.styles if len(chart.styles) > 1 else ()):
         look = _look(0, style, False, chart)
         if chart.colours:

@@ -22,7 +22,8 @@ def thin(axes: Axes, dimensions: Sequence[str], most: int) -> dict[str, tuple[An
     spared = {dimension: 2 if is_numeric(axes[dimension]) else 12 for dimension in dimensions}
     while prod(sizes.values()) > max(most, 1):
         longest = max(sizes, key=lambda d: (sizes[d] > 1, sizes[d] - spared[d]))
-        sizes[longest] = sizes[longest] * 9 // 10
+        room = most * sizes[longest] // prod(sizes.values())
+        sizes[longest] = max(room, sizes[longest] * 9 // 10)
     return {d: spread(labels, sizes.get(d, len(labels))) for d, labels in axes.items()}
 
 

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+
+import pipeline
+from pipeline.present import chart, drawing
+from pipeline.present.declarations import figures_of
+
+
+def chart_of(results, name):
+    return chart.build(figures_of(results.sweep)[name], results.sweep, results.out)
+
+
+def lines(axes, **properties):
+    return [
+        line
+        for line in axes.lines
+        if all(getattr(line, f"get_{key}")() == value for key, value in properties.items())
+    ]
+
+
+def test_the_default_figure_draws_each_cell_in_per_cent(results):
+    figure = drawing.compose(chart_of(results, "law"))
+    law = 100 * pipeline.open_cube(results.out, "law").efsbp
+    panels = {axes.get_title("left"): axes for axes in figure.axes}
+    assert list(panels) == ["GPD; n = 20", "GPD; n = 40", "Gamma; n = 20", "Gamma; n = 40"]
+    pickands, medkmad = panels["GPD; n = 40"].lines
+    assert pickands.get_xdata().tolist() == [0.5, 0.7, 1.0]
+    np.testing.assert_array_equal(
+        medkmad.get_ydata(), law.sel(model="gpd", n=40, estimator="medkmad(k=10)")
+    )
+    # Pickands has no published count at the Gamma: no line, rather than one at 0.
+    assert [line.get_color() for line in panels["Gamma; n = 20"].lines] == [medkmad.get_color()]
+    assert {"Shape ξ", "EFSBP, published count (%)"} <= {text.get_text() for text in figure.texts}
+
+
+def test_a_failed_cell_is_a_gap_and_a_stale_one_is_crossed(results):
+    content = chart_of(results, "own")
+    (axes,) = drawing.compose(content).axes
+    np.testing.assert_array_equal(axes.lines[0].get_ydata(), [20, 40, np.nan, 80.5])
+    assert [line.get_xdata().tolist() for line in lines(axes, marker="x")] == [[1, 2], [1, 2]]
+    notes = " ".join(content.notes)
+    assert all(word in notes for word in ("stale", "failed", "the variable noise"))
+
+
+def test_an_overlay_adds_its_own_points_and_a_band_covers_the_interval(results):
+    declared = results.asking("""
+        [figures.both]
+        cube = "attack"
+        overlay = [{ cube = "law", variable = "efsbp" }]
+        selection = { model = "gpd", n = 40, estimator = ["medkmad", "pwm"] }
+    """)
+    content = chart_of(declared, "both")
+    assert [(c.colour, c.style, c.upper_bound_only) for c in content.curves] == [
+        (0, 0, False),
+        (1, 0, True),
+        (0, 1, False),
+    ]
+    (axes,) = drawing.compose(content).axes
+    values = content.curves[0].values
+    top = axes.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx(100 * (values.high + 1.96 * values.high_se).max(), rel=1e-4)
+    assert len(lines(axes, marker="v")) == 1
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        'cube = "attack"\nx = "estimator"\ncolour = "seed"\nselection = { model = "gpd", n = 20 }',
+        'cube = "own"\nselection = { xi = 4, n = 20, seed = 0 }',
+        'cube = "own"\nselection = { xi = 3 }\nlog_y = true',
+        'cube = "own"\nvariable = "noise"\nx = "seed"\nlog_x = true\nlog_y = true\npanels = "n"',
+        'cube = "own"\nx = "model"\noverlay = [{ cube = "law" }]\nselection = { xi = 1, n = 20 }',
+    ],
+)
+def test_odd_layouts_draw_without_a_warning(results, keys):
+    content = chart_of(results.asking(f"[figures.odd]\n{keys}"), "odd")
+    assert drawing.draw(content, ["svg"])[0].count(b'<g id="axes_') == len(content.panels)
+
+
+def test_any_title_is_drawn_and_the_files_are_reproducible(results):
+    declared = results.asking(f"[figures.mine]\ncube = 'own'\ntitle = '{results.sweep.title}'")
+    files = declared.render("figures", "mine")
+    assert (files["png"][1:4], files["pdf"][1:4]) == (b"PNG", b"PDF")
+    assert declared.render("figures", "mine") == files
