@@ -24,3 +24,7 @@ def efsbp_command(tmp_path):
         return subprocess.run(command, **defaults | options)
 
     return run
+
+
+def pytest_addoption(parser):
+    parser.addoption("--kills", type=int, default=3, help="how often test_kills.py kills a run")

@@ -12,10 +12,14 @@ from math import ceil, inf, prod
 
 import numpy as np
 
-from pipeline.execution.protocol import TASK_SECONDS, Reply
+from pipeline.execution.protocol import Reply
 from pipeline.store.layout import Axes, Indices, shape_of
 from pipeline.store.status import Status
 
+_SHORTEST, _USUAL, _LONGEST = 0.25, 1.0, 5.0
+"""The seconds of work in a task: far above Dask's cost for it, and little to lose."""
+_TASKS_A_SECOND = 100
+"""A pace that the launcher keeps up with ease. On a large cluster, tasks get longer instead."""
 _PROBE_CELLS = 64
 _MOST_CELLS = 20_000
 _MEMORY = 0.8
@@ -113,9 +117,13 @@ class Agenda:
         lanes = sum(lane.count * (lane.cost or usual) for lane in self._lanes)
         return lanes + sum(len(it.unsent) * it.block_seconds for it in self._spreads)
 
-    def take(self, count: int, threads: int) -> list[Task]:
-        """Up to ``count`` tasks. Towards the end they get shorter, so that all end together."""
-        seconds = min(max(self.seconds_left() / (2 * threads), TASK_SECONDS / 4), TASK_SECONDS)
+    def task_seconds(self, threads: int) -> float:
+        """Towards the end tasks get shorter, so that all workers finish together."""
+        share = min(max(self.seconds_left() / (2 * threads), _SHORTEST), _USUAL)
+        return max(share, min(threads / _TASKS_A_SECOND, _LONGEST))
+
+    def take(self, count: int, threads: int, seconds: float) -> list[Task]:
+        """Up to ``count`` tasks, each worth about ``seconds``."""
         tasks: list[Task] = []
         while len(tasks) < count and (task := self._next(seconds, threads)):
             task.lane.running += 1
@@ -128,7 +136,7 @@ class Agenda:
         while self._spreads:
             spread = self._spreads[0]
             if spread.unsent and spread.cells:
-                size = ceil(seconds / spread.block_seconds)
+                size = max(round(seconds / spread.block_seconds), 1)
                 blocks, spread.unsent = spread.unsent[:size], spread.unsent[size:]
                 return Task(spread.lane, np.array(spread.cells), spread, blocks)
             self._spreads.popleft()

@@ -11,7 +11,7 @@ import reprlib
 import traceback
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from numbers import Real
 from pathlib import Path
@@ -21,12 +21,12 @@ from typing import Any
 import numpy as np
 
 from efsbp.errors import InputError, NotApplicableError
-from pipeline.execution.protocol import MAX_VARIABLES, TASK_SECONDS, Progress, Reply, Request
+from pipeline.execution.protocol import MAX_VARIABLES, Progress, Reply, Request
 from pipeline.store.layout import WORK_ORDER
 from pipeline.store.status import BOOKKEEPING, Status
 
 _LONGEST_MESSAGE = 600
-_LONGEST_GROUP = 1.5 * TASK_SECONDS
+_OVERRUN = 1.4
 _NAME = re.compile(r"[^\W_][\w-]{0,59}")
 
 
@@ -47,8 +47,8 @@ class _Begun:
     """A replicated cell on its way. The launcher has the first ``given`` partials already."""
 
     place: int
-    partials: list[Any]
-    given: int
+    partials: list[Any] = field(default_factory=list)
+    given: int = 0
     wanted: int = 0
     block_seconds: float = 0.0
 
@@ -68,7 +68,7 @@ class _Task:
         self.start = perf_counter()
 
     def late(self) -> bool:
-        return perf_counter() - self.start > 1.3 * TASK_SECONDS
+        return perf_counter() - self.start > _OVERRUN * self.request.seconds
 
     def compute_plain(self) -> None:
         for place, cell in enumerate(self.cells):
@@ -94,13 +94,13 @@ class _Task:
         self.reply.unfinished = {place: Progress(done) for place, done in partials.items()}
 
     def compute_replicated(self) -> None:
-        waiting = deque(range(len(self.cells)))
+        waiting, longest = deque(range(len(self.cells))), _OVERRUN * self.request.seconds
         while True:
             group = self.begin_group(waiting)
             # A first block may include compiling, so a second is timed unless time is up.
             if not self.late():
                 group = list(filter(self.advance, group))
-            while group and sum(begun.seconds_left for begun in group) < _LONGEST_GROUP:
+            while group and sum(begun.seconds_left for begun in group) < longest:
                 group = list(filter(self.advance, group))
             for begun in group:
                 fresh = [pickle.dumps(partial) for partial in begun.partials[begun.given :]]
@@ -115,17 +115,13 @@ class _Task:
         group: list[_Begun] = []
         promised, shared = 0.0, self.stream(waiting[0])
         while True:
-            place = waiting.popleft()
-            given = [
-                _Unpickler(io.BytesIO(it)).load() for it in self.request.partials.get(place, ())
-            ]
-            if self.advance(begun := _Begun(place, given, len(given))):
+            if self.advance(begun := _Begun(waiting.popleft())):
                 group.append(begun)
                 promised += begun.seconds_left
             if (
                 not waiting
                 or self.stream(waiting[0]) != shared
-                or promised > TASK_SECONDS
+                or promised > self.request.seconds
                 or self.late()
             ):
                 return group
@@ -138,6 +134,10 @@ class _Task:
         cell = self.cells[begun.place]
         self.announce(begun.place)
         try:
+            if not begun.wanted:
+                given = self.request.partials.get(begun.place, ())
+                begun.partials = [_Unpickler(io.BytesIO(partial)).load() for partial in given]
+                begun.given = len(given)
             if self.wants_more(begun):
                 start = perf_counter()
                 partial = self.study.compute_block(cell, self.settings, len(begun.partials))

@@ -19,7 +19,7 @@ from pipeline.execution import worker
 from pipeline.execution.agenda import Agenda, Task
 from pipeline.execution.pool import Pool
 from pipeline.execution.progress import Meter, say
-from pipeline.execution.protocol import TASK_SECONDS, Job, Reply, Request
+from pipeline.execution.protocol import Job, Reply, Request
 from pipeline.execution.recorder import Recorder
 from pipeline.identity.fingerprints import code_digests, modules_of
 from pipeline.identity.sources import Source, Sources
@@ -27,7 +27,7 @@ from pipeline.planning import CubePlan
 from pipeline.store.layout import shape_of
 from pipeline.store.status import Status
 
-_TICK = 0.25
+_TICK = 0.5
 _PATIENCE = 3.0
 _MOST_CANCELLATIONS = 3
 _KILLED = "the cell killed its worker again and again: a crash, or too little memory"
@@ -63,7 +63,7 @@ class Dispatcher:
         self._numbers = count()
         self._running: dict[str, tuple[Task, Future]] = {}
         self._arrivals: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        self._threads, self._cancellations = 0, 0
+        self._threads, self._cancellations, self._seconds = 0, 0, 0.0
         self._looked, self._alone_since = 0.0, monotonic()
 
     def run(self, meter: Meter) -> None:
@@ -107,14 +107,18 @@ class Dispatcher:
         elif self._pool.waiting and now - self._alone_since > _PATIENCE:
             say(self._pool.waiting)
             self._alone_since = now + 60
-        busy = len(self._running) * TASK_SECONDS / 2
+        busy = len(self._running) * self._seconds / 2
         measured = self._threads and self._recorder.settled
         meter(self._recorder.settled, (left + busy) / self._threads if measured else None)
 
     def _fill_window(self) -> None:
         threads = max(self._threads, 1)
         room = self._pool.depth * threads - len(self._running)
-        if room <= 0 or not (tasks := self._agenda.take(room, threads)):
+        # Tasks cost Dask less when they are submitted together.
+        if room <= threads // 4:
+            return
+        self._seconds = self._agenda.task_seconds(threads)
+        if not (tasks := self._agenda.take(room, threads, self._seconds)):
             return
         keys = [f"{self._name}-{next(self._numbers)}" for _ in tasks]
         futures = self._client.map(
@@ -136,7 +140,9 @@ class Dispatcher:
         cells = task.cells.tolist() if held and not task.blocks else []
         partials = {at: held[name, cell] for at, cell in enumerate(cells) if (name, cell) in held}
         watched = (self._name, key) if task.watched else None
-        return pickle.dumps(Request(cube.job, labels, partials, task.blocks, watched))
+        return pickle.dumps(
+            Request(cube.job, labels, partials, task.blocks, self._seconds, watched)
+        )
 
     async def _fetch(self, key: str, future: Future) -> None:
         """Runs in the client's event loop, so that a slow result holds up nothing else."""

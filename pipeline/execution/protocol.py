@@ -14,9 +14,6 @@ from numpy.typing import NDArray
 from pipeline.identity.sources import Source
 from pipeline.studies.definition import Settings
 
-TASK_SECONDS = 1.0
-"""The work in one task: far above Dask's cost for it, and little to lose."""
-
 MAX_VARIABLES = 200
 
 
@@ -34,13 +31,15 @@ class Job:
 class Request:
     """Cells to finish, given the ``partials`` that some have; or only these ``blocks`` of each.
 
-    With ``watched``, the worker tells the scheduler which cell it is about to work on.
+    The task should last about ``seconds``. With ``watched``, the worker tells the scheduler which
+    cell it is about to work on.
     """
 
     job: Job
     labels: Mapping[str, list[Any]]
     partials: Mapping[int, list[bytes]]
     blocks: range | None
+    seconds: float
     watched: tuple[str, str] | None
 
 

@@ -1,6 +1,5 @@
 """Finding a sweep file, and reading TOML however an editor saved it."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -8,15 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from efsbp.errors import InputError, unknown
+from pipeline.data.encoding import marked_encoding
 
 _MAX_BYTES = 20_000_000
 _PACKAGE = Path(__file__).parent.parent
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def bundled_sweeps() -> dict[str, Path]:
@@ -56,9 +50,7 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 def _decode(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = marked_encoding(data)
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -1,0 +1,135 @@
+"""The pipeline's own cost. Each function takes an empty scratch folder, and returns its rows.
+
+One alone: ``python -m benchmarks.pipeline_rows million_cells``.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pipeline
+from benchmarks.launching import Row, observe, print_rows, trivial_sweep, write_sweep
+from pipeline.execution.local import local_pool
+
+_MEGABYTE = 1e6
+
+
+def two_workers(scratch: Path, shapes: int = 40) -> list[Row]:
+    cube = f"""
+        study = "simulated"
+        model = ["gpd", "gpd-positive", "weibull"]
+        estimator = ["pickands", "medkmad"]
+        xi = {{ start = 0.05, stop = {shapes / 20}, step = 0.05 }}
+        n = [100, 1000]
+        seed = [0, 1, 2, 3]
+        replicates = {{replicates}}
+    """
+    only = ("--stage", "cells", "--workers")
+    warm_up = write_sweep(scratch, "warm-up", cube.replace("{replicates}", "2"))
+    observe(warm_up, scratch / "warm-up", *only, "1")
+    sweep = write_sweep(scratch, "scaling", cube.replace("{replicates}", "20000"))
+    one, two = (observe(sweep, scratch / f"workers-{n}", *only, n).seconds for n in "12")
+    cubes = [pipeline.open_cube(scratch / f"workers-{n}", "cells") for n in "12"]
+    if not cubes[0].identical(cubes[1]):
+        raise AssertionError("one worker and two gave different values")
+    detail = f"{one:.1f} s against {two:.1f} s, the whole command; values identical"
+    return [("two workers against one", one / two, "1.8×", detail)]
+
+
+def against_xyzpy(scratch: Path, cells: int = 100_000) -> list[Row]:
+    import xyzpy
+
+    def trivial(xi: float, n: int, seed: int) -> float:
+        return xi * n + seed
+
+    with local_pool(2) as pool:
+        pool.client.wait_for_workers(2)
+        start = time.perf_counter()
+        pipeline.run(trivial_sweep(scratch, cells), scratch / "ours", pool.client, stages=["cells"])
+        ours = time.perf_counter() - start
+
+        cube = pipeline.open_cube(scratch / "ours", "cells")
+        axes = {name: cube[name].values.tolist() for name in cube["value"].dims}
+        start = time.perf_counter()
+        found = xyzpy.Runner(trivial, "value").run_combos(axes, executor=pool.client, verbosity=0)
+        found.to_zarr(scratch / "xyzpy.zarr", consolidated=False)
+        theirs = time.perf_counter() - start
+    if not found["value"].equals(cube["value"]):
+        raise AssertionError("xyzpy and the pipeline gave different values")
+    detail = f"{ours:.1f} s against {theirs:.1f} s, on one client with two workers, into zarr"
+    return [(f"{cells:,} trivial cells against xyzpy", theirs / ours, "10×", detail)]
+
+
+def idle_rerun(scratch: Path, done: Path | None = None, sweep: str = "paper") -> list[Row]:
+    """``done`` is a folder in which the sweep has run; without it, the sweep is run first."""
+    rerun = ["-m", "pipeline", "run", sweep, "--out", str(done or scratch / sweep), "--json"]
+    _python(rerun)
+    reruns, imports = [], []
+    for _ in range(5):
+        seconds, printed = _python(rerun)
+        if "ran" in json.loads(printed)["stages"].values():
+            raise AssertionError(f"the rerun had something to do: {printed}")
+        reruns.append(seconds)
+        imports.append(_python(["-c", "import xarray, zarr"])[0])
+    detail = f"{min(reruns):.2f} s against {min(imports):.2f} s, the best of five each"
+    name = f"a rerun of {sweep} against importing xarray and zarr"
+    return [(name, min(reruns) / min(imports), "at most 2×", detail)]
+
+
+def _python(arguments: list[str]) -> tuple[float, str]:
+    start = time.perf_counter()
+    printed = subprocess.check_output([sys.executable, *arguments], text=True)
+    return time.perf_counter() - start, printed
+
+
+def million_cells(scratch: Path) -> list[Row]:
+    """The whole command, with its table, figure and report."""
+    small, large = (
+        observe(trivial_sweep(scratch, cells), scratch / str(cells), "--workers", "2")
+        for cells in (10**5, 10**6)
+    )
+    files = sum(path.is_file() for path in (scratch / str(10**6)).rglob("*"))
+    times = f"{large.seconds:.1f} s against {small.seconds:.1f} s"
+    return [
+        ("10^6 cells against 10^5, time", large.seconds / small.seconds, "at most 12×", times),
+        (
+            "10^6 cells, seconds to the first stored",
+            large.first_result,
+            "at most 10",
+            "from launch",
+        ),
+        ("10^6 cells, launcher's MB", large.launcher_memory / _MEGABYTE, "under 1000", "peak RSS"),
+        ("10^6 cells, files", files, "under 5000", "in the output folder"),
+    ]
+
+
+def many_replicates(scratch: Path, replicates: int = 300_000) -> list[Row]:
+    cube = 'study = "simulated"\nmodel = "gpd"\nestimator = "medkmad"\nxi = 0.7\nn = 1000\n'
+    _, few, many = (
+        observe(
+            write_sweep(scratch, f"cell-{count}", f"{cube}replicates = {count}"),
+            scratch / f"cell-{count}",
+            *("--stage", "cells", "--workers", "2"),
+        )
+        for count in (2, replicates, 10 * replicates)
+    )
+    before, after = (max(run.worker_memory) / _MEGABYTE for run in (few, many))
+    memory = f"{after:.0f} MB at {10 * replicates:,} replicates, {before:.0f} MB at {replicates:,}"
+    shares = "CPU seconds of the workers: " + ", ".join(f"{cpu:.1f}" for cpu in many.worker_cpu)
+    spread = sum(many.worker_cpu) / max(many.worker_cpu)
+    return [
+        ("10× the replicates, worker's peak memory", after / before, "1×", memory),
+        ("10× the replicates, workers busy with the cell", spread, "2 of 2", shares),
+    ]
+
+
+MEASUREMENTS = (two_workers, against_xyzpy, idle_rerun, million_cells, many_replicates)
+
+if __name__ == "__main__":
+    for measure in MEASUREMENTS:
+        if measure.__name__ in sys.argv or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as folder:
+                print_rows(measure(Path(folder)))

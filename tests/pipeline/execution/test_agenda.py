@@ -1,0 +1,43 @@
+import numpy as np
+
+from pipeline.execution.agenda import Agenda
+from pipeline.execution.protocol import Progress, Reply
+
+
+def done(task, seconds_a_cell):
+    return Reply(np.ones(len(task.cells), np.int8), seconds=seconds_a_cell * len(task.cells))
+
+
+def test_each_lane_is_probed_and_then_the_dearest_goes_first_in_batches_of_equal_time():
+    agenda, costs = Agenda(), {"cheap": 0.001, "dear": 0.1, "middling": 0.01}
+    for cube in costs:
+        agenda.add(cube, {"seed": range(3000)}, np.arange(3000))
+    tasks = []
+    while taken := agenda.take(1, 1, 1.0):
+        tasks += taken
+        agenda.finish(tasks[-1], done(tasks[-1], costs[tasks[-1].lane.cube]))
+    assert {task.lane.cube for task in tasks[:3]} == costs.keys()
+    later = [costs[task.lane.cube] for task in tasks[3:]]
+    assert later == sorted(later, reverse=True)
+    seconds = [cost * len(task.cells) for cost, task in zip(later, tasks[3:], strict=True)]
+    assert max(seconds) < 1.2
+    assert sum(it < 0.9 for it in seconds) <= len(costs)
+    for cube in costs:
+        cells = np.concatenate([task.cells for task in tasks if task.lane.cube == cube])
+        assert sorted(cells) == list(range(3000))
+
+
+def test_blocks_that_come_back_in_any_order_are_joined_in_order():
+    agenda = Agenda()
+    agenda.add("cube", {"seed": (0,)}, np.arange(1))
+    (probe,) = agenda.take(9, 4, 1.0)
+    unsettled = np.zeros(1, np.int8)
+    agenda.finish(probe, Reply(unsettled, unfinished={0: Progress([bytes([0])], 10, 0.5)}))
+    tasks = agenda.take(9, 4, 1.0)
+    assert [len(task.blocks) for task in tasks] == [2, 2, 2, 2, 1]
+    for task in reversed(tasks):
+        assert not agenda.take(9, 4, 1.0)
+        partials = [bytes([block]) for block in task.blocks]
+        agenda.finish(task, Reply(unsettled, unfinished={0: Progress(partials)}, seconds=1.0))
+    assert b"".join(agenda.partials["cube", 0]) == bytes(range(10))
+    assert [task.resumed for task in agenda.take(9, 4, 1.0)] == [True]

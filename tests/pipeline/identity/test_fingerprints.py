@@ -1,0 +1,106 @@
+import json
+import shutil
+from dataclasses import replace
+
+import pytest
+
+import efsbp
+import pipeline
+from pipeline.identity.fingerprints import fingerprint
+from pipeline.identity.sources import Sources
+from pipeline.sweep.parsing import load_sweep
+
+SWEEP = """
+[grid]
+model = ["gpd", "weibull"]
+estimator = ["pickands", "medkmad", "medsn", "medqn", "mle", "own:plain", "uses:kernel"]
+xi = 0.7
+n = 40
+[cubes.exact]
+study = "exact"
+[cubes.worst_case]
+study = "worst_case"
+[cubes.accuracy]
+study = "accuracy"
+"""
+
+
+class Edited(Sources):
+    def __init__(self, folder, module):
+        super().__init__(folder)
+        self.module = module
+
+    def get(self, name):
+        source = super().get(name)
+        return replace(source, text=source.text + "\nEDIT = 1") if name == self.module else source
+
+
+@pytest.fixture
+def affected(project):
+    """The (cube, model, estimator) whose fingerprint an edit of a module or the sweep changes."""
+    project.write("own.py", "def plain(x, model): return 1, 1")
+    project.write("uses.py", "import efsbp\ndef kernel(x, model): return efsbp.qn(x), 1")
+
+    def table(text, sources):
+        return {
+            (name, model, estimator): fingerprint(cube, model, estimator, sources)
+            for name, cube in load_sweep(project.write("sweep.toml", text)).cubes.items()
+            for model in cube.axes["model"]
+            for estimator in cube.axes["estimator"]
+        }
+
+    def compare(module=None, text=SWEEP):
+        before = table(SWEEP, Sources(project.folder))
+        after = table(text, Edited(project.folder, module))
+        changed = [key for key in before if before[key] != after.get(key, before[key])]
+        return [{key[part] for key in changed} for part in range(3)]
+
+    return compare
+
+
+def test_the_qn_kernel_concerns_those_who_can_call_it(affected):
+    cubes, _, estimators = affected("efsbp.dispersion.qn")
+    assert cubes == {"worst_case", "accuracy"}
+    assert estimators == {"medqn", "uses:kernel"}
+
+
+def test_a_family_a_study_and_a_users_module_concern_their_own_cells(affected):
+    assert affected("pipeline.studies.exact")[0] == {"exact"}
+    assert affected("own") == [{"worst_case", "accuracy"}, {"gpd", "weibull"}, {"own:plain"}]
+    without_users = SWEEP.replace(', "uses:kernel"', "")
+    assert affected("efsbp.families.weibull", without_users)[1] == {"weibull"}
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        "efsbp.catalogue",
+        "pipeline.studies.catalogue",
+        "pipeline.present.figures",
+        "pipeline.runner",
+    ],
+)
+def test_descriptions_plots_and_the_runner_concern_no_cell(affected, module):
+    assert affected(module) == [set(), set(), set()]
+
+
+def test_a_setting_concerns_the_cells_that_use_it(affected):
+    def with_setting(line):
+        return affected(text=SWEEP.replace('"worst_case"', f'"worst_case"\n{line}'))
+
+    assert with_setting("distance = 3")[2] == {"mle", "own:plain", "uses:kernel"}
+    assert with_setting("replicates = 10")[0] == {"worst_case"}
+    assert with_setting("replicates = 1000")[0] == set()
+
+
+def test_an_edit_to_the_installed_files_is_seen(project, efsbp_command, tmp_path):
+    project.cube("exact", model=["gpd", "weibull"], estimator=["pickands"], xi=0.7, n=[10, 11])
+    project.run()
+    for package in (efsbp, pipeline):
+        shutil.copytree(package.__path__[0], tmp_path / package.__name__)
+    with (tmp_path / "efsbp/families/weibull.py").open("a") as file:
+        file.write("EDIT = 1\n")
+    with (tmp_path / "efsbp/families/gpd.py").open("a") as file:
+        file.write("# A comment\n")
+    printed = efsbp_command("run", project.sweep, "--out", project.out, "--dry-run", "--json")
+    assert json.loads(printed.stdout)["why"]["cells"] == {"code changed": 2}
