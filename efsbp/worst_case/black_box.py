@@ -83,7 +83,7 @@ def _search(samples: Floats, clean: Floats, subject: _Subject) -> tuple[Ints, In
 
     def is_broken(rows: Ints, altered: Floats) -> Marks:
         shift = subject.estimates_under_attack(_in_order(altered, order[rows])) - clean[rows]
-        return ~(np.abs(shift) <= subject.criterion.distance).all(axis=1)
+        return ~(np.abs(shift).max(axis=1) <= subject.criterion.distance)
 
     counts[valid], winner[valid] = fewest_replacements(
         ordered, subject.moves, is_broken, counts[valid]

@@ -27,8 +27,8 @@ def command(
         list[str] | None,
         Option(
             metavar="LABEL",
-            help="A label from 'efsbp list', or your own module:function. Repeat it for several.",
-            show_default=", ".join(_PAPERS_FOUR),
+            help="A label from 'efsbp list', or your own module:function. Repeat it for several. "
+            f"By default: {', '.join(_PAPERS_FOUR)}.",
         ),
     ] = None,
     threshold: Annotated[
@@ -36,7 +36,7 @@ def command(
     ] = None,
     location: Annotated[
         float | None,
-        Option(metavar="MU", help="The known location, as the GEV needs it.", show_default="0"),
+        Option(metavar="MU", help="The known location, as the GEV needs it; by default 0."),
     ] = None,
     quantile: Annotated[
         float, Option(metavar="P", help="The level of the high quantile of the data.")

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 Cell = str | float
 """Text as ``tidy`` leaves it, or a number that a spreadsheet stores as one."""
@@ -23,6 +23,7 @@ _AMOUNT = re.compile(
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eEdD][-+]?\d+)?"
     rf"(?P<trailing>-)?\)? ?(?P<after>{_CURRENCY})?\)?"
 )
+_PLAINLY_POINTED = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})")
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|∞|1\.#inf)", re.IGNORECASE)
 _MONTH = r"[^\W\d]{3,9}\.?"
 _DATE = re.compile(
@@ -49,8 +50,7 @@ class Kind(Enum):
     TEXT = "text"
 
 
-@dataclass(frozen=True)
-class Amount:
+class Amount(NamedTuple):
     """A number's value under each decimal mark that its spelling allows, and its currency."""
 
     readings: dict[str, float]
@@ -86,9 +86,12 @@ def amount_of(cell: Cell) -> Amount | None:
     >>> amount_of("1,234").readings
     {'.': 1234.0, ',': 1.234}
     """
-    if not isinstance(cell, str) or _INFINITY.fullmatch(cell):
-        value = float(cell) if isinstance(cell, float) else float("inf")
-        return Amount(dict.fromkeys(_GRAMMARS, value))
+    if not isinstance(cell, str) or (cell.isascii() and cell.isdecimal()):
+        return Amount(dict.fromkeys(_GRAMMARS, float(cell)))
+    if _PLAINLY_POINTED.fullmatch(cell):  # the usual case, and a short cut only
+        return Amount({".": float(cell)})
+    if _INFINITY.fullmatch(cell):
+        return Amount(dict.fromkeys(_GRAMMARS, float("inf")))
     match = _AMOUNT.fullmatch(cell)
     if not match or cell.count("(") != cell.count(")"):
         return None

@@ -18,7 +18,7 @@ from pipeline.data.table import Hints, Table, quoted
 from pipeline.data.workbook import read_workbook
 
 STANDARD_INPUT = "-"
-_MAX_BYTES = 500_000_000
+_MAX_BYTES = 100_000_000
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or a password-protected Excel workbook",
     b"\x1f\x8b": "compressed with gzip",

@@ -30,10 +30,10 @@ def read_numbers(
         if not isfinite(amount.readings[mark]):
             raise InputError(f"row {row} holds {quoted(cell)}, which is infinite. Correct it.")
     notes = []
-    if decimal is None and (doubtful := _first_doubtful(entries)):
-        _, cell, amount = doubtful
-        if "," in str(cell) or mark == ",":
-            notes.append(f"read {quoted(cell)} as {amount.readings[mark]:.15g}; see --decimal")
+    with_comma = (entry for entry in entries if isinstance(entry[1], str) and "," in entry[1])
+    if decimal is None and (example := next(with_comma, None)):
+        _, cell, amount = example
+        notes.append(f"read {quoted(cell)} as {amount.readings[mark]:.15g}; see --decimal")
     return [amount.readings[mark] for _, _, amount in entries], notes
 
 
@@ -56,15 +56,11 @@ def _require_one_currency(entries: Sequence[_Entry]) -> None:
             )
 
 
-def _first_doubtful(entries: Sequence[_Entry]) -> _Entry | None:
-    return next((entry for entry in entries if len(set(entry[2].readings.values())) > 1), None)
-
-
 def _decimal_mark(entries: Sequence[_Entry], delimiter: str | None) -> str:
     votes = Counter(next(iter(a.readings)) for _, _, a in entries if len(a.readings) == 1)
     if votes:
         return votes.most_common(1)[0][0]
-    doubtful = _first_doubtful(entries)
+    doubtful = next((entry for entry in entries if len(set(entry[2].readings.values())) > 1), None)
     # Those who separate cells with commas write a decimal point.
     if doubtful is None or (delimiter == "," and all("," not in str(c) for _, c, _ in entries)):
         return "."

@@ -20,7 +20,7 @@ class Hints:
     sheet: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Row:
     """A row that is not empty. ``number`` is the one that an editor or a spreadsheet shows."""
 
@@ -48,7 +48,7 @@ class Table:
 def filled_rows(numbered: Iterable[tuple[int, Sequence[Cell]]]) -> list[Row]:
     rows, empty = [], 0
     for number, cells in numbered:
-        if any(cell != "" for cell in cells):
+        if cells.count("") < len(cells):
             rows.append(Row(number, cells, empty))
             empty = 0
         else:

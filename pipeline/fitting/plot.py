@@ -8,6 +8,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from pipeline.analysis.markup import one_line
 from pipeline.fitting.findings import Analysis
@@ -20,7 +21,7 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
-    "text.parse_math": False,  # a column's name may hold dollar signs
+    "axes.formatter.min_exponent": 5,
     "pdf.fonttype": 42,
 }
 
@@ -53,7 +54,7 @@ def compose(analysis: Analysis) -> Figure:
     axes.set_title(
         f"{analysis.model.title} fitted to {descending.size:,} values{above}", loc="left"
     )
-    axes.set_xlabel(one_line(sample.column.name or "value")[:80])
+    axes.set_xlabel(one_line(sample.column.name or "value")[:80], parse_math=False)
     axes.set_ylabel("Probability of a larger value")
     figure.legend(loc="outside lower center", ncols=3)
     return figure
@@ -77,6 +78,9 @@ def _set_range(axes: Axes, analysis: Analysis, least: float, most: float) -> Non
     if 0 < 10 * least < reach:
         axes.set_xscale("log")
         axes.set_xlim(least / 1.1, 2 * min(reach, 100 * most))
+        if reach < 100 * least:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter("{x:g}")
     else:
         spread = min(reach - least, 3 * (most - least))
         axes.set_xlim(least - 0.03 * spread, least + 1.1 * spread)

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from rich.console import Console
+
 from efsbp.errors import InputError
 from efsbp.labels import parse_estimator, parse_model
 from pipeline.data.column import STANDARD_INPUT, read_column
@@ -26,7 +28,8 @@ def fit_file(request: Request) -> None:
         _protect_input(request.file, path)
     sample = select_sample(column, model, request.threshold, request.location)
     home = Path(request.file).expanduser().parent
-    findings = [examine(sample, model, each, request.criterion, home) for each in estimators]
+    with Console(stderr=True).status("Fitting (the first run also compiles, for a minute or so)"):
+        findings = [examine(sample, model, each, request.criterion, home) for each in estimators]
     analysis = Analysis(sample, model, request.level, findings)
     _show(as_json(analysis) if request.json else as_text(analysis))
     try:

@@ -2,9 +2,10 @@
 
 import json
 import textwrap
-from math import isfinite
+from math import isfinite, isnan
 from typing import Any
 
+from efsbp.arrays import Floats
 from efsbp.results import Breakdown
 from pipeline.analysis.markup import Table, one_line, plain
 from pipeline.fitting.findings import Analysis, Finding
@@ -65,7 +66,7 @@ def as_json(analysis: Analysis) -> str:
 
 
 def _number(value: float) -> str:
-    if value != value:
+    if isnan(value):
         return "-"
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
 
@@ -77,15 +78,17 @@ def _tolerated(breakdown: Breakdown) -> str:
     return f"at most {most:,}" if breakdown.upper_bound_only else f"{fewest:,} to {most:,}"
 
 
-def _verdict(finding: Finding, n: int) -> str:
-    title, breakdown = finding.estimator.title, finding.breakdown
+def _verdict(finding: Finding, values: Floats) -> str:
+    title, breakdown, n = finding.estimator.title, finding.breakdown, values.size
     if not finding.fit.valid:
         return f"{title} has no valid estimate: {finding.fit.reason}."
+    if (breakdown.witness == values).all():
+        return f"{title} is {breakdown.how}. Does it depend on the data?"
     tolerated = _tolerated(breakdown)
     outliers = {"0": "no outlier", "1": "1 outlier", "at most 1": "at most 1 outlier"}
     words = (
         f"{title} tolerates {outliers.get(tolerated, f'{tolerated} outliers')}. Replacing "
-        f"{breakdown.upper:,} of the {n:,} values ({breakdown.upper / n:.1%}) can break it: "
+        f"{breakdown.upper:,} of the {n:,} values ({100 * breakdown.upper / n:.3g}%) can break it: "
         f"{breakdown.how}."
     )
     if breakdown.published is not None:
@@ -134,7 +137,7 @@ def as_text(analysis: Analysis) -> str:
         )
         for finding in analysis.findings
     ]
-    n = analysis.sample.values.size
-    notes = [_verdict(finding, n) for finding in analysis.findings] + _about_quantile(analysis)
+    values = analysis.sample.values
+    notes = [_verdict(finding, values) for finding in analysis.findings] + _about_quantile(analysis)
     wrapped = [textwrap.fill(note, 100, subsequent_indent="  ") for note in notes]
     return plain(Table(_heading(analysis), header, rows, stubs=1, notes=wrapped))
