@@ -16,44 +16,54 @@ from efsbp.definitions import Estimator
 from efsbp.dispersion.quantiles import median_position
 from efsbp.worst_case.target import Found, Target, pushed_away
 
+_LOOK_BELOW = 3
+
 
 class Direction(NamedTuple):
     """The kernels for one direction. A *shift* is the number of ranks that the median moves.
 
-    ``bound(x, middle, target, first, last, cap)`` covers the shifts from first to last and
-    returns at most ``cap``. ``attempt(x, middle, target, count, hint, y)`` says whether the sample
-    that it wrote to y is broken; ``hint`` is the (shift, count) at which the bound was weakest.
-    Both come wrapped to run over given rows of a batch.
+    ``bound(ordered, rows, middle, target, first, last, cap)`` covers the shifts from first to last
+    and returns at most ``cap``. ``attempt(ordered, rows, middle, target, count, shift, least,
+    altered)`` says where it succeeded, and writes those witnesses; the bound was weakest at
+    ``shift``, with the value ``least``. ``middle`` is the index of the median.
+    ``budget`` is the number of boxes to bound for a sample.
     """
 
     bound: Callable[..., Ints]
     attempt: Callable[..., np.ndarray]
-    boxed: bool = True
+    budget: int
 
 
 def _prove(
-    bound: Callable[[Ints, Ints, Ints], Ints], first: Ints, last: Ints, cap: Ints, splits: int
+    bound: Callable[[Ints, Ints, Ints], Ints], first: Ints, cap: Ints, budget: int
 ) -> tuple[Ints, Ints]:
-    """The least bound over all boxes after some splits, and the middle of the box that has it."""
+    """The least bound over the shifts from ``first`` to cap − 1, and the shift that has it.
+
+    Each round takes the weakest box. It is split if it has a bound of its own, and given one if it
+    has only inherited one. No attack with fewer replacements than its shift exists.
+    """
     everyone = np.arange(len(cap))
-    firsts, lasts = (np.repeat(end[:, None], splits + 1, axis=1) for end in (first, last))
-    values = np.repeat(cap[:, None], splits + 1, axis=1)
-    values[:, 0] = bound(everyone, first, last)
+    firsts, lasts, values = (np.repeat(v[:, None], budget, axis=1) for v in (first, cap - 1, cap))
+    values[:, 0] = 0
+    own = np.zeros(values.shape, bool)
 
     def weakest() -> Ints:
-        return np.argmin((values << 32) + (lasts - firsts), axis=1)
+        return np.argmin((values << 33) + (own.astype(np.int64) << 32) + (lasts - firsts), axis=1)
 
-    for new in range(1, splits + 1):
+    for new in range(budget):
         box = weakest()
-        rows = everyone[(values[everyone, box] < cap) & (firsts < lasts)[everyone, box]]
-        if not len(rows):
+        start, end, value = firsts[everyone, box], lasts[everyone, box], values[everyone, box]
+        rows = everyone[own[everyone, box] & (start < end) & (value < cap)]
+        cut = (start + end)[rows] // 2
+        for slot, low, high in ((box[rows], start[rows], cut), (new, cut + 1, end[rows])):
+            firsts[rows, slot], lasts[rows, slot], own[rows, slot] = low, high, False
+            values[rows, slot] = np.maximum(value[rows], np.maximum(low, -high))
+        box = weakest()
+        rows = everyone[~own[everyone, box] & (values[everyone, box] < cap)]
+        if not len(rows) and not (start < end)[value < cap].any():
             break
-        box = box[rows]
-        start, end, inherited = firsts[rows, box], lasts[rows, box], values[rows, box]
-        cut = (start + end) // 2
-        lasts[rows, box], firsts[rows, new], lasts[rows, new] = cut, cut + 1, end
-        values[rows, box] = np.maximum(bound(rows, start, cut), inherited)
-        values[rows, new] = np.maximum(bound(rows, cut + 1, end), inherited)
+        at = rows, box[rows]
+        values[at], own[at] = np.maximum(bound(rows, firsts[at], lasts[at]), values[at]), True
     box = weakest()
     return values[everyone, box], (firsts + lasts + 1)[everyone, box] // 2
 
@@ -83,9 +93,6 @@ def _descend(
         count -= 1
 
 
-_LOOK_BELOW = 3
-
-
 def search(
     up: Direction, down: Direction, ordered: Floats, estimator: Estimator, target: Target
 ) -> Found:
@@ -105,12 +112,10 @@ def search(
                 ordered, rows, attack_rank, target, count, *hint, found.altered
             )
 
-        lower, shift = _prove(
-            bound, first, cap - 1, cap, (SPLITS + n.bit_length()) * direction.boxed
-        )
+        lower, shift = _prove(bound, first, cap, direction.budget)
         np.maximum(lower, 1, out=lower)
         np.minimum(found.lower, lower, out=found.lower)
-        _descend(attempt, lower, found.upper, max(n // STEP, 1))
+        _descend(attempt, lower, found.upper, max(n // 128, 1))
 
     # An averaged median lies between two order statistics. Proving against the one that favours
     # the attacker, and attacking the other, is valid for it.
@@ -120,12 +125,8 @@ def search(
     def downwards() -> None:
         narrow(down, median.above, median.below, 1 - found.upper)
 
-    # The likely winner goes first, because its count cuts the other's work short.
-    restricted = target.positive and target.low > 1e-6
+    # A cheap direction goes first, or else the likely winner: its count cuts the other's work short.
+    restricted = target.positive and target.low > 1e-6 and up.budget > 1
     for go in (downwards, upwards) if restricted else (upwards, downwards):
         go()
     return found
-
-
-SPLITS = 2
-STEP = 250

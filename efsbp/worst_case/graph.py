@@ -14,9 +14,10 @@ def neighbourhoods(x: Floats, t: float) -> tuple[Ints, Ints]:
     start, stop = np.zeros(n + 1, np.int64), np.empty(n, np.int64)
     pairs_within(x, t, stop)
     for i in range(n):
-        start[stop[i]] = i + 1
-    for i in range(1, n):
-        start[i] = max(start[i], start[i - 1])
+        start[np.uint64(stop[i])] = i + 1
+    passed = 0
+    for i in range(n):
+        start[i] = passed = max(start[i], passed)
     return start[:n], stop
 
 
@@ -56,3 +57,16 @@ def box_ranks(x: Floats, middle: int, first: int, last: int) -> tuple[int, int]:
     """The indices that these shifts of the median span, widened to whole runs of ties."""
     bottom, top = x[max(middle + first, 0)], x[min(max(middle + last, 0), len(x) - 1)]
     return np.searchsorted(x, bottom), np.searchsorted(x, np.nextafter(top, np.inf)) - 1
+
+
+@kernel
+def distinct_trials(shifts: tuple[int, ...], least: int, most: int, n: int) -> Ints:
+    """The allowed ones of these shifts, best first. Past a few hundred points, two are plenty."""
+    chosen, size = np.empty(len(shifts), np.int64), 0
+    for shift in shifts:
+        fresh = least <= shift <= most and (n <= 256 or size < 2)
+        for earlier in chosen[:size]:
+            fresh &= earlier != shift
+        chosen[size] = shift
+        size += fresh
+    return chosen[:size]

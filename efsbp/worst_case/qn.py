@@ -10,8 +10,8 @@ from efsbp.worst_case import bracket, certify, qn_down, qn_up
 
 _search = partial(
     bracket.search,
-    bracket.Direction(qn_up.bound, qn_up.attempt),
-    bracket.Direction(qn_down.bound, qn_down.attempt),
+    bracket.Direction(qn_up.bound, qn_up.attempt, budget=20),
+    bracket.Direction(qn_down.bound, qn_down.attempt, budget=20),
 )
 counts = partial(certify.counts, _search)
 attack = partial(certify.attack, _search)

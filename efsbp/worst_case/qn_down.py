@@ -10,6 +10,7 @@ from efsbp.compiled import kernel
 from efsbp.dispersion.neighbours import pairs_within
 from efsbp.worst_case.graph import (
     box_ranks,
+    distinct_trials,
     neighbourhoods,
     qn_at_most,
     qn_rank,
@@ -154,8 +155,8 @@ def attempt(
     worked, y = np.zeros(len(rows), np.bool_), np.empty(ordered.shape[1])
     for index, row in enumerate(rows):
         near, j = shift[index], count[index]
-        for trial in (near, near * j // least[index], j, 0, -j):
-            if abs(trial) <= j and _gather(ordered[row], middle, target.low, j, trial, y):
+        for trial in distinct_trials((j, near * j // least[index], 0, near, -j), -j, j, len(y)):
+            if _gather(ordered[row], middle, target.low, j, trial, y):
                 worked[index] = True
                 store(y, altered[row])
                 break

@@ -7,7 +7,7 @@ import numpy as np
 
 from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
-from efsbp.worst_case.graph import neighbourhoods, qn_at_most, qn_rank, store
+from efsbp.worst_case.graph import distinct_trials, neighbourhoods, qn_at_most, qn_rank, store
 from efsbp.worst_case.target import FAR, Target
 
 _PARTS = 4  # weights of pairs are multiples of 1/4, so that all sums are whole and sort by counting
@@ -215,14 +215,11 @@ def attempt(
     n = ordered.shape[1]
     worked, y = np.zeros(len(rows), np.bool_), np.empty(n)
     for index, row in enumerate(rows):
-        j, last = count[index], -1
+        j = count[index]
         other = j - (least[index] - shift[index]) if target.positive else j // 2
-        for trial in (j, other, j - 1, j - 2, j - 3, 0):
-            if 0 <= trial <= j and trial != last and not worked[index]:
-                worked[index] = _spread(ordered[row], middle, target, j, trial, y)
-            if last >= 0 and n > _MOST_GROUPS:
+        for trial in distinct_trials((j, other, j - 1, j - 2, j - 3, 0), 0, j, n):
+            if _spread(ordered[row], middle, target, j, trial, y):
+                worked[index] = True
+                store(y, altered[row])
                 break
-            last = trial
-        if worked[index]:
-            store(y, altered[row])
     return worked

@@ -11,7 +11,7 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
 from efsbp.worst_case import bracket, certify
-from efsbp.worst_case.graph import box_ranks, neighbourhoods, store, with_cluster
+from efsbp.worst_case.graph import box_ranks, distinct_trials, neighbourhoods, store, with_cluster
 from efsbp.worst_case.target import FAR, Target
 
 
@@ -191,8 +191,9 @@ def _attempt_down(
     worked, y = np.zeros(len(rows), np.bool_), np.empty(ordered.shape[1])
     for index, row in enumerate(rows):
         near, j = shift[index], count[index]
-        for trial in (near, near - 1, near + 1, near * j // least[index], j, 0):
-            if abs(trial) <= j and _gather(ordered[row], middle, target.low, j, trial, y):
+        shifts = near, near * j // least[index], near - 1, near + 1, j, 0
+        for trial in distinct_trials(shifts, -j, j, len(y)):
+            if _gather(ordered[row], middle, target.low, j, trial, y):
                 worked[index] = True
                 store(y, altered[row])
                 break
@@ -201,8 +202,8 @@ def _attempt_down(
 
 _search = partial(
     bracket.search,
-    bracket.Direction(_bound_up, _attempt_up, boxed=False),
-    bracket.Direction(_bound_down, _attempt_down),
+    bracket.Direction(_bound_up, _attempt_up, budget=1),
+    bracket.Direction(_bound_down, _attempt_down, budget=16),
 )
 counts = partial(certify.counts, _search)
 attack = partial(certify.attack, _search)
