@@ -9,7 +9,7 @@ import shutil
 import socket
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from math import ceil
 from time import monotonic
 from typing import Any
@@ -22,6 +22,8 @@ from efsbp.errors import InputError
 from pipeline.execution.cluster_file import ClusterFile
 from pipeline.execution.local import ONE_THREAD
 from pipeline.execution.pool import LOOPBACK, OWN_SCHEDULER, Pool, quiet_dask
+from pipeline.execution.progress import say
+from pipeline.execution.signals import uninterrupted
 from pipeline.sweep.parsing import at_key, require_known
 
 _SECONDS_A_WORKER = 20
@@ -34,56 +36,73 @@ _NOT_FOR_FILES = {"self", "scheduler", "name", "n_workers", "job_cls", "loop", "
 
 
 class _Keeper:
+    """The jobs, by name. ``_last_seen`` has those in which a worker has ever run."""
+
     def __init__(self, cluster: Any, file: ClusterFile, processes: int) -> None:
         self._cluster, self._file, self._processes = cluster, file, processes
+        self._jobs: dict[str, Any] = {}
         self._last_seen: dict[str, float] = {}
-        self._tended, self._listed = 0.0, monotonic()
-        self._submitted = self._false_starts = 0
+        self._next_listing, self._next_submission = monotonic() + _LISTING_SECONDS, 0.0
+        self._accepted = self._false_starts = 0
 
     def tend(self, seconds_left: float) -> None:
-        if monotonic() - self._tended < 1:
-            return
-        self._tended = now = monotonic()
-        jobs = self._cluster.worker_spec
-        names = {str(it["name"]) for it in list(self._cluster.scheduler_info["workers"].values())}
-        present = names | {name.rpartition("-")[0] for name in names}
-        self._last_seen |= {job: now for job in jobs if job in present}
-        ended = {job for job in jobs if now - self._last_seen.get(job, now) > _RESTART_SECONDS}
-        if now - self._listed > _LISTING_SECONDS:
-            self._listed = now
-            ended |= self._unlisted()
+        ended = self._ended()
         self._count_false_starts(ended)
         worth = ceil(seconds_left / _SECONDS_A_WORKER / self._processes)
         wanted = min(max(worth, self._file.fewest_jobs, 1), self._file.most_jobs)
-        queued = [job for job in jobs if job not in self._last_seen and job not in ended]
+        queued = [job for job in self._jobs if job not in self._last_seen and job not in ended]
         # Estimates waver, and a place in the queue is dear: give one up only when far over.
-        spare = queued[::-1][: max(len(jobs) - len(ended) - 2 * wanted, 0)]
-        if ended or spare or len(jobs) < wanted:
-            self._cluster.sync(self._resize, [*ended, *spare], wanted)
+        spare = queued[::-1][: max(len(self._jobs) - len(ended) - 2 * wanted, 0)]
+        self._cancel([*ended, *spare])
+        pause = monotonic() + 1
+        while len(self._jobs) < wanted and self._next_submission < monotonic() < pause:
+            self._submit()
 
-    async def _resize(self, dropped: list[str], wanted: int) -> None:
-        cluster = self._cluster
-        for job in dropped:
-            del cluster.worker_spec[job]
-        while len(cluster.worker_spec) < wanted:
-            self._submitted += 1
-            cluster.worker_spec[f"efsbp-{self._submitted}x"] = cluster.new_spec
+    def cancel_all(self) -> None:
+        self._cancel(list(self._jobs))
+
+    def _cancel(self, names: list[str]) -> None:
+        for name in names:
+            self._cluster.sync(self._jobs.pop(name).close)
+
+    def _submit(self) -> None:
+        """A refusal of the first job is a mistake in the file; a later one may be a full quota."""
+        name, scheduler = f"job{self._accepted}", self._cluster.scheduler
+
+        async def start() -> Any:
+            address = scheduler.contact_address or scheduler.address
+            return await self._cluster.job_cls(
+                address, name=name, **self._cluster.new_spec["options"]
+            )
+
         try:
-            await cluster._correct_state()
+            with uninterrupted():
+                self._jobs[name] = self._cluster.sync(start)
+                self._accepted += 1
         except (RuntimeError, ValueError, OSError) as error:
-            raise InputError(f"{self._file.path}: a job was not accepted. {error}") from None
+            reason = str(error).rpartition("stderr:")[2].strip()
+            if not self._accepted:
+                raise InputError(f"{self._file.path}: a job was not accepted: {reason}") from None
+            say(f"A job was not accepted, and will be tried again in a minute: {reason}")
+            self._next_submission = monotonic() + 60
 
-    def _unlisted(self) -> set[str]:
-        """The jobs that the batch system no longer has. If it does not answer, none."""
-        if not self._file.system.listing:
-            return set()
-        jobs = dict(self._cluster.workers)
-        try:
-            listed = subprocess.check_output(self._file.system.listing, text=True, timeout=5)
-        except (OSError, subprocess.SubprocessError):
-            return set()
-        gone = {name for name, job in jobs.items() if job.job_id not in listed.split()}
-        return gone & self._cluster.worker_spec.keys()
+    def _ended(self) -> set[str]:
+        now = monotonic()
+        workers = list(self._cluster.scheduler.workers.values())
+        self._last_seen |= {str(worker.name).partition("-")[0]: now for worker in workers}
+        ended = {
+            job for job in self._jobs if now - self._last_seen.get(job, now) > _RESTART_SECONDS
+        }
+        if self._file.system.listing and now > self._next_listing:
+            self._next_listing = now + _LISTING_SECONDS
+            # A batch system that does not answer says nothing about the jobs.
+            with suppress(OSError, subprocess.SubprocessError):
+                ids = subprocess.check_output(
+                    self._file.system.listing, text=True, timeout=5
+                ).split()
+                idle = (name for name in self._jobs if self._last_seen.get(name) != now)
+                ended |= {name for name in idle if self._jobs[name].job_id not in ids}
+        return ended
 
     def _count_false_starts(self, ended: set[str]) -> None:
         self._false_starts += len(ended - self._last_seen.keys())
@@ -109,12 +128,12 @@ def jobqueue_pool(file: ClusterFile, *, dashboard: bool = False) -> Iterator[Poo
         except (ValueError, TypeError, OSError, RuntimeError, ImportError) as error:
             raise InputError(str(error)) from None
     waiting = f"Waiting in the queue: the jobs were submitted with {command}, and none is running."
-    with quiet_dask(), cluster:
-        client = Client(cluster, set_as_default=False)
+    keeper = _Keeper(cluster, file, options["processes"])
+    with quiet_dask(), cluster, closing(Client(cluster, set_as_default=False)) as client:
         try:
-            yield Pool(client, waiting, _Keeper(cluster, file, options["processes"]).tend)
+            yield Pool(client, waiting, keeper.tend)
         finally:
-            client.close()
+            keeper.cancel_all()
 
 
 def _option_names(kind: Any) -> set[str]:

@@ -37,7 +37,8 @@ class Pool:
 @contextmanager
 def quiet_dask() -> Iterator[None]:
     """Dask logs tracebacks for events that are routine here, such as the death of a worker."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "bokeh")]
+    names = ("distributed", "distributed.client", "tornado", "tornado.application", "bokeh")
+    loggers = list(map(logging.getLogger, names))
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)

@@ -1,4 +1,4 @@
-"""Holding back Ctrl-C and SIGTERM while the store is being written."""
+"""Holding back Ctrl-C and SIGTERM during a step that must not be left half done."""
 
 import signal
 import threading
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Zarr writes in a thread of its own, which an interrupt here would leave running."""
+    """Zarr and Dask act in threads of their own, which an interrupt here would leave running."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -60,7 +60,9 @@ def test_a_sweep_outlasts_its_jobs(project, cluster_file):
 
 def test_jobs_follow_the_work_and_end_with_a_killed_launcher(project, cluster_file):
     project.cube(xi=list(range(999)), parameters="{ pause = 0.5 }")
-    held = cluster_file(jobs="{ min = 0, max = 2 }", job_extra_directives=["--begin=now+5"])
+    held = cluster_file(
+        jobs="{ min = 0, max = 2 }", death_timeout=10, job_extra_directives=["--begin=now+5"]
+    )
     process = project.start("--cluster", held)
     assert any("Waiting in the queue" in line for line in process.stderr)
     assert len(our_jobs(project)) == 1
