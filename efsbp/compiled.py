@@ -50,18 +50,19 @@ def _digest(module: str) -> str:
 
 
 @cache
-def _lock(root: Path) -> FileLock:
-    return FileLock(root / "compile.lock")
+def _lock(folder: Path) -> FileLock:
+    """One for each module. A kernel waits only for modules that it imports, so never in a cycle."""
+    return FileLock(folder.with_suffix(".lock"))
 
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use. Floating-point arithmetic stays strictly IEEE."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     root = _cache_root()
     if root is None or numba.config.DISABLE_JIT:
         return dispatcher
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / _digest(function.__module__)[:20])
+    usual, folder = numba.config.CACHE_DIR, root / _digest(function.__module__)[:20]
+    numba.config.CACHE_DIR = str(folder)
     try:
         dispatcher.enable_caching()
     finally:
@@ -69,8 +70,9 @@ def kernel(function: Function) -> Function:
     unlocked = dispatcher.compile
 
     def compile_alone(signature: Any) -> Any:
-        with global_compiler_lock, _lock(root):
-            return unlocked(signature)
+        with global_compiler_lock, _lock(folder):
+            # Otherwise each constant argument would get a compiled copy of its own.
+            return unlocked(tuple(map(numba.types.unliteral, signature)))
 
     dispatcher.compile = compile_alone
     return dispatcher

@@ -28,7 +28,8 @@ _IN_WORDS = np.array(
         "the median (or the estimator's own centre) is not above the known location",
         "the sample quotient is at or below the lowest value that the model can have",
         "the sample quotient is at or above the highest value that the model can have",
-        "the shape cannot be identified in double precision: the quotient is flat there",
+        "the shape cannot be identified in double precision: the sample quotient is all but at "
+        "an end of its range",
         "the estimated shape lies outside the model",
         "the estimating equations have no solution",
     ],

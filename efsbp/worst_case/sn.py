@@ -39,18 +39,31 @@ def _stay_tight(x: Floats, middle: int, target: Target, count: int) -> np.ndarra
 
 
 @kernel
+def _may_sink(x: Floats, middle: int, target: Target, count: int) -> bool:
+    """False only if no ``count`` replacements raise the quotient to its upper end."""
+    if count > middle or x[middle - count] <= 0:
+        return True
+    tight = _stay_tight(x, middle, target, count)
+    fewest = -count
+    for stays in tight:
+        fewest += stays
+    if target.positive and middle >= len(x) // 2 and tight[middle - count]:
+        # Any higher median is tight too, and with it every original of the lower half.
+        fewest = max(fewest, middle + 1 - count)
+    return fewest < (len(x) + 1) // 2
+
+
+@kernel
 def _bound_up(
     ordered: Floats, rows: Ints, middle: int, target: Target, first: Ints, last: Ints, cap: Ints
 ) -> Ints:
-    """The bound does not depend on the shift, so only the box that starts at 0 needs it."""
+    """The bound does not depend on the shift, so one box is enough."""
     result = cap.copy()
     for index, row in enumerate(rows):
         x, ruled_out = ordered[row], 0
         while ruled_out + 1 < result[index]:
             count = min((ruled_out + result[index]) // 2, 2 * ruled_out + 1 + len(x) // 32)
-            if count > middle or x[middle - count] <= 0:
-                result[index] = count
-            elif _stay_tight(x, middle, target, count).sum() - count < (len(x) + 1) // 2:
+            if _may_sink(x, middle, target, count):
                 result[index] = count
             else:
                 ruled_out = count
