@@ -20,6 +20,7 @@ from pipeline.store.status import Status, has_result
 from pipeline.store.survey import survey
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Variable
+from pipeline.studies.user_definition import user_study
 from pipeline.sweep.axes import MAX_CELLS
 from pipeline.sweep.description import Cube
 
@@ -152,13 +153,26 @@ def fingerprint_table(cube: Cube, axes: Axes, sources: Sources) -> NDArray[np.ui
 
 
 def as_stored(stored: StoredCube) -> Cube | None:
-    """The cube that the store describes, with no cell asked for; None for a user's own study."""
+    """The cube that the store describes, with no cell asked for; None if its study is unknown."""
     try:
-        study = STUDIES[stored.attributes["study"]]
+        name = stored.attributes["study"]
+        study = STUDIES.get(name) or user_study(name, tuple(stored.axes))
         settings = study.settings.model_validate_json(stored.attributes["settings"])
     except (KeyError, ValueError):
         return None
     return Cube(stored.path.name, study, dict.fromkeys(stored.axes, ()), settings)
+
+
+def outdated_since(stored: StoredCube) -> int:
+    """How many cells count as ok although the installed code has changed since the last run.
+
+    Cells that call the user's own functions are passed over: those lie beside the sweep file.
+    """
+    if stored.attributes.get("study") not in STUDIES or not (cube := as_stored(stored)):
+        return 0
+    wanted = fingerprint_table(cube, stored.axes, Sources())
+    ok = stored.read("status") == Status.OK.value
+    return int((ok & (wanted != 0) & (stored.read("fingerprint") != wanted)).sum())
 
 
 def _attributes(cube: Cube) -> dict[str, str]:

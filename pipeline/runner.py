@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from efsbp.errors import InputError, unknown
 from pipeline.execution.choice import Opener, choose_cluster
+from pipeline.execution.local import MAX_WORKERS
 from pipeline.execution.progress import counted, meter, say
 from pipeline.execution.signals import uninterrupted
 from pipeline.identity.fingerprints import require_user_code
@@ -193,7 +194,8 @@ def _compute(
         return 0
     total = sum(len(plan.todo) for plan in plans)
     say(f"Computing {counted(total, 'cell')} of {', '.join(plan.cube.name for plan in plans)}.")
-    with open_pool() as pool, meter(total) as show:
+    useful = MAX_WORKERS if any(plan.cube.study.replicated for plan in plans) else total
+    with open_pool(useful) as pool, meter(total) as show:
         from pipeline.execution.dispatch import Dispatcher
         from pipeline.execution.recorder import Recorder
 

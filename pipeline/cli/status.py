@@ -21,28 +21,35 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every error.")] = False,
 ) -> None:
     """Count the cells of each cube by status, and show the errors of those that failed."""
-    from pipeline.store.reading import cube_names, failures, messages, open_cube, provenance
+    from pipeline.planning import outdated_since
+    from pipeline.store import reading
     from pipeline.store.status import Status
 
-    about, cubes = provenance(folder), {}
-    for name in cube_names(folder):
-        cube = open_cube(folder, name)
+    about, cubes = reading.provenance(folder), {}
+    for name in reading.cube_names(folder):
+        cube = reading.open_cube(folder, name)
         codes = cube["status"].values
         cubes[name] = {
             "study": cube.attrs["study"],
             "sizes": dict(cube["status"].sizes),
             "cells": {it.name.lower(): int((codes == it.value).sum()) for it in Status},
-            "failures": [{"cell": cell, "error": text} for cell, text in failures(folder, name)],
+            "outdated": reading.inspect(folder, name, outdated_since),
+            "failures": [
+                {"cell": cell, "error": text} for cell, text in reading.failures(folder, name)
+            ],
         }
     if as_json:
         print(json.dumps({"title": about.get("title"), "cubes": cubes}))
         return
     print(f"{about.get('title', '')}\n\n{_table(cubes)}")
     for name, described in cubes.items():
+        if described["outdated"]:
+            cells = counted(described["outdated"], "cell")
+            print(f"\n{name}: other code is now installed for {cells}. Run the sweep again.")
         errors = [(it["cell"], it["error"]) for it in described["failures"]]
         _print_grouped(f"Failed in {name}", errors, None if everything else _SHOWN)
         if everything:
-            reasons = messages(folder, name, Status.NOT_APPLICABLE)
+            reasons = reading.messages(folder, name, Status.NOT_APPLICABLE)
             _print_grouped(f"Not applicable in {name}", reasons, None)
 
 

@@ -12,6 +12,7 @@ from math import ceil, inf, prod
 
 import numpy as np
 
+from efsbp.errors import InputError
 from pipeline.execution.protocol import Reply
 from pipeline.store.layout import Axes, Indices, shape_of
 from pipeline.store.status import Status
@@ -24,6 +25,7 @@ _PROBE_CELLS = 64
 _MOST_CELLS = 20_000
 _MEMORY = 0.8
 _DEATHS_TO_FAIL = 2
+_MOST_LOSSES = 30
 
 
 @dataclass(eq=False)
@@ -86,8 +88,12 @@ class Task:
     cells: Indices
     spread: Spread | None = None
     blocks: range | None = None
-    watched: bool = False
+    losses: int = 0
     resumed: bool = False
+
+    @property
+    def watched(self) -> bool:
+        return self.losses > 0
 
 
 class Agenda:
@@ -163,7 +169,7 @@ class Agenda:
         left = ~settled
         left[list(reply.unfinished)] = False
         if left.any() and (task.watched or task.resumed):
-            self._urgent.append(replace(task, cells=task.cells[left]))
+            self._urgent.append(replace(task, cells=task.cells[left], losses=int(task.watched)))
         elif left.any():
             lane.put_back(task.cells[left])
 
@@ -180,8 +186,14 @@ class Agenda:
             if self._deaths[task.lane.cube, cell] >= _DEATHS_TO_FAIL:
                 cells, given_up = np.delete(cells, culprit), cell
                 self._forget(task, np.array([cell]))
+        losses = task.losses + 1 if culprit is None else 1
+        if losses > _MOST_LOSSES:
+            raise InputError(
+                f"a task was lost {losses} times, with no cell to blame. See the workers' logs: "
+                "they need the same efsbp and Python as this process, and enough memory."
+            )
         if len(cells):
-            self._urgent.append(replace(task, cells=cells, watched=True))
+            self._urgent.append(replace(task, cells=cells, losses=losses))
         return given_up
 
     def _forget(self, task: Task, cells: Indices) -> None:

@@ -14,7 +14,8 @@ from pipeline.execution.pool import Pool
 if TYPE_CHECKING:
     from distributed import Client
 
-Opener = Callable[[], AbstractContextManager[Pool]]
+Opener = Callable[[int], AbstractContextManager[Pool]]
+"""Opens the cluster, given the most workers that the work could occupy."""
 
 
 def choose_cluster(
@@ -33,7 +34,7 @@ def choose_cluster(
         raise InputError("--dashboard needs bokeh: pip install bokeh")
     file = read_cluster_file(cluster) if cluster else None
 
-    def open_pool() -> AbstractContextManager[Pool]:
+    def open_pool(useful: int) -> AbstractContextManager[Pool]:
         if client is not None:
             from pipeline.execution.remote import client_pool
 
@@ -48,6 +49,6 @@ def choose_cluster(
             return jobqueue_pool(file, dashboard=dashboard)
         from dask.system import CPU_COUNT
 
-        return local_pool(workers or CPU_COUNT, dashboard=dashboard)
+        return local_pool(workers or min(CPU_COUNT, useful), dashboard=dashboard)
 
     return open_pool

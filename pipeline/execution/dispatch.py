@@ -21,7 +21,7 @@ from pipeline.execution.pool import Pool
 from pipeline.execution.progress import Meter, say
 from pipeline.execution.protocol import Job, Reply, Request
 from pipeline.execution.recorder import Recorder
-from pipeline.identity.fingerprints import code_digests, modules_of
+from pipeline.identity.fingerprints import modules_of
 from pipeline.identity.sources import Source, Sources
 from pipeline.planning import CubePlan
 from pipeline.store.layout import shape_of
@@ -29,7 +29,6 @@ from pipeline.store.status import Status
 
 _TICK = 0.5
 _PATIENCE = 3.0
-_MOST_CANCELLATIONS = 3
 _KILLED = "the cell killed its worker again and again: a crash, or too little memory"
 
 
@@ -51,7 +50,7 @@ class Dispatcher:
         modules = sources.closure([worker.__name__])
         for plan in plans:
             modules |= modules_of(plan.cube, sources)
-        self._expected = code_digests(filter(sources.is_installed, modules.values()))
+        self._expected = worker.expectation(filter(sources.is_installed, modules.values()))
         # One set for all cubes, or a worker would load it anew whenever it changes cube.
         shipped = tuple(source for source in modules.values() if not sources.is_installed(source))
         self._cubes = {plan.cube.name: _Cube(plan, shipped) for plan in plans}
@@ -63,12 +62,17 @@ class Dispatcher:
         self._numbers = count()
         self._running: dict[str, tuple[Task, Future]] = {}
         self._arrivals: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        self._threads, self._cancellations, self._seconds = 0, 0, 0.0
+        self._loop: Any = self._client.loop
+        self._known: set[str] = set()
+        self._unfit: dict[str, Any] = {}
+        self._threads, self._seconds = 0, 0.0
         self._looked, self._alone_since = 0.0, monotonic()
 
     def run(self, meter: Meter) -> None:
         try:
-            self._check_workers()
+            if addresses := list(self._client.nthreads()):
+                self._known.update(addresses)
+                self._client.sync(self._inspect, addresses)
             while True:
                 self._look_around(meter)
                 self._fill_window()
@@ -82,24 +86,34 @@ class Dispatcher:
             self._recorder.flush(self._agenda.partials)
             self._withdraw()
 
-    def _check_workers(self) -> None:
-        """Name every unfit worker at once. Those that join later are checked by each task."""
-        answers = self._client.run(worker.differing_modules, self._expected, on_error="return")
-        unfit = {address: answer for address, answer in answers.items() if answer}
-        if unfit:
-            known = self._client.scheduler_info(n_workers=-1)["workers"]
-            raise _refusal(
-                {f"{known.get(at, {}).get('name', '')} ({at})": it for at, it in unfit.items()}
+    async def _inspect(self, addresses: list[str]) -> None:
+        """Ask new workers about their code. Tasks check too, but one without efsbp only dies."""
+        client: Any = self._client
+        with suppress(OSError):
+            answers = await client.run(
+                worker.differing_modules, self._expected, workers=addresses, on_error="return"
             )
+            unfit = {at: it for at, it in answers.items() if it and not isinstance(it, OSError)}
+            if unfit:
+                known = (await client.scheduler.identity(n_workers=-1))["workers"]
+                self._unfit |= {
+                    f"{known[at]['name']} ({at})": unfit[at] for at in unfit if at in known
+                }
 
     def _look_around(self, meter: Meter) -> None:
+        if self._unfit:
+            raise _refusal(self._unfit)
         now = monotonic()
         if now - self._looked < _TICK:
             return
         self._looked = now
         if self._client.status != "running":
             raise self._lost_scheduler("the connection closed")
-        self._threads = sum(self._client.nthreads().values())
+        threads = self._client.nthreads()
+        if new := threads.keys() - self._known:
+            self._known |= new
+            self._loop.add_callback(self._inspect, list(new))
+        self._threads = sum(threads.values())
         left = self._agenda.seconds_left()
         self._pool.tend(left)
         if self._threads:
@@ -123,14 +137,13 @@ class Dispatcher:
         keys = [f"{self._name}-{next(self._numbers)}" for _ in tasks]
         futures = self._client.map(
             worker.perform,
-            [pickle.dumps(self._expected)] * len(tasks),
+            [self._expected] * len(tasks),
             list(map(self._request, tasks, keys)),
             key=keys,
         )
-        loop: Any = self._client.loop
         for key, task, future in zip(keys, tasks, futures, strict=True):
             self._running[key] = task, future
-            loop.add_callback(self._fetch, key, future)
+            self._loop.add_callback(self._fetch, key, future)
 
     def _request(self, task: Task, key: str) -> bytes:
         name = task.lane.cube
@@ -163,7 +176,6 @@ class Dispatcher:
         future.release()
         if isinstance(outcome, bytes):
             reply = pickle.loads(outcome)
-            self._cancellations = 0
             self._recorder.add(task.lane.cube, task.cells, reply)
             self._agenda.finish(task, reply)
         elif isinstance(outcome, KilledWorker):
@@ -172,13 +184,8 @@ class Dispatcher:
                 reply = Reply(np.array([Status.FAILED], np.int8), messages={0: _KILLED})
                 self._recorder.add(task.lane.cube, np.array([cell]), reply)
         elif isinstance(outcome, FutureCancelledError | asyncio.CancelledError):
-            self._cancellations += 1
-            window = self._pool.depth * max(self._threads, 1)
-            if (
-                self._client.status != "running"
-                or self._cancellations > _MOST_CANCELLATIONS * window
-            ):
-                raise self._lost_scheduler("it cancelled the tasks")
+            if self._client.status != "running":
+                raise self._lost_scheduler("the connection closed")
             self._agenda.lose(task, None)
         elif isinstance(outcome, tuple):
             raise _refusal(dict([outcome]))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from time import monotonic
+from time import monotonic, sleep
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from pipeline.studies.user_definition import returned_variables
 
 Partials = Mapping[tuple[str, int], list[bytes]]
 
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 2.5
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 2.0
 _PAUSE_A_WRITE = 30
+_STATUS_DELAY = 0.2
+"""Plain xarray may read a value before its status; within this time, that too is safe."""
 
 
 class Recorder:
@@ -35,7 +37,8 @@ class Recorder:
         self._cubes = {name: StoredCube(folder.store / name) for name in self._plans}
         self._waiting: dict[str, list[Records]] = defaultdict(list)
         self._saved: dict[tuple[str, int], int] = {}
-        self._due = 0.0
+        self._written: dict[str, Records] = {}
+        self._due = self._vouch_at = 0.0
 
     def add(self, name: str, cells: Indices, reply: Reply) -> None:
         done = reply.status != Status.NOT_RUN.value
@@ -56,18 +59,39 @@ class Recorder:
 
     def flush_if_due(self, partials: Partials) -> None:
         """The pause grows with the cost of writing, which so takes a small share of the time."""
-        if (self._waiting or partials) and (start := monotonic()) >= self._due:
-            self.flush(partials)
+        start = monotonic()
+        if self._written and start >= self._vouch_at:
+            self._vouch()
+        if (self._waiting or partials) and start >= self._due:
+            self._write(partials)
             pause = _PAUSE_A_WRITE * (monotonic() - start)
             self._due = monotonic() + min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE)
 
     def flush(self, partials: Partials) -> None:
+        with uninterrupted():
+            self._write(partials)
+            self._vouch()
+
+    def _write(self, partials: Partials) -> None:
+        self._vouch()
         with uninterrupted(), writing_to(self._folder.path):
             while self._waiting:
                 name, parts = self._waiting.popitem()
                 records = _joined(parts)
                 self._with_room_for(name, records).write(records)
+                self._written[name], self._vouch_at = records, monotonic() + _STATUS_DELAY
             self._save(partials)
+
+    def _vouch(self) -> None:
+        with uninterrupted(), writing_to(self._folder.path):
+            while self._written:
+                sleep(max(self._vouch_at - monotonic(), 0))
+                name, records = self._written.popitem()
+                self._cubes[name].vouch(records)
+                held = [cell for cube, cell in self._saved if cube == name]
+                for cell in np.intersect1d(records.cells, np.array(held, np.intp)).tolist():
+                    self._checkpoints(name).discard(labels_at(self._plans[name].axes, cell))
+                    del self._saved[name, cell]
 
     def _with_room_for(self, name: str, records: Records) -> StoredCube:
         """The cube, with any variable that a user's study has newly returned."""
@@ -87,9 +111,6 @@ class Recorder:
         return Checkpoints(self._folder.private / "blocks" / name)
 
     def _save(self, partials: Partials) -> None:
-        for name, cell in self._saved.keys() - partials.keys():
-            self._checkpoints(name).discard(labels_at(self._plans[name].axes, cell))
-            del self._saved[name, cell]
         for (name, cell), blocks in partials.items():
             plan, first = self._plans[name], self._saved.pop((name, cell), 0)
             if len(blocks) > first:

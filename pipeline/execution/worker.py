@@ -1,13 +1,15 @@
-"""The two functions that Dask calls in a worker: checking its code, and performing a task.
+"""What Dask calls in a worker: checking its code, and performing a task.
 
-Their arguments are plain, so that a worker with any other release can still say that it differs.
+The arguments are plain, so that a worker with any other release can still say that it differs.
 """
 
+import hashlib
 import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache
 
 from distributed import get_worker
@@ -17,28 +19,50 @@ from efsbp.errors import InputError
 from pipeline.execution.cells import compute
 from pipeline.execution.user_code import importable
 from pipeline.identity import syntax
-from pipeline.identity.sources import Sources
+from pipeline.identity.sources import Source, Sources
 
 _WATCHED = threading.Lock()
 
 
 @cache
-def _loaded_digest(module: str) -> str | None:
+def _loaded_text(module: str) -> str | None:
     """Remembered, because a process keeps the code that it has loaded when the file changes."""
     try:
         source = Sources().installed(module)
     except InputError:
         return None
-    return syntax.read(source.text).digest if source else None
+    return source.text if source else None
 
 
-def differing_modules(expected: Mapping[str, str]) -> list[str]:
-    return sorted(name for name, digest in expected.items() if _loaded_digest(name) != digest)
+@cache
+def _matches(module: str, checksum: int, digest: str) -> bool:
+    """The checksum of the text is a short cut. The digest lets comments differ."""
+    text = _loaded_text(module)
+    with suppress(SyntaxError):
+        return text is not None and (
+            _checksum(text) == checksum or syntax.read(text).digest == digest
+        )
+    return False
+
+
+def _checksum(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
+
+
+def expectation(modules: Iterable[Source]) -> bytes:
+    """What a worker needs to tell whether it has these modules."""
+    return pickle.dumps(
+        [(it.name, _checksum(it.text), syntax.read(it.text).digest) for it in modules]
+    )
+
+
+def differing_modules(expected: bytes) -> list[str]:
+    return sorted(module[0] for module in pickle.loads(expected) if not _matches(*module))
 
 
 def perform(expected: bytes, request: bytes) -> bytes | tuple[str, list[str]]:
     """The pickled reply; or this worker's name, with the modules that are not as expected."""
-    if differing := differing_modules(pickle.loads(expected)):
+    if differing := differing_modules(expected):
         worker = get_worker()
         return f"{worker.name} ({worker.address})", differing
     if "numba" not in sys.modules:

@@ -5,7 +5,9 @@ import symtable
 import sys
 import sysconfig
 import tokenize
-from collections.abc import Collection, Iterable
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -33,7 +35,9 @@ class Source:
         parts = self.name.split(".")
         package = parts if self.is_package else parts[:-1]
         names = [".".join(parts[:-1])]
-        for dots, name in syntax.read(self.text, entry).imports:
+        with _as_python(self):
+            imports = syntax.read(self.text, entry).imports
+        for dots, name in imports:
             base = package[: len(package) - dots + 1] if dots else []
             names.append(".".join(filter(None, [*base, name])))
         return list(filter(None, names))
@@ -88,9 +92,13 @@ class Sources:
         """The module and the name of ``module:function``, once both are known to exist."""
         module, _, name = label.partition(":")
         top = module.partition(".")[0]
-        if top in sys.stdlib_module_names or top == "__main__":
+        if (
+            top in sys.stdlib_module_names
+            or top == "__main__"
+            or (is_product(top) and self._beside(top) and top == module)
+        ):
             raise InputError(
-                f"cannot use {label!r}: Python keeps the module name {top} for itself. "
+                f"cannot use {label!r}: the module name {top} is taken. "
                 "Put the function in a file of another name, beside the sweep file."
             )
         if top not in self._named:
@@ -158,22 +166,26 @@ def _load(name: str, root: Path) -> Source | None:
 def _text(path: Path) -> str:
     try:
         with tokenize.open(path) as file:
-            text = file.read()
-        syntax.read(text)
-    except SyntaxError as error:
-        raise InputError(f"{path}, line {error.lineno or 1}: {error.msg}") from None
-    except (OSError, ValueError) as error:
+            return file.read()
+    except (OSError, SyntaxError, ValueError) as error:
         raise InputError(f"cannot read {path} as Python in UTF-8: {error}") from None
-    return text
+
+
+@contextmanager
+def _as_python(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except SyntaxError as error:
+        raise InputError(f"{source.path}, line {error.lineno or 1}: {error.msg}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"cannot read {source.path} as Python: {error}") from None
 
 
 def _require_name(source: Source, name: str) -> None:
     if any(imported.endswith("*") for imported in source.imports()):
         return
-    try:
+    with _as_python(source), warnings.catch_warnings(action="ignore"):
         symbols = symtable.symtable(source.text, source.path, "exec").get_symbols()
-    except SyntaxError as error:
-        raise InputError(f"{source.path}, line {error.lineno}: {error.msg}") from None
     names = [each.get_name() for each in symbols if each.is_assigned() or each.is_imported()]
     if name not in names and "__getattr__" not in names:
         raise InputError(f"in {source.path}, {unknown('function', name, names)}")

@@ -5,6 +5,7 @@ The digest is the same on every supported Python, so a store can move between th
 
 import ast
 import hashlib
+import threading
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from typing import Any
 
 _IGNORED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores"}
 _REFLECTION = {"globals", "locals", "vars", "eval", "exec", "modules", "__getattr__"}
+_PARSING = threading.Lock()
+"""In Python 3.11, two threads that parse at once can raise SystemError."""
 
 
 @dataclass(frozen=True)
@@ -23,15 +26,11 @@ class Reading:
     imports: tuple[tuple[int, str], ...]
 
 
-def parse(source: str, filename: str = "<module>") -> ast.Module:
-    with warnings.catch_warnings(action="ignore"):
-        return ast.parse(source, filename)
-
-
 @lru_cache(maxsize=1024)
 def read(source: str, entry: str | None = None) -> Reading:
     """Read a module. With ``entry``, leave out the functions that this one cannot reach."""
-    tree = parse(source)
+    with _PARSING, warnings.catch_warnings(action="ignore"):
+        tree = ast.parse(source)
     if entry:
         tree.body = _reachable(tree.body, entry)
     words: list[str] = []

@@ -111,9 +111,9 @@ class StoredCube:
         )
 
     def write(self, records: Records) -> None:
-        """Store results, so that at every step the status on disk is true of the values on disk.
+        """Store all of these results but their status, which ``vouch`` gives afterwards.
 
-        A status is withdrawn before anything changes, and given after everything has. The
+        An old status is withdrawn first, so that at every step the status on disk is true. The
         fingerprint changes before the values, which is how a reader notices a replaced value.
         """
         blank = np.full(len(records.cells), np.nan)
@@ -130,6 +130,10 @@ class StoredCube:
                     continue
                 block[places] = column[members]
                 self.array(name)[region] = block
+
+    def vouch(self, records: Records) -> None:
+        for region, places, members in by_chunk(records.cells, self.shape, self.chunks):
+            status = self.read("status", region)
             status[places] = records.status[members]
             self.array("status")[region] = status
 

@@ -59,7 +59,12 @@ def messages(out: Out, name: str, status: Status) -> list[tuple[dict[str, Any], 
         texts = cube.read("message").ravel()[cells].tolist() if cells else []
         return [(labels_at(cube.axes, cell), text) for cell, text in zip(cells, texts, strict=True)]
 
-    return _Source(out, name).read(read)
+    return inspect(out, name, read)
+
+
+def inspect(out: Out, name: str, action: Callable[[StoredCube], Result]) -> Result:
+    """What ``action`` finds in the stored cube, undisturbed by a swap."""
+    return _Source(out, name).read(action)
 
 
 class _Source:

@@ -17,12 +17,9 @@ import os
 import time
 
 
-def toy(cell, rng, pause=0.0, log=None):
-    time.sleep(pause)
-    if log:
-        with open(log, "a") as file:
-            print(os.getpid(), *cell.values(), file=file)
-    return {"product": cell["xi"] * cell.get("n", 1), "draw": rng.random()}
+def toy(cell, rng, pause=0.0, slow_while=None):
+    time.sleep(0.05 if slow_while and os.path.exists(slow_while) else pause)
+    return {"product": cell.get("xi", 1) * cell.get("n", 1), "draw": rng.random()}
 """
 
 
@@ -45,6 +42,13 @@ class Project:
         """Make the sweep one cube, named ``cells``. A string is TOML unless it names the study."""
         lines = [f"{key} = {value}" for key, value in keys.items()]
         self.write("sweep.toml", "\n".join(["[cubes.cells]", f"study = {study!r}", *lines]))
+
+    def dawdling_cube(self, **axes):
+        """A cube whose cells take their time until ``hurry`` is called."""
+        self.cube(**axes, parameters=f"{{ slow_while = {str(self.write('slow', ''))!r} }}")
+
+    def hurry(self):
+        (self.folder / "slow").unlink()
 
     def run(self, out=None, **options):
         if not options.keys() & {"client", "workers", "scheduler", "cluster"}:

@@ -26,23 +26,12 @@ def wait_for_change(process, out, pattern):
 
 def test_runs_killed_at_random_end_as_an_undisturbed_one(project, request):
     """Each run has a new ξ to put between the old ones, and more to do than it has time for."""
-    slow = project.write("slow", "")
-    project.write(
-        "own.py",
-        f"""
-        import os, time
-
-        def f(cell, rng):
-            time.sleep(0.05 * os.path.exists({str(slow)!r}))
-            return {{"product": cell["xi"] * cell["n"], "draw": rng.random()}}
-        """,
-    )
     rng, shapes = random.Random(0), [0.5]
-    project.cube("own:f", xi=shapes, n=5, seed=0)
+    project.dawdling_cube(xi=shapes, n=5, seed=0)
     stored = project.run().computed
     for kill in range(request.config.getoption("--kills")):
         shapes.append(round(rng.random(), 6))
-        project.cube("own:f", xi=shapes, n=[5, 50], seed="{ start = 0, stop = 249 }")
+        project.dawdling_cube(xi=shapes, n=[5, 50], seed="{ start = 0, stop = 249 }")
         process = project.start("--workers", 2)
         pattern, most_seconds = MOMENTS[kill % len(MOMENTS)]
         if "draw" in pattern:
@@ -60,6 +49,6 @@ def test_runs_killed_at_random_end_as_an_undisturbed_one(project, request):
         assert cube["product"].equals((cube["xi"] * cube["n"]).where(cube["status"] == 1))
         assert project.stored() >= stored
         stored = project.stored()
-    slow.unlink()
+    project.hurry()
     assert project.run().reused == stored
     project.assert_as_fresh()

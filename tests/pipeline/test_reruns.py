@@ -84,6 +84,17 @@ def test_cells_no_longer_asked_for_are_flagged_too(project):
     assert project.open()["product"].values.tolist() == [1, 2]
 
 
+def test_a_cube_no_longer_in_the_sweep_is_flagged_too(project):
+    project.cube(xi=1)
+    project.run()
+    project.write("sweep.toml", project.sweep.read_text().replace("cells", "other"))
+    project.run(stages=["other"])
+    assert project.open()["status"].item() == Status.OK
+    project.write("toys.py", "def toy(cell, rng): return {'v': 1}")
+    project.run(stages=["other"])
+    assert project.open()["status"].item() == Status.STALE
+
+
 def test_force_computes_again(project):
     project.cube(xi=[1, 2])
     project.run()

@@ -1,8 +1,8 @@
-"""Sweeps through real ``sbatch`` jobs. These skip unless a Slurm answers."""
+"""Sweeps through real ``sbatch`` jobs. With none they skip, unless EFSBP_REQUIRE_SLURM is set."""
 
 import json
+import os
 import re
-import shutil
 import subprocess
 
 import pytest
@@ -16,12 +16,12 @@ def slurm(*command):
 
 @pytest.fixture(scope="module", autouse=True)
 def _working_slurm():
-    if not shutil.which("sbatch"):
-        pytest.skip("there is no sbatch")
     try:
-        slurm("scontrol", "ping")
+        slurm("sbatch", "--test-only", "--wrap", "true")
     except (OSError, subprocess.SubprocessError):
-        pytest.skip("no Slurm answers")
+        if os.environ.get("EFSBP_REQUIRE_SLURM"):
+            raise
+        pytest.skip("there is no working sbatch")
 
 
 def our_jobs(project, states="pending,running"):
@@ -45,15 +45,18 @@ def cluster_file(project, efsbp_command):
 
 
 def test_a_sweep_outlasts_its_jobs(project, cluster_file):
-    project.cube(xi=list(range(60)), parameters="{ pause = 0.2 }")
+    def logs():
+        return list(project.folder.parent.glob("efsbp-logs/*.err"))
+
+    project.dawdling_cube(seed=list(range(2000)))
     process = project.start("--cluster", cluster_file(jobs=1, cores=2), "--json")
     project.wait_until(project.stored)
     # This is what Slurm does at the wall time, without the wait of a minute or more.
     slurm("scancel", *our_jobs(project))
-    assert project.stored() < 60
+    project.wait_until(lambda: len(logs()) == 2)
+    project.hurry()
     printed, errors = process.communicate(timeout=200)
-    assert (process.returncode, json.loads(printed)["computed"]) == (0, 60), errors
-    assert len(list(project.folder.parent.glob("efsbp-logs/*.err"))) == 2
+    assert (process.returncode, json.loads(printed)["computed"]) == (0, 2000), errors
     project.wait_until(lambda: not our_jobs(project))
     project.assert_as_fresh()
 
@@ -61,7 +64,7 @@ def test_a_sweep_outlasts_its_jobs(project, cluster_file):
 def test_jobs_follow_the_work_and_end_with_a_killed_launcher(project, cluster_file):
     project.cube(xi=list(range(999)), parameters="{ pause = 0.5 }")
     held = cluster_file(
-        jobs="{ min = 0, max = 2 }", death_timeout=10, job_extra_directives=["--begin=now+5"]
+        jobs="{ min = 0, max = 2 }", death_timeout=20, job_extra_directives=["--begin=now+5"]
     )
     process = project.start("--cluster", held)
     assert any("Waiting in the queue" in line for line in process.stderr)

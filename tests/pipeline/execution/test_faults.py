@@ -67,18 +67,7 @@ def test_a_cell_that_always_kills_its_worker_fails_and_one_that_does_so_once_doe
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_the_run_and_its_workers_and_keeps_what_is_done(project, number):
-    slow = project.write("slow", "")
-    project.write(
-        "own.py",
-        f"""
-        import os, time
-
-        def f(cell, rng):
-            time.sleep(0.1 * os.path.exists({str(slow)!r}))
-            return {{"v": rng.random()}}
-        """,
-    )
-    project.cube("own:f", seed=list(range(2000)))
+    project.dawdling_cube(seed=list(range(2000)))
     process = project.start("--workers", 1)
     stored = project.wait_until(project.stored)
     workers = process.children(recursive=True)
@@ -88,7 +77,7 @@ def test_a_signal_ends_the_run_and_its_workers_and_keeps_what_is_done(project, n
     assert "Stopped" in errors
     assert "Traceback" not in errors
     project.assert_ended(workers)
-    slow.unlink()
+    project.hurry()
     assert project.run().reused >= stored
     project.assert_as_fresh()
 

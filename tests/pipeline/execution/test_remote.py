@@ -15,7 +15,7 @@ import os, time
 import numpy as np
 
 def moments(x, model):
-    time.sleep(0.01)
+    time.sleep(0.05 * os.path.exists({slow!r}))
     with open({log!r}, "a") as file:
         print(os.getpid(), file=file)
     shape = (1 - x.mean() ** 2 / np.var(x)) / 2
@@ -44,18 +44,19 @@ class Separate:
 
 
 def test_a_users_estimator_runs_on_a_separate_scheduler_that_loses_a_worker(project):
-    log = project.write("log", "")
-    project.write("own.py", ESTIMATOR.format(log=str(log)))
+    log, slow = project.write("log", ""), project.write("slow", "")
+    project.write("own.py", ESTIMATOR.format(log=str(log), slow=str(slow)))
     grid = {"model": ["gpd"], "estimator": ["own:moments"], "xi": 0.2, "n": 30}
-    project.cube("accuracy", **grid, seed=list(range(60)), replicates=20)
+    project.cube("accuracy", **grid, seed=list(range(200)), replicates=20)
     cluster = Separate(project)
     doomed, _ = cluster.worker("one"), cluster.worker("two")
     process = project.start("--scheduler", cluster.file, "--json")
     project.wait_until(lambda: log.read_text().split().count(str(doomed.pid)) > 10)
-    assert project.stored() < 60
+    assert project.stored() < 200
     doomed.kill()
+    slow.unlink()
     printed, _ = process.communicate()
-    assert (process.returncode, json.loads(printed)["computed"]) == (0, 60)
+    assert (process.returncode, json.loads(printed)["computed"]) == (0, 200)
     project.assert_as_fresh()
 
 

@@ -104,3 +104,4 @@ def test_an_edit_to_the_installed_files_is_seen(project, efsbp_command, tmp_path
         file.write("# A comment\n")
     printed = efsbp_command("run", project.sweep, "--out", project.out, "--dry-run", "--json")
     assert json.loads(printed.stdout)["why"]["cells"] == {"code changed": 2}
+    assert "other code is now installed for 2 cells" in efsbp_command("status", project.out).stdout

@@ -66,7 +66,7 @@ def test_what_is_not_named_numbers_fails_its_cell(project):
         ("toys:tyo", "mle", "Did you mean 'toy'?"),
         ("broken:f", "mle", "broken.py, line 2"),
         ("leans:f", "mle", "broken.py, line 2"),
-        ("statistics:f", "mle", "keeps the module name statistics"),
+        ("statistics:f", "mle", "module name statistics is taken"),
         ("exact", "absent:f", "Put absent.py in"),
     ],
 )
