@@ -11,10 +11,15 @@ from pipeline.analysis.selection import listed, spell
 from pipeline.analysis.wording import joined, label_title
 from pipeline.store.status import Status
 
-OVERSTATED = (
+_OVERSTATED = (
     "These are the paper's published counts. They hold the median fixed and mostly overstate the "
     "protection, and the worst-case ranking can differ."
 )
+_CAUTIONS = {
+    Status.STALE: "The values of {} are stale: run the sweep again.",
+    Status.FAILED: "Not ranked, because cells failed: {}.",
+    Status.NOT_RUN: "Not ranked, because not run over the whole range: {}.",
+}
 _MOST_NAMED = 6
 
 
@@ -26,27 +31,25 @@ def subject(question: Question) -> str:
 
 def cautions(answer: Recommendation) -> list[str]:
     """What makes the answer less than it seems."""
-    stale = [e for e, found in answer.breakdown.items() if found.reading.status == Status.STALE]
-    failed = [e for e, found in answer.breakdown.items() if found.reading.status == Status.FAILED]
-    found = [OVERSTATED] * (answer.count == PUBLISHED)
-    if stale:
-        found.append(f"The values of {_titles(stale)} are stale: run the sweep again.")
-    if failed:
-        found.append(f"Not ranked, because cells failed: {_titles(failed)}.")
+    found = [_OVERSTATED] * (answer.count == PUBLISHED)
+    for status, caution in _CAUTIONS.items():
+        if names := [e for e, worst in answer.breakdown.items() if worst.reading.status == status]:
+            found.append(caution.format(_titles(names)))
     return found
 
 
 def verdict(answer: Recommendation) -> list[str]:
     """The answer in a few sentences."""
-    if not answer.ranked:
+    if not answer.ranks:
         return ["No estimator can be recommended: these are upper bounds only, and prove nothing."]
-    leader = answer.ranked[0]
+    leader = next(iter(answer.ranks))
     best, n = answer.breakdown[leader], answer.question.n
     if best.reading.low == 0:
         return ["No estimator can be recommended: none has a lower bound above 0 at every shape."]
     at_least = "at least " * (best.reading.low < best.reading.high)
+    where = "its least favourable shape, " * (len(best.shapes) > 1)
     sentences = [
-        f"{_titles([leader])} ranks first. At its least favourable shape, ξ = {spell(best.xi)}, "
+        f"{_titles([leader])} ranks first. At {where}ξ = {spell(best.xi)}, "
         f"breaking it takes on average {at_least}{best.reading.low * n:.1f} of the {n} "
         f"observations ({number(best.reading.low, True)} %)."
     ]
@@ -67,7 +70,7 @@ def ranking(answer: Recommendation, most: int | None = None) -> Table:
             _rank(answer, estimator),
             label_title("estimator", estimator),
             found.reading.text(True),
-            spell(found.xi),
+            spell(found.xi) if found.shapes else "",
             *_accuracy_cells(answer.accuracy, estimator),
         ]
         for estimator, found in list(answer.breakdown.items())[:most]
@@ -81,7 +84,7 @@ def ranking(answer: Recommendation, most: int | None = None) -> Table:
 
 
 def as_data(answer: Recommendation) -> dict[str, Any]:
-    question, accuracy, ranked = answer.question, answer.accuracy, answer.ranked
+    question, accuracy = answer.question, answer.accuracy
     return {
         "model": question.model,
         "xi": [question.xi_low, question.xi_high],
@@ -92,15 +95,15 @@ def as_data(answer: Recommendation) -> dict[str, Any]:
         "estimators": [
             {
                 "estimator": estimator,
-                "rank": ranked.index(estimator) + 1 if estimator in ranked else None,
+                "rank": answer.ranks.get(estimator),
                 "efsbp_lower": json_value(found.reading.low),
                 "efsbp_lower_se": json_value(found.reading.low_se),
                 "efsbp_upper": json_value(found.reading.high),
                 "efsbp_upper_se": json_value(found.reading.high_se),
                 "upper_bound_only": found.reading.upper_bound_only,
-                "at_xi": found.xi,
+                "at_xi": json_value(found.xi),
                 "xi_used": list(found.shapes),
-                "tied_with": answer.ties(estimator) if estimator in ranked else [],
+                "tied_with": answer.ties(estimator) if estimator in answer.ranks else [],
                 "cube": found.cube,
                 "status": Status(found.reading.status).name.lower(),
                 "accuracy": [
@@ -129,10 +132,10 @@ def _titles(estimators: list[str]) -> str:
 
 
 def _rank(answer: Recommendation, estimator: str) -> str:
-    if estimator not in (ranked := answer.ranked):
+    if estimator not in answer.ranks:
         return "-"
-    ties = [ranked.index(other) + 1 for other in answer.ties(estimator)]
-    return str(ranked.index(estimator) + 1) + f" (≈ {listed(ties, 4)})" * bool(ties)
+    ties = [answer.ranks[other] for other in answer.ties(estimator)]
+    return str(answer.ranks[estimator]) + f" (≈ {listed(ties, 4)})" * bool(ties)
 
 
 def _accuracy_cells(accuracy: Accuracy, estimator: str) -> list[str]:
@@ -169,7 +172,8 @@ def _basis(answer: Recommendation) -> list[str]:
     grids: dict[tuple[float, ...], dict[str, None]] = {}
     for by in (answer.breakdown, *accuracy.rmse.values()):
         for found in by.values():
-            grids.setdefault(found.shapes, {})[found.cube] = None
+            if found.shapes:
+                grids.setdefault(found.shapes, {})[found.cube] = None
     sources = [f"{listed(shapes, 10)} (from {joined(list(grids[shapes]))})" for shapes in grids]
     return [
         f"Each number is the least favourable over ξ = {'; '.join(sources)}.",

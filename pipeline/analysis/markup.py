@@ -6,6 +6,9 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+# Characters that fit a line of 16 cm.
+_SMALL_TYPE_LINE, _SMALLEST_TYPE_LINE = 85, 120
+
 
 @dataclass(frozen=True)
 class Table:
@@ -35,25 +38,40 @@ def markdown(table: Table) -> str:
 
 
 def latex(table: Table) -> str:
-    """A ``longtable``, for a document that loads that package and ``booktabs``."""
-    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
-    size = r"\small" if sum(widths) <= 75 else r"\scriptsize\setlength{\tabcolsep}{3pt}"
-    columns = "l" * table.stubs + "r" * (len(table.header) - table.stubs)
-    header = " & ".join(_latex_heading(cell) for cell in table.header) + r" \\ \midrule"
+    """For a document that loads ``booktabs`` and ``longtable``. A wide table comes in parts."""
+    widths = [
+        2 + max(map(len, [*_stacked(heading), *cells]))
+        for heading, *cells in zip(table.header, *table.rows, strict=True)
+    ]
+    parts: list[list[int]] = []
+    for column in range(table.stubs, len(widths)):
+        if not parts or sum(widths[i] for i in (*parts[-1], column)) > _SMALLEST_TYPE_LINE:
+            parts.append(list(range(table.stubs)))
+        parts[-1].append(column)
+    roomy = sum(widths) <= _SMALL_TYPE_LINE
     lines = [
         r"% Needs \usepackage{booktabs,longtable}",
-        r"\begingroup" + size,
-        rf"\begin{{longtable}}{{{columns}}}",
-        rf"\caption{{{_latex_text(table.title)}}} \\",
+        r"\begingroup" + (r"\small" if roomy else r"\scriptsize\setlength{\tabcolsep}{3pt}"),
+    ]
+    for number, columns in enumerate(parts):
+        lines += [r"\addtocounter{table}{-1}"] * bool(number)
+        lines += _longtable(table, columns, table.title + " (continued)" * bool(number))
+    lines += [rf"\noindent {_latex_text(note)}\par" for note in table.notes]
+    return "\n".join([*lines, r"\endgroup"]) + "\n"
+
+
+def _longtable(table: Table, columns: Sequence[int], caption: str) -> list[str]:
+    alignment = "".join("l" if i < table.stubs else "r" for i in columns)
+    header = " & ".join(_latex_heading(table.header[i]) for i in columns) + r" \\ \midrule"
+    return [
+        rf"\begin{{longtable}}{{{alignment}}}",
+        rf"\caption{{{_latex_text(caption)}}} \\",
         rf"\toprule {header} \endfirsthead",
         rf"\toprule {header} \endhead",
         r"\bottomrule \endfoot",
-        *(" & ".join(map(_latex_text, row)) + r" \\" for row in table.rows),
+        *(" & ".join(_latex_text(row[i]) for i in columns) + r" \\" for row in table.rows),
         r"\end{longtable}",
-        *(rf"\noindent {_latex_text(note)}\par" for note in table.notes),
-        r"\endgroup",
     ]
-    return "\n".join(lines) + "\n"
 
 
 def one_line(text: str) -> str:
@@ -120,9 +138,11 @@ def _latex_character(character: str) -> str:
     return f"(U+{ord(character):04X})"
 
 
-def _latex_heading(text: str) -> str:
-    """A long heading is stacked, so that it does not widen its column."""
-    lines = textwrap.wrap(text, 16, break_long_words=False, break_on_hyphens=False)
-    if len(lines) < 2:
-        return _latex_text(text)
-    return r"\shortstack[r]{" + r" \\ ".join(map(_latex_text, lines)) + "}"
+def _stacked(heading: str) -> list[str]:
+    """A long heading takes several lines, so that it does not widen its column."""
+    return textwrap.wrap(heading, 16, break_long_words=False, break_on_hyphens=False) or [""]
+
+
+def _latex_heading(heading: str) -> str:
+    lines = [_latex_text(line) for line in _stacked(heading)]
+    return lines[0] if len(lines) == 1 else r"\shortstack[r]{" + r" \\ ".join(lines) + "}"

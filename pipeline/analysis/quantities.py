@@ -53,12 +53,13 @@ class Reading:
         """A missing value is always a word, so that it cannot be taken for a number."""
         if isnan(self.high):
             return _STATUS_WORDS.get(Status(self.status), _NO_VALUE)
-        low, text = number(self.low, per_cent), number(self.high, per_cent)
+        error = float(np.fmax(self.low_se, self.high_se))
+        low, text = (_to_match(bound, error, per_cent) for bound in (self.low, self.high))
         if self.upper_bound_only:
             text = _AT_MOST + text
         elif low != text:
             text = f"{low} – {text}"
-        if not isnan(error := np.fmax(self.low_se, self.high_se)):
+        if not isnan(error):
             text += f" ± {number(error, per_cent, digits=2)}"
         return text + _STALE * (self.status == Status.STALE) + _PARTIAL * self.partial
 
@@ -108,6 +109,14 @@ def number(value: float, per_cent: bool, digits: int = 4) -> str:
     if 10**digits <= abs(value) < 1e9 or (value.is_integer() and abs(value) < 1e9):
         return f"{value:.0f}"
     return f"{value:#.{digits}g}".removesuffix(".")
+
+
+def _to_match(value: float, error: float, per_cent: bool) -> str:
+    """With the decimals of its standard error, where that is written out in decimals."""
+    if per_cent or not (1e-4 <= error < 100 and abs(value) < 1e6):
+        return number(value, per_cent)
+    decimals = len(number(error, False, digits=2).partition(".")[2])
+    return f"{value:z.{decimals}f}"
 
 
 def explain_marks(texts: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ never ranked, because a better search could only lower it.
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import hypot, isnan, nan
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline.analysis.cells import axes_of, load
-from pipeline.analysis.quantities import Z_95, Quantity, Reading, quantity
+from pipeline.analysis.quantities import NOT_RUN, Z_95, Quantity, Reading, quantity
 from pipeline.analysis.selection import Axes
 from pipeline.store.status import Status
 
@@ -66,9 +67,10 @@ class Recommendation:
     breakdown: Mapping[str, Extreme]
     accuracy: Accuracy
 
-    @property
-    def ranked(self) -> list[str]:
-        return [name for name, found in self.breakdown.items() if not isnan(found.reading.low)]
+    @cached_property
+    def ranks(self) -> dict[str, int]:
+        proved = (name for name, found in self.breakdown.items() if not isnan(found.reading.low))
+        return {name: rank for rank, name in enumerate(proved, 1)}
 
     @property
     def upper_bounds_only(self) -> list[str]:
@@ -84,7 +86,7 @@ class Recommendation:
         """The ranked estimators that cannot be told apart from this ranked one."""
         return [
             other
-            for other in self.ranked
+            for other in self.ranks
             if other != estimator
             and not (self.beats(estimator, other) or self.beats(other, estimator))
         ]
@@ -144,6 +146,8 @@ def _extremes(
             found[estimator] = Extreme(
                 reading, float(shapes[at]), tuple(shapes[used].tolist()), cube
             )
+        else:
+            found[estimator] = Extreme(NOT_RUN, nan, (), cube)
     return found
 
 
@@ -191,7 +195,7 @@ def _accuracy(cubes: Cubes, question: Question) -> Accuracy:
             }
             for variable in ("shape_rmse", "failure_rate")
         )
-        if (size := sum(map(len, rmse.values()))) > most:
+        if (size := sum(bool(e.shapes) for by in rmse.values() for e in by.values())) > most:
             settings = json.loads(cells.attrs["settings"])
             best, most = Accuracy(name, settings, rmse, failure_rate), size
     return best

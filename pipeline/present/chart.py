@@ -16,7 +16,7 @@ from pipeline.analysis.selection import intersection, is_numeric
 from pipeline.analysis.wording import axis_title, describe, label_title, named
 from pipeline.present.declarations import FigureDeclaration
 from pipeline.present.layout import Layout, lay_out
-from pipeline.present.sources import open_source
+from pipeline.present.sources import Source, open_source
 from pipeline.present.thinning import omissions
 from pipeline.store.status import Status
 from pipeline.sweep.description import Sweep
@@ -57,6 +57,7 @@ class Chart:
     per_cent: bool
     log_x: bool
     log_y: bool | None
+    share_y: bool
     columns: int
     panels: Sequence[Panel]
     colours: Sequence[str]
@@ -68,25 +69,29 @@ class Chart:
         return [curve for panel in self.panels for curve in panel.curves]
 
 
+@dataclass(frozen=True)
+class _Style:
+    """One line style: a quantity, from cubes of one study that have no cell in common."""
+
+    values: Quantity
+    sources: list[Source]
+
+    def continues_in(self, source: Source, name: str) -> bool:
+        return name == self.values.name and all(
+            source.study == other.study
+            and not all(intersection(source.layer.axes, other.layer.axes).values())
+            for other in self.sources
+        )
+
+
+_Drawn = tuple[int, xr.Dataset, Quantity]
+
+
 def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     layout = lay_out(declaration)
     key = f"figures.{declaration.name}"
     sources = [open_source(key, layer, sweep, out) for layer in declaration.layers]
-    styles: dict[tuple[str, str], Quantity] = {}
-    drawn: list[tuple[int, xr.Dataset, Quantity]] = []
-    hidden: list[str] = []
-    for source in sources:
-        axes = intersection(source.layer.axes, layout.shown)
-        cells = load(source.cube, axes, per_seed="seed" in layout.roles)
-        for name in source.layer.variables or headline(cells):
-            if (source.study, name) not in styles and len(styles) == _MOST_STYLES:
-                hidden.append(name)
-                continue
-            styles.setdefault((source.study, name), values := quantity(cells, name))
-            drawn.append((list(styles).index((source.study, name)), cells, values))
-        if declaration.is_default:
-            hidden = [name for name in main_names(cells) if (source.study, name) not in styles]
-
+    drawn, styles, hidden = _gather(sources, layout, declaration.is_default)
     labels = layout.shown.get(layout.x, ("",))
     continuous = is_numeric(labels) and len(labels) > 1
     positions = {label: float(label if continuous else i) for i, label in enumerate(labels)}
@@ -94,8 +99,8 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         Panel(describe(place), list(_curves(drawn, layout, place, positions)))
         for place in _places(layout)
     ]
-    per_cent = bool(styles) and all(values.per_cent for values in styles.values())
-    titles = [values.title for values in styles.values()]
+    per_cent = bool(styles) and all(style.values.per_cent for style in styles)
+    titles = [style.values.title for style in styles]
     x = np.array(list(positions.values()))
     uneven = continuous and x[0] > 0 and x[-1] >= 10 * x[0] and np.median(x) < x[-1] / 3
     chart = Chart(
@@ -108,14 +113,43 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         per_cent=per_cent,
         log_x=continuous and bool(uneven if declaration.log_x is None else declaration.log_x),
         log_y=declaration.log_y,
+        share_y=declaration.share_y,
         columns=_columns(layout),
         panels=panels,
         colours=[named(layout.colour, label) for label in layout.shown.get(layout.colour, ())],
-        styles=titles,
+        styles=[
+            title + f" ({style.sources[0].layer.cube})" * (titles.count(title) > 1)
+            for title, style in zip(titles, styles, strict=True)
+        ],
         notes=(),
     )
     notes = [*_legend_notes(chart), *omissions(layout.asked, layout.shown, hidden)]
     return replace(chart, notes=notes)
+
+
+def _gather(
+    sources: Sequence[Source], layout: Layout, is_default: bool
+) -> tuple[list[_Drawn], list[_Style], list[str]]:
+    """Each quantity with the number of its style, the styles, and the variables left out."""
+    drawn: list[_Drawn] = []
+    styles: list[_Style] = []
+    hidden: list[str] = []
+    for source in sources:
+        axes = intersection(source.layer.axes, layout.shown)
+        cells = load(source.cube, axes, per_seed="seed" in layout.roles)
+        names = source.layer.variables or headline(cells)
+        hidden += [name for name in main_names(cells) if is_default and name not in names]
+        for name in names:
+            shared = (i for i, style in enumerate(styles) if style.continues_in(source, name))
+            if (index := next(shared, len(styles))) == _MOST_STYLES:
+                hidden.append(name)
+                continue
+            values = quantity(cells, name)
+            if index == len(styles):
+                styles.append(_Style(values, []))
+            styles[index].sources.append(source)
+            drawn.append((index, cells, values))
+    return drawn, styles, hidden
 
 
 def _places(layout: Layout) -> list[dict[str, Any]]:
@@ -132,7 +166,7 @@ def _columns(layout: Layout) -> int:
 
 
 def _curves(
-    drawn: Sequence[tuple[int, xr.Dataset, Quantity]],
+    drawn: Sequence[_Drawn],
     layout: Layout,
     place: Mapping[str, Any],
     positions: Mapping[Any, float],
@@ -150,7 +184,7 @@ def _curves(
 def _common(titles: Sequence[str]) -> str:
     """What the titles share before their comma; failing that, the first."""
     heads = {title.partition(",")[0] for title in titles}
-    return heads.pop() if len(heads) == 1 and len(titles) > 1 else "".join(titles[:1])
+    return heads.pop() if len(heads) == 1 < len(set(titles)) else "".join(titles[:1])
 
 
 def _legend_notes(chart: Chart) -> list[str]:
@@ -174,6 +208,7 @@ def _legend_notes(chart: Chart) -> list[str]:
         "Some points are pooled without seeds that failed, are stale or were not run.": (
             anywhere(lambda v: v.partial)
         ),
+        "Each panel has its own y axis.": not chart.share_y and len(chart.panels) > 1,
         "Infinite values are not drawn.": anywhere(lambda v: np.isinf(v.high)),
         "A logarithmic axis cannot show values of 0 or less.": (
             (chart.log_y and anywhere(lambda v: v.high <= 0)) or (chart.log_x and chart.x[0] <= 0)

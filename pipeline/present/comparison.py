@@ -4,7 +4,6 @@ Whether two values differ is decided here, from the store. The files in ``printe
 which reason applies if they do.
 """
 
-import csv
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -23,7 +22,7 @@ from pipeline.analysis.quantities import NOT_RUN, Z_95, Reading, explain_marks, 
 from pipeline.analysis.selection import Axes, intersection
 from pipeline.analysis.wording import label_title
 from pipeline.present.declarations import Layer, TableDeclaration
-from pipeline.present.outputs import printed_file
+from pipeline.present.sources import read_printed
 from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
 
@@ -85,8 +84,7 @@ class _Footnotes:
 
 def compare(declaration: TableDeclaration, out: Path) -> tuple[Table, pd.DataFrame]:
     """The table to read, and its cells as records."""
-    with printed_file(declaration.printed).open(encoding="utf-8", newline="") as file:
-        printed = list(csv.DictReader(file))
+    printed = read_printed(declaration.printed)
     sizes = sorted({int(cell["n"]) for cell in printed if cell["n"] != "inf"})
     first, second = (_Ours(layer, out, sizes) for layer in declaration.layers)
     table, records = _TABLES[declaration.printed](printed, sizes, first, second)

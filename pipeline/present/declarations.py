@@ -4,9 +4,9 @@ A default is a declaration that names its cube and nothing else.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from efsbp.errors import InputError, unknown
 from pipeline.analysis.selection import Axes, intersection, select, union
@@ -17,23 +17,28 @@ from pipeline.sweep.parsing import at_key, require_known
 PRINTED = {"table2": ("exact", "asymptotic"), "table3": ("simulated", "worst_case")}
 """The paper's tables, and the studies that each is compared with."""
 
+_PRINTED_DIMENSIONS = ("model", "estimator", "xi", "n")
 _TABLE_KEYS = ("title", "cube", "variable", "selection", "rows", "columns", "printed")
 _PRINTED_KEYS = ("title", "cube", "printed")
-_LAYER_KEYS = ("cube", "variable")
+_OVERLAY_KEYS = ("cube", "variable", "printed")
 _FIGURE_KEYS = (
-    *("title", *_LAYER_KEYS, "selection", "x", "colour", "panels"),
-    *("overlay", "log_x", "log_y", "y_label"),
+    *("title", "cube", "variable", "selection", "x", "colour", "panels"),
+    *("overlay", "log_x", "log_y", "share_y", "y_label"),
 )
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Part of a cube. With no ``variables``, the main ones are shown."""
+    """Part of a cube. With no ``variables``, the main ones are shown.
+
+    With ``printed``, it holds the values of that table of the paper at these labels instead.
+    """
 
     cube: str
     variables: tuple[str, ...]
     axes: Axes
+    printed: str = ""
 
 
 @dataclass(frozen=True)
@@ -57,34 +62,36 @@ class FigureDeclaration:
     panels: tuple[str, ...] = ()
     log_x: bool | None = None
     log_y: bool | None = None
+    share_y: bool = True
     y_label: str = ""
     is_default: bool = False
 
 
+_Declaration = TypeVar("_Declaration", TableDeclaration, FigureDeclaration)
+
+
 def tables_of(sweep: Sweep) -> dict[str, TableDeclaration]:
-    """By file name. One that is named after a cube takes the place of its default."""
+    """By file name."""
     declared = [_table(name, raw, sweep) for name, raw in sweep.tables.items()]
-    defaults = [
-        TableDeclaration(name, "", (Layer(name, (), cube.axes),), is_default=True)
-        for name, cube in sweep.cubes.items()
-        if name not in sweep.tables
-    ]
-    return _by_file_name("tables", declared + defaults)
+    return _by_file_name("tables", declared + _defaults(TableDeclaration, sweep, sweep.tables))
 
 
 def figures_of(sweep: Sweep) -> dict[str, FigureDeclaration]:
-    """By file name. One that is named after a cube takes the place of its default."""
+    """By file name."""
     declared = [_figure(name, raw, sweep) for name, raw in sweep.figures.items()]
-    defaults = [
-        FigureDeclaration(name, "", (Layer(name, (), cube.axes),), is_default=True)
-        for name, cube in sweep.cubes.items()
-        if name not in sweep.figures
-    ]
-    return _by_file_name("figures", declared + defaults)
+    return _by_file_name("figures", declared + _defaults(FigureDeclaration, sweep, sweep.figures))
 
 
-def _by_file_name(stage: str, declarations: Sequence[Any]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _defaults(
+    kind: type[_Declaration], sweep: Sweep, declared: Container[str]
+) -> list[_Declaration]:
+    """One for each cube, unless a declaration has its name."""
+    cubes = [cube for name, cube in sweep.cubes.items() if name not in declared]
+    return [kind(c.name, "", (Layer(c.name, (), c.axes),), is_default=True) for c in cubes]
+
+
+def _by_file_name(stage: str, declarations: Sequence[_Declaration]) -> dict[str, _Declaration]:
+    found = {}
     taken: dict[str, str] = {}
     for declaration in declarations:
         stem = re.sub(r"[^\w-]+", "-", declaration.name).strip("-")[:60] or "unnamed"
@@ -185,21 +192,38 @@ def _printed_table(name: str, printed: str, section: _Section, sweep: Sweep) -> 
     return TableDeclaration(name, section.text("title"), layers, printed=printed)
 
 
-def _figure(name: str, raw: Any, sweep: Sweep) -> FigureDeclaration:
-    section = _Section(f"figures.{name}", raw)
-    section.allow(_FIGURE_KEYS)
+def _layers(section: _Section, sweep: Sweep) -> list[Layer]:
     overlays = section.value("overlay", list, 'a list such as [{ cube = "limit" }]', [])
     parts = [_Section(f"{section.key}.overlay[{i}]", part) for i, part in enumerate(overlays)]
     for part in parts:
-        part.allow(_LAYER_KEYS)
-    parts.insert(0, section)
-    cubes = [part.cubes(sweep, 1)[0] for part in parts]
+        part.allow(_OVERLAY_KEYS)
+    stored = [section, *(part for part in parts if "printed" not in part.raw)]
+    cubes = [part.cubes(sweep, 1)[0] for part in stored]
     axes = section.selected(union(cube.axes for cube in cubes))
     layers = []
-    for part, cube in zip(parts, cubes, strict=True):
+    for part, cube in zip(stored, cubes, strict=True):
         layers.append(Layer(cube.name, part.variables(cube), intersection(cube.axes, axes)))
         if not all(layers[-1].axes.values()):
             raise InputError(f"{section.key}.selection: leaves nothing of the cube {cube.name}")
+    return layers + [_printed_layer(part, layers[0]) for part in parts if "printed" in part.raw]
+
+
+def _printed_layer(section: _Section, main: Layer) -> Layer:
+    section.allow(["printed"])
+    name = "".join(section.names("printed", "table to draw", ["table3"], 1))
+    if not (name and main.axes.keys() >= set(_PRINTED_DIMENSIONS)):
+        raise InputError(
+            f'{section.key}.printed: needs "table3", and a cube with the dimensions '
+            + ", ".join(_PRINTED_DIMENSIONS)
+        )
+    return Layer(main.cube, (), {d: main.axes[d] for d in _PRINTED_DIMENSIONS}, name)
+
+
+def _figure(name: str, raw: Any, sweep: Sweep) -> FigureDeclaration:
+    section = _Section(f"figures.{name}", raw)
+    section.allow(_FIGURE_KEYS)
+    layers = _layers(section, sweep)
+    axes = union(layer.axes for layer in layers)
     x = "".join(section.names("x", "dimension", list(axes), 1))
     colour = "".join(section.names("colour", "dimension", list(axes), 1))
     panels = section.names("panels", "dimension", list(axes), 2)
@@ -213,5 +237,6 @@ def _figure(name: str, raw: Any, sweep: Sweep) -> FigureDeclaration:
         panels,
         section.switch("log_x"),
         section.switch("log_y"),
+        section.switch("share_y") is not False,
         section.text("y_label"),
     )

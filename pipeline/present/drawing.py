@@ -68,7 +68,7 @@ def draw(chart: Chart, formats: Sequence[str]) -> list[bytes]:
 
 
 def compose(chart: Chart) -> Figure:
-    title = _wrapped(chart.title, 80, 3)
+    title = _wrapped(chart.title, 82, 3)
     subtitle = _wrapped(chart.subtitle, 110, 2)
     notes = _wrapped(" ".join(chart.notes), 135, 12)
     handles = _legend(chart)
@@ -101,13 +101,15 @@ def compose(chart: Chart) -> Figure:
         axes = figure.add_subplot(grid[divmod(i, chart.columns)])
         axes.set_title("\n".join(lines), loc="left", y=1, pad=4)
         _panel(axes, content, chart, slanted)
-    _share_per_cent_axis(figure.axes, chart)
+    if chart.per_cent and not chart.log_y:
+        for group in [figure.axes] if chart.share_y else [[axes] for axes in figure.axes]:
+            _start_at_zero(group)
 
     def write(x: float, y: float, text: str, **style: Any) -> None:
         figure.text(x / _WIDTH, y / height, text, **style)
 
     centre, middle = (_LEFT + _WIDTH - _RIGHT) / 2, (bottom + height - top) / 2
-    write(_EDGE, height - _EDGE, "\n".join(title), va="top", size=10, weight="bold")
+    write(_EDGE, height - _EDGE, "\n".join(title), va="top", size=11)
     write(_EDGE, height - _EDGE - _TITLE_LINE * len(title), "\n".join(subtitle), va="top")
     write(centre, below_label, one_line(chart.x_label), ha="center", va="bottom")
     y_label = "\n".join(_wrapped(chart.y_label, int(15 * (height - top - bottom + 0.8)), 2))
@@ -191,8 +193,9 @@ def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
         axes.set_xscale("log", nonpositive="mask")
         axes.set_xlim(positive[0] / 1.12, positive[-1] * 1.12)
         _label_logarithmic(axes.xaxis, positive)
-        if len(positive) <= 5:
+        if len(positive) <= 6:
             axes.set_xticks(positive)
+            axes.set_xticks([], minor=True)
     else:
         margin = 0.03 * (x[-1] - x[0])
         axes.set_xlim(x[0] - margin, x[-1] + margin)
@@ -209,12 +212,13 @@ def _label_logarithmic(axis: Any, values: Floats) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _share_per_cent_axis(panels: Sequence[Axes], chart: Chart) -> None:
-    if chart.per_cent and not chart.log_y:
-        low = min(0, *(axes.dataLim.ymin for axes in panels))
-        high = max(0, *(axes.dataLim.ymax for axes in panels))
-        for axes in panels:
-            axes.set_ylim(low, 1.05 * high or 1)
+def _start_at_zero(panels: Sequence[Axes]) -> None:
+    """Give these panels one y axis that includes 0."""
+    low = min(0, *(axes.dataLim.ymin for axes in panels))
+    high = max(0, *(axes.dataLim.ymax for axes in panels))
+    for axes in panels:
+        axes.set_ylim(low, 1.05 * high or 1)
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
 
 
 def _look(colour: int, style: int, upper_bound_only: bool, chart: Chart) -> dict[str, Any]:

@@ -36,10 +36,10 @@ class Output:
 def plan(sweep: Sweep) -> list[Output]:
     """Every output of the sweep. A mistake in a declaration raises InputError."""
     parts = [
-        _output("tables", name, ("csv", "md", "tex"), table, _printed_values(table))
+        _output("tables", name, ("csv", "md", "tex"), table, [table.printed])
         for name, table in tables_of(sweep).items()
     ] + [
-        _output("figures", name, ("png", "pdf"), figure, ())
+        _output("figures", name, ("png", "pdf"), figure, [x.printed for x in figure.layers])
         for name, figure in figures_of(sweep).items()
     ]
     report = Output(
@@ -59,16 +59,12 @@ def printed_file(name: str) -> Path:
     return _HERE / "printed" / f"{name}.csv"
 
 
-def _printed_values(table: TableDeclaration) -> tuple[Path, ...]:
-    return (printed_file(table.printed),) if table.printed else ()
-
-
 def _output(
     stage: str,
     name: str,
     suffixes: tuple[str, ...],
     declaration: TableDeclaration | FigureDeclaration,
-    resources: tuple[Path, ...],
+    printed: list[str],
 ) -> Output:
     layers = [vars(layer) | {"axes": dict(layer.axes)} for layer in declaration.layers]
     return Output(
@@ -78,5 +74,5 @@ def _output(
         tuple(dict.fromkeys(layer.cube for layer in declaration.layers)),
         vars(declaration) | {"layers": layers},
         f"pipeline.present.{stage}",
-        resources,
+        tuple(printed_file(table) for table in printed if table),
     )

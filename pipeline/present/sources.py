@@ -1,14 +1,20 @@
-"""The stored cube behind one layer of a table or figure."""
+"""The values behind one layer of a table or figure: a stored cube, or a table of the paper."""
 
+import csv
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
+from efsbp.definitions import REFERENCE_SHAPE
 from efsbp.errors import InputError, unknown
 from pipeline.analysis.variables import showable
 from pipeline.present.declarations import Layer
+from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_cube
+from pipeline.store.status import Status
 from pipeline.sweep.description import Sweep
 
 
@@ -22,9 +28,31 @@ class Source:
 
 def open_source(key: str, layer: Layer, sweep: Sweep, out: Path) -> Source:
     """``key`` names the declaration, in case a user's study did not return its variable."""
+    if layer.printed:
+        return Source(layer, _printed_cube(layer), layer.printed, layer.printed)
     cube, study = open_cube(out, layer.cube), sweep.cubes[layer.cube].study
     known = showable([str(name) for name in cube.data_vars if name != "status"])
     for name in layer.variables:
         if name not in known:
             raise InputError(f"{key}.variable: {unknown('variable', name, known)}")
     return Source(layer, cube, study.name, f"{layer.cube}: {study.summary}")
+
+
+def read_printed(name: str) -> list[dict[str, str]]:
+    with printed_file(name).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _printed_cube(layer: Layer) -> xr.Dataset:
+    printed = {
+        (cell["model"], cell["estimator"], REFERENCE_SHAPE, int(cell["n"])): float(cell["printed"])
+        for cell in read_printed(layer.printed)
+    }
+    axes = {dimension: list(labels) for dimension, labels in layer.axes.items()}
+    cells = [printed.get(labels, np.nan) for labels in product(*axes.values())]
+    values = np.reshape(cells, [len(labels) for labels in axes.values()])
+    status = np.where(np.isnan(values), Status.NOT_APPLICABLE, Status.OK)
+    described = {"long_name": "EFSBP, as printed in the paper", "per_cent": 1}
+    return xr.Dataset(
+        {"printed": (tuple(axes), values, described), "status": (tuple(axes), status)}, axes
+    )

@@ -95,7 +95,7 @@ def _records(declaration: TableDeclaration, sweep: Sweep, out: Path) -> pd.DataF
     cells = load(source.cube, shown, per_seed=per_seed)
     records = export.records(_only(cells, source.layer.variables))
     for note in omissions(asked, shown):
-        records["note"] = [note] + [""] * (len(records) - 1)
+        records["left out"] = [note] + [""] * (len(records) - 1)
     return records
 
 

@@ -32,5 +32,9 @@ def test_rounding_never_turns_a_number_into_zero(value, per_cent):
     assert 0.49 < shown / value < 2.01
 
 
+def test_a_value_has_the_decimals_of_its_error():
+    assert Reading(-0.34261, -0.34261, 0.0291, 0.0291).text(False) == "-0.343 ± 0.029"
+
+
 def test_infinity_is_written_as_such():
     assert [number(inf, False), number(-inf, True)] == ["∞", "-∞"]

@@ -47,7 +47,7 @@ def exactly(*values):
 
 def test_the_least_favourable_shape_within_the_range_decides(attack):
     answer = ask(attack(medqn=exactly(0.4, 0.4, 0.1, 0.4), pickands=exactly(0.01, 0.25, 0.25, 0.2)))
-    assert answer.ranked == ["pickands", "medqn"]
+    assert list(answer.ranks) == ["pickands", "medqn"]
     assert [(e.xi, e.reading.low) for e in answer.breakdown.values()] == [(2.0, 0.2), (1.0, 0.1)]
     assert answer.ties("pickands") == []
     assert "20.0 of the 100" in advice.verdict(answer)[0]
@@ -64,7 +64,7 @@ def test_the_least_favourable_shape_within_the_range_decides(attack):
 )
 def test_noise_or_an_overlapping_bracket_is_a_tie(attack, second, error, tied):
     answer = ask(attack(error, medmad=exactly(0.3), medqn=second))
-    assert answer.ranked == ["medmad", "medqn"]
+    assert list(answer.ranks) == ["medmad", "medqn"]
     assert ("cannot be told apart from MedQn" in " ".join(advice.verdict(answer))) == tied
 
 
@@ -82,7 +82,7 @@ def test_an_upper_bound_is_never_ranked(attack):
 def test_a_failed_shape_keeps_an_estimator_out_and_a_stale_one_is_flagged(attack):
     status = [[1, 1, Status.FAILED, 1], [1, 1, 1, Status.STALE]]
     answer = ask(attack(status=status, medqn=exactly(0.4), medsn=exactly(0.3, 0.1, 0.3, 0.3)))
-    assert answer.ranked == ["medsn"]
+    assert list(answer.ranks) == ["medsn"]
     assert [row[2] for row in advice.ranking(answer).rows] == ["10.00 ± 0.10 (stale)", "failed"]
     stale, failed = advice.cautions(answer)
     assert "MedSn are stale" in stale
@@ -91,10 +91,10 @@ def test_a_failed_shape_keeps_an_estimator_out_and_a_stale_one_is_flagged(attack
 
 def test_published_counts_are_a_last_resort_with_a_warning(attack, make_cube):
     law = make_cube("exact", grid(["pickands", "medmad"]), efsbp=[[[0.06]], [[0.2]]])
-    assert ask(law).ranked == ["medmad", "pickands"]
+    assert list(ask(law).ranks) == ["medmad", "pickands"]
     assert "overstate" in advice.cautions(ask(law))[0]
     both = ask(law, attack(pickands=exactly(0.25)))
-    assert (both.count, both.ranked, advice.cautions(both)) == ("worst-case", ["pickands"], [])
+    assert (both.count, list(both.ranks), advice.cautions(both)) == ("worst-case", ["pickands"], [])
 
 
 def test_estimators_are_gathered_from_several_cubes_and_current_values_preferred(attack):
@@ -125,6 +125,13 @@ def test_the_stored_shapes_must_span_the_range_closely(attack, question, shapes)
 
 def test_an_end_that_was_not_run_leaves_the_question_open(attack):
     assert ask(attack(status=[1, 1, 1, Status.NOT_RUN], medqn=exactly(0.3))) is None
+
+
+def test_an_estimator_that_an_interrupted_run_left_out_is_named(attack):
+    status = [[1, 1, 1, Status.NOT_RUN], [1] * 4]
+    answer = ask(attack(status=status, medqn=exactly(0.3), medsn=exactly(0.1)))
+    assert advice.ranking(answer).rows[1] == ["-", "MedQn", "not run", ""]
+    assert advice.cautions(answer) == ["Not ranked, because not run over the whole range: MedQn."]
 
 
 def test_accuracy_is_the_worst_over_the_range_and_advises_in_a_tie(attack, make_cube):

@@ -62,6 +62,18 @@ def test_an_overlay_adds_its_own_points_and_a_band_covers_the_interval(results):
     assert len(lines(axes, marker="v")) == 1
 
 
+def test_cubes_of_one_study_share_a_line_style_only_if_they_share_no_cell(computed):
+    cubes = {"a": "pickands", "b": "medmad", "c": "pickands"}
+    results = computed(
+        '[grid]\nmodel = "gpd"\nxi = 0.7\nn = 10\n'
+        + "".join(f'[cubes.{c}]\nstudy = "exact"\nestimator = "{e}"\n' for c, e in cubes.items())
+        + '[figures.all]\ncube = "a"\noverlay = [{ cube = "b" }, { cube = "c" }]'
+    )
+    content = chart_of(results, "all")
+    assert [curve.style for curve in content.curves] == [0, 0, 1]
+    assert content.styles == ["EFSBP, published count (a)", "EFSBP, published count (c)"]
+
+
 @pytest.mark.parametrize(
     "keys",
     [

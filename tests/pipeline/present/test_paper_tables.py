@@ -2,9 +2,12 @@ import io
 import shutil
 import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from pipeline.present import chart
+from pipeline.present.declarations import figures_of
 from pipeline.sweep.parsing import load_sweep
 
 
@@ -66,11 +69,29 @@ def test_table3_has_every_cell_and_explains_the_gaps(paper):
     assert records.status_worst_case[40, "gpd", "medsn"] == "not_run"
 
 
+def test_a_figure_takes_printed_values_only_at_their_own_labels(paper):
+    def printed(results):
+        content = chart.build(figures_of(results.sweep)["both"], results.sweep, results.out)
+        return [curve.values.high.tolist() for curve in content.curves if curve.style == 1]
+
+    figure = """
+        [figures.both]
+        cube = "law"
+        overlay = [{ printed = "table3" }]
+        selection = { model = "gpd", estimator = "pickands" }
+    """
+    np.testing.assert_equal(printed(paper.asking(figure)), [[np.nan, 0.0594, 0.0612, 0.0638]])
+    assert np.isnan(printed(paper.asking(figure, "xi = 0.7", "xi = 0.8"))).all()
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_tables_compile_and_fit_the_page(paper, results, tmp_path):
     titled = results.asking(f"[tables.mine]\ncube = 'own'\ntitle = '{results.sweep.title}'")
     parts = [paper.render("tables", name) for name in ("table2", "table3", "law", "limit")]
     parts += [titled.render("tables", name) for name in ("mine", "attack")]
+    wide = "[tables.wide]\ncube = 'attack'\ncolumns = ['xi', 'n', 'variable']"
+    parts.append(results.asking(wide).render("tables", "wide"))
+    assert parts[-1]["tex"].count(rb"\pm$ 0.") == parts[-1]["md"].decode().count("± 0.")
     (tmp_path / "all.tex").write_bytes(
         rb"\documentclass{article}\usepackage{booktabs,longtable}"
         rb"\textwidth=16cm\begin{document}"

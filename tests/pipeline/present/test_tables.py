@@ -82,3 +82,12 @@ def test_a_variable_that_a_users_study_did_not_return_is_named(results):
     declared = results.asking('[tables.mine]\ncube = "own"\nvariable = "heigth"')
     with pytest.raises(InputError, match=r"tables.mine.variable: .*Did you mean 'height'"):
         declared.render("tables", "mine")
+
+
+def test_a_study_that_never_returned_still_gets_its_table_figure_and_report(computed):
+    nothing = computed('[cubes.own]\nstudy = "awkward_study:measure"\ndimensions = ["seed"]')
+    assert b"No cell of this cube has a value" in nothing.render("tables", "own")["md"]
+    assert list(records_of(nothing, "own").status) == ["failed"]
+    page = nothing.render("report", "report")["html"].decode()
+    assert "1 failed" in page
+    assert "<img" in page

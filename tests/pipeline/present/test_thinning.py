@@ -35,7 +35,9 @@ def test_the_table_of_a_huge_cube_is_small_and_says_so(huge):
     assert b"of the 2,000 values of" in files["md"]
     records = pd.read_csv(io.BytesIO(files["csv"]))
     assert 10_000 < len(records) <= 20_000
-    assert records.note[0].startswith(f"Left out: {2000 - records.xi.nunique():,} of the 2,000")
+    assert records["left out"][0].startswith(
+        f"Left out: {2000 - records.xi.nunique():,} of the 2,000"
+    )
 
 
 def test_the_report_of_a_huge_cube_is_small_and_says_so(huge):
