@@ -1,5 +1,6 @@
 """The ``efsbp`` command: its subcommands, and how errors reach the user."""
 
+import io
 import os
 import sys
 
@@ -25,6 +26,9 @@ app.command("list")(listing.command)
 
 def main() -> None:
     """Run the command line. Bad input ends with one message and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Not every locale has ξ, or the letters of a user's title.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="efsbp")
     except InputError as error:

@@ -6,6 +6,7 @@ import queue
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import count
 from time import monotonic
 from typing import Any
@@ -42,6 +43,19 @@ class _Cube:
         self.labels = {name: np.array(labels, object) for name, labels in plan.axes.items()}
 
 
+@dataclass(frozen=True)
+class _Call:
+    """Unpickling this performs a task. So the package is first imported inside the task, where
+    its absence is an error to report; anywhere earlier it would end the worker.
+    """
+
+    expected: bytes
+    request: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return worker.perform, (self.expected, self.request)
+
+
 class Dispatcher:
     def __init__(
         self, pool: Pool, plans: Sequence[CubePlan], sources: Sources, recorder: Recorder
@@ -63,16 +77,12 @@ class Dispatcher:
         self._running: dict[str, tuple[Task, Future]] = {}
         self._arrivals: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._loop: Any = self._client.loop
-        self._known: set[str] = set()
-        self._unfit: dict[str, Any] = {}
         self._threads, self._seconds = 0, 0.0
         self._looked, self._alone_since = 0.0, monotonic()
 
     def run(self, meter: Meter) -> None:
         try:
-            if addresses := list(self._client.nthreads()):
-                self._known.update(addresses)
-                self._client.sync(self._inspect, addresses)
+            self._check_workers()
             while True:
                 self._look_around(meter)
                 self._fill_window()
@@ -86,34 +96,23 @@ class Dispatcher:
             self._recorder.flush(self._agenda.partials)
             self._withdraw()
 
-    async def _inspect(self, addresses: list[str]) -> None:
-        """Ask new workers about their code. Tasks check too, but one without efsbp only dies."""
-        client: Any = self._client
-        with suppress(OSError):
-            answers = await client.run(
-                worker.differing_modules, self._expected, workers=addresses, on_error="return"
+    def _check_workers(self) -> None:
+        """Name every unfit worker at once. One that joins later is found out by its first task."""
+        answers = self._client.run(worker.differing_modules, self._expected, on_error="return")
+        if unfit := {at: it for at, it in answers.items() if it and not isinstance(it, OSError)}:
+            known = self._client.scheduler_info(n_workers=-1)["workers"]
+            raise _refusal(
+                {f"{known.get(at, {}).get('name', '')} ({at})": it for at, it in unfit.items()}
             )
-            unfit = {at: it for at, it in answers.items() if it and not isinstance(it, OSError)}
-            if unfit:
-                known = (await client.scheduler.identity(n_workers=-1))["workers"]
-                self._unfit |= {
-                    f"{known[at]['name']} ({at})": unfit[at] for at in unfit if at in known
-                }
 
     def _look_around(self, meter: Meter) -> None:
-        if self._unfit:
-            raise _refusal(self._unfit)
         now = monotonic()
         if now - self._looked < _TICK:
             return
         self._looked = now
         if self._client.status != "running":
             raise self._lost_scheduler("the connection closed")
-        threads = self._client.nthreads()
-        if new := threads.keys() - self._known:
-            self._known |= new
-            self._loop.add_callback(self._inspect, list(new))
-        self._threads = sum(threads.values())
+        self._threads = sum(self._client.nthreads().values())
         left = self._agenda.seconds_left()
         self._pool.tend(left)
         if self._threads:
@@ -135,12 +134,8 @@ class Dispatcher:
         if not (tasks := self._agenda.take(room, threads, self._seconds)):
             return
         keys = [f"{self._name}-{next(self._numbers)}" for _ in tasks]
-        futures = self._client.map(
-            worker.perform,
-            [self._expected] * len(tasks),
-            list(map(self._request, tasks, keys)),
-            key=keys,
-        )
+        calls = [_Call(self._expected, request) for request in map(self._request, tasks, keys)]
+        futures = self._client.map(pickle.loads, list(map(pickle.dumps, calls)), key=keys)
         for key, task, future in zip(keys, tasks, futures, strict=True):
             self._running[key] = task, future
             self._loop.add_callback(self._fetch, key, future)
@@ -190,9 +185,10 @@ class Dispatcher:
         elif isinstance(outcome, tuple):
             raise _refusal(dict([outcome]))
         else:
+            self._check_workers()
             raise InputError(
                 f"the cluster could not run a task ({type(outcome).__name__}: {outcome}). The "
-                "scheduler and the workers need the same efsbp and Python as this process."
+                "workers need the same efsbp and Python as this process."
             )
 
     def _withdraw(self) -> None:

@@ -1,13 +1,15 @@
 """A cluster that somebody else runs: a scheduler's address or file, or the caller's client."""
 
+import asyncio
 import json
 import os
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from distributed import Client
+from distributed import Client, Security, connect
 from distributed.versions import VersionMismatchWarning
 
 from efsbp.errors import InputError
@@ -30,11 +32,15 @@ def scheduler_pool(given: str) -> Iterator[Pool]:
     address = _address(given)
     with quiet_dask():
         try:
+            # A Client that fails to start can hang on being collected, so knock first.
+            with ThreadPoolExecutor() as thread:
+                thread.submit(asyncio.run, _knock(address)).result()
             with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
-                client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+                client = Client(address, timeout=2 * _CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
+            cause = str(error) or "it did not answer"
             raise InputError(
-                f"cannot reach a Dask scheduler at {address} ({error or type(error).__name__}). "
+                f"cannot reach a Dask scheduler at {address} ({cause}). "
                 "Check that `dask scheduler` runs there, and the address that it printed."
             ) from None
         try:
@@ -42,6 +48,11 @@ def scheduler_pool(given: str) -> Iterator[Pool]:
         finally:
             with suppress(OSError):
                 client.close(timeout=_CONNECT_SECONDS)
+
+
+async def _knock(address: str) -> None:
+    connecting = connect(address, _CONNECT_SECONDS, **Security().get_connection_args("client"))
+    (await asyncio.wait_for(connecting, _CONNECT_SECONDS + 1)).abort()
 
 
 def _address(given: str) -> str:

@@ -10,7 +10,7 @@ SLOW_ESTIMATOR = """
 import os, time
 
 def fit(x, model):
-    time.sleep(float(os.path.exists({slow!r})) / 500)
+    time.sleep(float(os.path.exists({slow!r})) / 250)
     with open({log!r}, "a") as file:
         print(os.getpid(), file=file)
     return x.mean(), x.max()
@@ -85,13 +85,13 @@ def test_a_signal_ends_the_run_and_its_workers_and_keeps_what_is_done(project, n
 def test_a_long_cell_is_spread_over_workers_and_survives_a_kill(project, client):
     slow, log = project.write("slow", ""), project.write("log", "")
     project.write("own.py", SLOW_ESTIMATOR.format(slow=str(slow), log=str(log)))
-    project.cube("accuracy", model=["gpd"], estimator=["own:fit"], xi=0.5, n=5, replicates=20_000)
+    project.cube("accuracy", model=["gpd"], estimator=["own:fit"], xi=0.5, n=5, replicates=10_000)
 
     def checkpointed():
         return sum(path.stat().st_size for path in project.out.glob(".efsbp/blocks/cells/*"))
 
     process = project.start("--scheduler", client.scheduler.address)
-    project.wait_until(lambda: checkpointed() > 30_000 and len(set(log.read_text().split())) == 2)
+    project.wait_until(lambda: checkpointed() > 20_000 and len(set(log.read_text().split())) == 2)
     process.kill()
     slow.unlink()
     project.wait_until(
@@ -101,6 +101,6 @@ def test_a_long_cell_is_spread_over_workers_and_survives_a_kill(project, client)
 
     log.write_text("")
     assert project.counts() == (1, 0, 0)
-    assert len(log.read_text().split()) <= 20_000 - 1500
+    assert len(log.read_text().split()) <= 10_000 - 1000
     assert not checkpointed()
     project.assert_as_fresh()

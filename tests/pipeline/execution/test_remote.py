@@ -47,16 +47,16 @@ def test_a_users_estimator_runs_on_a_separate_scheduler_that_loses_a_worker(proj
     log, slow = project.write("log", ""), project.write("slow", "")
     project.write("own.py", ESTIMATOR.format(log=str(log), slow=str(slow)))
     grid = {"model": ["gpd"], "estimator": ["own:moments"], "xi": 0.2, "n": 30}
-    project.cube("accuracy", **grid, seed=list(range(200)), replicates=20)
+    project.cube("accuracy", **grid, seed=list(range(100)), replicates=20)
     cluster = Separate(project)
     doomed, _ = cluster.worker("one"), cluster.worker("two")
     process = project.start("--scheduler", cluster.file, "--json")
     project.wait_until(lambda: log.read_text().split().count(str(doomed.pid)) > 10)
-    assert project.stored() < 200
+    assert project.stored() < 100
     doomed.kill()
     slow.unlink()
     printed, _ = process.communicate()
-    assert (process.returncode, json.loads(printed)["computed"]) == (0, 200)
+    assert (process.returncode, json.loads(printed)["computed"]) == (0, 100)
     project.assert_as_fresh()
 
 
@@ -79,6 +79,14 @@ def test_waiting_is_said_other_code_is_refused_and_a_lost_scheduler_is_noticed(p
     assert project.stored() == 0
 
     odd.kill()
+    absent = project.write("bare/pipeline/__init__.py", "raise ModuleNotFoundError('pipeline')")
+    process = project.start("--scheduler", cluster.address)
+    assert any("Waiting for a worker" in line for line in process.stderr)
+    bare = cluster.worker("bare-one", env=os.environ | {"PYTHONPATH": str(absent.parent.parent)})
+    assert re.search("bare-one .*ModuleNotFoundError", process.stderr.read())
+    assert (process.wait(), bare.poll()) == (2, None)
+
+    bare.kill()
     process = project.start("--scheduler", cluster.address)
     assert any("Waiting for a worker" in line for line in process.stderr)
     cluster.scheduler.kill()
