@@ -5,7 +5,6 @@ import json
 import numpy as np
 
 from efsbp.catalogue import METHODS
-from pipeline.analysis.advice import subject
 from pipeline.analysis.recommendation import COUNTS, WORST_CASE, Cubes, Question
 from pipeline.analysis.selection import listed, union
 
@@ -37,7 +36,7 @@ def covering_sweep(cubes: Cubes, question: Question, count: str = WORST_CASE) ->
         "seed": [0],
     }
     lines = [
-        f"title = {json.dumps(subject(question))}",
+        f'title = "Which estimator for {question.model} at n = {question.n}?"',
         "\n[grid]",
         *(f"{name} = {json.dumps(labels)}" for name, labels in grid.items()),
         "\n[cubes.breakdown]",

@@ -64,6 +64,8 @@ def command(
     if as_json:
         print(json.dumps(advice.as_data(answer), indent=2))
     else:
-        print(markup.plain(advice.ranking(answer)), *advice.verdict(answer), sep="\n", flush=True)
+        # As bytes, because a redirected stream may have an encoding without Greek letters.
+        lines = [markup.plain(advice.ranking(answer)), *advice.verdict(answer)]
+        typer.echo("\n".join(lines).encode())
     for caution in cautions:
         print(caution, file=sys.stderr)

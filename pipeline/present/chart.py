@@ -1,5 +1,6 @@
 """What a figure shows, as plain data: panels of curves, with a title and notes."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -182,9 +183,12 @@ def _curves(
 
 
 def _common(titles: Sequence[str]) -> str:
-    """What the titles share before their comma; failing that, the first."""
-    heads = {title.partition(",")[0] for title in titles}
-    return heads.pop() if len(heads) == 1 < len(set(titles)) else "".join(titles[:1])
+    """A label for an axis that several quantities share: the words that their titles share."""
+    if len(set(titles)) < 2:
+        return "".join(titles[:1])
+    words = [re.findall(r"[^\W_]{3,}", title) for title in titles]
+    others = [{word.casefold() for word in title} for title in words]
+    return " ".join(w for w in words[0] if all(w.casefold() in o for o in others)) or "Value"
 
 
 def _legend_notes(chart: Chart) -> list[str]:

@@ -56,6 +56,7 @@ def test_an_overlay_adds_its_own_points_and_a_band_covers_the_interval(results):
         (0, 1, False),
     ]
     (axes,) = drawing.compose(content).axes
+    assert content.y_label == "EFSBP (%)"
     values = content.curves[0].values
     top = axes.collections[0].get_paths()[0].vertices[:, 1].max()
     assert top == pytest.approx(100 * (values.high + 1.96 * values.high_se).max(), rel=1e-4)
