@@ -44,7 +44,7 @@ def _cache_root() -> Path | None:
 def _digest(module: str) -> str:
     path = Path(__file__).parent.joinpath(*module.split(".")[1:]).with_suffix(".py")
     source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    # Only modules with kernels can change compiled code, and they import one another without cycles.
+    # Only modules with kernels can change compiled code, and their imports have no cycles.
     imported = _IMPORT.findall(source) if "@kernel" in source else []
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()
 

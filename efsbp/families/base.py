@@ -41,7 +41,7 @@ class Family(ABC):
         low, high = self.shape_span
         if not low <= xi <= high:
             raise NotApplicableError(
-                f"double precision carries the {self.name} family only for xi in [{low:g}, {high:g}]"
+                f"double precision carries the {self.name} family only at xi in [{low:g}, {high:g}]"
             )
 
     def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:

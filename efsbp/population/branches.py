@@ -87,28 +87,29 @@ def population_quotient(family: Family, xi: float, estimator: Estimator) -> floa
     return float(estimator.part("population").quotient(family, np.array([xi], float), estimator)[0])
 
 
-def _turns(y: Floats) -> list[tuple[int, int]]:
+def _turns(y: Floats, noise: Floats) -> list[tuple[int, int]]:
     """The index of each interior extreme of ``y``, with +1 for a minimum and −1 for a maximum."""
     turns, extreme, direction = [], 0, 0
     for index in range(1, len(y)):
         change = y[index] - y[extreme]
         if change * direction > 0:
             extreme = index
-        elif abs(change) > _LEAST_TURN + _noise(y[index]):
+        elif abs(change) > _LEAST_TURN + noise[index]:
             if direction:
                 turns.append((extreme, -direction))
             extreme, direction = index, int(np.sign(change))
     return turns
 
 
-def _noise(log_q: Floats) -> Floats:
-    """The rounding error of log q. A small q is the difference of numbers near the median."""
-    return 1e-13 * (1 + np.abs(log_q)) + 3e-15 * np.exp(-log_q)
-
-
 @cache
 def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[End]]:
     population = estimator.part("population")
+
+    arm = population.shortest_arm(estimator) if hasattr(population, "shortest_arm") else 1.0
+
+    def noise(log_q: Floats) -> Floats:
+        """The rounding error of log q. A short arm is the difference of numbers near the median."""
+        return 1e-13 * (1 + np.abs(log_q)) + 3e-15 / arm * np.exp(-log_q)
 
     def log_q(t: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -121,16 +122,16 @@ def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[E
 
     grid = np.linspace(*_from_shape(family, family.shape_span), 121)
     values = log_q(grid)
-    usable = grid[(values > np.log(_TABULATED[0])) & (values < np.log(_TABULATED[1]))]
-    if len(usable) < 2:
+    usable = grid[(values > np.log(_TABULATED[0] / arm)) & (values < np.log(_TABULATED[1]))]
+    if len(usable) < 2 or arm < 1e-6:
         raise NotApplicableError(
             f"the quotient of {estimator.label} is lost to rounding; choose less extreme options"
         )
-    table = interpolate(log_q, np.linspace(usable[0], usable[-1], 17), _noise)
+    table = interpolate(log_q, np.linspace(usable[0], usable[-1], 17), noise)
     first, last = population.limits(family, estimator)
     return table, [
         End(family.shape_min, first, (table.t[0], table.y[0])),
-        *(turning_point(*turn) for turn in _turns(table.y)),
+        *(turning_point(*turn) for turn in _turns(table.y, noise(table.y))),
         End(np.inf, last, (table.t[-1], table.y[-1])),
     ]
 

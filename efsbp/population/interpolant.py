@@ -1,4 +1,4 @@
-"""A checked, piecewise polynomial stand-in for a costly function of one variable, and its inverse."""
+"""A checked, piecewise polynomial stand-in for a costly function, and its inverse."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -5,8 +5,13 @@ from efsbp.definitions import Estimator
 from efsbp.families.base import Family
 from efsbp.population.median import left_arm, limits, location
 
-__all__ = ["limits", "location", "quotient"]
+__all__ = ["limits", "location", "quotient", "shortest_arm"]
 
 
 def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
     return left_arm(family, xi, float(estimator.options["k"]))
+
+
+def shortest_arm(estimator: Estimator) -> float:
+    """The shorter arm of the window in units of kMAD, which sets the rounding error of q."""
+    return min(float(estimator.options["k"]), 1.0)

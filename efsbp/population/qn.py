@@ -18,7 +18,7 @@ _WEIGHTS = _STEP * np.pi * np.cosh(_TICKS) * _NODES * _NODES[::-1]
 
 
 def _rule(family: Family, xi: Floats, split: Floats) -> tuple[Floats, Floats, Floats]:
-    """Quantiles, their levels u and weights for each shape, in two pieces that meet at ``split``."""
+    """Quantiles, their levels and weights for each shape, in two pieces that meet at ``split``."""
     left, right = split[:, None], 1 - split[:, None]
     u = np.hstack([left * _NODES, left + right * _NODES])
     return family.quantile(u, xi[:, None]), u, np.hstack([left * _WEIGHTS, right * _WEIGHTS])
@@ -27,7 +27,7 @@ def _rule(family: Family, xi: Floats, split: Floats) -> tuple[Floats, Floats, Fl
 def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
     def excess(log_q: Floats, xi: Floats, median: Floats, *rule: Floats) -> Floats:
         s = np.exp(log_q) * median
-        # Without a rule the law is bounded, and the integrand has a kink where x + s passes its end.
+        # Without a rule the law is bounded: the integrand has a kink where x + s passes its end.
         x, u, weights = rule or _rule(family, xi, family.cdf(family.quantile(1.0, xi) - s, xi))
         with np.errstate(over="ignore"):
             gained = family.cdf(x + s[:, None], xi[:, None]) - u

@@ -96,6 +96,7 @@ def integrate(
     at_most: Callable[[int, Medians], Floats],
 ) -> Law:
     """The law of N from E(N | median) and P(N ≤ L | median). A median ≤ 0 gives N = 0."""
+    family.require_representable(xi)
     a, b = n // 2 + 1, (n + 1) // 2
     likely = family.quantile(special.betaincinv(a, b, [1e-10, 1 - 1e-10]), xi)
     if not ((np.abs(likely) > 1e-300) & (np.abs(likely) < 1e300)).all():

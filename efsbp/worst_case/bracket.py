@@ -1,4 +1,4 @@
-"""Bracketing the count for a dispersion with no closed form, one direction of the quotient at a time.
+"""Bracketing the count for a dispersion with no closed form, one direction at a time.
 
 A *bound* relaxes the problem for a box of positions of the new median, and gives a count below
 which no attack with its median in that box exists. Best-first splitting of the boxes gives the
@@ -125,7 +125,7 @@ def search(
     def downwards() -> None:
         narrow(down, median.above, median.below, 1 - found.upper)
 
-    # A cheap direction goes first, or else the likely winner: its count cuts the other's work short.
+    # A cheap direction goes first, or else the likely winner: its count cuts the other one short.
     restricted = target.positive and target.low > 1e-6 and up.budget > 1
     for go in (downwards, upwards) if restricted else (upwards, downwards):
         go()

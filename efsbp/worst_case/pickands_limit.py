@@ -14,7 +14,7 @@ def limit(model: Model, estimator: Estimator, xi: float) -> float:
     lower, upper = float(estimator.options["lower"]), float(estimator.options["upper"])
 
     def squeezed(level: Floats) -> Floats:
-        """Mass to lift the lower quantile to this level, and to bring the upper one close enough."""
+        """Mass to lift the lower quantile to this level, and bring the upper one close enough."""
         allowed = family.cdf((1 + low) * family.quantile(level, xi), xi) if low else level
         return level - lower + np.maximum(upper - allowed, 0)
 

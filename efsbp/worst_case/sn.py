@@ -171,7 +171,7 @@ def _bound_down(
 
 @kernel
 def _gather(x: Floats, middle: int, low: float, count: int, shift: int, y: Floats) -> bool:
-    """Move extreme points to a new median: an observation, or just short of losing one on the left."""
+    """Move extreme points to a new median: an observation, or where the left edge meets one."""
     n, rank = len(x), middle + shift
     if not 0 <= rank < n or x[rank] <= 0:
         return False

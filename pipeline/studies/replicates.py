@@ -59,6 +59,9 @@ _stream = lru_cache(maxsize=1)(Stream)
 @lru_cache(maxsize=1)
 def _samples(family: Family, xi: float, stream: Stream) -> Floats:
     samples = family.draw(stream, xi)
-    if not (np.isfinite(samples[:, -1]).all() and (samples[:, 0] > family.support_min).all()):
+    inside = np.isfinite(samples[:, -1]) & (samples[:, 0] > family.support_min)
+    # Against a finite right end, rounding can tie the whole upper half.
+    distinct = samples[:, stream.n // 2] < samples[:, stream.n // 2 + 1]
+    if not (inside & distinct).all():
         raise NotApplicableError(f"samples at xi = {xi} do not fit in double precision")
     return samples

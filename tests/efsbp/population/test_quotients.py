@@ -77,7 +77,7 @@ def test_branches(model, estimator, xi, shapes, quotients):
 
 
 @pytest.mark.parametrize("model", literal.MODELS)
-@pytest.mark.parametrize("label", literal.PAPERS_FOUR)
+@pytest.mark.parametrize("label", [*literal.PAPERS_FOUR, "medkmad(k=0.001)"])
 def test_the_interpolant_inverts_the_quotient_itself(model, label):
     found, estimator = branch(model, label), parse_estimator(label)
     start, end = max(found.start.shape, -8) + 0.01, min(found.end.shape, 12) - 0.01
