@@ -1,9 +1,9 @@
 """Which cells go into the next task.
 
 Waiting cells lie in *lanes* of similar cost: one cube, and n within a factor of two. Each lane is
-probed once; after that the lane with the dearest cells goes first, in batches sized by its measured
-cost. A cell that a worker hands back is *spread*: its blocks become tasks of their own, ahead of
-all lanes, so that few cells are unfinished at any time.
+probed first; after that the lane with the dearest cells goes first, in batches sized by its
+measured cost. A cell that a worker hands back is *spread*: its blocks become tasks of their own,
+ahead of all lanes, so that few cells are unfinished at any time.
 """
 
 from collections import Counter, defaultdict, deque
@@ -30,7 +30,7 @@ _MOST_LOSSES = 30
 
 @dataclass(eq=False)
 class Lane:
-    """``seconds`` and ``settled`` fade, so that the time once spent on compiling is forgotten."""
+    """``seconds`` and ``settled`` fade; the first reply, slowed by compiling, does so at once."""
 
     cube: str
     waiting: deque[Indices]
@@ -39,6 +39,7 @@ class Lane:
     seconds: float = 0.0
     settled: float = 0.0
     latest_cost: float = inf
+    replies: int = 0
 
     @property
     def cost(self) -> float:
@@ -46,7 +47,10 @@ class Lane:
 
     @property
     def rank(self) -> float:
-        return self.cost if self.seconds else 0.0 if self.running else inf
+        """A lane goes first until it has been timed twice, but with one probe at a time."""
+        if self.replies < 2 and not self.running:
+            return inf
+        return self.cost
 
     def take(self, count: int) -> Indices:
         parts = []
@@ -65,7 +69,8 @@ class Lane:
         self.count += len(cells)
 
     def measure(self, seconds: float, settled: int) -> None:
-        fade = _MEMORY if settled else 1.0
+        self.replies += settled > 0
+        fade = 1.0 if not settled or self.replies == 1 else 0.0 if self.replies == 2 else _MEMORY
         self.seconds = fade * self.seconds + seconds + 1e-9
         self.settled = fade * self.settled + settled
 
@@ -115,6 +120,11 @@ class Agenda:
             octave = np.log2(axes["n"]).astype(np.int8)[place]
             runs = np.split(cells, np.flatnonzero(np.diff(octave)) + 1)
         self._lanes += [Lane(cube, deque([run]), len(run)) for run in reversed(runs)]
+
+    @property
+    def measured(self) -> bool:
+        """Whether enough is known to tell the time left."""
+        return all(lane.seconds for lane in self._lanes)
 
     def seconds_left(self) -> float:
         """The work not yet sent out, on one core. A lane not yet probed counts as average."""

@@ -121,7 +121,7 @@ class Dispatcher:
             say(self._pool.waiting)
             self._alone_since = now + 60
         busy = len(self._running) * self._seconds / 2
-        measured = self._threads and self._recorder.settled
+        measured = self._threads and self._agenda.measured
         meter(self._recorder.settled, (left + busy) / self._threads if measured else None)
 
     def _fill_window(self) -> None:

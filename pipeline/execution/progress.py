@@ -32,7 +32,7 @@ def meter(total: int) -> Iterator[Meter]:
 
 def _time_left(seconds: float | None) -> str:
     if seconds is None:
-        return "starting"
+        return "measuring their cost"
     return f"about {timedelta(seconds=round(seconds))} left"
 
 
@@ -43,7 +43,7 @@ def _lines(total: int) -> Iterator[Meter]:
     def show(done: int, seconds_left: float | None) -> None:
         nonlocal last
         now = monotonic()
-        if seconds_left is not None and now - last > max(_SECONDS_A_LINE, (now - start) / 20):
+        if (done or seconds_left) and now - last > max(_SECONDS_A_LINE, (now - start) / 20):
             last = now
             say(f"{done:,} of {total:,} cells, {_time_left(seconds_left)}")
 

@@ -64,6 +64,7 @@ class Sources:
         self._folder = folder
         self._named: set[str] = set()
         self._found: dict[str, Source | None] = {}
+        self._imports: dict[str, list[str]] = {}
 
     def get(self, name: str) -> Source | None:
         """The module's source, or None for a library or a name that is no module."""
@@ -85,7 +86,9 @@ class Sources:
             name = waiting.pop()
             if name not in found and name not in skip and (source := self.get(name)):
                 found[name] = source
-                waiting.extend(source.imports())
+                if name not in self._imports:
+                    self._imports[name] = source.imports()
+                waiting += self._imports[name]
         return found
 
     def function(self, label: str) -> tuple[Source, str]:

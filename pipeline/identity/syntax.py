@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import Any
 
 _IGNORED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores"}
+_MAYBE_INERT = {ast.Expr, ast.If, ast.Constant, ast.Pass}
 _REFLECTION = {"globals", "locals", "vars", "eval", "exec", "modules", "__getattr__"}
 _PARSING = threading.Lock()
 """In Python 3.11, two threads that parse at once can raise SystemError."""
@@ -26,9 +27,13 @@ class Reading:
     imports: tuple[tuple[int, str], ...]
 
 
-@lru_cache(maxsize=1024)
 def read(source: str, entry: str | None = None) -> Reading:
     """Read a module. With ``entry``, leave out the functions that this one cannot reach."""
+    return _read(source, entry)
+
+
+@lru_cache(maxsize=1024)
+def _read(source: str, entry: str | None) -> Reading:
     with _PARSING, warnings.catch_warnings(action="ignore"):
         tree = ast.parse(source)
     if entry:
@@ -40,28 +45,29 @@ def read(source: str, entry: str | None = None) -> Reading:
 
 
 def _spell(node: Any, words: list[str], imports: list[tuple[int, str]]) -> None:
-    if isinstance(node, ast.Constant):
-        words.append(ascii(node.value))
-    elif isinstance(node, ast.AST):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            imports.extend(_imported(node))
-        words.append(type(node).__name__ + "(")
-        for name in node._fields:
-            value = getattr(node, name, None)
-            if isinstance(value, list):
-                value = [item for item in value if not _is_inert(item, node)]
-            # Later Pythons add fields, which are empty in code that earlier ones can read.
-            if value is not None and value != [] and name not in _IGNORED_FIELDS:
-                words.append(name)
-                _spell(value, words, imports)
-        words.append(")")
-    elif isinstance(node, list):
-        words.append("[")
-        for item in node:
-            _spell(item, words, imports)
-        words.append("]")
-    else:
-        words.append(ascii(node))
+    kind = type(node)
+    if kind is ast.Constant or not isinstance(node, ast.AST):
+        words.append(ascii(getattr(node, "value", node)))
+        return
+    if kind is ast.Import or kind is ast.ImportFrom:
+        imports.extend(_imported(node))
+    words.append(kind.__name__ + "(")
+    for name in node._fields:
+        value = getattr(node, name, None)
+        # Later Pythons add fields, which are empty in code that earlier ones can read.
+        if value is None or name in _IGNORED_FIELDS:
+            continue
+        if type(value) is not list:
+            words.append(name)
+            _spell(value, words, imports)
+        elif items := [
+            it for it in value if type(it) not in _MAYBE_INERT or not _is_inert(it, node)
+        ]:
+            words += name, "["
+            for item in items:
+                _spell(item, words, imports)
+            words.append("]")
+    words.append(")")
 
 
 def _is_inert(node: Any, parent: ast.AST) -> bool:
@@ -75,7 +81,7 @@ def _is_inert(node: Any, parent: ast.AST) -> bool:
     return isinstance(node, ast.Pass)
 
 
-def _imported(node: ast.Import | ast.ImportFrom) -> Iterator[tuple[int, str]]:
+def _imported(node: Any) -> Iterator[tuple[int, str]]:
     if isinstance(node, ast.Import):
         yield from ((0, alias.name) for alias in node.names)
         return

@@ -16,10 +16,10 @@ def test_each_lane_is_probed_and_then_the_dearest_goes_first_in_batches_of_equal
     while taken := agenda.take(1, 1, 1.0):
         tasks += taken
         agenda.finish(tasks[-1], done(tasks[-1], costs[tasks[-1].lane.cube]))
-    assert {task.lane.cube for task in tasks[:3]} == costs.keys()
-    later = [costs[task.lane.cube] for task in tasks[3:]]
+    assert {task.lane.cube for task in tasks[:6]} == costs.keys()
+    later = [costs[task.lane.cube] for task in tasks[6:]]
     assert later == sorted(later, reverse=True)
-    seconds = [cost * len(task.cells) for cost, task in zip(later, tasks[3:], strict=True)]
+    seconds = [cost * len(task.cells) for cost, task in zip(later, tasks[6:], strict=True)]
     assert max(seconds) < 1.2
     assert sum(it < 0.9 for it in seconds) <= len(costs)
     for cube in costs:
