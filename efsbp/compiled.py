@@ -22,6 +22,8 @@ from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CONFIG: Any = numba.config
 _IMPORT = re.compile(r"^from (efsbp\.[\w.]+) import", re.MULTILINE)
 
 
@@ -57,16 +59,16 @@ def _lock(folder: Path) -> FileLock:
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use. Floating-point arithmetic stays strictly IEEE."""
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
     root = _cache_root()
-    if root is None or numba.config.DISABLE_JIT:
+    if root is None or _CONFIG.DISABLE_JIT:
         return dispatcher
-    usual, folder = numba.config.CACHE_DIR, root / _digest(function.__module__)[:20]
-    numba.config.CACHE_DIR = str(folder)
+    usual, folder = _CONFIG.CACHE_DIR, root / _digest(function.__module__)[:20]
+    _CONFIG.CACHE_DIR = str(folder)
     try:
         dispatcher.enable_caching()
     finally:
-        numba.config.CACHE_DIR = usual
+        _CONFIG.CACHE_DIR = usual
     unlocked = dispatcher.compile
 
     def compile_alone(signature: Any) -> Any:

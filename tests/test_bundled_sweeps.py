@@ -45,4 +45,4 @@ def test_the_example_runs_by_name_and_gets_an_upper_bound_only(tmp_path, client)
     own = pipeline.open_cube(tmp_path, "attack").sel(estimator="own_estimator:thirds")
     assert own.efsbp_lower.isnull().all()
     # At the least, the search must find that 34 observations near 0 drag its lower quantile there.
-    assert ((own.efsbp_upper > 0) & (own.efsbp_upper <= 0.34)).all()
+    assert ((own.efsbp_upper > 0) & (own.efsbp_upper <= 0.27)).all()

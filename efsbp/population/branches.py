@@ -120,7 +120,8 @@ def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[E
         t, value = minimum(lambda t: sign * log_q(t), *around, points=33, rounds=4)
         return End(float(_to_shape(family, t)), float(np.exp(sign * value)), (t, sign * value))
 
-    grid = np.linspace(*_from_shape(family, family.shape_span), 121)
+    start, end = _from_shape(family, family.shape_span)
+    grid = np.linspace(start, end, 121)
     values = log_q(grid)
     usable = grid[(values > np.log(_TABULATED[0] / arm)) & (values < np.log(_TABULATED[1]))]
     if len(usable) < 2 or arm < 1e-6:

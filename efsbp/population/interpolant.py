@@ -18,7 +18,7 @@ _NARROWEST = 1e-7
 
 @kernel
 def _evaluate(edges: Floats, series: Floats, t: float) -> float:
-    piece = min(max(np.searchsorted(edges, t) - 1, 0), len(series) - 1)
+    piece = min(max(int(np.searchsorted(edges, t)) - 1, 0), len(series) - 1)
     z = (2 * t - edges[piece] - edges[piece + 1]) / (edges[piece + 1] - edges[piece])
     newer = older = 0.0
     for degree in range(_DEGREE, 0, -1):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efsbp.arrays import Floats
+from efsbp.arrays import Floats, Ints
 
 _PRECISION = 2 * np.finfo(float).eps
 
@@ -24,11 +24,13 @@ def solve(f: Callable[..., Floats], low: ArrayLike, high: ArrayLike, *data: Floa
     a, b = np.full(count, low, dtype=float), np.full(count, high, dtype=float)
     fa, fb = f(a, *data), f(b, *data)
     root = np.where(np.abs(fa) < np.abs(fb), a, b)
-    active, step = np.arange(count), np.full(count, 0.5)
+    active: Ints = np.arange(count)
+    step: Floats = np.full(count, 0.5)
     going = np.sign(fa) * np.sign(fb) < 0
     while going.any():
         if not going.all():
-            active, a, b, fa, fb, step = (v[going] for v in (active, a, b, fa, fb, step))
+            active = active[going]
+            a, b, fa, fb, step = (v[going] for v in (a, b, fa, fb, step))
             data = tuple(rows[going] for rows in data)
         x = a + step * (b - a)
         fx = f(x, *data)

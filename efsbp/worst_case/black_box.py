@@ -19,6 +19,7 @@ from efsbp.worst_case.moves import (
     NO_MOVE,
     Marks,
     Move,
+    at_block_start,
     at_largest_kept,
     at_quantile,
     far_above,
@@ -28,6 +29,8 @@ from efsbp.worst_case.moves import (
     split,
 )
 
+# An estimator built on a few quantiles breaks once they coincide, wherever they lie.
+_COLLAPSES = tuple(Move(anchor / 24, 0, at_block_start) for anchor in range(1, 23))
 _MOVES = (
     Move(0, 0, far_above),
     Move(0, 1, near_zero),
@@ -38,6 +41,7 @@ _MOVES = (
     Move(0, 0.5, at_quantile(0.5)),
     Move(0.5, 0, near_zero),
     Move(0.5, 0.5, split(near_zero, far_above)),
+    *_COLLAPSES,
 )
 _MOVES_ON_THE_REAL_LINE = (Move(0, 1, far_below), *_MOVES)
 
@@ -86,7 +90,7 @@ def _search(samples: Floats, clean: Floats, subject: _Subject) -> tuple[Ints, In
         return ~(np.abs(shift).max(axis=1) <= subject.criterion.distance)
 
     counts[valid], winner[valid] = fewest_replacements(
-        ordered, subject.moves, is_broken, counts[valid]
+        ordered, subject.moves, is_broken, counts[valid], len(_COLLAPSES)
     )
     return counts, winner
 

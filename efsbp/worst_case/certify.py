@@ -15,6 +15,8 @@ from efsbp.worst_case.target import Found, Target
 Search = Callable[[Floats, Estimator, Target], Found]
 """Brackets the count of sorted samples, each of which has a valid estimate."""
 
+Ways = dict[str, np.ndarray]
+
 CRITERION = (
     "the estimate is invalid, its quotient is within 1e-9 of an end of its range, "
     "or its centre has moved by a factor of 1e9"
@@ -27,7 +29,7 @@ def _in_words(end: End) -> str:
     return edges.get(end.shape, "no solution")
 
 
-def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) -> dict[str, Floats]:
+def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) -> Ways:
     """For each way of breaking, which altered samples show it; the first that holds names it."""
     ways = {"scale to 0": location <= before * EDGE, "scale to ∞": location * EDGE >= before}
     too_low = quotient <= (branch.low * (1 + EDGE) or EDGE)
@@ -39,7 +41,7 @@ def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) ->
 
 def _run(
     search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
-) -> tuple[np.ndarray, Found, dict[str, Floats]]:
+) -> tuple[np.ndarray, Found, Ways]:
     """Which samples have an estimate, and for those the checked result of the search."""
     branch = branch_at(model, estimator, criterion.near)
     statistics = estimator.part("sample").statistics
@@ -53,7 +55,8 @@ def _run(
             "the values are too near the limits of double precision to place outliers beyond "
             "them; rescale the sample"
         )
-    ways = _ways(location[valid], *statistics(found.altered, estimator), branch)
+    moved, reached = statistics(found.altered, estimator)
+    ways = _ways(location[valid], moved, reached, branch)
     if not np.any(list(ways.values()), axis=0).all():
         raise ArithmeticError(f"an attack on {estimator.label} was not confirmed by its witness")
     # The sample itself is valid, and a lower bound cannot pass an attack that works.

@@ -64,6 +64,12 @@ def at_quantile(level: float) -> Placement:
     return lambda ordered, kept, position: ordered[:, [int(level * (ordered.shape[1] - 1) + 0.5)]]
 
 
+def at_block_start(ordered: Floats, kept: Marks, position: Floats) -> Floats:
+    """All outliers on the kept value just below the block."""
+    start = np.argmin(position, axis=1, keepdims=True)
+    return np.take_along_axis(ordered, np.maximum(start - 1, 0), axis=1)
+
+
 def at_largest_kept(ordered: Floats, kept: Marks, position: Floats) -> Floats:
     return np.where(kept, ordered, ordered[:, :1]).max(axis=1, keepdims=True)
 
@@ -85,29 +91,37 @@ def _strides(n: int) -> Iterator[int]:
 
 
 def fewest_replacements(
-    ordered: Floats, moves: Sequence[Move], is_broken: Verdict, safe: Ints
+    ordered: Floats, moves: Sequence[Move], is_broken: Verdict, safe: Ints, long_shots: int = 0
 ) -> tuple[Ints, Ints]:
     """For each row the smallest count above ``safe`` found to break it, and the move that does.
 
-    Counts are climbed until one succeeds, and the last stride is then bisected. A row that
-    nothing breaks gets the count n and ``NO_MOVE``.
+    Counts are climbed until one succeeds, and the last stride is then bisected. The last
+    ``long_shots`` moves sit out the climb, and are followed up only where they beat its result.
+    A row that nothing breaks gets the count n and ``NO_MOVE``.
     """
     n = ordered.shape[1]
     failed, best = safe.copy(), np.full(len(ordered), n)
     winner = np.full(len(ordered), NO_MOVE)
 
-    def attempt(rows: Ints, counts: Ints) -> None:
-        for number, move in enumerate(moves):
-            broken = is_broken(rows, move.apply(ordered[rows], counts))
-            best[rows[broken]], winner[rows[broken]] = counts[broken], number
-            rows, counts = rows[~broken], counts[~broken]
-            if not rows.size:
-                break
+    def attempt(rows: Ints, counts: Ints, numbers: Sequence[int]) -> None:
+        for number in numbers:
+            if rows.size:
+                broken = is_broken(rows, moves[number].apply(ordered[rows], counts))
+                best[rows[broken]], winner[rows[broken]] = counts[broken], number
+                rows, counts = rows[~broken], counts[~broken]
         failed[rows] = counts
 
-    strides = _strides(n)
+    def bisect(numbers: Sequence[int]) -> None:
+        while (rows := np.flatnonzero(best - failed > 1)).size:
+            attempt(rows, (best[rows] + failed[rows]) // 2, numbers)
+
+    strides, climbers = _strides(n), range(len(moves) - long_shots)
     while (rows := np.flatnonzero((winner == NO_MOVE) & (failed < n))).size:
-        attempt(rows, np.minimum(failed[rows] + next(strides), n))
-    while (rows := np.flatnonzero(best - failed > 1)).size:
-        attempt(rows, (best[rows] + failed[rows]) // 2)
+        attempt(rows, np.minimum(failed[rows] + next(strides), n), climbers)
+    bisect(climbers)
+    for number in range(len(climbers), len(moves)):
+        failed[:] = safe
+        rows = np.flatnonzero(best - safe > 1)
+        attempt(rows, best[rows] - 1, [number])
+        bisect([number])
     return best, winner

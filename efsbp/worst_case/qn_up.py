@@ -148,11 +148,11 @@ def _thin(x: Floats, t: float, median: int, below: int, above: int, cluster: int
             most = np.int32(0)
             for i in range(len(pool)):
                 most = max(most, pool[i])
-            toggle(most % unit, -1)
+            toggle(int(most % unit), -1)
             fewest = kept_flag
             for i in range(len(pool)):
                 fewest = min(fewest, pool[i])
-            toggle(fewest % unit, 1)
+            toggle(int(fewest % unit), 1)
             if fewest // unit >= (most - kept_flag) // unit:
                 break
     keep = np.ones(n, np.bool_)
