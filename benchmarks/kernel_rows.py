@@ -99,8 +99,9 @@ def one_large_sample(scratch: Path) -> list[Row]:
 def fits(scratch: Path) -> list[Row]:
     x, family, rows = _samples(4000), parse_model("gpd").family, []
     for label, statistic in (("medkmad", efsbp.kmad), ("medsn", efsbp.sn), ("medqn", efsbp.qn)):
-        alone = _seconds(partial(statistic, x)) / len(x)
-        whole = _seconds(partial(efsbp.fit, x, "gpd", label)) / len(x)
+        # In turns, so that a slow spell of the machine hits both alike.
+        pair = partial(statistic, x), partial(efsbp.fit, x, "gpd", label)
+        alone, whole = np.min([[_seconds(f, 1) for f in pair] for _ in range(15)], axis=0) / len(x)
         # The error in ξ: the miss in the quotient, computed directly, over the quotient's slope.
         q = partial(population_quotient, family, estimator=parse_estimator(label))
         wanted = statistic(x[:20]) / np.sort(x[:20])[:, N // 2]

@@ -52,8 +52,12 @@ class Gamma(Family):
         return x
 
     def draw(self, stream: "Stream", xi: float) -> Floats:
-        # Drawing and sorting is some thirty times faster than the quantile function.
-        samples = stream.generator("gamma").standard_gamma(xi, (stream.rows, stream.n))
+        # Drawing and sorting is far faster than the quantile function. NumPy is slow at ξ < 1,
+        # where we use that Gamma(ξ) is Gamma(ξ + 1) · exp(−E/ξ) for a standard exponential E.
+        size = stream.rows, stream.n
+        samples = stream.generator("gamma").standard_gamma(xi + (xi < 1), size)
+        if xi < 1:
+            samples *= np.exp(stream.generator("boost").standard_exponential(size) / -xi)
         samples.sort()
         return samples
 

@@ -126,7 +126,8 @@ def search(
         narrow(down, median.above, median.below, 1 - found.upper)
 
     # A cheap direction goes first, or else the likely winner: its count cuts the other one short.
-    restricted = target.positive and target.low > 1e-6 and up.budget > 1
-    for go in (downwards, upwards) if restricted else (upwards, downwards):
+    for go in (
+        (downwards, upwards) if target.likely_downwards and up.budget > 1 else (upwards, downwards)
+    ):
         go()
     return found

@@ -3,10 +3,12 @@
 The count for a new median M changes only where M or an edge of its window meets an observation.
 Between observations, raising M costs nothing until the right edge takes one in (attacking
 upwards) or the left edge lets one out (downwards). So those points and the observations themselves
-are the only candidates.
+are the only candidates. Stretches of them that cannot beat the best attack so far are skipped.
 """
 
 from functools import partial
+
+import numpy as np
 
 from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
@@ -17,6 +19,22 @@ from efsbp.worst_case.kmad_averaged import improve_averaged
 from efsbp.worst_case.kmad_window import NUDGE, Centre, Window, build, kept, walk
 from efsbp.worst_case.target import Found, Target, pushed_away
 
+_STRETCH = 24
+
+
+@kernel
+def _least_count(x: Floats, window: Window, low: float, high: float) -> int:
+    """A lower bound for all medians in [low, high]: each replacement changes the window's content
+    by one at most, and the median's rank too."""
+    n, held = len(x), (len(x) + 1) // 2
+    moved = max(np.searchsorted(x, low) - n // 2, n // 2 - np.searchsorted(x, high / NUDGE))
+    edges = window.left * low, window.left * high
+    if window.upwards:
+        inside = np.searchsorted(x, window.right * low) - np.searchsorted(x, max(edges))
+        return max(int(moved), int(inside) - held + 1)
+    inside = np.searchsorted(x, window.right * high) - np.searchsorted(x, min(edges))
+    return max(int(moved), held - int(inside))
+
 
 @kernel
 def _improve(ordered: Floats, window: Window, positive: bool, best: Ints, altered: Floats) -> None:
@@ -26,22 +44,21 @@ def _improve(ordered: Floats, window: Window, positive: bool, best: Ints, altere
         x = ordered[row]
         chosen = Centre(0.0, 0.0, 0, 0, 0)
         for observed in (True, False):
-            # Each replacement moves the median by one rank at most.
-            least = x[n // 2 - best[row]] if best[row] <= n // 2 else 0.0
-            most = x[min(n // 2 + best[row], n - 1)]
             factor = 1.0 if observed else NUDGE / edge
             left = right = split = 0
-            for i in range(n if factor > 0 else 0):
-                median = factor * x[i]
-                if not (median > 0 and least <= median <= most):
+            for start in range(walk(x, 0, 5e-324), n if factor > 0 else 0, _STRETCH):
+                stop = min(start + _STRETCH, n)
+                if _least_count(x, window, factor * x[start], factor * x[stop - 1]) >= best[row]:
                     continue
-                left = walk(x, left, window.left * median)
-                right = walk(x, right, window.right * median)
-                split = i if observed else walk(x, split, median)
-                centre = Centre(median, median, 1, split, split + observed)
-                a, b, c, d = kept(n, window, centre, left, right)
-                if n - (a + b + c + d + observed) < best[row]:
-                    best[row], chosen = n - (a + b + c + d + observed), centre
+                for i in range(start, stop):
+                    median = factor * x[i]
+                    left = walk(x, left, window.left * median)
+                    right = walk(x, right, window.right * median)
+                    split = i if observed else walk(x, split, median)
+                    centre = Centre(median, median, 1, split, split + observed)
+                    a, b, c, d = kept(n, window, centre, left, right)
+                    if n - (a + b + c + d + observed) < best[row]:
+                        best[row], chosen = n - (a + b + c + d + observed), centre
         if chosen.anchors:
             build(x, window, chosen, positive, altered[row])
 
@@ -51,7 +68,8 @@ def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
     median = median_position(ordered.shape[1], estimator.interpolated)
     found = pushed_away(ordered, median, median, target)
     improve = improve_averaged if median.weight else _improve
-    for q, upwards in ((target.high, True), (target.low, False)):
+    for upwards in (False, True) if target.likely_downwards else (True, False):
+        q = target.high if upwards else target.low
         window = Window(1 - q, 1 + k * q, upwards)
         improve(ordered, window, target.positive, found.upper, found.altered)
     found.lower[:] = found.upper

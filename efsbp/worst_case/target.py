@@ -27,6 +27,11 @@ class Target(NamedTuple):
     high: float
     positive: bool
 
+    @property
+    def likely_downwards(self) -> bool:
+        """Whether a restricted shape makes the lower end the nearer one, as a rule."""
+        return self.positive and self.low > EDGE
+
     @classmethod
     def of(cls, model: Model, branch: Branch) -> "Target":
         low = branch.low * (1 + EDGE / 2) or EDGE / 2
