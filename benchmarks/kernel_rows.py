@@ -49,6 +49,11 @@ def _seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
     return min(times[1:])
 
 
+def _in_turns(*timers: Callable[[], float]) -> Floats:
+    """The best of each over several rounds, so that a slow spell of the machine hits all alike."""
+    return np.min([[timer() for timer in timers] for _ in range(5)], axis=0)
+
+
 def _robustbase(name: str, samples: Floats, scratch: Path, repeats: int = REPEATS) -> float:
     """R's seconds a sample, timed inside R, once its values are seen to equal ours."""
     samples.tofile(data := scratch / "samples.bin")
@@ -68,8 +73,12 @@ def dispersions(scratch: Path) -> list[Row]:
     from statsmodels.robust.scale import qn_scale
 
     x = _samples(2000)
-    qn, sn = (_seconds(partial(statistic, x)) / len(x) for statistic in (efsbp.qn, efsbp.sn))
-    their_qn, their_sn = (_robustbase(name, x, scratch) for name in ("Qn", "Sn"))
+    qn, their_qn, sn, their_sn = _in_turns(
+        lambda: _seconds(partial(efsbp.qn, x), 3) / len(x),
+        lambda: _robustbase("Qn", x[:500], scratch, 3),
+        lambda: _seconds(partial(efsbp.sn, x), 3) / len(x),
+        lambda: _robustbase("Sn", x, scratch, 3),
+    )
     theirs = _seconds(lambda: [qn_scale(row, c=1) for row in x[:100]]) / 100
     return [
         ("Qn, n = 1000, against robustbase", their_qn / qn, "10×", _against(qn, their_qn)),
@@ -99,9 +108,8 @@ def one_large_sample(scratch: Path) -> list[Row]:
 def fits(scratch: Path) -> list[Row]:
     x, family, rows = _samples(4000), parse_model("gpd").family, []
     for label, statistic in (("medkmad", efsbp.kmad), ("medsn", efsbp.sn), ("medqn", efsbp.qn)):
-        # In turns, so that a slow spell of the machine hits both alike.
         pair = partial(statistic, x), partial(efsbp.fit, x, "gpd", label)
-        alone, whole = np.min([[_seconds(f, 1) for f in pair] for _ in range(15)], axis=0) / len(x)
+        alone, whole = _in_turns(*(partial(_seconds, f, 3) for f in pair)) / len(x)
         # The error in ξ: the miss in the quotient, computed directly, over the quotient's slope.
         q = partial(population_quotient, family, estimator=parse_estimator(label))
         wanted = statistic(x[:20]) / np.sort(x[:20])[:, N // 2]

@@ -1,7 +1,7 @@
 """Array types, and the one place where a caller's numbers become a batch of samples."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +14,9 @@ Ints = NDArray[np.int64]
 _VALUES_IN_CACHE = 32_768
 
 
-def as_rows(x: ArrayLike, *, at_least: int) -> tuple[Floats, tuple[int, ...]]:
+def as_rows(
+    x: ArrayLike, *, at_least: int, above: float = -np.inf
+) -> tuple[Floats, tuple[int, ...]]:
     """The samples along the last axis of ``x`` as rows, and the shape of the batch."""
     if np.ma.is_masked(x):
         raise InputError("the sample has masked values; remove them first, with x.compressed()")
@@ -27,15 +29,30 @@ def as_rows(x: ArrayLike, *, at_least: int) -> tuple[Floats, tuple[int, ...]]:
     n = values.shape[-1] if values.ndim else 1
     if values.ndim == 0 or n < at_least:
         raise InputError(f"a sample needs at least {at_least} values along the last axis, not {n}")
+    samples = np.ascontiguousarray(values.reshape(-1, n))
+    # In chunks, so that the second look finds the values still in the cache.
+    flat = samples.ravel()
+    for start in range(0, flat.size, _VALUES_IN_CACHE):
+        chunk = flat[start : start + _VALUES_IN_CACHE]
+        if not (chunk.min() > above and chunk.max() < np.inf):
+            _refuse(values, above)
+    return samples, values.shape[:-1]
+
+
+def _refuse(values: Floats, above: float) -> NoReturn:
     if not np.isfinite(values).all():
         raise InputError(
-            f"the sample holds {first_of(values, ~np.isfinite(values))}; "
+            f"the sample holds {_first_of(values, ~np.isfinite(values))}; "
             "remove missing and infinite values first"
         )
-    return np.ascontiguousarray(values.reshape(-1, n)), values.shape[:-1]
+    raise InputError(
+        f"the model needs values above {above:g}, but the sample holds "
+        f"{_first_of(values, values <= above)}. Subtract the known location or threshold, "
+        "and keep only the values above it."
+    )
 
 
-def first_of(values: Floats, marked: NDArray[np.bool_]) -> str:
+def _first_of(values: Floats, marked: NDArray[np.bool_]) -> str:
     """The first marked value and its place, for a message."""
     place = tuple(int(i) for i in np.argwhere(marked)[0])
     return f"{values[place]} at index {place[0] if len(place) == 1 else place}"

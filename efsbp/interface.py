@@ -5,23 +5,11 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efsbp.arrays import Floats, as_batch, as_rows, first_of
+from efsbp.arrays import Floats, as_batch, as_rows
 from efsbp.definitions import REFERENCE_SHAPE, Criterion, Estimator, Model
 from efsbp.errors import InputError, NotApplicableError
 from efsbp.labels import parse_estimator, parse_model
 from efsbp.results import Breakdown, Fit
-
-
-def _samples(x: ArrayLike, model: Model) -> tuple[Floats, tuple[int, ...]]:
-    samples, shape = as_rows(x, at_least=3)
-    if samples.size and samples.min() <= (least := model.family.support_min):
-        values = samples.reshape(*shape, -1)
-        raise InputError(
-            f"model {model.label} needs values above {least:g}, but the sample holds "
-            f"{first_of(values, values <= least)}. Subtract the known location or threshold, "
-            "and keep only the values above it."
-        )
-    return samples, shape
 
 
 def _number(name: str, value: float, above: float) -> float:
@@ -45,7 +33,7 @@ def fit(x: ArrayLike, model: str, estimator: str, *, near: float = REFERENCE_SHA
     False
     """
     chosen, method = parse_model(model), parse_estimator(estimator)
-    samples, shape = _samples(x, chosen)
+    samples, shape = as_rows(x, at_least=3, above=chosen.family.support_min)
     near = _number("near", near, chosen.shape_min)
     result: Fit = method.part("fit").fit(samples, chosen, method, near)
     return Fit(*(as_batch(v, shape) for v in (result.scale, result.shape, result._reason)))
@@ -83,7 +71,7 @@ def breakdown(
     (30, False)
     """
     chosen, method = parse_model(model), parse_estimator(estimator)
-    samples, shape = _samples(x, chosen)
+    samples, shape = as_rows(x, at_least=3, above=chosen.family.support_min)
     criterion = Criterion(_number("near", near, chosen.shape_min), _number("distance", distance, 0))
     if not len(samples):
         raise InputError("the batch holds no sample")

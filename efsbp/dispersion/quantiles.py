@@ -1,6 +1,7 @@
 """Sample quantiles under the two conventions: order statistics, or R's defaults (type 7)."""
 
 from fractions import Fraction
+from functools import lru_cache
 from math import ceil, floor
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ def position(n: int, level: Fraction, *, interpolated: bool, high: bool) -> Posi
     return Position(index, index, 0.0)
 
 
+@lru_cache(maxsize=64)
 def median_position(n: int, interpolated: bool) -> Position:
     return position(n, HALF, interpolated=interpolated, high=True)
 

@@ -11,24 +11,36 @@ from efsbp.definitions import Estimator
 from efsbp.dispersion.quantiles import median, with_quotient
 
 
+Place = tuple[np.uint64, np.uint64]
+
+
+@kernel
+def _step(x: Floats, inner: Floats, place: Place) -> Place:
+    """Move the run on if that brings it nearer to the point, and otherwise go to the next point."""
+    i, start = place
+    one, last = np.uint64(1), np.uint64(len(x) - 1)
+    end = start + np.uint64(len(x) // 2)
+    inner[i] = max(x[i] - x[start], x[end] - x[i])
+    nearer = np.uint64((x[min(end + one, last)] - x[i] < x[i] - x[start]) & (end < last))
+    return min(i + one - nearer, last), start + nearer
+
+
 @kernel
 def _inner_medians(ordered: Floats) -> Floats:
     """For each point, the high median of its distances to all points, itself included.
 
     Its nearest ⌊n/2⌋ + 1 points are a run of neighbours, and that run only moves right as the
-    point does.
+    point does. Each step waits for the one before it, so three rows advance side by side.
     """
     rows, n = ordered.shape
-    span = n // 2
-    last = n - 1 - span
     result = np.empty((rows, n))
-    for row in range(rows):
-        x, inner = ordered[row], result[row]
-        start = 0
-        for i in range(n):
-            while start < last and x[start + span + 1] - x[i] < x[i] - x[start]:
-                start += 1
-            inner[i] = max(x[i] - x[start], x[start + span] - x[i])
+    for a in range(0, rows, 3):
+        b, c = min(a + 1, rows - 1), min(a + 2, rows - 1)
+        x, y, z = ordered[a], ordered[b], ordered[c]
+        of_x, of_y, of_z = result[a], result[b], result[c]
+        at_x = at_y = at_z = (np.uint64(0), np.uint64(0))
+        for _ in range(n + (n - 1) // 2):
+            at_x, at_y, at_z = _step(x, of_x, at_x), _step(y, of_y, at_y), _step(z, of_z, at_z)
     return result
 
 

@@ -17,8 +17,7 @@ _NARROWEST = 1e-7
 
 
 @kernel
-def _evaluate(edges: Floats, series: Floats, t: float) -> float:
-    piece = min(max(int(np.searchsorted(edges, t)) - 1, 0), len(series) - 1)
+def _evaluate(edges: Floats, series: Floats, piece: int, t: float) -> float:
     z = (2 * t - edges[piece] - edges[piece + 1]) / (edges[piece + 1] - edges[piece])
     newer = older = 0.0
     for degree in range(_DEGREE, 0, -1):
@@ -33,13 +32,14 @@ def _invert(edges: Floats, series: Floats, t: Floats, y: Floats, wanted: Floats)
     for index, value in enumerate(wanted):
         step = min(max(np.searchsorted(y, value), 1), len(y) - 1)
         a, b, fa, fb = t[step - 1], t[step], y[step - 1] - value, y[step] - value
+        piece = min(max(int(np.searchsorted(edges, (a + b) / 2)) - 1, 0), len(series) - 1)
         if abs(fa) < abs(fb):
             a, b, fa, fb = b, a, fb, fa
         for _ in range(60):
             if not fa * fb < 0:
                 break
             move = fb * (b - a) / (fb - fa)
-            new = _evaluate(edges, series, b - move) - value
+            new = _evaluate(edges, series, piece, b - move) - value
             a, fa = (b, fb) if new * fb < 0 else (a, fa / 2)
             b, fb = b - move, new
             if abs(move) < 1e-13:
