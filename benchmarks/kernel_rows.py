@@ -49,9 +49,9 @@ def _seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
     return min(times[1:])
 
 
-def _in_turns(*timers: Callable[[], float]) -> Floats:
-    """The best of each over several rounds, so that a slow spell of the machine hits all alike."""
-    return np.min([[timer() for timer in timers] for _ in range(5)], axis=0)
+def _in_turns(*timers: Callable[[], float], rounds: int = 5) -> Floats:
+    """The median of each over several rounds, so that a slow spell of the machine hits all alike."""
+    return np.median([[timer() for timer in timers] for _ in range(rounds)], axis=0)
 
 
 def _robustbase(name: str, samples: Floats, scratch: Path, repeats: int = REPEATS) -> float:
@@ -109,7 +109,7 @@ def fits(scratch: Path) -> list[Row]:
     x, family, rows = _samples(4000), parse_model("gpd").family, []
     for label, statistic in (("medkmad", efsbp.kmad), ("medsn", efsbp.sn), ("medqn", efsbp.qn)):
         pair = partial(statistic, x), partial(efsbp.fit, x, "gpd", label)
-        alone, whole = _in_turns(*(partial(_seconds, f, 3) for f in pair)) / len(x)
+        alone, whole = _in_turns(*(partial(_seconds, f, 1) for f in pair), rounds=25) / len(x)
         # The error in ξ: the miss in the quotient, computed directly, over the quotient's slope.
         q = partial(population_quotient, family, estimator=parse_estimator(label))
         wanted = statistic(x[:20]) / np.sort(x[:20])[:, N // 2]

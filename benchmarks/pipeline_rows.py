@@ -17,7 +17,7 @@ from pipeline.execution.local import local_pool
 _MEGABYTE = 1e6
 
 
-def two_workers(scratch: Path, shapes: int = 16) -> list[Row]:
+def two_workers(scratch: Path, shapes: int = 40) -> list[Row]:
     cube = f"""
         study = "simulated"
         model = ["gpd", "gpd-positive", "weibull"]

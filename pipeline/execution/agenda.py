@@ -35,6 +35,7 @@ class Lane:
     cube: str
     waiting: deque[Indices]
     count: int
+    shares_samples: bool
     running: int = 0
     seconds: float = 0.0
     settled: float = 0.0
@@ -111,7 +112,7 @@ class Agenda:
         self._urgent: deque[Task] = deque()
         self._deaths: Counter[tuple[str, int]] = Counter()
 
-    def add(self, cube: str, axes: Axes, cells: Indices) -> None:
+    def add(self, cube: str, axes: Axes, cells: Indices, *, shares_samples: bool = False) -> None:
         """Queue the cube's cells, which must be in the order of work."""
         runs = [cells]
         if "n" in axes:
@@ -119,7 +120,9 @@ class Agenda:
             place = cells // prod(shape[axis + 1 :]) % shape[axis]
             octave = np.log2(axes["n"]).astype(np.int8)[place]
             runs = np.split(cells, np.flatnonzero(np.diff(octave)) + 1)
-        self._lanes += [Lane(cube, deque([run]), len(run)) for run in reversed(runs)]
+        self._lanes += [
+            Lane(cube, deque([run]), len(run), shares_samples) for run in reversed(runs)
+        ]
 
     @property
     def measured(self) -> bool:
@@ -159,10 +162,12 @@ class Agenda:
         lane = max((it for it in self._lanes if it.count), key=lambda it: it.rank, default=None)
         if lane is None:
             return None
+        size = handful = min(ceil(lane.count / threads), _PROBE_CELLS)
         if lane.seconds:
             size = min(ceil(seconds / min(lane.cost, lane.latest_cost)), _MOST_CELLS)
-        else:
-            size = min(ceil(lane.count / threads), _PROBE_CELLS)
+        if lane.shares_samples:
+            # Alone, a cell pays for all its drawing, looks dear, and would go on being sent alone.
+            size = max(size, handful)
         return Task(lane, lane.take(size))
 
     def finish(self, task: Task, reply: Reply) -> None:

@@ -27,6 +27,7 @@ from pipeline.store.status import BOOKKEEPING, Status
 
 _LONGEST_MESSAGE = 600
 _OVERRUN = 1.4
+_TASKS_A_GROUP = 20
 _NAME = re.compile(r"[^\W_][\w-]{0,59}")
 
 
@@ -111,7 +112,7 @@ class _Task:
                 return
 
     def begin_group(self, waiting: deque[int]) -> list[_Begun]:
-        """Begin cells that share their random numbers, until they promise a task's worth."""
+        """Begin cells that share their random numbers, until they promise many tasks' worth."""
         group: list[_Begun] = []
         promised, shared = 0.0, self.stream(waiting[0])
         while True:
@@ -121,7 +122,7 @@ class _Task:
             if (
                 not waiting
                 or self.stream(waiting[0]) != shared
-                or promised > self.request.seconds
+                or promised > _TASKS_A_GROUP * self.request.seconds
                 or self.late()
             ):
                 return group

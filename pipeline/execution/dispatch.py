@@ -70,7 +70,9 @@ class Dispatcher:
         self._cubes = {plan.cube.name: _Cube(plan, shipped) for plan in plans}
         self._agenda = Agenda()
         for plan in plans:
-            self._agenda.add(plan.cube.name, plan.axes, plan.todo)
+            self._agenda.add(
+                plan.cube.name, plan.axes, plan.todo, shares_samples=plan.cube.study.replicated
+            )
         self._agenda.partials.update(recorder.restored_partials())
         self._name = f"efsbp-{uuid.uuid4().hex[:12]}"
         self._numbers = count()
