@@ -10,20 +10,12 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import ceiling, kernel_rows, pipeline_rows
-from benchmarks.launching import Row, observe, print_rows
-
-
-def paper(scratch: Path) -> list[Row]:
-    """The whole sweep, and then a rerun with nothing to do."""
-    seconds = observe("paper", scratch / "paper", "--workers", "2").seconds
-    whole = ("the paper sweep, minutes", seconds / 60, "about 5 or less", "two workers")
-    return [whole, *pipeline_rows.idle_rerun(scratch, scratch / "paper")]
+from benchmarks.launching import print_rows
 
 
 def main(names: list[str]) -> None:
-    everything = (*kernel_rows.MEASUREMENTS, paper, *pipeline_rows.MEASUREMENTS, ceiling.ceiling)
+    everything = (*kernel_rows.MEASUREMENTS, *pipeline_rows.MEASUREMENTS, ceiling.ceiling)
     known = {measure.__name__: measure for measure in everything}
-    del known[pipeline_rows.idle_rerun.__name__]  # ``paper`` includes it
     if unknown := set(names) - set(known):
         sys.exit(f"No measurement named {', '.join(unknown)}. Choose from: {', '.join(known)}.")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

@@ -1,4 +1,4 @@
-"""How much one launching process can keep busy: ``python -m benchmarks.ceiling``.
+"""How much one launching process can keep busy.
 
 Hundreds of real workers share a few processes, and their cells only wait, so that a small machine
 can stand in for a cluster. The launcher, with the scheduler in it, is one Python process and has
@@ -9,7 +9,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,7 +17,7 @@ from pathlib import Path
 from distributed import Client
 
 import pipeline
-from benchmarks.launching import Row, print_rows, trivial_sweep, write_sweep
+from benchmarks.launching import Row, trivial_sweep, write_sweep
 from pipeline.execution.local import local_pool
 from pipeline.execution.pool import LOOPBACK
 
@@ -85,8 +84,3 @@ def ceiling(scratch: Path, workers: int = 128) -> list[Row]:
         ("launcher's ceiling, cells a second", cheap / cheap_cpu, "none", cell_detail),
         (f"workers kept busy, of {workers}", cells / seconds, "none", busy_detail),
     ]
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        print_rows(ceiling(Path(folder), *map(int, sys.argv[1:])))

@@ -50,7 +50,7 @@ def _seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
 
 
 def _in_turns(*timers: Callable[[], float], rounds: int = 5) -> Floats:
-    """The median of each over several rounds, so that a slow spell of the machine hits all alike."""
+    """The median of each over several rounds, so that a slow spell hits all alike."""
     return np.median([[timer() for timer in timers] for _ in range(rounds)], axis=0)
 
 

@@ -1,17 +1,13 @@
-"""The pipeline's own cost. Each function takes an empty scratch folder, and returns its rows.
-
-One alone: ``python -m benchmarks.pipeline_rows million_cells``.
-"""
+"""The pipeline's own cost. Each function takes an empty scratch folder, and returns its rows."""
 
 import json
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 import pipeline
-from benchmarks.launching import Row, observe, print_rows, trivial_sweep, write_sweep
+from benchmarks.launching import Row, observe, trivial_sweep, write_sweep
 from pipeline.execution.local import local_pool
 
 _MEGABYTE = 1e6
@@ -31,7 +27,9 @@ def two_workers(scratch: Path, shapes: int = 40) -> list[Row]:
     warm_up = write_sweep(scratch, "warm-up", cube.replace("{replicates}", "2"))
     observe(warm_up, scratch / "warm-up", *only, "1")
     sweep = write_sweep(scratch, "scaling", cube.replace("{replicates}", "20000"))
-    one, two = (observe(sweep, scratch / f"workers-{n}", *only, n).seconds for n in "12")
+    # Unobserved: an observer would have a core to itself in one run, and not in the other.
+    run = ["-m", "pipeline", "run", str(sweep), "--out"]
+    one, two = (_python([*run, str(scratch / f"workers-{n}"), *only, n])[0] for n in "12")
     cubes = [pipeline.open_cube(scratch / f"workers-{n}", "cells") for n in "12"]
     if not cubes[0].identical(cubes[1]):
         raise AssertionError("one worker and two gave different values")
@@ -63,10 +61,10 @@ def against_xyzpy(scratch: Path, cells: int = 100_000) -> list[Row]:
     return [(f"{cells:,} trivial cells against xyzpy", theirs / ours, "10×", detail)]
 
 
-def idle_rerun(scratch: Path, done: Path | None = None, sweep: str = "paper") -> list[Row]:
-    """``done`` is a folder in which the sweep has run; without it, the sweep is run first."""
-    rerun = ["-m", "pipeline", "run", sweep, "--out", str(done or scratch / sweep), "--json"]
-    _python(rerun)
+def paper(scratch: Path) -> list[Row]:
+    """The whole sweep, and then reruns with nothing to do."""
+    rerun = ["-m", "pipeline", "run", "paper", "--out", str(scratch / "paper"), "--json"]
+    whole, _ = _python([*rerun, "--workers", "2"])
     reruns, imports = [], []
     for _ in range(5):
         seconds, printed = _python(rerun)
@@ -75,8 +73,11 @@ def idle_rerun(scratch: Path, done: Path | None = None, sweep: str = "paper") ->
         reruns.append(seconds)
         imports.append(_python(["-c", "import xarray, zarr"])[0])
     detail = f"{min(reruns):.2f} s against {min(imports):.2f} s, the best of five each"
-    name = f"a rerun of {sweep} against importing xarray and zarr"
-    return [(name, min(reruns) / min(imports), "at most 2×", detail)]
+    name = "a rerun of paper against importing xarray and zarr"
+    return [
+        ("the paper sweep, minutes", whole / 60, "about 5 or less", "two workers"),
+        (name, min(reruns) / min(imports), "at most 2×", detail),
+    ]
 
 
 def _python(arguments: list[str]) -> tuple[float, str]:
@@ -126,10 +127,4 @@ def many_replicates(scratch: Path, replicates: int = 300_000) -> list[Row]:
     ]
 
 
-MEASUREMENTS = (two_workers, against_xyzpy, idle_rerun, million_cells, many_replicates)
-
-if __name__ == "__main__":
-    for measure in MEASUREMENTS:
-        if measure.__name__ in sys.argv or len(sys.argv) == 1:
-            with tempfile.TemporaryDirectory() as folder:
-                print_rows(measure(Path(folder)))
+MEASUREMENTS = (paper, two_workers, million_cells, many_replicates, against_xyzpy)

@@ -10,7 +10,6 @@ from efsbp.compiled import kernel
 from efsbp.definitions import Estimator
 from efsbp.dispersion.quantiles import median, with_quotient
 
-
 Place = tuple[np.uint64, np.uint64]
 
 

@@ -1,4 +1,4 @@
-"""MedQn's bounds choose among subsets, so they are also tried on all subsets of mid-sized samples."""
+"""MedQn's bounds choose among subsets, so all subsets of mid-sized samples are tried."""
 
 import os
 from itertools import combinations
@@ -15,7 +15,7 @@ ROUNDS = int(os.environ.get("EFSBP_TEST_ROUNDS", "1"))
 
 @numba.njit
 def _breaks(x, removals, low):
-    """Outliers go to 0⁺, far away, or to one point: any observation or any midpoint of near ones."""
+    """Outliers go to 0⁺, far away, or to one point: an observation, or a midpoint of two."""
     n, count = len(x), removals.shape[1]
     rank, y = (n // 2 + 1) * (n // 2) // 2, np.empty(n)
     for removed in removals:
