@@ -112,7 +112,7 @@ def test_a_batch_gives_what_its_samples_give_alone(label):
         (lambda: efsbp.fit([1, 2, 3], "weibul", "medqn"), "Did you mean 'weibull'"),
         (lambda: efsbp.fit([1, 2, 3], "gamma", "medqn", near=0), "near must be"),
         (lambda: efsbp.breakdown([1, 2, 3], "gpd", "mle", distance=-1), "distance must be"),
-        (lambda: efsbp.breakdown(np.arange(1, 99) * 1e300, "gpd", "pickands"), "rescale"),
+        (lambda: efsbp.breakdown(np.arange(1, 100) * 1e300, "gpd", "pickands"), "rescale"),
         (lambda: parse_estimator("medqm"), "Did you mean 'medqn'"),
         (lambda: parse_estimator("medkmad(k=0)"), "above 0"),
         (lambda: parse_estimator("medkmad(k=nan)"), "above 0"),
