@@ -1,9 +1,11 @@
 """The pipeline's own cost. Each function takes an empty scratch folder, and returns its rows."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
+from math import ceil
 from pathlib import Path
 
 import pipeline
@@ -11,6 +13,11 @@ from benchmarks.launching import Row, observe, trivial_sweep, write_sweep
 from pipeline.execution.local import local_pool
 
 _MEGABYTE = 1e6
+_PATIENCE = 15  # times our own time; xyzpy would go on for many minutes
+
+
+class _OutOfPatience(BaseException):
+    """Not an Exception, so that no library on the way swallows it."""
 
 
 def two_workers(scratch: Path, shapes: int = 40) -> list[Row]:
@@ -43,6 +50,9 @@ def against_xyzpy(scratch: Path, cells: int = 100_000) -> list[Row]:
     def trivial(xi: float, n: int, seed: int) -> float:
         return xi * n + seed
 
+    def out_of_patience(*_: object) -> None:
+        raise _OutOfPatience
+
     with local_pool(2) as pool:
         pool.client.wait_for_workers(2)
         start = time.perf_counter()
@@ -51,13 +61,20 @@ def against_xyzpy(scratch: Path, cells: int = 100_000) -> list[Row]:
 
         cube = pipeline.open_cube(scratch / "ours", "cells")
         axes = {name: cube[name].values.tolist() for name in cube["value"].dims}
-        start = time.perf_counter()
-        found = xyzpy.Runner(trivial, "value").run_combos(axes, executor=pool.client, verbosity=0)
-        found.to_zarr(scratch / "xyzpy.zarr", consolidated=False)
+        signal.signal(signal.SIGALRM, out_of_patience)
+        signal.alarm(ceil(_PATIENCE * ours))
+        start, runner = time.perf_counter(), xyzpy.Runner(trivial, "value")
+        try:
+            found = runner.run_combos(axes, executor=pool.client, verbosity=0)
+            found.to_zarr(scratch / "xyzpy.zarr", consolidated=False)
+            if not found["value"].equals(cube["value"]):
+                raise AssertionError("xyzpy and the pipeline gave different values")
+            ending = "finished"
+        except _OutOfPatience:
+            ending = "was stopped unfinished, so the ratio is a lower bound"
+        signal.alarm(0)
         theirs = time.perf_counter() - start
-    if not found["value"].equals(cube["value"]):
-        raise AssertionError("xyzpy and the pipeline gave different values")
-    detail = f"{ours:.1f} s against {theirs:.1f} s, on one client with two workers, into zarr"
+    detail = f"{ours:.1f} s against {theirs:.1f} s, on one client with two workers; xyzpy {ending}"
     return [(f"{cells:,} trivial cells against xyzpy", theirs / ours, "10×", detail)]
 
 
