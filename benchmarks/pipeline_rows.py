@@ -13,7 +13,7 @@ from benchmarks.launching import Row, observe, trivial_sweep, write_sweep
 from pipeline.execution.local import local_pool
 
 _MEGABYTE = 1e6
-_PATIENCE = 15  # times our own time; xyzpy would go on for many minutes
+_PATIENCE = 12  # times our own time; xyzpy would go on for many minutes
 
 
 class _OutOfPatience(BaseException):
