@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from math import ceil
 from pathlib import Path
 
@@ -53,7 +54,8 @@ def against_xyzpy(scratch: Path, cells: int = 100_000) -> list[Row]:
     def out_of_patience(*_: object) -> None:
         raise _OutOfPatience
 
-    with local_pool(2) as pool:
+    # With xyzpy's tasks still queued, closing the client times out.
+    with suppress(TimeoutError), local_pool(2) as pool:
         pool.client.wait_for_workers(2)
         start = time.perf_counter()
         pipeline.run(trivial_sweep(scratch, cells), scratch / "ours", pool.client, stages=["cells"])
