@@ -38,9 +38,7 @@ def certified(x, model, label, near=0.7):
 def test_no_attack_below_lower_for_n_up_to_8(model, label):
     rng = np.random.default_rng([literal.MODELS.index(model), LABELS.index(label)])
     searched = 0
-    # The paper's four get every size. At odd n an averaged median is the default one again.
-    sizes = range(3, 9) if label in literal.PAPERS_FOUR or ROUNDS > 1 else (4, 6, 8)
-    for n, ties in [(n, ties) for n in sizes for ties in (False, True)] * ROUNDS:
+    for n, ties in [(n, ties) for n in range(3, 9) for ties in (False, True)] * ROUNDS:
         # Of a few samples, the sturdiest leaves brute force the most room.
         samples = [
             literal.draw(model, rng.choice([0.3, 0.7, 1.5]), n, rng, ties) for _ in range(12)
