@@ -15,13 +15,16 @@ OUTPUT_STAGES = ("tables", "figures", "report")
 class Cube:
     """A study on a grid. ``axes`` has the study's dimensions in order, with canonical labels.
 
-    Numeric axes are sorted; models and estimators keep the order of the file.
+    Numeric axes are sorted; models and estimators keep the order of the file. ``inputs`` are
+    the files that its cells read, and ``timeout`` is the seconds that one cell may take.
     """
 
     name: str
     study: Study
     axes: Mapping[str, tuple[Any, ...]]
     settings: Settings
+    inputs: tuple[Path, ...] = ()
+    timeout: float | None = None
 
 
 @dataclass(frozen=True)

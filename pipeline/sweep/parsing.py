@@ -4,7 +4,8 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from math import prod
+from math import inf, prod
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -19,20 +20,22 @@ from pipeline.sweep.files import find_sweep, read_toml
 
 _CUBE_NAME = re.compile(r"[^\W_][\w-]{0,59}")
 _SETTINGS = sorted({key for study in STUDIES.values() for key in study.settings.model_fields})
+_ANY_CUBE = ("inputs", "timeout")
 
 
 def load_sweep(given: str | os.PathLike[str]) -> Sweep:
     """The sweep in this file, or the bundled one of this name."""
     path = find_sweep(given)
     text, content = read_toml(path)
+    folder = path.absolute().parent
     with at_key(str(path)):
         require_known(content, ("title", "grid", "cubes", "tables", "figures"))
         title = content.get("title", path.stem)
         if not isinstance(title, str):
             raise InputError(f"title: expected text in quotes, not {title!r}")
-        cubes = _cubes(_sections(content, "cubes"), _grid(_table(content, "grid")))
+        cubes = _cubes(_sections(content, "cubes"), _grid(_table(content, "grid")), folder)
         tables, figures = _sections(content, "tables"), _sections(content, "figures")
-    return Sweep(path.stem, title, cubes, tables, figures, text, path.absolute().parent)
+    return Sweep(path.stem, title, cubes, tables, figures, text, folder)
 
 
 @contextmanager
@@ -65,7 +68,7 @@ def _sections(content: Mapping[str, Any], key: str) -> dict[str, dict[str, Any]]
 
 def _grid(given: Mapping[str, Any]) -> dict[str, Any]:
     with at_key("grid"):
-        require_known(given, [*AXES, *_SETTINGS])
+        require_known(given, [*AXES, *_SETTINGS, *_ANY_CUBE])
     return _with_labels(given, "grid")
 
 
@@ -77,7 +80,9 @@ def _with_labels(given: Mapping[str, Any], section: str) -> dict[str, Any]:
     return parsed
 
 
-def _cubes(sections: Mapping[str, Mapping[str, Any]], grid: Mapping[str, Any]) -> dict[str, Cube]:
+def _cubes(
+    sections: Mapping[str, Mapping[str, Any]], grid: Mapping[str, Any], folder: Path
+) -> dict[str, Cube]:
     if not sections:
         raise InputError('there are no cubes. Add one, such as [cubes.law] with study = "exact".')
     taken = set(OUTPUT_STAGES)
@@ -90,7 +95,7 @@ def _cubes(sections: Mapping[str, Mapping[str, Any]], grid: Mapping[str, Any]) -
         if name.casefold() in taken:
             raise InputError(f"cubes.{name}: another stage has this name. Choose another.")
         taken.add(name.casefold())
-    cubes = {name: _cube(name, given, grid) for name, given in sections.items()}
+    cubes = {name: _cube(name, given, grid, folder) for name, given in sections.items()}
     sizes = {name: prod(map(len, cube.axes.values())) for name, cube in cubes.items()}
     if sum(sizes.values()) > MAX_CELLS:
         raise InputError(
@@ -100,11 +105,13 @@ def _cubes(sections: Mapping[str, Mapping[str, Any]], grid: Mapping[str, Any]) -
     return cubes
 
 
-def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any]) -> Cube:
+def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: Path) -> Cube:
     section = f"cubes.{name}"
     if "study" not in given:
         with at_key(section):
-            require_known(given, ["study", *AXES, *_SETTINGS, "dimensions", "parameters"])
+            require_known(
+                given, ["study", *AXES, *_SETTINGS, *_ANY_CUBE, "dimensions", "parameters"]
+            )
         raise InputError(f"{section}.study: missing. Choose from: {', '.join(STUDIES)}.")
     with at_key(f"{section}.study"):
         study, fixed, own_keys = _study(given, grid)
@@ -113,7 +120,7 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any]) -> Cube:
         for key in given:
             if key in [*AXES, *_SETTINGS] and key not in [*study.dimensions, *fields]:
                 raise InputError(f"the study {study.name} has no use for {key!r}. Remove it.")
-        require_known(given, ["study", *study.dimensions, *fields, *own_keys])
+        require_known(given, ["study", *study.dimensions, *fields, *own_keys, *_ANY_CUBE])
     values = _with_labels(DEFAULTS, "") | dict(grid) | _with_labels(given, section)
     for axis in study.dimensions:
         if axis not in values:
@@ -122,7 +129,34 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any]) -> Cube:
             )
     chosen = {key: values[key] for key in fields if key in values} | fixed
     settings = _settings(study, chosen, section, inherited=grid.keys() - given.keys())
-    return Cube(name, study, {axis: values[axis] for axis in study.dimensions}, settings)
+    with at_key(f"{section if 'inputs' in given else 'grid'}.inputs"):
+        inputs = _inputs(values.get("inputs", []), folder)
+    with at_key(f"{section if 'timeout' in given else 'grid'}.timeout"):
+        timeout = _timeout(values.get("timeout"))
+    axes = {axis: values[axis] for axis in study.dimensions}
+    return Cube(name, study, axes, settings, inputs, timeout)
+
+
+def _inputs(given: Any, folder: Path) -> tuple[Path, ...]:
+    paths = []
+    for name in given if isinstance(given, list) else [given]:
+        if not isinstance(name, str):
+            raise InputError(f"expected the name of a file in quotes, not {name!r}")
+        path = folder / os.path.expanduser(name)
+        if os.path.isdir(path):
+            raise InputError(f"{path} is a folder. List the files in it that the cells read.")
+        if not os.path.isfile(path):
+            raise InputError(f"there is no file {name}. It was looked for at {path}.")
+        paths.append(path)
+    return tuple(dict.fromkeys(paths))
+
+
+def _timeout(given: Any) -> float | None:
+    if given is None:
+        return None
+    if isinstance(given, bool) or not isinstance(given, int | float) or not 0 < given < inf:
+        raise InputError(f"expected a number of seconds above 0, not {given!r}")
+    return float(given)
 
 
 def _study(

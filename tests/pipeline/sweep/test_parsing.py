@@ -35,6 +35,14 @@ def test_labels_are_canonical_and_the_grid_gives_defaults(project):
     assert cubes["draws"].settings.replicates == 1000
 
 
+def test_inputs_lie_beside_the_sweep_and_the_grid_gives_a_timeout(project):
+    table = project.write("table.csv", "1")
+    text = SWEEP.replace("[grid]", "[grid]\ntimeout = 60") + 'inputs = ["table.csv"]\ntimeout = 0.5'
+    cubes = load_sweep(project.write("sweep.toml", text)).cubes
+    assert (cubes["law"].inputs, cubes["law"].timeout) == ((), 60)
+    assert (cubes["draws"].inputs, cubes["draws"].timeout) == ((table,), 0.5)
+
+
 @pytest.mark.parametrize(
     ("axis", "given", "labels"),
     [
@@ -69,6 +77,11 @@ def test_numbers_are_those_that_a_person_would_type(axis, given, labels):
         ("n = 50", "xi = nan", "cubes.draws.xi: expected a finite number"),
         ("n = 50", "replicate = 5", "Did you mean 'replicates'?"),
         ("n = 50", "replicates = 1", "cubes.draws.replicates: "),
+        ("n = 50", "timeout = 0", "cubes.draws.timeout: expected a number of seconds above 0"),
+        ("replicates = 1e3", 'timeout = "1h"', "grid.timeout: expected a number of seconds"),
+        ("n = 50", 'inputs = ["gone.csv"]', "cubes.draws.inputs: there is no file gone.csv"),
+        ("n = 50", 'inputs = ["."]', "is a folder"),
+        ("n = 50", "inputs = [1]", "cubes.draws.inputs: expected the name of a file"),
         ("1e3", "-5", "grid.replicates: "),
         ("n = [100, 40]", "", "cubes.law.n: missing"),
         ("step = 0.1", "step = 0", "grid.xi: the step of a range cannot be zero"),
