@@ -1,7 +1,11 @@
-"""Slow twins: each definition written out as it reads, sharing no code with the package."""
+"""Slow twins: each definition written out as it reads, sharing no code with the package.
+
+The statistics work along the last axis, so that a search can try many samples at once.
+"""
 
 import csv
 import math
+import os
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,6 +14,7 @@ from scipy import stats
 
 MODELS = ["gpd", "gpd-positive", "gev", "gev-positive", "weibull", "gamma"]
 PAPERS_FOUR = ["pickands", "medkmad(k=10)", "medsn", "medqn"]
+ROUNDS = int(os.environ.get("EFSBP_TEST_ROUNDS", "1"))
 
 
 def reference(name):
@@ -31,48 +36,72 @@ def draw(model, xi, n, rng, ties=False):
     return np.ceil(x * 4) / 4 if ties else x
 
 
+def smallest(x, rank):
+    """The value of this rank, counted from 1."""
+    return np.take(np.sort(x), rank - 1, axis=-1)
+
+
 def median(x, interpolated=False):
-    return np.median(x) if interpolated else np.sort(x)[len(x) // 2]
+    return np.median(x, axis=-1) if interpolated else smallest(x, np.shape(x)[-1] // 2 + 1)
 
 
 def kmad(x, k, interpolated=False):
-    m = median(x, interpolated)
-    needed = [m - value if value <= m else (value - m) / k for value in x]
-    return sorted(needed)[math.ceil(len(x) / 2) - 1]
+    m = median(x, interpolated)[..., None]
+    needed = np.where(x <= m, m - x, (x - m) / k)
+    return smallest(needed, math.ceil(np.shape(x)[-1] / 2))
 
 
 def sn(x):
-    inner = np.sort(np.abs(np.subtract.outer(x, x)), axis=1)[:, len(x) // 2]
-    return np.sort(inner)[(len(x) + 1) // 2 - 1]
+    x, n = np.asarray(x), np.shape(x)[-1]
+    inner = smallest(np.abs(x[..., None] - x[..., None, :]), n // 2 + 1)
+    return smallest(inner, (n + 1) // 2)
 
 
 def qn(x):
-    distances = np.abs(np.subtract.outer(x, x))[np.triu_indices(len(x), 1)]
-    return np.sort(distances)[math.comb(len(x) // 2 + 1, 2) - 1]
+    x, n = np.asarray(x), np.shape(x)[-1]
+    i, j = np.triu_indices(n, 1)
+    return smallest(np.abs(x[..., i] - x[..., j]), math.comb(n // 2 + 1, 2))
 
 
 def pickands_quantiles(x, interpolated=False, lower=Fraction(1, 2), upper=Fraction(3, 4)):
+    n = np.shape(x)[-1]
     if interpolated:
-        return np.quantile(x, [float(lower), float(upper)])
-    return np.sort(x)[[math.floor(len(x) * lower), math.ceil(len(x) * upper) - 1]]
+        return np.quantile(x, [float(lower), float(upper)], axis=-1)
+    return np.array([smallest(x, math.floor(n * lower) + 1), smallest(x, math.ceil(n * upper))])
+
+
+def iqr(x, interpolated=False):
+    method = "linear" if interpolated else "inverted_cdf"
+    first, third = np.quantile(x, [0.25, 0.75], axis=-1, method=method)
+    return third - first
+
+
+def trimmed_mean(x, alpha):
+    n = np.shape(x)[-1]
+    return np.sort(x)[..., math.floor(alpha * n) : n - math.floor(alpha * n)].mean(axis=-1)
 
 
 def location_and_dispersion(x, estimator):
     """For a parsed estimator; only its name and options are used."""
     name, options = estimator.label.split("(")[0], estimator.options
-    interpolated = options["quantiles"] == "interpolated"
+    interpolated = options.get("quantiles") == "interpolated"
     if name == "pickands":
         low, high = pickands_quantiles(x, interpolated, options["lower"], options["upper"])
         return low, high - low
+    if name == "trimmed":
+        mean = trimmed_mean(x, options["alpha"])
+        return mean, trimmed_mean(np.abs(x - mean[..., None]), options["alpha"])
+    if name == "mediqr":
+        return median(x, interpolated), iqr(x, interpolated)
     if "k" in options:
         return median(x, interpolated), kmad(x, float(options["k"]), interpolated)
     return median(x, interpolated), {"medsn": sn, "medqn": qn}[name](x)
 
 
-def is_witness(original, altered, estimator, low, high):
+def is_witness(original, altered, estimator, low, high, edge=1e-9):
+    """Whether the location has moved by 1e9, or the quotient is within ``edge`` of an end."""
     before, _ = location_and_dispersion(original, estimator)
     location, dispersion = location_and_dispersion(altered, estimator)
-    if location <= 0 or not 1e-9 < location / before < 1e9:
-        return True
-    quotient = dispersion / location
-    return quotient <= (low * (1 + 1e-9) or 1e-9) or quotient >= min(high * (1 - 1e-9), 1e9)
+    moved = (location <= 0) | (location <= 1e-9 * before) | (location >= 1e9 * before)
+    too_low = dispersion <= (low * (1 + edge) or edge) * location
+    return moved | too_low | (dispersion >= min(high * (1 - edge), 1 / edge) * location)
