@@ -21,8 +21,8 @@ from pipeline.store.survey import survey
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Variable
 from pipeline.studies.user_definition import user_study
-from pipeline.sweep.axes import MAX_CELLS
 from pipeline.sweep.description import Cube
+from pipeline.sweep.ranges import MAX_CELLS
 
 
 @dataclass(frozen=True)

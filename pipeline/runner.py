@@ -18,7 +18,7 @@ from pipeline.identity.fingerprints import require_user_code
 from pipeline.identity.sources import Sources
 from pipeline.planning import CubePlan, as_stored, plan_cube
 from pipeline.present import outputs
-from pipeline.rendering import Ledger
+from pipeline.present.ledger import Ledger
 from pipeline.store.cube import StoredCube
 from pipeline.store.files import writing_to
 from pipeline.store.folder import Folder

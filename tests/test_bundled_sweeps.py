@@ -7,8 +7,8 @@ from scipy.stats import genpareto
 import pipeline
 from efsbp.catalogue import METHODS, MODELS
 from pipeline.present.outputs import plan
-from pipeline.sweep.files import bundled_sweeps
 from pipeline.sweep.parsing import load_sweep
+from pipeline.sweep.toml_files import bundled_sweeps
 
 
 @pytest.mark.parametrize("name", bundled_sweeps())

@@ -11,8 +11,8 @@ import xarray as xr
 from efsbp.arrays import Floats
 from efsbp.errors import unknown
 from pipeline.analysis.pooling import SEEDS_LEFT_OUT, is_error
-from pipeline.analysis.variables import showable
 from pipeline.store.status import Status
+from pipeline.sweep.variables import showable
 
 Z_95 = 1.959964
 

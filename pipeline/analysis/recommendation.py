@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.analysis.cells import axes_of, load
+from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import NOT_RUN, Z_95, Quantity, Reading, quantity
-from pipeline.analysis.selection import Axes
 from pipeline.store.status import Status
+from pipeline.sweep.selection import Axes
 
 WORST_CASE, PUBLISHED = "worst-case", "published"
 COUNTS = {WORST_CASE: ("worst_case",), PUBLISHED: ("exact", "simulated")}

@@ -9,7 +9,7 @@ from efsbp.definitions import Method
 def command() -> None:
     """List the models, estimators, studies and bundled sweeps."""
     from pipeline.studies.catalogue import STUDIES
-    from pipeline.sweep.files import bundled_sweeps, read_toml
+    from pipeline.sweep.toml_files import bundled_sweeps, read_toml
 
     models = {label: [model.title] for label, model in MODELS.items()}
     estimators = {name: _about(method) for name, method in METHODS.items()}

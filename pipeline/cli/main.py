@@ -8,6 +8,7 @@ import typer
 
 from efsbp.errors import InputError
 from pipeline.cli import fit, init, listing, query, recommend, run, status
+from pipeline.cli.flags import naming_flags
 
 app = typer.Typer(
     help="How many outliers can an estimator of a heavy-tailed model really take?",
@@ -15,13 +16,13 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command("run")(run.command)
-app.command("status")(status.command)
-app.command("query")(query.command)
-app.command("recommend")(recommend.command)
-app.command("fit")(fit.command)
-app.command("init")(init.command)
-app.command("list")(listing.command)
+app.command("run")(naming_flags(run.command))
+app.command("status")(naming_flags(status.command))
+app.command("query")(naming_flags(query.command))
+app.command("recommend")(naming_flags(recommend.command))
+app.command("fit")(naming_flags(fit.command))
+app.command("init")(naming_flags(init.command))
+app.command("list")(naming_flags(listing.command))
 
 
 def main() -> None:

@@ -48,11 +48,11 @@ def command(
     ] = None,
 ) -> None:
     """Print or export the cells of a cube, pooled over seeds."""
-    from pipeline.analysis.cells import axes_of, load, status_counts
-    from pipeline.analysis.export import FORMATS
-    from pipeline.analysis.selection import parse_options, select
+    from pipeline.analysis.loading import axes_of, load, status_counts
+    from pipeline.present.export import FORMATS
     from pipeline.store.reading import open_cube
     from pipeline.store.status import Status
+    from pipeline.sweep.selection import parse_options, select
 
     chosen = chosen or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)
     if chosen is Format.NETCDF and output is None:

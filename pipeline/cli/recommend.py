@@ -35,11 +35,12 @@ def command(
 ) -> None:
     """Rank estimators by their lowest EFSBP over a range of shapes, with their accuracy."""
     from efsbp.labels import parse_model
-    from pipeline.analysis import advice, coverage, markup
-    from pipeline.analysis.cells import axes_of
+    from pipeline.analysis import coverage
+    from pipeline.analysis.loading import axes_of
     from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Question, recommend
-    from pipeline.analysis.selection import parse_range
+    from pipeline.present import advice, markup
     from pipeline.store.reading import cube_names, open_cube
+    from pipeline.sweep.selection import parse_range
 
     low, high = parse_range("--xi", xi)
     if not (isfinite(low) and isfinite(high)):

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from pipeline.analysis.markup import one_line
 from pipeline.fitting.findings import Analysis
+from pipeline.present.markup import one_line
 from pipeline.present.palette import COLOURS
 
 _DASHES = ("solid", "dashed", "dashdot", "dotted")

@@ -7,8 +7,8 @@ from typing import Any
 
 from efsbp.arrays import Floats
 from efsbp.results import Breakdown
-from pipeline.analysis.markup import Table, one_line, plain
 from pipeline.fitting.findings import Analysis, Finding
+from pipeline.present.markup import Table, one_line, plain
 
 _CONVENTIONS = {
     "gpd": "ξ > 0 is a heavy tail, ξ < 0 a bounded one (SciPy's c = ξ; Hosking's k = −ξ)",

@@ -11,16 +11,16 @@ import numpy as np
 import xarray as xr
 
 from efsbp.arrays import Floats
-from pipeline.analysis.cells import axes_of, load
+from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
-from pipeline.analysis.selection import intersection, is_numeric
-from pipeline.analysis.wording import axis_title, describe, label_title, named
 from pipeline.present.declarations import FigureDeclaration
-from pipeline.present.layout import Layout, lay_out
-from pipeline.present.sources import Source, open_source
+from pipeline.present.layers import OpenLayer, open_layer
+from pipeline.present.roles import Roles, assign_roles
 from pipeline.present.thinning import omissions
+from pipeline.present.wording import axis_title, describe, label_title, named
 from pipeline.store.status import Status
 from pipeline.sweep.description import Sweep
+from pipeline.sweep.selection import intersection, is_numeric
 
 _MOST_STYLES = 4
 
@@ -75,9 +75,9 @@ class _Style:
     """One line style: a quantity, from cubes of one study that have no cell in common."""
 
     values: Quantity
-    sources: list[Source]
+    sources: list[OpenLayer]
 
-    def continues_in(self, source: Source, name: str) -> bool:
+    def continues_in(self, source: OpenLayer, name: str) -> bool:
         return name == self.values.name and all(
             source.study == other.study
             and not all(intersection(source.layer.axes, other.layer.axes).values())
@@ -89,16 +89,16 @@ _Drawn = tuple[int, xr.Dataset, Quantity]
 
 
 def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
-    layout = lay_out(declaration)
+    roles = assign_roles(declaration)
     key = f"figures.{declaration.name}"
-    sources = [open_source(key, layer, sweep, out) for layer in declaration.layers]
-    drawn, styles, hidden = _gather(sources, layout, declaration.is_default)
-    labels = layout.shown.get(layout.x, ("",))
+    sources = [open_layer(key, layer, sweep, out) for layer in declaration.layers]
+    drawn, styles, hidden = _gather(sources, roles, declaration.is_default)
+    labels = roles.shown.get(roles.x, ("",))
     continuous = is_numeric(labels) and len(labels) > 1
     positions = {label: float(label if continuous else i) for i, label in enumerate(labels)}
     panels = [
-        Panel(describe(place), list(_curves(drawn, layout, place, positions)))
-        for place in _places(layout)
+        Panel(describe(place), list(_curves(drawn, roles, place, positions)))
+        for place in _places(roles)
     ]
     per_cent = bool(styles) and all(style.values.per_cent for style in styles)
     titles = [style.values.title for style in styles]
@@ -106,38 +106,38 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     uneven = continuous and x[0] > 0 and x[-1] >= 10 * x[0] and np.median(x) < x[-1] / 3
     chart = Chart(
         title=declaration.title or sources[0].title,
-        subtitle=describe(layout.fixed),
-        x_label=axis_title(layout.x),
+        subtitle=describe(roles.fixed),
+        x_label=axis_title(roles.x),
         y_label=(declaration.y_label or _common(titles)) + " (%)" * per_cent,
         x=x,
-        categories=[] if continuous else [label_title(layout.x, label) for label in labels],
+        categories=[] if continuous else [label_title(roles.x, label) for label in labels],
         per_cent=per_cent,
         log_x=continuous and bool(uneven if declaration.log_x is None else declaration.log_x),
         log_y=declaration.log_y,
         share_y=declaration.share_y,
-        columns=_columns(layout),
+        columns=_columns(roles),
         panels=panels,
-        colours=[named(layout.colour, label) for label in layout.shown.get(layout.colour, ())],
+        colours=[named(roles.colour, label) for label in roles.shown.get(roles.colour, ())],
         styles=[
             title + f" ({style.sources[0].layer.cube})" * (titles.count(title) > 1)
             for title, style in zip(titles, styles, strict=True)
         ],
         notes=(),
     )
-    notes = [*_legend_notes(chart), *omissions(layout.asked, layout.shown, hidden)]
+    notes = [*_legend_notes(chart), *omissions(roles.asked, roles.shown, hidden)]
     return replace(chart, notes=notes)
 
 
 def _gather(
-    sources: Sequence[Source], layout: Layout, is_default: bool
+    sources: Sequence[OpenLayer], roles: Roles, is_default: bool
 ) -> tuple[list[_Drawn], list[_Style], list[str]]:
     """Each quantity with the number of its style, the styles, and the variables left out."""
     drawn: list[_Drawn] = []
     styles: list[_Style] = []
     hidden: list[str] = []
     for source in sources:
-        axes = intersection(source.layer.axes, layout.shown)
-        cells = load(source.cube, axes, per_seed="seed" in layout.roles)
+        axes = intersection(source.layer.axes, roles.shown)
+        cells = load(source.cube, axes, per_seed="seed" in roles.placed)
         names = source.layer.variables or headline(cells)
         hidden += [name for name in main_names(cells) if is_default and name not in names]
         for name in names:
@@ -153,13 +153,13 @@ def _gather(
     return drawn, styles, hidden
 
 
-def _places(layout: Layout) -> list[dict[str, Any]]:
-    labels = product(*(layout.shown[dimension] for dimension in layout.panels))
-    return [dict(zip(layout.panels, place, strict=True)) for place in labels]
+def _places(roles: Roles) -> list[dict[str, Any]]:
+    labels = product(*(roles.shown[dimension] for dimension in roles.panels))
+    return [dict(zip(roles.panels, place, strict=True)) for place in labels]
 
 
-def _columns(layout: Layout) -> int:
-    counts = [len(layout.shown[dimension]) for dimension in layout.panels]
+def _columns(roles: Roles) -> int:
+    counts = [len(roles.shown[dimension]) for dimension in roles.panels]
     if len(counts) == 2 and 1 < counts[1] <= 4:
         return counts[1]
     panels = int(np.prod(counts))
@@ -168,17 +168,17 @@ def _columns(layout: Layout) -> int:
 
 def _curves(
     drawn: Sequence[_Drawn],
-    layout: Layout,
+    roles: Roles,
     place: Mapping[str, Any],
     positions: Mapping[Any, float],
 ) -> Iterator[Curve]:
     for style, cells, values in drawn:
         axes = axes_of(cells)
-        x = np.array([positions[label] for label in axes[layout.x]]) if layout.x in axes else None
-        for colour, label in enumerate(layout.shown.get(layout.colour, (None,))):
-            at = {**layout.fixed, **place, layout.colour: label}
-            if all(d == layout.x or at[d] in labels for d, labels in axes.items()):
-                index = tuple(slice(None) if d == layout.x else axes[d].index(at[d]) for d in axes)
+        x = np.array([positions[label] for label in axes[roles.x]]) if roles.x in axes else None
+        for colour, label in enumerate(roles.shown.get(roles.colour, (None,))):
+            at = {**roles.fixed, **place, roles.colour: label}
+            if all(d == roles.x or at[d] in labels for d, labels in axes.items()):
+                index = tuple(slice(None) if d == roles.x else axes[d].index(at[d]) for d in axes)
                 yield Curve(colour, style, x, values.along(index))
 
 

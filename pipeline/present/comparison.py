@@ -16,15 +16,15 @@ import pandas as pd
 
 from efsbp.definitions import REFERENCE_SHAPE
 from efsbp.labels import parse_estimator
-from pipeline.analysis.cells import axes_of, load
-from pipeline.analysis.markup import Table
+from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import NOT_RUN, Z_95, Reading, explain_marks, number, quantity
-from pipeline.analysis.selection import Axes, intersection
-from pipeline.analysis.wording import label_title
 from pipeline.present.declarations import Layer, TableDeclaration
-from pipeline.present.sources import read_printed
+from pipeline.present.layers import read_printed
+from pipeline.present.markup import Table
+from pipeline.present.wording import label_title
 from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
+from pipeline.sweep.selection import Axes, intersection
 
 _REASONS = {
     "window": "The printed row is the law of N″ + 1, which leaves the median out of the window "

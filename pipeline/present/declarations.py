@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from efsbp.errors import InputError, unknown
-from pipeline.analysis.selection import Axes, intersection, select, union
-from pipeline.analysis.variables import VARIABLE, showable
 from pipeline.sweep.description import Cube, Sweep
 from pipeline.sweep.parsing import at_key, require_known
+from pipeline.sweep.selection import Axes, intersection, select, union
+from pipeline.sweep.variables import VARIABLE, showable
 
 PRINTED = {"table2": ("exact", "asymptotic"), "table3": ("simulated", "worst_case")}
 """The paper's tables, and the studies that each is compared with."""

@@ -15,9 +15,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from efsbp.arrays import Floats
-from pipeline.analysis.markup import one_line
 from pipeline.analysis.quantities import Z_95
 from pipeline.present.chart import Chart, Curve, Panel
+from pipeline.present.markup import one_line
 from pipeline.present.palette import COLOURS
 from pipeline.store.status import Status
 

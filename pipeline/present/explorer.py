@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 
 from efsbp.arrays import Floats
-from pipeline.analysis.cells import axes_of, load
-from pipeline.analysis.export import json_value
+from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
 from pipeline.analysis.recommendation import Cubes
-from pipeline.analysis.selection import Axes, is_numeric
-from pipeline.analysis.wording import axis_title, label_title
-from pipeline.present.layout import best_x, typical
+from pipeline.present.export import json_value
 from pipeline.present.palette import COLOURS
+from pipeline.present.roles import best_x, typical
 from pipeline.present.thinning import omissions, thin
+from pipeline.present.wording import axis_title, label_title
 from pipeline.store.status import Status
+from pipeline.sweep.selection import Axes, is_numeric
 
 _MOST_VALUES, _MOST_LABELS, _MOST_QUANTITIES = 40_000, 400, 12
 

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from efsbp.labels import parse_model
-from pipeline.analysis import advice
-from pipeline.analysis.cells import axes_of, load
-from pipeline.analysis.markup import Table
+from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import headline, quantity
 from pipeline.analysis.recommendation import (
     COUNTS,
@@ -18,9 +16,11 @@ from pipeline.analysis.recommendation import (
     Recommendation,
     recommend,
 )
-from pipeline.analysis.wording import describe, label_title
-from pipeline.present.layout import typical
+from pipeline.present import advice
+from pipeline.present.markup import Table
+from pipeline.present.roles import typical
 from pipeline.present.thinning import omissions, thin
+from pipeline.present.wording import describe, label_title
 from pipeline.sweep.description import Sweep
 
 _MOST_RANKED = 15

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.analysis.cells import load, status_counts
-from pipeline.analysis.markup import Table
+from pipeline.analysis.loading import load, status_counts
 from pipeline.analysis.recommendation import Cubes
-from pipeline.analysis.wording import describe
+from pipeline.present.markup import Table
+from pipeline.present.wording import describe
 from pipeline.store.reading import failures
 from pipeline.store.status import Status
 

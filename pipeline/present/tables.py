@@ -8,20 +8,20 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from pipeline.analysis import export, markup
-from pipeline.analysis.cells import axes_of, load
-from pipeline.analysis.markup import Table
-from pipeline.analysis.pivot import pivot
+from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import headline, main_names, quantity
-from pipeline.analysis.selection import Axes
-from pipeline.analysis.variables import VARIABLE
-from pipeline.analysis.wording import describe
+from pipeline.present import export, markup
 from pipeline.present.comparison import compare
 from pipeline.present.declarations import TableDeclaration, tables_of
+from pipeline.present.layers import open_layer
+from pipeline.present.markup import Table
 from pipeline.present.outputs import Output
-from pipeline.present.sources import open_source
+from pipeline.present.pivot import pivot
 from pipeline.present.thinning import omissions, thin
+from pipeline.present.wording import describe
 from pipeline.sweep.description import Sweep
+from pipeline.sweep.selection import Axes
+from pipeline.sweep.variables import VARIABLE
 
 _DEFAULT_ROWS, _DEFAULT_COLUMNS = 600, 8
 _DECLARED_ROWS, _DECLARED_COLUMNS = 2000, 40
@@ -42,7 +42,7 @@ def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     """The table as it is read."""
     if declaration.printed:
         return compare(declaration, out)[0]
-    source = open_source(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
+    source = open_layer(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
     most_rows, most_columns = (
         (_DEFAULT_ROWS, _DEFAULT_COLUMNS)
         if declaration.is_default
@@ -88,7 +88,7 @@ def _arrange(
 
 
 def _records(declaration: TableDeclaration, sweep: Sweep, out: Path) -> pd.DataFrame:
-    source = open_source(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
+    source = open_layer(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
     asked = source.layer.axes
     per_seed = "seed" in declaration.rows + declaration.columns
     shown = thin(asked, [d for d in asked if d != "seed" or per_seed], _CSV_RECORDS)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import prod
 from typing import Any
 
-from pipeline.analysis.selection import Axes, is_numeric
-from pipeline.analysis.wording import joined, symbol
+from pipeline.present.wording import joined, symbol
+from pipeline.sweep.selection import Axes, is_numeric
 
 
 def spread(labels: Sequence[Any], most: int) -> tuple[Any, ...]:

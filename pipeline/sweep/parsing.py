@@ -14,9 +14,9 @@ from efsbp.errors import InputError, unknown
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Settings, Study
 from pipeline.studies.user_definition import user_study
-from pipeline.sweep.axes import AXES, DEFAULTS, MAX_CELLS, parse_axis
 from pipeline.sweep.description import OUTPUT_STAGES, Cube, Sweep
-from pipeline.sweep.files import find_sweep, read_toml
+from pipeline.sweep.ranges import AXES, DEFAULTS, MAX_CELLS, parse_axis
+from pipeline.sweep.toml_files import find_sweep, read_toml
 
 _CUBE_NAME = re.compile(r"[^\W_][\w-]{0,59}")
 _SETTINGS = sorted({key for study in STUDIES.values() for key in study.settings.model_fields})

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from scipy.stats import sem
 
-from pipeline.analysis.cells import axes_of, load
+from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.pooling import pool_seeds
 from pipeline.store.status import Status
 from pipeline.studies import accuracy

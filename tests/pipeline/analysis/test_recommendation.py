@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline.analysis import advice
-from pipeline.analysis.cells import axes_of
+from pipeline.analysis.loading import axes_of
 from pipeline.analysis.recommendation import Question, recommend
+from pipeline.present import advice
 from pipeline.store.status import Status
 
 SHAPES = (0.1, 0.5, 1.0, 2.0)

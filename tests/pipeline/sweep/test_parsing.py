@@ -4,9 +4,9 @@ import re
 import pytest
 
 from efsbp import InputError
-from pipeline.sweep.axes import parse_axis
-from pipeline.sweep.files import bundled_sweeps
 from pipeline.sweep.parsing import load_sweep
+from pipeline.sweep.ranges import parse_axis
+from pipeline.sweep.toml_files import bundled_sweeps
 
 SWEEP = """title = "Über ξ"
 [grid]

@@ -5,12 +5,12 @@ from itertools import product
 
 import xarray as xr
 
-from pipeline.analysis.cells import axes_of
-from pipeline.analysis.markup import Table
+from pipeline.analysis.loading import axes_of
 from pipeline.analysis.quantities import explain_marks, quantity
-from pipeline.analysis.selection import spell
-from pipeline.analysis.variables import VARIABLE
-from pipeline.analysis.wording import label_title, named, symbol
+from pipeline.present.markup import Table
+from pipeline.present.wording import label_title, named, symbol
+from pipeline.sweep.selection import spell
+from pipeline.sweep.variables import VARIABLE
 
 
 def pivot(

@@ -10,32 +10,32 @@ import xarray as xr
 
 from efsbp.definitions import REFERENCE_SHAPE
 from efsbp.errors import InputError, unknown
-from pipeline.analysis.variables import showable
 from pipeline.present.declarations import Layer
 from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
 from pipeline.sweep.description import Sweep
+from pipeline.sweep.variables import showable
 
 
 @dataclass(frozen=True)
-class Source:
+class OpenLayer:
     layer: Layer
     cube: xr.Dataset
     study: str
     title: str
 
 
-def open_source(key: str, layer: Layer, sweep: Sweep, out: Path) -> Source:
+def open_layer(key: str, layer: Layer, sweep: Sweep, out: Path) -> OpenLayer:
     """``key`` names the declaration, in case a user's study did not return its variable."""
     if layer.printed:
-        return Source(layer, _printed_cube(layer), layer.printed, layer.printed)
+        return OpenLayer(layer, _printed_cube(layer), layer.printed, layer.printed)
     cube, study = open_cube(out, layer.cube), sweep.cubes[layer.cube].study
     known = showable([str(name) for name in cube.data_vars if name != "status"])
     for name in layer.variables:
         if name not in known:
             raise InputError(f"{key}.variable: {unknown('variable', name, known)}")
-    return Source(layer, cube, study.name, f"{layer.cube}: {study.summary}")
+    return OpenLayer(layer, cube, study.name, f"{layer.cube}: {study.summary}")
 
 
 def read_printed(name: str) -> list[dict[str, str]]:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from efsbp.errors import InputError
-from pipeline.analysis.selection import PARSERS, spell
+from pipeline.sweep.selection import PARSERS, spell
 
 _SYMBOLS = {"xi": "ξ", "contamination": "ε"}
 _AXIS_TITLES = {"xi": "Shape ξ", "n": "Sample size n", "contamination": "Contamination ε"}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
-from pipeline.analysis import export, markup
+from pipeline.present import export, markup
 
 AWKWARD = [
     "a | b",

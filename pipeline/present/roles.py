@@ -6,10 +6,10 @@ from math import prod
 from typing import Any
 
 from efsbp.definitions import REFERENCE_SHAPE
-from pipeline.analysis.selection import Axes, is_numeric, union
 from pipeline.present.declarations import FigureDeclaration
 from pipeline.present.palette import COLOURS
 from pipeline.present.thinning import thin
+from pipeline.sweep.selection import Axes, is_numeric, union
 
 _MOST_POINTS, _MOST_CATEGORIES = 400, 12
 _MOST_PANELS, _MOST_UNASKED_PANELS = 36, 12
@@ -17,7 +17,7 @@ _TYPICAL = {"xi": REFERENCE_SHAPE, "n": 100}
 
 
 @dataclass(frozen=True)
-class Layout:
+class Roles:
     """``shown`` is the part of ``asked`` that is drawn. An empty role has no dimension."""
 
     x: str
@@ -27,13 +27,13 @@ class Layout:
     shown: Axes
 
     @property
-    def roles(self) -> tuple[str, ...]:
+    def placed(self) -> tuple[str, ...]:
         return tuple(filter(None, (self.x, self.colour, *self.panels)))
 
     @property
     def fixed(self) -> dict[str, Any]:
         """The one label of each dimension that has no role and is not pooled."""
-        return {d: labels[0] for d, labels in self.shown.items() if d not in (*self.roles, "seed")}
+        return {d: labels[0] for d, labels in self.shown.items() if d not in (*self.placed, "seed")}
 
 
 def typical(dimension: str, labels: Sequence[Any]) -> Any:
@@ -48,7 +48,7 @@ def best_x(axes: Axes, candidates: Sequence[str]) -> str:
     return max(candidates, key=lambda d: (is_numeric(axes[d]) and len(axes[d]) > 1, len(axes[d])))
 
 
-def lay_out(declaration: FigureDeclaration) -> Layout:
+def assign_roles(declaration: FigureDeclaration) -> Roles:
     """The declared roles, and the others filled from the dimensions that vary."""
     asked = union(layer.axes for layer in declaration.layers)
     x, colour, panels = declaration.x, declaration.colour, declaration.panels
@@ -73,4 +73,4 @@ def lay_out(declaration: FigureDeclaration) -> Layout:
         shown = thin(shown, [colour], len(COLOURS))
     if x:
         shown = thin(shown, [x], _MOST_POINTS if is_numeric(asked[x]) else _MOST_CATEGORIES)
-    return Layout(x, colour, panels, asked, shown)
+    return Roles(x, colour, panels, asked, shown)

@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from efsbp.errors import InputError
-from pipeline.analysis import markup
-from pipeline.analysis.cells import axes_of
-from pipeline.analysis.pivot import pivot
+from pipeline.analysis.loading import axes_of
 from pipeline.analysis.quantities import main_names
-from pipeline.analysis.variables import VARIABLE
+from pipeline.present import markup
+from pipeline.present.pivot import pivot
 from pipeline.store.status import Status
+from pipeline.sweep.variables import VARIABLE
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -1,7 +1,7 @@
 import pytest
 
 from efsbp.errors import InputError
-from pipeline.analysis.selection import listed, parse_options, select
+from pipeline.sweep.selection import listed, parse_options, select
 
 AXES = {
     "model": ("gpd", "weibull"),

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from pipeline.analysis.pooling import pool_seeds
-from pipeline.analysis.selection import Axes, intersection
 from pipeline.store.status import Status
+from pipeline.sweep.selection import Axes, intersection
 
 
 def axes_of(cube: xr.Dataset) -> dict[str, tuple[Any, ...]]:
