@@ -29,10 +29,14 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'efsbp' has no attribute {name!r}")
     return getattr(import_module(f"efsbp.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:  # or the type checker would take every misspelt name for one of these
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

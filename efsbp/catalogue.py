@@ -1,21 +1,96 @@
 """The register of models and estimators. A new one is its definition and one entry here."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from math import inf
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from efsbp.definitions import Method, Model, Option
+from efsbp.contracts import Parts
+from efsbp.definitions import Estimator, Method, Model, Option, suits_every_model
+from efsbp.lazy import Lazy
+
+if TYPE_CHECKING:
+    import efsbp.dispersion.iqr
+    import efsbp.dispersion.kmad
+    import efsbp.dispersion.pickands
+    import efsbp.dispersion.qn
+    import efsbp.dispersion.sn
+    import efsbp.dispersion.trimmed
+    import efsbp.estimators.likelihood.gamma
+    import efsbp.estimators.likelihood.gev
+    import efsbp.estimators.likelihood.gpd
+    import efsbp.estimators.likelihood.weibull
+    import efsbp.estimators.matching
+    import efsbp.estimators.mle
+    import efsbp.estimators.moments.gamma
+    import efsbp.estimators.moments.gev
+    import efsbp.estimators.moments.gpd
+    import efsbp.estimators.moments.weibull
+    import efsbp.estimators.pwm
+    import efsbp.estimators.user
+    import efsbp.families.gamma
+    import efsbp.families.gev
+    import efsbp.families.gpd
+    import efsbp.families.weibull
+    import efsbp.population.iqr
+    import efsbp.population.kmad
+    import efsbp.population.pickands
+    import efsbp.population.qn
+    import efsbp.population.sn
+    import efsbp.population.trimmed
+    import efsbp.published.kmad
+    import efsbp.published.pickands
+    import efsbp.worst_case.black_box
+    import efsbp.worst_case.iqr
+    import efsbp.worst_case.kmad
+    import efsbp.worst_case.kmad_limit
+    import efsbp.worst_case.pickands
+    import efsbp.worst_case.pickands_limit
+    import efsbp.worst_case.qn
+    import efsbp.worst_case.sn
+    import efsbp.worst_case.trimmed
+
+_GPD = Model(
+    "gpd",
+    "GPD",
+    Lazy(lambda: efsbp.families.gpd),
+    -inf,
+    likelihood=Lazy(lambda: efsbp.estimators.likelihood.gpd),
+    moments=Lazy(lambda: efsbp.estimators.moments.gpd),
+)
+_GEV = Model(
+    "gev",
+    "GEV",
+    Lazy(lambda: efsbp.families.gev),
+    -inf,
+    likelihood=Lazy(lambda: efsbp.estimators.likelihood.gev),
+    moments=Lazy(lambda: efsbp.estimators.moments.gev),
+)
 
 MODELS = {
     model.label: model
     for model in (
-        Model("gpd", "GPD", "efsbp.families.gpd", -inf),
-        Model("gpd-positive", "GPD, ξ > 0", "efsbp.families.gpd", 0.0),
-        Model("gev", "GEV", "efsbp.families.gev", -inf),
-        Model("gev-positive", "GEV, ξ > 0", "efsbp.families.gev", 0.0),
-        Model("weibull", "Weibull", "efsbp.families.weibull", 0.0),
-        Model("gamma", "Gamma", "efsbp.families.gamma", 0.0),
+        _GPD,
+        replace(_GPD, label="gpd-positive", title="GPD, ξ > 0", shape_min=0.0),
+        _GEV,
+        replace(_GEV, label="gev-positive", title="GEV, ξ > 0", shape_min=0.0),
+        Model(
+            "weibull",
+            "Weibull",
+            Lazy(lambda: efsbp.families.weibull),
+            0.0,
+            likelihood=Lazy(lambda: efsbp.estimators.likelihood.weibull),
+            moments=Lazy(lambda: efsbp.estimators.moments.weibull),
+        ),
+        Model(
+            "gamma",
+            "Gamma",
+            Lazy(lambda: efsbp.families.gamma),
+            0.0,
+            likelihood=Lazy(lambda: efsbp.estimators.likelihood.gamma),
+            moments=Lazy(lambda: efsbp.estimators.moments.gamma),
+        ),
     )
 }
 
@@ -47,25 +122,26 @@ def _levels_in_order(options: Mapping[str, Any]) -> None:
         raise ValueError("the level 'lower' must be below the level 'upper'")
 
 
-def _matching(statistic: str, *, formulas: bool = False) -> dict[str, str]:
-    """The parts of an estimator that matches a sample quotient to its population value."""
-    parts = {
-        "population": f"efsbp.population.{statistic}",
-        "sample": f"efsbp.dispersion.{statistic}",
-        "fit": "efsbp.estimators.matching",
-        "worst_case": f"efsbp.worst_case.{statistic}",
-    }
-    if formulas:
-        parts["published"] = f"efsbp.published.{statistic}"
-        parts["worst_limit"] = f"efsbp.worst_case.{statistic}_limit"
-    return parts
+def _start(text: str) -> Estimator | str:
+    from efsbp.labels import parse_estimator  # which reads this register
 
-
-def _black_box(name: str) -> dict[str, str]:
-    return {"fit": f"efsbp.estimators.{name}", "worst_case": "efsbp.worst_case.black_box"}
+    return text if text == "auto" else parse_estimator(text)
 
 
 _QUANTILES = Option("quantiles", "order", _convention)
+START = Option("start", "auto", _start)
+"""The option of a method that has ``starts``."""
+
+_MATCHING = Lazy(lambda: efsbp.estimators.matching)
+_BLACK_BOX = Lazy(lambda: efsbp.worst_case.black_box)
+_KMAD = Parts(
+    fit=_MATCHING,
+    sample=Lazy(lambda: efsbp.dispersion.kmad),
+    population=Lazy(lambda: efsbp.population.kmad),
+    worst_case=Lazy(lambda: efsbp.worst_case.kmad),
+    worst_limit=Lazy(lambda: efsbp.worst_case.kmad_limit),
+    published=Lazy(lambda: efsbp.published.kmad),
+)
 
 METHODS = {
     method.name: method
@@ -74,7 +150,14 @@ METHODS = {
             "pickands",
             "Pickands",
             "matches two quantiles, by default the median and the upper quartile",
-            _matching("pickands", formulas=True),
+            Parts(
+                fit=_MATCHING,
+                sample=Lazy(lambda: efsbp.dispersion.pickands),
+                population=Lazy(lambda: efsbp.population.pickands),
+                worst_case=Lazy(lambda: efsbp.worst_case.pickands),
+                worst_limit=Lazy(lambda: efsbp.worst_case.pickands_limit),
+                published=Lazy(lambda: efsbp.published.pickands),
+            ),
             (_between("lower", "0.5", 0, 1), _between("upper", "0.75", 0, 1), _QUANTILES),
             check=_levels_in_order,
         ),
@@ -82,16 +165,38 @@ METHODS = {
             "medkmad",
             "MedkMAD",
             "median with kMAD, a MAD whose window is k times longer on the right",
-            _matching("kmad", formulas=True),
+            _KMAD,
             (_between("k", "10", 0, inf, shown=True), _QUANTILES),
         ),
-        Method("medsn", "MedSn", "median with Sn", _matching("sn"), (_QUANTILES,)),
-        Method("medqn", "MedQn", "median with Qn", _matching("qn"), (_QUANTILES,)),
+        Method(
+            "medsn",
+            "MedSn",
+            "median with Sn",
+            Parts(
+                fit=_MATCHING,
+                sample=Lazy(lambda: efsbp.dispersion.sn),
+                population=Lazy(lambda: efsbp.population.sn),
+                worst_case=Lazy(lambda: efsbp.worst_case.sn),
+            ),
+            (_QUANTILES,),
+        ),
+        Method(
+            "medqn",
+            "MedQn",
+            "median with Qn",
+            Parts(
+                fit=_MATCHING,
+                sample=Lazy(lambda: efsbp.dispersion.qn),
+                population=Lazy(lambda: efsbp.population.qn),
+                worst_case=Lazy(lambda: efsbp.worst_case.qn),
+            ),
+            (_QUANTILES,),
+        ),
         Method(
             "medmad",
             "MedMAD",
             "median with the median absolute deviation",
-            _matching("kmad", formulas=True),
+            _KMAD,
             (_QUANTILES,),
             fixed={"k": Fraction(1)},
         ),
@@ -99,20 +204,48 @@ METHODS = {
             "mediqr",
             "MedIQR",
             "median with the interquartile range",
-            _matching("iqr"),
+            Parts(
+                fit=_MATCHING,
+                sample=Lazy(lambda: efsbp.dispersion.iqr),
+                population=Lazy(lambda: efsbp.population.iqr),
+                worst_case=Lazy(lambda: efsbp.worst_case.iqr),
+            ),
             (_QUANTILES,),
         ),
         Method(
             "trimmed",
             "Trimmed",
             "trimmed mean with trimmed mean absolute deviation, alpha cut from each end",
-            _matching("trimmed"),
+            Parts(
+                fit=_MATCHING,
+                sample=Lazy(lambda: efsbp.dispersion.trimmed),
+                population=Lazy(lambda: efsbp.population.trimmed),
+                worst_case=Lazy(lambda: efsbp.worst_case.trimmed),
+            ),
             (_between("alpha", "0.2", 0, 0.5, shown=True),),
         ),
-        Method("mle", "MLE", "maximum likelihood", _black_box("mle")),
-        Method("pwm", "PWM", "probability-weighted moments", _black_box("pwm")),
+        Method(
+            "mle",
+            "MLE",
+            "maximum likelihood",
+            Parts(
+                fit=Lazy(lambda: efsbp.estimators.mle, [m.likelihood for m in MODELS.values()]),
+                worst_case=_BLACK_BOX,
+            ),
+            objection=suits_every_model,
+        ),
+        Method(
+            "pwm",
+            "PWM",
+            "probability-weighted moments",
+            Parts(
+                fit=Lazy(lambda: efsbp.estimators.pwm, [m.moments for m in MODELS.values()]),
+                worst_case=_BLACK_BOX,
+            ),
+            objection=suits_every_model,
+        ),
     )
 }
 
-USER_PARTS = _black_box("user")
+USER_PARTS = Parts(fit=Lazy(lambda: efsbp.estimators.user), worst_case=_BLACK_BOX)
 """The parts of a user's own estimator, labelled ``module:function``."""

@@ -10,7 +10,7 @@ from efsbp.sampling import Stream
 
 
 @dataclass(frozen=True)
-class Law:
+class OutlierLaw:
     """``outliers(clean, uniform, size)`` has one candidate outlier for each clean value."""
 
     outliers: Callable[[Floats, Floats, float], Floats]
@@ -18,10 +18,10 @@ class Law:
 
 
 LAWS = {
-    "far-right": Law(lambda clean, uniform, size: size * (1 + uniform), 1e6),
-    "near-zero": Law(lambda clean, uniform, size: size * (1 - uniform), 1e-6),
-    "point": Law(lambda clean, uniform, size: np.full_like(clean, size), 10.0),
-    "scaled": Law(lambda clean, uniform, size: size * clean, 10.0),
+    "far-right": OutlierLaw(lambda clean, uniform, size: size * (1 + uniform), 1e6),
+    "near-zero": OutlierLaw(lambda clean, uniform, size: size * (1 - uniform), 1e-6),
+    "point": OutlierLaw(lambda clean, uniform, size: np.full_like(clean, size), 10.0),
+    "scaled": OutlierLaw(lambda clean, uniform, size: size * clean, 10.0),
 }
 
 

@@ -1,29 +1,19 @@
 """What a model and an estimator are: light descriptions that name their code without loading it.
 
-An estimator's code comes in *parts*, each a module. A result depends on the parts that it uses
-and on no others, which lets a store tell exactly which results an edit outdates.
-
-``population``  ``quotient(family, xi, estimator)``, the population quotient at an array of shapes;
-                ``location(family, xi, estimator)``, its denominator at scale 1; and
-                ``limits(family, estimator)``, its limits at the two ends of the family's shapes.
-``sample``      ``statistics(ordered, estimator)``: location and quotient of each sorted row.
-``fit``         ``fit(samples, model, estimator, near)``: the ``Fit`` of each row, in any order.
-``published``   the paper's count; see ``efsbp.published``.
-``worst_limit`` ``limit(model, estimator, xi)``: the worst-case count over n, as n grows.
-``worst_case``  ``counts(ordered, model, estimator, criterion)``: ``(lower, upper)`` of each sorted
-                row, with ``lower`` None where nothing is proved; and
-                ``attack(ordered, model, estimator, criterion)``: the ``Attack`` on one sample.
+``efsbp.contracts`` says what that code must offer, and ``efsbp.catalogue`` registers it.
 """
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, cast
 
 from efsbp.errors import NotApplicableError
+from efsbp.lazy import Contract, Lazy
 
 if TYPE_CHECKING:
+    from efsbp import contracts
+    from efsbp.arrays import Floats
+    from efsbp.estimates import Estimates
     from efsbp.families.base import Family
 
 REFERENCE_SHAPE = 0.7
@@ -32,21 +22,47 @@ REFERENCE_SHAPE = 0.7
 
 @dataclass(frozen=True)
 class Model:
-    """A family of distributions together with the shapes allowed: ξ > ``shape_min``."""
+    """A family of distributions together with the shapes allowed: ξ > ``shape_min``.
+
+    The location is known to be 0, unless the model ``estimates_location``. ``likelihood`` and
+    ``moments`` are its own solvers for ``mle`` and ``pwm``, which otherwise use general ones.
+    """
 
     label: str
     title: str
-    family_module: str
+    formulas: "Lazy[contracts.FamilyModule]" = field(compare=False, repr=False)
     shape_min: float
+    likelihood: "Lazy[contracts.Solver] | None" = field(default=None, compare=False, repr=False)
+    moments: "Lazy[contracts.Solver] | None" = field(default=None, compare=False, repr=False)
+    estimates_location: bool = False
 
     @property
     def family(self) -> "Family":
-        family: Family = import_module(self.family_module).FAMILY
-        return family
+        return self.formulas.load().FAMILY
+
+    @property
+    def family_module(self) -> str:
+        return self.formulas.name
 
     def require_shape(self, xi: float) -> None:
         if not xi > self.shape_min:
             raise NotApplicableError(f"model {self.label} needs xi > {self.shape_min:g}, not {xi}")
+
+
+Objection = Callable[[Model], str | None]
+"""Why an estimator does not apply to a model, as the rest of a sentence; None where it does."""
+
+
+def needs_known_location(model: Model) -> str | None:
+    return "it needs a known location" if model.estimates_location else None
+
+
+def needs_estimated_location(model: Model) -> str | None:
+    return None if model.estimates_location else "it is for models that estimate the location"
+
+
+def suits_every_model(model: Model) -> str | None:
+    return None
 
 
 @dataclass(frozen=True)
@@ -61,39 +77,97 @@ class Option:
 
 @dataclass(frozen=True)
 class Method:
-    """A kind of estimator, before its options are chosen."""
+    """A kind of estimator, before its options are chosen.
+
+    One that builds on another has the option ``start``. Unless that is given, it starts from the
+    first of the labels in ``starts`` that applies to the model.
+    """
 
     name: str
     title: str
     summary: str
-    parts: Mapping[str, str]
+    parts: "contracts.Parts"
     options: tuple[Option, ...] = ()
     fixed: Mapping[str, Any] = field(default_factory=dict)
     check: Callable[[Mapping[str, Any]], None] | None = None
+    objection: Objection = needs_known_location
+    starts: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+class _Part(Generic[Contract]):
+    """An attribute of an estimator that loads the part of the same name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, estimator: "Estimator", owner: type | None = None) -> Contract:
+        if estimator is None:
+            return self
+        if self._name not in estimator.parts:
+            raise NotApplicableError(f"there is no such formula for {estimator.label}")
+        return cast(Mapping[str, Lazy[Contract]], estimator.parts)[self._name].load()
+
+
+@dataclass(frozen=True, repr=False)
 class Estimator:
-    """A method with its options. The canonical ``label`` is its identity."""
+    """A method with its options. The canonical ``label`` is its identity.
+
+    ``function`` is a user's own that was handed over as an object, and not by its label.
+    """
 
     label: str
     title: str = field(compare=False)
-    parts: Mapping[str, str] = field(compare=False)
+    parts: "contracts.Parts" = field(compare=False)
     options: Mapping[str, Any] = field(compare=False)
+    objection: Objection = field(default=suits_every_model, compare=False)
+    starts: tuple["Estimator", ...] = ()
+    function: Callable[..., Any] | None = field(default=None, hash=False)
+
+    fit = _Part["contracts.Fitter"]()
+    sample = _Part["contracts.Statistic"]()
+    population = _Part["contracts.Population"]()
+    published = _Part["contracts.Published"]()
+    worst_case = _Part["contracts.WorstCase"]()
+    worst_limit = _Part["contracts.WorstLimit"]()
+
+    def __str__(self) -> str:
+        return self.label
+
+    def __repr__(self) -> str:
+        return f"efsbp.estimator({self.label!r})"
 
     @property
     def interpolated(self) -> bool:
         """Whether sample quantiles follow R's defaults instead of being order statistics."""
         return self.options.get("quantiles") == "interpolated"
 
-    def part(self, name: str) -> ModuleType:
-        if name not in self.parts:
-            raise NotApplicableError(f"there is no such formula for {self.label}")
-        return import_module(self.parts[name])
+    def _why_not(self, model: Model) -> str | None:
+        if self.starts and not any(start.applies_to(model) for start in self.starts):
+            return f"neither does its start, {self.starts[0].label}"
+        return self.objection(model)
+
+    def applies_to(self, model: Model) -> bool:
+        return self._why_not(model) is None
+
+    def require_model(self, model: Model) -> None:
+        if reason := self._why_not(model):
+            raise NotApplicableError(f"{self.label} does not apply to {model.label}: {reason}")
+
+    def start(self, model: Model) -> "Estimator":
+        """The estimator that this one builds on, at this model."""
+        self.require_model(model)
+        return next(start for start in self.starts if start.applies_to(model))
+
+    def estimate(self, samples: "Floats", model: Model, near: float) -> "Estimates":
+        """The estimate of each row. ``near`` picks the branch of a quotient."""
+        return self.fit.fit(samples, model, self, near)
 
     def modules(self, parts: Iterable[str]) -> tuple[str, ...]:
-        """The modules behind those of ``parts`` that this estimator has."""
-        return tuple(self.parts[name] for name in parts if name in self.parts)
+        """The modules behind those of ``parts`` that this estimator, or a start of it, has."""
+        names, own = tuple(parts), cast(Mapping[str, Lazy[object]], self.parts)
+        found = [module for name in names if name in own for module in own[name].modules]
+        found += [module for start in self.starts for module in start.modules(names)]
+        return tuple(dict.fromkeys(found))
 
 
 @dataclass(frozen=True)

@@ -33,18 +33,18 @@ def fit(x: ArrayLike, model: str, estimator: str, *, near: float = REFERENCE_SHA
     False
     """
     chosen, method = parse_model(model), parse_estimator(estimator)
+    method.require_model(chosen)
     samples, shape = as_rows(x, at_least=3, above=chosen.family.support_min)
     near = _number("near", near, chosen.shape_min)
-    result: Fit = method.part("fit").fit(samples, chosen, method, near)
-    return Fit(*(as_batch(v, shape) for v in (result.scale, result.shape, result._reason)))
+    result = method.estimate(samples, chosen, near)
+    return Fit(*(as_batch(v, shape) for v in (result.scale, result.shape, result.reason)))
 
 
 def _published(ordered: Floats, model: Model, estimator: Estimator) -> Floats | None:
     try:
-        counts: Floats = estimator.part("published").counts(ordered, model, estimator)
+        return estimator.published.counts(ordered, model, estimator)
     except NotApplicableError:
         return None
-    return counts
 
 
 def breakdown(
@@ -71,6 +71,7 @@ def breakdown(
     (30, False)
     """
     chosen, method = parse_model(model), parse_estimator(estimator)
+    method.require_model(chosen)
     samples, shape = as_rows(x, at_least=3, above=chosen.family.support_min)
     criterion = Criterion(_number("near", near, chosen.shape_min), _number("distance", distance, 0))
     if not len(samples):
@@ -78,7 +79,7 @@ def breakdown(
     # A user's function may depend on the order of the sample, so its search sees that order.
     order = np.argsort(samples if "sample" in method.parts else 0 * samples, kind="stable")
     arranged = np.take_along_axis(samples, order, axis=1)
-    search = method.part("worst_case").attack
+    search = method.worst_case.attack
     attacks = [search(row, chosen, method, criterion) for row in arranged]
     witness = np.empty_like(samples)
     np.put_along_axis(witness, order, np.array([attack.altered for attack in attacks]), axis=1)

@@ -1,16 +1,22 @@
 """From what a person types to a model or an estimator with its one canonical label."""
 
 import re
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import Any
 
-from efsbp.catalogue import METHODS, MODELS, USER_PARTS
+from efsbp.catalogue import METHODS, MODELS, START, USER_PARTS
 from efsbp.definitions import Estimator, Method, Model
 from efsbp.errors import InputError, unknown
 
-_BUILT_IN = re.compile(r"([^()]+)(?:\(([^()]*)\))?")
+_BUILT_IN = re.compile(r"([^():]+)(?:\((.*)\))?")
 _USERS_OWN = re.compile(r"([^\W\d]\w*(?:\.[^\W\d]\w*)*):([^\W\d]\w*)")
+_DEEPEST = 8
+
+EstimatorLike = str | Estimator | Callable[..., Any]
+"""A label, the object that it stands for, or a user's ``function(x, model)``."""
 
 
 def _without_spaces(label: str, kind: str) -> str:
@@ -19,15 +25,17 @@ def _without_spaces(label: str, kind: str) -> str:
     return "".join(label.split())
 
 
-def parse_model(label: str) -> Model:
+def parse_model(label: str | Model) -> Model:
     """The model with this label, whatever its letter case and spaces."""
+    if isinstance(label, Model):
+        return label
     name = _without_spaces(label, "model").lower()
     if name not in MODELS:
         raise unknown("model", label, MODELS)
     return MODELS[name]
 
 
-def parse_estimator(label: str) -> Estimator:
+def parse_estimator(label: EstimatorLike) -> Estimator:
     """The estimator with this label. A user's ``module:function`` keeps its letter case.
 
     >>> parse_estimator("MedkMAD").label
@@ -35,23 +43,30 @@ def parse_estimator(label: str) -> Estimator:
     >>> parse_estimator("Pickands(upper = 2/3, lower = 0.50)").label
     'pickands(upper=2/3)'
     """
+    if isinstance(label, Estimator):
+        return label
+    if callable(label):
+        module = getattr(label, "__module__", None) or type(label).__module__
+        name = getattr(label, "__name__", type(label).__name__)
+        options = {"module": module, "function": name}
+        return Estimator(f"{module}:{name}", name, USER_PARTS, options, function=label)
     return _parse_estimator(_without_spaces(label, "estimator"))
 
 
 @lru_cache(maxsize=4096)
 def _parse_estimator(text: str) -> Estimator:
-    if ":" in text:
+    if ":" in text.partition("(")[0]:
         if not (own := _USERS_OWN.fullmatch(text)):
             raise InputError(
                 f"cannot read the estimator {text!r}. Name your own as 'module:function', "
                 "without '.py' or a folder."
             )
         return Estimator(text, text, USER_PARTS, {"module": own[1], "function": own[2]})
-    if not (match := _BUILT_IN.fullmatch(text.lower())):
+    if not (match := _BUILT_IN.fullmatch(text)) or not _is_balanced(match[2] or ""):
         raise InputError(f"cannot read the estimator {text!r}. Write it like 'medkmad(k=10)'.")
-    if match[1] not in METHODS:
-        raise unknown("estimator", match[1], METHODS)
-    method = METHODS[match[1]]
+    if (name := match[1].lower()) not in METHODS:
+        raise unknown("estimator", name, METHODS)
+    method = METHODS[name]
     options = _parse_options(method, match[2] or "")
     shown = [
         f"{option.name}={_spell(options[option.name])}"
@@ -60,14 +75,35 @@ def _parse_estimator(text: str) -> Estimator:
     ]
     label = method.name + (f"({','.join(shown)})" if shown else "")
     title = method.title + (f" ({', '.join(shown)})" if shown else "")
-    return Estimator(label, title, method.parts, {**method.fixed, **options})
+    start = options.get(START.name)
+    starts = (start,) if isinstance(start, Estimator) else map(parse_estimator, method.starts)
+    options = {**method.fixed, **options}
+    return Estimator(label, title, method.parts, options, method.objection, tuple(starts))
+
+
+def _depths(text: str) -> list[int]:
+    """How many brackets are open after each character."""
+    return list(accumulate((mark == "(") - (mark == ")") for mark in text))
+
+
+def _is_balanced(text: str) -> bool:
+    depths = [0, *_depths(text)]
+    return min(depths) == depths[-1] == 0 and max(depths) < _DEEPEST
+
+
+def _items(text: str) -> Iterator[str]:
+    """The pieces between the commas that are outside all brackets."""
+    commas = [i for i, depth in enumerate(_depths(text)) if text[i] == "," and not depth]
+    return (text[a + 1 : b] for a, b in pairwise([-1, *commas, len(text)]) if b > a + 1)
 
 
 def _parse_options(method: Method, text: str) -> dict[str, Any]:
     names = [option.name for option in method.options]
     given: dict[str, str] = {}
-    for item in filter(None, text.split(",")):
-        name, equals, value = item.partition("=")
+    for item in _items(text):
+        # The name of a user's own function, as a start, keeps its letter case.
+        name, equals, value = (item if ":" in item else item.lower()).partition("=")
+        name = name.lower()
         if not equals:
             raise InputError(f"write each option of {method.name} as name=value, not {item!r}")
         if name not in names:
@@ -80,6 +116,8 @@ def _parse_options(method: Method, text: str) -> dict[str, Any]:
         value = given.get(option.name, option.default)
         try:
             options[option.name] = option.parse(value)
+        except InputError:
+            raise
         except ValueError as expected:
             raise InputError(
                 f"the option {option.name} of {method.name} must be {expected}, not {value!r}"

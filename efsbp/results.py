@@ -1,26 +1,12 @@
 """What a fit and a breakdown search return."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from efsbp.arrays import Floats
-
-
-class Reason(IntEnum):
-    """Why an estimate does not exist."""
-
-    VALID = 0
-    LOCATION_NOT_POSITIVE = 1
-    QUOTIENT_TOO_LOW = 2
-    QUOTIENT_TOO_HIGH = 3
-    NOT_IDENTIFIABLE = 4
-    SHAPE_OUTSIDE_MODEL = 5
-    NO_SOLUTION = 6
-
+from efsbp.estimates import Reason
 
 _IN_WORDS = np.array(
     [
@@ -32,6 +18,8 @@ _IN_WORDS = np.array(
         "an end of its range",
         "the estimated shape lies outside the model",
         "the estimating equations have no solution",
+        "the scale is too large or too small for double precision",
+        "there are fewer than 3 values to fit",
     ],
     dtype=object,
 )
@@ -44,14 +32,6 @@ class Fit:
     scale: Any
     shape: Any
     _reason: Any
-
-    @classmethod
-    def _of(cls, scale: Floats, shape: Floats, reason: NDArray[Any]) -> "Fit":
-        """The fit of a batch, blanked wherever a reason is given or the numbers are unusable."""
-        usable = np.isfinite(scale) & np.isfinite(shape) & (scale > 0)
-        reason = np.where((reason == Reason.VALID) & ~usable, Reason.NO_SOLUTION, reason)
-        valid = reason == Reason.VALID
-        return cls(np.where(valid, scale, np.nan), np.where(valid, shape, np.nan), reason)
 
     @property
     def valid(self) -> Any:
@@ -66,20 +46,6 @@ class Fit:
     def __repr__(self) -> str:
         why = "" if np.all(self.valid) else f", reason={self.reason!r}"
         return f"Fit(scale={self.scale!r}, shape={self.shape!r}, valid={self.valid!r}{why})"
-
-
-@dataclass(frozen=True)
-class Attack:
-    """A search's answer for one sorted sample; ``altered`` is aligned with that sample.
-
-    ``lower`` is None where nothing is proved.
-    """
-
-    lower: int | None
-    upper: int
-    altered: Floats
-    how: str
-    criterion: str
 
 
 @dataclass(frozen=True)

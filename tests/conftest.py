@@ -1,7 +1,46 @@
+import shutil
 import subprocess
 import sys
+from functools import cache
 
+import numpy as np
 import pytest
+
+
+@pytest.fixture(scope="session")
+def r_data():
+    """``r_data("evd", "portpirie")``: a data set of an R package, or an expression in one."""
+
+    @cache
+    def read(package, name, expression=None):
+        if not shutil.which("Rscript"):
+            pytest.skip("R is not installed")
+        script = (
+            f'if (!nzchar(system.file(package = "{package}"))) quit(status = 9);'
+            f'data({name}, package = "{package}");'
+            f'cat(sprintf("%.17g", as.numeric({expression or name})))'
+        )
+        done = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True)
+        if done.returncode == 9:
+            pytest.skip(f"R's package {package} is not installed (Debian: r-cran-{package})")
+        assert done.returncode == 0, done.stderr
+        values = np.array(done.stdout.replace("NA", "nan").split(), dtype=float)
+        values.flags.writeable = False
+        return values
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def danish(r_data):
+    """2,167 fire losses in million DKK, collected at Copenhagen Reinsurance from 1980 to 1990."""
+    return r_data("fitdistrplus", "danishuni", "danishuni$Loss")
+
+
+@pytest.fixture(scope="session")
+def portpirie(r_data):
+    """65 annual maxima of the sea level at Port Pirie, in metres."""
+    return r_data("evd", "portpirie")
 
 
 @pytest.fixture(scope="session")

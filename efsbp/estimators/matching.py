@@ -8,8 +8,8 @@ import numpy as np
 
 from efsbp.arrays import Floats, Ints, sorted_chunks
 from efsbp.definitions import Estimator, Model
+from efsbp.estimates import Estimates, Reason
 from efsbp.population.branches import Branch, branch_at
-from efsbp.results import Fit, Reason
 
 
 def reasons(location: Floats, quotient: Floats, branch: Branch) -> Ints:
@@ -28,9 +28,9 @@ def reasons(location: Floats, quotient: Floats, branch: Branch) -> Ints:
     )
 
 
-def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Fit:
+def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Estimates:
     branch = branch_at(model, estimator, near)
-    statistics = estimator.part("sample").statistics
+    statistics = estimator.sample.statistics
     location, quotient = np.empty((2, len(samples)))
     for rows, ordered in sorted_chunks(samples):
         location[rows], quotient[rows] = statistics(ordered, estimator)
@@ -38,7 +38,8 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Fit
     valid = reason == Reason.VALID
     scale, shape = np.full((2, len(samples)), np.nan)
     shape[valid] = branch.shape(quotient[valid])
-    unit = estimator.part("population").location(model.family, shape[valid], estimator)
+    unit = estimator.population.location(model.family, shape[valid], estimator)
     with np.errstate(over="ignore", divide="ignore"):
         scale[valid] = location[valid] / unit
-    return Fit._of(scale, shape, reason)
+    reason[valid & ((scale == 0) | (scale == np.inf))] = Reason.OUT_OF_RANGE
+    return Estimates.of(scale, shape, reason)

@@ -5,19 +5,17 @@ support closes in on an observation (with ξ < −1 at the upper end; with ξ �
 end). The estimate is the highest local maximum with ξ > −1, and is invalid where there is none.
 """
 
+from functools import partial
+
 from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
-from efsbp.estimators.likelihood import gamma, gev, gpd, weibull
-from efsbp.estimators.solving import fit_sorted
-from efsbp.results import Fit
-
-_MAXIMISERS = {
-    "gpd": gpd.maximise,
-    "gev": gev.maximise,
-    "weibull": weibull.maximise,
-    "gamma": gamma.maximise,
-}
+from efsbp.estimates import Estimates
+from efsbp.estimators.likelihood import general
+from efsbp.estimators.solving import fit_sorted, known_location_only
 
 
-def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Fit:
-    return fit_sorted(_MAXIMISERS[model.family.name], samples, model)
+def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Estimates:
+    if model.likelihood:
+        return fit_sorted(model.likelihood.load().solve, samples, model)
+    known_location_only(model, estimator)
+    return fit_sorted(partial(general.solve, model.family), samples, model)

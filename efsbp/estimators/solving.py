@@ -7,11 +7,9 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from efsbp.arrays import Floats
-from efsbp.definitions import Model
-from efsbp.results import Fit, Reason
-
-Estimates = tuple[Floats, Floats]
-"""Scales and shapes, one of each a row; NaN where there is no solution."""
+from efsbp.definitions import Estimator, Model
+from efsbp.errors import NotApplicableError
+from efsbp.estimates import Estimates, Reason, Solution
 
 _VALUES_AT_ONCE = 500_000
 _ROWS_AT_ONCE = 2000
@@ -24,23 +22,33 @@ def root(function: Callable[..., Floats], low: Any, high: Any, *args: Any) -> Fl
     return np.where(found.success, found.x, np.nan)
 
 
-def judge(scale: Floats, shape: Floats, model: Model) -> Fit:
-    """The estimates as a fit: one whose shape is outside the model is invalid, not clipped."""
+def judge(solutions: Floats, model: Model) -> Estimates:
+    """A ``Solution`` as estimates. A shape outside the model is invalid, not clipped."""
+    scale, shape = solutions[-2:]
     reason = np.where(shape <= model.shape_min, Reason.SHAPE_OUTSIDE_MODEL, Reason.VALID)
-    return Fit._of(scale, shape, reason)
+    return Estimates.of(scale, shape, reason, solutions[0] if model.estimates_location else 0.0)
 
 
-def fit_sorted(solve: Callable[[Floats], Estimates], samples: Floats, model: Model) -> Fit:
+def fit_sorted(solve: Callable[[Floats], Solution], samples: Floats, model: Model) -> Estimates:
     """Apply ``solve`` to the sorted rows, few enough at a time to bound its working memory."""
-    scale, shape = np.full((2, len(samples)), np.nan)
+    solutions = np.full((2 + model.estimates_location, len(samples)), np.nan)
     step = min(max(_VALUES_AT_ONCE // samples.shape[1], 1), _ROWS_AT_ONCE)
     for start in range(0, len(samples), step):
         ordered = np.sort(np.ascontiguousarray(samples[start : start + step]))
         rows = np.flatnonzero(ordered[:, 0] < ordered[:, -1])
         if rows.size:
             with np.errstate(all="ignore"):
-                scale[start + rows], shape[start + rows] = solve(ordered[rows])
-    return judge(scale, shape, model)
+                solutions[:, start + rows] = solve(ordered[rows])
+    return judge(solutions, model)
+
+
+def known_location_only(model: Model, estimator: Estimator) -> None:
+    """The general solvers, which need only a family's formulas, fit scale and shape."""
+    if model.estimates_location:
+        raise NotApplicableError(
+            f"{estimator.label} needs a solver of the model's own to estimate the location, "
+            f"and {model.label} is registered without one"
+        )
 
 
 def log_ratio(x: Floats, reference: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""A user's own estimator: ``function(x, model)`` returns ``(scale, shape)``."""
+"""A user's own estimator: ``function(x, model)`` returns ``(scale, shape)``.
+
+Where the model estimates the location, it returns ``(location, scale, shape)``.
+"""
 
 import reprlib
 import traceback
@@ -12,8 +15,8 @@ import numpy as np
 from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
 from efsbp.errors import InputError
+from efsbp.estimates import Estimates
 from efsbp.estimators.solving import judge
-from efsbp.results import Fit
 
 
 class UserFunctionError(InputError):
@@ -30,6 +33,8 @@ def _describe(error: BaseException) -> str:
 
 def load(estimator: Estimator) -> Callable[[Floats, str], Any]:
     """The function that the label names. It is looked up anew each time, so edits are seen."""
+    if estimator.function is not None:
+        return estimator.function
     module_name, name = estimator.options["module"], estimator.options["function"]
     try:
         module = import_module(module_name)
@@ -47,24 +52,25 @@ def load(estimator: Estimator) -> Callable[[Floats, str], Any]:
     return function
 
 
-def _estimate(result: Any, estimator: Estimator) -> Floats:
+def _estimate(result: Any, estimator: Estimator, size: int) -> Floats:
     if result is None or (isinstance(result, float) and np.isnan(result)):
-        return np.full(2, np.nan)
+        return np.full(size, np.nan)
     if isinstance(result, tuple | list) or np.ndim(result) == 1:
         parts = [np.nan if part is None else part for part in result]
-        if len(parts) == 2 and all(np.isscalar(p) or np.shape(p) == () for p in parts):
+        if len(parts) == size and all(np.isscalar(p) or np.shape(p) == () for p in parts):
             values = np.array(parts)
             if values.dtype.kind in "fiu":
                 return values
+    wanted = {2: "two real numbers, (scale, shape)", 3: "three numbers, (location, scale, shape)"}
     raise UserFunctionError(
-        f"the estimator {estimator.label} returned {reprlib.repr(result)}. It must return two "
-        "real numbers, (scale, shape), or None where the estimate does not exist."
+        f"the estimator {estimator.label} returned {reprlib.repr(result)}. It must return "
+        f"{wanted[size]}, or None where the estimate does not exist."
     )
 
 
-def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Fit:
+def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Estimates:
     function = load(estimator)
-    estimates = np.empty((len(samples), 2))
+    estimates = np.empty((len(samples), 2 + model.estimates_location))
     for row, sample in enumerate(samples):
         try:
             result = function(sample.copy(), model.label)
@@ -73,5 +79,5 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Fit
                 f"the estimator {estimator.label} raised {_describe(error)}. It is called as "
                 "function(x, model), and should return None where the estimate does not exist."
             ) from error
-        estimates[row] = _estimate(result, estimator)
-    return judge(estimates[:, 0], estimates[:, 1], model)
+        estimates[row] = _estimate(result, estimator, estimates.shape[1])
+    return judge(estimates.T, model)

@@ -20,10 +20,13 @@ class Family(ABC):
     support_min: float = 0.0
     """Observations, and so outliers, lie above this value whatever the shape."""
     shape_min: float
+    """The shapes lie above this value, which is 0 or −∞."""
     shape_span: tuple[float, float]
     """The shapes within which double precision carries the family's quantiles."""
     heavy_at_large_shape: bool
     """Whether the tail grows heavier with ξ. At the other end the law shrinks to a point."""
+    convention: str = "ξ is the family's own shape parameter"
+    """What the shape means, for a reader who knows another parametrisation."""
 
     @abstractmethod
     def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
@@ -43,6 +46,13 @@ class Family(ABC):
             raise NotApplicableError(
                 f"double precision carries the {self.name} family only at xi in [{low:g}, {high:g}]"
             )
+
+    def to_shape(self, t: ArrayLike) -> Floats:
+        """The shape at t, a coordinate that runs over the whole line."""
+        return np.exp(t) if self.shape_min == 0 else np.sinh(t)
+
+    def from_shape(self, xi: ArrayLike) -> Floats:
+        return np.log(xi) if self.shape_min == 0 else np.arcsinh(xi)
 
     def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
         return -np.expm1(self.log_sf(x, xi))

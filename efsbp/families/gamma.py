@@ -26,6 +26,7 @@ class Gamma(Family):
     shape_min = 0.0
     shape_span = (0.002, 1e9)
     heavy_at_large_shape = False
+    convention = "ξ is the usual Gamma shape, so a smaller ξ is a more skewed law"
 
     def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
         return special.gammainc(xi, np.maximum(x, 0.0))

@@ -24,6 +24,7 @@ class GeneralizedExtremeValue(Family):
     shape_min = -np.inf
     shape_span = (-60.0, 900.0)
     heavy_at_large_shape = True
+    convention = "ξ > 0 is a heavy tail, ξ < 0 a bounded one (SciPy's genextreme has c = −ξ)"
 
     def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):

@@ -12,6 +12,7 @@ class Weibull(Family):
     shape_min = 0.0
     shape_span = (0.001, 1e9)
     heavy_at_large_shape = False
+    convention = "ξ is the usual Weibull shape, so a smaller ξ is a heavier tail"
 
     def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):

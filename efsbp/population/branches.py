@@ -7,10 +7,9 @@ then refined on q itself.
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
@@ -24,6 +23,13 @@ EDGE = 1e-9
 
 _TABULATED = (1e-11, 1e150)  # quotients beyond these are rounding noise, or about to overflow
 _LEAST_TURN = 1e-7  # in log q; smaller wiggles are rounding
+
+
+@runtime_checkable
+class _Window(Protocol):
+    """A population quotient that is the width of a window with unequal arms."""
+
+    def shortest_arm(self, estimator: Estimator, /) -> float: ...
 
 
 class End(NamedTuple):
@@ -70,21 +76,13 @@ class Branch:
     def shape(self, quotient: Floats) -> Floats:
         """The shapes with these identifiable quotients."""
         t = self.table.invert(np.log(quotient), self.start.tabulated, self.end.tabulated)
-        return _to_shape(self.family, t)
-
-
-def _to_shape(family: Family, t: ArrayLike) -> Floats:
-    return np.exp(t) if family.shape_min == 0 else np.sinh(t)
-
-
-def _from_shape(family: Family, xi: ArrayLike) -> Floats:
-    return np.log(xi) if family.shape_min == 0 else np.arcsinh(xi)
+        return self.family.to_shape(t)
 
 
 def population_quotient(family: Family, xi: float, estimator: Estimator) -> float:
     """q(ξ), computed directly."""
     family.require_representable(xi)
-    return float(estimator.part("population").quotient(family, np.array([xi], float), estimator)[0])
+    return float(estimator.population.quotient(family, np.array([xi], float), estimator)[0])
 
 
 def _turns(y: Floats, noise: Floats) -> list[tuple[int, int]]:
@@ -103,9 +101,8 @@ def _turns(y: Floats, noise: Floats) -> list[tuple[int, int]]:
 
 @cache
 def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[End]]:
-    population = estimator.part("population")
-
-    arm = population.shortest_arm(estimator) if hasattr(population, "shortest_arm") else 1.0
+    population = estimator.population
+    arm = population.shortest_arm(estimator) if isinstance(population, _Window) else 1.0
 
     def noise(log_q: Floats) -> Floats:
         """The rounding error of log q. A short arm is the difference of numbers near the median."""
@@ -113,14 +110,14 @@ def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[E
 
     def log_q(t: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log(population.quotient(family, _to_shape(family, t), estimator))
+            return np.log(population.quotient(family, family.to_shape(t), estimator))
 
     def turning_point(index: int, sign: int) -> End:
         around = table.t[index - 1], table.t[index + 1]
         t, value = minimum(lambda t: sign * log_q(t), *around, points=33, rounds=4)
-        return End(float(_to_shape(family, t)), float(np.exp(sign * value)), (t, sign * value))
+        return End(float(family.to_shape(t)), float(np.exp(sign * value)), (t, sign * value))
 
-    start, end = _from_shape(family, family.shape_span)
+    start, end = family.from_shape(family.shape_span)
     grid = np.linspace(start, end, 121)
     values = log_q(grid)
     usable = grid[(values > np.log(_TABULATED[0] / arm)) & (values < np.log(_TABULATED[1]))]
@@ -143,7 +140,7 @@ def _branches(model: Model, estimator: Estimator) -> list[Branch]:
     table, ends = _tabulate(family, estimator)
     if model.shape_min > family.shape_min:
         q = population_quotient(family, model.shape_min, estimator)
-        cut = End(model.shape_min, q, (float(_from_shape(family, model.shape_min)), np.log(q)))
+        cut = End(model.shape_min, q, (float(family.from_shape(model.shape_min)), np.log(q)))
         ends = [cut, *(end for end in ends if end.shape > cut.shape)]
     return [Branch(start, end, family, table) for start, end in pairwise(ends)]
 

@@ -14,7 +14,7 @@ from efsbp.dispersion.quantiles import median
 from efsbp.errors import NotApplicableError
 from efsbp.population.kmad import quotient
 from efsbp.published.joint_counts import JointCounts
-from efsbp.published.law import Law, Medians, binomial_from, integrate, require_order_statistic
+from efsbp.published.law import CountLaw, Medians, binomial_from, integrate, require_order_statistic
 from efsbp.published.ranks import below, up_to
 
 
@@ -50,7 +50,7 @@ def limit(model: Model, estimator: Estimator, xi: float) -> float:
     return max(abp, 0.0)
 
 
-def law(model: Model, estimator: Estimator, xi: float, n: int) -> Law:
+def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
     reach, window = _multiples(model, estimator)
     require_order_statistic(estimator, n)
     above = (n - 1) // 2

@@ -22,7 +22,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 @dataclass(frozen=True)
-class Law:
+class CountLaw:
     """E N/n, P(N = 0), and the fraction q1 that a study of 10,000 runs will rarely undercut."""
 
     efsbp: float
@@ -94,7 +94,7 @@ def integrate(
     n: int,
     mean: Callable[[Medians], Floats],
     at_most: Callable[[int, Medians], Floats],
-) -> Law:
+) -> CountLaw:
     """The law of N from E(N | median) and P(N ≤ L | median). A median ≤ 0 gives N = 0."""
     family.require_representable(xi)
     a, b = n // 2 + 1, (n + 1) // 2
@@ -130,4 +130,4 @@ def integrate(
         else:
             low = middle + 1
     p0 = min(not_positive + expect(partial(at_most, 0), 1e-315), 1.0)
-    return Law(expect(mean, 1e-13) / n, p0, max(low - 1, 0) / n)
+    return CountLaw(expect(mean, 1e-13) / n, p0, max(low - 1, 0) / n)

@@ -8,7 +8,7 @@ from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
 from efsbp.dispersion.pickands import positions
 from efsbp.errors import NotApplicableError
-from efsbp.published.law import Law, Medians, binomial_from, integrate, require_order_statistic
+from efsbp.published.law import CountLaw, Medians, binomial_from, integrate, require_order_statistic
 from efsbp.published.ranks import below, up_to
 
 _NOMINAL = 0.25
@@ -46,14 +46,14 @@ def limit(model: Model, estimator: Estimator, xi: float) -> float:
     return max(float(family.sf(multiple * family.median(xi), xi)) - 0.25, 0.0)
 
 
-def law(model: Model, estimator: Estimator, xi: float, n: int) -> Law:
+def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
     """N = (gap − B)₊, where Q3 is ``gap`` ranks above the median and B counts (Q2, c·Q2)."""
     multiple = _multiple(model, estimator)
     median, quartile = positions(n, estimator)
     if median == quartile:
-        return Law(0.0, 1.0, 0.0)
+        return CountLaw(0.0, 1.0, 0.0)
     if multiple is None:
-        return Law(_NOMINAL, 0.0, _NOMINAL)
+        return CountLaw(_NOMINAL, 0.0, _NOMINAL)
     require_order_statistic(estimator, n)
     gap, above = quartile.below - median.below, n - 1 - median.below
 

@@ -14,7 +14,7 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Criterion, Estimator, Model
 from efsbp.estimators.user import UserFunctionError
-from efsbp.results import Attack
+from efsbp.worst_case.attack import Attack
 from efsbp.worst_case.moves import (
     NO_MOVE,
     Marks,
@@ -58,8 +58,7 @@ class _Subject:
 
     def estimates(self, samples: Floats) -> Floats:
         """Shape and log scale, one row a sample; NaN where invalid."""
-        part = self.estimator.part("fit")
-        fit = part.fit(samples, self.model, self.estimator, self.criterion.near)
+        fit = self.estimator.estimate(samples, self.model, self.criterion.near)
         return np.column_stack([fit.shape, np.log(fit.scale)])
 
     def estimates_under_attack(self, samples: Floats) -> Floats:

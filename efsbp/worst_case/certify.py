@@ -7,9 +7,10 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Criterion, Estimator, Model
 from efsbp.errors import NotApplicableError
+from efsbp.estimates import Reason
 from efsbp.estimators.matching import reasons
 from efsbp.population.branches import EDGE, Branch, End, branch_at
-from efsbp.results import Attack, Reason
+from efsbp.worst_case.attack import Attack
 from efsbp.worst_case.target import Found, Target
 
 Search = Callable[[Floats, Estimator, Target], Found]
@@ -44,7 +45,7 @@ def _run(
 ) -> tuple[np.ndarray, Found, Ways]:
     """Which samples have an estimate, and for those the checked result of the search."""
     branch = branch_at(model, estimator, criterion.near)
-    statistics = estimator.part("sample").statistics
+    statistics = estimator.sample.statistics
     location, quotient = statistics(ordered, estimator)
     valid = reasons(location, quotient, branch) == Reason.VALID
     found = search(ordered[valid], estimator, Target.of(model, branch))

@@ -10,17 +10,6 @@ from efsbp.results import Breakdown
 from pipeline.fitting.findings import Analysis, Finding
 from pipeline.present.markup import Table, one_line, plain
 
-_CONVENTIONS = {
-    "gpd": "ξ > 0 is a heavy tail, ξ < 0 a bounded one (SciPy's c = ξ; Hosking's k = −ξ)",
-    "gev": "ξ > 0 is a heavy tail, ξ < 0 a bounded one (SciPy's genextreme has c = −ξ)",
-    "weibull": "ξ is the usual Weibull shape, so a smaller ξ is a heavier tail",
-    "gamma": "ξ is the usual Gamma shape, so a smaller ξ is a more skewed law",
-}
-
-
-def _convention(analysis: Analysis) -> str:
-    return _CONVENTIONS[analysis.model.family.name]
-
 
 def _finite(value: float) -> float | None:
     return float(value) if isfinite(value) else None
@@ -53,7 +42,7 @@ def as_json(analysis: Analysis) -> str:
     record = {
         "n": sample.values.size,
         "model": analysis.model.label,
-        "shape_convention": _convention(analysis),
+        "shape_convention": analysis.model.family.convention,
         "column": sample.column.name,
         "values_read": sample.column.values.size,
         "missing": sample.column.missing,
@@ -108,7 +97,8 @@ def _heading(analysis: Analysis) -> str:
             f"the {sample.values.size:,} excesses over {sample.origin:.15g} "
             f"({sample.rate:.2%} of {column.values.size:,} values)"
         )
-    return f"{source}\n{analysis.model.title} fitted to {what}\nShape: {_convention(analysis)}"
+    model = analysis.model
+    return f"{source}\n{model.title} fitted to {what}\nShape: {model.family.convention}"
 
 
 def _about_quantile(analysis: Analysis) -> list[str]:

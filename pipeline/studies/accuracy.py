@@ -38,7 +38,7 @@ def compute_block(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
     """The errors of the shape and of the log scale, one column a replicate; NaN where invalid."""
     model, estimator = subjects(cell)
     samples = _contaminated(tuple(cell[name] for name in _SAMPLE_LABELS), settings, block)
-    fit = estimator.part("fit").fit(samples, model, estimator, cell["xi"])
+    fit = estimator.estimate(samples, model, cell["xi"])
     return np.stack([fit.shape - cell["xi"], np.log(fit.scale)])
 
 

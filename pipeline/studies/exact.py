@@ -8,4 +8,4 @@ from pipeline.studies.subjects import subjects
 
 def compute(cell: Cell, settings: Settings) -> dict[str, float]:
     model, estimator = subjects(cell)
-    return asdict(estimator.part("published").law(model, estimator, cell["xi"], cell["n"]))
+    return asdict(estimator.published.law(model, estimator, cell["xi"], cell["n"]))

@@ -11,7 +11,7 @@ from pipeline.studies.tally import Tally
 
 def compute_block(cell: Cell, settings: ReplicateSettings, block: int) -> Tally:
     model, estimator = subjects(cell)
-    counts = estimator.part("published").counts
+    counts = estimator.published.counts
     return Tally.of(counts(samples_of(cell, settings, block), model, estimator))
 
 

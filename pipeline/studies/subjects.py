@@ -6,7 +6,9 @@ from pipeline.studies.definition import Cell
 
 
 def subjects(cell: Cell) -> tuple[Model, Estimator]:
-    """The cell's model and estimator, once ξ is known to lie in the model."""
+    """The cell's model and estimator, once ξ and the estimator are known to suit the model."""
     model = parse_model(cell["model"])
     model.require_shape(cell["xi"])
-    return model, parse_estimator(cell["estimator"])
+    estimator = parse_estimator(cell["estimator"])
+    estimator.require_model(model)
+    return model, estimator

@@ -19,7 +19,7 @@ def compute_block(cell: Cell, settings: WorstCaseSettings, block: int) -> Bracke
     model, estimator = subjects(cell)
     criterion = Criterion(near=cell["xi"], distance=settings.distance)
     samples = samples_of(cell, settings, block)
-    lower, upper = estimator.part("worst_case").counts(samples, model, estimator, criterion)
+    lower, upper = estimator.worst_case.counts(samples, model, estimator, criterion)
     return None if lower is None else Tally.of(lower), Tally.of(upper)
 
 

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ import efsbp
 from efsbp.labels import parse_estimator, parse_model
 from tests.efsbp import literal
 
-DANISH = Path(__file__).parents[3] / "shared" / "data" / "danish-fire-losses.csv"
 DANISH_FITS = {
     (1, "pickands"): (0.910858, 0.601879),
     (1, "medkmad"): (0.953197, 0.478465),
@@ -24,11 +22,9 @@ DANISH_FITS = {
 }
 
 
-@pytest.mark.skipif(not DANISH.exists(), reason="the Danish fire losses are not distributed")
 @pytest.mark.parametrize(("threshold", "label"), DANISH_FITS)
-def test_danish_fire_losses(threshold, label):
-    losses = np.loadtxt(DANISH, delimiter=",", skiprows=1, usecols=1)
-    fit = efsbp.fit(losses[losses > threshold] - threshold, "gpd", label)
+def test_danish_fire_losses(danish, threshold, label):
+    fit = efsbp.fit(danish[danish > threshold] - threshold, "gpd", label)
     # The interpolated figures come from R's RobExtremes, rounded to five decimals.
     tolerance = 2e-5 if "interpolated" in label else 1e-5
     assert (fit.scale, fit.shape) == pytest.approx(DANISH_FITS[threshold, label], abs=tolerance)

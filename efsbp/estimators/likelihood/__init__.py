@@ -1,4 +1,1 @@
-"""Maximum likelihood with the location known, one module a family.
-
-Each has ``maximise(ordered)``: scale and shape of each sorted row, NaN where there is no maximum.
-"""
+"""Maximum likelihood: a ``Solver`` for each family that has its own, and a general one."""

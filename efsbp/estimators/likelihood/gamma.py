@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from efsbp.arrays import Floats
-from efsbp.estimators.solving import Estimates, log_ratio, root
+from efsbp.estimators.solving import log_ratio, root
 
 
 def _excess(log_shape: Floats, gap: Floats) -> Floats:
@@ -13,7 +13,7 @@ def _excess(log_shape: Floats, gap: Floats) -> Floats:
     return np.log(np.where(xi > 300, series, log_shape - special.digamma(xi)) / gap)
 
 
-def maximise(ordered: Floats) -> Estimates:
+def solve(ordered: Floats) -> tuple[Floats, Floats]:
     largest = ordered[:, -1:]
     mean = (ordered / largest).mean(axis=1, keepdims=True) * largest
     gap = (ordered / mean - 1 - log_ratio(ordered, mean)).mean(axis=1)

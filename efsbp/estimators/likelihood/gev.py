@@ -9,7 +9,6 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
 from efsbp.estimators.likelihood.peaks import AT_THE_EDGE, highest_peak
-from efsbp.estimators.solving import Estimates
 
 
 @kernel
@@ -65,7 +64,7 @@ def _profile(samples: Floats, rows: Ints, positions: Floats) -> Floats:
     return result
 
 
-def maximise(ordered: Floats) -> Estimates:
+def solve(ordered: Floats) -> tuple[Floats, Floats]:
     largest = np.maximum(-ordered[:, 0], ordered[:, -1])
     y = ordered / largest[:, None]
     sizes = np.where(y == 0, 1.0, np.abs(y))

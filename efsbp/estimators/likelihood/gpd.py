@@ -9,7 +9,6 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
 from efsbp.estimators.likelihood.peaks import AT_THE_EDGE, highest_peak
-from efsbp.estimators.solving import Estimates
 
 
 @kernel
@@ -49,7 +48,7 @@ def _profile(samples: Floats, rows: Ints, positions: Floats) -> Floats:
     return result
 
 
-def maximise(ordered: Floats) -> Estimates:
+def solve(ordered: Floats) -> tuple[Floats, Floats]:
     largest = ordered[:, -1]
     y = ordered / largest[:, None]
     start = np.minimum(np.log1p(1 / y[:, y.shape[1] // 2]), 1e3)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from efsbp.arrays import Floats, Ints
-from efsbp.estimators.solving import Estimates, root
+from efsbp.estimators.solving import root
 
 Profile = Callable[[Floats, Ints, Floats], Floats]
 """From (samples, rows, positions of each row) to slope, log-likelihood, scale and shape there."""
@@ -30,7 +30,7 @@ def _offsets(growth: float) -> Floats:
 
 def highest_peak(
     profile: Profile, samples: Floats, start: Floats, ends: tuple[Floats, Floats], growth: float
-) -> Estimates:
+) -> tuple[Floats, Floats]:
     """Scan outward from ``start`` to both ``ends``, with steps that grow by at most ``growth``."""
     # The dip between a peak and the unbounded rise is about n wide: small samples need fine steps.
     offsets = _offsets(min(max(samples.shape[1] / 300, 0.03), growth))

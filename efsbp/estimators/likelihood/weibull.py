@@ -3,10 +3,10 @@
 import numpy as np
 
 from efsbp.arrays import Floats, Ints
-from efsbp.estimators.solving import Estimates, log_ratio, root
+from efsbp.estimators.solving import log_ratio, root
 
 
-def maximise(ordered: Floats) -> Estimates:
+def solve(ordered: Floats) -> tuple[Floats, Floats]:
     logs = log_ratio(ordered, ordered[:, -1:])
     spread = -logs.mean(axis=1)
     standard = logs / spread[:, None]

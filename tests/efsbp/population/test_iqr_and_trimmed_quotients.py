@@ -16,7 +16,7 @@ CASES = [
 
 def population(model, xi, label):
     estimator = parse_estimator(label)
-    part, arguments = estimator.part("population"), (np.array([xi]), estimator)
+    part, arguments = estimator.population, (np.array([xi]), estimator)
     family = parse_model(model).family
     return part.location(family, *arguments)[0], part.quotient(family, *arguments)[0]
 
@@ -48,7 +48,7 @@ def test_the_sample_statistics_against_numpy_and_scipy(n):
 
     def statistics(label):
         estimator = parse_estimator(label)
-        return estimator.part("sample").statistics(x, estimator)
+        return estimator.sample.statistics(x, estimator)
 
     for option, method in (("order", "inverted_cdf"), ("interpolated", "linear")):
         first, third = np.quantile(x, [0.25, 0.75], axis=1, method=method)

@@ -82,7 +82,7 @@ def test_the_interpolant_inverts_the_quotient_itself(model, label):
     found, estimator = branch(model, label), parse_estimator(label)
     start, end = max(found.start.shape, -8) + 0.01, min(found.end.shape, 12) - 0.01
     xi = np.random.default_rng(0).uniform(start, end, 150)
-    q = estimator.part("population").quotient(found.family, xi, estimator)
+    q = estimator.population.quotient(found.family, xi, estimator)
     usable = (q > found.identifiable[0]) & (q < found.identifiable[1])
     assert usable.mean() > 0.9
     np.testing.assert_allclose(found.shape(q[usable]), xi[usable], atol=1e-6, rtol=0)

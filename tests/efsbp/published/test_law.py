@@ -15,7 +15,7 @@ from tests.efsbp import literal
 
 def published(what, model, label, *arguments):
     estimator = parse_estimator(label)
-    return getattr(estimator.part("published"), what)(parse_model(model), estimator, *arguments)
+    return getattr(estimator.published, what)(parse_model(model), estimator, *arguments)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_simulation_agrees_with_the_law(model, label, xi, n):
     xi = xi if xi > chosen.shape_min else 6.0
     runs = 20_000
     samples = chosen.family.draw(Stream(5, n, 0, runs), xi)
-    counts = estimator.part("published").counts(samples, chosen, estimator)
+    counts = estimator.published.counts(samples, chosen, estimator)
     law = published("law", model, label, xi, n)
     error = max(counts.std(), 0.01) / math.sqrt(runs) / n
     assert abs(counts.mean() / n - law.efsbp) < 4 * error
@@ -62,7 +62,7 @@ def test_an_odd_n_has_a_law_under_interpolation_and_an_even_n_says_why_not():
     label, model = "pickands(quantiles=interpolated)", parse_model("gpd")
     estimator = parse_estimator(label)
     samples = model.family.draw(Stream(0, 23, 0, 20_000), 0.7)
-    counts = estimator.part("published").counts(samples, model, estimator) / 23
+    counts = estimator.published.counts(samples, model, estimator) / 23
     assert abs(counts.mean() - published("law", "gpd", label, 0.7, 23).efsbp) < 4 * stats.sem(
         counts
     )
