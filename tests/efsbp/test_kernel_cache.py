@@ -1,0 +1,71 @@
+"""Whatever is wrong with the cache, a kernel gives its value."""
+
+import errno
+import fcntl
+import importlib.util
+import shutil
+import sys
+
+import pytest
+
+from efsbp import kernel_cache
+
+SOURCE = "from efsbp.compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Gives the kernel as a new process would find it, with the cache in ``tmp_path/efsbp``."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    (path := tmp_path / "doubling.py").write_text(SOURCE)
+
+    def load():
+        kernel_cache.cache_root.cache_clear()
+        kernel_cache._lock.cache_clear()
+        spec = importlib.util.spec_from_file_location("doubling", path)
+        monkeypatch.setitem(sys.modules, "doubling", importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(sys.modules["doubling"])
+        return sys.modules["doubling"].double
+
+    yield load
+    kernel_cache.cache_root.cache_clear()
+
+
+def was_cached(double):
+    assert double(21) == 42
+    assert double.signatures
+    return bool(double.stats.cache_hits)
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("content", [b"", b"rubbish"])
+def test_a_damaged_file_is_replaced(load, tmp_path, pattern, content):
+    assert not was_cached(load())
+    (file,) = tmp_path.rglob(pattern)
+    file.write_bytes(content)
+    assert not was_cached(load())
+    assert was_cached(load())
+
+
+def test_a_cache_that_cannot_be_written(load, tmp_path):
+    double = load()
+    (folder,) = (tmp_path / "efsbp").iterdir()
+    shutil.rmtree(folder)
+    folder.write_text("in the way")
+    assert not was_cached(double)
+
+
+@pytest.mark.filterwarnings("ignore:flock")
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks(load, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    assert not was_cached(load())
+
+
+def test_a_numba_whose_internals_have_moved(load, monkeypatch):
+    monkeypatch.delattr("numba.core.caching.FunctionCache")
+    assert not was_cached(load())
+    assert not was_cached(load())
