@@ -12,7 +12,6 @@ The cache only saves time. Whatever goes wrong with it, the kernel is compiled i
 import hashlib
 import os
 import re
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -22,6 +21,8 @@ from typing import Any
 import numba
 from filelock import FileLock
 
+from efsbp.file_locks import has_locks
+
 _CONFIG: Any = numba.config
 _IMPORT = re.compile(r"^from (efsbp\.[\w.]+) import", re.MULTILINE)
 _PATIENCE = 120
@@ -30,16 +31,14 @@ _PATIENCE = 120
 
 @cache
 def cache_root() -> Path | None:
-    """The first of the usual places that can be written, or None to compile in memory."""
+    """The first usual place that can be written and locked; None to compile in memory."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
         folder = Path(base, "efsbp")
-        try:
+        with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
+            if has_locks(folder):
+                return folder
     return None
 
 
@@ -75,7 +74,7 @@ class _Lock:
             try:
                 if self.works:
                     stack.enter_context(self._file)
-            except (OSError, NotImplementedError):  # NFS and Lustre may have no locks
+            except (OSError, NotImplementedError):
                 self.works = False
             yield
 

@@ -172,9 +172,9 @@ def _prepare_cube(folder: Folder, plan: CubePlan) -> None:
         # The old description stays until the cells that it no longer fits are flagged.
         attributes = stored.attributes if stored else plan.attributes
         stored = folder.rebuild(name, plan.axes, variables, attributes, stored)
-    stored.flag(plan.outdated, stale=True)
+    stored.flag_stale(plan.outdated)
     stored.describe(plan.attributes, variables)
-    stored.flag(plan.revived, stale=False)
+    stored.revive(plan.revived)
 
 
 def _versions() -> dict[str, str]:

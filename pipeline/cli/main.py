@@ -1,13 +1,14 @@
 """The ``efsbp`` command: its subcommands, and how errors reach the user."""
 
-import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 from efsbp.errors import InputError
 from pipeline.cli import fit, init, listing, query, recommend, run, status
+from pipeline.cli.console import spell_out_missing_letters
 from pipeline.cli.flags import naming_flags
 
 app = typer.Typer(
@@ -25,11 +26,26 @@ app.command("init")(naming_flags(init.command))
 app.command("list")(naming_flags(listing.command))
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"efsbp {version('efsbp')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     """Run the command line. Bad input ends with one message and exit status 2."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # Not every locale has ξ, or the letters of a user's title.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    spell_out_missing_letters()
     try:
         app(prog_name="efsbp")
     except InputError as error:

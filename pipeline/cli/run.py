@@ -33,10 +33,12 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Submit Slurm, PBS, SGE or LSF jobs as this file says."),
     ] = None,
-    stage: Annotated[
+    stages: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="Only this cube, or tables, figures or report. Repeatable."
+            "--stage",
+            metavar="NAME",
+            help="Only this cube, or tables, figures or report. Repeatable.",
         ),
     ] = None,
     dry_run: Annotated[
@@ -65,14 +67,15 @@ def command(
             workers=workers,
             scheduler=scheduler,
             cluster=cluster,
-            stages=stage,
+            stages=stages,
             dry_run=dry_run,
             force=force,
             keep_stale=keep_stale,
             dashboard=dashboard,
         )
     except _Stopped as stop:
-        say("Stopped. The finished cells are stored: run the same command to go on.")
+        command = "the same command without --force" if force else "the same command"
+        say(f"Stopped. The finished cells are stored: run {command} to go on.")
         sys.exit(128 + stop.args[0])
     if as_json:
         print(json.dumps({key: it for key, it in vars(summary).items() if key != "out"}))

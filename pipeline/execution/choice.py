@@ -25,13 +25,13 @@ def choose_cluster(
     cluster: Path | None,
     dashboard: bool,
 ) -> Opener:
-    given = {"client": client, "--workers": workers, "--scheduler": scheduler, "--cluster": cluster}
-    if len(chosen := [name for name, value in given.items() if value is not None]) > 1:
+    given = {"client": client, "workers": workers, "scheduler": scheduler, "cluster": cluster}
+    if len(chosen := [f"`{name}`" for name, value in given.items() if value is not None]) > 1:
         raise InputError(f"{' and '.join(chosen)} each choose the cluster. Give only one.")
     if workers is not None and (type(workers) is not int or not 1 <= workers <= MAX_WORKERS):
-        raise InputError(f"--workers must be from 1 to {MAX_WORKERS}, not {workers!r}")
+        raise InputError(f"`workers` must be from 1 to {MAX_WORKERS}, not {workers!r}")
     if dashboard and client is None and scheduler is None and find_spec("bokeh") is None:
-        raise InputError("--dashboard needs bokeh: pip install bokeh")
+        raise InputError("`dashboard` needs bokeh: pip install bokeh")
     file = read_cluster_file(cluster) if cluster else None
 
     def open_pool(useful: int) -> AbstractContextManager[Pool]:

@@ -47,7 +47,7 @@ def read_cluster_file(path: Path) -> ClusterFile:
             raise InputError(f"system: {unknown('batch system', name, SYSTEMS)}")
         fewest, most = _jobs(options.pop("jobs", 1))
     if find_spec("dask_jobqueue") is None:
-        raise InputError("--cluster needs dask-jobqueue: pip install dask-jobqueue")
+        raise InputError("`cluster` needs dask-jobqueue: pip install dask-jobqueue")
     return ClusterFile(path, SYSTEMS[name], fewest, most, options)
 
 

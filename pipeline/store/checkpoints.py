@@ -7,6 +7,7 @@ fingerprint, then its blocks in order. Reading stops at a record that a kill has
 import hashlib
 import json
 import os
+import shutil
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
@@ -50,6 +51,10 @@ class Checkpoints:
 
     def discard(self, labels: dict[str, Any]) -> None:
         self._path(labels).unlink(missing_ok=True)
+
+    def discard_all(self) -> None:
+        if self._folder.exists():
+            shutil.rmtree(self._folder)
 
     def _path(self, labels: dict[str, Any]) -> Path:
         return self._folder / hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:32]

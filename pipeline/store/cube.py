@@ -15,7 +15,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
 from efsbp.errors import InputError
-from pipeline.store.files import write_atomically
+from pipeline.store.files import patiently, write_atomically
 from pipeline.store.layout import (
     Axes,
     Indices,
@@ -26,8 +26,10 @@ from pipeline.store.layout import (
     regions,
     shape_of,
 )
-from pipeline.store.status import BOOKKEEPING, Status
+from pipeline.store.status import BOOKKEEPING, RERUN_FAILED, Status
 from pipeline.studies.definition import Variable
+
+Places = tuple[Indices, ...]
 
 UNREADABLE = (ValueError, RuntimeError, KeyError, TypeError, IndexError, FileNotFoundError)
 """What zarr and its codecs raise for a damaged file."""
@@ -50,7 +52,7 @@ class Records:
     cells: Indices
     status: NDArray[np.int8]
     fingerprint: NDArray[np.uint64]
-    message: NDArray[Any]
+    message: NDArray[np.object_]
     values: Mapping[str, NDArray[np.float64]]
 
 
@@ -99,6 +101,34 @@ class StoredCube:
     def read(self, name: str, region: Region = ()) -> NDArray[Any]:
         return np.asarray(self.array(name)[region or ...])
 
+    def texts(self, region: Region = ()) -> NDArray[np.object_]:
+        """The messages as Python strings: fancy indexing blanks NumPy's own before NumPy 2.3."""
+        return self.read("message", region).astype(object)
+
+    def errors(self, status: NDArray[np.int8]) -> dict[int, str]:
+        """By flat index, the errors of failed cells, and of stale ones whose rerun failed."""
+        flat = status.ravel()
+        cells = np.flatnonzero((flat == Status.FAILED.value) | (flat == Status.STALE.value))
+        texts = self.texts().ravel()[cells] if len(cells) else ()
+        return {
+            cell: text.partition(RERUN_FAILED)[2] or text
+            for cell, text in zip(cells.tolist(), texts, strict=True)
+            if flat[cell] == Status.FAILED.value or RERUN_FAILED in text
+        }
+
+    def lost_statuses(self) -> list[Region]:
+        """The chunks that have fingerprints but no file of statuses, which is written first."""
+        return [
+            region
+            for region in regions(self.shape, self.chunks)
+            if self.chunk_file("fingerprint", region).exists()
+            and not self.chunk_file("status", region).exists()
+        ]
+
+    def _put(self, name: str, region: Region, block: NDArray[Any]) -> None:
+        array = self.array(name)
+        patiently(array.__setitem__, region, block.astype(array.dtype, copy=False))
+
     def chunk_file(self, name: str, region: Region) -> Path:
         place = (part.start // size for part, size in zip(region, self.chunks, strict=True))
         return self.path / name / ".".join(["c", *map(str, place)])
@@ -117,34 +147,57 @@ class StoredCube:
         fingerprint changes before the values, which is how a reader notices a replaced value.
         """
         blank = np.full(len(records.cells), np.nan)
-        columns = {"fingerprint": records.fingerprint, "message": records.message}
-        columns |= {name: records.values.get(name, blank) for name in self.names}
+        columns = {name: records.values.get(name, blank) for name in self.names}
         for region, places, members in by_chunk(records.cells, self.shape, self.chunks):
             status = self.read("status", region)
-            if status[places].any():
+            if status[places].any() or not self.chunk_file("status", region).exists():
                 status[places] = Status.NOT_RUN
-                self.array("status")[region] = status
+                self._put("status", region, status)
+            self._update("fingerprint", region, places, records.fingerprint[members])
+            self._update_texts(region, places, records.message[members])
             for name, column in columns.items():
-                block = self.read(name, region)
-                if name == "message" and (block[places] == column[members]).all():
-                    continue
-                block[places] = column[members]
-                self.array(name)[region] = block
+                self._update(name, region, places, column[members])
 
     def vouch(self, records: Records) -> None:
         for region, places, members in by_chunk(records.cells, self.shape, self.chunks):
-            status = self.read("status", region)
-            status[places] = records.status[members]
-            self.array("status")[region] = status
+            self._update("status", region, places, records.status[members])
 
-    def flag(self, cells: Indices, *, stale: bool) -> None:
-        """Mark results as stale, or as current again."""
+    def note_errors(self, cells: Indices, errors: NDArray[np.object_]) -> None:
+        """Put the error of a rerun beside the results that it was to replace, which are stale."""
+        for region, places, members in by_chunk(cells, self.shape, self.chunks):
+            own = self._own_texts(region, places)
+            self._update_texts(region, places, own + RERUN_FAILED + errors[members])
+
+    def flag_stale(self, cells: Indices) -> None:
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
-            status = self.read("status", region)
-            reasons = self.read("message", region)[places]
-            current = np.where(reasons == "", Status.OK, Status.NOT_APPLICABLE)
-            status[places] = Status.STALE if stale else current
-            self.array("status")[region] = status
+            self._update("status", region, places, Status.STALE)
+
+    def revive(self, cells: Indices) -> None:
+        """Give stale results the status and the message that they had."""
+        for region, places, _ in by_chunk(cells, self.shape, self.chunks):
+            self._update_texts(region, places, reasons := self._own_texts(region, places))
+            status = np.where(reasons == "", Status.OK, Status.NOT_APPLICABLE)
+            self._update("status", region, places, status)
+
+    def mask_fingerprints(self, cells: Indices, mask: np.uint64) -> None:
+        for region, places, _ in by_chunk(cells, self.shape, self.chunks):
+            kept = self.read("fingerprint", region)[places] & mask
+            self._update("fingerprint", region, places, kept)
+
+    def _update(self, name: str, region: Region, places: Places, values: Any) -> None:
+        block = self.read(name, region)
+        block[places] = values
+        self._put(name, region, block)
+
+    def _own_texts(self, region: Region, places: Places) -> NDArray[np.object_]:
+        texts = self.texts(region)[places]
+        return np.array([text.partition(RERUN_FAILED)[0] for text in texts], object)
+
+    def _update_texts(self, region: Region, places: Places, texts: NDArray[np.object_]) -> None:
+        block = self.texts(region)
+        if (block[places] != texts).any():
+            block[places] = texts
+            self._put("message", region, block)
 
     def describe(self, attributes: Mapping[str, Any], variables: Sequence[Variable]) -> None:
         """Bring the attributes up to date. The variables must be the ones stored."""
@@ -173,7 +226,8 @@ def build_cube(
     for name, labels in axes.items():
         kind, size = type(labels[0]), (len(labels),)
         fill = np.nan if kind is float else kind()
-        _create(path, name, [name], size, size, kind, fill, {})[:] = np.array(labels)
+        axis = _create(path, name, [name], size, size, kind, fill, {})
+        patiently(axis.__setitem__, ..., np.array(labels))
     arrays = _BOOKKEEPING | {v.name: ("float64", np.nan, _attributes(v)) for v in variables}
     for name, (dtype, fill, described) in arrays.items():
         _create(path, name, list(axes), shape_of(axes), chunks, dtype, fill, described)
@@ -188,11 +242,11 @@ def _copy(old: StoredCube, new: StoredCube) -> None:
     touched = [region for region in regions(new.shape, new.chunks) if used[region].any()]
     for name in (*BOOKKEEPING, *new.names):
         array = new.array(name)
-        whole = np.full(new.shape, array.fill_value, array.dtype)
+        whole = np.full(new.shape, array.fill_value, object if name == "message" else array.dtype)
         if name in (*BOOKKEEPING, *old.names):
-            whole[target] = old.read(name)
+            whole[target] = old.texts() if name == "message" else old.read(name)
         for region in touched:
-            array[region] = whole[region]
+            new._put(name, region, whole[region])
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -227,7 +281,8 @@ def _create(
     fill: Any,
     attributes: dict[str, Any],
 ) -> zarr.Array:
-    return zarr.create_array(
+    return patiently(
+        zarr.create_array,
         LocalStore(path / name),
         shape=shape,
         chunks=chunks,

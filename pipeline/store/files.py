@@ -1,10 +1,26 @@
 """Writing files so that a kill or a full disk leaves either the old content or the new."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, TypeVar
 
 from efsbp.errors import InputError
+
+Result = TypeVar("Result")
+
+_PAUSES = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)
+
+
+def patiently(action: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
+    """Windows refuses to rename or delete a file while a reader or a virus scanner has it open."""
+    for pause in _PAUSES:
+        try:
+            return action(*arguments, **options)
+        except PermissionError:
+            time.sleep(pause)
+    return action(*arguments, **options)
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -15,7 +31,7 @@ def write_atomically(path: Path, content: bytes) -> None:
     partial = path.with_name(f"{path.name}.partial")
     try:
         partial.write_bytes(content)
-        partial.replace(path)
+        patiently(partial.replace, path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -28,5 +44,5 @@ def writing_to(out: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(
             f"cannot write to {out}: {error.strerror or error}. Nothing stored is lost. "
-            "Free some space or mend the permissions and run again, or choose another --out."
+            "Free some space or mend the permissions and run again, or choose another `out`."
         ) from None

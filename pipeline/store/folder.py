@@ -6,6 +6,7 @@ the cube is in ``old/``, where readers look for it and from where the next run p
 
 import json
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,20 +14,28 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from efsbp.errors import InputError
+from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.cube import StoredCube, build_cube
-from pipeline.store.files import write_atomically, writing_to
+from pipeline.store.files import patiently, write_atomically, writing_to
 from pipeline.store.layout import Axes, Region
+from pipeline.store.lock import sole_writer
 from pipeline.store.status import BOOKKEEPING
 from pipeline.studies.definition import Variable
 
 FORMAT_VERSION = 1
+_URL = re.compile(r"[A-Za-z][\w+.-]+(::\w+)*:([/\\]|$)")
+"""``Path`` turns s3://bucket into s3:/bucket. One letter before the colon is a Windows drive."""
 
 
 class Folder:
     def __init__(self, out: str | os.PathLike[str]) -> None:
+        if _URL.match(os.fspath(out)):
+            raise InputError(
+                f"{out} looks like a URL, and results live in a folder of a file system. Use a "
+                "local or mounted folder, and copy it to or from the remote store with another "
+                "tool. If this is a folder's name, give its full path."
+            )
         self.path = Path(os.path.expanduser(out))
         self.store = self.path / "store.zarr"
         self.private = self.path / ".efsbp"
@@ -70,13 +79,16 @@ class Folder:
             return
         with writing_to(self.path):
             if self.path.exists() and not self.path.is_dir():
-                raise InputError(f"{self.path} is a file. Give --out a new or empty folder.")
+                raise InputError(f"{self.path} is a file. Give `out` a new or empty folder.")
             others = sorted(p.name for p in self.path.glob("*") if not p.name.startswith("."))
         if others:
             raise InputError(
                 f"{self.path} holds something other than a sweep's results, such as {others[0]}. "
-                "Give --out a new or empty folder."
+                "Give `out` a new or empty folder."
             )
+
+    def checkpoints(self, name: str) -> Checkpoints:
+        return Checkpoints(self.private / "blocks" / name)
 
     def cube_names(self) -> list[str]:
         found = [*self.store.glob("*/status/zarr.json"), *self._old.glob("*/status/zarr.json")]
@@ -92,30 +104,18 @@ class Folder:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Become the one writer, and clear up after the last one."""
-        lock = FileLock(self.private / "lock", timeout=0)
-        with writing_to(self.path):
-            self.private.mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire()
-            except Timeout:
-                raise InputError(
-                    f"another run is writing to {self.path}. "
-                    "Wait for it to end, or choose another --out."
-                ) from None
-        try:
+        with sole_writer(self.private):
             with writing_to(self.path):
                 self._recover()
             yield
-        finally:
-            lock.release()
 
     def _recover(self) -> None:
         for old in self._old.glob("*"):
             if not (self.store / old.name).exists():
-                old.rename(self.store / old.name)
+                patiently(old.rename, self.store / old.name)
         for folder in (self._new, self._old):
             if folder.exists():
-                shutil.rmtree(folder)
+                patiently(shutil.rmtree, folder)
         for partial in self.store.rglob("*.partial"):
             partial.unlink()
 
@@ -167,13 +167,13 @@ class Folder:
             raise
         if place.exists():
             self._old.mkdir(exist_ok=True)
-            place.rename(old)
-        new.rename(place)
+            patiently(place.rename, old)
+        patiently(new.rename, place)
         self.publish()
         if old.exists():
             # Deleted under another name, so that whatever is in old/ is a whole cube.
-            old.rename(new)
-            shutil.rmtree(new)
+            patiently(old.rename, new)
+            patiently(shutil.rmtree, new)
         return StoredCube(place)
 
     def set_aside(self, cube: StoredCube, damaged: Sequence[Region]) -> Path:
@@ -183,5 +183,5 @@ class Folder:
         for region in damaged:
             for name in (*BOOKKEEPING, *cube.names):
                 if (file := cube.chunk_file(name, region)).exists():
-                    file.rename(shelter / f"{name}.{file.name}")
+                    patiently(file.rename, shelter / f"{name}.{file.name}")
         return shelter

@@ -34,7 +34,7 @@ def cube_names(out: Out) -> list[str]:
 
 
 def provenance(out: Out) -> dict[str, Any]:
-    """``format_version``, the ``sweep`` file's text, its ``title`` and package ``versions``."""
+    """``format_version``, the ``sweep`` file's text, its ``title``, ``versions`` and ``runs``."""
     return Folder(out).require_store()
 
 
@@ -47,8 +47,13 @@ def open_cube(out: Out, name: str) -> xr.Dataset:
 
 
 def failures(out: Out, name: str) -> list[tuple[dict[str, Any], str]]:
-    """The labels and the error of each failed cell."""
-    return messages(out, name, Status.FAILED)
+    """The labels and the error of each cell that failed, also where an older result is kept."""
+
+    def read(cube: StoredCube) -> list[tuple[dict[str, Any], str]]:
+        errors = cube.errors(cube.read("status"))
+        return [(labels_at(cube.axes, cell), error) for cell, error in errors.items()]
+
+    return inspect(out, name, read)
 
 
 def messages(out: Out, name: str, status: Status) -> list[tuple[dict[str, Any], str]]:
@@ -56,7 +61,7 @@ def messages(out: Out, name: str, status: Status) -> list[tuple[dict[str, Any], 
 
     def read(cube: StoredCube) -> list[tuple[dict[str, Any], str]]:
         cells = np.flatnonzero(cube.read("status") == status.value).tolist()
-        texts = cube.read("message").ravel()[cells].tolist() if cells else []
+        texts = cube.texts().ravel()[cells].tolist() if cells else []
         return [(labels_at(cube.axes, cell), text) for cell, text in zip(cells, texts, strict=True)]
 
     return inspect(out, name, read)
@@ -118,6 +123,8 @@ class _Snapshot:
         self.axes, self.attributes = cube.axes, dict(cube.attributes)
         self.variables = {name: dict(cube.array(name).attrs) for name in cube.names}
         self.flags = dict(cube.array("status").attrs)
+        if cube.lost_statuses():
+            raise FileNotFoundError("a file of statuses is missing")
         self.status = cube.read("status")
         self.fingerprint = cube.read("fingerprint")
         for region in regions(cube.shape, cube.chunks):

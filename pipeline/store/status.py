@@ -18,6 +18,11 @@ BOOKKEEPING = ("status", "fingerprint", "message")
 """The arrays that every cube has beside its variables."""
 
 
+RERUN_FAILED = "[the rerun failed] "
+"""In the message of a stale cell, what follows this is the error of the run that was to replace
+it. What comes before is the cell's own message."""
+
+
 def has_result(status: NDArray[np.int8]) -> NDArray[np.bool_]:
     """Whether the status vouches that the cell holds what its fingerprint's code gave."""
     return (status != Status.NOT_RUN.value) & (status != Status.FAILED.value)

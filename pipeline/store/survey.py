@@ -23,7 +23,7 @@ class Survey:
 
 
 def survey(cube: StoredCube, asked: Axes) -> Survey:
-    damaged: list[Region] = []
+    damaged = cube.lost_statuses()
     status = _read(cube, "status", [], damaged)
     used = [region for region in regions(cube.shape, cube.chunks) if status[region].any()]
     fingerprint = _read(cube, "fingerprint", used, damaged)
@@ -34,7 +34,9 @@ def survey(cube: StoredCube, asked: Axes) -> Survey:
     digest.update(status[part].tobytes() + fingerprint[part][known].tobytes())
     for name in cube.names:
         digest.update(_read(cube, name, used, damaged)[part][known].tobytes())
-    errors = _read(cube, "message", [], damaged)[part][status[part] == Status.FAILED.value]
+    troubled = np.isin(status[part], (Status.FAILED.value, Status.STALE.value))
+    messages = _read(cube, "message", [], damaged)
+    errors = messages.astype(object)[part][troubled] if troubled.any() else np.empty(0)
     digest.update(repr(errors.tolist()).encode())
     for region in damaged:
         status[region] = Status.NOT_RUN

@@ -55,13 +55,15 @@ def test_a_cache_that_cannot_be_written(load, tmp_path):
     assert not was_cached(double)
 
 
-@pytest.mark.filterwarnings("ignore:flock")
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+@pytest.mark.filterwarnings("ignore:flock")
 def test_a_file_system_without_locks(load, monkeypatch, code):
     def refuse(*_):
         raise OSError(code, "no locks here")
 
+    before = load()
     monkeypatch.setattr(fcntl, "flock", refuse)
+    assert not was_cached(before)
     assert not was_cached(load())
 
 

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from contextlib import suppress
+from importlib.metadata import version
 
 import pytest
 from typer.testing import CliRunner
@@ -90,3 +91,15 @@ def test_list_names_all_that_a_sweep_can_use():
 def test_help_loads_nothing_heavy():
     script = "import sys, pipeline.cli.main; print(*{'numpy', 'pydantic', 'dask'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
+
+
+def test_the_version(efsbp_command):
+    assert efsbp_command("--version").stdout == f"efsbp {version('efsbp')}\n"
+
+
+def test_a_console_without_greek_gets_the_letters_spelled_out(efsbp_command):
+    western = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}, "encoding": "cp1252"}
+    listing = efsbp_command("list", **western).stdout
+    assert "q(xi)" in listing
+    assert "\\u" not in listing
+    assert "there is no file Lambdaxi10-" in efsbp_command("run", "Λξ₁₀−", **western).stderr

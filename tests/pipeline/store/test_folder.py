@@ -1,5 +1,10 @@
+import errno
+import fcntl
 import json
+import os
 import resource
+import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -64,8 +69,60 @@ def test_a_newer_format_is_neither_written_nor_read(done):
 
 def test_a_second_run_is_turned_away(done):
     with Folder(done.out).locked():
-        assert_refused(done, "another run")
+        assert_refused(done, rf"another run \(process {os.getpid()} on .* delete .*efsbp.lock")
     assert done.counts() == (0, 6, 0)
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_without_the_systems_locks_there_is_still_one_writer(done, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, "no locks here")
+
+    note = done.out / ".efsbp/holder"
+    with monkeypatch.context() as patch:
+        patch.setattr(fcntl, "flock", refuse)
+        with Folder(done.out).locked():
+            assert_refused(done, f"process {os.getpid()} on .* delete the file {note}")
+            holder = json.loads(note.read_text())
+        with subprocess.Popen("true") as ended:
+            pass
+        note.write_text(json.dumps(holder | {"pid": ended.pid}))
+        assert done.counts() == (0, 6, 0)
+    note.write_text(json.dumps(holder | {"pid": ended.pid, "host": "elsewhere"}))
+    assert_refused(done, "on elsewhere")
+    note.unlink()
+    assert done.counts() == (0, 6, 0)
+
+
+@pytest.mark.parametrize("url", ["s3://bucket/x", Path("gs://bucket"), "simplecache::s3://b/x"])
+def test_a_url_is_refused(project, monkeypatch, url):
+    monkeypatch.chdir(project.folder)
+    project.cube(xi=1)
+    with pytest.raises(InputError, match=r"looks like a URL.*copy it"):
+        project.run(url)
+    assert {path.name for path in project.folder.iterdir()} == {"sweep.toml", "toys.py"}
+
+
+def test_a_rename_that_meets_an_open_file_is_tried_again(done, monkeypatch):
+    """As on Windows. Here each file is in the way once."""
+    met = set()
+
+    def hesitant(rename):
+        def attempt(source, target):
+            if target not in met:
+                met.add(target)
+                raise PermissionError(errno.EACCES, "in use", str(source))
+            rename(source, target)
+
+        return attempt
+
+    done.cube(xi=[1, 2, 3, 4], n=[5, 6])
+    with monkeypatch.context() as patch:
+        for name in ("rename", "replace"):
+            patch.setattr(os, name, hesitant(getattr(os, name)))
+        assert done.counts() == (2, 6, 0)
+    assert {"cells", "zarr.json", "c.0.0"} <= {Path(target).name for target in met}
+    done.assert_as_fresh()
 
 
 @pytest.mark.parametrize("name", ["zarr.json", "xi/c.0", "draw/zarr.json"])
@@ -90,6 +147,7 @@ def test_the_root_can_be_made_again(done):
         ("draw", lambda data: b""),
         ("draw", None),
         ("status", lambda data: data[:-3]),
+        ("status", None),
         ("fingerprint", lambda data: b"rubbish"),
     ],
 )
