@@ -9,7 +9,7 @@ from typing import Any
 
 from efsbp.catalogue import METHODS, MODELS, START, USER_PARTS
 from efsbp.definitions import Estimator, Method, Model
-from efsbp.errors import InputError, unknown
+from efsbp.errors import InputError, NotApplicableError, unknown
 
 _BUILT_IN = re.compile(r"([^():]+)(?:\((.*)\))?")
 _USERS_OWN = re.compile(r"([^\W\d]\w*(?:\.[^\W\d]\w*)*):([^\W\d]\w*)")
@@ -126,7 +126,7 @@ def _parse_options(method: Method, text: str) -> dict[str, Any]:
         try:
             method.check(options)
         except ValueError as problem:
-            raise InputError(f"in {method.name}({text}), {problem}") from None
+            raise NotApplicableError(f"in {method.name}({text}), {problem}") from None
     return options
 
 

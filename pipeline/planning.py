@@ -11,6 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efsbp.errors import InputError
+from pipeline.grid.axes import AXES
+from pipeline.grid.ranges import MAX_CELLS
+from pipeline.grid.values import kind_of
 from pipeline.identity.fingerprints import CODE_BITS, fingerprint
 from pipeline.identity.sources import Sources
 from pipeline.store.cube import StoredCube
@@ -22,7 +25,6 @@ from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Variable
 from pipeline.studies.user_definition import user_study
 from pipeline.sweep.description import Cube
-from pipeline.sweep.ranges import MAX_CELLS
 
 
 @dataclass(frozen=True)
@@ -136,20 +138,21 @@ def plan_cube(
 
 def fingerprint_table(cube: Cube, axes: Axes, sources: Sources) -> NDArray[np.uint64]:
     """The fingerprints, which vary with model and estimator alone, shaped to broadcast."""
-    asked = {"model": (None,), "estimator": (None,), **cube.axes}
+    varying = [name for name in axes if name in ("model", *cube.estimator_axes)]
 
-    def of(model: str | None, estimator: str | None) -> int:
+    def of(labels: Mapping[str, Any]) -> int:
         try:
-            return fingerprint(cube, model, estimator, sources)
+            return fingerprint(cube, labels.get("model"), cube.estimator_of(labels), sources)
         except InputError:
-            if model in asked["model"] and estimator in asked["estimator"]:
+            if all(labels[name] in cube.axes[name] for name in varying):
                 raise
             # A stored label whose code is gone: nothing can vouch for its cells any more.
             return 0
 
-    pairs = product(axes.get("model", [None]), axes.get("estimator", [None]))
-    shape = [len(axes[name]) if name in ("model", "estimator") else 1 for name in axes]
-    return np.array([of(*pair) for pair in pairs], np.uint64).reshape(shape)
+    rows = product(*(axes[name] for name in varying))
+    table = [of(dict(zip(varying, row, strict=True))) for row in rows]
+    shape = [len(axes[name]) if name in varying else 1 for name in axes]
+    return np.array(table, np.uint64).reshape(shape)
 
 
 def as_stored(stored: StoredCube) -> Cube | None:
@@ -182,15 +185,23 @@ def _attributes(cube: Cube) -> dict[str, str]:
 
 def _comparable(stored: StoredCube | None, cube: Cube, *, replace: bool) -> StoredCube | None:
     """The stored cube, unless it is of another kind and is to be replaced."""
-    if stored is None:
-        return None
+    if stored is None or not any(cube.axes.values()):
+        return stored
     was, now = stored.attributes.get("study"), cube.study.name
-    if tuple(stored.axes) == cube.study.dimensions and (was == now or not {was, now} & {*STUDIES}):
+    held, asked = _dimensions(stored.axes), _dimensions(cube.axes)
+    if held == asked and (was == now or not {was, now} & {*STUDIES}):
         return stored
     if replace:
         return None
     raise InputError(
-        f"cubes.{cube.name}: the store holds this cube as the study {was} over "
-        f"{', '.join(stored.axes)}, not {now} over {', '.join(cube.study.dimensions)}. Give the "
-        f"new cube another name, or discard the old one with --force --stage {cube.name}."
+        f"cubes.{cube.name}: the store holds this cube as the study {was} over {held}, not {now} "
+        f"over {asked}. Give the new cube another name, or discard the old one with "
+        f"--force --stage {cube.name}."
+    )
+
+
+def _dimensions(axes: Axes) -> str:
+    """Their names, with the kind of label where a sweep chooses it."""
+    return ", ".join(
+        name if name in AXES else f"{name} ({kind_of(labels[0])})" for name, labels in axes.items()
     )

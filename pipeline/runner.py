@@ -24,7 +24,8 @@ from pipeline.store.files import writing_to
 from pipeline.store.folder import Folder
 from pipeline.store.survey import survey
 from pipeline.sweep.description import OUTPUT_STAGES, Sweep
-from pipeline.sweep.parsing import at_key, load_sweep
+from pipeline.sweep.keys import at_key
+from pipeline.sweep.parsing import load_sweep
 
 if TYPE_CHECKING:
     from distributed import Client

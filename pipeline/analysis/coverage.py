@@ -6,7 +6,8 @@ import numpy as np
 
 from efsbp.catalogue import METHODS
 from pipeline.analysis.recommendation import COUNTS, WORST_CASE, Cubes, Question
-from pipeline.sweep.selection import listed, union
+from pipeline.grid.selection import union
+from pipeline.grid.values import listed
 
 _PAPERS_ESTIMATORS = ("pickands", "medkmad(k=10)", "medsn", "medqn")
 _SHAPES = 7

@@ -1,27 +1,62 @@
 """Loading the cells of a cube that lie on a given grid."""
 
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from efsbp.errors import InputError
 from pipeline.analysis.pooling import pool_seeds
+from pipeline.grid.axes import Axes
+from pipeline.grid.options import full_label, option_axes
+from pipeline.grid.selection import intersection
+from pipeline.grid.values import in_reading_order
+from pipeline.store.layout import positions
 from pipeline.store.status import Status
-from pipeline.sweep.selection import Axes, intersection
 
 
 def axes_of(cube: xr.Dataset) -> dict[str, tuple[Any, ...]]:
     return {str(name): tuple(cube[name].values.tolist()) for name in cube["status"].dims}
 
 
+def stored_axes(cube: xr.Dataset) -> Axes:
+    """All the labels of a cube, in the order in which a reader expects them."""
+    return {name: in_reading_order(labels) for name, labels in axes_of(cube).items()}
+
+
 def load(cube: xr.Dataset, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
     """The cells at ``axes``, in memory and in that order. Those not in the store are not run."""
-    stored = intersection(axes_of(cube), axes)
-    part = cube.sel({name: list(labels) for name, labels in stored.items()}).compute()
+    held = axes_of(cube)
+    stored = intersection(held, axes)
+    # By position, because xarray takes a list of truth values for a mask.
+    part = cube.isel(dict(zip(held, positions(stored, held), strict=True))).compute()
     missing = {name: list(axes[name]) for name in axes if len(stored[name]) < len(axes[name])}
     part = part.reindex(missing, fill_value={"status": Status.NOT_RUN})
     return part if per_seed else pool_seeds(part)
+
+
+def by_full_label(cells: xr.Dataset) -> xr.Dataset:
+    """Loaded cells with the axes of options folded into ``estimator``: ``medkmad(k=30)``."""
+    axes = axes_of(cells)
+    if not (options := option_axes(axes)):
+        return cells
+    names = ["estimator", *options]
+    run = (cells["status"] != Status.NOT_RUN).sum([d for d in axes if d not in names])
+    counts = run.transpose(*names).values
+    places: dict[str, tuple[int, ...]] = {}
+    for place in np.ndindex(counts.shape):
+        with suppress(InputError):  # a stored label that this release cannot read
+            label = full_label({d: axes[d][i] for d, i in zip(names, place, strict=True)})
+            # An estimator without the option stands at many places, of which few may have run.
+            if label and counts[place] >= counts[places.get(label, place)]:
+                places[label] = place
+    columns = np.array(list(places.values()), int).reshape(-1, len(names)).T
+    chosen = {d: xr.Variable("full", column) for d, column in zip(names, columns, strict=True)}
+    folded = cells.drop_vars(names).isel(chosen).rename(full="estimator")
+    order = [dimension for dimension in axes if dimension not in options]
+    return folded.assign_coords(estimator=list(places)).transpose(*order)
 
 
 def status_counts(status: xr.DataArray) -> Counter[Status]:

@@ -11,9 +11,7 @@ import xarray as xr
 
 from efsbp.arrays import Floats
 from pipeline.store.status import Status
-
-SEEDS_POOLED = "seeds_pooled"
-SEEDS_LEFT_OUT = "seeds_left_out"
+from pipeline.sweep.variables import SEEDS_LEFT_OUT, SEEDS_POOLED
 
 _WEAKEST_FIRST = (Status.NOT_APPLICABLE, Status.FAILED, Status.STALE, Status.OK)
 

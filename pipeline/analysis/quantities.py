@@ -10,9 +10,9 @@ import xarray as xr
 
 from efsbp.arrays import Floats
 from efsbp.errors import unknown
-from pipeline.analysis.pooling import SEEDS_LEFT_OUT, is_error
+from pipeline.analysis.pooling import is_error
 from pipeline.store.status import Status
-from pipeline.sweep.variables import showable
+from pipeline.sweep.variables import SEEDS_LEFT_OUT, showable
 
 Z_95 = 1.959964
 

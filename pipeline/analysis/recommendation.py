@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.analysis.loading import axes_of, load
+from pipeline.analysis.loading import axes_of, by_full_label, load
 from pipeline.analysis.quantities import NOT_RUN, Z_95, Quantity, Reading, quantity
+from pipeline.grid.axes import Axes
 from pipeline.store.status import Status
-from pipeline.sweep.selection import Axes
 
 WORST_CASE, PUBLISHED = "worst-case", "published"
 COUNTS = {WORST_CASE: ("worst_case",), PUBLISHED: ("exact", "simulated")}
@@ -128,8 +128,9 @@ def _relevant(
                 continue
             shapes = [xi for xi in axes["xi"] if low <= xi <= high]
             if shapes and question.model in axes["model"] and question.n in axes["n"]:
-                chosen: Axes = {"model": [question.model], "n": [question.n], "xi": shapes}
-                yield name, load(cube, {**axes, **chosen}).squeeze(("model", "n"), drop=True)
+                chosen: Axes = {"model": (question.model,), "n": (question.n,), "xi": tuple(shapes)}
+                cells = by_full_label(load(cube, {**axes, **chosen}))
+                yield name, cells.squeeze(("model", "n"), drop=True)
 
 
 def _extremes(

@@ -48,17 +48,17 @@ def command(
     ] = None,
 ) -> None:
     """Print or export the cells of a cube, pooled over seeds."""
-    from pipeline.analysis.loading import axes_of, load, status_counts
+    from pipeline.analysis.loading import load, status_counts, stored_axes
+    from pipeline.grid.selection import parse_options, select
     from pipeline.present.export import FORMATS
     from pipeline.store.reading import open_cube
     from pipeline.store.status import Status
-    from pipeline.sweep.selection import parse_options, select
 
     chosen = chosen or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)
     if chosen is Format.NETCDF and output is None:
         raise InputError("NetCDF is not text. Name a file for it with --output FILE.nc.")
     stored = open_cube(folder, cube)
-    cells = load(stored, select(axes_of(stored), parse_options(sel or ())), per_seed=per_seed)
+    cells = load(stored, select(stored_axes(stored), parse_options(sel or ())), per_seed=per_seed)
     _write(FORMATS[chosen](cells), output)
     if stale := status_counts(cells["status"])[Status.STALE]:
         print(

@@ -38,9 +38,9 @@ def command(
     from pipeline.analysis import coverage
     from pipeline.analysis.loading import axes_of
     from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Question, recommend
+    from pipeline.grid.selection import parse_range
     from pipeline.present import advice, markup
     from pipeline.store.reading import cube_names, open_cube
-    from pipeline.sweep.selection import parse_range
 
     low, high = parse_range("--xi", xi)
     if not (isfinite(low) and isfinite(high)):

@@ -10,7 +10,7 @@ import re
 import reprlib
 import traceback
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from numbers import Real
@@ -22,7 +22,7 @@ import numpy as np
 
 from efsbp.errors import InputError, NotApplicableError
 from pipeline.execution.protocol import MAX_VARIABLES, Progress, Reply, Request
-from pipeline.store.layout import WORK_ORDER
+from pipeline.grid.studied import as_studied
 from pipeline.store.status import BOOKKEEPING, Status
 
 _LONGEST_MESSAGE = 600
@@ -63,8 +63,7 @@ class _Task:
         self.request, self.announce = request, announce
         self.settings = request.job.settings
         self.study = import_module(request.job.module)
-        rows = zip(*request.labels.values(), strict=True)
-        self.cells = [dict(zip(request.labels, row, strict=True)) for row in rows]
+        self.cells = as_studied(request.labels)
         self.reply = Reply(np.zeros(len(self.cells), np.int8))
         self.start = perf_counter()
 
@@ -169,7 +168,7 @@ class _Task:
         columns = self.reply.values
         numbers = {name: _number(name, value) for name, value in result.items()}
         if new := numbers.keys() - columns.keys():
-            _check_names(new, len(columns))
+            _check_names(new, len(columns), self.request.labels)
             columns.update({name: np.full(len(self.cells), np.nan) for name in new})
         for name, number in numbers.items():
             columns[name][place] = number
@@ -204,13 +203,13 @@ def _number(name: Any, value: Any) -> float:
     raise InputError(f"the study returned {reprlib.repr(value)} for {name!r}, not one real number")
 
 
-def _check_names(names: set[Any], others: int) -> None:
+def _check_names(names: set[Any], others: int, dimensions: Iterable[str]) -> None:
     if len(names) + others > MAX_VARIABLES:
         raise InputError(f"the study returned more than {MAX_VARIABLES} different names")
     for name in names:
         if not isinstance(name, str) or not _NAME.fullmatch(name):
             raise InputError(f"the study returned the name {name!r}; use letters, digits, - and _")
-        if name.lower() in (*BOOKKEEPING, *WORK_ORDER):
+        if name.lower() in (*BOOKKEEPING, *map(str.lower, dimensions)):
             raise InputError(f"the study returned the name {name!r}, which is taken; use another")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from efsbp.errors import InputError, unknown
-from pipeline.sweep.parsing import at_key
+from pipeline.sweep.keys import at_key
 from pipeline.sweep.toml_files import read_toml
 
 MAX_JOBS = 10_000

@@ -21,6 +21,8 @@ DESCRIPTIVE = frozenset(
         "efsbp.errors",
         "efsbp.labels",
         "pipeline",
+        "pipeline.grid",
+        "pipeline.grid.options",
         "pipeline.studies.catalogue",
         "pipeline.studies.definition",
         "pipeline.studies.settings",
@@ -58,8 +60,7 @@ def fingerprint(cube: Cube, model: str | None, estimator: str | None, sources: S
 
 def require_user_code(cube: Cube, sources: Sources) -> None:
     """Refuse a function of the user's that is missing, or whose code cannot be read."""
-    estimators = cube.axes.get("estimator", ())
-    own = [label for label in estimators if parse_estimator(label).parts is USER_PARTS]
+    own = [label for label in cube.estimators if parse_estimator(label).parts is USER_PARTS]
     for label in [*_functions(cube, None), *own]:
         _function_digests(label, sources)
 
@@ -67,7 +68,7 @@ def require_user_code(cube: Cube, sources: Sources) -> None:
 def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
     """Every module that a worker may load for the cube's cells."""
     roots = [name for model in cube.axes.get("model", ()) for name in _roots(cube, model, None)]
-    for estimator in cube.axes.get("estimator", (None,)):
+    for estimator in cube.estimators or (None,):
         roots += _roots(cube, None, estimator)
         for label in _functions(cube, estimator):
             roots += [sources.function(label)[0].name, *_function_digests(label, sources)]

@@ -5,11 +5,11 @@ from typing import Any
 
 from pipeline.analysis.quantities import NOT_RUN, explain_marks, number
 from pipeline.analysis.recommendation import PUBLISHED, Accuracy, Question, Recommendation
+from pipeline.grid.values import listed, spell
 from pipeline.present.export import json_value
 from pipeline.present.markup import Table
 from pipeline.present.wording import joined, label_title
 from pipeline.store.status import Status
-from pipeline.sweep.selection import listed, spell
 
 _OVERSTATED = (
     "These are the paper's published counts. They hold the median fixed and mostly overstate the "

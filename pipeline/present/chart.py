@@ -13,14 +13,16 @@ import xarray as xr
 from efsbp.arrays import Floats
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
+from pipeline.grid.axes import axis_named
+from pipeline.grid.selection import intersection
+from pipeline.grid.values import is_numeric
 from pipeline.present.declarations import FigureDeclaration
 from pipeline.present.layers import OpenLayer, open_layer
 from pipeline.present.roles import Roles, assign_roles
 from pipeline.present.thinning import omissions
-from pipeline.present.wording import axis_title, describe, label_title, named
+from pipeline.present.wording import describe, label_title, named
 from pipeline.store.status import Status
 from pipeline.sweep.description import Sweep
-from pipeline.sweep.selection import intersection, is_numeric
 
 _MOST_STYLES = 4
 
@@ -107,7 +109,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     chart = Chart(
         title=declaration.title or sources[0].title,
         subtitle=describe(roles.fixed),
-        x_label=axis_title(roles.x),
+        x_label=axis_named(roles.x).title,
         y_label=(declaration.y_label or _common(titles)) + " (%)" * per_cent,
         x=x,
         categories=[] if continuous else [label_title(roles.x, label) for label in labels],

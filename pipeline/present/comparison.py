@@ -16,15 +16,17 @@ import pandas as pd
 
 from efsbp.definitions import REFERENCE_SHAPE
 from efsbp.labels import parse_estimator
-from pipeline.analysis.loading import axes_of, load
+from pipeline.analysis.loading import axes_of, by_full_label, load
 from pipeline.analysis.quantities import NOT_RUN, Z_95, Reading, explain_marks, number, quantity
+from pipeline.grid.axes import Axes
+from pipeline.grid.options import with_options
+from pipeline.grid.selection import intersection
 from pipeline.present.declarations import Layer, TableDeclaration
 from pipeline.present.layers import read_printed
 from pipeline.present.markup import Table
 from pipeline.present.wording import label_title
 from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
-from pipeline.sweep.selection import Axes, intersection
 
 _REASONS = {
     "window": "The printed row is the law of N″ + 1, which leaves the median out of the window "
@@ -56,7 +58,9 @@ class _Ours:
 
     def __init__(self, layer: Layer, out: Path, sizes: Iterable[int]) -> None:
         wanted: Axes = {"xi": (REFERENCE_SHAPE,), "n": tuple(sizes)}
-        self._cells = load(open_cube(out, layer.cube), intersection(layer.axes, wanted))
+        self._cells = by_full_label(
+            load(open_cube(out, layer.cube), intersection(layer.axes, wanted))
+        )
         self._axes = axes_of(self._cells)
 
     def reading(self, name: str, **labels: Any) -> Reading:
@@ -230,8 +234,7 @@ def _table3(
 
 
 def _interpolated(label: str) -> str:
-    name, _, options = label.removesuffix(")").partition("(")
-    return parse_estimator(f"{name}({options},quantiles=interpolated)").label
+    return parse_estimator(with_options(label, {"quantiles": "interpolated"})).label
 
 
 _TABLES: dict[str, Callable[..., tuple[Table, list[dict[str, Any]]]]] = {

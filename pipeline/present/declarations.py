@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from efsbp.errors import InputError, unknown
+from pipeline.grid.axes import Axes
+from pipeline.grid.selection import intersection, select, union
 from pipeline.sweep.description import Cube, Sweep
-from pipeline.sweep.parsing import at_key, require_known
-from pipeline.sweep.selection import Axes, intersection, select, union
+from pipeline.sweep.keys import at_key, require_known
 from pipeline.sweep.variables import VARIABLE, showable
 
 PRINTED = {"table2": ("exact", "asymptotic"), "table3": ("simulated", "worst_case")}

@@ -10,13 +10,14 @@ from efsbp.arrays import Floats
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
 from pipeline.analysis.recommendation import Cubes
+from pipeline.grid.axes import Axes, axis_named
+from pipeline.grid.values import is_numeric
 from pipeline.present.export import json_value
 from pipeline.present.palette import COLOURS
 from pipeline.present.roles import best_x, typical
 from pipeline.present.thinning import omissions, thin
-from pipeline.present.wording import axis_title, label_title
+from pipeline.present.wording import label_title
 from pipeline.store.status import Status
-from pipeline.sweep.selection import Axes, is_numeric
 
 _MOST_VALUES, _MOST_LABELS, _MOST_QUANTITIES = 40_000, 400, 12
 
@@ -48,7 +49,7 @@ def _cube(name: str, cube: xr.Dataset, asked: Axes) -> dict[str, Any]:
         "dimensions": [
             {
                 "name": dimension,
-                "title": axis_title(dimension),
+                "title": axis_named(dimension).title,
                 "labels": [label_title(dimension, label) for label in labels],
                 "numbers": labels if is_numeric(labels) else None,
                 "typical": label_title(dimension, typical(dimension, labels)),

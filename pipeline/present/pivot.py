@@ -7,9 +7,10 @@ import xarray as xr
 
 from pipeline.analysis.loading import axes_of
 from pipeline.analysis.quantities import explain_marks, quantity
+from pipeline.grid.axes import axis_named
+from pipeline.grid.values import spell
 from pipeline.present.markup import Table
-from pipeline.present.wording import label_title, named, symbol
-from pipeline.sweep.selection import spell
+from pipeline.present.wording import label_title, named
 from pipeline.sweep.variables import VARIABLE
 
 
@@ -42,7 +43,7 @@ def pivot(
         return shown.at(tuple(place.get(dimension, 0) for dimension in axes)).text(shown.per_cent)
 
     across, down = places(columns), places(rows)
-    header = [dimension if as_stored else symbol(dimension) for dimension in rows]
+    header = [dimension if as_stored else axis_named(dimension).symbol for dimension in rows]
     header += [", ".join(heads[d][i] for d, i in place.items()) or "value" for place in across]
     values = [[text(row | column) for column in across] for row in down]
     body = [

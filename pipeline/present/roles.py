@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from math import prod
 from typing import Any
 
-from efsbp.definitions import REFERENCE_SHAPE
+from pipeline.grid.axes import Axes, axis_named
+from pipeline.grid.options import option_axes
+from pipeline.grid.selection import union
+from pipeline.grid.values import is_numeric
 from pipeline.present.declarations import FigureDeclaration
 from pipeline.present.palette import COLOURS
 from pipeline.present.thinning import thin
-from pipeline.sweep.selection import Axes, is_numeric, union
 
 _MOST_POINTS, _MOST_CATEGORIES = 400, 12
 _MOST_PANELS, _MOST_UNASKED_PANELS = 36, 12
-_TYPICAL = {"xi": REFERENCE_SHAPE, "n": 100}
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,19 @@ class Roles:
 
 def typical(dimension: str, labels: Sequence[Any]) -> Any:
     """The label to show when there is room for one."""
-    if dimension in _TYPICAL:
-        return min(labels, key=lambda label: abs(label - _TYPICAL[dimension]))
-    return labels[0]
+    if (usual := axis_named(dimension).typical) is None:
+        return labels[0]
+    return min(labels, key=lambda label: abs(label - usual))
 
 
 def best_x(axes: Axes, candidates: Sequence[str]) -> str:
-    """The longest numeric axis, and failing that the longest."""
-    return max(candidates, key=lambda d: (is_numeric(axes[d]) and len(axes[d]) > 1, len(axes[d])))
+    """A numeric option of the estimator, else the longest numeric axis, else the longest."""
+
+    def merit(dimension: str) -> tuple[bool, bool, int]:
+        continuous = is_numeric(axes[dimension]) and len(axes[dimension]) > 1
+        return continuous, continuous and dimension in option_axes(axes), len(axes[dimension])
+
+    return max(candidates, key=merit)
 
 
 def assign_roles(declaration: FigureDeclaration) -> Roles:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import headline, main_names, quantity
+from pipeline.grid.axes import Axes
 from pipeline.present import export, markup
 from pipeline.present.comparison import compare
 from pipeline.present.declarations import TableDeclaration, tables_of
@@ -20,7 +21,6 @@ from pipeline.present.pivot import pivot
 from pipeline.present.thinning import omissions, thin
 from pipeline.present.wording import describe
 from pipeline.sweep.description import Sweep
-from pipeline.sweep.selection import Axes
 from pipeline.sweep.variables import VARIABLE
 
 _DEFAULT_ROWS, _DEFAULT_COLUMNS = 600, 8

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from math import prod
 from typing import Any
 
-from pipeline.present.wording import joined, symbol
-from pipeline.sweep.selection import Axes, is_numeric
+from pipeline.grid.axes import Axes, axis_named
+from pipeline.grid.values import is_numeric
+from pipeline.present.wording import joined
 
 
 def spread(labels: Sequence[Any], most: int) -> tuple[Any, ...]:
@@ -30,7 +31,7 @@ def thin(axes: Axes, dimensions: Sequence[str], most: int) -> dict[str, tuple[An
 def omissions(asked: Axes, shown: Axes, names: Sequence[str] = ()) -> list[str]:
     """A note on the labels, and the variables ``names``, that are not shown; or no note."""
     cut = [
-        f"{len(labels) - len(shown[d]):,} of the {len(labels):,} values of {symbol(d)}"
+        f"{len(labels) - len(shown[d]):,} of the {len(labels):,} values of {axis_named(d).symbol}"
         for d, labels in asked.items()
         if len(shown[d]) < len(labels)
     ]

@@ -1,6 +1,6 @@
 """Where things go in a cube: its axes, its chunks and the order of its cells."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from math import ceil, prod
 from typing import Any
@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Axes = Mapping[str, tuple[Any, ...]]
+from pipeline.grid.axes import Axes, outermost_first
+
 Indices = NDArray[np.intp]
 Region = tuple[slice, ...]
-
-WORK_ORDER = ("n", "seed", "xi", "model", "contamination", "estimator")
-"""Cells run in this order, the last axis fastest, so that neighbours share samples and chunks."""
 
 _CHUNK_CELLS = 16_384
 
@@ -23,8 +21,12 @@ def shape_of(axes: Axes) -> tuple[int, ...]:
 
 
 def union(asked: Axes, stored: Axes) -> Axes:
-    """Sorted axes with the labels of both."""
-    return {name: tuple(sorted({*labels, *stored.get(name, ())})) for name, labels in asked.items()}
+    """Sorted axes with the labels of both. One float makes the whole axis one of floats."""
+    merged = {name: sorted({*labels, *stored.get(name, ())}) for name, labels in asked.items()}
+    return {
+        name: tuple(map(float, labels) if float in map(type, labels) else labels)
+        for name, labels in merged.items()
+    }
 
 
 def positions(part: Axes, whole: Axes) -> list[Indices]:
@@ -40,8 +42,8 @@ def labels_at(axes: Axes, cell: int) -> dict[str, Any]:
 
 
 def in_work_order(chosen: NDArray[np.bool_], dimensions: Sequence[str]) -> Indices:
-    """The flat indices of the chosen cells."""
-    order = sorted(range(chosen.ndim), key=lambda axis: WORK_ORDER.index(dimensions[axis]))
+    """The flat indices of the chosen cells, so that neighbours share samples and chunks."""
+    order = [dimensions.index(name) for name in outermost_first(dimensions)]
     flat = np.arange(chosen.size).reshape(chosen.shape)
     return flat.transpose(order)[chosen.transpose(order)]
 
@@ -53,7 +55,7 @@ def chunks_for(axes: Axes, above: int = 0) -> tuple[int, ...]:
     metadata then cannot decode them, instead of finding values under the wrong labels.
     """
     sizes, room = {}, _CHUNK_CELLS
-    for name in sorted(axes, key=WORK_ORDER.index, reverse=True):
+    for name in reversed(outermost_first(axes)):
         sizes[name] = ceil(len(axes[name]) / ceil(len(axes[name]) / room))
         room //= sizes[name]
     longest = max(sizes, key=sizes.__getitem__)

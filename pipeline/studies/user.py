@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from efsbp.labels import parse_model
+from pipeline.grid.options import option_axes
 from pipeline.studies.definition import Cell
 
 if TYPE_CHECKING:
@@ -23,7 +24,8 @@ def compute(cell: Cell, settings: "UserSettings") -> Mapping[str, float]:
 
 def _generator(cell: Cell) -> np.random.Generator:
     """Random numbers that depend on the labels alone, and are shared by a family's estimators."""
-    labels = {axis: label for axis, label in cell.items() if axis != "estimator"}
+    shared = ("estimator", *option_axes(cell))
+    labels = {axis: label for axis, label in cell.items() if axis not in shared}
     if "model" in labels:
         labels["model"] = parse_model(labels["model"]).family_module.rpartition(".")[2]
     digest = hashlib.blake2b(repr(sorted(labels.items())).encode(), digest_size=16).digest()

@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from math import inf, prod
 from pathlib import Path
 from typing import Any
@@ -11,16 +10,19 @@ from typing import Any
 from pydantic import ValidationError
 
 from efsbp.errors import InputError, unknown
+from pipeline.grid.axes import AXES, Axes
+from pipeline.grid.ranges import MAX_CELLS, parse_axis
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Settings, Study
 from pipeline.studies.user_definition import user_study
 from pipeline.sweep.description import OUTPUT_STAGES, Cube, Sweep
-from pipeline.sweep.ranges import AXES, DEFAULTS, MAX_CELLS, parse_axis
+from pipeline.sweep.dimensions import added_axes, combined, options_among, require_options
+from pipeline.sweep.keys import at_key, require_known
 from pipeline.sweep.toml_files import find_sweep, read_toml
 
 _CUBE_NAME = re.compile(r"[^\W_][\w-]{0,59}")
 _SETTINGS = sorted({key for study in STUDIES.values() for key in study.settings.model_fields})
-_ANY_CUBE = ("inputs", "timeout")
+_ANY_CUBE = ("axes", "inputs", "timeout")
 
 
 def load_sweep(given: str | os.PathLike[str]) -> Sweep:
@@ -36,21 +38,6 @@ def load_sweep(given: str | os.PathLike[str]) -> Sweep:
         cubes = _cubes(_sections(content, "cubes"), _grid(_table(content, "grid")), folder)
         tables, figures = _sections(content, "tables"), _sections(content, "figures")
     return Sweep(path.stem, title, cubes, tables, figures, text, folder)
-
-
-@contextmanager
-def at_key(key: str) -> Iterator[None]:
-    """Put the place of a mistake before its message."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-
-
-def require_known(keys: Collection[str], known: Collection[str]) -> None:
-    for key in keys:
-        if key not in known:
-            raise unknown("key", key, known)
 
 
 def _table(content: Mapping[str, Any], key: str, prefix: str = "") -> dict[str, Any]:
@@ -73,10 +60,17 @@ def _grid(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _with_labels(given: Mapping[str, Any], section: str) -> dict[str, Any]:
+    """The section with its axes read. A built-in one under ``axes`` counts as its own key."""
     parsed = dict(given)
     for name in filter(given.__contains__, AXES):
         with at_key(f"{section}.{name}"):
             parsed[name] = parse_axis(name, given[name])
+    if "axes" in given:
+        parsed["axes"] = added_axes(given["axes"], f"{section}.axes", AXES)
+        for name in AXES.keys() & parsed["axes"]:
+            if name in given:
+                raise InputError(f"{section}.axes.{name}: the axis is given twice. Keep one.")
+            parsed[name] = parsed["axes"].pop(name)
     return parsed
 
 
@@ -95,7 +89,14 @@ def _cubes(
         if name.casefold() in taken:
             raise InputError(f"cubes.{name}: another stage has this name. Choose another.")
         taken.add(name.casefold())
-    cubes = {name: _cube(name, given, grid, folder) for name, given in sections.items()}
+    own = {name: _with_labels(given, f"cubes.{name}") for name, given in sections.items()}
+    cubes = {name: _cube(name, given, grid, folder) for name, given in own.items()}
+    for axis in grid.get("axes", ()):
+        if not any(axis in cube.axes for cube in cubes.values()):
+            raise InputError(
+                f"grid.axes.{axis}: no cube has a use for it. A built-in study takes only the "
+                "options of its estimators, which `efsbp list` shows."
+            )
     sizes = {name: prod(map(len, cube.axes.values())) for name, cube in cubes.items()}
     if sum(sizes.values()) > MAX_CELLS:
         raise InputError(
@@ -121,20 +122,32 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
             if key in [*AXES, *_SETTINGS] and key not in [*study.dimensions, *fields]:
                 raise InputError(f"the study {study.name} has no use for {key!r}. Remove it.")
         require_known(given, ["study", *study.dimensions, *fields, *own_keys, *_ANY_CUBE])
-    values = _with_labels(DEFAULTS, "") | dict(grid) | _with_labels(given, section)
-    for axis in study.dimensions:
-        if axis not in values:
-            raise InputError(
-                f"{section}.{axis}: missing. The study {study.name} needs it, here or in [grid]."
-            )
+    values = {**grid, **given}
+    axes = _axes(study, values, section, inherited="axes" not in given)
     chosen = {key: values[key] for key in fields if key in values} | fixed
     settings = _settings(study, chosen, section, inherited=grid.keys() - given.keys())
     with at_key(f"{section if 'inputs' in given else 'grid'}.inputs"):
         inputs = _inputs(values.get("inputs", []), folder)
     with at_key(f"{section if 'timeout' in given else 'grid'}.timeout"):
         timeout = _timeout(values.get("timeout"))
-    axes = {axis: values[axis] for axis in study.dimensions}
     return Cube(name, study, axes, settings, inputs, timeout)
+
+
+def _axes(study: Study, values: Mapping[str, Any], section: str, *, inherited: bool) -> Axes:
+    axes = {}
+    for name in study.dimensions:
+        if name not in values and AXES[name].default is None:
+            raise InputError(
+                f"{section}.{name}: missing. The study {study.name} needs it, here or in [grid]."
+            )
+        axes[name] = values.get(name, (AXES[name].default,))
+    added = values.get("axes", {})
+    with at_key(section if inherited else f"{section}.axes"):
+        if study.name in STUDIES:
+            if inherited:
+                added = {name: added[name] for name in options_among(axes) if name in added}
+            require_options(axes, added, study.name)
+        return combined(axes, added)
 
 
 def _inputs(given: Any, folder: Path) -> tuple[Path, ...]:
@@ -168,19 +181,23 @@ def _study(
     label = "".join(given["study"].split())
     if ":" in label:
         offered = [axis for axis in AXES if axis in given or axis in grid]
-        study = user_study(label, _dimensions(given.get("dimensions", offered)))
+        added = given.get("axes", grid.get("axes", {}))
+        study = user_study(label, _dimensions(given.get("dimensions", offered), added))
         return study, {"function": label}, ["dimensions"]
     if label.lower() not in STUDIES:
         raise unknown("study", label, STUDIES)
     return STUDIES[label.lower()], {}, []
 
 
-def _dimensions(given: Any) -> tuple[str, ...]:
-    if not isinstance(given, list) or not given:
-        raise InputError(f"your study needs a list of dimensions, from {', '.join(AXES)}")
+def _dimensions(given: Any, added: Collection[str]) -> tuple[str, ...]:
+    """The built-in axes of a user's study. It always has those that ``axes`` adds."""
+    if not isinstance(given, list) or not (given or added):
+        raise InputError(
+            f"your study needs a list of dimensions, from {', '.join(AXES)}, or axes of your own"
+        )
     for name in map(str, given):
-        if name not in AXES:
-            raise unknown("dimension", name, AXES)
+        if name not in AXES and name not in added:
+            raise unknown("dimension", name, [*AXES, *added])
     return tuple(axis for axis in AXES if axis in given)
 
 

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 VARIABLE = "variable"
 """Stands for the list of variables where a table names its rows and columns."""
 
+SEEDS_POOLED, SEEDS_LEFT_OUT = "seeds_pooled", "seeds_left_out"
+"""The counts that pooling adds to a cube."""
+
 
 def showable(names: Sequence[str]) -> list[str]:
     """The variables that can be asked for: these, and ``x`` for a pair ``x_lower``, ``x_upper``."""

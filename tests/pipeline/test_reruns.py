@@ -1,4 +1,5 @@
 import itertools
+import json
 import random
 import subprocess
 import sys
@@ -19,26 +20,51 @@ LABELS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_grids_that_grow_shrink_and_reorder_equal_one_fresh_run(project, seed):
+SIMULATED = {"replicates": 300, "target_se": 0.003, "max_replicates": 1100}
+OPTIONS = {"k": [1, 2, 2.5, 10], "upper": [0.4, 0.8]}
+OWN = {"block": [-1, 0.5, 2, 10], "method": ["a", "B", "a10"], "flag": [True, False], "k": [2, 3]}
+
+
+@pytest.mark.parametrize(
+    ("seed", "study", "labels", "added", "settings"),
+    [
+        (0, "simulated", LABELS, {}, SIMULATED),
+        (1, "simulated", LABELS, {}, SIMULATED),
+        (2, "simulated", LABELS | {"model": ["gpd"], "xi": [0.7]}, OPTIONS, SIMULATED),
+        (3, "toys:toy", {"estimator": ["medkmad", "mle"], "seed": [0, 1]}, OWN, {}),
+        (4, "toys:toy", {}, OWN, {}),
+    ],
+)
+def test_grids_that_grow_shrink_and_reorder_equal_one_fresh_run(
+    project, seed, study, labels, added, settings
+):
+    def ask(grid):
+        axes = [f"{name} = {json.dumps(grid[name])}" for name in rng.sample([*added], len(added))]
+        keys = {name: grid[name] for name in labels}
+        project.cube(study, **keys, axes=f"{{ {', '.join(axes)} }}", **settings)
+
     rng, done = random.Random(seed), set()
-    settings = {"replicates": 300, "target_se": 0.003, "max_replicates": 1100}
-    project.cube("simulated", **LABELS, **settings)
+    if added is OPTIONS:
+        labels = labels | {"estimator": ["pickands", "medkmad", "medqn"]}
+    ask(everything := labels | added)
     project.run(project.folder / "fresh")
     fresh = project.open(project.folder / "fresh").load()
-    assert len(np.unique(fresh["replicates"])) > 3
+    assert len(np.unique(fresh["replicates" if settings else "draw"])) > 3
     for _ in range(4):
-        grid = {axis: rng.sample(it, rng.randint(1, len(it))) for axis, it in LABELS.items()}
-        project.cube("simulated", **grid, **settings)
+        grid = {axis: rng.sample(it, rng.randint(1, len(it))) for axis, it in everything.items()}
+        if added is OPTIONS:  # each option needs an estimator that has it
+            grid["estimator"] = list(dict.fromkeys([*grid["estimator"], "medkmad", "pickands"]))
+        ask(grid)
         asked = set(itertools.product(*grid.values()))
         assert project.counts() == (len(asked - done), len(asked & done), 0)
         done |= asked
         cube = project.open().load()
         ran = cube["status"] != Status.NOT_RUN
         assert ran.sum() == len(done)
-        assert all(cube.indexes[axis].is_monotonic_increasing for axis in LABELS)
-        project.assert_same(cube.where(ran), fresh.sel(cube.coords).where(ran))
-    project.cube("simulated", **LABELS, **settings)
+        assert all(cube.indexes[axis].is_monotonic_increasing for axis in everything)
+        same = {axis: fresh.indexes[axis].get_indexer(cube.indexes[axis]) for axis in everything}
+        project.assert_same(cube.where(ran), fresh.isel(same).where(ran))
+    ask(everything)
     project.run()
     project.assert_same(project.plain(), project.plain(project.folder / "fresh"))
 

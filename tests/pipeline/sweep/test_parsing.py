@@ -4,8 +4,8 @@ import re
 import pytest
 
 from efsbp import InputError
+from pipeline.grid.ranges import parse_axis
 from pipeline.sweep.parsing import load_sweep
-from pipeline.sweep.ranges import parse_axis
 from pipeline.sweep.toml_files import bundled_sweeps
 
 SWEEP = """title = "Über ξ"

@@ -1,7 +1,8 @@
 import pytest
 
 from efsbp.errors import InputError
-from pipeline.sweep.selection import listed, parse_options, select
+from pipeline.grid.selection import parse_options, select
+from pipeline.grid.values import listed
 
 AXES = {
     "model": ("gpd", "weibull"),

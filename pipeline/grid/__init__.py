@@ -1,0 +1,1 @@
+"""Axes and their labels: how they are read, ordered and selected."""

@@ -1,0 +1,87 @@
+"""What an axis is, and the register of the built-in ones. A new one is one entry in ``AXES``."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+from efsbp.definitions import REFERENCE_SHAPE
+from efsbp.labels import parse_estimator, parse_model
+from pipeline.grid.options import estimator_title
+from pipeline.grid.values import any_label, fraction, real, whole
+
+MAX_N = 10_000_000
+
+Axes = Mapping[str, tuple[Any, ...]]
+"""The labels of each dimension of a grid, in order."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One dimension of a grid: how its labels are read, worked through and shown.
+
+    Attributes
+    ----------
+    name
+        Its key in a sweep file, and its dimension in the store.
+    title, symbol
+        How a figure's axis names it, and how a table or a legend does.
+    parse
+        From what a person typed to the canonical label. It raises InputError.
+    nesting
+        Cells run as in nested loops, with the lowest ``nesting`` outermost. What decides the
+        samples goes outside, so that neighbouring cells share them.
+    default
+        The label of a cube that gives none.
+    typical
+        Where there is room for one label only, the nearest to this number is shown.
+    label_title
+        The title of a label that needs no symbol before it, such as ``GPD``.
+    """
+
+    name: str
+    title: str
+    symbol: str
+    parse: Callable[[Any], Any] = any_label
+    nesting: float = inf
+    default: Any = None
+    typical: float | None = None
+    label_title: Callable[[str], str] | None = None
+
+
+AXES = {
+    axis.name: axis
+    for axis in (
+        Axis(
+            "model",
+            "Model",
+            "model",
+            lambda label: parse_model(label).label,
+            nesting=3,
+            label_title=lambda label: parse_model(label).title,
+        ),
+        Axis(
+            "estimator",
+            "Estimator",
+            "estimator",
+            lambda label: parse_estimator(label).label,
+            nesting=5,
+            label_title=estimator_title,
+        ),
+        Axis("xi", "Shape ξ", "ξ", real, nesting=2, typical=REFERENCE_SHAPE),
+        Axis("n", "Sample size n", "n", whole(3, MAX_N), nesting=0, typical=100),
+        Axis("contamination", "Contamination ε", "ε", fraction, nesting=4, default=0.0),
+        Axis("seed", "Seed", "seed", whole(0, 2**63 - 1), nesting=1, default=0),
+    )
+}
+"""The cube of a user's study has its dimensions in this order."""
+
+
+def axis_named(name: str) -> Axis:
+    """A built-in axis, or else one that a sweep has declared under ``axes``."""
+    return AXES.get(name) or Axis(name, name, name)
+
+
+def outermost_first(dimensions: Iterable[str]) -> list[str]:
+    """The order of work, in which the last dimension runs fastest."""
+    return sorted(dimensions, key=lambda name: axis_named(name).nesting)

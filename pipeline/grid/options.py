@@ -1,0 +1,79 @@
+"""An estimator's options as axes.
+
+In a cube with the axis ``k``, the axis ``estimator`` holds ``medkmad``, and the cell at k = 30 is
+computed with the *full label* ``medkmad(k=30)``. So it has the value that it would have under
+that label. An estimator without the option is the same all along the axis.
+"""
+
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+from typing import Any
+
+from efsbp.catalogue import METHODS
+from efsbp.errors import NotApplicableError
+from efsbp.labels import parse_estimator
+from pipeline.grid.values import spell
+
+
+def option_axes(dimensions: Collection[str]) -> tuple[str, ...]:
+    """Those of a cube's dimensions that are named like an option of some estimator."""
+    known = {name for method in METHODS for name in options_of(method)}
+    return tuple(name for name in dimensions if name in known and "estimator" in dimensions)
+
+
+def options_of(label: str) -> list[str]:
+    """The options that this estimator has. A user's own has none."""
+    method = METHODS.get(label.partition("(")[0])
+    return [option.name for option in method.options] if method else []
+
+
+def without_options(label: str, names: Collection[str]) -> str:
+    """The label as the axis ``estimator`` holds it, when these options have axes of their own."""
+    method, options = _split(label)
+    return _join(method, {name: text for name, text in options.items() if name not in names})
+
+
+def with_options(label: str, values: Mapping[str, Any]) -> str:
+    """The label with those of ``values`` that are its options, as a person would write it.
+
+    >>> with_options("medkmad(quantiles=interpolated)", {"k": 30, "n": 100})
+    'medkmad(quantiles=interpolated,k=30)'
+    """
+    method, options = _split(label)
+    given = {name: spell(values[name]) for name in options_of(label) if name in values}
+    return _join(method, options | given)
+
+
+def full_label(labels: Mapping[str, Any]) -> str | None:
+    """The canonical label of a cell's estimator; None if its options contradict each other."""
+    try:
+        return parse_estimator(with_options(labels["estimator"], labels)).label
+    except NotApplicableError:
+        return None
+
+
+def estimator_title(label: str) -> str:
+    """The title, without an option that the label leaves to an axis."""
+    estimator, (method, options) = parse_estimator(label), _split(label)
+    if estimator.label == label:
+        return estimator.title
+    shown = ", ".join(f"{name}={text}" for name, text in options.items())
+    return METHODS[method].title + f" ({shown})" * bool(shown)
+
+
+@lru_cache(maxsize=4096)
+def _split(label: str) -> tuple[str, dict[str, str]]:
+    """The method and the options of a canonical label. An option may be a label itself."""
+    method, _, inside = label.partition("(")
+    items: list[str] = []
+    for piece in filter(None, inside.removesuffix(")").split(",")):
+        if items and items[-1].count("(") > items[-1].count(")"):
+            items[-1] += f",{piece}"
+        else:
+            items.append(piece)
+    return method, {name: text for name, _, text in (item.partition("=") for item in items)}
+
+
+def _join(method: str, options: Mapping[str, str]) -> str:
+    inside = ",".join(f"{name}={text}" for name, text in options.items())
+    return f"{method}({inside})" if inside else method

@@ -1,0 +1,88 @@
+"""The dimensions of one cube: its study's, and those that the key ``axes`` adds."""
+
+import re
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any
+
+from efsbp.errors import InputError, NotApplicableError, unknown
+from efsbp.labels import parse_estimator
+from pipeline.grid.axes import Axes
+from pipeline.grid.options import option_axes, options_of, with_options, without_options
+from pipeline.grid.ranges import parse_axis
+from pipeline.store.status import BOOKKEEPING
+from pipeline.sweep.keys import at_key
+from pipeline.sweep.variables import SEEDS_LEFT_OUT, SEEDS_POOLED, VARIABLE
+
+MAX_ADDED_AXES = 12
+
+_NAME = re.compile(r"[^\W\d_]\w{0,59}")
+_TAKEN = (*BOOKKEEPING, VARIABLE, SEEDS_POOLED, SEEDS_LEFT_OUT, "per_seed")
+
+
+def added_axes(given: Any, key: str, built_in: Collection[str]) -> dict[str, tuple[Any, ...]]:
+    """The labels of each axis under the key ``axes``, whose place in the file is ``key``."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{key}: expected a table such as {{ k = [1, 3, 10] }}, not {given!r}")
+    if len(given) > MAX_ADDED_AXES:
+        raise InputError(f"{key}: there are {len(given)} axes, past the limit of {MAX_ADDED_AXES}")
+    axes = {}
+    # Names become folders, which some file systems do not tell apart by letter case.
+    taken = {*_TAKEN, *built_in} - (given.keys() & built_in)
+    for name, values in given.items():
+        with at_key(f"{key}.{name}"):
+            if not _NAME.fullmatch(name):
+                raise InputError("name an axis by letters, digits and _, starting with a letter")
+            if name.casefold() in taken:
+                raise InputError(f"the name {name.casefold()} is taken. Choose another.")
+            taken.add(name.casefold())
+            axes[name] = parse_axis(name, values)
+    return axes
+
+
+def options_among(axes: Axes) -> list[str]:
+    """The options that one or more of the grid's estimators have."""
+    labels = axes.get("estimator", ())
+    return list(dict.fromkeys(name for label in labels for name in options_of(label)))
+
+
+def require_options(axes: Axes, added: Axes, study: str) -> None:
+    """A built-in study would give the same value all along any other axis."""
+    for name in added.keys() - options_among(axes):
+        raise InputError(
+            f"the study {study} takes only its estimators' options as further axes: "
+            f"{unknown('option', name, options_among(axes))}"
+        )
+
+
+def combined(axes: Axes, added: Axes) -> Axes:
+    """Both in the order of the store, which does not depend on the order in the file.
+
+    Options follow the estimator, and a user's own axes come before the seed.
+    """
+    whole = {**axes, **added}
+    options = sorted(option_axes(whole))
+    order = [name for axis in axes for name in (axis, *(options if axis == "estimator" else ()))]
+    place = order.index("seed") if "seed" in order else len(order)
+    order[place:place] = sorted(added.keys() - options)
+    if options:
+        chosen = {name: whole[name] for name in options}
+        whole["estimator"] = tuple(_opened(label, chosen) for label in axes["estimator"])
+    return {name: whole[name] for name in order}
+
+
+def _opened(label: str, options: Axes) -> str:
+    """The label without the options that axes give, once it is known to take their values."""
+    bare = without_options(label, options)
+    try:
+        fixed = parse_estimator(bare).label != label
+    except NotApplicableError:
+        fixed = True
+    if fixed:
+        raise InputError(f"the label {label} sets an option that is also an axis. Write {bare}.")
+    for name in filter(options.__contains__, options_of(label)):
+        for value in options[name]:
+            # Whether two options go together is settled cell by cell.
+            with suppress(NotApplicableError):
+                parse_estimator(with_options(bare, {name: value}))
+    return bare
