@@ -1,9 +1,19 @@
 """The register of studies. A new one is its module and one entry here."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from pipeline.studies.definition import Study, Variable
+from efsbp.lazy import Lazy
+from pipeline.studies.definition import Settings, Study, Variable, plain, replicated
 from pipeline.studies.settings import AccuracySettings, ReplicateSettings, WorstCaseSettings
+
+if TYPE_CHECKING:
+    import pipeline.studies.accuracy
+    import pipeline.studies.asymptotic
+    import pipeline.studies.exact
+    import pipeline.studies.quotient
+    import pipeline.studies.simulated
+    import pipeline.studies.worst_case
 
 
 def _with_error(variable: Variable) -> tuple[Variable, Variable]:
@@ -43,7 +53,7 @@ STUDIES = {
                 Variable("quotient_min", "Lower end of the quotient's range"),
                 Variable("quotient_max", "Upper end of the quotient's range"),
             ),
-            "pipeline.studies.quotient",
+            plain(Lazy(lambda: pipeline.studies.quotient), Settings),
             ("population",),
         ),
         Study(
@@ -54,7 +64,7 @@ STUDIES = {
                 Variable("abp", "ABP, published", per_cent=True),
                 Variable("abp_worst", "ABP, worst case", per_cent=True),
             ),
-            "pipeline.studies.asymptotic",
+            plain(Lazy(lambda: pipeline.studies.asymptotic), Settings),
             ("population", "published", "worst_limit"),
         ),
         Study(
@@ -62,7 +72,7 @@ STUDIES = {
             "the law of the published count, by integration",
             (*_CURVE, "n"),
             (_EFSBP, _P0, Variable("q1", "q1, undercut in 5 % of 10,000-run studies", True)),
-            "pipeline.studies.exact",
+            plain(Lazy(lambda: pipeline.studies.exact), Settings),
             ("population", "published"),
         ),
         Study(
@@ -70,10 +80,8 @@ STUDIES = {
             "the published count on drawn samples",
             (*_CURVE, "n", "seed"),
             (*_with_error(_EFSBP), _P0, _REPLICATES),
-            "pipeline.studies.simulated",
+            replicated(Lazy(lambda: pipeline.studies.simulated), ReplicateSettings),
             ("population", "published"),
-            ReplicateSettings,
-            replicated=True,
         ),
         Study(
             "worst_case",
@@ -85,10 +93,8 @@ STUDIES = {
                 _P0,
                 _REPLICATES,
             ),
-            "pipeline.studies.worst_case",
+            replicated(Lazy(lambda: pipeline.studies.worst_case), WorstCaseSettings),
             ("population", "sample", "fit", "worst_case"),
-            WorstCaseSettings,
-            replicated=True,
         ),
         Study(
             "accuracy",
@@ -101,10 +107,8 @@ STUDIES = {
                 _REPLICATES,
                 Variable("valid_replicates", "Replicates with a valid estimate", pooling="sum"),
             ),
-            "pipeline.studies.accuracy",
+            replicated(Lazy(lambda: pipeline.studies.accuracy), AccuracySettings),
             ("population", "sample", "fit"),
-            AccuracySettings,
-            replicated=True,
         ),
     )
 }

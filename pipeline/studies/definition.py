@@ -1,33 +1,20 @@
 """What a study is: a light description of a cube, naming the module that computes its cells.
 
-The module of a plain study has
-
-``compute(cell, settings) -> dict[str, float]``
-
-and that of a *replicated* study, whose cells are worked out in blocks of replicates, has
-
-``compute_block(cell, settings, block) -> partial``   in a worker; any small picklable value
-``blocks_wanted(cell, settings, partials) -> int``    how many blocks in all, given the first ones
-``summarise(cell, settings, partials) -> dict[str, float]``
-
-The runner calls ``blocks_wanted`` with no partials, computes that many blocks, and asks again
-with all of them in block order until no more are wanted. So the result does not depend on where or
-when a block ran. Computing raises ``efsbp.errors.NotApplicableError`` for a cell that has no
-value. A variable missing from the result is NaN.
-
-Cells with the same (n, seed) share their random numbers, and those with the same family and ξ too
-share their samples. A worker keeps the last of each, so a task should loop over blocks outside and
-over cells inside, ordered by (n, seed, xi, model, contamination, estimator).
+The module fulfils one of two contracts, ``Plain`` or ``Replicated``, and the type checker holds it
+to that. Its functions raise ``efsbp.errors.NotApplicableError`` for a cell that has no value. A
+variable that is missing from the result is NaN.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
+from efsbp.lazy import Lazy
+
 Cell = Mapping[str, Any]
-"""One label for each dimension: canonical strings, floats (xi, contamination), ints (n, seed)."""
+"""The canonical label of each dimension. The estimator's includes the options that are axes."""
 
 
 class Settings(BaseModel):
@@ -56,15 +43,88 @@ class Variable:
     weight: str = "replicates"
 
 
+Own = TypeVar("Own", bound=Settings, contravariant=True)
+"""A study's own kind of settings."""
+Partial = TypeVar("Partial")
+
+
+class Plain(Protocol[Own]):
+    """The module of a study whose cells are computed in one piece."""
+
+    def compute(self, cell: Cell, settings: Own, /) -> Mapping[str, float]:
+        """The variables of one cell."""
+
+
+class Replicated(Protocol[Own, Partial]):
+    """The module of a study whose cells are worked out in blocks of replicates.
+
+    The runner calls ``blocks_wanted`` with no partials, computes that many blocks, and asks again
+    with all of them in block order, until no more are wanted. So the result does not depend on
+    where or when a block ran.
+
+    Cells with the same (n, seed) share their random numbers, and those with the same family and ξ
+    too share their samples. A task takes one block of all its cells before the next, so a module
+    need keep only the last samples that it drew.
+    """
+
+    def compute_block(self, cell: Cell, settings: Own, block: int, /) -> Partial:
+        """One block's result. It is read back from checkpoints, so it may hold only built-in
+        values, NumPy arrays and classes of ``pipeline.studies``.
+        """
+
+    def blocks_wanted(self, cell: Cell, settings: Own, partials: Sequence[Partial], /) -> int:
+        """How many blocks in all, given the first ones."""
+
+    def summarise(
+        self, cell: Cell, settings: Own, partials: Sequence[Partial], /
+    ) -> Mapping[str, float]:
+        """The variables of the cell, from all its blocks."""
+
+
+@dataclass(frozen=True)
+class Computation:
+    """How a study's cells are computed. Make one with ``plain`` or ``replicated``."""
+
+    module: str
+    settings: type[Settings]
+    replicated: bool
+
+
+def plain(module: Lazy[Plain[Own]], settings: type[Own]) -> Computation:
+    return Computation(module.name, settings, replicated=False)
+
+
+def replicated(module: Lazy[Replicated[Own, Partial]], settings: type[Own]) -> Computation:
+    return Computation(module.name, settings, replicated=True)
+
+
 @dataclass(frozen=True)
 class Study:
-    """A kind of cube. ``parts`` are the parts of an estimator's code that its cells use."""
+    """A kind of cube.
+
+    Attributes
+    ----------
+    dimensions
+        Names of built-in axes, from ``pipeline.grid.axes``.
+    parts
+        The parts of an estimator's code that its cells use, from ``efsbp.contracts.Parts``.
+    """
 
     name: str
     summary: str
     dimensions: tuple[str, ...]
     variables: tuple[Variable, ...]
-    module: str
+    computation: Computation
     parts: tuple[str, ...] = ()
-    settings: type[Settings] = field(default=Settings)
-    replicated: bool = False
+
+    @property
+    def module(self) -> str:
+        return self.computation.module
+
+    @property
+    def settings(self) -> type[Settings]:
+        return self.computation.settings
+
+    @property
+    def replicated(self) -> bool:
+        return self.computation.replicated

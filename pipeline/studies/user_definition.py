@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Collection
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
 from efsbp.errors import InputError
-from pipeline.studies.definition import Settings, Study, Variable
+from efsbp.lazy import Lazy
+from pipeline.studies.definition import Settings, Study, Variable, plain
+
+if TYPE_CHECKING:
+    import pipeline.studies.user
 
 
 class UserSettings(Settings):
@@ -26,9 +30,8 @@ def user_study(label: str, dimensions: tuple[str, ...]) -> Study:
             f"cannot read the study {label!r}. Name your own as 'module:function', "
             "without '.py' or a folder."
         )
-    return Study(
-        label, "a user's own study", dimensions, (), "pipeline.studies.user", (), UserSettings
-    )
+    computation = plain(Lazy(lambda: pipeline.studies.user), UserSettings)
+    return Study(label, "a user's own study", dimensions, (), computation)
 
 
 def returned_variables(names: Collection[str]) -> tuple[Variable, ...]:
