@@ -115,7 +115,9 @@ def fits(scratch: Path) -> list[Row]:
         wanted = statistic(x[:20]) / np.sort(x[:20])[:, N // 2]
         error = max(
             abs((q(xi) - quotient) * 1e-4 / (q(xi + 1e-4) - q(xi)))
-            for xi, quotient in zip(efsbp.fit(x[:20], "gpd", label).shape, wanted, strict=True)
+            for xi, quotient in zip(
+                np.asarray(efsbp.fit(x[:20], "gpd", label).shape), wanted, strict=True
+            )
         )
         detail = f"{_against(whole, alone)}; ξ right to {error:.0e}"
         rows.append((f"{label} fit against its dispersion", whole / alone, "at most 1.3×", detail))

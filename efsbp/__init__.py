@@ -10,18 +10,34 @@ from typing import TYPE_CHECKING, Any
 from efsbp.errors import InputError
 
 if TYPE_CHECKING:
+    from efsbp import bounds
     from efsbp.dispersion.kmad import kmad
     from efsbp.dispersion.qn import qn
     from efsbp.dispersion.sn import sn
     from efsbp.interface import breakdown, fit
+    from efsbp.labels import estimator
     from efsbp.results import Breakdown, Fit
 
-__all__ = ["Breakdown", "Fit", "InputError", "breakdown", "fit", "kmad", "qn", "sn"]
+    __version__: str
+
+__all__ = [
+    "Breakdown",
+    "Fit",
+    "InputError",
+    "bounds",
+    "breakdown",
+    "estimator",
+    "fit",
+    "kmad",
+    "qn",
+    "sn",
+]
 
 _HOMES = {
     "Breakdown": "results",
     "Fit": "results",
     "breakdown": "interface",
+    "estimator": "labels",
     "fit": "interface",
     "kmad": "dispersion.kmad",
     "qn": "dispersion.qn",
@@ -30,6 +46,10 @@ _HOMES = {
 
 
 def _load(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("efsbp")
+    if name == "bounds":
+        return import_module("efsbp.bounds")
     if name not in _HOMES:
         raise AttributeError(f"module 'efsbp' has no attribute {name!r}")
     return getattr(import_module(f"efsbp.{_HOMES[name]}"), name)

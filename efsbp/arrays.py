@@ -1,6 +1,7 @@
 """Array types, and the one place where a caller's numbers become a batch of samples."""
 
 from collections.abc import Callable, Iterator
+from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,48 +15,55 @@ Ints = NDArray[np.int64]
 _VALUES_IN_CACHE = 32_768
 
 
-def as_rows(
-    x: ArrayLike, *, at_least: int, above: float = -np.inf
-) -> tuple[Floats, tuple[int, ...]]:
-    """The samples along the last axis of ``x`` as rows, and the shape of the batch."""
+def finite_number(name: str, value: Any, above: float) -> float:
+    if not (isinstance(value, Real) and above < float(value) < np.inf):
+        bound = f" above {above:g}" if np.isfinite(above) else ""
+        raise InputError(f"{name} must be a finite number{bound}, not {value!r}")
+    return float(value)
+
+
+def as_floats(x: ArrayLike) -> Floats:
     if np.ma.is_masked(x):
         raise InputError("the sample has masked values; remove them first, with x.compressed()")
     try:
         if np.iscomplexobj(x):
             raise TypeError("they are complex")
-        values = np.asarray(x, dtype=np.float64)
+        return np.asarray(x, dtype=np.float64)
     except (TypeError, ValueError) as problem:
         raise InputError(f"a sample must be an array of real numbers: {problem}") from None
+
+
+def as_rows(x: ArrayLike, *, at_least: int) -> tuple[Floats, tuple[int, ...]]:
+    """The samples along the last axis of ``x`` as rows, and the shape of the batch."""
+    values = as_floats(x)
     n = values.shape[-1] if values.ndim else 1
     if values.ndim == 0 or n < at_least:
         raise InputError(f"a sample needs at least {at_least} values along the last axis, not {n}")
-    samples = np.ascontiguousarray(values.reshape(-1, n))
+    samples, shape = np.ascontiguousarray(values.reshape(-1, n)), values.shape[:-1]
+    if not lies_above(samples, -np.inf):
+        complaint = "the sample holds {}; remove missing and infinite values first"
+        refuse(complaint, samples, ~np.isfinite(samples), shape)
+    return samples, shape
+
+
+def lies_above(samples: Floats, bound: float) -> bool:
+    """Whether all values are finite and above ``bound``."""
     # In chunks, so that the second look finds the values still in the cache.
     flat = samples.ravel()
-    for start in range(0, flat.size, _VALUES_IN_CACHE):
-        chunk = flat[start : start + _VALUES_IN_CACHE]
-        if not (chunk.min() > above and chunk.max() < np.inf):
-            _refuse(values, above)
-    return samples, values.shape[:-1]
+    chunks = (flat[i : i + _VALUES_IN_CACHE] for i in range(0, flat.size, _VALUES_IN_CACHE))
+    return all(chunk.min() > bound and chunk.max() < np.inf for chunk in chunks)
 
 
-def _refuse(values: Floats, above: float) -> NoReturn:
-    if not np.isfinite(values).all():
-        raise InputError(
-            f"the sample holds {_first_of(values, ~np.isfinite(values))}; "
-            "remove missing and infinite values first"
-        )
-    raise InputError(
-        f"the model needs values above {above:g}, but the sample holds "
-        f"{_first_of(values, values <= above)}. Subtract the known location or threshold, "
-        "and keep only the values above it."
-    )
-
-
-def _first_of(values: Floats, marked: NDArray[np.bool_]) -> str:
-    """The first marked value and its place, for a message."""
-    place = tuple(int(i) for i in np.argwhere(marked)[0])
-    return f"{values[place]} at index {place[0] if len(place) == 1 else place}"
+def refuse(
+    complaint: str, samples: Floats, marked: NDArray[np.bool_], shape: tuple[int, ...] | None
+) -> NoReturn:
+    """Complain of the first marked value, with its place in a batch of this shape if known."""
+    row, column = np.argwhere(marked)[0]
+    value = str(samples[row, column])
+    if shape is not None:
+        place = tuple(int(i) for i in (*np.unravel_index(row, shape), column))
+        value += f" at index {place if shape else column}"
+    raise InputError(complaint.format(value))
 
 
 def as_batch(values: NDArray[Any], shape: tuple[int, ...]) -> Any:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from efsbp.arrays import Floats, of_sorted_samples
 from efsbp.dispersion.quantiles import median
 from efsbp.errors import InputError
-from efsbp.labels import parse_model
+from efsbp.labels import parse_model, with_labels
 
 __all__ = ["breakdown_bound", "dispersion_bound", "quantile_deviation_bound"]
 
@@ -28,6 +28,20 @@ def breakdown_bound(x: ArrayLike, *, shift_invariant: bool = True) -> Any:
     estimate to be unchanged by a shift of the data, as Sn and Qn are. Under scale equivariance
     alone (``shift_invariant=False``), n₀ is the number of zeros.
 
+    Parameters
+    ----------
+    x : array_like
+        Finite values, with the observations along the last axis.
+    shift_invariant : bool
+        Whether the estimate is unchanged by a shift of the data.
+
+    Returns
+    -------
+    float or ndarray
+        One value a sample.
+
+    Examples
+    --------
     >>> breakdown_bound([1, 2, 3, 4, 5, 6, 7, 8]), breakdown_bound([1, 1, 1, 1, 5, 6, 7, 8])
     (0.375, 0.125)
     """
@@ -43,6 +57,18 @@ def breakdown_bound(x: ArrayLike, *, shift_invariant: bool = True) -> Any:
 def dispersion_bound(x: ArrayLike) -> Any:
     """The high median less the minimum, which kMAD, Sn and Qn never exceed (Lemma 4.1).
 
+    Parameters
+    ----------
+    x : array_like
+        Finite values, with the observations along the last axis.
+
+    Returns
+    -------
+    float or ndarray
+        One value a sample.
+
+    Examples
+    --------
     So on positive data each one's quotient is below 1, however large the upper half is:
 
     >>> from efsbp import qn
@@ -52,12 +78,33 @@ def dispersion_bound(x: ArrayLike) -> Any:
     return of_sorted_samples(lambda rows: median(rows, False) - rows[:, 0], x, at_least=1)
 
 
+@with_labels
 def quantile_deviation_bound(model: str, xi: float, level: float, n: int, t: ArrayLike) -> Any:
     """A bound on P(|X₍⌈n·level⌉₎ − q| ≥ t), where q is the model's quantile at scale 1.
 
     This is Hoeffding's inequality on each side of q, as in the proof of the lemma in Section 5.4:
     exp(−2n(F(q + t) − level)²) + exp(−2n(level − F(q − t))²). It holds at every n.
 
+    Parameters
+    ----------
+    model : str
+        {models}
+    xi : float
+        The model's shape.
+    level : float
+        The level of the quantile, strictly between 0 and 1.
+    n : int
+        The size of the sample.
+    t : float or array_like
+        The distance from q.
+
+    Returns
+    -------
+    float or ndarray
+        The bound at each distance.
+
+    Examples
+    --------
     >>> round(quantile_deviation_bound("gpd", 0.7, 0.5, 1000, 0.2), 4)
     0.0021
     """

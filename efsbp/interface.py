@@ -1,43 +1,144 @@
-"""``fit`` and ``breakdown``: from a caller's array and labels to a result."""
+"""``fit`` and ``breakdown``: from a caller's data and labels to a result."""
 
-from numbers import Real
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efsbp.arrays import Floats, as_batch, as_rows
+from efsbp.arrays import Floats, finite_number
+from efsbp.batch import WITNESS, Output
 from efsbp.definitions import REFERENCE_SHAPE, Criterion, Estimator, Model
 from efsbp.errors import InputError, NotApplicableError
-from efsbp.labels import parse_estimator, parse_model
-from efsbp.results import Breakdown, Fit
+from efsbp.estimates import Reason
+from efsbp.labels import EstimatorLike, parse_estimator, parse_model, with_labels
+from efsbp.observations import SELECTION, NanPolicy, Observations, Tail
+from efsbp.results import Basis, Breakdown, Fit
+from efsbp.rows import Rows
+
+_ESTIMATES = {
+    **dict.fromkeys(("location", "shift", "scale", "shape"), Output()),
+    "reason": Output(int(Reason.TOO_FEW_VALUES)),
+    **SELECTION,
+}
+_COUNTS = {
+    "lower": Output(0),
+    "upper": Output(0),
+    "published": Output(0.0),
+    "witness": WITNESS,
+    "how": Output("no solution"),
+}
+_KIND_OF_COUNT = {"criterion": Output(""), "searched": Output(False), "in_paper": Output(False)}
 
 
-def _number(name: str, value: float, above: float) -> float:
-    if not (isinstance(value, Real) and above < value < np.inf):
-        bound = f" above {above:g}" if np.isfinite(above) else ""
-        raise InputError(f"{name} must be a finite number{bound}, not {value!r}")
-    return float(value)
+def _estimates(model: Model, estimator: Estimator, near: float, rows: Rows) -> dict[str, Any]:
+    found = estimator.estimate(rows.values, model, near)
+    return vars(found) | {"shift": found.location, "location": rows.to_data(found.location)}
 
 
-def fit(x: ArrayLike, model: str, estimator: str, *, near: float = REFERENCE_SHAPE) -> Fit:
-    """Estimate scale and shape along the last axis of ``x``, with the location known to be 0.
+@with_labels
+def fit(
+    x: ArrayLike,
+    model: str | Model,
+    estimator: EstimatorLike,
+    *,
+    threshold: ArrayLike | None = None,
+    location: ArrayLike | None = None,
+    tail: Tail = "upper",
+    resolution: float | None = None,
+    axis: int | None = None,
+    dim: Hashable | None = None,
+    nan_policy: NanPolicy = "raise",
+    near: float = REFERENCE_SHAPE,
+) -> Fit:
+    """Fit a model to a sample, or to each sample of a batch.
 
-    ξ > 0 is the heavy tail for the GPD and the GEV. Where the quotient is not monotone in ξ, as
-    at the GEV, the branch that holds the shape ``near`` is used. An estimate that does not exist
-    is NaN, with ``valid`` false and a ``reason``; it is never clipped.
+    Parameters
+    ----------
+    x : array_like, xarray.DataArray or dask.array.Array
+        The observations, at least three a sample.
+    model : str
+        {models}
+        ξ > 0 is the heavy tail for the GPD and the GEV. ``gev`` takes the location as known.
+    estimator : str, efsbp.estimator(...) or callable
+        {estimators}
+        Options go in brackets, as in ``'medkmad(k=30)'``. A function is called as
+        ``function(x, model)``, and returns (scale, shape), or None where there is no estimate.
+        It returns (location, scale, shape) if the model estimates the location.
+    threshold : float or array_like, optional
+        Fit the excesses of the values strictly beyond it. An array has one value a sample.
+    location : float or array_like, optional
+        The known location, where there is no threshold; by default 0.
+    tail : {'upper', 'lower'}
+        The lower tail is fitted as the upper tail of the data's mirror image.
+    resolution : float, optional
+        The step to which the data were rounded. Tied values are spread evenly over their step,
+        and a threshold moves to the nearest point that parts the steps on its two sides.
+    axis : int, optional
+        The axis of the observations; by default the last. Given, it keeps a Dask array lazy.
+    dim : str, optional
+        The dimension of the observations in a DataArray. The results carry the coordinates of
+        the others, and are lazy if the data are.
+    nan_policy : {'raise', 'omit'}
+        Whether NaN and masked values are refused or left out.
+    near : float
+        Where two shapes match the sample, as can happen at the GEV, the one is taken that lies
+        on the same monotone branch of the quotient as this shape.
 
+    Returns
+    -------
+    Fit
+        Where there is no estimate, or fewer than three values are left, the parameters are NaN,
+        with ``valid`` false and a ``reason``. An estimate is never clipped.
+
+    Raises
+    ------
+    InputError
+        If a label is unknown, or a value is infinite or outside the model's support.
+
+    References
+    ----------
+    P. Ruckdeschel and N. Horbenko, "Yet another breakdown point notion: EFSBP",
+    doi:10.1007/s00184-011-0366-4.
+
+    Examples
+    --------
     >>> x = np.random.default_rng(1).uniform(size=10_000)  # the GPD with shape -1
     >>> round(fit(x, "gpd", "medqn").shape, 1)
     -1.0
     >>> fit(x, "gpd-positive", "medqn").valid
     False
+    >>> round(fit(x, "gpd", "medkmad", threshold=0.5, tail="lower").quantile(0.1), 1)
+    0.1
     """
     chosen, method = parse_model(model), parse_estimator(estimator)
     method.require_model(chosen)
-    samples, shape = as_rows(x, at_least=3, above=chosen.family.support_min)
-    near = _number("near", near, chosen.shape_min)
-    result = method.estimate(samples, chosen, near)
-    return Fit(*(as_batch(v, shape) for v in (result.scale, result.shape, result.reason)))
+    data = Observations.of(
+        x,
+        chosen,
+        threshold=threshold,
+        location=location,
+        tail=tail,
+        resolution=resolution,
+        axis=axis,
+        dim=dim,
+        nan_policy=nan_policy,
+    )
+    near = finite_number("near", near, chosen.shape_min)
+    found = data.map(partial(_estimates, chosen, method, near), _ESTIMATES)
+    return Fit(
+        found["scale"],
+        found["shape"],
+        found["reason"],
+        location=found["location"],
+        n=found["n"],
+        rate=found["rate"],
+        model=chosen.label,
+        estimator=method.label,
+        tail=tail,
+        _made_from=Basis(data, chosen, method, near, found["origin"], found["shift"]),
+    )
 
 
 def _published(ordered: Floats, model: Model, estimator: Estimator) -> Floats | None:
@@ -47,20 +148,69 @@ def _published(ordered: Floats, model: Model, estimator: Estimator) -> Floats | 
         return None
 
 
+def _counts(model: Model, estimator: Estimator, criterion: Criterion, rows: Rows) -> dict[str, Any]:
+    samples = rows.values
+    # A user's function may depend on the order of the sample, so its search sees that order.
+    order = np.argsort(samples if "sample" in estimator.parts else 0 * samples, kind="stable")
+    arranged = np.take_along_axis(samples, order, axis=1)
+    attacks = [estimator.worst_case.attack(row, model, estimator, criterion) for row in arranged]
+    witness = np.empty_like(samples)
+    np.put_along_axis(witness, order, np.array([attack.altered for attack in attacks]), axis=1)
+    upper = np.array([attack.upper for attack in attacks])
+    published = _published(arranged, model, estimator)
+    return {
+        "lower": [min(a.upper, 1) if a.lower is None else a.lower for a in attacks],
+        "upper": upper,
+        "published": 0 if published is None else np.where(upper > 0, published, 0),
+        "witness": witness,
+        "how": [attack.how for attack in attacks],
+        "criterion": attacks[0].criterion,
+        "searched": any(attack.lower is None for attack in attacks),
+        "in_paper": published is not None,
+    }
+
+
+@with_labels
 def breakdown(
     x: ArrayLike,
-    model: str,
-    estimator: str,
+    model: str | Model,
+    estimator: EstimatorLike,
     *,
+    threshold: ArrayLike | None = None,
+    location: ArrayLike | None = None,
+    tail: Tail = "upper",
+    resolution: float | None = None,
+    axis: int | None = None,
+    dim: Hashable | None = None,
+    nan_policy: NanPolicy = "raise",
     near: float = REFERENCE_SHAPE,
     distance: float = Criterion.distance,
 ) -> Breakdown:
-    """The fewest values of ``x`` whose replacement breaks the estimator, along the last axis.
+    """The fewest values of a sample whose replacement breaks the estimator.
 
     The count is exact for Pickands and MedkMAD, and bracketed for MedSn and MedQn. An estimator
-    without a quotient gets an upper bound, and counts as broken once its shape or the logarithm
-    of its scale has moved by ``distance``. ``near`` is as in ``fit``.
+    without a quotient gets an upper bound.
 
+    Parameters
+    ----------
+    x, threshold, location, tail, resolution, axis, dim, nan_policy, near
+        As in ``fit``. With a threshold, values beyond it are replaced by others beyond it.
+    model : str
+        {models}
+    estimator : str, efsbp.estimator(...) or callable
+        {estimators}
+    distance : float
+        An estimator without a quotient counts as broken once its shape, or the logarithm of its
+        scale, has moved this far.
+
+    Returns
+    -------
+    Breakdown
+        The count's bounds, and the data as the best attack leaves them. Adding a threshold back
+        rounds the outliers, so for an exact witness subtract it beforehand.
+
+    Examples
+    --------
     The paper's count holds the median fixed, and so promises too much:
 
     >>> x = np.expm1(-0.7 * np.log1p(-(np.arange(101) + 0.5) / 101)) / 0.7  # an ideal GPD sample
@@ -72,29 +222,33 @@ def breakdown(
     """
     chosen, method = parse_model(model), parse_estimator(estimator)
     method.require_model(chosen)
-    samples, shape = as_rows(x, at_least=3, above=chosen.family.support_min)
-    criterion = Criterion(_number("near", near, chosen.shape_min), _number("distance", distance, 0))
-    if not len(samples):
+    data = Observations.of(
+        x,
+        chosen,
+        threshold=threshold,
+        location=location,
+        tail=tail,
+        resolution=resolution,
+        axis=axis,
+        dim=dim,
+        nan_policy=nan_policy,
+    )
+    near = finite_number("near", near, chosen.shape_min)
+    criterion = Criterion(near, finite_number("distance", distance, 0))
+    if 0 in data.batch.shape:
         raise InputError("the batch holds no sample")
-    # A user's function may depend on the order of the sample, so its search sees that order.
-    order = np.argsort(samples if "sample" in method.parts else 0 * samples, kind="stable")
-    arranged = np.take_along_axis(samples, order, axis=1)
-    search = method.worst_case.attack
-    attacks = [search(row, chosen, method, criterion) for row in arranged]
-    witness = np.empty_like(samples)
-    np.put_along_axis(witness, order, np.array([attack.altered for attack in attacks]), axis=1)
-    upper = np.array([attack.upper for attack in attacks])
-    lower = np.array([min(a.upper, 1) if a.lower is None else a.lower for a in attacks])
-    if (published := _published(arranged, chosen, method)) is not None:
-        published = np.where(upper > 0, published, 0)
-        # Only the nominal 25 % of Pickands at the Weibull can be a fraction.
-        published = as_batch(published if (published % 1).any() else published.astype(int), shape)
+    count = partial(_counts, chosen, method, criterion)
+    found = kind = data.map(count, _COUNTS | _KIND_OF_COUNT)
+    if data.lazy or not any(np.ravel(kind["criterion"])):
+        # The kind of count does not depend on the data, so an ideal sample can tell it.
+        ideal = chosen.family.quantile(np.arange(1, 22) / 22, max(near, chosen.shape_min + 0.1))
+        kind = Observations.of(ideal, chosen).map(count, _KIND_OF_COUNT)
+    published = found["published"] if np.any(kind["in_paper"]) else None
+    # Only the nominal 25 % of Pickands at the Weibull can be a fraction.
+    if published is not None and not data.lazy and not np.any(published % 1):
+        published = int(published) if isinstance(published, float) else published.astype(int)
+    how = found["how"].astype(str) if isinstance(found["how"], np.ndarray) else found["how"]
+    stated, searched = str(max(np.ravel(kind["criterion"]))), bool(np.any(kind["searched"]))
     return Breakdown(
-        as_batch(lower, shape),
-        as_batch(upper, shape),
-        published,
-        witness.reshape(*shape, -1),
-        as_batch(np.array([attack.how for attack in attacks]), shape),
-        attacks[0].criterion,
-        any(attack.lower is None for attack in attacks),
+        found["lower"], found["upper"], published, found["witness"], how, stated, searched
     )

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate, pairwise
-from typing import Any
+from textwrap import fill
+from typing import Any, TypeVar
 
 from efsbp.catalogue import METHODS, MODELS, START, USER_PARTS
 from efsbp.definitions import Estimator, Method, Model
@@ -51,6 +52,65 @@ def parse_estimator(label: EstimatorLike) -> Estimator:
         options = {"module": module, "function": name}
         return Estimator(f"{module}:{name}", name, USER_PARTS, options, function=label)
     return _parse_estimator(_without_spaces(label, "estimator"))
+
+
+Documented = TypeVar("Documented", bound=Callable[..., Any])
+
+
+def with_labels(function: Documented) -> Documented:
+    """Write the registered labels into a docstring's lines ``{models}`` and ``{estimators}``."""
+
+    def listed(match: re.Match[str]) -> str:
+        names = ", ".join(map(repr, MODELS if match[2] == "models" else METHODS))
+        return fill(f"One of {names}.", 96, initial_indent=match[1], subsequent_indent=match[1])
+
+    function.__doc__ = re.sub(r"( *)\{(models|estimators)\}", listed, function.__doc__ or "")
+    return function
+
+
+@with_labels
+def estimator(name: EstimatorLike, **options: Any) -> Estimator:
+    """An estimator as an object, which is accepted wherever its label is.
+
+    Parameters
+    ----------
+    name : str or callable
+        {estimators}
+        It may also be a whole label, or a function of your own.
+    **options
+        The estimator's options, which ``efsbp list`` shows. They replace those in ``name``.
+
+    Returns
+    -------
+    Estimator
+        Its ``label`` is the one canonical spelling, which also names it in a store.
+
+    Examples
+    --------
+    >>> estimator("medkmad", k=30).label
+    'medkmad(k=30)'
+    >>> estimator("pickands", lower=1 / 3) == estimator("Pickands(lower = 1/3)")
+    True
+    """
+    chosen = parse_estimator(name)
+    if not options:
+        return chosen
+    if "module" in chosen.options:
+        raise InputError(f"{chosen.label} takes no options; bind them with functools.partial")
+    method, _, given = chosen.label.partition("(")
+    typed = dict(item.split("=", 1) for item in _items(given[:-1]))
+    typed |= {key: _as_typed(value) for key, value in options.items()}
+    return parse_estimator(f"{method}({','.join(f'{k}={v}' for k, v in typed.items())})")
+
+
+def _as_typed(value: Any) -> str:
+    """The float 1/3 means the fraction, whose rank its decimal digits would miss."""
+    if callable(value) or getattr(value, "function", None):
+        raise InputError("an option cannot hold a function; name it as 'module:function'")
+    if isinstance(value, float) and 1e-6 < value < 1e6:
+        simple = Fraction(value).limit_denominator(1000)
+        return str(simple if float(simple) == value else value)
+    return str(value)
 
 
 @lru_cache(maxsize=4096)

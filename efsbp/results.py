@@ -1,68 +1,296 @@
 """What a fit and a breakdown search return."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, InitVar, dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from efsbp.arrays import Floats
-from efsbp.estimates import Reason
+from efsbp.arrays import Floats, Ints, as_floats, finite_number
+from efsbp.batch import Output, Outputs
+from efsbp.definitions import Estimator, Model
+from efsbp.errors import InputError
+from efsbp.estimates import BEYOND_PRECISION, Estimates, Reason
+from efsbp.observations import Observations
+from efsbp.rows import Rows, Units, exceeded_with
 
-_IN_WORDS = np.array(
-    [
-        "",
-        "the median (or the estimator's own centre) is not above the known location",
-        "the sample quotient is at or below the lowest value that the model can have",
-        "the sample quotient is at or above the highest value that the model can have",
+if TYPE_CHECKING:
+    import xarray as xr
+
+# One value a sample: a plain one for a single sample, and otherwise an array like the input's.
+Reals: TypeAlias = "float | Floats | xr.DataArray"
+Counts: TypeAlias = "int | Ints | xr.DataArray"
+Flags: TypeAlias = "bool | NDArray[np.bool_] | xr.DataArray"
+Words: TypeAlias = "str | NDArray[Any] | xr.DataArray"
+
+_IN_WORDS = {
+    Reason.VALID: "",
+    Reason.LOCATION_NOT_POSITIVE: (
+        "the median (or the estimator's own centre) is not above the known location"
+    ),
+    Reason.QUOTIENT_TOO_LOW: (
+        "the sample quotient is at or below the lowest value that the model can have"
+    ),
+    Reason.QUOTIENT_TOO_HIGH: (
+        "the sample quotient is at or above the highest value that the model can have"
+    ),
+    Reason.NOT_IDENTIFIABLE: (
         "the shape cannot be identified in double precision: the sample quotient is all but at "
-        "an end of its range",
-        "the estimated shape lies outside the model",
-        "the estimating equations have no solution",
-        "the scale is too large or too small for double precision",
-        "there are fewer than 3 values to fit",
-    ],
-    dtype=object,
-)
+        "an end of its range"
+    ),
+    Reason.SHAPE_OUTSIDE_MODEL: "the estimated shape lies outside the model",
+    Reason.NO_SOLUTION: "the estimating equations have no solution",
+    Reason.OUT_OF_RANGE: "the scale is too large or too small for double precision",
+    Reason.TOO_FEW_VALUES: "there are fewer than 3 values to fit",
+}
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What a fit was made from. ``shift`` is its location in fitted units."""
+
+    data: Observations
+    model: Model
+    estimator: Estimator
+    near: float
+    origin: Reals
+    shift: Reals
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Scale and shape: numbers for one sample, arrays for a batch; NaN where not ``valid``."""
+    """An estimate of a model's parameters, and what follows from it.
 
-    scale: Any
-    shape: Any
-    _reason: Any
+    Each value is a plain number for one sample, and an array for a batch. It is a DataArray where
+    ``efsbp.fit`` was given ``dim``, and lazy where the data are.
+
+    Attributes
+    ----------
+    location, scale, shape
+        The parameters; NaN where the fit is not ``valid``. The location is in the data's units:
+        the threshold, the known location, or the estimated one.
+    n
+        The number of values fitted.
+    rate
+        Their share of all values that are not missing: 1 without a threshold.
+    model, estimator : str
+        The labels of the model and the estimator.
+    tail : {'upper', 'lower'}
+        For the lower tail, ``location`` − x follows the model.
+
+    Examples
+    --------
+    >>> import efsbp
+    >>> x = -np.log((np.arange(1000) + 0.5) / 1000)  # an ideal exponential sample
+    >>> result = efsbp.fit(x, "gpd", "medkmad", threshold=1)
+    >>> result.n, round(result.scale, 1), round(result.quantile(0.99), 1)
+    (368, 1.0, 4.6)
+    """
+
+    scale: Reals
+    shape: Reals
+    _reason: Counts
+    _: KW_ONLY
+    location: Reals = 0.0
+    n: Counts = 0
+    rate: Reals = 1.0
+    model: str = ""
+    estimator: str = ""
+    tail: str = "upper"
+    # Not a field, so that comparing fits or turning one into a dict leaves the data out.
+    _made_from: InitVar[Basis | None] = None
+
+    def __post_init__(self, _made_from: Basis | None) -> None:
+        vars(self)["_made_from"] = _made_from
 
     @property
-    def valid(self) -> Any:
-        """Whether the estimate exists."""
-        return self._reason == Reason.VALID
+    def _basis(self) -> Basis:
+        return vars(self)["_made_from"]
 
     @property
-    def reason(self) -> Any:
-        """Why the estimate does not exist, in words; empty where it does."""
-        return _IN_WORDS[self._reason]
+    def valid(self) -> Flags:
+        """Whether there are numbers for the estimate."""
+        return self._reason == int(Reason.VALID)
+
+    @property
+    def exists(self) -> Flags:
+        """Whether the estimate exists, even if double precision cannot give it.
+
+        This is the event that breakdown counts are about.
+        """
+        exists = self.valid
+        for reason in BEYOND_PRECISION:
+            exists = exists | (self._reason == int(reason))
+        return exists
+
+    @property
+    def reason(self) -> Words:
+        """Why the fit is not valid, in words; empty where it is."""
+        if isinstance(self._reason, int):
+            return _IN_WORDS[Reason(self._reason)]
+        outputs = {"reason": Output("")}
+        return self._basis.data.batch.apply(_in_words, outputs, self._reason)["reason"]
+
+    def quantile(self, p: ArrayLike) -> Reals:
+        """The quantile of all the data, in their own units.
+
+        Parameters
+        ----------
+        p : float or sequence of float
+            The probability of a value at or below the quantile, such as 0.999; for the lower
+            tail, such as 0.001. A sequence adds a last dimension, ``quantile``.
+
+        Returns
+        -------
+        float or array
+            NaN where the fit is not valid, or the quantile is on the other side of the threshold.
+            The rate of exceeding the threshold is taken as known.
+        """
+        levels = _numbers("the level of a quantile", p)
+        if not ((levels > 0) & (levels < 1)).all():
+            raise InputError(
+                f"the level of a quantile must lie strictly between 0 and 1, not {p!r}"
+            )
+        tails = 1 - levels if self.tail == "upper" else levels
+        return self._passed_with(tails, "quantile", levels, "value")
+
+    def return_level(self, period: ArrayLike, per_year: float = 1.0) -> Reals:
+        """The value that is passed once in ``period`` years, on average.
+
+        Parameters
+        ----------
+        period : float or sequence of float
+            The return period in years. A sequence adds a last dimension, ``period``.
+        per_year : float
+            How many values the data have in a year, counting those short of the threshold:
+            1 for annual maxima, 365.25 for daily values.
+
+        Returns
+        -------
+        float or array
+            The quantile with the tail probability 1 / (``period`` · ``per_year``).
+        """
+        periods = _numbers("a return period", period)
+        return self._passed_with(tail_of(periods, per_year), "period", periods, "return_level")
+
+    @property
+    def distribution(self) -> Any:
+        """A frozen ``scipy.stats`` distribution of the values fitted, in the data's units.
+
+        With a threshold it is the law of the values beyond it. A lazy fit is computed.
+        """
+        from efsbp.families.frozen import frozen
+
+        parameters = (np.asarray(v)[()] for v in (self.location, self.scale, self.shape))
+        return frozen(self._basis.model.family, self._basis.data.rules.sign, *parameters)
+
+    def to_dataset(self) -> "xr.Dataset":
+        """The parameters, ``n``, ``rate``, ``valid`` and ``exists``, with the labels as attributes.
+
+        The Dataset's ``compute()`` fits a lazy grid once for all of these.
+        ``status`` is the reason as a number, with the meanings in its attributes.
+        """
+        import xarray as xr
+
+        names = ("location", "scale", "shape", "n", "rate", "valid", "exists")
+        arrays = {name: xr.DataArray(getattr(self, name)) for name in names}
+        arrays["status"] = xr.DataArray(self._reason).assign_attrs(
+            flag_values=[int(reason) for reason in Reason],
+            flag_meanings=" ".join(reason.name.lower() for reason in Reason),
+        )
+        labels = {"model": self.model, "estimator": self.estimator, "tail": self.tail}
+        return xr.Dataset(arrays, attrs=labels)
 
     def __repr__(self) -> str:
-        why = "" if np.all(self.valid) else f", reason={self.reason!r}"
-        return f"Fit(scale={self.scale!r}, shape={self.shape!r}, valid={self.valid!r}{why})"
+        if self._basis and self._basis.data.lazy:
+            return f"Fit(model={self.model!r}, estimator={self.estimator!r}, not yet computed)"
+        names = ["model", "estimator", "n", "location", "scale", "shape", "valid"]
+        names += ["tail"] * (self.tail != "upper") + ["reason"] * (not np.all(self.valid))
+        return f"Fit({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+    @property
+    def _estimates(self) -> tuple[Reals, Reals, Reals, Counts]:
+        return self._basis.shift, self.scale, self.shape, self._reason
+
+    def _map(
+        self, function: Callable[[Rows, Estimates], Mapping[str, Any]], outputs: Outputs
+    ) -> dict[str, Any]:
+        """As ``Observations.map``, for a function of the samples and their estimates."""
+        return self._basis.data.map(partial(_with_estimates, function), outputs, *self._estimates)
+
+    def _passed_with(self, tails: Floats, dim: str, labels: Floats, name: str) -> Reals:
+        basis, output = self._basis, Output(dims={dim: labels.tolist()} if labels.ndim else {})
+        function = partial(_passed_with, name, basis.model, basis.data.rules.sign, tails)
+        each = basis.origin, self.rate, *self._estimates
+        return basis.data.batch.apply(function, {name: output}, *each)[name]
+
+
+def tail_of(period: ArrayLike, per_year: float) -> Floats:
+    """The probability that one value passes the return level."""
+    values = as_floats(period) * finite_number("`per_year`", per_year, 0)
+    if not ((values > 1) & (values < np.inf)).all():
+        raise InputError(
+            f"a return period must be finite and longer than the time between two values, "
+            f"{1 / per_year:g} (in years), not {period!r}"
+        )
+    return 1 / values
+
+
+def _numbers(name: str, given: ArrayLike) -> Floats:
+    try:
+        if (numbers := as_floats(given)).ndim <= 1 and numbers.size:
+            return numbers
+    except InputError:
+        pass
+    raise InputError(f"{name} must be a number or a list of numbers, not {given!r}")
+
+
+def _in_words(reasons: Ints) -> dict[str, np.ndarray]:
+    return {"reason": np.array([_IN_WORDS[reason] for reason in Reason], dtype=object)[reasons]}
+
+
+def _with_estimates(
+    function: Callable[[Rows, Estimates], Mapping[str, Any]], rows: Rows, *estimates: Any
+) -> Mapping[str, Any]:
+    return function(rows, Estimates(*estimates))
+
+
+def _passed_with(
+    name: str, model: Model, sign: float, tails: Floats, origin: Floats, rate: Floats, *fitted: Any
+) -> dict[str, Floats]:
+    units, estimates = Units(origin, rate, sign), Estimates(*fitted)
+    z = [exceeded_with(model.family, estimates, units.given_fitted(tail)) for tail in tails.flat]
+    return {name: units.to_data(np.stack(z, axis=1) if tails.ndim else z[0])}
 
 
 @dataclass(frozen=True)
 class Breakdown:
     """How many replaced observations break an estimator; one fewer is tolerated.
 
-    The true count lies in ``[lower, upper]``. ``witness`` is the sample with at most ``upper``
-    values replaced, on which the estimator is broken in the way that ``how`` names and in the
-    sense that ``criterion`` states. Where ``upper_bound_only``, ``lower`` is the trivial bound.
-    ``published`` is the paper's count, or None where it gives none. For a batch of samples the
-    counts, ``how`` and ``witness`` are arrays.
+    For a batch of samples the counts, ``how`` and ``witness`` are arrays, as in ``Fit``.
+
+    Attributes
+    ----------
+    lower, upper
+        The true count lies in ``[lower, upper]``.
+    published
+        The paper's count, or None where it gives none.
+    witness
+        The data with at most ``upper`` values replaced, on which the estimator is broken.
+    how
+        The way in which it breaks, such as ``'shape to ∞'``.
+    criterion : str
+        What counted as broken.
+    upper_bound_only : bool
+        Whether ``lower`` is just the trivial bound.
     """
 
-    lower: Any
-    upper: Any
-    published: Any
-    witness: Floats
-    how: Any
+    lower: Counts
+    upper: Counts
+    published: "Counts | Reals | None"
+    witness: "Floats | xr.DataArray"
+    how: Words
     criterion: str
     upper_bound_only: bool

@@ -38,8 +38,23 @@ def _kmad_rows(ordered: Floats, medians: Floats, k: float) -> Floats:
 def kmad(x: ArrayLike, k: float = 10, *, quantiles: str = "order") -> Any:
     """The smallest t for which [m − t, m + kt] holds ⌈n/2⌉ values, along the last axis.
 
-    m is the high median, or with ``quantiles="interpolated"`` the averaged one. k = 1 gives the
-    MAD, without a consistency constant. A long right arm reaches the skewed side cheaply:
+    Parameters
+    ----------
+    x : array_like
+        Finite values, with the observations along the last axis.
+    k : float
+        The ratio of the window's arms. k = 1 gives the MAD, without a consistency constant.
+    quantiles : {'order', 'interpolated'}
+        Whether m is the high median or the averaged one.
+
+    Returns
+    -------
+    float or ndarray
+        One value a sample.
+
+    Examples
+    --------
+    A long right arm reaches the skewed side cheaply:
 
     >>> kmad([1, 2, 10, 14, 30], k=1), kmad([1, 2, 10, 14, 30], k=10)
     (8.0, 2.0)

@@ -114,6 +114,18 @@ def _of_sorted(ordered: Floats) -> Floats:
 def qn(x: ArrayLike) -> Any:
     """Qn = the C(⌊n/2⌋ + 1, 2)-th smallest |xᵢ − xⱼ|, i < j, along the last axis; no constant.
 
+    Parameters
+    ----------
+    x : array_like
+        Finite values, with the observations along the last axis.
+
+    Returns
+    -------
+    float or ndarray
+        One value a sample.
+
+    Examples
+    --------
     Of the ten distances here the third smallest counts, however far the last two values go:
 
     >>> qn([1, 2, 4, 8, 16]), qn([1, 2, 4, 1e9, 1e12])

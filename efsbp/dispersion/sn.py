@@ -53,6 +53,18 @@ def _of_sorted(ordered: Floats) -> Floats:
 def sn(x: ArrayLike) -> Any:
     """Sn = lomed over i of himed over j of |xᵢ − xⱼ|, along the last axis, with no constant.
 
+    Parameters
+    ----------
+    x : array_like
+        Finite values, with the observations along the last axis.
+
+    Returns
+    -------
+    float or ndarray
+        One value a sample.
+
+    Examples
+    --------
     Fewer than half of the values can go anywhere:
 
     >>> sn([1, 2, 4, 8, 16]), sn([1, 2, 4, 1e9, 1e12])

@@ -27,6 +27,8 @@ class Family(ABC):
     """Whether the tail grows heavier with ξ. At the other end the law shrinks to a point."""
     convention: str = "ξ is the family's own shape parameter"
     """What the shape means, for a reader who knows another parametrisation."""
+    in_scipy: tuple[str, int] | None = None
+    """The family's name in ``scipy.stats``, and the sign that ξ has there."""
 
     @abstractmethod
     def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:

@@ -27,6 +27,7 @@ class Gamma(Family):
     shape_span = (0.002, 1e9)
     heavy_at_large_shape = False
     convention = "ξ is the usual Gamma shape, so a smaller ξ is a more skewed law"
+    in_scipy = ("gamma", 1)
 
     def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
         return special.gammainc(xi, np.maximum(x, 0.0))

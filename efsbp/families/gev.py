@@ -25,6 +25,7 @@ class GeneralizedExtremeValue(Family):
     shape_span = (-60.0, 900.0)
     heavy_at_large_shape = True
     convention = "ξ > 0 is a heavy tail, ξ < 0 a bounded one (SciPy's genextreme has c = −ξ)"
+    in_scipy = ("genextreme", -1)
 
     def cdf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):

@@ -14,6 +14,7 @@ class GeneralizedPareto(Family):
     shape_span = (-32.0, 900.0)
     heavy_at_large_shape = True
     convention = "ξ > 0 is a heavy tail, ξ < 0 a bounded one (SciPy's c = ξ; Hosking's k = −ξ)"
+    in_scipy = ("genpareto", 1)
 
     def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
         return -shrink(np.maximum(x, 0.0), xi)

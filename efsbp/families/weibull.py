@@ -13,6 +13,7 @@ class Weibull(Family):
     shape_span = (0.001, 1e9)
     heavy_at_large_shape = False
     convention = "ξ is the usual Weibull shape, so a smaller ξ is a heavier tail"
+    in_scipy = ("weibull_min", 1)
 
     def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):

@@ -37,7 +37,9 @@ class Analysis:
         if not fit.valid:
             return np.full(np.shape(probability), np.nan)
         with np.errstate(over="ignore"):
-            return fit.scale * self.model.family.from_exponential(-np.log(probability), fit.shape)
+            return float(fit.scale) * self.model.family.from_exponential(
+                -np.log(probability), fit.shape
+            )
 
     def quantile(self, fit: Fit) -> float:
         """The quantile of all the data, in their units; NaN if it lies below the threshold."""

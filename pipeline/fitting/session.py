@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from rich.console import Console
 
 from efsbp.errors import InputError
@@ -66,7 +67,7 @@ def _protect_input(file: str, output: Path) -> None:
 
 def _write_files(analysis: Analysis, witnesses: Sequence[Path], plot: Path | None) -> None:
     for path, finding in zip(witnesses, analysis.findings, strict=False):
-        write_witness(path, analysis.sample, finding.breakdown.witness)
+        write_witness(path, analysis.sample, np.asarray(finding.breakdown.witness))
         _tell(f"Wrote {path}")
     if plot:
         from pipeline.fitting.plot import draw_tails  # Matplotlib is slow to import

@@ -11,7 +11,7 @@ from pipeline.fitting.findings import Analysis, Finding
 from pipeline.present.markup import Table, one_line, plain
 
 
-def _finite(value: float) -> float | None:
+def _finite(value: Any) -> float | None:
     return float(value) if isfinite(value) else None
 
 
@@ -54,7 +54,7 @@ def as_json(analysis: Analysis) -> str:
     return json.dumps(record, indent=2, allow_nan=False) + "\n"
 
 
-def _number(value: float) -> str:
+def _number(value: Any) -> str:
     if isnan(value):
         return "-"
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"

@@ -108,16 +108,19 @@ def test_the_concentration_bound_holds_at_every_n_and_has_the_right_rate(model, 
 
 
 @pytest.mark.parametrize("n", [100, 10**4, 10**8])
-def test_the_printed_concentration_bound_fails_at_any_practical_n(n):
+def test_the_printed_concentration_bound_fails_at_any_practical_n_and_ours_holds(n):
     law, t, delta = stats.genpareto(0.7), 0.1, 0.1
     printed = np.exp(-2 * law.pdf(law.median()) ** 2 * n**delta)
-    assert exact_deviation(law, 0.5, n, t * n ** (delta - 0.5)) > printed
+    distance = t * n ** (delta - 0.5)
+    ours = quantile_deviation_bound("gpd", 0.7, 0.5, n, distance)
+    assert printed < exact_deviation(law, 0.5, n, distance) <= ours
 
 
-def test_doubling_the_upper_side_fails_where_the_density_rises():
+def test_doubling_the_upper_side_fails_where_the_density_rises_and_ours_holds():
     law = stats.genpareto(-3)
     doubled = 2 * np.exp(-2 * 100 * (law.cdf(law.median() + 0.04) - 0.5) ** 2)
-    assert exact_deviation(law, 0.5, 100, 0.04) > 1e6 * doubled
+    ours = quantile_deviation_bound("gpd", -3, 0.5, 100, 0.04)
+    assert 1e6 * doubled < exact_deviation(law, 0.5, 100, 0.04) <= ours
 
 
 @pytest.mark.parametrize("arguments", [(1.0, 10, 0.1), (0.5, 0, 0.1), (0.5, 10, -0.1)])

@@ -68,6 +68,7 @@ def test_near_picks_the_branch():
 def test_an_estimate_that_does_not_exist_has_a_reason_and_no_protection(x, model, label, reason):
     fit, result = efsbp.fit(x, model, label), efsbp.breakdown(x, model, label)
     assert fit.valid is False
+    assert fit.exists is (reason == "double precision")
     assert np.isnan([fit.scale, fit.shape]).all()
     assert reason in fit.reason
     assert (result.lower, result.upper, result.how) == (0, 0, "no solution")
