@@ -135,7 +135,7 @@ def _on_rows(
             elif name in outputs:
                 results[name][group] = found
     own = {"n": n, "rate": rate, "origin": origin}
-    return results | {name: own[name] for name in own if outputs.get(name) == SELECTION[name]}
+    return results | {name: own[name] for name in SELECTION if name in outputs}
 
 
 def _select(
