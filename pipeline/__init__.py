@@ -1,6 +1,6 @@
 """From a sweep file, through Dask, to a labelled store with its tables, figures and report.
 
-``run`` and ``open_cube`` are the public interface. They load on first use, so that workers and
+The names in ``__all__`` are the public interface. They load on first use, so that workers and
 ``efsbp --help`` do not wait for libraries that they do not need.
 """
 
@@ -8,12 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipeline.data.column import read_column
     from pipeline.runner import run
     from pipeline.store.reading import open_cube
 
-__all__ = ["open_cube", "run"]
+__all__ = ["open_cube", "read_column", "run"]
 
-_HOMES = {"open_cube": "pipeline.store.reading", "run": "pipeline.runner"}
+_HOMES = {
+    "open_cube": "pipeline.store.reading",
+    "read_column": "pipeline.data.column",
+    "run": "pipeline.runner",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -80,11 +80,11 @@ def command(
 
     Sign convention: at the GPD and the GEV, a shape xi > 0 is a heavy tail and xi < 0 a bounded one. SciPy's genextreme has c = -xi, and Hosking's k is -xi.
     """  # noqa: E501 (the help page keeps line breaks)
-    from pipeline.data.table import Hints
-    from pipeline.fitting.request import Request, decimal_mark
+    from pipeline.data.sheet import Hints
+    from pipeline.fitting.request import Request
     from pipeline.fitting.session import fit_file
 
-    hints = Hints(column, decimal_mark(decimal), delimiter, encoding, sheet)
+    hints = Hints(column, decimal, delimiter, encoding, sheet)
     fit_file(
         Request(
             file=file,

@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from efsbp.errors import InputError
-from pipeline.data.cells import Kind, amount_of, kind_of, tidy
-from pipeline.data.table import Hints, Row, Table, filled_rows, quoted, spread_over
+from pipeline.data.sheet import Hints, Row, Sheet, filled_rows, quoted, spread_over
+from pipeline.data.spelling import Kind, amount_of, kind_of, tidy
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # those that are rarest inside a cell come first
 _ONE_COLUMN = "\x1f"
@@ -17,7 +17,7 @@ _NAMES["none"] = _ONE_COLUMN
 _DECLARATION = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
 
 
-def split_text(text: str, hints: Hints) -> Table:
+def split_text(text: str, hints: Hints) -> Sheet:
     text = re.sub(r"\r+\n|\r", "\n", text)
     delimiter = None
     if declared := _DECLARATION.match(text):
@@ -25,9 +25,9 @@ def split_text(text: str, hints: Hints) -> Table:
     if hints.delimiter is not None:
         delimiter = _NAMES.get(hints.delimiter.lower(), hints.delimiter)
         if len(delimiter) != 1 or delimiter in '"\n\r':
-            raise InputError("--delimiter must be one character, or tab, space or none")
+            raise InputError("`delimiter` must be one character, or tab, space or none")
     delimiter = delimiter or _detect(text, hints)
-    return Table(_rows(text, delimiter), None if delimiter == _ONE_COLUMN else delimiter)
+    return Sheet(_rows(text, delimiter), None if delimiter == _ONE_COLUMN else delimiter)
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:
@@ -43,7 +43,7 @@ def _rows(text: str, delimiter: str) -> list[Row]:
     except csv.Error as problem:
         raise InputError(
             f"row {number} cannot be split into cells ({problem}). Check its quotation marks, "
-            "or give the --delimiter."
+            "or give the `delimiter`."
         ) from None
     return filled_rows(rows)
 
@@ -54,7 +54,8 @@ def _widths(lines: Sequence[str], delimiter: str) -> list[int]:
 
 def _detect(text: str, hints: Hints) -> str:
     lines = [line.strip(" ") for line in text.split("\n") if line.strip()]
-    with_digits = [line for line in spread_over(lines) if re.search(r"\d", line)]
+    uncommented = [line for line in lines if not line.startswith("#")]
+    with_digits = [line for line in spread_over(uncommented) if re.search(r"\d", line)]
     # Titles have digits too, but they come first.
     body = with_digits[len(with_digits) // 3 :]
     for delimiter in _DELIMITERS:
@@ -88,8 +89,8 @@ def _lies_inside_numbers(
         return False
     columns = "comma" if mark == "," else "space"
     by_mark = mark == "," and not header_fits
-    single = "--decimal comma or --decimal point" if by_mark else "--delimiter none"
+    single = "`decimal='comma'` or `decimal='point'`" if by_mark else "`delimiter='none'`"
     raise InputError(
         f"{quoted(tidy(numbers[0]))} could be one number or several columns. For columns give "
-        f"--delimiter {columns}; for one number a line, {single}."
+        f"`delimiter='{columns}'`; for one number a line, {single}."
     )

@@ -39,15 +39,15 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
     try:
         text = data.decode(name)
     except LookupError:
-        raise InputError(f"unknown --encoding {name!r}. Try utf-8, cp1252 or cp850.") from None
+        raise InputError(f"unknown `encoding` {name!r}. Try utf-8, cp1252 or cp850.") from None
     except UnicodeError:
         if encoding or name != "utf-8":
             raise InputError(
-                f"it is not {name} text. Name its --encoding, or save it as CSV in UTF-8."
+                f"it is not {name} text. Name its `encoding`, or save it as CSV in UTF-8."
             ) from None
         # Digits and separators are the same in all legacy code pages: no number can be misread.
         text = with_stray_bytes_read(data.decode(name, errors="surrogateescape"))
-        notes.append("it is not UTF-8, so its letters were read as cp1252; see --encoding")
+        notes.append("it is not UTF-8, so its letters were read as cp1252; see `encoding`")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("it is not a text file. Save it as CSV or xlsx.")

@@ -5,16 +5,23 @@ from collections.abc import Sequence
 from math import isfinite
 
 from efsbp.errors import InputError
-from pipeline.data.cells import Amount, Cell, amount_of
-from pipeline.data.table import quoted
+from pipeline.data.sheet import quoted
+from pipeline.data.spelling import Amount, Content, amount_of
 
+_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
-_Entry = tuple[int, Cell, Amount]
+_Entry = tuple[int, Content, Amount]
+
+
+def decimal_mark(name: str | None) -> str | None:
+    if name is not None and name.lower() not in _MARKS:
+        raise InputError(f"`decimal` must be point or comma, not {name!r}")
+    return None if name is None else _MARKS[name.lower()]
 
 
 def read_numbers(
-    cells: Sequence[tuple[int, Cell]], decimal: str | None, delimiter: str | None
+    cells: Sequence[tuple[int, Content]], decimal: str | None, delimiter: str | None
 ) -> tuple[list[float], list[str]]:
     """The value of each (row number, cell), and notes on how they were read."""
     entries = [(row, cell, _amount(row, cell)) for row, cell in cells]
@@ -22,7 +29,7 @@ def read_numbers(
     mark = decimal or _decimal_mark(entries, delimiter)
     for row, cell, amount in entries:
         if mark not in amount.readings:
-            source = "--decimal asks for" if decimal else "the rest of the column has"
+            source = "`decimal` asks for" if decimal else "the rest of the column has"
             raise InputError(
                 f"row {row} holds {quoted(cell)}, but {source} a decimal {_MARK_NAMES[mark]}. "
                 "Write all numbers in one way."
@@ -33,11 +40,11 @@ def read_numbers(
     with_comma = (entry for entry in entries if isinstance(entry[1], str) and "," in entry[1])
     if decimal is None and (example := next(with_comma, None)):
         _, cell, amount = example
-        notes.append(f"read {quoted(cell)} as {amount.readings[mark]:.15g}; see --decimal")
+        notes.append(f"read {quoted(cell)} as {amount.readings[mark]:.15g}; see `decimal`")
     return [amount.readings[mark] for _, _, amount in entries], notes
 
 
-def _amount(row: int, cell: Cell) -> Amount:
+def _amount(row: int, cell: Content) -> Amount:
     if amount := amount_of(cell):
         return amount
     raise InputError(
@@ -66,7 +73,7 @@ def _decimal_mark(entries: Sequence[_Entry], delimiter: str | None) -> str:
         return "."
     row, cell, amount = doubtful
     raise InputError(
-        f"{quoted(cell)} in row {row} is ambiguous, and no other row settles it. Give --decimal "
-        f"point to read it as {amount.readings['.']:.15g}, or --decimal comma for "
-        f"{amount.readings[',']:.15g}."
+        f"{quoted(cell)} in row {row} is ambiguous, and no other row settles it. Give "
+        f"`decimal='point'` to read it as {amount.readings['.']:.15g}, or "
+        f"`decimal='comma'` for {amount.readings[',']:.15g}."
     )

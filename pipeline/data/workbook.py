@@ -5,11 +5,11 @@ import warnings
 from typing import Any
 
 from efsbp.errors import InputError, unknown
-from pipeline.data.cells import Cell, looks_numeric, tidy
-from pipeline.data.table import Row, Table, filled_rows, spread_over
+from pipeline.data.sheet import Row, Sheet, filled_rows, spread_over
+from pipeline.data.spelling import Content, looks_numeric, tidy
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: Any) -> Content:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else tidy(str(value))
@@ -38,14 +38,14 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
         ) from None
 
 
-def read_workbook(data: bytes, wanted: str | None) -> tuple[Table, list[str]]:
+def read_workbook(data: bytes, wanted: str | None) -> tuple[Sheet, list[str]]:
     """The wanted sheet, or else the only one with numbers; and a note on that choice."""
     sheets = _sheets(data)
     if wanted is not None:
         for name, rows in sheets.items():
             if name.strip().casefold() == wanted.strip().casefold():
-                return Table(rows), []
-        raise unknown("--sheet", wanted, sheets)
+                return Sheet(rows), []
+        raise unknown("`sheet`", wanted, sheets)
     filled = [
         name
         for name, rows in sheets.items()
@@ -53,6 +53,6 @@ def read_workbook(data: bytes, wanted: str | None) -> tuple[Table, list[str]]:
     ] or list(sheets)[:1]
     if len(filled) != 1:
         raise InputError(
-            f"several sheets hold numbers: {', '.join(map(repr, filled))}. Choose one with --sheet."
+            f"several sheets hold numbers: {', '.join(map(repr, filled))}. Choose one with `sheet`."
         )
-    return Table(sheets[filled[0]]), [f"read the sheet {filled[0]!r}"] * (len(sheets) > 1)
+    return Sheet(sheets[filled[0]]), [f"read the sheet {filled[0]!r}"] * (len(sheets) > 1)

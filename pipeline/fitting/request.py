@@ -7,16 +7,9 @@ from pathlib import Path
 
 from efsbp.definitions import Criterion
 from efsbp.errors import InputError
-from pipeline.data.table import Hints
+from pipeline.data.sheet import Hints
 
-_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 _PICTURES = (".png", ".svg", ".pdf")
-
-
-def decimal_mark(name: str | None) -> str | None:
-    if name is not None and name.lower() not in _MARKS:
-        raise InputError(f"--decimal must be point or comma, not {name!r}")
-    return None if name is None else _MARKS[name.lower()]
 
 
 @dataclass(frozen=True)

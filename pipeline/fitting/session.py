@@ -10,7 +10,7 @@ from rich.console import Console
 
 from efsbp.errors import InputError
 from efsbp.labels import parse_estimator, parse_model
-from pipeline.data.column import STANDARD_INPUT, read_column
+from pipeline.data.column import STANDARD_INPUT, load_column
 from pipeline.fitting.findings import Analysis, examine
 from pipeline.fitting.request import Request
 from pipeline.fitting.sample import select_sample
@@ -22,7 +22,7 @@ def fit_file(request: Request) -> None:
     model = parse_model(request.model)
     estimators = list(dict.fromkeys(map(parse_estimator, request.estimators)))
     witnesses = witness_paths(request.witness, estimators) if request.witness else []
-    column = read_column(request.file, request.hints)
+    column = load_column(request.file, request.hints)
     for note in column.notes:
         _tell(f"Note: {column.source}: {note}")
     for path in filter(None, [*witnesses, *map(as_fitted_path, witnesses), request.plot]):

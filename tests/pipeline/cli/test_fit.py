@@ -10,7 +10,6 @@ import efsbp
 from efsbp.catalogue import METHODS
 from pipeline.cli.main import main
 
-DANISH = Path(__file__).parents[4] / "shared" / "data" / "danish-fire-losses.csv"
 LOSSES = (5 * stats.genpareto.rvs(0.7, size=120, random_state=1)).round(4)
 
 
@@ -181,7 +180,6 @@ def test_standard_input_with_a_missing_value_counted_aloud(efsbp_command):
     assert "left out 1 missing value, in row 122" in done.stderr
 
 
-@pytest.mark.skipif(not DANISH.exists(), reason="the Danish fire losses are not distributed")
 @pytest.mark.parametrize(
     ("threshold", "n", "scales", "shapes"),
     [
@@ -199,9 +197,10 @@ def test_standard_input_with_a_missing_value_counted_aloud(efsbp_command):
         ),
     ],
 )
-def test_the_danish_fire_losses(fit, threshold, n, scales, shapes):
+def test_the_danish_fire_losses(fit, danish, threshold, n, scales, shapes):
+    Path("danish.csv").write_text(lines(danish))
     names = " ".join(f"--estimator {e}" for e in ("pickands", "medkmad", "medsn", "medqn", "mle"))
-    found = record(fit(f"--threshold {threshold} {names} --json", DANISH))
+    found = record(fit(f"--threshold {threshold} {names} --json", "danish.csv"))
     assert found["n"] == n
     for each, *expected in zip(found["fits"], scales, shapes, strict=True):
         tolerance = 6e-4 if each["estimator"] == "mle" else 1e-5  # the former has four digits

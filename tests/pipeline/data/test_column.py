@@ -5,9 +5,10 @@ import sys
 import numpy as np
 import pytest
 
+import pipeline
 from efsbp import InputError
-from pipeline.data.column import read_column
-from pipeline.data.table import Hints
+from pipeline.data.column import load_column
+from pipeline.data.sheet import Hints
 
 LOSSES = [1234.5, 17.25, 1250000.0, 980.125, 0.75]
 
@@ -60,6 +61,9 @@ SAME_DATA = {
     "r write.csv": table('"","x"', '"{day}",{x}'),
     "r write.table": table('"x"', '"{day}" {x}'),
     "numpy savetxt": table("# loss", "{x}"),
+    "units": table("Date,Loss\n,million DKK", "2020-01-0{day},{x}"),
+    "units in brackets": table("Flow\n[m³/s]", "{x}"),
+    "formats": "# gauge 7, 2020\n" * 20 + table("site\tpeak\n15s\t8n", "X{day}\t{x}"),
     "line break in a cell": table("Note,Loss", '"two\nlines",{x}'),
 }
 
@@ -69,7 +73,7 @@ def read(tmp_path):
     def read(content, **hints):
         path = tmp_path / "data"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_column(str(path), Hints(**hints))
+        return load_column(str(path), Hints(**hints))
 
     return read
 
@@ -89,15 +93,15 @@ def test_a_column_is_named_in_any_case_or_by_number(read, name, encoding):
 @pytest.mark.parametrize(
     ("content", "flag", "hints", "expected"),
     [
-        ('x\n"1,234"\n"2,500"\n', "--decimal", {"decimal": ","}, [1.234, 2.5]),
-        ("x\n1,234\n2,500\n", "--decimal", {"decimal": "."}, [1234, 2500]),
-        ("a;x\nb;1.234\nc;2.500\n", "--decimal", {"decimal": ","}, [1234, 2500]),
-        ("1,5\n2,25\n", "--decimal comma", {"decimal": ","}, [1.5, 2.25]),
-        ("1,5\n2,25\n", "--delimiter", {"delimiter": "comma", "column": "2"}, [5, 25]),
-        ("Loss, DKK\n1,5\n2,25\n", "--delimiter none", {"delimiter": "none"}, [1.5, 2.25]),
-        ("Year,Loss\n1980,17\n1981,250\n", "--column", {"column": "loss"}, [17, 250]),
-        ("Year,Loss\n1980,1.5 mio\n1981,2 mio\n", "--column", {"column": "year"}, [1980, 1981]),
-        ("id,2019,2020\na,1,2\nb,3,4\n", "--column", {"column": "2020"}, [2, 4]),
+        ('x\n"1,234"\n"2,500"\n', "`decimal", {"decimal": ","}, [1.234, 2.5]),
+        ("x\n1,234\n2,500\n", "`decimal", {"decimal": "."}, [1234, 2500]),
+        ("a;x\nb;1.234\nc;2.500\n", "`decimal", {"decimal": ","}, [1234, 2500]),
+        ("1,5\n2,25\n", "decimal=.comma", {"decimal": ","}, [1.5, 2.25]),
+        ("1,5\n2,25\n", "`delimiter", {"delimiter": "comma", "column": "2"}, [5, 25]),
+        ("Loss, DKK\n1,5\n2,25\n", "delimiter=.none", {"delimiter": "none"}, [1.5, 2.25]),
+        ("Year,Loss\n1980,17\n1981,250\n", "`column`", {"column": "loss"}, [17, 250]),
+        ("Year,Loss\n1980,1.5 mio\n1981,2 mio\n", "`column`", {"column": "year"}, [1980, 1981]),
+        ("id,2019,2020\na,1,2\nb,3,4\n", "`column`", {"column": "2020"}, [2, 4]),
     ],
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, flag, hints, expected):
@@ -160,12 +164,12 @@ def test_a_wrong_column_lists_the_right_ones(read):
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"absent\.csv: cannot be read"):
-        read_column(str(tmp_path / "absent.csv"), Hints())
+        load_column(str(tmp_path / "absent.csv"), Hints())
 
 
 def test_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
-    assert read_column("-", Hints()).values.tolist() == LOSSES
+    assert load_column("-", Hints()).values.tolist() == LOSSES
 
 
 def workbook(**sheets):
@@ -188,6 +192,54 @@ def test_a_workbook_with_a_title_dates_and_a_number_kept_as_text(read):
 
 def test_several_sheets_need_a_choice(read):
     content = workbook(Old=[[1], [2], [3]], New=[[4], [5], [6]])
-    with pytest.raises(InputError, match=r"'Old', 'New'.*--sheet"):
+    with pytest.raises(InputError, match=r"'Old', 'New'.*`sheet`"):
         read(content)
     assert read(content, sheet="new").values.tolist() == [4, 5, 6]
+
+
+@pytest.mark.parametrize("column", [None, "flow", "2"])
+@pytest.mark.parametrize("row", ["yyyy-mm-dd,m3/s", "-,(cubic metres)", "10d,8s", ",m^3 s-1"])
+def test_a_row_of_units_or_formats_is_skipped_aloud(read, row, column):
+    found = read(table(f"Day,Flow\n{row}", "2020-01-0{day},{x}"), column=column)
+    assert (found.name, found.values.tolist()) == ("Flow", LOSSES)
+    assert found.notes[0].startswith("skipped row 2 as units or formats")
+
+
+@pytest.mark.parametrize("row", ["2020-01-01,m", "A,unknown", "A,12 m", "A,(1.5"])
+def test_a_spoilt_first_value_is_not_taken_for_a_unit(read, row):
+    with pytest.raises(InputError, match="row 2 holds"):
+        read(table(f"Day,Flow\n{row}", "2020-01-0{day},{x}"), column="flow")
+
+
+def test_codes_are_missing_however_they_are_spelt(read):
+    found = read("a;x\nb;M\nc;-99,90\nd;1,5\ne;-99.9\nf;2,5\n", missing=["-99.9", "m"])
+    assert (found.values.tolist(), found.missing) == ([1.5, 2.5], 3)
+    assert read("x\n9.999\n9999\n1.5\n", missing=["9999"]).values.tolist() == [9.999, 1.5]
+
+
+def test_a_frequency_table(read):
+    found = read("n,x\n2,0.5\n0,1.5\n1,2.5\n4,NA\n", counts="n")
+    assert (found.values.tolist(), found.missing) == ([0.5, 0.5, 2.5], 4)
+    for count, message in [("0.25", "whole"), ("-1", "whole"), ("", "no count"), ("1e9", "many")]:
+        with pytest.raises(InputError, match=message):
+            read(f"x,n\n0.5,2\n1.5,{count}\n2.5,1\n", counts="n")
+
+
+@pytest.mark.parametrize(
+    ("values", "code"),
+    [
+        ([0, 300, -99.9, 12], -99.9),
+        ([-8, 3, -9999, 12], -9999),
+        ([1, 40, 999, 999], 999),
+        ([1, 2, 9.96921e36, 3], 9.96921e36),
+        ([1, 400, 999, 7], None),
+        ([-1, -1, -3, 5, 99, 120], None),
+    ],
+)
+def test_a_likely_code_is_warned_of(tmp_path, values, code):
+    (path := tmp_path / "x.csv").write_text("\n".join(map(str, values)))
+    if code is not None:
+        with pytest.warns(UserWarning, match="stands for a missing value"):
+            pipeline.read_column(path)
+    kept = pipeline.read_column(path, 1, missing=code or ())
+    assert kept.tolist() == [value for value in values if value != code]

@@ -4,20 +4,22 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from pipeline.data.cells import Cell
+from pipeline.data.spelling import Content
 
 Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
 class Hints:
-    """The flags of ``efsbp fit`` that settle what a file leaves open. None means: detect it."""
+    """What settles the questions that a file leaves open; see ``read_column``."""
 
     column: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    counts: str | None = None
+    missing: Sequence[str] = ()
 
 
 @dataclass(slots=True)
@@ -25,10 +27,10 @@ class Row:
     """A row that is not empty. ``number`` is the one that an editor or a spreadsheet shows."""
 
     number: int
-    cells: Sequence[Cell]
+    cells: Sequence[Content]
     empty_before: int = 0
 
-    def __getitem__(self, column: int) -> Cell:
+    def __getitem__(self, column: int) -> Content:
         return self.cells[column] if column < len(self.cells) else ""
 
     @property
@@ -38,14 +40,14 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class Sheet:
     """``delimiter`` is None for a spreadsheet, and for one value a line."""
 
     rows: Sequence[Row]
     delimiter: str | None = None
 
 
-def filled_rows(numbered: Iterable[tuple[int, Sequence[Cell]]]) -> list[Row]:
+def filled_rows(numbered: Iterable[tuple[int, Sequence[Content]]]) -> list[Row]:
     rows, empty = [], 0
     for number, cells in numbered:
         if cells.count("") < len(cells):
@@ -61,7 +63,7 @@ def spread_over(items: Sequence[Item]) -> Sequence[Item]:
     return items[:: max(len(items) // 500, 1)]
 
 
-def quoted(cell: Cell) -> str:
+def quoted(cell: Content) -> str:
     """A cell for a message."""
     text = cell if isinstance(cell, str) else f"{cell:.15g}"
     return repr(text if len(text) <= 40 else text[:39] + "…")

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from efsbp.errors import InputError, unknown
-from pipeline.data.cells import Cell, Kind, is_missing, kind_of, looks_numeric, tidy
-from pipeline.data.table import Row, Table, quoted, spread_over
+from pipeline.data.annotations import is_annotation
+from pipeline.data.sheet import Row, Sheet, quoted, spread_over
+from pipeline.data.spelling import Content, Kind, is_missing, kind_of, looks_numeric, tidy
 
 _TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totale|totaal|totalt|sum|summe|summa|gesamt|i alt|average|mean):?",
@@ -16,16 +17,21 @@ _SPOILT = re.compile(r"^#[A-Z/0]+[!?]$|^#+$|\d[.,]\d+$|^\W{0,2}(?!\d{4} )\d")
 
 
 @dataclass(frozen=True)
-class Layout:
-    """``name`` is the column's header, or None where there is none."""
+class Placement:
+    """``name`` is the column's header, or None where there is none.
+
+    ``annotations`` are the rows of units or formats, and ``counts`` the column of frequencies.
+    """
 
     title: Sequence[Row]
     name: str | None
     body: Sequence[Row]
     column: int
+    annotations: Sequence[Row]
+    counts: int | None
 
 
-def find_column(table: Table, wanted: str | None) -> Layout:
+def find_column(table: Sheet, wanted: str | None, counts: str | None) -> Placement:
     rows = table.rows
     if len(rows) == 1 and len(rows[0].cells) > 2 and wanted is None:
         rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells if cell != ""]
@@ -33,21 +39,30 @@ def find_column(table: Table, wanted: str | None) -> Layout:
     numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
     start = next((i for i, row in enumerate(rows) if _is_data(row, kinds)), len(rows))
     top = _header_place(rows, start, numeric, wanted)
+    annotations: list[Row] = []
     if top is None:
         header = None
         first = next((i for i in range(start) if not _is_wording(rows[i], numeric)), start)
     else:
         header, first = rows[top], top + 1
+        while first < start and is_annotation(rows[first], header, numeric):
+            annotations.append(rows[first])
+            first += 1
     title, body = rows[: first if top is None else top], rows[first:]
     if header and table.delimiter:
         header = _aligned(header, body, table.delimiter)
     names = [_name(cell) for cell in header.cells] if header else []
+    width = max((row.width for row in spread_over(rows)), default=0)
+    counted = None if counts is None else _named("`counts`", counts, names, width)
     if wanted is None:
-        column = _only_numeric(numeric, names, body, rows)
+        column = _only_numeric([i for i in numeric if i != counted], names, body, rows)
     else:
-        column = _named(wanted, names, max((row.width for row in spread_over(rows)), default=0))
+        column = _named("`column`", wanted, names, width)
+    if column == counted:
+        raise InputError("`column` and `counts` name the same column")
     _refuse_totals(body)
-    return Layout(title, (names[column] or None) if column < len(names) else None, body, column)
+    name = (names[column] or None) if column < len(names) else None
+    return Placement(title, name, body, column, annotations, counted)
 
 
 def _column_kinds(rows: Sequence[Row]) -> dict[int, Kind]:
@@ -77,7 +92,7 @@ def _is_wording(row: Row, numeric: Sequence[int]) -> bool:
     return kinds == {Kind.TEXT} and not any(_SPOILT.search(str(row[i])) for i in numeric)
 
 
-def _name(cell: Cell) -> str:
+def _name(cell: Content) -> str:
     return cell.removeprefix("# ") if isinstance(cell, str) else f"{cell:.15g}"
 
 
@@ -97,9 +112,11 @@ def _header_place(
             if _key(wanted) in (_key(_name(cell)) for cell in rows[i].cells):
                 return i
     for i in above:
+        if i and is_annotation(rows[i], rows[i - 1], numeric):
+            continue
         labels = [rows[i][column] for column in numeric] or rows[i].cells
         if _is_wording(rows[i], numeric) and any(
-            re.search(r"[^\W\d]", str(cell)) for cell in labels
+            re.search(r"[^\W\d]", str(cell)) for cell in labels if not is_missing(cell)
         ):
             return i
     return None
@@ -117,7 +134,7 @@ def _aligned(header: Row, body: Sequence[Row], delimiter: str) -> Row:
             raise InputError(
                 f"row {row.number} has {row.width} cells, but the header in row {header.number} "
                 f"has {width}. Put quotation marks around any value with {delimiter!r} in it, or "
-                "give the right --delimiter."
+                "give the right `delimiter`."
             )
     return header
 
@@ -138,29 +155,29 @@ def _only_numeric(
         last = rows[-1]
         raise InputError(
             f"no column holds numbers: row {last.number} reads "
-            f"{', '.join(map(quoted, last.cells[:5]))}. Check the file, or give its --delimiter."
+            f"{', '.join(map(quoted, last.cells[:5]))}. Check the file, or give its `delimiter`."
         )
     labels = [quoted(names[i]) if any(names[i : i + 1]) else str(i + 1) for i in numeric]
     listed = ", ".join(labels[:20]) + ", …" * (len(labels) > 20)
-    raise InputError(f"several columns hold numbers: {listed}. Choose one with --column.")
+    raise InputError(f"several columns hold numbers: {listed}. Choose one with `column`.")
 
 
-def _named(wanted: str, names: Sequence[str], width: int) -> int:
+def _named(argument: str, wanted: str, names: Sequence[str], width: int) -> int:
     found = [i for i, name in enumerate(names) if name == wanted]
     found = found or [i for i, name in enumerate(names) if _key(name) == _key(wanted)]
     if len(found) == 1:
         return found[0]
     if found:
         places = " and ".join(str(i + 1) for i in found)
-        raise InputError(f"columns {places} are named {wanted!r}. Give --column a number.")
+        raise InputError(f"columns {places} are named {wanted!r}. Give {argument} a number.")
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= width:
         return int(wanted) - 1
     if not any(names):
         raise InputError(
-            f"there is no header, so no column {wanted!r}. Give --column a number from 1 to "
+            f"there is no header, so no column {wanted!r}. Give {argument} a number from 1 to "
             f"{width}, or leave it out."
         )
-    raise unknown("--column", wanted, filter(None, names))
+    raise unknown(argument, wanted, filter(None, names))
 
 
 def _refuse_totals(body: Sequence[Row]) -> None:

@@ -5,7 +5,7 @@ import unicodedata
 from enum import Enum
 from typing import NamedTuple
 
-Cell = str | float
+Content = str | float
 """Text as ``tidy`` leaves it, or a number that a spreadsheet stores as one."""
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil"}
@@ -74,11 +74,11 @@ def _plain_character(character: str) -> str:
     return unicodedata.normalize("NFKC", character) if full_width else character
 
 
-def is_missing(cell: Cell) -> bool:
+def is_missing(cell: Content) -> bool:
     return isinstance(cell, str) and cell.lower() in _MISSING
 
 
-def amount_of(cell: Cell) -> Amount | None:
+def amount_of(cell: Content) -> Amount | None:
     """The number in a cell, or None if it holds none.
 
     >>> amount_of("1.234,5 €")
@@ -109,7 +109,7 @@ def amount_of(cell: Cell) -> Amount | None:
     return Amount(readings, currency) if readings else None
 
 
-def kind_of(cell: Cell) -> Kind:
+def kind_of(cell: Content) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
     if amount_of(cell):
@@ -117,7 +117,7 @@ def kind_of(cell: Cell) -> Kind:
     return Kind.DATE if _DATE.match(str(cell)) else Kind.TEXT
 
 
-def looks_numeric(cell: Cell) -> bool:
+def looks_numeric(cell: Content) -> bool:
     """Whether a cell is meant as a number, even one that cannot be read, such as "3 million"."""
     kind = kind_of(cell)
     return kind is Kind.NUMBER or (
