@@ -2,6 +2,7 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
 from typer.testing import CliRunner
 
 from pipeline.cli.main import app
@@ -9,9 +10,15 @@ from pipeline.cli.main import app
 TUTORIAL = Path(__file__).parent.parent / "docs" / "tutorial.md"
 
 
-def without_numbers(text):
-    """The words of each line, as the last digits may differ between platforms."""
-    return [re.findall(r"[^\W\d]+", line) for line in text.strip().splitlines()]
+NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.(\d+))?")
+
+
+def assert_same_output(printed, shown):
+    """The same words and numbers, but for a unit in the last decimal, as platforms differ."""
+    assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
+    for ours, theirs in zip(NUMBER.finditer(printed), NUMBER.finditer(shown), strict=True):
+        value, expected = (float(number[0].replace(",", "")) for number in (ours, theirs))
+        assert value == pytest.approx(expected, abs=1.1 * 10 ** -len(theirs[1]) if theirs[1] else 0)
 
 
 def test_the_tutorial_works_as_written(tmp_path, monkeypatch, client):
@@ -25,7 +32,7 @@ def test_the_tutorial_works_as_written(tmp_path, monkeypatch, client):
             old, new = (line[1:] for line in block.splitlines())
             sweep.write_text(sweep.read_text("utf-8").replace(old, new), "utf-8")
         elif language == "text":
-            assert without_numbers(printed[-1]) == without_numbers(block)
+            assert_same_output(printed[-1], block)
         else:
             for line in block.splitlines():
                 arguments = shlex.split(line.removeprefix("efsbp "))

@@ -1,7 +1,8 @@
 """Roots and minima of many smooth or kinked functions at once.
 
-SciPy's elementwise solver spends several times longer on bookkeeping than our functions take,
-which tells in the nested solves behind Sn.
+SciPy's elementwise solver spends longer on bookkeeping than our functions take. With it, the table
+of Sn's quotient at the GPD, which every process needs for its first MedSn fit, takes 2.1 s of CPU
+time for 0.7 s (SciPy 1.17).
 """
 
 from collections.abc import Callable
@@ -51,7 +52,10 @@ def solve(f: Callable[..., Floats], low: ArrayLike, high: ArrayLike, *data: Floa
 def minimum(
     f: Callable[[Floats], Floats], low: float, high: float, *, points: int, rounds: int
 ) -> tuple[float, float]:
-    """Where ``f`` is least and its value there, by zooming in on the best point of a grid."""
+    """Where ``f`` is least and its value there, by zooming in on the best point of a grid.
+
+    SciPy's minimisers need a single dip, which the kinked costs of an attack do not have.
+    """
     for _ in range(rounds):
         grid = np.linspace(low, high, points)
         values = f(grid)

@@ -67,7 +67,10 @@ def require_order_statistic(estimator: Estimator, n: int) -> None:
 
 
 def _integral(f: Callable[[Floats], Floats], edges: Floats, floor: float) -> float:
-    """Adaptive Gauss-Legendre quadrature of f ≥ 0, to a relative 1e-10 or to ``floor``."""
+    """Adaptive Gauss-Legendre quadrature of f ≥ 0, to a relative 1e-10 or to ``floor``.
+
+    With SciPy's ``tanhsinh`` or ``cubature``, MedkMAD's law at n = 100 takes 6 to 9 times as long.
+    """
 
     def panels(left: Floats, right: Floats) -> Floats:
         half = (right - left)[:, None] / 2

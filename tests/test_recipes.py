@@ -1,0 +1,114 @@
+"""A family, an estimator and a study are added to a copy of the project, as the docs say."""
+
+import shutil
+
+import numpy as np
+import xarray as xr
+
+import efsbp
+import pipeline
+from efsbp.catalogue import METHODS, MODELS
+
+MODULES = {
+    "efsbp/families/log_logistic.py": """
+import numpy as np
+from scipy.special import log_expit
+from efsbp.families.base import Family
+
+class LogLogistic(Family):
+    name = "log-logistic"
+    shape_min = 0.0
+    shape_span = (0.01, 1e6)
+    heavy_at_large_shape = False
+
+    def log_sf(self, x, xi):
+        with np.errstate(divide="ignore"):
+            return log_expit(-np.log(np.maximum(x, 0.0)) * xi)
+
+    def log_pdf(self, x, xi):
+        return np.log(xi) + (xi - 1) * np.log(x) + 2 * self.log_sf(x, xi)
+
+    def from_exponential(self, e, xi):
+        with np.errstate(over="ignore"):
+            return np.expm1(e) ** np.divide(1.0, xi)
+
+FAMILY = LogLogistic()
+""",
+    "efsbp/estimators/logs.py": """
+import numpy as np
+from efsbp.estimators.solving import judge
+
+def fit(samples, model, estimator, near):
+    logs = np.log(samples)
+    return judge(np.stack([np.exp(logs.mean(1)), np.pi / np.sqrt(3) / logs.std(1)]), model)
+""",
+    "pipeline/studies/ideal.py": """
+import numpy as np
+from pipeline.studies.subjects import subjects
+
+def compute(cell, settings):
+    model, estimator = subjects(cell)
+    x = 3 * model.family.quantile((np.arange(cell["n"]) + 0.5) / cell["n"], cell["xi"])
+    found = estimator.estimate(x[None], model, cell["xi"])
+    return {"scale": found.scale[0], "shape": found.shape[0]}
+""",
+}
+ENTRIES = [
+    (
+        "efsbp/catalogue.py",
+        "for model in (",
+        'Model("log-logistic", "Log-logistic", Lazy(lambda: efsbp.families.log_logistic), 0.0),',
+    ),
+    (
+        "efsbp/catalogue.py",
+        "for method in (",
+        'Method("logs", "Logs", "moments of the logarithms",'
+        " Parts(fit=Lazy(lambda: efsbp.estimators.logs), worst_case=_BLACK_BOX)),",
+    ),
+    (
+        "pipeline/studies/catalogue.py",
+        "for study in (",
+        'Study("ideal", "the fit of an ideal sample", ("model", "estimator", "xi", "n"),'
+        ' (Variable("scale", "Scale"), Variable("shape", "Shape")),'
+        ' plain(Lazy(lambda: pipeline.studies.ideal), Settings), ("population", "sample", "fit")),',
+    ),
+]
+SWEEP = """
+[grid]
+model = "log-logistic"
+xi = 4
+[cubes.ideal]
+study = "ideal"
+estimator = ["logs", *BUILT_IN]
+n = 2001
+[cubes.attack]
+study = "worst_case"
+estimator = ["logs", "pickands"]
+n = 20
+replicates = 4
+"""
+
+
+def test_one_definition_and_one_entry_each_are_enough_for_a_sweep(tmp_path, efsbp_command):
+    for package in (efsbp, pipeline):
+        shutil.copytree(package.__path__[0], tmp_path / package.__name__)
+    for name, text in MODULES.items():
+        (tmp_path / name).write_text(text)
+    for name, register, entry in ENTRIES:
+        before, after = (tmp_path / name).read_text("utf-8").split(register)
+        (tmp_path / name).write_text(f"{before}{register}{entry}{after}", "utf-8")
+    suited = [name for name in METHODS if efsbp.estimator(name).applies_to(MODELS["weibull"])]
+    (tmp_path / "new.toml").write_text(SWEEP.replace("*BUILT_IN", str(suited)[1:-1]))
+
+    stages = "--stage", "ideal", "--stage", "attack"
+    done = efsbp_command("run", "new.toml", "--out", "out", "--workers", 1, *stages)
+
+    assert done.returncode == 0, done.stderr
+    ideal, attack = (
+        xr.open_zarr(tmp_path / "out/store.zarr", group=name, chunks=None).squeeze()
+        for name in ("ideal", "attack")
+    )
+    np.testing.assert_allclose(ideal["scale"], 3, rtol=0.01)
+    np.testing.assert_allclose(ideal["shape"], 4, rtol=0.01)
+    assert attack["efsbp_upper"].sel(estimator="pickands") == 0.2
+    assert 0 < attack["efsbp_upper"].sel(estimator="logs") <= 0.1
