@@ -10,8 +10,8 @@ from efsbp.population.roots import solve
 
 __all__ = ["limits", "location", "quotient"]
 
-# The tanh-sinh rule on (0, 1), which copes with the integrand's singular ends. SciPy's own adapts its
-# nodes, so it could not reuse the costly quantiles at every step of the root finder.
+# The tanh-sinh rule on (0, 1), which copes with the integrand's singular ends. SciPy's adapts
+# its nodes, so it could not reuse the costly quantiles at every step of the root finder.
 _STEP = 1 / 12
 _TICKS = _STEP * np.arange(-36, 37)
 _NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_TICKS)))
