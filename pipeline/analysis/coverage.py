@@ -1,49 +1,81 @@
 """The sweep that would answer a question which a store does not cover."""
 
-import json
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from efsbp.catalogue import METHODS
-from pipeline.analysis.recommendation import COUNTS, WORST_CASE, Cubes, Question
+from efsbp.errors import InputError
+from efsbp.labels import parse_estimator, parse_model
+from pipeline.analysis.extremes import Cubes, Question
+from pipeline.analysis.recommendation import COUNTS
+from pipeline.grid.axes import AXES, Axes
+from pipeline.grid.options import full_labels
 from pipeline.grid.selection import union
 from pipeline.grid.values import listed
 
-_PAPERS_ESTIMATORS = ("pickands", "medkmad(k=10)", "medsn", "medqn")
+_USUAL_ESTIMATORS = ("pickands", "medkmad(k=10)", "medsn", "medqn", "bowley", "rmxe")
 _SHAPES = 7
 
 
-def what_is_stored(cubes: Cubes, counts: tuple[str, ...]) -> str:
-    studies = [study for count in counts for study in COUNTS[count]]
-    axes = union(axes for cube, axes in cubes.values() if cube.attrs["study"] in studies)
-    if not axes:
+class NotCoveredError(InputError):
+    """The store lacks the cells for a question. ``pipeline.run(error.sweep, out)`` makes them."""
+
+    sweep: dict[str, Any]
+
+
+def what_is_stored(cubes: Cubes, question: Question, counts: Sequence[str]) -> str:
+    studies = _studies(question, counts)
+    if not (axes := union(_grids(cubes, studies))):
         return f"It has no cube of the study {' or '.join(studies)}."
-    held = "; ".join(f"{name} = {listed(axes[name], 10)}" for name in ("model", "xi", "n"))
-    return f"Its breakdown cubes have {held}."
+    names = [name for name in ("model", "xi", "n", "contamination") if name in axes]
+    held = "; ".join(f"{name} = {listed(axes[name], 10)}" for name in names)
+    return f"Its {'breakdown' if question.outliers is None else 'damage'} cubes have {held}."
 
 
-def covering_sweep(cubes: Cubes, question: Question, count: str = WORST_CASE) -> str:
-    """With the paper's estimators and the store's built-in ones: a user's own needs its file."""
-    stored = union(axes for cube, axes in cubes.values() if cube.attrs["study"] in COUNTS[count])
-    built_in = [e for e in stored.get("estimator", ()) if e.partition("(")[0] in METHODS]
+def covering_sweep(cubes: Cubes, question: Question, count: str) -> dict[str, Any]:
+    """With the usual estimators and the store's built-in ones: a user's own needs its file."""
+    stored = [e for axes in _grids(cubes, _studies(question, [count])) for e in axes["estimator"]]
+    built_in = [
+        parse_estimator(label)
+        for label in (*_USUAL_ESTIMATORS, *stored)
+        if label.partition("(")[0] in METHODS and ":" not in label
+    ]
+    model = parse_model(question.model)
     inner = np.linspace(question.xi_low, question.xi_high, _SHAPES)[1:-1]
     rounded = [round(float(xi), 2) + 0.0 for xi in inner]
     shapes = {xi for xi in rounded if question.xi_low < xi < question.xi_high}
-    grid = {
-        "model": [question.model],
-        "estimator": list(dict.fromkeys([*_PAPERS_ESTIMATORS, *built_in])),
-        "xi": sorted(shapes | {question.xi_low, question.xi_high}),
-        "n": [question.n],
-        "seed": [0],
+    wanted: dict[str, Any] = {
+        "breakdown": {"study": COUNTS[count][0]},
+        "accuracy": {"study": "accuracy", "contamination": [0.0, 0.05]},
     }
-    lines = [
-        f'title = "Which estimator for {question.model} at n = {question.n}?"',
-        "\n[grid]",
-        *(f"{name} = {json.dumps(labels)}" for name, labels in grid.items()),
-        "\n[cubes.breakdown]",
-        f'study = "{COUNTS[count][0]}"',
-        "\n[cubes.accuracy]",
-        'study = "accuracy"',
-        "contamination = [0.0, 0.05]",
+    if question.outliers is not None:
+        wanted["damage"] = {"study": "damage", "contamination": [question.outliers]}
+    return {
+        "title": f"Which estimator for {question.model} at n = {question.n}?",
+        "grid": {
+            "model": [question.model],
+            "estimator": list(dict.fromkeys(e.label for e in built_in if e.applies_to(model))),
+            "xi": sorted(shapes | {question.xi_low, question.xi_high}),
+            "n": [question.n],
+            "seed": [0],
+        },
+        "cubes": wanted,
+    }
+
+
+def _studies(question: Question, counts: Sequence[str]) -> list[str]:
+    """Those that can answer the question."""
+    if question.outliers is not None:
+        return ["damage"]
+    return [study for count in counts for study in COUNTS[count]]
+
+
+def _grids(cubes: Cubes, studies: Sequence[str]) -> list[Axes]:
+    """The grids of these studies, with the axes of options folded into the estimators' labels."""
+    grids = (axes for cube, axes in cubes.values() if cube.attrs["study"] in studies)
+    return [
+        {name: axes[name] for name in axes if name in AXES} | {"estimator": full_labels(axes)}
+        for axes in grids
     ]
-    return "\n".join(lines) + "\n"

@@ -1,8 +1,7 @@
 """What a reader sees as one number: a variable with its standard error, or a bracket of two."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from math import isinf, isnan, nan
+from dataclasses import dataclass, fields, replace
+from math import isfinite, isnan, nan
 from typing import Any
 
 import numpy as np
@@ -15,24 +14,16 @@ from pipeline.store.status import Status
 from pipeline.sweep.variables import SEEDS_LEFT_OUT, showable
 
 Z_95 = 1.959964
-
-_NO_VALUE = "n/a"
-_STATUS_WORDS = {Status.NOT_RUN: "not run", Status.FAILED: "failed"}
-_STALE, _PARTIAL, _AT_MOST = " (stale)", " †", "≤ "
-
-_MARKS = {
-    " ± ": "± gives one Monte Carlo standard error.",
-    " – ": "a – b: the true value lies between the lower bound a and the upper bound b.",
-    _AT_MOST: "≤ marks an upper bound only: no lower bound is proved.",
-    _NO_VALUE: "n/a: no value is defined here.",
-    _STALE: "(stale): computed with other settings or code, and not yet recomputed.",
-    _PARTIAL: "† Pooled without the seeds that failed, are stale or were not run.",
-}
+_ENDS = ("low", "high")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A quantity in one cell. Unless it is a bracket, ``low`` and ``high`` are the same."""
+    """A quantity in one cell. Unless it is a bracket, ``low`` and ``high`` are the same.
+
+    It is ``partial`` if it was pooled without some seeds, and ``unreliable`` if its standard error
+    rests on a few replicates. An estimate from data has an interval in place of that error.
+    """
 
     low: float
     high: float
@@ -40,6 +31,17 @@ class Reading:
     high_se: float
     status: int = Status.OK
     partial: bool = False
+    unreliable: bool = False
+    interval_low: float = nan
+    interval_high: float = nan
+
+    @property
+    def missing(self) -> bool:
+        return isnan(self.low) and isnan(self.high)
+
+    @property
+    def lower_bound_only(self) -> bool:
+        return isfinite(self.low) and not isfinite(self.high)
 
     @property
     def upper_bound_only(self) -> bool:
@@ -49,22 +51,9 @@ class Reading:
         """With its standard errors multiplied; by NaN, without them."""
         return replace(self, low_se=factor * self.low_se, high_se=factor * self.high_se)
 
-    def text(self, per_cent: bool) -> str:
-        """A missing value is always a word, so that it cannot be taken for a number."""
-        if isnan(self.high):
-            return _STATUS_WORDS.get(Status(self.status), _NO_VALUE)
-        error = float(np.fmax(self.low_se, self.high_se))
-        low, text = (_to_match(bound, error, per_cent) for bound in (self.low, self.high))
-        if self.upper_bound_only:
-            text = _AT_MOST + text
-        elif low != text:
-            text = f"{low} – {text}"
-        if not isnan(error):
-            text += f" ± {number(error, per_cent, digits=2)}"
-        return text + _STALE * (self.status == Status.STALE) + _PARTIAL * self.partial
-
 
 NOT_RUN = Reading(nan, nan, nan, nan, Status.NOT_RUN)
+_FIELDS = [field.name for field in fields(Reading)]
 
 
 @dataclass(frozen=True)
@@ -80,6 +69,14 @@ class Quantity:
     high_se: Floats
     status: np.ndarray
     partial: np.ndarray
+    unreliable: np.ndarray
+    interval_low: Floats
+    interval_high: Floats
+
+    @property
+    def value(self) -> Floats:
+        """One number for each cell: the lower bound, or the upper where there is no other."""
+        return np.where(np.isnan(self.low), self.high, self.low)
 
     @property
     def heading(self) -> str:
@@ -92,45 +89,21 @@ class Quantity:
         return replace(self, **line)
 
     def at(self, index: Any) -> Reading:
-        bounds = (self.low, self.high, self.low_se, self.high_se)
-        low, high, low_se, high_se = (float(values[index]) for values in bounds)
-        return Reading(
-            low, high, low_se, high_se, int(self.status[index]), bool(self.partial[index])
-        )
-
-
-def number(value: float, per_cent: bool, digits: int = 4) -> str:
-    """Two decimals in per cent, else significant digits. Only 0 is written as 0."""
-    value *= 100 if per_cent else 1
-    if isinf(value):
-        return "∞" if value > 0 else "-∞"
-    if per_cent:
-        return f"{value:.2f}" if value == 0 or abs(value) >= 0.005 else f"{value:.1g}"
-    if 10**digits <= abs(value) < 1e9 or (value.is_integer() and abs(value) < 1e9):
-        return f"{value:.0f}"
-    return f"{value:#.{digits}g}".removesuffix(".")
-
-
-def _to_match(value: float, error: float, per_cent: bool) -> str:
-    """With the decimals of its standard error, where that is written out in decimals."""
-    if per_cent or not (1e-4 <= error < 100 and abs(value) < 1e6):
-        return number(value, per_cent)
-    decimals = len(number(error, False, digits=2).partition(".")[2])
-    return f"{value:z.{decimals}f}"
-
-
-def explain_marks(texts: Sequence[str]) -> list[str]:
-    """A note for each mark that occurs in these cells."""
-    return [note for mark, note in _MARKS.items() if any(mark in text for text in texts)]
+        return Reading(*(getattr(self, name)[index].item() for name in _FIELDS))
 
 
 def main_names(cube: xr.Dataset) -> list[str]:
-    """The quantities of a cube, without standard errors, counters and the halves of a bracket."""
+    """The quantities of a cube, without standard errors, counters and the ends of a range."""
     stored = [str(name) for name in cube.data_vars if name != "status"]
     names = showable(stored)
     halves = {f"{name}_{end}" for name in set(names) - set(stored) for end in ("lower", "upper")}
+    halves |= {f"{name}_{end}" for name in stored if _has_interval(cube, name) for end in _ENDS}
     counters = {name for name in stored if cube[name].attrs.get("pooling") == "sum"}
     return [name for name in names if name not in halves | counters and not is_error(cube, name)]
+
+
+def _has_interval(cube: xr.Dataset, name: str) -> bool:
+    return all(f"{name}_{end}" in cube.data_vars for end in _ENDS)
 
 
 def headline(cube: xr.Dataset) -> list[str]:
@@ -165,4 +138,7 @@ def quantity(cube: xr.Dataset, name: str) -> Quantity:
         high_se=values(f"{high}_se"),
         status=status,
         partial=np.asarray(values(SEEDS_LEFT_OUT, 0) > 0),
+        unreliable=np.zeros(status.shape, bool),
+        interval_low=values(f"{name}_low" if _has_interval(cube, name) else ""),
+        interval_high=values(f"{name}_high" if _has_interval(cube, name) else ""),
     )

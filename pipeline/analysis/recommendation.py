@@ -1,86 +1,93 @@
 """The paper's rule for choosing an estimator: the best EFSBP at the least favourable shape.
 
-Estimators are ranked by their proved lower bound. One with an upper bound alone is listed but
-never ranked, because a better search could only lower it.
+Given a share of outliers, the rule is the least damage at the least favourable shape instead.
+Either way estimators are ranked by what is proved. One that has only been attacked is listed but
+never ranked, because a better attack could only make it look worse.
 """
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import hypot, isnan, nan
+from math import hypot, isfinite, isnan
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from pipeline.analysis.loading import axes_of, by_full_label, load
-from pipeline.analysis.quantities import NOT_RUN, Z_95, Quantity, Reading, quantity
-from pipeline.grid.axes import Axes
+from pipeline.analysis.extremes import (
+    NOT_STORED,
+    Cubes,
+    Extreme,
+    Question,
+    extremes,
+    keep_best,
+    relevant,
+)
+from pipeline.analysis.quantities import Z_95, Reading
 from pipeline.store.status import Status
 
 WORST_CASE, PUBLISHED = "worst-case", "published"
 COUNTS = {WORST_CASE: ("worst_case",), PUBLISHED: ("exact", "simulated")}
 """The studies that give each count, the more trusted first."""
 
-REACH = 0.25
-"""How far outside the range a stored ξ may lie and still stand in for an end of it."""
-
-Cubes = Mapping[str, tuple[xr.Dataset, Axes]]
-"""Each stored cube by name, with the part of its grid that may be used."""
+ByEstimator = Mapping[str, Extreme]
 
 
 @dataclass(frozen=True)
-class Question:
-    model: str
-    xi_low: float
-    xi_high: float
-    n: int
+class Errors:
+    """The greatest values over the shapes, from cubes of one study that are alike.
 
+    ``values`` holds them by contamination, variable and estimator.
+    """
 
-@dataclass(frozen=True)
-class Extreme:
-    """A quantity at its least favourable among ``shapes``; no value if any of them has none."""
-
-    reading: Reading
-    xi: float
-    shapes: tuple[float, ...]
-    cube: str
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """By contamination and estimator: the largest RMSE of the shape, and of the failure rate."""
-
-    cube: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
-    rmse: Mapping[float, Mapping[str, Extreme]] = field(default_factory=dict)
-    failure_rate: Mapping[float, Mapping[str, Extreme]] = field(default_factory=dict)
+    values: dict[float, dict[str, dict[str, Extreme]]] = field(default_factory=dict)
+
+    @property
+    def levels(self) -> list[float]:
+        """The lowest and the highest contamination."""
+        return sorted({min(self.values), max(self.values)}) if self.values else []
+
+    def of(self, level: float, variable: str, estimator: str) -> Extreme:
+        return self.values.get(level, {}).get(variable, {}).get(estimator, NOT_STORED)
 
 
 @dataclass(frozen=True)
 class Recommendation:
-    """``breakdown`` is in the order to show: ranked, upper bounds only, then without a value."""
-
     question: Question
     count: str
-    breakdown: Mapping[str, Extreme]
-    accuracy: Accuracy
+    breakdown: ByEstimator
+    accuracy: Errors
+    damage: Errors
+
+    @cached_property
+    def criterion(self) -> dict[str, Extreme]:
+        """What decides the rank, in the order to show: ranked, unproved, then without a value."""
+        share = self.question.outliers
+        found = self.breakdown if share is None else self.damage.values[share]["shape_error"]
+
+        def order(estimator: str) -> tuple[float, ...]:
+            score = self._score(found[estimator].reading)
+            bounds = (score.low, score.high)
+            return tuple(-bound if isfinite(bound) else float("inf") for bound in bounds)
+
+        return {estimator: found[estimator] for estimator in sorted(found, key=order)}
 
     @cached_property
     def ranks(self) -> dict[str, int]:
-        proved = (name for name, found in self.breakdown.items() if not isnan(found.reading.low))
-        return {name: rank for rank, name in enumerate(proved, 1)}
+        proved = (e for e, it in self.criterion.items() if isfinite(self._score(it.reading).low))
+        return {estimator: rank for rank, estimator in enumerate(proved, 1)}
 
     @property
-    def upper_bounds_only(self) -> list[str]:
-        return [name for name, found in self.breakdown.items() if found.reading.upper_bound_only]
+    def unproved(self) -> list[str]:
+        """The estimators that have a value, but no proved one."""
+        return [
+            e for e, it in self.criterion.items() if not (e in self.ranks or it.reading.missing)
+        ]
 
     def beats(self, first: str, second: str) -> bool:
-        """Whether the first's lower bound is above the second's upper, beyond Monte Carlo error."""
-        above, below = self.breakdown[first].reading, self.breakdown[second].reading
-        error = hypot(*(0 if isnan(se) else se for se in (above.low_se, below.high_se)))
-        return above.low - below.high > Z_95 * error + 1e-12
+        """Whether the first is proved to do better than the second, beyond Monte Carlo error."""
+        return _above(*(self._score(self.criterion[it].reading) for it in (first, second)))
 
     def ties(self, estimator: str) -> list[str]:
         """The ranked estimators that cannot be told apart from this ranked one."""
@@ -91,112 +98,96 @@ class Recommendation:
             and not (self.beats(estimator, other) or self.beats(other, estimator))
         ]
 
+    def rmse(self, estimator: str) -> Reading:
+        """That of the shape, at the lowest contamination."""
+        level = min(self.accuracy.levels, default=0.0)
+        return self.accuracy.of(level, "shape_rmse", estimator).reading
 
-def recommend(
+    def more_accurate(self, first: str, second: str) -> bool:
+        """An unreliable RMSE tends to be too low, so it can lose a comparison but not win one."""
+        return not self.rmse(first).unreliable and _above(self.rmse(second), self.rmse(first))
+
+    @cached_property
+    def beaten_by(self) -> dict[str, list[str]]:
+        """For each estimator, those that are better on both breakdown and accuracy."""
+        return {
+            estimator: [other for other in self.criterion if self._outdoes(other, estimator)]
+            for estimator in self.criterion
+        }
+
+    def _outdoes(self, first: str, second: str) -> bool:
+        """A higher EFSBP and a lower RMSE, with no price to pay under outliers or in failures."""
+        mine, theirs = (self.breakdown.get(it, NOT_STORED).reading for it in (first, second))
+        return (
+            _above(mine, theirs)
+            and self.more_accurate(first, second)
+            and not any(
+                _above(*(self.accuracy.of(level, name, it).reading for it in (first, second)))
+                for level in self.accuracy.levels
+                for name in ("shape_rmse", "failure_rate")
+            )
+        )
+
+    def _score(self, reading: Reading) -> Reading:
+        """The criterion turned so that more is better, and ``low`` is what is proved."""
+        if self.question.outliers is None:
+            return reading
+        low, high, low_se, high_se = -reading.high, -reading.low, reading.high_se, reading.low_se
+        return replace(reading, low=low, high=high, low_se=low_se, high_se=high_se)
+
+
+def _above(first: Reading, second: Reading) -> bool:
+    """Whether the first's lower bound is above the second's upper, beyond Monte Carlo error."""
+    error = hypot(*(se if isfinite(se) else 0 for se in (first.low_se, second.high_se)))
+    return first.low - second.high > Z_95 * error + 1e-12
+
+
+def best_answer(
     cubes: Cubes, question: Question, counts: Sequence[str] = tuple(COUNTS)
 ) -> Recommendation | None:
-    """The answer from the first of ``counts`` that covers the question, or None."""
+    """The answer with the first of ``counts`` that covers the question; None if there is none."""
+    count, breakdown = _breakdown(cubes, question, counts)
+    damage = Errors()
+    if question.outliers is not None:
+        damage = _errors(cubes, question, "damage", ("shape_error", "quantile_factor"))
+    if not (breakdown if question.outliers is None else damage.values):
+        return None
+    accuracy = _errors(cubes, question, "accuracy", ("shape_rmse", "failure_rate"))
+    return Recommendation(question, count, breakdown, accuracy, damage)
+
+
+def _breakdown(cubes: Cubes, question: Question, counts: Sequence[str]) -> tuple[str, ByEstimator]:
     for count in counts:
         found: dict[str, Extreme] = {}
-        for name, cells in _relevant(cubes, COUNTS[count], question):
-            for estimator, extreme in _extremes(name, cells, "efsbp", question).items():
-                if estimator not in found or _merit(extreme) > _merit(found[estimator]):
-                    found[estimator] = extreme
-        if any(not isnan(extreme.reading.high) for extreme in found.values()):
-            ordered = dict(sorted(found.items(), key=lambda item: _order(item[1].reading)))
-            return Recommendation(question, count, ordered, _accuracy(cubes, question))
-    return None
+        for name, cells in relevant(cubes, COUNTS[count], question):
+            keep_best(found, extremes(name, cells, "efsbp", question))
+        if not all(extreme.reading.missing for extreme in found.values()):
+            return count, found
+    return counts[0], {}
 
 
-def _merit(extreme: Extreme) -> tuple[bool, bool, int]:
-    """Which of several cubes speaks for an estimator."""
-    reading = extreme.reading
-    return not isnan(reading.high), reading.status == Status.OK, len(extreme.shapes)
+def _errors(cubes: Cubes, question: Question, study: str, variables: Sequence[str]) -> Errors:
+    """From the cubes that say most, among those with one contaminating law and one quantile."""
+    kinds: dict[str, Errors] = {}
+    for name, cells in relevant(cubes, (study,), question):
+        settings = json.loads(cells.attrs["settings"])
+        meaning = {key: settings.get(key) for key in ("law", "law_size", "quantile")}
+        errors = kinds.setdefault(json.dumps(meaning), Errors(meaning))
+        for level in _levels(cells, question.outliers if study == "damage" else None):
+            part = cells.sel(contamination=level)
+            found = {it: extremes(name, part, it, question, greatest=True) for it in variables}
+            if any(not isnan(it.xi) for it in found[variables[0]].values()):
+                for variable, more in found.items():
+                    keep_best(errors.values.setdefault(level, {}).setdefault(variable, {}), more)
+
+    def size(errors: Errors) -> int:
+        shown = (errors.values[level][variables[0]] for level in errors.levels)
+        return sum(bool(extreme.shapes) for found in shown for extreme in found.values())
+
+    return max(kinds.values(), key=size, default=Errors())
 
 
-def _order(reading: Reading) -> tuple[float, ...]:
-    return tuple(1.0 if isnan(bound) else -bound for bound in (reading.low, reading.high))
-
-
-def _relevant(
-    cubes: Cubes, studies: Sequence[str], question: Question
-) -> Iterator[tuple[str, xr.Dataset]]:
-    low, high = question.xi_low - 2 * REACH, question.xi_high + 2 * REACH
-    for study in studies:
-        for name, (cube, axes) in cubes.items():
-            if cube.attrs["study"] != study:
-                continue
-            shapes = [xi for xi in axes["xi"] if low <= xi <= high]
-            if shapes and question.model in axes["model"] and question.n in axes["n"]:
-                chosen: Axes = {"model": (question.model,), "n": (question.n,), "xi": tuple(shapes)}
-                cells = by_full_label(load(cube, {**axes, **chosen}))
-                yield name, cells.squeeze(("model", "n"), drop=True)
-
-
-def _extremes(
-    cube: str, cells: xr.Dataset, name: str, question: Question, sign: int = 1
-) -> dict[str, Extreme]:
-    """The least value over the range, or the greatest for ``sign=-1``, by estimator."""
-    values, axes = quantity(cells, name), axes_of(cells)
-    shapes = np.array(axes["xi"])
-    found = {}
-    for row, estimator in enumerate(axes["estimator"]):
-        run = np.flatnonzero(values.status[row] != Status.NOT_RUN)
-        if len(used := run[_spanning(shapes[run], question)]):
-            reading, at = _extreme(values, row, used, sign)
-            found[estimator] = Extreme(
-                reading, float(shapes[at]), tuple(shapes[used].tolist()), cube
-            )
-        else:
-            found[estimator] = Extreme(NOT_RUN, nan, (), cube)
-    return found
-
-
-def _spanning(shapes: np.ndarray, question: Question) -> slice:
-    """The fewest neighbouring shapes that span the range; none if they cannot."""
-    first = int(np.searchsorted(shapes, question.xi_low, side="right")) - 1
-    last = int(np.searchsorted(shapes, question.xi_high, side="left"))
-    if first < 0 or last == len(shapes):
-        return slice(0)
-    overshoot = max(question.xi_low - shapes[first], shapes[last] - question.xi_high)
-    return slice(first, last + 1) if overshoot <= REACH + 1e-9 else slice(0)
-
-
-def _extreme(values: Quantity, row: int, used: np.ndarray, sign: int) -> tuple[Reading, int]:
-    status = values.status[row, used]
-    if len(missing := used[np.isnan(values.high[row, used])]):
-        failed = used[status == Status.FAILED]
-        at = int(failed[0] if len(failed) else missing[0])
-        return Reading(nan, nan, nan, nan, int(values.status[row, at])), at
-    # argmin stops at a NaN, so one unproved shape leaves the whole range unproved.
-    at_low = int(used[np.argmin(sign * values.low[row, used])])
-    at_high = int(used[np.argmin(sign * values.high[row, used])])
-    low, high = values.at((row, at_low)), values.at((row, at_high))
-    reading = Reading(
-        low.low,
-        high.high,
-        low.low_se,
-        high.high_se,
-        Status.STALE if (status == Status.STALE).any() else Status.OK,
-        bool(values.partial[row, used].any()),
-    )
-    return reading, at_high if reading.upper_bound_only else at_low
-
-
-def _accuracy(cubes: Cubes, question: Question) -> Accuracy:
-    """From one cube, as cubes may differ in their contaminating law: the one that says most."""
-    best, most = Accuracy(), 0
-    for name, cells in _relevant(cubes, ("accuracy",), question):
-        run = (cells["status"] != Status.NOT_RUN).any(("estimator", "xi"))
-        levels = cells["contamination"].values[run.values].tolist()
-        rmse, failure_rate = (
-            {
-                level: _extremes(name, cells.sel(contamination=level), variable, question, -1)
-                for level in levels[:1] + levels[-1:]
-            }
-            for variable in ("shape_rmse", "failure_rate")
-        )
-        if (size := sum(bool(e.shapes) for by in rmse.values() for e in by.values())) > most:
-            settings = json.loads(cells.attrs["settings"])
-            best, most = Accuracy(name, settings, rmse, failure_rate), size
-    return best
+def _levels(cells: xr.Dataset, only: float | None) -> list[float]:
+    run = (cells["status"] != Status.NOT_RUN).any(("estimator", "xi"))
+    levels = cells["contamination"].values[run.values].tolist()
+    return [level for level in levels if only in (None, level)]

@@ -1,6 +1,7 @@
 """``efsbp query``: the cells of one cube."""
 
 import sys
+import warnings
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -48,24 +49,19 @@ def command(
     ] = None,
 ) -> None:
     """Print or export the cells of a cube, pooled over seeds."""
-    from pipeline.analysis.loading import load, status_counts, stored_axes
-    from pipeline.grid.selection import parse_options, select
+    from pipeline.asking import query
+    from pipeline.grid.selection import parse_options
     from pipeline.present.export import FORMATS
-    from pipeline.store.reading import open_cube
-    from pipeline.store.status import Status
 
     chosen = chosen or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)
     if chosen is Format.NETCDF and output is None:
         raise InputError("NetCDF is not text. Name a file for it with --output FILE.nc.")
-    stored = open_cube(folder, cube)
-    cells = load(stored, select(stored_axes(stored), parse_options(sel or ())), per_seed=per_seed)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        cells = query(folder, cube, parse_options(sel or ()), per_seed=per_seed)
     _write(FORMATS[chosen](cells), output)
-    if stale := status_counts(cells["status"])[Status.STALE]:
-        print(
-            f"Warning: {stale:,} of these cells are stale. Run the sweep again, without "
-            "--keep-stale, to recompute those in its grid.",
-            file=sys.stderr,
-        )
+    for warning in caught:
+        print(f"Warning: {warning.message}", file=sys.stderr)
 
 
 def _write(content: bytes, output: Path | None) -> None:

@@ -5,8 +5,9 @@ computed with the *full label* ``medkmad(k=30)``. So it has the value that it wo
 that label. An estimator without the option is the same all along the axis.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 from efsbp.catalogue import METHODS
@@ -50,6 +51,15 @@ def full_label(labels: Mapping[str, Any]) -> str | None:
         return parse_estimator(with_options(labels["estimator"], labels)).label
     except NotApplicableError:
         return None
+
+
+def full_labels(axes: Mapping[str, Sequence[Any]]) -> tuple[str, ...]:
+    """The full label of each estimator on a grid."""
+    if not (options := option_axes(axes)):
+        return tuple(axes.get("estimator", ()))
+    names = ("estimator", *options)
+    cells = (dict(zip(names, row, strict=True)) for row in product(*(axes[it] for it in names)))
+    return tuple(filter(None, dict.fromkeys(map(full_label, cells))))
 
 
 def estimator_title(label: str) -> str:

@@ -8,19 +8,19 @@ from typing import Any
 
 from efsbp.errors import InputError, unknown
 from pipeline.grid.axes import Axes, axis_named
-from pipeline.grid.values import is_numeric, listed, spell
+from pipeline.grid.values import is_numeric, kind_of, listed, spell
 
 _COMMA_OUTSIDE_PARENTHESES = re.compile(r",(?![^()]*(?:\([^()]*\)[^()]*)*\))")
 
 
 def parse_options(options: Iterable[str]) -> dict[str, list[str]]:
-    """``--sel`` options as a selection. Values for one dimension add up."""
+    """Texts such as ``n=40,100`` as a selection. Values for one dimension add up."""
     selection: dict[str, list[str]] = {}
     for option in options:
         name, equals, values = option.partition("=")
         if not (equals and values.strip()):
             raise InputError(
-                f"cannot read --sel {option!r}. Write it like model=gpd, n=40,100 or xi=0.5:2."
+                f"cannot read `sel` {option!r}. Write it like model=gpd, n=40,100 or xi=0.5:2."
             )
         selection.setdefault(name.strip().lower(), []).append(values)
     return selection
@@ -40,6 +40,23 @@ def parse_range(dimension: str, value: str) -> tuple[float, float]:
     return low, high
 
 
+def as_typed(wanted: Any) -> list[str]:
+    """Labels and ranges as the command line spells them. A pair of numbers is a range.
+
+    >>> as_typed((0.5, 2)), as_typed([0.5, 2]), as_typed(slice(40, None)), as_typed(("a", "b"))
+    (['0.5:2'], ['0.5', '2'], ['40:'], ['a', 'b'])
+    """
+    if hasattr(wanted, "__array__"):
+        wanted = wanted.__array__().tolist()
+    if isinstance(wanted, slice) and wanted.step is None:
+        wanted = (wanted.start, wanted.stop)
+    if isinstance(wanted, tuple) and len(wanted) == 2 and is_numeric(wanted):
+        return [":".join("" if end is None else spell(end) for end in wanted)]
+    if isinstance(wanted, Iterable) and not isinstance(wanted, str):
+        return [text for item in wanted for text in as_typed(item)]
+    return [spell(getattr(wanted, "label", wanted))]
+
+
 def select(axes: Axes, selection: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
     """The axes cut down to ``selection``, which gives a value, a range or a list for each."""
     chosen = {dimension: tuple(labels) for dimension, labels in axes.items()}
@@ -47,7 +64,7 @@ def select(axes: Axes, selection: Mapping[str, Any]) -> dict[str, tuple[Any, ...
     for name, wanted in selection.items():
         if not (dimension := dimensions.get(name.casefold())):
             raise unknown("dimension", name, axes)
-        given = map(spell, wanted if isinstance(wanted, list) else [wanted])
+        given = as_typed(wanted)
         values = [
             value.strip()
             for text in given
@@ -67,7 +84,10 @@ def union(grids: Iterable[Axes]) -> dict[str, tuple[Any, ...]]:
     merged: dict[str, dict[Any, None]] = {}
     for grid in grids:
         for dimension, labels in grid.items():
-            merged.setdefault(dimension, {}).update(dict.fromkeys(labels))
+            held = merged.setdefault(dimension, {})
+            if len({kind_of(label) for label in (*labels[:1], *list(held)[:1])}) > 1:
+                raise InputError(f"the axis {dimension} has another kind of label in each cube")
+            held.update(dict.fromkeys(labels))
     return {
         dimension: tuple(sorted(labels) if is_numeric(list(labels)) else labels)
         for dimension, labels in merged.items()

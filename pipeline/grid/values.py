@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
-from math import isfinite
-from typing import Any, Literal
+from numbers import Real
+from typing import Any, Literal, cast
 
 from efsbp.errors import InputError
 
@@ -15,9 +15,9 @@ _NUMBER_IN_TEXT = re.compile(r"((?:(?<!\w)-)?\d+(?:\.\d+)?(?:e[-+]?\d+)?)(?:/([1
 
 def real(value: Any) -> float:
     """The decimal meant: 0.30000000000000004, as a script writes it, is 0.3."""
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"expected a number without quotes, not {value!r}")
-    if abs(value) > 1e300 or not isfinite(value):
+    if not -1e300 <= cast(float, value) <= 1e300:
         raise InputError(f"expected a finite number, not {value!r}")
     short = float(f"{value:.12g}")
     return (short if short == float(f"{value:.15g}") else float(value)) + 0.0
@@ -27,7 +27,7 @@ def whole(low: int, high: int) -> Callable[[Any], int]:
     def parse(value: Any) -> int:
         if not real(value).is_integer() or not low <= value <= high:
             raise InputError(f"expected a whole number from {low} to {high:,}, not {value!r}")
-        return round(value)
+        return int(value)
 
     return parse
 

@@ -1,184 +1,114 @@
-"""A recommendation in words, as a table, and as data."""
+"""What ``pipeline.recommend`` returns: a recommendation as text and as data."""
 
-from math import isnan, nan
 from typing import Any
 
-from pipeline.analysis.quantities import NOT_RUN, explain_marks, number
-from pipeline.analysis.recommendation import PUBLISHED, Accuracy, Question, Recommendation
-from pipeline.grid.values import listed, spell
+import pandas as pd
+
+from pipeline.analysis.extremes import NOT_STORED
+from pipeline.analysis.quantities import Reading
+from pipeline.analysis.recommendation import Recommendation
 from pipeline.present.export import json_value
-from pipeline.present.markup import Table
-from pipeline.present.wording import joined, label_title
+from pipeline.present.markup import plain
+from pipeline.present.ranking import ranking
+from pipeline.present.verdict import cautions, leader, verdict
 from pipeline.store.status import Status
 
-_OVERSTATED = (
-    "These are the paper's published counts. They hold the median fixed and mostly overstate the "
-    "protection, and the worst-case ranking can differ."
-)
-_CAUTIONS = {
-    Status.STALE: "The values of {} are stale: run the sweep again.",
-    Status.FAILED: "Not ranked, because cells failed: {}.",
-    Status.NOT_RUN: "Not ranked, because not run over the whole range: {}.",
-}
-_MOST_NAMED = 6
+
+class Advice:
+    """Which estimator to use. Printing it gives the table and the verdict.
+
+    Attributes
+    ----------
+    best : str or None
+        The label of the estimator that ranks first; None if none can be recommended.
+    count : {"worst-case", "published"}
+        The count behind the breakdown points.
+    verdict : str
+        The answer in a few sentences.
+    warnings : list of str
+        What makes the answer less than it seems, such as stale cells.
+    """
+
+    def __init__(self, answer: Recommendation) -> None:
+        self._answer, self._sentences = answer, verdict(answer)
+        self.best, self.count = leader(answer), answer.count
+        self.verdict, self.warnings = " ".join(self._sentences), cautions(answer)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.to_text(), *(f"Warning: {it}" for it in self.warnings)])
+
+    def to_text(self) -> str:
+        """The table and the verdict, without the warnings."""
+        return "\n".join([plain(ranking(self._answer)), *self._sentences])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answer as ``efsbp recommend --json`` gives it."""
+        question = self._answer.question
+        return {
+            "model": question.model,
+            "xi": [question.xi_low, question.xi_high],
+            "n": question.n,
+            "outliers": question.outliers,
+            "count": self.count,
+            "verdict": self.verdict,
+            "warnings": list(self.warnings),
+            "estimators": [json_value(self._entry(it)) for it in self._answer.criterion],
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each estimator, best first. Its accuracy is at the lowest contamination."""
+        rows = []
+        for entry in map(self._entry, self._answer.criterion):
+            accuracy, damage = entry.pop("accuracy")[:1], entry.pop("damage") or {}
+            rows.append(
+                entry
+                | {k: v for it in (*accuracy, damage) for k, v in it.items() if k not in entry}
+            )
+        return pd.DataFrame(rows).astype({"rank": "Int64"}).set_index("estimator")
+
+    def _entry(self, estimator: str) -> dict[str, Any]:
+        answer, share = self._answer, self._answer.question.outliers
+        found = answer.criterion[estimator]
+        count = answer.breakdown.get(estimator, NOT_STORED).reading
+        damage = None
+        if share is not None:
+            factor = answer.damage.of(share, "quantile_factor", estimator).reading
+            damage = _bracket("shape_error", found.reading) | _bracket("quantile_factor", factor)
+        return {
+            "estimator": estimator,
+            "rank": answer.ranks.get(estimator),
+            **_bracket("efsbp", count),
+            "upper_bound_only": count.upper_bound_only,
+            "at_xi": found.xi,
+            "xi_used": list(found.shapes),
+            "tied_with": answer.ties(estimator) if estimator in answer.ranks else [],
+            "beaten_by": answer.beaten_by[estimator],
+            "cube": found.cube,
+            "status": Status(found.reading.status).name.lower(),
+            "accuracy": [
+                self._accuracy(level, estimator)
+                for level in answer.accuracy.levels
+                if estimator in answer.accuracy.values[level]["shape_rmse"]
+            ],
+            "damage": damage,
+        }
+
+    def _accuracy(self, level: float, estimator: str) -> dict[str, Any]:
+        rmse = self._answer.accuracy.of(level, "shape_rmse", estimator).reading
+        return {
+            "contamination": level,
+            "shape_rmse": rmse.high,
+            "shape_rmse_se": rmse.high_se,
+            "shape_rmse_unreliable": rmse.unreliable,
+            "failure_rate": self._answer.accuracy.of(level, "failure_rate", estimator).reading.high,
+            "status": Status(rmse.status).name.lower(),
+        }
 
 
-def subject(question: Question) -> str:
-    low, high = spell(question.xi_low), spell(question.xi_high)
-    shapes = f"ξ = {low}" if low == high else f"ξ from {low} to {high}"
-    return f"{label_title('model', question.model)}; {shapes}; n = {question.n}"
-
-
-def cautions(answer: Recommendation) -> list[str]:
-    """What makes the answer less than it seems."""
-    found = [_OVERSTATED] * (answer.count == PUBLISHED)
-    for status, caution in _CAUTIONS.items():
-        if names := [e for e, worst in answer.breakdown.items() if worst.reading.status == status]:
-            found.append(caution.format(_titles(names)))
-    return found
-
-
-def verdict(answer: Recommendation) -> list[str]:
-    """The answer in a few sentences."""
-    if not answer.ranks:
-        return ["No estimator can be recommended: these are upper bounds only, and prove nothing."]
-    leader = next(iter(answer.ranks))
-    best, n = answer.breakdown[leader], answer.question.n
-    if best.reading.low == 0:
-        return ["No estimator can be recommended: none has a lower bound above 0 at every shape."]
-    at_least = "at least " * (best.reading.low < best.reading.high)
-    where = "its least favourable shape, " * (len(best.shapes) > 1)
-    sentences = [
-        f"{_titles([leader])} ranks first. At {where}ξ = {spell(best.xi)}, "
-        f"breaking it takes on average {at_least}{best.reading.low * n:.1f} of the {n} "
-        f"observations ({number(best.reading.low, True)} %)."
-    ]
-    if ties := answer.ties(leader):
-        sentences.append(f"It cannot be told apart from {_titles(ties)}.")
-        sentences += _most_accurate(answer, [leader, *ties])
-    if open_cases := [e for e in answer.upper_bounds_only if not answer.beats(leader, e)]:
-        sentences.append(f"{_titles(open_cases)} may do as well or better, but that is not proved.")
-    return sentences
-
-
-def ranking(answer: Recommendation, most: int | None = None) -> Table:
-    header = ["rank", "estimator", f"{answer.count} EFSBP (%)", "at ξ"]
-    if answer.accuracy.rmse:
-        header += [*(f"RMSE, ε = {spell(level)}" for level in answer.accuracy.rmse), "invalid (%)"]
-    rows = [
-        [
-            _rank(answer, estimator),
-            label_title("estimator", estimator),
-            found.reading.text(True),
-            spell(found.xi) if found.shapes else "",
-            *_accuracy_cells(answer.accuracy, estimator),
-        ]
-        for estimator, found in list(answer.breakdown.items())[:most]
-    ]
-    notes = _basis(answer) + explain_marks([cell for row in rows for cell in row[2:]])
-    if any("≈" in row[0] for row in rows):
-        notes.append("≈ names the ranks that it cannot be told apart from, at 95 % confidence.")
-    if (hidden := len(answer.breakdown) - len(rows)) > 0:
-        notes.append(f"Left out: {hidden:,} estimators. The command efsbp recommend gives all.")
-    return Table(subject(answer.question), header, rows, 2, notes)
-
-
-def as_data(answer: Recommendation) -> dict[str, Any]:
-    question, accuracy = answer.question, answer.accuracy
+def _bracket(name: str, reading: Reading) -> dict[str, float]:
     return {
-        "model": question.model,
-        "xi": [question.xi_low, question.xi_high],
-        "n": question.n,
-        "count": answer.count,
-        "verdict": " ".join(verdict(answer)),
-        "warnings": cautions(answer),
-        "estimators": [
-            {
-                "estimator": estimator,
-                "rank": answer.ranks.get(estimator),
-                "efsbp_lower": json_value(found.reading.low),
-                "efsbp_lower_se": json_value(found.reading.low_se),
-                "efsbp_upper": json_value(found.reading.high),
-                "efsbp_upper_se": json_value(found.reading.high_se),
-                "upper_bound_only": found.reading.upper_bound_only,
-                "at_xi": json_value(found.xi),
-                "xi_used": list(found.shapes),
-                "tied_with": answer.ties(estimator) if estimator in answer.ranks else [],
-                "cube": found.cube,
-                "status": Status(found.reading.status).name.lower(),
-                "accuracy": [
-                    {
-                        "contamination": level,
-                        "shape_rmse": json_value(by[estimator].reading.high),
-                        "shape_rmse_se": json_value(by[estimator].reading.high_se),
-                        "failure_rate": json_value(
-                            accuracy.failure_rate[level][estimator].reading.high
-                        ),
-                        "status": Status(by[estimator].reading.status).name.lower(),
-                    }
-                    for level, by in accuracy.rmse.items()
-                    if estimator in by
-                ],
-            }
-            for estimator, found in answer.breakdown.items()
-        ],
+        f"{name}_lower": reading.low,
+        f"{name}_lower_se": reading.low_se,
+        f"{name}_upper": reading.high,
+        f"{name}_upper_se": reading.high_se,
     }
-
-
-def _titles(estimators: list[str]) -> str:
-    titles = [label_title("estimator", estimator) for estimator in estimators[:_MOST_NAMED]]
-    more = len(estimators) - len(titles)
-    return joined(titles + [f"{more:,} more"] * bool(more))
-
-
-def _rank(answer: Recommendation, estimator: str) -> str:
-    if estimator not in answer.ranks:
-        return "-"
-    ties = [answer.ranks[other] for other in answer.ties(estimator)]
-    return str(answer.ranks[estimator]) + f" (≈ {listed(ties, 4)})" * bool(ties)
-
-
-def _accuracy_cells(accuracy: Accuracy, estimator: str) -> list[str]:
-    """The RMSE at each contamination, and the highest failure rate at any."""
-    if not accuracy.rmse:
-        return []
-    errors = [
-        by[estimator].reading if estimator in by else NOT_RUN for by in accuracy.rmse.values()
-    ]
-    rates = [by[estimator].reading for by in accuracy.failure_rate.values() if estimator in by]
-    rate = max(rates, key=lambda reading: (isnan(reading.high), reading.high), default=NOT_RUN)
-    return [
-        *(error.scaled_errors(nan).text(False) for error in errors),
-        rate.scaled_errors(nan).text(True),
-    ]
-
-
-def _most_accurate(answer: Recommendation, estimators: list[str]) -> list[str]:
-    if not answer.accuracy.rmse:
-        return []
-    level, found = next(iter(answer.accuracy.rmse.items()))
-    if not all(e in found and not isnan(found[e].reading.high) for e in estimators):
-        return []
-    best = min(estimators, key=lambda estimator: found[estimator].reading.high)
-    return [
-        f"Among these, {_titles([best])} has the lowest RMSE of the shape at contamination "
-        f"{spell(level)}: {found[best].reading.text(False)}."
-    ]
-
-
-def _basis(answer: Recommendation) -> list[str]:
-    """The shapes and cubes behind the numbers."""
-    accuracy = answer.accuracy
-    grids: dict[tuple[float, ...], dict[str, None]] = {}
-    for by in (answer.breakdown, *accuracy.rmse.values()):
-        for found in by.values():
-            if found.shapes:
-                grids.setdefault(found.shapes, {})[found.cube] = None
-    sources = [f"{listed(shapes, 10)} (from {joined(list(grids[shapes]))})" for shapes in grids]
-    return [
-        f"Each number is the least favourable over ξ = {'; '.join(sources)}.",
-        f"RMSE is that of the valid estimates of ξ, with a share ε of outliers "
-        f"({accuracy.settings.get('law')})."
-        if accuracy.rmse
-        else "No accuracy cube covers this question.",
-    ]

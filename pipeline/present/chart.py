@@ -16,13 +16,15 @@ from pipeline.analysis.quantities import Quantity, headline, main_names, quantit
 from pipeline.grid.axes import axis_named
 from pipeline.grid.selection import intersection
 from pipeline.grid.values import is_numeric
-from pipeline.present.declarations import FigureDeclaration
 from pipeline.present.layers import OpenLayer, open_layer
+from pipeline.present.marks import UNRELIABLE_NOTE
 from pipeline.present.roles import Roles, assign_roles
 from pipeline.present.thinning import omissions
 from pipeline.present.wording import describe, label_title, named
 from pipeline.store.status import Status
+from pipeline.sweep.declarations import FigureDeclaration
 from pipeline.sweep.description import Sweep
+from pipeline.sweep.variables import VARIABLE
 
 _MOST_STYLES = 4
 
@@ -40,11 +42,20 @@ class Curve:
     def upper_bound_only(self) -> bool:
         return bool((np.isnan(self.values.low) & ~np.isnan(self.values.high)).any())
 
+    @property
+    def open_above(self) -> np.ndarray:
+        """The points that have a lower bound only."""
+        return np.isfinite(self.values.low) & ~np.isfinite(self.values.high)
+
 
 @dataclass(frozen=True)
 class Panel:
+    """Panels with the same ``y_axis`` show the same quantities, and may share their scale."""
+
     title: str
     curves: Sequence[Curve]
+    per_cent: bool
+    y_axis: int = 0
 
 
 @dataclass(frozen=True)
@@ -57,7 +68,6 @@ class Chart:
     y_label: str
     x: Floats
     categories: Sequence[str]
-    per_cent: bool
     log_x: bool
     log_y: bool | None
     share_y: bool
@@ -91,42 +101,51 @@ _Drawn = tuple[int, xr.Dataset, Quantity]
 
 
 def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
-    roles = assign_roles(declaration)
+    keys, roles = declaration.keys, assign_roles(declaration)
     key = f"figures.{declaration.name}"
     sources = [open_layer(key, layer, sweep, out) for layer in declaration.layers]
     drawn, styles, hidden = _gather(sources, roles, declaration.is_default)
     labels = roles.shown.get(roles.x, ("",))
     continuous = is_numeric(labels) and len(labels) > 1
     positions = {label: float(label if continuous else i) for i, label in enumerate(labels)}
-    panels = [
-        Panel(describe(place), list(_curves(drawn, roles, place, positions)))
-        for place in _places(roles)
-    ]
     per_cent = bool(styles) and all(style.values.per_cent for style in styles)
     titles = [style.values.title for style in styles]
+    names = [
+        title + f" ({style.sources[0].layer.cube})" * (titles.count(title) > 1)
+        for title, style in zip(titles, styles, strict=True)
+    ]
+    panels = [
+        Panel(describe(place), list(_curves(drawn, roles, place, positions)), per_cent)
+        for place in _places(roles)
+    ]
+    y_label, columns = (keys.y_label or _common(titles)) + " (%)" * per_cent, _columns(roles)
+    if VARIABLE in keys.panels and styles:
+        y_label, columns = keys.y_label, 2 if len(styles) == 4 else len(styles)
+        panels = [
+            _of_one_style(panel, index, names[index], style.values.per_cent)
+            for panel in panels
+            for index, style in enumerate(styles)
+        ]
+        names = [""]
     x = np.array(list(positions.values()))
     uneven = continuous and x[0] > 0 and x[-1] >= 10 * x[0] and np.median(x) < x[-1] / 3
     chart = Chart(
-        title=declaration.title or sources[0].title,
+        title=keys.title or sources[0].title,
         subtitle=describe(roles.fixed),
         x_label=axis_named(roles.x).title,
-        y_label=(declaration.y_label or _common(titles)) + " (%)" * per_cent,
+        y_label=y_label,
         x=x,
         categories=[] if continuous else [label_title(roles.x, label) for label in labels],
-        per_cent=per_cent,
-        log_x=continuous and bool(uneven if declaration.log_x is None else declaration.log_x),
-        log_y=declaration.log_y,
-        share_y=declaration.share_y,
-        columns=_columns(roles),
+        log_x=continuous and bool(uneven if keys.log_x is None else keys.log_x),
+        log_y=keys.log_y,
+        share_y=keys.share_y,
+        columns=columns,
         panels=panels,
         colours=[named(roles.colour, label) for label in roles.shown.get(roles.colour, ())],
-        styles=[
-            title + f" ({style.sources[0].layer.cube})" * (titles.count(title) > 1)
-            for title, style in zip(titles, styles, strict=True)
-        ],
+        styles=names,
         notes=(),
     )
-    notes = [*_legend_notes(chart), *omissions(roles.asked, roles.shown, hidden)]
+    notes = [*legend_notes(chart), *omissions(roles.asked, roles.shown, hidden)]
     return replace(chart, notes=notes)
 
 
@@ -153,6 +172,12 @@ def _gather(
             styles[index].sources.append(source)
             drawn.append((index, cells, values))
     return drawn, styles, hidden
+
+
+def _of_one_style(panel: Panel, style: int, name: str, per_cent: bool) -> Panel:
+    title = "; ".join(filter(None, [name + " (%)" * per_cent, panel.title]))
+    curves = [replace(curve, style=0) for curve in panel.curves if curve.style == style]
+    return Panel(title, curves, per_cent, y_axis=style)
 
 
 def _places(roles: Roles) -> list[dict[str, Any]]:
@@ -193,36 +218,44 @@ def _common(titles: Sequence[str]) -> str:
     return " ".join(w for w in words[0] if all(w.casefold() in o for o in others)) or "Value"
 
 
-def _legend_notes(chart: Chart) -> list[str]:
+def legend_notes(chart: Chart) -> list[str]:
     def anywhere(test: Callable[[Quantity], np.ndarray]) -> bool:
         return any(test(curve.values).any() for curve in chart.curves)
 
+    shades = "Bars" if chart.categories else "Bands"
     accounted_for = (Status.FAILED, Status.NOT_RUN)
     notes = {
         "The true value lies between the heavy mark (lower bound) and the thin one above.": (
-            anywhere(lambda v: v.low < v.high)
+            anywhere(lambda v: (v.low < v.high) & np.isfinite(v.high))
         ),
         "Open triangles are upper bounds only: no lower bound is proved.": (
             any(curve.upper_bound_only for curve in chart.curves)
         ),
-        f"{'Bars' if chart.categories else 'Bands'} are 95 % Monte Carlo intervals.": (
-            anywhere(lambda v: v.high_se > 0)
+        "Open triangles that point up are lower bounds only: no upper bound is proved.": (
+            any(curve.open_above.any() for curve in chart.curves)
+        ),
+        f"{shades} are the estimates' intervals.": anywhere(
+            lambda v: v.interval_low < v.interval_high
+        ),
+        f"Circled: {UNRELIABLE_NOTE}": anywhere(lambda v: v.unreliable),
+        f"{shades} are 95 % Monte Carlo intervals.": (
+            anywhere(lambda v: np.fmax(v.low_se, v.high_se) > 0)
         ),
         "Crosses mark stale values, computed with other settings or code.": (
-            anywhere(lambda v: (v.status == Status.STALE) & ~np.isnan(v.high))
+            anywhere(lambda v: (v.status == Status.STALE) & ~np.isnan(v.value))
         ),
         "Some points are pooled without seeds that failed, are stale or were not run.": (
             anywhere(lambda v: v.partial)
         ),
         "Each panel has its own y axis.": not chart.share_y and len(chart.panels) > 1,
-        "Infinite values are not drawn.": anywhere(lambda v: np.isinf(v.high)),
+        "Infinite values are not drawn.": anywhere(lambda v: np.isinf(v.value)),
         "A logarithmic axis cannot show values of 0 or less.": (
-            (chart.log_y and anywhere(lambda v: v.high <= 0)) or (chart.log_x and chart.x[0] <= 0)
+            (chart.log_y and anywhere(lambda v: v.value <= 0)) or (chart.log_x and chart.x[0] <= 0)
         ),
         "Some cells failed, and leave gaps.": anywhere(lambda v: v.status == Status.FAILED),
         "Some cells were not run, and leave gaps.": anywhere(lambda v: v.status == Status.NOT_RUN),
         "Nothing is drawn where no value is defined.": (
-            anywhere(lambda v: np.isnan(v.high) & ~np.isin(v.status, accounted_for))
+            anywhere(lambda v: np.isnan(v.value) & ~np.isin(v.status, accounted_for))
         ),
     }
     return [note for note, applies in notes.items() if applies]

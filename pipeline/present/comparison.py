@@ -17,16 +17,17 @@ import pandas as pd
 from efsbp.definitions import REFERENCE_SHAPE
 from efsbp.labels import parse_estimator
 from pipeline.analysis.loading import axes_of, by_full_label, load
-from pipeline.analysis.quantities import NOT_RUN, Z_95, Reading, explain_marks, number, quantity
+from pipeline.analysis.quantities import NOT_RUN, Z_95, Reading, quantity
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import with_options
 from pipeline.grid.selection import intersection
-from pipeline.present.declarations import Layer, TableDeclaration
 from pipeline.present.layers import read_printed
+from pipeline.present.marks import explain_marks, number, written
 from pipeline.present.markup import Table
 from pipeline.present.wording import label_title
 from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
+from pipeline.sweep.declarations import Layer, TableDeclaration
 
 _REASONS = {
     "window": "The printed row is the law of N″ + 1, which leaves the median out of the window "
@@ -88,11 +89,11 @@ class _Footnotes:
 
 def compare(declaration: TableDeclaration, out: Path) -> tuple[Table, pd.DataFrame]:
     """The table to read, and its cells as records."""
-    printed = read_printed(declaration.printed)
+    printed = read_printed(declaration.keys.printed)
     sizes = sorted({int(cell["n"]) for cell in printed if cell["n"] != "inf"})
     first, second = (_Ours(layer, out, sizes) for layer in declaration.layers)
-    table, records = _TABLES[declaration.printed](printed, sizes, first, second)
-    return replace(table, title=declaration.title or table.title), pd.DataFrame(records)
+    table, records = _TABLES[declaration.keys.printed](printed, sizes, first, second)
+    return replace(table, title=declaration.keys.title or table.title), pd.DataFrame(records)
 
 
 def _in_words(reason: str | None) -> str:
@@ -111,8 +112,8 @@ def _agrees_with_digits(ours: float, cell: Printed) -> bool:
 
 def _table2_texts(reading: Reading, cell: Printed) -> tuple[str, str]:
     if cell["quantity"] != "p0":
-        return reading.text(True), number(float(cell["printed"]), True)
-    ours = reading.text(False)
+        return written(reading, True), number(float(cell["printed"]), True)
+    ours = written(reading, False)
     if cell["printed"].startswith("<"):
         # Such a probability underflows: it is not 0.
         if _agrees_with_digits(reading.high, cell):
@@ -203,9 +204,9 @@ def _table3(
                 str(n),
                 label_title("model", model),
                 label_title("estimator", estimator),
-                Reading(value, value, interval, interval).text(True),
-                count.scaled_errors(Z_95).text(True) + footnotes.mark(of_count),
-                worst.scaled_errors(Z_95).text(True) + footnotes.mark(of_worst),
+                written(Reading(value, value, interval, interval), True),
+                written(count.scaled_errors(Z_95), True) + footnotes.mark(of_count),
+                written(worst.scaled_errors(Z_95), True) + footnotes.mark(of_worst),
             ]
         )
         records.append(

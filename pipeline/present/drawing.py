@@ -24,6 +24,7 @@ from pipeline.store.status import Status
 _MARKERS = "osD^Php*<>"
 _DASHES = ("solid", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 2)))
 _UPPER_BOUND_ONLY: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "marker": "v", "mfc": "white"}
+_LOWER_BOUND_ONLY: dict[str, Any] = {"linestyle": "none", "marker": "^", "mfc": "white", "ms": 4.5}
 _MOST_MARKED_POINTS = 25
 
 _STYLE = {
@@ -101,9 +102,12 @@ def compose(chart: Chart) -> Figure:
         axes = figure.add_subplot(grid[divmod(i, chart.columns)])
         axes.set_title("\n".join(lines), loc="left", y=1, pad=4)
         _panel(axes, content, chart, slanted)
-    if chart.per_cent and not chart.log_y:
-        for group in [figure.axes] if chart.share_y else [[axes] for axes in figure.axes]:
-            _start_at_zero(group)
+    groups: dict[int, list[Axes]] = {}
+    for i, (axes, content) in enumerate(zip(figure.axes, chart.panels, strict=True)):
+        if content.per_cent and not chart.log_y:
+            groups.setdefault(content.y_axis if chart.share_y else i, []).append(axes)
+    for group in groups.values():
+        _start_at_zero(group)
 
     def write(x: float, y: float, text: str, **style: Any) -> None:
         figure.text(x / _WIDTH, y / height, text, **style)
@@ -141,36 +145,38 @@ def _wrapped(text: str, width: int, lines: int) -> list[str]:
     return textwrap.wrap(one_line(text), width, max_lines=lines, placeholder=" …")
 
 
-def _finite(values: Floats, chart: Chart) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan) * (100 if chart.per_cent else 1)
+def _finite(values: Floats, panel: Panel) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan) * (100 if panel.per_cent else 1)
 
 
 def _panel(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
-    heights = [_finite(curve.values.high, chart) for curve in panel.curves]
+    heights = [_finite(it, panel) for c in panel.curves for it in (c.values.low, c.values.high)]
     drawn = np.concatenate([np.empty(0), *(height[~np.isnan(height)] for height in heights)])
-    if _wants_log(drawn, chart):
+    if _wants_log(drawn, panel, chart):
         axes.set_yscale("log", nonpositive="mask")
         _label_logarithmic(axes.yaxis, drawn[drawn > 0])
     _set_x(axes, panel, chart, slanted)
     for curve in panel.curves:
-        if np.isfinite(curve.values.high).any():
-            _curve(axes, curve, chart)
+        if np.isfinite(curve.values.value).any():
+            _curve(axes, curve, panel, chart)
     if not len(drawn):
         axes.text(0.5, 0.5, _why_empty(panel), ha="center", color="#666", transform=axes.transAxes)
         axes.tick_params(left=False, labelleft=False)
         axes.grid(False)
 
 
-def _wants_log(drawn: Floats, chart: Chart) -> bool:
+def _wants_log(drawn: Floats, panel: Panel, chart: Chart) -> bool:
     if chart.log_y is not None:
         return chart.log_y and bool((drawn > 0).any())
-    return not chart.per_cent and len(drawn) > 0 and 0 < 30 * drawn.min() < drawn.max()
+    return not panel.per_cent and len(drawn) > 0 and 0 < 30 * drawn.min() < drawn.max()
 
 
 def _why_empty(panel: Panel) -> str:
     found = {int(code) for curve in panel.curves for code in curve.values.status}
     if Status.FAILED in found:
         return "failed"
+    if any(np.isinf(curve.values.value).any() for curve in panel.curves):
+        return "infinite"
     return "not run" if Status.NOT_RUN in found else "no value defined"
 
 
@@ -236,12 +242,15 @@ def _look(colour: int, style: int, upper_bound_only: bool, chart: Chart) -> dict
     return look
 
 
-def _curve(axes: Axes, curve: Curve, chart: Chart) -> None:
+def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
     values = curve.values
-    high = _finite(values.high, chart)
-    low = high if curve.upper_bound_only else _finite(values.low, chart)
-    floor = low - Z_95 * np.nan_to_num(_finite(np.fmax(values.low_se, values.high_se), chart))
-    ceiling = high + Z_95 * np.nan_to_num(_finite(values.high_se, chart))
+    high = _finite(values.high, panel)
+    low = high if curve.upper_bound_only else _finite(values.low, panel)
+    floor = low - Z_95 * np.nan_to_num(_finite(np.fmax(values.low_se, values.high_se), panel))
+    top_se = np.where(curve.open_above, values.low_se, values.high_se)
+    ceiling = np.fmax(low, high) + Z_95 * np.nan_to_num(_finite(top_se, panel))
+    floor = np.fmin(floor, _finite(values.interval_low, panel))
+    ceiling = np.fmax(ceiling, _finite(values.interval_high, panel))
     look = _look(curve.colour, curve.style, curve.upper_bound_only, chart)
     colour, stale = look["color"], values.status == Status.STALE
 
@@ -265,6 +274,10 @@ def _curve(axes: Axes, curve: Curve, chart: Chart) -> None:
         axes.plot(x, low, markevery=_marked(low, curve, chart).tolist(), **look)
     if stale.any():
         axes.plot(x[stale], low[stale], "x", color="black", markersize=6, markeredgewidth=0.9)
+    if curve.open_above.any():
+        axes.plot(x[curve.open_above], low[curve.open_above], color=colour, **_LOWER_BOUND_ONLY)
+    if (shaky := values.unreliable).any():
+        axes.plot(x[shaky], low[shaky], "o", color="black", mfc="none", markersize=7, mew=0.5)
 
 
 def _has_markers(chart: Chart) -> bool:
@@ -286,7 +299,7 @@ def _legend(chart: Chart) -> list[Line2D]:
     handles = []
     for colour, name in enumerate(chart.colours):
         curves = [
-            c for c in chart.curves if c.colour == colour and np.isfinite(c.values.high).any()
+            c for c in chart.curves if c.colour == colour and np.isfinite(c.values.value).any()
         ]
         if curves:
             unproved = all(curve.upper_bound_only for curve in curves)

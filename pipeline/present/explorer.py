@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from efsbp.arrays import Floats
+from pipeline.analysis.extremes import Cubes
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
-from pipeline.analysis.recommendation import Cubes
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.values import is_numeric
 from pipeline.present.export import json_value
@@ -66,6 +66,7 @@ def _cube(name: str, cube: xr.Dataset, asked: Axes) -> dict[str, Any]:
 def _quantity(values: Quantity) -> dict[str, Any]:
     factor = 100 if values.per_cent else 1
     error = np.fmax(values.low_se, values.high_se)
+    ends = np.array([values.interval_low, values.interval_high])
     is_bracket = not np.array_equal(values.low, values.high, equal_nan=True)
     return {
         "title": values.heading,
@@ -73,6 +74,8 @@ def _quantity(values: Quantity) -> dict[str, Any]:
         "high": _rounded(factor * values.high, 4),
         "low": _rounded(factor * values.low, 4) if is_bracket else None,
         "error": None if np.isnan(error).all() else _rounded(factor * error, 2),
+        "ends": None if np.isnan(ends).all() else [_rounded(factor * end, 4) for end in ends],
+        "unreliable": np.flatnonzero(values.unreliable).tolist(),
     }
 
 

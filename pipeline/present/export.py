@@ -44,6 +44,10 @@ def csv(frame: pd.DataFrame) -> str:
 
 def json_value(value: Any) -> Any:
     """JSON has neither NaN nor infinity: the first becomes null, the second a string."""
+    if isinstance(value, dict):
+        return {key: json_value(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(json_value, value))
     if isinstance(value, float) and isinf(value):
         return "Infinity" if value > 0 else "-Infinity"
     return None if isinstance(value, float) and isnan(value) else value
@@ -57,8 +61,9 @@ def _inert(text: Any) -> Any:
 
 
 def _json(cube: xr.Dataset) -> bytes:
+    # Not pandas' to_json, which keeps 15 digits at most.
     cells = records(cube).to_dict("records")
-    lines = (json.dumps({key: json_value(value) for key, value in cell.items()}) for cell in cells)
+    lines = (json.dumps(json_value(cell)) for cell in cells)
     return ("[\n" + ",\n".join(lines) + "\n]\n").encode()
 
 

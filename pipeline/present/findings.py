@@ -6,20 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from efsbp.labels import parse_model
+from pipeline.analysis.extremes import Cubes, Question
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import headline, quantity
-from pipeline.analysis.recommendation import (
-    COUNTS,
-    PUBLISHED,
-    Cubes,
-    Question,
-    Recommendation,
-    recommend,
-)
-from pipeline.present import advice
+from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Recommendation, best_answer
+from pipeline.present.marks import written
 from pipeline.present.markup import Table
+from pipeline.present.ranking import ranking
 from pipeline.present.roles import typical
 from pipeline.present.thinning import omissions, thin
+from pipeline.present.verdict import cautions, subject, verdict
 from pipeline.present.wording import describe, label_title
 from pipeline.sweep.description import Sweep
 
@@ -37,13 +33,13 @@ class Finding:
 
 def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
     """A recommendation for each model, and the extremes of the cubes that these do not cover."""
-    answers = [answer for q in _questions(sweep) if (answer := recommend(cubes, q))]
+    answers = [answer for q in _questions(sweep) if (answer := best_answer(cubes, q))]
     found = [
         Finding(
-            advice.subject(answer.question),
-            [*advice.verdict(answer), *_published_gap(answer, cubes)],
-            advice.cautions(answer),
-            advice.ranking(answer, _MOST_RANKED),
+            subject(answer.question),
+            [*verdict(answer), *_published_gap(answer, cubes)],
+            cautions(answer),
+            ranking(answer, _MOST_RANKED),
         )
         for answer in answers
     ]
@@ -65,7 +61,7 @@ def _questions(sweep: Sweep) -> list[Question]:
 
 
 def _published_gap(answer: Recommendation, cubes: Cubes) -> Iterator[str]:
-    if answer.count == PUBLISHED or not (paper := recommend(cubes, answer.question, [PUBLISHED])):
+    if answer.count == PUBLISHED or not (paper := best_answer(cubes, answer.question, [PUBLISHED])):
         return
     gaps = {
         estimator: found.reading.low - answer.breakdown[estimator].reading.high
@@ -74,7 +70,7 @@ def _published_gap(answer: Recommendation, cubes: Cubes) -> Iterator[str]:
     }
     if gaps := {estimator: gap for estimator, gap in gaps.items() if gap > 0.01}:
         widest = max(gaps, key=gaps.__getitem__)
-        promised, true = (side.breakdown[widest].reading.text(True) for side in (paper, answer))
+        promised, true = (written(side.breakdown[widest].reading, True) for side in (paper, answer))
         yield (
             f"For {label_title('estimator', widest)} the published count gives {promised} %, and "
             f"the worst case {true} %."
@@ -86,15 +82,15 @@ def _extremes(name: str, cubes: Cubes) -> list[str]:
     shown = thin(asked, [dimension for dimension in asked if dimension != "seed"], _MOST_SEARCHED)
     cells = load(cube, shown)
     values = next((quantity(cells, variable) for variable in headline(cube)), None)
-    if values is None or np.isnan(values.high).all():
+    if values is None or np.isnan(values.value).all():
         return ["No cell has a value."]
 
     def at(position: np.intp) -> str:
         index = np.unravel_index(position, values.high.shape)
         axes = axes_of(cells).items()
         where = describe({d: axis[i] for (d, axis), i in zip(axes, index, strict=True) if axis[1:]})
-        return values.at(index).text(values.per_cent) + f" ({where})" * bool(where)
+        return written(values.at(index), values.per_cent) + f" ({where})" * bool(where)
 
-    lowest, highest = at(np.nanargmin(values.high)), at(np.nanargmax(values.high))
+    lowest, highest = at(np.nanargmin(values.value)), at(np.nanargmax(values.value))
     span = f"is {lowest}" if lowest == highest else f"runs from {lowest} to {highest}"
     return [f"{values.heading} {span}.", *omissions(asked, shown)]

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.analysis.extremes import Cubes
 from pipeline.analysis.loading import load, status_counts
-from pipeline.analysis.recommendation import Cubes
 from pipeline.present.markup import Table
 from pipeline.present.wording import describe
 from pipeline.store.reading import failures

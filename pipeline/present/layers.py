@@ -10,10 +10,10 @@ import xarray as xr
 
 from efsbp.definitions import REFERENCE_SHAPE
 from efsbp.errors import InputError, unknown
-from pipeline.present.declarations import Layer
 from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
+from pipeline.sweep.declarations import Layer
 from pipeline.sweep.description import Sweep
 from pipeline.sweep.variables import showable
 

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.present.declarations import (
+from pipeline.sweep.declarations import (
     FigureDeclaration,
     TableDeclaration,
-    figures_of,
-    tables_of,
 )
 from pipeline.sweep.description import Sweep
 
@@ -34,13 +32,13 @@ class Output:
 
 
 def plan(sweep: Sweep) -> list[Output]:
-    """Every output of the sweep. A mistake in a declaration raises InputError."""
+    """Every output of the sweep."""
     parts = [
-        _output("tables", name, ("csv", "md", "tex"), table, [table.printed])
-        for name, table in tables_of(sweep).items()
+        _output("tables", name, ("csv", "md", "tex"), table, [table.keys.printed])
+        for name, table in sweep.tables.items()
     ] + [
         _output("figures", name, ("png", "pdf"), figure, [x.printed for x in figure.layers])
-        for name, figure in figures_of(sweep).items()
+        for name, figure in sweep.figures.items()
     ]
     report = Output(
         "report",
@@ -72,7 +70,7 @@ def _output(
         name,
         tuple(f"{stage}/{name}.{suffix}" for suffix in suffixes),
         tuple(dict.fromkeys(layer.cube for layer in declaration.layers)),
-        vars(declaration) | {"layers": layers},
+        vars(declaration) | {"keys": declaration.keys.model_dump(), "layers": layers},
         f"pipeline.present.{stage}",
         tuple(printed_file(table) for table in printed if table),
     )

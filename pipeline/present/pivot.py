@@ -6,9 +6,10 @@ from itertools import product
 import xarray as xr
 
 from pipeline.analysis.loading import axes_of
-from pipeline.analysis.quantities import explain_marks, quantity
+from pipeline.analysis.quantities import quantity
 from pipeline.grid.axes import axis_named
 from pipeline.grid.values import spell
+from pipeline.present.marks import explain_marks, written
 from pipeline.present.markup import Table
 from pipeline.present.wording import label_title, named
 from pipeline.sweep.variables import VARIABLE
@@ -40,7 +41,7 @@ def pivot(
 
     def text(place: Mapping[str, int]) -> str:
         shown = quantities[place.get(VARIABLE, 0)]
-        return shown.at(tuple(place.get(dimension, 0) for dimension in axes)).text(shown.per_cent)
+        return written(shown.at(tuple(place.get(name, 0) for name in axes)), shown.per_cent)
 
     across, down = places(columns), places(rows)
     header = [dimension if as_stored else axis_named(dimension).symbol for dimension in rows]

@@ -6,13 +6,13 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from pipeline.present import chart, tables
-from pipeline.present.declarations import FigureDeclaration, figures_of, tables_of
 from pipeline.present.drawing import draw
 from pipeline.present.explorer import explorer_data
 from pipeline.present.findings import findings
 from pipeline.present.health import health
 from pipeline.present.outputs import PAGE, Output
 from pipeline.store.reading import open_cube, provenance
+from pipeline.sweep.declarations import FigureDeclaration
 from pipeline.sweep.description import Sweep
 
 
@@ -30,10 +30,10 @@ def render(output: Output, sweep: Sweep, out: Path) -> dict[str, bytes]:
         sweep=sweep,
         findings=findings(sweep, cubes),
         explorer=explorer_data(cubes),
-        figures=[_figure(name, figure, sweep, out) for name, figure in figures_of(sweep).items()],
+        figures=[_figure(name, figure, sweep, out) for name, figure in sweep.figures.items()],
         tables=[
             {"table": tables.build(table, sweep, out), "name": name, "open": not table.is_default}
-            for name, table in tables_of(sweep).items()
+            for name, table in sweep.tables.items()
         ],
         health=health(cubes, out),
         provenance=provenance(out),
@@ -52,5 +52,5 @@ def _figure(
         "title": content.title,
         "description": " ".join([f"{content.y_label} against {content.x_label}.", *content.notes]),
         "image": b64encode(image).decode(),
-        "open": not (declaration.is_default and sweep.figures),
+        "open": not declaration.is_default or all(it.is_default for it in sweep.figures.values()),
     }

@@ -9,12 +9,13 @@ from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.options import option_axes
 from pipeline.grid.selection import union
 from pipeline.grid.values import is_numeric
-from pipeline.present.declarations import FigureDeclaration
 from pipeline.present.palette import COLOURS
 from pipeline.present.thinning import thin
+from pipeline.sweep.declarations import FigureDeclaration
+from pipeline.sweep.variables import VARIABLE
 
 _MOST_POINTS, _MOST_CATEGORIES = 400, 12
-_MOST_PANELS, _MOST_UNASKED_PANELS = 36, 12
+_MOST_PANELS, _MOST_UNASKED_PANELS, _MOST_BESIDE_VARIABLES = 36, 12, 8
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,9 @@ def best_x(axes: Axes, candidates: Sequence[str]) -> str:
 def assign_roles(declaration: FigureDeclaration) -> Roles:
     """The declared roles, and the others filled from the dimensions that vary."""
     asked = union(layer.axes for layer in declaration.layers)
-    x, colour, panels = declaration.x, declaration.colour, declaration.panels
+    keys = declaration.keys
+    x, colour, panels = keys.x, keys.colour, tuple(d for d in keys.panels if d != VARIABLE)
+    by_variable = VARIABLE in keys.panels
     free = [d for d in asked if d not in (x, colour, *panels)]
     if not x and free:
         x = best_x(asked, [d for d in free if d != "seed"] or free)
@@ -68,13 +71,12 @@ def assign_roles(declaration: FigureDeclaration) -> Roles:
     for dimension in free:
         wanted = (*panels, dimension)
         fits = len(wanted) == 2 and prod(len(asked[d]) for d in wanted) <= _MOST_UNASKED_PANELS
-        if not panels or fits:
+        if not panels or (fits and not by_variable):
             panels = wanted
 
+    most = _MOST_PANELS if keys.panels else _MOST_UNASKED_PANELS
     pinned = {d: (typical(d, asked[d]),) for d in free if d not in panels}
-    shown = thin(
-        asked | pinned, panels, _MOST_PANELS if declaration.panels else _MOST_UNASKED_PANELS
-    )
+    shown = thin(asked | pinned, panels, _MOST_BESIDE_VARIABLES if by_variable else most)
     if colour:
         shown = thin(shown, [colour], len(COLOURS))
     if x:

@@ -13,13 +13,13 @@ from pipeline.analysis.quantities import headline, main_names, quantity
 from pipeline.grid.axes import Axes
 from pipeline.present import export, markup
 from pipeline.present.comparison import compare
-from pipeline.present.declarations import TableDeclaration, tables_of
 from pipeline.present.layers import open_layer
 from pipeline.present.markup import Table
 from pipeline.present.outputs import Output
 from pipeline.present.pivot import pivot
 from pipeline.present.thinning import omissions, thin
 from pipeline.present.wording import describe
+from pipeline.sweep.declarations import TableDeclaration
 from pipeline.sweep.description import Sweep
 from pipeline.sweep.variables import VARIABLE
 
@@ -29,8 +29,8 @@ _CSV_RECORDS = 20_000
 
 
 def render(output: Output, sweep: Sweep, out: Path) -> dict[str, bytes]:
-    declaration = tables_of(sweep)[output.name]
-    if declaration.printed:
+    declaration = sweep.tables[output.name]
+    if declaration.keys.printed:
         table, records = compare(declaration, out)
     else:
         table, records = build(declaration, sweep, out), _records(declaration, sweep, out)
@@ -40,7 +40,7 @@ def render(output: Output, sweep: Sweep, out: Path) -> dict[str, bytes]:
 
 def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     """The table as it is read."""
-    if declaration.printed:
+    if declaration.keys.printed:
         return compare(declaration, out)[0]
     source = open_layer(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
     most_rows, most_columns = (
@@ -59,7 +59,7 @@ def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
         room = most // max(len(names), 1) if VARIABLE in side else most
         shown = thin(shown, [dimension for dimension in side if dimension != VARIABLE], room)
     cells = load(source.cube, shown, per_seed="seed" in rows + columns)
-    title = declaration.title or source.title
+    title = declaration.keys.title or source.title
     if not names:
         return Table(title, ["value"], [], 0, ["No cell of this cube has a value."])
 
@@ -76,7 +76,7 @@ def _arrange(
     declaration: TableDeclaration, axes: Axes, variables: int
 ) -> tuple[list[str], list[str]]:
     """Rows and columns as declared, with whatever else varies added to them."""
-    rows, columns = list(declaration.rows), list(declaration.columns)
+    rows, columns = list(declaration.keys.rows), list(declaration.keys.columns)
     rest = [d for d in axes if len(axes[d]) > 1 and d not in (*rows, *columns, "seed")]
     if VARIABLE not in rows + columns and variables > 1:
         columns.append(VARIABLE)
@@ -90,7 +90,7 @@ def _arrange(
 def _records(declaration: TableDeclaration, sweep: Sweep, out: Path) -> pd.DataFrame:
     source = open_layer(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
     asked = source.layer.axes
-    per_seed = "seed" in declaration.rows + declaration.columns
+    per_seed = "seed" in declaration.keys.rows + declaration.keys.columns
     shown = thin(asked, [d for d in asked if d != "seed" or per_seed], _CSV_RECORDS)
     cells = load(source.cube, shown, per_seed=per_seed)
     records = export.records(_only(cells, source.layer.variables))
@@ -103,8 +103,7 @@ def _only(cells: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
     """Without the other quantities; bounds, standard errors and counters stay."""
     if not names:
         return cells
-    kept = {
-        name + end + se for name in names for end in ("", "_lower", "_upper") for se in ("", "_se")
-    }
+    ends = ("", "_lower", "_upper", "_low", "_high")
+    kept = {name + end + se for name in names for end in ends for se in ("", "_se")}
     counters = {name for name in cells.data_vars if cells[name].attrs.get("pooling") == "sum"}
     return cells[[name for name in cells.data_vars if name in {*kept, *counters, "status"}]]

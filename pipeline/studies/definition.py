@@ -6,7 +6,7 @@ variable that is missing from the result is NaN.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict
@@ -108,6 +108,8 @@ class Study:
         Names of built-in axes, from ``pipeline.grid.axes``.
     parts
         The parts of an estimator's code that its cells use, from ``efsbp.contracts.Parts``.
+    figure
+        The keys of a cube's default figure, as under ``[figures.NAME]``.
     """
 
     name: str
@@ -116,6 +118,7 @@ class Study:
     variables: tuple[Variable, ...]
     computation: Computation
     parts: tuple[str, ...] = ()
+    figure: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def module(self) -> str:

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 from pipeline.grid.axes import Axes
-from pipeline.grid.options import full_label, option_axes
+from pipeline.grid.options import full_label, full_labels, option_axes
 from pipeline.studies.definition import Settings, Study
+from pipeline.sweep.declarations import FigureDeclaration, TableDeclaration
 
 OUTPUT_STAGES = ("tables", "figures", "report")
 """The stages that follow the cubes, and only read the store."""
@@ -44,15 +44,12 @@ class Cube:
     @property
     def estimators(self) -> tuple[str, ...]:
         """The full label of each estimator that the cube asks for."""
-        names = self.estimator_axes
-        rows = product(*(self.axes[name] for name in names))
-        found = (self.estimator_of(dict(zip(names, row, strict=True))) for row in rows)
-        return tuple(filter(None, dict.fromkeys(found)))
+        return full_labels(self.axes)
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """``tables`` and ``figures`` hold each declaration as the file gave it.
+    """``tables`` and ``figures`` hold each declaration by its file name, with the defaults.
 
     ``text`` is the file itself, and ``folder`` is where the user's own modules are looked for.
     """
@@ -60,7 +57,7 @@ class Sweep:
     name: str
     title: str
     cubes: Mapping[str, Cube]
-    tables: Mapping[str, Mapping[str, Any]]
-    figures: Mapping[str, Mapping[str, Any]]
+    tables: Mapping[str, TableDeclaration]
+    figures: Mapping[str, FigureDeclaration]
     text: str
     folder: Path

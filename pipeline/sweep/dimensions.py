@@ -17,7 +17,7 @@ from pipeline.sweep.variables import SEEDS_LEFT_OUT, SEEDS_POOLED, VARIABLE
 MAX_ADDED_AXES = 12
 
 _NAME = re.compile(r"[^\W\d_]\w{0,59}")
-_TAKEN = (*BOOKKEEPING, VARIABLE, SEEDS_POOLED, SEEDS_LEFT_OUT, "per_seed")
+_TAKEN = (*BOOKKEEPING, VARIABLE, SEEDS_POOLED, SEEDS_LEFT_OUT)
 
 
 def added_axes(given: Any, key: str, built_in: Collection[str]) -> dict[str, tuple[Any, ...]]:

@@ -1,9 +1,23 @@
 """Errors that name the key at fault."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
 
 from efsbp.errors import InputError, unknown
+
+Keys = TypeVar("Keys", bound=BaseModel)
+
+_IN_TOML_TERMS = {
+    "string_type": "must be text in quotes",
+    "bool_type": "must be true or false",
+    "list_type": "must be a list",
+    "dict_type": "must be a table of keys",
+    "model_type": "must be a table of keys",
+    "too_long": "takes at most {max_length} names",
+}
 
 
 @contextmanager
@@ -19,3 +33,31 @@ def require_known(keys: Collection[str], known: Collection[str]) -> None:
     for key in keys:
         if key not in known:
             raise unknown("key", key, known)
+
+
+def validated(
+    kind: type[Keys], given: Mapping[str, Any], section: str, inherited: Collection[str] = ()
+) -> Keys:
+    """The keys of one section, checked. Those that are ``inherited`` stand in ``[grid]``."""
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    path, context = problem["loc"], problem.get("ctx", {})
+    section = "grid" if path and path[0] in inherited else section
+    if problem["type"] == "extra_forbidden":
+        for field in path[:-1:2]:  # a table within a list
+            (kind,) = get_args(kind.model_fields[str(field)].annotation)
+        mistake = unknown("key", str(path[-1]), kind.model_fields)
+        raise InputError(f"{_place(section, path[:-1])}: {mistake}")
+    if problem["type"] == "missing":
+        raise InputError(f"{_place(section, path)}: missing")
+    message = _IN_TOML_TERMS.get(problem["type"], "").format(**context)
+    message = message or problem["msg"].removeprefix("Value error, ")
+    raise InputError(
+        f"{_place(section, path)}: {message}" + f", not {problem['input']!r}" * bool(path)
+    )
+
+
+def _place(section: str, path: tuple[int | str, ...]) -> str:
+    return section + "".join(f"[{it}]" if isinstance(it, int) else f".{it}" for it in path)

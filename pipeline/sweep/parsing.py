@@ -2,22 +2,23 @@
 
 import os
 import re
+import tomllib
 from collections.abc import Collection, Mapping
 from math import inf, prod
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from efsbp.errors import InputError, unknown
 from pipeline.grid.axes import AXES, Axes
 from pipeline.grid.ranges import MAX_CELLS, parse_axis
 from pipeline.studies.catalogue import STUDIES
-from pipeline.studies.definition import Settings, Study
+from pipeline.studies.definition import Study
 from pipeline.studies.user_definition import user_study
+from pipeline.sweep.declaring import declare_figures, declare_tables
 from pipeline.sweep.description import OUTPUT_STAGES, Cube, Sweep
+from pipeline.sweep.dictionaries import as_toml
 from pipeline.sweep.dimensions import added_axes, combined, options_among, require_options
-from pipeline.sweep.keys import at_key, require_known
+from pipeline.sweep.keys import at_key, require_known, validated
 from pipeline.sweep.toml_files import find_sweep, read_toml
 
 _CUBE_NAME = re.compile(r"[^\W_][\w-]{0,59}")
@@ -25,19 +26,28 @@ _SETTINGS = sorted({key for study in STUDIES.values() for key in study.settings.
 _ANY_CUBE = ("axes", "inputs", "timeout")
 
 
-def load_sweep(given: str | os.PathLike[str]) -> Sweep:
-    """The sweep in this file, or the bundled one of this name."""
+def load_sweep(given: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
+    """The sweep in this file, the bundled one of this name, or that with these keys."""
+    if isinstance(given, Mapping):
+        text = as_toml(given)
+        return _sweep("sweep", text, tomllib.loads(text), Path.cwd())
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"a sweep is a file, the name of a bundled one, or a dict; not {given!r}")
     path = find_sweep(given)
     text, content = read_toml(path)
-    folder = path.absolute().parent
     with at_key(str(path)):
-        require_known(content, ("title", "grid", "cubes", "tables", "figures"))
-        title = content.get("title", path.stem)
-        if not isinstance(title, str):
-            raise InputError(f"title: expected text in quotes, not {title!r}")
-        cubes = _cubes(_sections(content, "cubes"), _grid(_table(content, "grid")), folder)
-        tables, figures = _sections(content, "tables"), _sections(content, "figures")
-    return Sweep(path.stem, title, cubes, tables, figures, text, folder)
+        return _sweep(path.stem, text, content, path.absolute().parent)
+
+
+def _sweep(name: str, text: str, content: Mapping[str, Any], folder: Path) -> Sweep:
+    require_known(content, ("title", "grid", "cubes", "tables", "figures"))
+    title = content.get("title", name)
+    if not isinstance(title, str):
+        raise InputError(f"title: expected text in quotes, not {title!r}")
+    cubes = _cubes(_sections(content, "cubes"), _grid(_table(content, "grid")), folder)
+    tables = declare_tables(_sections(content, "tables"), cubes)
+    figures = declare_figures(_sections(content, "figures"), cubes)
+    return Sweep(name, title, cubes, tables, figures, text, folder)
 
 
 def _table(content: Mapping[str, Any], key: str, prefix: str = "") -> dict[str, Any]:
@@ -116,7 +126,7 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
         raise InputError(f"{section}.study: missing. Choose from: {', '.join(STUDIES)}.")
     with at_key(f"{section}.study"):
         study, fixed, own_keys = _study(given, grid)
-    fields = [key for key in study.settings.model_fields if key not in fixed]
+    fields = {key: it for key, it in study.settings.model_fields.items() if key not in fixed}
     with at_key(section):
         for key in given:
             if key in [*AXES, *_SETTINGS] and key not in [*study.dimensions, *fields]:
@@ -124,8 +134,8 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
         require_known(given, ["study", *study.dimensions, *fields, *own_keys, *_ANY_CUBE])
     values = {**grid, **given}
     axes = _axes(study, values, section, inherited="axes" not in given)
-    chosen = {key: values[key] for key in fields if key in values} | fixed
-    settings = _settings(study, chosen, section, inherited=grid.keys() - given.keys())
+    chosen = {key: _tidy(values[key], it.annotation) for key, it in fields.items() if key in values}
+    settings = validated(study.settings, chosen | fixed, section, grid.keys() - given.keys())
     with at_key(f"{section if 'inputs' in given else 'grid'}.inputs"):
         inputs = _inputs(values.get("inputs", []), folder)
     with at_key(f"{section if 'timeout' in given else 'grid'}.timeout"):
@@ -199,23 +209,6 @@ def _dimensions(given: Any, added: Collection[str]) -> tuple[str, ...]:
         if name not in AXES and name not in added:
             raise unknown("dimension", name, [*AXES, *added])
     return tuple(axis for axis in AXES if axis in given)
-
-
-def _settings(
-    study: Study, chosen: Mapping[str, Any], section: str, inherited: Collection[str]
-) -> Settings:
-    fields = study.settings.model_fields
-    tidy = {key: _tidy(value, fields[key].annotation) for key, value in chosen.items()}
-    try:
-        return study.settings(**tidy)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        message = problem["msg"].removeprefix("Value error, ")
-        if not problem["loc"]:
-            raise InputError(f"{section}: {message}") from None
-        key = str(problem["loc"][0])
-        place = "grid" if key in inherited else section
-        raise InputError(f"{place}.{key}: {message}, not {chosen[key]!r}") from None
 
 
 def _tidy(value: Any, annotation: Any) -> Any:

@@ -68,10 +68,14 @@ function cellAt({ cube, quantity }, index) {
   const read = (values) => (values?.[index] == null ? NaN : Number(values[index]));
   const high = read(quantity.high);
   const low = quantity.low ? read(quantity.low) : high;
+  const lowerBoundOnly = Number.isFinite(low) && !Number.isFinite(high);
   return {
-    high,
+    high: lowerBoundOnly || Number.isNaN(high) ? low : high,
     low: Number.isNaN(low) ? high : low,
     upperBoundOnly: Number.isNaN(low) && !Number.isNaN(high),
+    lowerBoundOnly,
+    ends: quantity.ends?.map(read).filter((end) => !Number.isNaN(end)) ?? [],
+    unreliable: quantity.unreliable.includes(index),
     error: read(quantity.error),
     status: data.statuses[cube.status[index]],
     partial: cube.partial.includes(index),
@@ -91,13 +95,16 @@ function curvesOf(view) {
   }));
 }
 
-function cellText({ low, high, upperBoundOnly, error, status, partial }) {
+function cellText({ low, high, upperBoundOnly, lowerBoundOnly, ends, unreliable, error, status, partial }) {
   if (Number.isNaN(high)) return ["failed", "not run"].includes(status) ? status : "n/a";
   return [
     upperBoundOnly ? "≤ " : "",
+    lowerBoundOnly ? "≥ " : "",
     low < high ? `${low} – ` : "",
     high,
     Number.isNaN(error) ? "" : ` ± ${error}`,
+    ends.length === 2 ? ` (${ends.join(" to ")})` : "",
+    unreliable ? " (?)" : "",
     status === "stale" ? " (stale)" : "",
     partial ? " (some seeds left out)" : "",
   ].join("");
@@ -137,9 +144,10 @@ function xScale({ labels, numbers }) {
   return { at: (i) => at(numbers[i]), ticks, joined: true };
 }
 
-function interval({ low, high, error }) {
+function interval({ low, high, error, ends }) {
   const reach = Number.isFinite(error) ? 1.96 * error : 0;
-  return [low - reach, high + reach];
+  const finite = ends.filter(Number.isFinite);
+  return [Math.min(low - reach, ...finite), Math.max(high + reach, ...finite)];
 }
 
 function yScale(cells, fromZero) {
@@ -175,7 +183,7 @@ function drawCurve(plot, view, { name, colour, cells }, x, y, shift) {
     line += `${x.joined && i > 0 && drawable(cells[i - 1]) ? "L" : "M"}${cx},${cy}`;
     if (floor !== ceiling) add(group, "path", { d: `M${cx},${floor}V${ceiling}` });
     const point = add(group, "circle", {
-      cx, cy, r: cells.length > 60 ? 1.5 : 3.5, fill: cell.upperBoundOnly ? "white" : colour,
+      cx, cy, r: cells.length > 60 ? 1.5 : 3.5, fill: cell.upperBoundOnly || cell.lowerBoundOnly ? "white" : colour,
     });
     add(point, "title", {}, `${name} at ${view.x.labels[i]}: ${cellText(cell)}`);
     if (cell.status === "stale") {
@@ -210,6 +218,9 @@ function showNotes({ cube, compared }, curves) {
     [any((c) => c.error > 0), "Bars are 95 % Monte Carlo intervals."],
     [any((c) => c.low < c.high), "Points are lower bounds, and their bars reach past the upper bounds."],
     [any((c) => c.upperBoundOnly), "Open points are upper bounds only: no lower bound is proved."],
+    [any((c) => c.lowerBoundOnly), "Open points are lower bounds only: no upper bound is proved."],
+    [any((c) => c.ends.length), "Bars are the estimates' intervals."],
+    [any((c) => c.unreliable), "A few replicates dominate the values marked (?) below; the true ones may lie well above."],
     [any((c) => c.status === "stale"), "Crosses mark stale values."],
     [any((c) => c.partial), "Some points are pooled without seeds that failed, are stale or were not run."],
     [any((c) => !drawable(c)), "Cells without a finite value are not drawn; the values below say why."],

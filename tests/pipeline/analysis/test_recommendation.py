@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 
+from pipeline.analysis.extremes import Question
 from pipeline.analysis.loading import axes_of
-from pipeline.analysis.recommendation import Question, recommend
-from pipeline.present import advice
+from pipeline.analysis.recommendation import best_answer
+from pipeline.present.advice import Advice
+from pipeline.present.ranking import ranking
+from pipeline.present.verdict import cautions, verdict
 from pipeline.store.status import Status
 
 SHAPES = (0.1, 0.5, 1.0, 2.0)
@@ -37,7 +40,7 @@ def attack(make_cube):
 
 
 def ask(*cubes, question=QUESTION):
-    return recommend({f"c{i}": (cube, axes_of(cube)) for i, cube in enumerate(cubes)}, question)
+    return best_answer({f"c{i}": (cube, axes_of(cube)) for i, cube in enumerate(cubes)}, question)
 
 
 def exactly(*values):
@@ -48,9 +51,9 @@ def exactly(*values):
 def test_the_least_favourable_shape_within_the_range_decides(attack):
     answer = ask(attack(medqn=exactly(0.4, 0.4, 0.1, 0.4), pickands=exactly(0.01, 0.25, 0.25, 0.2)))
     assert list(answer.ranks) == ["pickands", "medqn"]
-    assert [(e.xi, e.reading.low) for e in answer.breakdown.values()] == [(2.0, 0.2), (1.0, 0.1)]
+    assert [(e.xi, e.reading.low) for e in answer.criterion.values()] == [(2.0, 0.2), (1.0, 0.1)]
     assert answer.ties("pickands") == []
-    assert "20.0 of the 100" in advice.verdict(answer)[0]
+    assert "20.0 of the 100" in verdict(answer)[0]
 
 
 @pytest.mark.parametrize(
@@ -65,26 +68,26 @@ def test_the_least_favourable_shape_within_the_range_decides(attack):
 def test_noise_or_an_overlapping_bracket_is_a_tie(attack, second, error, tied):
     answer = ask(attack(error, medmad=exactly(0.3), medqn=second))
     assert list(answer.ranks) == ["medmad", "medqn"]
-    assert ("cannot be told apart from MedQn" in " ".join(advice.verdict(answer))) == tied
+    assert ("cannot be told apart from MedQn" in " ".join(verdict(answer))) == tied
 
 
 def test_an_upper_bound_is_never_ranked(attack):
     answer = ask(attack(mle=(NAN, [0.45] * 4), pwm=(NAN, [0.01] * 4), medqn=exactly(0.2)))
-    assert [row[:3] for row in advice.ranking(answer).rows] == [
+    assert [row[:3] for row in ranking(answer).rows] == [
         ["1", "MedQn", "20.00 ± 0.10"],
         ["-", "MLE", "≤ 45.00 ± 0.10"],
         ["-", "PWM", "≤ 1.00 ± 0.10"],
     ]
-    assert advice.verdict(answer)[-1].startswith("MLE may do as well or better")
-    assert "No estimator" in advice.verdict(ask(attack(mle=(NAN, [0.45] * 4))))[0]
+    assert verdict(answer)[1].startswith("MLE may do as well or better")
+    assert "No estimator" in verdict(ask(attack(mle=(NAN, [0.45] * 4))))[0]
 
 
 def test_a_failed_shape_keeps_an_estimator_out_and_a_stale_one_is_flagged(attack):
     status = [[1, 1, Status.FAILED, 1], [1, 1, 1, Status.STALE]]
     answer = ask(attack(status=status, medqn=exactly(0.4), medsn=exactly(0.3, 0.1, 0.3, 0.3)))
     assert list(answer.ranks) == ["medsn"]
-    assert [row[2] for row in advice.ranking(answer).rows] == ["10.00 ± 0.10 (stale)", "failed"]
-    stale, failed = advice.cautions(answer)
+    assert [row[2] for row in ranking(answer).rows] == ["10.00 ± 0.10 (stale)", "failed"]
+    stale, failed = cautions(answer)
     assert "MedSn are stale" in stale
     assert "failed: MedQn" in failed
 
@@ -92,9 +95,9 @@ def test_a_failed_shape_keeps_an_estimator_out_and_a_stale_one_is_flagged(attack
 def test_published_counts_are_a_last_resort_with_a_warning(attack, make_cube):
     law = make_cube("exact", grid(["pickands", "medmad"]), efsbp=[[[0.06]], [[0.2]]])
     assert list(ask(law).ranks) == ["medmad", "pickands"]
-    assert "overstate" in advice.cautions(ask(law))[0]
+    assert "overstate" in cautions(ask(law))[0]
     both = ask(law, attack(pickands=exactly(0.25)))
-    assert (both.count, list(both.ranks), advice.cautions(both)) == ("worst-case", ["pickands"], [])
+    assert (both.count, list(both.ranks), cautions(both)) == ("worst-case", ["pickands"], [])
 
 
 def test_estimators_are_gathered_from_several_cubes_and_current_values_preferred(attack):
@@ -130,8 +133,8 @@ def test_an_end_that_was_not_run_leaves_the_question_open(attack):
 def test_an_estimator_that_an_interrupted_run_left_out_is_named(attack):
     status = [[1, 1, 1, Status.NOT_RUN], [1] * 4]
     answer = ask(attack(status=status, medqn=exactly(0.3), medsn=exactly(0.1)))
-    assert advice.ranking(answer).rows[1] == ["-", "MedQn", "not run", ""]
-    assert advice.cautions(answer) == ["Not ranked, because not run over the whole range: MedQn."]
+    assert ranking(answer).rows[1] == ["-", "MedQn", "not run", ""]
+    assert cautions(answer) == ["Not ranked, because not run over the whole range: MedQn."]
 
 
 def test_accuracy_is_the_worst_over_the_range_and_advises_in_a_tie(attack, make_cube):
@@ -146,7 +149,7 @@ def test_accuracy_is_the_worst_over_the_range_and_advises_in_a_tie(attack, make_
         valid_replicates=50,
     )
     answer = ask(attack(medmad=exactly(0.3), medqn=exactly(0.2999)), accuracy)
-    found = [entry["accuracy"][0] for entry in advice.as_data(answer)["estimators"]]
+    found = [entry["accuracy"][0] for entry in Advice(answer).to_dict()["estimators"]]
     assert [entry["shape_rmse"] for entry in found] == pytest.approx([0.5, 0.4])
     assert [entry["failure_rate"] for entry in found] == pytest.approx([0.05, 0.04])
-    assert "MedQn has the lowest RMSE" in advice.verdict(answer)[-1]
+    assert "MedQn has the lowest RMSE" in verdict(answer)[2]

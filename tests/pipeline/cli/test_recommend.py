@@ -51,7 +51,7 @@ def test_the_printed_sweep_runs_and_answers_the_question(out, tmp_path, client):
 
     answer = json.loads(recommend(tmp_path / "more", "--json", xi="0.501:0.53").stdout)
     assert (answer["count"], answer["warnings"]) == ("worst-case", [])
-    assert [entry["rank"] for entry in answer["estimators"]] == [1, 2, 3, 4]
+    assert [entry["rank"] for entry in answer["estimators"]][:4] == [1, 2, 3, 4]
     assert all(len(entry["accuracy"]) == 2 for entry in answer["estimators"])
 
 

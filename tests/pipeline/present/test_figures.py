@@ -3,11 +3,10 @@ import pytest
 
 import pipeline
 from pipeline.present import chart, drawing
-from pipeline.present.declarations import figures_of
 
 
 def chart_of(results, name):
-    return chart.build(figures_of(results.sweep)[name], results.sweep, results.out)
+    return chart.build(results.sweep.figures[name], results.sweep, results.out)
 
 
 def lines(axes, **properties):

@@ -39,7 +39,7 @@ def planned(tmp_path):
         ("tables", 'cube = ["law", "attack"]', r"tables.x.cube: takes at most 1"),
         ("tables", 'cube = "law"\nrow = "n"', r"tables.x: .*Did you mean 'rows'"),
         ("tables", 'cube = "law"\nvariable = "efsb"', r"x.variable: .*Did you mean 'efsbp'"),
-        ("tables", 'cube = "law"\nrows = 3', r"tables.x.rows: must be a name"),
+        ("tables", 'cube = "law"\nrows = 3', r"tables.x.rows\[0\]: must be text"),
         ("tables", 'cube = "law"\nrows = "n"\ncolumns = "n"', r"n is laid out twice"),
         ("tables", 'cube = "law"\nrows = "seed"', r"tables.x.rows: unknown dimension"),
         ("tables", 'cube = "law"\ntitle = 1', r"tables.x.title: must be text"),
@@ -51,6 +51,8 @@ def planned(tmp_path):
         ("figures", 'cube = "law"\nlog_y = "yes"', r"figures.x.log_y: must be true or false"),
         ("figures", 'cube = "law"\npanels = ["n", "xi", "model"]', r"panels: takes at most 2"),
         ("figures", 'cube = "law"\noverlay = ["attack"]', r"overlay\[0\]: must be a table"),
+        ("figures", 'cube = "law"\noverlay = [{ cub = "a" }]', r"\[0\]: .*Did you mean 'cube'"),
+        ("figures", 'cube = "law"\nx = ["n", "xi"]', r"figures.x.x: takes at most 1"),
         (
             "figures",
             'cube = "law"\noverlay = [{ cube = "attack" }]\nselection = { n = 20 }',

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from pipeline.present import chart
-from pipeline.present.declarations import figures_of
 from pipeline.sweep.parsing import load_sweep
 
 
@@ -71,7 +70,7 @@ def test_table3_has_every_cell_and_explains_the_gaps(paper):
 
 def test_a_figure_takes_printed_values_only_at_their_own_labels(paper):
     def printed(results):
-        content = chart.build(figures_of(results.sweep)["both"], results.sweep, results.out)
+        content = chart.build(results.sweep.figures["both"], results.sweep, results.out)
         return [curve.values.high.tolist() for curve in content.curves if curve.style == 1]
 
     figure = """

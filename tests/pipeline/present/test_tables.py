@@ -6,11 +6,10 @@ import xarray as xr
 
 from efsbp.errors import InputError
 from pipeline.present import tables
-from pipeline.present.declarations import tables_of
 
 
 def table_of(results, name):
-    return tables.build(tables_of(results.sweep)[name], results.sweep, results.out)
+    return tables.build(results.sweep.tables[name], results.sweep, results.out)
 
 
 def records_of(results, name):

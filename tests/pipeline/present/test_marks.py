@@ -2,7 +2,8 @@ from math import inf, nan
 
 import pytest
 
-from pipeline.analysis.quantities import Reading, number
+from pipeline.analysis.quantities import Reading
+from pipeline.present.marks import number, written
 from pipeline.store.status import Status
 
 
@@ -15,6 +16,11 @@ from pipeline.store.status import Status
         (Reading(nan, 0.01, nan, 0.001), "≤ 1.00 ± 0.10"),
         (Reading(0.1, 0.1, nan, nan, Status.STALE), "10.00 (stale)"),
         (Reading(0.1, 0.1, nan, nan, partial=True), "10.00 †"),
+        (Reading(0.01, nan, 0.001, nan), "≥ 1.00 ± 0.10"),
+        (Reading(0.01, inf, 0.001, nan), "≥ 1.00 ± 0.10"),
+        (Reading(inf, inf, inf, nan), "∞"),
+        (Reading(0.1, 0.1, 0.01, 0.01, unreliable=True), "10.00 ± 1.00 (?)"),
+        (Reading(0.1, 0.1, nan, nan, interval_low=0.05, interval_high=inf), "10.00 (5.00 to ∞)"),
         (Reading(nan, nan, nan, nan), "n/a"),
         (Reading(nan, nan, nan, nan, Status.NOT_APPLICABLE), "n/a"),
         (Reading(nan, nan, nan, nan, Status.FAILED), "failed"),
@@ -22,7 +28,7 @@ from pipeline.store.status import Status
     ],
 )
 def test_a_cell_says_what_kind_of_value_it_holds(reading, text):
-    assert reading.text(per_cent=True) == text
+    assert written(reading, per_cent=True) == text
 
 
 @pytest.mark.parametrize("per_cent", [True, False])
@@ -33,7 +39,7 @@ def test_rounding_never_turns_a_number_into_zero(value, per_cent):
 
 
 def test_a_value_has_the_decimals_of_its_error():
-    assert Reading(-0.34261, -0.34261, 0.0291, 0.0291).text(False) == "-0.343 ± 0.029"
+    assert written(Reading(-0.34261, -0.34261, 0.0291, 0.0291), False) == "-0.343 ± 0.029"
 
 
 def test_infinity_is_written_as_such():

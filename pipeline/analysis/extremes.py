@@ -1,0 +1,122 @@
+"""A stored quantity at its least favourable shape, for each estimator."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+import xarray as xr
+
+from pipeline.analysis.loading import axes_of, by_full_label, load
+from pipeline.analysis.quantities import NOT_RUN, Quantity, Reading, quantity
+from pipeline.grid.axes import Axes
+from pipeline.store.status import Status
+
+REACH = 0.25
+"""How far outside the range a stored ξ may lie and still stand in for an end of it."""
+
+Cubes = Mapping[str, tuple[xr.Dataset, Axes]]
+"""Each stored cube by name, with the part of its grid that may be used."""
+
+
+@dataclass(frozen=True)
+class Question:
+    """With ``outliers``, a share of the sample, the question is about the damage that they do."""
+
+    model: str
+    xi_low: float
+    xi_high: float
+    n: int
+    outliers: float | None = None
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """A quantity at its least favourable among ``shapes``; no value if any of them has none."""
+
+    reading: Reading
+    xi: float = nan
+    shapes: tuple[float, ...] = ()
+    cube: str = ""
+
+    @property
+    def merit(self) -> tuple[bool, bool, int]:
+        """Of several cubes that have an estimator, the one with the most merit speaks for it."""
+        return not self.reading.missing, self.reading.status == Status.OK, len(self.shapes)
+
+
+NOT_STORED = Extreme(NOT_RUN)
+
+
+def relevant(
+    cubes: Cubes, studies: Sequence[str], question: Question
+) -> Iterator[tuple[str, xr.Dataset]]:
+    """The cells of these studies at the question's model and n, near its shapes."""
+    low, high = question.xi_low - 2 * REACH, question.xi_high + 2 * REACH
+    for study in studies:
+        for name, (cube, axes) in cubes.items():
+            if cube.attrs["study"] != study:
+                continue
+            shapes = tuple(xi for xi in axes["xi"] if low <= xi <= high)
+            if shapes and question.model in axes["model"] and question.n in axes["n"]:
+                chosen: Axes = {"model": (question.model,), "n": (question.n,), "xi": shapes}
+                cells = by_full_label(load(cube, {**axes, **chosen}))
+                yield name, cells.squeeze(("model", "n"), drop=True)
+
+
+def extremes(
+    cube: str, cells: xr.Dataset, name: str, question: Question, *, greatest: bool = False
+) -> dict[str, Extreme]:
+    """The least value over the range of shapes, or the greatest, by estimator."""
+    values, axes = quantity(cells, name), axes_of(cells)
+    shapes = np.array(axes["xi"])
+    found = {}
+    for row, estimator in enumerate(axes["estimator"]):
+        run = np.flatnonzero(values.status[row] != Status.NOT_RUN)
+        if len(used := run[_spanning(shapes[run], question)]):
+            reading, at = _extreme(values.along((row, used)), greatest)
+            found[estimator] = Extreme(
+                reading, float(shapes[used[at]]), tuple(shapes[used].tolist()), cube
+            )
+        else:
+            found[estimator] = Extreme(NOT_RUN, cube=cube)
+    return found
+
+
+def keep_best(found: dict[str, Extreme], more: Mapping[str, Extreme]) -> None:
+    for estimator, extreme in more.items():
+        if estimator not in found or extreme.merit > found[estimator].merit:
+            found[estimator] = extreme
+
+
+def _spanning(shapes: np.ndarray, question: Question) -> slice:
+    """The fewest neighbouring shapes that span the range; none if they cannot."""
+    first = int(np.searchsorted(shapes, question.xi_low, side="right")) - 1
+    last = int(np.searchsorted(shapes, question.xi_high, side="left"))
+    if first < 0 or last == len(shapes):
+        return slice(0)
+    overshoot = max(question.xi_low - shapes[first], shapes[last] - question.xi_high)
+    return slice(first, last + 1) if overshoot <= REACH + 1e-9 else slice(0)
+
+
+def _extreme(line: Quantity, greatest: bool) -> tuple[Reading, int]:
+    """The reading, and the place on the line of the bound that is a guarantee."""
+    if len(missing := np.flatnonzero(np.isnan(line.value))):
+        at = int([*np.flatnonzero(line.status == Status.FAILED), *missing][0])
+        return Reading(nan, nan, nan, nan, int(line.status[at])), at
+    # These stop at a NaN, so one unproved shape leaves the whole range unproved.
+    find = np.argmax if greatest else np.argmin
+    at_low, at_high = int(find(line.low)), int(find(line.high))
+    low, high = line.at(at_low), line.at(at_high)
+    reading = Reading(
+        low.low,
+        high.high,
+        low.low_se,
+        high.high_se,
+        Status.STALE if (line.status == Status.STALE).any() else Status.OK,
+        bool(line.partial.any()),
+        # An RMSE that is too low at any shape may hide the greatest.
+        bool(line.unreliable.any()),
+    )
+    on_high = not reading.lower_bound_only if greatest else reading.upper_bound_only
+    return reading, at_high if on_high else at_low

@@ -1,0 +1,148 @@
+"""Asking a store: ``query`` for cells, and ``recommend`` for an estimator. Both only read."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from math import isfinite
+from numbers import Real
+from typing import Any
+
+import xarray as xr
+
+from efsbp.definitions import Model
+from efsbp.errors import InputError, unknown
+from efsbp.labels import parse_model
+from pipeline.analysis.coverage import NotCoveredError, covering_sweep, what_is_stored
+from pipeline.analysis.extremes import Question
+from pipeline.analysis.loading import load, status_counts, stored_axes
+from pipeline.analysis.recommendation import COUNTS, best_answer
+from pipeline.grid.axes import AXES
+from pipeline.grid.selection import as_typed, parse_range, select
+from pipeline.present.advice import Advice
+from pipeline.present.verdict import subject
+from pipeline.store.reading import Out, cube_names, open_cube
+from pipeline.store.status import Status
+from pipeline.sweep.keys import at_key
+
+
+def query(
+    out: Out,
+    cube: str,
+    sel: Mapping[str, Any] | None = None,
+    *,
+    per_seed: bool = False,
+    **labels: Any,
+) -> xr.Dataset:
+    """The cells of a stored cube, pooled over seeds.
+
+    Parameters
+    ----------
+    out : path
+        The output folder of a sweep.
+    cube : str
+        The name of one of its cubes.
+    sel : dict, optional
+        The same as ``labels``, for an axis whose name cannot be a keyword here.
+    per_seed : bool
+        Keep the dimension ``seed``, instead of pooling over it.
+    **labels
+        What to keep of a dimension: one label, a list of them, or a range with its ends, written
+        ``(0.5, 2)``, ``slice(0.5, 2)`` or ``"0.5:2"``. The other dimensions stay whole.
+
+    Returns
+    -------
+    xarray.Dataset
+        In memory, with the study's variables and each cell's ``status``. A dimension stays even
+        if one label is left of it; ``squeeze()`` drops those.
+
+    Warns
+    -----
+    UserWarning
+        If some of the cells are stale.
+
+    Examples
+    --------
+    >>> pipeline.query("results/quick", "attack", model="gpd", xi=(0.5, 1))  # doctest: +SKIP
+    """
+    stored = open_cube(out, cube)
+    cells = load(stored, select(stored_axes(stored), {**(sel or {}), **labels}), per_seed=per_seed)
+    if stale := status_counts(cells["status"])[Status.STALE]:
+        warnings.warn(
+            f"{stale:,} of these cells are stale. Run the sweep again, without keeping stale "
+            "cells, to recompute those in its grid.",
+            stacklevel=2,
+        )
+    return cells
+
+
+def recommend(
+    out: Out,
+    model: str | Model,
+    xi: float | Sequence[float] | str,
+    n: int,
+    *,
+    count: str | None = None,
+    outliers: float | None = None,
+) -> Advice:
+    """Rank the stored estimators by how they do at their least favourable shape.
+
+    Parameters
+    ----------
+    out : path
+        The output folder of a sweep.
+    model : str
+        The model's label, such as ``"gpd"``. ``efsbp list`` gives them all.
+    xi : (low, high), or one number
+        The shapes that are plausible.
+    n : int
+        The sample size. The store must have this very one.
+    count : {"worst-case", "published"}, optional
+        Use this count only. By default the worst case, and failing that the published count.
+    outliers : float, optional
+        Rank by the damage that this share of outliers can do to the shape, from the ``damage``
+        study. By default the rank follows the expected finite-sample breakdown point.
+
+    Returns
+    -------
+    Advice
+        With ``best``, ``verdict``, ``warnings``, ``to_frame()`` and ``to_dict()``.
+
+    Raises
+    ------
+    efsbp.InputError
+        Also if the store does not cover the question. The error then has the attribute ``sweep``,
+        a dict for `pipeline.run` that does.
+
+    Examples
+    --------
+    >>> pipeline.recommend("results/atlas", model="gpd", xi=(0.5, 2), n=100)  # doctest: +SKIP
+    """
+    question = _question(model, xi, n, outliers)
+    if count is not None and count not in COUNTS:
+        raise unknown("`count`", str(count), COUNTS)
+    counts = (count,) if count else tuple(COUNTS)
+    stored = {name: open_cube(out, name) for name in cube_names(out)}
+    cubes = {name: (cube, stored_axes(cube)) for name, cube in stored.items()}
+    if answer := best_answer(cubes, question, counts):
+        return Advice(answer)
+    gap = (
+        f"the store does not cover this question ({subject(question)}). "
+        f"{what_is_stored(cubes, question, counts)}"
+    )
+    error = NotCoveredError(gap)
+    error.sweep = covering_sweep(cubes, question, counts[0])
+    error.add_note("This error's attribute `sweep` does: give it to pipeline.run, and ask again.")
+    raise error
+
+
+def _question(model: str | Model, xi: Any, n: int, outliers: float | None) -> Question:
+    ends = as_typed(xi if isinstance(xi, str | slice | Real) else tuple(xi))
+    low, high = parse_range("`xi`", ends[0] if len(ends) == 1 else str(xi))
+    if not (isfinite(low) and isfinite(high)):
+        raise InputError(f"`xi` needs both ends of the range, such as 0.5:2, not {xi!r}")
+    chosen = parse_model(model)
+    chosen.require_shape(low)
+    with at_key("`n`"):
+        n = AXES["n"].parse(n)
+    with at_key("`outliers`"):
+        outliers = None if outliers is None else AXES["contamination"].parse(outliers)
+    return Question(chosen.label, low, high, n, outliers)

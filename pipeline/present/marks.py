@@ -1,0 +1,75 @@
+"""A reading as text, with the marks that say how far to trust it."""
+
+from collections.abc import Sequence
+from math import isinf, isnan
+
+import numpy as np
+
+from pipeline.analysis.quantities import Reading
+from pipeline.store.status import Status
+
+_NO_VALUE = "n/a"
+_STATUS_WORDS = {Status.NOT_RUN: "not run", Status.FAILED: "failed"}
+_STALE, _PARTIAL, _UNRELIABLE, _AT_MOST, _AT_LEAST = " (stale)", " †", " (?)", "≤ ", "≥ "
+
+UNRELIABLE_NOTE = (
+    "a few replicates dominate this RMSE, so the true one may lie well above it, whatever its "
+    "standard error says."
+)
+_MARKS = {
+    " ± ": "± gives one Monte Carlo standard error.",
+    " – ": "a – b: the true value lies between the lower bound a and the upper bound b.",
+    " to ": "(a to b) is the estimate's interval.",
+    _AT_MOST: "≤ marks an upper bound only: no lower bound is proved.",
+    _AT_LEAST: "≥ marks a lower bound only: no upper bound is proved.",
+    _NO_VALUE: "n/a: no value is defined here.",
+    _STALE: "(stale): computed with other settings or code, and not yet recomputed.",
+    _PARTIAL: "† Pooled without the seeds that failed, are stale or were not run.",
+    _UNRELIABLE: f"(?): {UNRELIABLE_NOTE}",
+}
+
+
+def written(reading: Reading, per_cent: bool) -> str:
+    """A missing value is always a word, so that it cannot be taken for a number."""
+    if reading.missing:
+        return _STATUS_WORDS.get(Status(reading.status), _NO_VALUE)
+    error = float(np.fmax(reading.low_se, reading.high_se))
+    low, text = (_to_match(bound, error, per_cent) for bound in (reading.low, reading.high))
+    if reading.upper_bound_only:
+        text = _AT_MOST + text
+    elif reading.lower_bound_only:
+        text = _AT_LEAST + low
+    elif low != text:
+        text = f"{low} – {text}"
+    if not (isnan(error) or isinf(reading.low)):
+        text += f" ± {number(error, per_cent, digits=2)}"
+    if not (isnan(reading.interval_low) or isnan(reading.interval_high)):
+        ends = (number(end, per_cent) for end in (reading.interval_low, reading.interval_high))
+        text += f" ({' to '.join(ends)})"
+    stale = reading.status == Status.STALE
+    return text + _UNRELIABLE * reading.unreliable + _STALE * stale + _PARTIAL * reading.partial
+
+
+def explain_marks(texts: Sequence[str]) -> list[str]:
+    """A note for each mark that occurs in these cells."""
+    return [note for mark, note in _MARKS.items() if any(mark in text for text in texts)]
+
+
+def number(value: float, per_cent: bool, digits: int = 4) -> str:
+    """Two decimals in per cent, else significant digits. Only 0 is written as 0."""
+    value *= 100 if per_cent else 1
+    if isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if per_cent:
+        return f"{value:.2f}" if value == 0 or abs(value) >= 0.005 else f"{value:.1g}"
+    if 10**digits <= abs(value) < 1e9 or (value.is_integer() and abs(value) < 1e9):
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}".removesuffix(".")
+
+
+def _to_match(value: float, error: float, per_cent: bool) -> str:
+    """With the decimals of its standard error, where that is written out in decimals."""
+    if per_cent or not (1e-4 <= error < 100 and abs(value) < 1e6):
+        return number(value, per_cent)
+    decimals = len(number(error, False, digits=2).partition(".")[2])
+    return f"{value:z.{decimals}f}"

@@ -1,0 +1,153 @@
+"""A recommendation in sentences."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from efsbp.errors import InputError
+from efsbp.labels import parse_estimator
+from pipeline.analysis.extremes import NOT_STORED, Question
+from pipeline.analysis.recommendation import PUBLISHED, ByEstimator, Recommendation
+from pipeline.grid.options import options_of
+from pipeline.grid.values import spell
+from pipeline.present.marks import number, written
+from pipeline.present.wording import joined, label_title
+from pipeline.store.status import Status
+
+_OVERSTATED = (
+    "These are the paper's published counts. They hold the median fixed and mostly overstate the "
+    "protection, and the worst-case ranking can differ."
+)
+_CAUTIONS = {
+    Status.STALE: "The values of {} are stale: run the sweep again.",
+    Status.FAILED: "Not ranked, because cells failed: {}.",
+    Status.NOT_RUN: "Not ranked, because not run over the whole range: {}.",
+}
+_MOST_NAMED = 6
+
+
+def subject(question: Question) -> str:
+    low, high = spell(question.xi_low), spell(question.xi_high)
+    shapes = f"ξ = {low}" if low == high else f"ξ from {low} to {high}"
+    outliers = "" if question.outliers is None else f"; {_share(question.outliers)}"
+    return f"{label_title('model', question.model)}; {shapes}; n = {question.n}{outliers}"
+
+
+def cautions(answer: Recommendation) -> list[str]:
+    """What makes the answer less than it seems."""
+    found = [_OVERSTATED] * bool(answer.count == PUBLISHED and answer.breakdown)
+    for status, caution in _CAUTIONS.items():
+        shown: list[ByEstimator] = [answer.criterion]
+        if status == Status.STALE:
+            shown += [
+                answer.breakdown,
+                *(it["shape_rmse"] for it in answer.accuracy.values.values()),
+            ]
+        names = {e: None for by in shown for e, it in by.items() if it.reading.status == status}
+        if names:
+            found.append(caution.format(_titles(list(names))))
+    return found
+
+
+def leader(answer: Recommendation) -> str | None:
+    """The estimator of rank 1, unless even that may be broken from the start."""
+    first = next(iter(answer.ranks), None)
+    if first and answer.question.outliers is None and answer.criterion[first].reading.low == 0:
+        return None
+    return first
+
+
+def verdict(answer: Recommendation) -> list[str]:
+    """The answer in a few sentences."""
+    if not (best := leader(answer)):
+        return [f"No estimator can be recommended: {_why_none(answer)}."]
+    sentences = [f"{_titles([best])} ranks first. {_merit(answer, best)}"]
+    if ties := answer.ties(best):
+        sentences.append(f"It cannot be told apart from {_titles(ties)}.")
+        sentences += _most_accurate(answer, [best, *ties])
+    if open_cases := [e for e in answer.unproved if not answer.beats(best, e)]:
+        sentences.append(f"{_titles(open_cases)} may do as well or better, but that is not proved.")
+    return [*sentences, *_price(answer, best), *_beaten(answer), _scope(answer, best)]
+
+
+def _why_none(answer: Recommendation) -> str:
+    if answer.question.outliers is not None:
+        return "for none is the damage proved to be finite at every shape"
+    if answer.ranks:
+        return "none has a lower bound above 0 at every shape"
+    return "these are upper bounds only, and prove nothing"
+
+
+def _merit(answer: Recommendation, estimator: str) -> str:
+    found, n, outliers = answer.criterion[estimator], answer.question.n, answer.question.outliers
+    reading, where = found.reading, "its least favourable shape, " * (len(found.shapes) > 1)
+    if outliers is not None:
+        return (
+            f"At {where}ξ = {spell(found.xi)}, with {_share(outliers)} placed to do most harm, its "
+            f"shape is off by at most {number(reading.high, False, 3)} in half of all samples."
+        )
+    at_least = "at least " * (reading.low < reading.high)
+    return (
+        f"At {where}ξ = {spell(found.xi)}, breaking it takes on average "
+        f"{at_least}{reading.low * n:.1f} of the {n} observations ({number(reading.low, True)} %)."
+    )
+
+
+def _most_accurate(answer: Recommendation, estimators: list[str]) -> Iterator[str]:
+    if not any(answer.rmse(estimator).missing for estimator in estimators):
+        best = min(estimators, key=lambda estimator: answer.rmse(estimator).high)
+        yield (
+            f"Among these, {_titles([best])} has the lowest RMSE of the shape at contamination "
+            f"{spell(answer.accuracy.levels[0])}: {written(answer.rmse(best), False)}."
+        )
+
+
+def _price(answer: Recommendation, best: str) -> Iterator[str]:
+    """A huge k buys breakdown with accuracy, so the first rank must not hide what it costs."""
+    rivals = [e for e in answer.ranks if answer.more_accurate(e, best)]
+    if rivals and (rival := min(rivals, key=lambda e: answer.rmse(e).high)) not in answer.ties(
+        best
+    ):
+        mine, theirs = (number(answer.rmse(e).high, False, 3) for e in (best, rival))
+        count = answer.breakdown.get(rival, NOT_STORED).reading
+        yield (
+            f"That costs accuracy: the RMSE of its shape is up to {mine}, against {theirs} for "
+            f"{_titles([rival])}"
+            + (f", whose EFSBP is {number(count.low, True)} %." if count.low >= 0 else ".")
+        )
+
+
+def _beaten(answer: Recommendation) -> Iterator[str]:
+    if beaten := [estimator for estimator, others in answer.beaten_by.items() if others]:
+        yield f"Beaten on both breakdown and accuracy: {_titles(beaten)}."
+
+
+def _scope(answer: Recommendation, best: str) -> str:
+    count = len(answer.criterion)
+    return (
+        f"This compares only the {count:,} estimator{'s' * (count > 1)} in the store, with the "
+        f"options that were swept{''.join(_edges(best, list(answer.criterion)))}."
+    )
+
+
+def _edges(best: str, estimators: Sequence[str]) -> Iterator[str]:
+    """Where the winner's option is the last of several tried, a further one may do better."""
+    method = best.partition("(")[0]
+    try:
+        variants = [parse_estimator(e).options for e in estimators if e.partition("(")[0] == method]
+    except InputError:  # a stored label that this release cannot read
+        return
+    for name in options_of(best):
+        own, tried = parse_estimator(best).options[name], {it[name] for it in variants}
+        if isinstance(own, Fraction) and len(tried) > 1 and own in (min(tried), max(tried)):
+            side = "above" if own == max(tried) else "below"
+            yield f"; no {name} {side} {float(own):g} was tried"
+
+
+def _share(outliers: float) -> str:
+    return f"{100 * outliers:g} % of outliers"
+
+
+def _titles(estimators: list[str]) -> str:
+    titles = [label_title("estimator", estimator) for estimator in estimators[:_MOST_NAMED]]
+    more = len(estimators) - len(titles)
+    return joined(titles + [f"{more:,} more"] * bool(more))
