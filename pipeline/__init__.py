@@ -8,15 +8,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipeline.asking import query, recommend
     from pipeline.data.column import read_column
     from pipeline.runner import run
     from pipeline.store.reading import open_cube
 
-__all__ = ["open_cube", "read_column", "run"]
+__all__ = ["open_cube", "query", "read_column", "recommend", "run"]
 
 _HOMES = {
     "open_cube": "pipeline.store.reading",
     "read_column": "pipeline.data.column",
+    "query": "pipeline.asking",
+    "recommend": "pipeline.asking",
     "run": "pipeline.runner",
 }
 

@@ -104,7 +104,7 @@ def recommend(
     Returns
     -------
     Advice
-        With ``best``, ``verdict``, ``warnings``, ``to_frame()`` and ``to_dict()``.
+        With ``best``, ``verdict``, ``remarks``, ``warnings``, ``to_frame()`` and ``to_dict()``.
 
     Raises
     ------

@@ -118,15 +118,16 @@ class Recommendation:
     def _outdoes(self, first: str, second: str) -> bool:
         """A higher EFSBP and a lower RMSE, with no price to pay under outliers or in failures."""
         mine, theirs = (self.breakdown.get(it, NOT_STORED).reading for it in (first, second))
-        return (
-            _above(mine, theirs)
-            and self.more_accurate(first, second)
-            and not any(
-                _above(*(self.accuracy.of(level, name, it).reading for it in (first, second)))
-                for level in self.accuracy.levels
+        if not (_above(mine, theirs) and self.more_accurate(first, second)):
+            return False
+        for level in self.accuracy.levels:
+            errors, failures = (
+                [self.accuracy.of(level, name, it).reading for it in (first, second)]
                 for name in ("shape_rmse", "failure_rate")
             )
-        )
+            if not errors[0].high <= errors[1].high or _above(*failures):
+                return False
+        return True
 
     def _score(self, reading: Reading) -> Reading:
         """The criterion turned so that more is better, and ``low`` is what is proved."""

@@ -10,7 +10,7 @@ from pipeline.analysis.recommendation import Recommendation
 from pipeline.present.export import json_value
 from pipeline.present.markup import plain
 from pipeline.present.ranking import ranking
-from pipeline.present.verdict import cautions, leader, verdict
+from pipeline.present.verdict import cautions, leader, remarks, verdict
 from pipeline.store.status import Status
 
 
@@ -25,6 +25,9 @@ class Advice:
         The count behind the breakdown points.
     verdict : str
         The answer in a few sentences.
+    remarks : list of str
+        What the first rank costs in accuracy, which estimators are beaten on both breakdown and
+        accuracy, and which options were compared.
     warnings : list of str
         What makes the answer less than it seems, such as stale cells.
     """
@@ -33,13 +36,14 @@ class Advice:
         self._answer, self._sentences = answer, verdict(answer)
         self.best, self.count = leader(answer), answer.count
         self.verdict, self.warnings = " ".join(self._sentences), cautions(answer)
+        self.remarks = remarks(answer)
 
     def __repr__(self) -> str:
         return "\n".join([self.to_text(), *(f"Warning: {it}" for it in self.warnings)])
 
     def to_text(self) -> str:
         """The table and the verdict, without the warnings."""
-        return "\n".join([plain(ranking(self._answer)), *self._sentences])
+        return "\n".join([plain(ranking(self._answer)), *self._sentences, *self.remarks])
 
     def to_dict(self) -> dict[str, Any]:
         """The answer as ``efsbp recommend --json`` gives it."""
@@ -51,6 +55,7 @@ class Advice:
             "outliers": question.outliers,
             "count": self.count,
             "verdict": self.verdict,
+            "remarks": list(self.remarks),
             "warnings": list(self.warnings),
             "estimators": [json_value(self._entry(it)) for it in self._answer.criterion],
         }

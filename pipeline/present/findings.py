@@ -15,7 +15,7 @@ from pipeline.present.markup import Table
 from pipeline.present.ranking import ranking
 from pipeline.present.roles import typical
 from pipeline.present.thinning import omissions, thin
-from pipeline.present.verdict import cautions, subject, verdict
+from pipeline.present.verdict import cautions, remarks, subject, verdict
 from pipeline.present.wording import describe, label_title
 from pipeline.sweep.description import Sweep
 
@@ -37,7 +37,7 @@ def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
     found = [
         Finding(
             subject(answer.question),
-            [*verdict(answer), *_published_gap(answer, cubes)],
+            [*verdict(answer), *remarks(answer), *_published_gap(answer, cubes)],
             cautions(answer),
             ranking(answer, _MOST_RANKED),
         )

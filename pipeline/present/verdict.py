@@ -66,7 +66,14 @@ def verdict(answer: Recommendation) -> list[str]:
         sentences += _most_accurate(answer, [best, *ties])
     if open_cases := [e for e in answer.unproved if not answer.beats(best, e)]:
         sentences.append(f"{_titles(open_cases)} may do as well or better, but that is not proved.")
-    return [*sentences, *_price(answer, best), *_beaten(answer), _scope(answer, best)]
+    return sentences
+
+
+def remarks(answer: Recommendation) -> list[str]:
+    """What the first rank costs, who is out of the race, and how far the comparison reaches."""
+    if not (best := leader(answer)):
+        return []
+    return [*_price(answer, best), *_beaten(answer), _scope(answer, best)]
 
 
 def _why_none(answer: Recommendation) -> str:
@@ -110,7 +117,7 @@ def _price(answer: Recommendation, best: str) -> Iterator[str]:
         mine, theirs = (number(answer.rmse(e).high, False, 3) for e in (best, rival))
         count = answer.breakdown.get(rival, NOT_STORED).reading
         yield (
-            f"That costs accuracy: the RMSE of its shape is up to {mine}, against {theirs} for "
+            f"The first rank costs accuracy: the RMSE of the shape is up to {mine}, against {theirs} for "
             f"{_titles([rival])}"
             + (f", whose EFSBP is {number(count.low, True)} %." if count.low >= 0 else ".")
         )
