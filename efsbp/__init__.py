@@ -11,6 +11,7 @@ from efsbp.errors import InputError
 
 if TYPE_CHECKING:
     from efsbp import bounds
+    from efsbp.band.interface import Guarantee, guarantee
     from efsbp.dispersion.kmad import kmad
     from efsbp.dispersion.qn import qn
     from efsbp.dispersion.sn import sn
@@ -23,11 +24,13 @@ if TYPE_CHECKING:
 __all__ = [
     "Breakdown",
     "Fit",
+    "Guarantee",
     "InputError",
     "bounds",
     "breakdown",
     "estimator",
     "fit",
+    "guarantee",
     "kmad",
     "qn",
     "sn",
@@ -36,9 +39,11 @@ __all__ = [
 _HOMES = {
     "Breakdown": "results",
     "Fit": "results",
+    "Guarantee": "band.interface",
     "breakdown": "interface",
     "estimator": "labels",
     "fit": "interface",
+    "guarantee": "band.interface",
     "kmad": "dispersion.kmad",
     "qn": "dispersion.qn",
     "sn": "dispersion.sn",

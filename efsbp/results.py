@@ -176,6 +176,18 @@ class Fit:
         return self._passed_with(tail_of(periods, per_year), "period", periods, "return_level")
 
     @property
+    def contradicted_by(self) -> Counts:
+        """The fewest values that must be wrong for the fitted law to agree with the data.
+
+        It is 0 if every order statistic lies within a 95 % band about the law, allowing for the
+        ``resolution``. Where the fit is not valid it is ``n``. See ``efsbp.guarantee``.
+        """
+        from efsbp.band.levels import contradictions
+
+        count = partial(contradictions, self._basis.model, 0.95)
+        return self._map(count, {"count": Output(0)})["count"]
+
+    @property
     def distribution(self) -> Any:
         """A frozen ``scipy.stats`` distribution of the values fitted, in the data's units.
 

@@ -74,7 +74,7 @@ def counts(
     return lower, upper
 
 
-def _aligned(x: Floats, y: Floats) -> Floats:
+def aligned(x: Floats, y: Floats) -> Floats:
     """The values of ``y`` arranged to agree with ``x`` in the most places; both are sorted."""
 
     def shared(a: Floats, b: Floats) -> np.ndarray:
@@ -93,5 +93,5 @@ def attack(
     if not valid[0]:
         return Attack(0, 0, ordered.copy(), "no solution", CRITERION)
     how = next(words for words, shown in ways.items() if shown[0])
-    altered = _aligned(ordered, found.altered[0])
+    altered = aligned(ordered, found.altered[0])
     return Attack(int(found.lower[0]), int(found.upper[0]), altered, how, CRITERION)
