@@ -158,7 +158,7 @@ def worst_cases(scratch: Path) -> list[Row]:
         return worst_case.summarise(cell, settings, partials)
 
     for label, target in (("medkmad", 0.2), ("medsn", 3), ("medqn", 3)):
-        cells = {model: _cell(model, label) for model in MODELS}
+        cells = {model: _cell(model, label) for model in MODELS if model != "gev3"}
         times = {m: _seconds(partial(run, c), 3) / settings.replicates for m, c in cells.items()}
         widest = max(v["efsbp_upper"] - v["efsbp_lower"] for v in map(run, cells.values()))
         slowest = max(times.values())

@@ -71,6 +71,12 @@ def as_batch(values: NDArray[Any], shape: tuple[int, ...]) -> Any:
     return values.reshape(shape) if shape else values.item()
 
 
+def row_chunks(rows: int, n: int) -> Iterator[slice]:
+    """Rows of n values, so few at a time that the temporary arrays of a formula stay cached."""
+    step = max(_VALUES_IN_CACHE // 4 // n, 1)
+    return (slice(start, start + step) for start in range(0, max(rows, 1), step))
+
+
 def sorted_chunks(samples: Floats) -> Iterator[tuple[slice, Floats]]:
     """The rows sorted, a few at a time, so that each is still in the cache when it is used."""
     step = max(_VALUES_IN_CACHE // samples.shape[1], 1)

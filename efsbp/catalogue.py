@@ -7,32 +7,57 @@ from math import inf
 from typing import TYPE_CHECKING, Any
 
 from efsbp.contracts import Parts
-from efsbp.definitions import Estimator, Method, Model, Option, suits_every_model
+from efsbp.definitions import (
+    Estimator,
+    Method,
+    Model,
+    Option,
+    needs_estimated_location,
+    suits_every_model,
+)
 from efsbp.lazy import Lazy
 
 if TYPE_CHECKING:
+    import efsbp.dispersion.bowley
     import efsbp.dispersion.iqr
     import efsbp.dispersion.kmad
     import efsbp.dispersion.pickands
     import efsbp.dispersion.qn
     import efsbp.dispersion.sn
     import efsbp.dispersion.trimmed
+    import efsbp.estimators.bowley
     import efsbp.estimators.likelihood.gamma
     import efsbp.estimators.likelihood.gev
+    import efsbp.estimators.likelihood.gev3
     import efsbp.estimators.likelihood.gpd
     import efsbp.estimators.likelihood.weibull
     import efsbp.estimators.matching
+    import efsbp.estimators.mdpde
     import efsbp.estimators.mle
     import efsbp.estimators.moments.gamma
     import efsbp.estimators.moments.gev
+    import efsbp.estimators.moments.gev3
     import efsbp.estimators.moments.gpd
     import efsbp.estimators.moments.weibull
+    import efsbp.estimators.one_step
     import efsbp.estimators.pwm
     import efsbp.estimators.user
     import efsbp.families.gamma
     import efsbp.families.gev
     import efsbp.families.gpd
     import efsbp.families.weibull
+    import efsbp.influence.bowley
+    import efsbp.influence.iqr
+    import efsbp.influence.kmad
+    import efsbp.influence.mdpde
+    import efsbp.influence.mle
+    import efsbp.influence.one_step
+    import efsbp.influence.pickands
+    import efsbp.influence.pwm
+    import efsbp.influence.qn
+    import efsbp.influence.sn
+    import efsbp.influence.trimmed
+    import efsbp.population.bowley
     import efsbp.population.iqr
     import efsbp.population.kmad
     import efsbp.population.pickands
@@ -42,9 +67,11 @@ if TYPE_CHECKING:
     import efsbp.published.kmad
     import efsbp.published.pickands
     import efsbp.worst_case.black_box
+    import efsbp.worst_case.bowley
     import efsbp.worst_case.iqr
     import efsbp.worst_case.kmad
     import efsbp.worst_case.kmad_limit
+    import efsbp.worst_case.one_step
     import efsbp.worst_case.pickands
     import efsbp.worst_case.pickands_limit
     import efsbp.worst_case.qn
@@ -75,6 +102,14 @@ MODELS = {
         replace(_GPD, label="gpd-positive", title="GPD, ξ > 0", shape_min=0.0),
         _GEV,
         replace(_GEV, label="gev-positive", title="GEV, ξ > 0", shape_min=0.0),
+        replace(
+            _GEV,
+            label="gev3",
+            title="GEV, location estimated",
+            estimates_location=True,
+            likelihood=Lazy(lambda: efsbp.estimators.likelihood.gev3),
+            moments=Lazy(lambda: efsbp.estimators.moments.gev3),
+        ),
         Model(
             "weibull",
             "Weibull",
@@ -139,8 +174,25 @@ _KMAD = Parts(
     sample=Lazy(lambda: efsbp.dispersion.kmad),
     population=Lazy(lambda: efsbp.population.kmad),
     worst_case=Lazy(lambda: efsbp.worst_case.kmad),
+    influence=Lazy(lambda: efsbp.influence.kmad),
     worst_limit=Lazy(lambda: efsbp.worst_case.kmad_limit),
     published=Lazy(lambda: efsbp.published.kmad),
+)
+_ROBUST_STARTS = ("medkmad", "bowley")
+_ONE_STEP = Method(
+    "rmxe",
+    "RMXE",
+    "one step from a robust start, optimal when the share of outliers is unknown",
+    Parts(
+        fit=Lazy(lambda: efsbp.estimators.one_step),
+        worst_case=Lazy(lambda: efsbp.worst_case.one_step),
+        worst_limit=Lazy(lambda: efsbp.worst_case.one_step),
+        influence=Lazy(lambda: efsbp.influence.one_step),
+    ),
+    (START,),
+    fixed={"radius": None},
+    objection=suits_every_model,
+    starts=_ROBUST_STARTS,
 )
 
 METHODS = {
@@ -155,6 +207,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.pickands),
                 population=Lazy(lambda: efsbp.population.pickands),
                 worst_case=Lazy(lambda: efsbp.worst_case.pickands),
+                influence=Lazy(lambda: efsbp.influence.pickands),
                 worst_limit=Lazy(lambda: efsbp.worst_case.pickands_limit),
                 published=Lazy(lambda: efsbp.published.pickands),
             ),
@@ -177,6 +230,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.sn),
                 population=Lazy(lambda: efsbp.population.sn),
                 worst_case=Lazy(lambda: efsbp.worst_case.sn),
+                influence=Lazy(lambda: efsbp.influence.sn),
             ),
             (_QUANTILES,),
         ),
@@ -189,6 +243,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.qn),
                 population=Lazy(lambda: efsbp.population.qn),
                 worst_case=Lazy(lambda: efsbp.worst_case.qn),
+                influence=Lazy(lambda: efsbp.influence.qn),
             ),
             (_QUANTILES,),
         ),
@@ -209,6 +264,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.iqr),
                 population=Lazy(lambda: efsbp.population.iqr),
                 worst_case=Lazy(lambda: efsbp.worst_case.iqr),
+                influence=Lazy(lambda: efsbp.influence.iqr),
             ),
             (_QUANTILES,),
         ),
@@ -221,6 +277,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.trimmed),
                 population=Lazy(lambda: efsbp.population.trimmed),
                 worst_case=Lazy(lambda: efsbp.worst_case.trimmed),
+                influence=Lazy(lambda: efsbp.influence.trimmed),
             ),
             (_between("alpha", "0.2", 0, 0.5, shown=True),),
         ),
@@ -230,6 +287,7 @@ METHODS = {
             "maximum likelihood",
             Parts(
                 fit=Lazy(lambda: efsbp.estimators.mle, [m.likelihood for m in MODELS.values()]),
+                influence=Lazy(lambda: efsbp.influence.mle),
                 worst_case=_BLACK_BOX,
             ),
             objection=suits_every_model,
@@ -240,9 +298,53 @@ METHODS = {
             "probability-weighted moments",
             Parts(
                 fit=Lazy(lambda: efsbp.estimators.pwm, [m.moments for m in MODELS.values()]),
+                influence=Lazy(lambda: efsbp.influence.pwm),
                 worst_case=_BLACK_BOX,
             ),
             objection=suits_every_model,
+        ),
+        Method(
+            "bowley",
+            "Bowley",
+            "for gev3: matches the median and the quantiles at level and 1 - level",
+            Parts(
+                fit=Lazy(lambda: efsbp.estimators.bowley),
+                sample=Lazy(lambda: efsbp.dispersion.bowley),
+                population=Lazy(lambda: efsbp.population.bowley),
+                worst_case=Lazy(lambda: efsbp.worst_case.bowley),
+                worst_limit=Lazy(lambda: efsbp.worst_case.bowley),
+                influence=Lazy(lambda: efsbp.influence.bowley),
+            ),
+            (_between("level", "0.125", 0, 0.5, shown=True),),
+            objection=needs_estimated_location,
+        ),
+        _ONE_STEP,
+        replace(
+            _ONE_STEP,
+            name="omse",
+            title="OMSE",
+            summary="one step, with the least squared error at a share radius/√n of outliers",
+            options=(_between("radius", "0.5", 0.01, 100, shown=True), START),
+        ),
+        replace(
+            _ONE_STEP,
+            name="mbre",
+            title="MBRE",
+            summary="one step, with the least bias that an outlier can cause",
+            fixed={"radius": inf},
+        ),
+        Method(
+            "mdpde",
+            "MDPDE",
+            "minimum density power divergence; a larger alpha is more robust",
+            Parts(
+                fit=Lazy(lambda: efsbp.estimators.mdpde),
+                worst_case=_BLACK_BOX,
+                influence=Lazy(lambda: efsbp.influence.mdpde),
+            ),
+            (_between("alpha", "0.1", 1e-6, 10, shown=True),),
+            objection=suits_every_model,
+            starts=(*_ROBUST_STARTS, "mle"),
         ),
     )
 }

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from efsbp.definitions import Criterion, Estimator, Model
     from efsbp.estimates import Estimates, Solution
     from efsbp.families.base import Family
+    from efsbp.influence.function import InfluenceFunction
     from efsbp.lazy import Lazy
     from efsbp.published.law import CountLaw
     from efsbp.worst_case.attack import Attack
@@ -83,6 +84,11 @@ class WorstLimit(Protocol):
         """The worst-case count over n, as n grows."""
 
 
+class Influence(Protocol):
+    def influence(self, model: Model, estimator: Estimator, xi: float, /) -> InfluenceFunction:
+        """The influence function at the model's law with this shape."""
+
+
 class Parts(TypedDict, total=False):
     """The parts that an estimator has. ``Estimator`` has an attribute to load each."""
 
@@ -92,3 +98,4 @@ class Parts(TypedDict, total=False):
     published: Lazy[Published]
     worst_case: Lazy[WorstCase]
     worst_limit: Lazy[WorstLimit]
+    influence: Lazy[Influence]

@@ -129,6 +129,7 @@ class Estimator:
     published = _Part["contracts.Published"]()
     worst_case = _Part["contracts.WorstCase"]()
     worst_limit = _Part["contracts.WorstLimit"]()
+    influence = _Part["contracts.Influence"]()
 
     def __str__(self) -> str:
         return self.label
@@ -140,6 +141,11 @@ class Estimator:
     def interpolated(self) -> bool:
         """Whether sample quantiles follow R's defaults instead of being order statistics."""
         return self.options.get("quantiles") == "interpolated"
+
+    @property
+    def built_in(self) -> bool:
+        """Whether no function of a user's is involved, not even as a start."""
+        return ":" not in self.label
 
     def _why_not(self, model: Model) -> str | None:
         if self.starts and not any(start.applies_to(model) for start in self.starts):

@@ -52,6 +52,9 @@ class Estimates:
         location, scale, shape = (np.where(valid, v, np.nan) for v in (location, scale, shape))
         return cls(location, scale, shape, reason)
 
+    def __getitem__(self, rows: np.ndarray | slice) -> "Estimates":
+        return Estimates(self.location[rows], self.scale[rows], self.shape[rows], self.reason[rows])
+
     @property
     def valid(self) -> np.ndarray:
         return self.reason == Reason.VALID

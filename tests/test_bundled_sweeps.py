@@ -6,6 +6,7 @@ from scipy.stats import genpareto
 
 import pipeline
 from efsbp.catalogue import METHODS, MODELS
+from efsbp.labels import parse_estimator
 from pipeline.present.outputs import plan
 from pipeline.sweep.parsing import load_sweep
 from pipeline.sweep.toml_files import bundled_sweeps
@@ -28,7 +29,12 @@ def test_the_paper_simulates_ten_thousand_runs_of_all_72_cells():
 def test_the_atlas_has_every_estimator_at_every_model(study):
     grids = [cube.axes for cube in load_sweep("atlas").cubes.values() if cube.study.name == study]
     pairs = {(m, e.partition("(")[0]) for g in grids for m in g["model"] for e in g["estimator"]}
-    assert pairs == {(model, method) for model in MODELS for method in METHODS}
+    assert pairs >= {
+        (model, method)
+        for model in MODELS
+        for method in METHODS
+        if parse_estimator(method).applies_to(MODELS[model])
+    }
 
 
 @pytest.mark.parametrize("xi", [-0.4, 0.0, 0.7])

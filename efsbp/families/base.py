@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from efsbp.arrays import Floats
 from efsbp.errors import NotApplicableError
+from efsbp.families.expectation import finite_only, probabilities, rule
 
 if TYPE_CHECKING:
     from efsbp.sampling import Stream
@@ -29,6 +30,12 @@ class Family(ABC):
     """What the shape means, for a reader who knows another parametrisation."""
     in_scipy: tuple[str, int] | None = None
     """The family's name in ``scipy.stats``, and the sign that ξ has there."""
+    information_min: float = -np.inf
+    """At this shape and below there is no Fisher information."""
+    likelihood_min: float = -np.inf
+    """At this shape and below the likelihood is unbounded."""
+    step_span: tuple[float, float] = (0.05, 5.0)
+    """The shapes of a start from which a one-step estimator steps."""
 
     @abstractmethod
     def log_sf(self, x: ArrayLike, xi: ArrayLike) -> Floats:
@@ -68,6 +75,30 @@ class Family(ABC):
 
     def median(self, xi: ArrayLike) -> Floats:
         return self.quantile(0.5, xi)
+
+    # The next three are worked out numerically, unless a family states its own formulas.
+
+    def slopes(self, x: Floats, xi: ArrayLike) -> tuple[Floats, Floats]:
+        """The derivatives of ``log_pdf`` by x and by ξ; NaN outside the support."""
+        dx = 1e-5 * (x if self.support_min == 0 else 1 + np.abs(x))
+        below, above = (self.to_shape(self.from_shape(xi) + dt) for dt in (-1e-5, 1e-5))
+        with np.errstate(all="ignore"):
+            by_value = (self.log_pdf(x + dx, xi) - self.log_pdf(x - dx, xi)) / (2 * dx)
+            return by_value, (self.log_pdf(x, above) - self.log_pdf(x, below)) / (above - below)
+
+    def information(self, xi: float) -> Floats:
+        """The Fisher information on (log β, ξ), after μ for a family on the whole line."""
+        x, weights = rule(self, xi)
+        by_value, by_shape = self.slopes(x, xi)
+        scores = np.array([-by_value, -1 - x * by_value, by_shape])[int(self.support_min == 0) :]
+        scores, weights = finite_only(scores, weights)
+        return (scores * weights) @ scores.T
+
+    def log_power_integral(self, xi: Floats, alpha: float) -> Floats:
+        """log ∫f^(1+α); not finite where the integral diverges."""
+        nodes, weights = probabilities(65, 30)
+        logs = self.log_pdf(self.from_exponential(nodes, xi[..., None]), xi[..., None])
+        return np.log((np.exp(alpha * logs) * weights).sum(axis=-1))
 
     def draw(self, stream: "Stream", xi: float) -> Floats:
         """The stream's samples from this family, one sorted sample a row."""

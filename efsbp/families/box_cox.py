@@ -24,3 +24,16 @@ def shrink(x: ArrayLike, xi: ArrayLike) -> Floats:
     x, xi = np.asarray(x, dtype=float), np.asarray(xi, dtype=float)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         return np.where(np.abs(xi) < _NEGLIGIBLE, x, np.log1p(np.maximum(xi * x, -1)) / xi)
+
+
+def shrink_with_slopes(x: Floats, xi: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    """``shrink``, with its derivatives by x and by ξ. All are NaN beyond the end of its range."""
+    xi = np.where(np.abs(xi) < _NEGLIGIBLE, _NEGLIGIBLE, xi)
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        t = xi * x
+        shrunk, by_value = np.log1p(t) * (1 / xi), 1 / (1 + t)
+        by_shape = (x * by_value - shrunk) * (1 / xi)
+        if (small := np.abs(xi) < 1e-3).any():
+            series = x * x * (-1 / 2 + t * (2 / 3 + t * (-3 / 4 + t * 4 / 5)))
+            by_shape = np.where(small & (np.abs(t) < 1e-3), series, by_shape)
+    return shrunk, np.where(t > -1, by_value, np.nan), by_shape

@@ -26,6 +26,7 @@ class Gamma(Family):
     shape_min = 0.0
     shape_span = (0.002, 1e9)
     heavy_at_large_shape = False
+    step_span = (0.05, 1e4)
     convention = "ξ is the usual Gamma shape, so a smaller ξ is a more skewed law"
     in_scipy = ("gamma", 1)
 
@@ -62,6 +63,18 @@ class Gamma(Family):
             samples *= np.exp(stream.generator("boost").standard_exponential(size) / -xi)
         samples.sort()
         return samples
+
+    def slopes(self, x: Floats, xi: ArrayLike) -> tuple[Floats, Floats]:
+        with np.errstate(all="ignore"):
+            return np.subtract(xi, 1) / x - 1, np.log(x) - special.digamma(xi)
+
+    def information(self, xi: float) -> Floats:
+        return np.array([[xi, 1], [1, special.polygamma(1, xi)]])
+
+    def log_power_integral(self, xi: Floats, alpha: float) -> Floats:
+        order = 1 + (1 + alpha) * (xi - 1)
+        normaliser = order * np.log1p(alpha) + (1 + alpha) * special.gammaln(xi)
+        return special.gammaln(np.maximum(order, 0)) - normaliser
 
 
 FAMILY = Gamma()

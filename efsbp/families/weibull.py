@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from efsbp.arrays import Floats
 from efsbp.families.base import Family
@@ -12,6 +13,7 @@ class Weibull(Family):
     shape_min = 0.0
     shape_span = (0.001, 1e9)
     heavy_at_large_shape = False
+    step_span = (0.05, 500.0)
     convention = "ξ is the usual Weibull shape, so a smaller ξ is a heavier tail"
     in_scipy = ("weibull_min", 1)
 
@@ -27,6 +29,21 @@ class Weibull(Family):
     def from_exponential(self, e: ArrayLike, xi: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):
             return np.power(e, np.divide(1.0, xi))
+
+    def slopes(self, x: Floats, xi: ArrayLike) -> tuple[Floats, Floats]:
+        xi = np.asarray(xi, dtype=float)
+        with np.errstate(all="ignore"):
+            log = np.log(x)
+            rest = -np.expm1(xi * log)
+            return (xi * rest - 1) / x, 1 / xi + log * rest
+
+    def information(self, xi: float) -> Floats:
+        c = np.euler_gamma - 1
+        return np.array([[xi**2, c], [c, (c**2 + np.pi**2 / 6) / xi**2]])
+
+    def log_power_integral(self, xi: Floats, alpha: float) -> Floats:
+        order = 1 + alpha - alpha / xi
+        return alpha * np.log(xi) + special.gammaln(np.maximum(order, 0)) - order * np.log1p(alpha)
 
 
 FAMILY = Weibull()

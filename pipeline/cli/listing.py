@@ -13,7 +13,9 @@ def command() -> None:
 
     models = {label: [model.title] for label, model in MODELS.items()}
     estimators = {name: _about(method) for name, method in METHODS.items()}
-    estimators["module:function"] = ["your own: function(x, model) returns (scale, shape)"]
+    estimators["module:function"] = [
+        "your own: function(x, model) returns ([location,] scale, shape)"
+    ]
     studies = {
         name: [
             study.summary,

@@ -7,10 +7,10 @@ import efsbp
 from efsbp.catalogue import METHODS, MODELS
 
 ESTIMATORS = [*METHODS, "mediqr(quantiles=interpolated)"]
-pytestmark = [
-    pytest.mark.parametrize("model", MODELS),
-    pytest.mark.parametrize("estimator", ESTIMATORS),
-]
+pytestmark = pytest.mark.parametrize(
+    ("model", "estimator"),
+    [(m, e) for e in ESTIMATORS for m in MODELS if efsbp.estimator(e).applies_to(MODELS[m])],
+)
 
 
 def draw(model, xi, shape, seed=0):
@@ -44,7 +44,7 @@ def test_large_samples_give_back_the_parameters(model, estimator):
     # Evenly spaced quantiles are a large sample without the noise, so the tolerance can be tight.
     n = 20_001
     levels = (np.arange(n) + 0.5) / n
-    other = {"gpd": -0.3, "gev": -0.3, "weibull": 2.5, "gamma": 2.5}.get(model, 0.1)
+    other = {"gpd": -0.3, "gev": -0.3, "gev3": -0.3, "weibull": 2.5, "gamma": 2.5}.get(model, 0.1)
     for xi in (0.7, other):
         x = 3 * MODELS[model].family.quantile(levels, xi)
         fit = efsbp.fit(x, model, estimator, near=xi)

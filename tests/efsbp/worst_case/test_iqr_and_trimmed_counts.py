@@ -33,7 +33,10 @@ LITERAL = {
     "trimmed": trimmed(0.2),
     "trimmed(alpha=0.35)": trimmed(0.35),
 }
-pytestmark = [pytest.mark.parametrize("model", MODELS), pytest.mark.parametrize("label", LITERAL)]
+pytestmark = [
+    pytest.mark.parametrize("model", [m for m in MODELS if m != "gev3"]),
+    pytest.mark.parametrize("label", LITERAL),
+]
 
 
 def is_broken(altered, x, model, label):

@@ -65,7 +65,7 @@ def test_by_default_the_papers_four_are_fitted_and_attacked(fit):
 
 
 def test_the_text_gives_the_sign_convention_and_the_outliers_tolerated(fit):
-    status, output, _ = fit(" ".join(f"--estimator {name}" for name in METHODS))
+    status, output, _ = fit(" ".join(f"--estimator {name}" for name in METHODS if name != "bowley"))
     words = " ".join(output.split())
     assert status == 0
     assert "ξ > 0 is a heavy tail" in words

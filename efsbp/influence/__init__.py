@@ -1,0 +1,1 @@
+"""Influence functions, and the variance and sensitivity that follow from them."""

@@ -1,0 +1,61 @@
+"""The covariance of a batch of estimates, from the influence function at each one's own shape.
+
+V depends on the shape alone, so it is interpolated. It has kinks and poles, though, and near those
+the lattice is refined, and in the end left for the direct computation.
+"""
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from efsbp.arrays import Floats, Ints
+from efsbp.definitions import Estimator, Model
+from efsbp.errors import NotApplicableError
+from efsbp.estimates import Estimates
+from efsbp.influence.function import InfluenceFunction
+from efsbp.lattice import Lattice
+from efsbp.parameters import shape_slope
+
+_STEPS = (1 / 32, 1 / 256, 1 / 2048)
+
+
+def influence_at(model: Model, estimator: Estimator, xi: float) -> InfluenceFunction:
+    """The estimator's influence function at the model's law with this shape."""
+    if "influence" not in estimator.parts:
+        raise NotApplicableError(f"the influence function of {estimator.label} is not known")
+    model.family.require_representable(xi)
+    return estimator.influence.influence(model, estimator, xi)
+
+
+def _direct(model: Model, estimator: Estimator, t: float) -> Floats:
+    """V at the shape's coordinate t, or zeros where there is no finite one."""
+    try:
+        result = influence_at(model, estimator, float(model.family.to_shape(t))).covariance()
+    except NotApplicableError:
+        result = np.full((2 + model.estimates_location,) * 2, np.inf)
+    return np.nan_to_num(result, posinf=0.0)
+
+
+@lru_cache(maxsize=192)
+def _table(model: Model, estimator: Estimator, step: float) -> Lattice:
+    return Lattice(partial(_direct, model, estimator), step)
+
+
+def covariances(estimates: Estimates, n: Ints | int, model: Model, estimator: Estimator) -> Floats:
+    """Of (location if estimated, scale, shape), for each row; NaN where there is no finite one."""
+    size, t = 2 + model.estimates_location, model.family.from_shape(estimates.shape)
+    result, rows = np.zeros((len(t), size, size)), np.flatnonzero(estimates.valid)
+    for step in _STEPS:
+        if rows.size:
+            table = _table(model, estimator, step)
+            result[rows], rough = table(t[rows], points=6), table(t[rows], points=4)
+            spreads = np.sqrt(np.abs(np.diagonal(result[rows], axis1=1, axis2=2)))
+            allowed = 1e-4 * spreads[:, None] * spreads[..., None]
+            rows = rows[(np.abs(result[rows] - rough) > allowed).any(axis=(1, 2))]
+    for value in np.unique(t[rows]):
+        result[rows[t[rows] == value]] = _direct(model, estimator, value)
+    result[result[:, 0, 0] == 0] = np.nan
+    slopes = [*[estimates.scale] * (size - 1), shape_slope(model.family, estimates.shape)]
+    units = (slopes / np.sqrt(np.maximum(n, 1))).T
+    with np.errstate(over="ignore"):
+        return result * units[:, None] * units[..., None]
