@@ -31,12 +31,17 @@ _MOST_STYLES = 4
 
 @dataclass(frozen=True)
 class Curve:
-    """``values`` runs along ``x``. Without ``x`` it is one level, drawn across the panel."""
+    """``values`` runs along ``x``. Without ``x`` it is one level, drawn across the panel.
+
+    In a scattered chart each point has one of ``tags``, and a line runs through ``joined`` ones.
+    """
 
     colour: int
     style: int
     x: Floats | None
     values: Quantity
+    tags: Sequence[str] = ()
+    joined: bool = True
 
     @property
     def upper_bound_only(self) -> bool:
@@ -60,7 +65,10 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    """``categories`` names the positions 0, 1, … where x is not a continuum."""
+    """``categories`` names the positions 0, 1, … where x is not a continuum.
+
+    In a ``scattered`` chart, x is a quantity too.
+    """
 
     title: str
     subtitle: str
@@ -76,6 +84,7 @@ class Chart:
     colours: Sequence[str]
     styles: Sequence[str]
     notes: Sequence[str]
+    scattered: bool = False
 
     @property
     def curves(self) -> list[Curve]:
@@ -222,7 +231,7 @@ def legend_notes(chart: Chart) -> list[str]:
     def anywhere(test: Callable[[Quantity], np.ndarray]) -> bool:
         return any(test(curve.values).any() for curve in chart.curves)
 
-    shades = "Bars" if chart.categories else "Bands"
+    shades = "Bars" if chart.categories or chart.scattered else "Bands"
     accounted_for = (Status.FAILED, Status.NOT_RUN)
     notes = {
         "The true value lies between the heavy mark (lower bound) and the thin one above.": (

@@ -19,6 +19,7 @@ from pipeline.analysis.quantities import Z_95
 from pipeline.present.chart import Chart, Curve, Panel
 from pipeline.present.markup import one_line
 from pipeline.present.palette import COLOURS
+from pipeline.present.tagging import tag_points
 from pipeline.store.status import Status
 
 _MARKERS = "osD^Php*<>"
@@ -108,6 +109,10 @@ def compose(chart: Chart) -> Figure:
             groups.setdefault(content.y_axis if chart.share_y else i, []).append(axes)
     for group in groups.values():
         _start_at_zero(group)
+    for axes, content in zip(figure.axes, chart.panels, strict=True):
+        if chart.scattered:
+            axes.autoscale_view()
+            tag_points(axes, _tagged(content))
 
     def write(x: float, y: float, text: str, **style: Any) -> None:
         figure.text(x / _WIDTH, y / height, text, **style)
@@ -259,9 +264,12 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
         axes.axhline(low[0], color=colour, linestyle=_DASHES[curve.style], linewidth=1)
         if floor[0] < ceiling[0]:
             axes.axhspan(floor[0], ceiling[0], color=colour, alpha=0.15, linewidth=0)
-    elif chart.categories:
+    elif chart.categories or chart.scattered:
         slots = max(len(chart.colours), 1) * len(chart.styles)
-        x = curve.x + 0.7 * ((curve.colour * len(chart.styles) + curve.style + 0.5) / slots - 0.5)
+        slot = (curve.colour * len(chart.styles) + curve.style + 0.5) / slots
+        x = curve.x if chart.scattered else curve.x + 0.7 * (slot - 0.5)
+        if not curve.joined:
+            look["linestyle"] = "none"
         axes.vlines(x, floor, ceiling, color=colour, linewidth=0.8)
         axes.plot(x, np.where(low < high, high, np.nan), "_", color=colour, markersize=6)
         axes.plot(x, low, markersize=4.5, **look)
@@ -278,6 +286,16 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
         axes.plot(x[curve.open_above], low[curve.open_above], color=colour, **_LOWER_BOUND_ONLY)
     if (shaky := values.unreliable).any():
         axes.plot(x[shaky], low[shaky], "o", color="black", mfc="none", markersize=7, mew=0.5)
+
+
+def _tagged(panel: Panel) -> list[tuple[float, float, str, str]]:
+    return [
+        (x, y, tag, COLOURS[curve.colour])
+        for curve in panel.curves
+        if curve.x is not None
+        for x, y, tag in zip(curve.x, _finite(curve.values.value, panel), curve.tags, strict=True)
+        if not np.isnan(y)
+    ]
 
 
 def _has_markers(chart: Chart) -> bool:

@@ -2,13 +2,18 @@
 
 from pathlib import Path
 
-from pipeline.present import chart
+from pipeline.present import chart, trade_off
 from pipeline.present.drawing import draw
 from pipeline.present.outputs import Output
+from pipeline.sweep.declarations import FigureDeclaration
 from pipeline.sweep.description import Sweep
 
 
+def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> chart.Chart:
+    return (trade_off.build if declaration.keys.against else chart.build)(declaration, sweep, out)
+
+
 def render(output: Output, sweep: Sweep, out: Path) -> dict[str, bytes]:
-    content = chart.build(sweep.figures[output.name], sweep, out)
+    content = build(sweep.figures[output.name], sweep, out)
     formats = [path.rpartition(".")[2] for path in output.files]
     return dict(zip(output.files, draw(content, formats), strict=True))

@@ -1,15 +1,19 @@
 """The failed, stale and missing cells of a sweep."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from pipeline.analysis.extremes import Cubes
-from pipeline.analysis.loading import load, status_counts
+from pipeline.analysis.loading import axes_of, load, status_counts
 from pipeline.present.markup import Table
 from pipeline.present.wording import describe
+from pipeline.store.layout import labels_at
 from pipeline.store.reading import failures
 from pipeline.store.status import Status
 
@@ -39,25 +43,34 @@ def health(cubes: Cubes, out: Path) -> Health:
         status = load(cube[["status"]], axes, per_seed=True)["status"]
         totals += (counts := status_counts(status))
         rows.append([name, *(f"{counts[code]:,}" for code in _WORDS)])
-        errors = failures(out, name) if counts[Status.FAILED] else []
-        by_cell = {tuple(labels[d] for d in axes): error for labels, error in errors}
         for code in (Status.FAILED, Status.STALE):
             if counts[code]:
-                first = np.argwhere(status.values == code)[:_MOST_LISTED]
-                cells = [{d: axes[d][i] for d, i in zip(axes, at, strict=True)} for at in first]
-                lists.append(_listing(name, code, counts[code], cells, by_cell))
+                lists.append(_listing(name, code, counts[code], status, _errors(out, name, code)))
     trouble = ", ".join(f"{totals[code]:,} {_WORDS[code]}" for code in _TROUBLES if totals[code])
     summary = Table("Cells of each cube, counting each seed", ["cube", *_WORDS.values()], rows, 1)
     return Health(trouble, [summary, *lists])
 
 
+def _errors(out: Path, cube: str, code: Status) -> dict[tuple[Any, ...], str]:
+    """Why cells failed. A stale cell has an error if its rerun failed."""
+    return {tuple(cell.values()): text for cell, text in failures(out, cube)}
+
+
 def _listing(
-    cube: str, code: Status, count: int, cells: list[dict[str, object]], errors: dict[tuple, str]
+    cube: str, code: Status, count: int, status: xr.DataArray, errors: Mapping[tuple[Any, ...], str]
 ) -> Table:
-    header, rows = ["cell"], [[describe(cell)] for cell in cells]
-    if code == Status.FAILED:
-        header.append("error")
-        for row, cell in zip(rows, cells, strict=True):
-            row.append(errors.get(tuple(cell.values()), "")[:_LONGEST_ERROR])
+    """The first cells of this status, beginning with those that have an error."""
+    axes = axes_of(status.to_dataset())
+    places = {name: {label: i for i, label in enumerate(axes[name])} for name in axes}
+    chosen, faulty = status.values == code, np.zeros(status.shape, bool)
+    for labels in errors:
+        place = tuple(places[name].get(label) for name, label in zip(axes, labels, strict=True))
+        if None not in place:
+            faulty[place] = True
+    first = [*np.flatnonzero(chosen & faulty)[:_MOST_LISTED], *np.flatnonzero(chosen & ~faulty)[:_MOST_LISTED]]
+    cells = [labels_at(axes, cell) for cell in first[:_MOST_LISTED]]
+    rows = [[describe(it), errors.get(tuple(it.values()), "")[:_LONGEST_ERROR]] for it in cells]
+    width = 2 if any(error for _, error in rows) else 1
+    header = ["cell", "error" if code == Status.FAILED else "error of the rerun"][:width]
     notes = [f"The first {len(cells)} of {count:,}."] * (count > len(cells))
-    return Table(f"{cube}: {_WORDS[code]} cells", header, rows, len(header), notes)
+    return Table(f"{cube}: {_WORDS[code]} cells", header, [r[:width] for r in rows], width, notes)

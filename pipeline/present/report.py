@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from pipeline.present import chart, tables
+from pipeline.present import figures, tables
 from pipeline.present.drawing import draw
 from pipeline.present.explorer import explorer_data
 from pipeline.present.findings import findings
@@ -45,12 +45,12 @@ def render(output: Output, sweep: Sweep, out: Path) -> dict[str, bytes]:
 def _figure(
     name: str, declaration: FigureDeclaration, sweep: Sweep, out: Path
 ) -> dict[str, object]:
-    content = chart.build(declaration, sweep, out)
+    content = figures.build(declaration, sweep, out)
     (image,) = draw(content, ["svg"])
     return {
         "name": name,
         "title": content.title,
-        "description": " ".join([f"{content.y_label} against {content.x_label}.", *content.notes]),
+        "description": " ".join([f"{content.y_label or content.title} against {content.x_label}.", *content.notes]),
         "image": b64encode(image).decode(),
         "open": not declaration.is_default or all(it.is_default for it in sweep.figures.values()),
     }

@@ -117,8 +117,8 @@ def _price(answer: Recommendation, best: str) -> Iterator[str]:
         mine, theirs = (number(answer.rmse(e).high, False, 3) for e in (best, rival))
         count = answer.breakdown.get(rival, NOT_STORED).reading
         yield (
-            f"The first rank costs accuracy: the RMSE of the shape is up to {mine}, against {theirs} for "
-            f"{_titles([rival])}"
+            f"The first rank costs accuracy: the RMSE of the shape is up to {mine}, against "
+            f"{theirs} for {_titles([rival])}"
             + (f", whose EFSBP is {number(count.low, True)} %." if count.low >= 0 else ".")
         )
 

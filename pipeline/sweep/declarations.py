@@ -28,6 +28,11 @@ class _Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
+class AgainstKeys(_Keys):
+    cube: Name = ""
+    variable: Names = Field(default=(), max_length=1)
+
+
 class OverlayKeys(_Keys):
     cube: Name = ""
     variable: Names = ()
@@ -53,6 +58,7 @@ class FigureKeys(_Keys):
     colour: Name = ""
     panels: Names = Field(default=(), max_length=2)
     overlay: list[OverlayKeys] = Field(default_factory=list)
+    against: AgainstKeys | None = None
     log_x: bool | None = None
     log_y: bool | None = None
     share_y: bool = True

@@ -11,6 +11,7 @@ from efsbp.errors import InputError, unknown
 from pipeline.grid.axes import Axes
 from pipeline.grid.selection import intersection, select, union
 from pipeline.sweep.declarations import (
+    AgainstKeys,
     FigureDeclaration,
     FigureKeys,
     Layer,
@@ -100,9 +101,13 @@ def _figure(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> F
     place = f"figures.{name}"
     keys = validated(FigureKeys, given, place)
     parts = {f"{place}.overlay[{i}]": part for i, part in enumerate(keys.overlay)}
-    stored: dict[str, FigureKeys | OverlayKeys] = {place: keys}
+    stored: dict[str, FigureKeys | OverlayKeys | AgainstKeys] = {place: keys}
     stored |= {key: part for key, part in parts.items() if not part.printed}
+    if keys.against:
+        stored[f"{place}.against"] = keys.against
     chosen = {key: _cube(key, part.cube, cubes) for key, part in stored.items()}
+    if keys.against:
+        _check_trade_off(place, keys, chosen.values())
     with at_key(f"{place}.overlay"):
         whole = union(cube.axes for cube in chosen.values())
     axes = _selected(place, whole, keys.selection)
@@ -114,6 +119,16 @@ def _figure(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> F
     panels = tuple(dimension for dimension in keys.panels if dimension != VARIABLE)
     _check_roles(place, {"x": (keys.x,), "colour": (keys.colour,), "panels": panels}, axes)
     return FigureDeclaration(name, keys, tuple(layers))
+
+
+def _check_trade_off(place: str, keys: FigureKeys, cubes: Collection[Cube]) -> None:
+    if keys.x or keys.colour or keys.panels or any(part.printed for part in keys.overlay):
+        raise InputError(
+            f"{place}.against: it lays the whole figure out. Remove x, colour, panels and printed."
+        )
+    for cube in cubes:
+        if "estimator" not in cube.axes:
+            raise InputError(f"{place}.against: it compares estimators, and {cube.name} has none")
 
 
 def _printed(place: str, keys: OverlayKeys, main: Layer) -> Layer:

@@ -16,7 +16,7 @@ _IN_TOML_TERMS = {
     "list_type": "must be a list",
     "dict_type": "must be a table of keys",
     "model_type": "must be a table of keys",
-    "too_long": "takes at most {max_length} names",
+    "too_long": "takes at most {max_length}",
 }
 
 
@@ -46,8 +46,8 @@ def validated(
     path, context = problem["loc"], problem.get("ctx", {})
     section = "grid" if path and path[0] in inherited else section
     if problem["type"] == "extra_forbidden":
-        for field in path[:-1:2]:  # a table within a list
-            (kind,) = get_args(kind.model_fields[str(field)].annotation)
+        if len(path) > 1:  # in a table that is optional, or one of a list
+            kind = get_args(kind.model_fields[str(path[0])].annotation)[0]
         mistake = unknown("key", str(path[-1]), kind.model_fields)
         raise InputError(f"{_place(section, path[:-1])}: {mistake}")
     if problem["type"] == "missing":

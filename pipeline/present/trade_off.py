@@ -1,0 +1,130 @@
+"""A figure of one quantity against another, in which each estimator is a point."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from efsbp.catalogue import METHODS
+from efsbp.labels import parse_estimator
+from pipeline.analysis.loading import axes_of, by_full_label, load
+from pipeline.analysis.quantities import Quantity, headline, quantity
+from pipeline.grid.axes import Axes
+from pipeline.grid.options import option_axes, options_of
+from pipeline.grid.selection import intersection, union
+from pipeline.grid.values import in_reading_order
+from pipeline.present.chart import Chart, Curve, Panel, legend_notes
+from pipeline.present.layers import OpenLayer, open_layer
+from pipeline.present.palette import COLOURS
+from pipeline.present.roles import typical
+from pipeline.present.thinning import omissions
+from pipeline.present.wording import describe, joined
+from pipeline.sweep.declarations import FigureDeclaration
+from pipeline.sweep.description import Sweep
+
+_MOST_PANELS = 4
+
+ByLabel = tuple[tuple[str, ...], Quantity]
+"""Estimators' full labels, and a quantity along them."""
+
+
+def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
+    """A panel for each quantity, and a colour for each method. The last layer runs along x."""
+    keys, key = declaration.keys, f"figures.{declaration.name}"
+    *above, along = [open_layer(key, layer, sweep, out) for layer in declaration.layers]
+    asked = union(_others(layer.axes) for layer in declaration.layers)
+    shared = asked
+    for layer in declaration.layers:
+        shared = intersection(shared, layer.axes)
+    held = {name: (typical(name, shared[name] or asked[name]),) for name in asked}
+
+    labels, across = next(_quantities(along, held))
+    factor = 100 if across.per_cent else 1
+    x = {e: factor * it for e, it in zip(labels, across.value, strict=True) if np.isfinite(it)}
+    methods: dict[str, list[str]] = {}
+    for label in x:
+        methods.setdefault(label.partition("(")[0], []).append(label)
+    shown = list(methods)[: len(COLOURS)]
+    families = [in_reading_order(methods[method]) for method in shown]
+    heights = [found for layer in above for found in _quantities(layer, held)]
+    panels = [
+        Panel(values.heading, list(_curves(families, x, among, values)), values.per_cent, index)
+        for index, (among, values) in enumerate(heights[:_MOST_PANELS])
+    ]
+    chart = Chart(
+        title=keys.title or above[0].title,
+        subtitle=describe({name: label for name, (label,) in held.items()}),
+        x_label=across.heading,
+        y_label=keys.y_label,
+        x=np.unique([*x.values()]) if len({*x.values()}) > 1 else np.array([0, *x.values(), 1.0]),
+        categories=[],
+        log_x=bool(keys.log_x),
+        log_y=keys.log_y,
+        share_y=True,
+        columns=1,
+        panels=panels or [Panel("", [], per_cent=False)],
+        colours=[METHODS[method].title if method in METHODS else method for method in shown],
+        styles=[""],
+        notes=(),
+        scattered=True,
+    )
+    drawn = {label for family in families for label in family}
+    missed = {label: None for among, _ in heights for label in among if label not in drawn}
+    titles = [parse_estimator(label).title for label in missed]
+    notes = [
+        *legend_notes(chart),
+        *[f"Not drawn, for want of a value along x or of a colour: {joined(titles)}."] * bool(titles),
+        *omissions(asked, held, [values.name for _, values in heights[_MOST_PANELS:]]),
+    ]
+    return replace(chart, notes=notes)
+
+
+def _others(axes: Axes) -> Axes:
+    """The dimensions that are held at one label."""
+    spread = ("estimator", "seed", *option_axes(axes))
+    return {name: labels for name, labels in axes.items() if name not in spread}
+
+
+def _quantities(source: OpenLayer, held: Axes) -> Iterator[ByLabel]:
+    axes = {name: held.get(name, labels) for name, labels in source.layer.axes.items()}
+    cells = by_full_label(load(source.cube, axes)).squeeze(list(_others(axes)), drop=True)
+    for name in source.layer.variables or headline(cells)[:1]:
+        yield axes_of(cells)["estimator"], quantity(cells, name)
+
+
+def _curves(
+    families: Sequence[Sequence[str]], x: Mapping[str, float], among: Sequence[str], y: Quantity
+) -> Iterator[Curve]:
+    for colour, family in enumerate(families):
+        options = _varying_options([label for label in family if label in among])
+        names = list(next(iter(options.values()), ()))
+        # A line would suggest an order, which only a single numeric option gives.
+        ordered = len(names) == 1 and all(type(it[names[0]]) is Fraction for it in options.values())
+        labels = sorted(options, key=lambda e: options[e][names[0]]) if ordered else list(options)
+        if labels:
+            yield Curve(
+                colour,
+                0,
+                np.array([x[label] for label in labels]),
+                y.along([among.index(label) for label in labels]),
+                tags=[_tag(options[label]) for label in labels],
+                joined=ordered,
+            )
+
+
+def _varying_options(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Of each variant of one method, the options in which the variants differ."""
+    options = {label: parse_estimator(label).options for label in labels}
+    names = [n for n in options_of("".join(labels[:1])) if len({o[n] for o in options.values()}) > 1]
+    return {label: {name: options[label][name] for name in names} for label in labels}
+
+
+def _tag(options: Mapping[str, Any]) -> str:
+    """A number needs its name, unless there are several; a word such as a start does not."""
+    numbers = {name: f"{float(it):.3g}" for name, it in options.items() if type(it) is Fraction}
+    if len(options) == len(numbers) == 1:
+        return "=".join(*numbers.items())
+    return ", ".join(numbers.get(name, str(value)) for name, value in options.items())
