@@ -43,23 +43,21 @@ def health(cubes: Cubes, out: Path) -> Health:
         status = load(cube[["status"]], axes, per_seed=True)["status"]
         totals += (counts := status_counts(status))
         rows.append([name, *(f"{counts[code]:,}" for code in _WORDS)])
-        for code in (Status.FAILED, Status.STALE):
-            if counts[code]:
-                lists.append(_listing(name, code, counts[code], status, _errors(out, name, code)))
+        codes = [code for code in (Status.FAILED, Status.STALE) if counts[code]]
+        errors = {tuple(at.values()): text for at, text in failures(out, name)} if codes else {}
+        lists += [_listing(name, code, counts[code], status, errors) for code in codes]
     trouble = ", ".join(f"{totals[code]:,} {_WORDS[code]}" for code in _TROUBLES if totals[code])
     summary = Table("Cells of each cube, counting each seed", ["cube", *_WORDS.values()], rows, 1)
     return Health(trouble, [summary, *lists])
 
 
-def _errors(out: Path, cube: str, code: Status) -> dict[tuple[Any, ...], str]:
-    """Why cells failed. A stale cell has an error if its rerun failed."""
-    return {tuple(cell.values()): text for cell, text in failures(out, cube)}
-
-
 def _listing(
     cube: str, code: Status, count: int, status: xr.DataArray, errors: Mapping[tuple[Any, ...], str]
 ) -> Table:
-    """The first cells of this status, beginning with those that have an error."""
+    """The first cells of this status, beginning with those that have an error.
+
+    A stale cell has one if the run that was to replace it failed.
+    """
     axes = axes_of(status.to_dataset())
     places = {name: {label: i for i, label in enumerate(axes[name])} for name in axes}
     chosen, faulty = status.values == code, np.zeros(status.shape, bool)
@@ -67,7 +65,7 @@ def _listing(
         place = tuple(places[name].get(label) for name, label in zip(axes, labels, strict=True))
         if None not in place:
             faulty[place] = True
-    first = [*np.flatnonzero(chosen & faulty)[:_MOST_LISTED], *np.flatnonzero(chosen & ~faulty)[:_MOST_LISTED]]
+    first = np.concatenate([np.flatnonzero(chosen & it) for it in (faulty, ~faulty)])
     cells = [labels_at(axes, cell) for cell in first[:_MOST_LISTED]]
     rows = [[describe(it), errors.get(tuple(it.values()), "")[:_LONGEST_ERROR]] for it in cells]
     width = 2 if any(error for _, error in rows) else 1

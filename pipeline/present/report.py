@@ -50,7 +50,9 @@ def _figure(
     return {
         "name": name,
         "title": content.title,
-        "description": " ".join([f"{content.y_label or content.title} against {content.x_label}.", *content.notes]),
+        "description": " ".join(
+            [f"{content.y_label or content.title} against {content.x_label}.", *content.notes]
+        ),
         "image": b64encode(image).decode(),
         "open": not declaration.is_default or all(it.is_default for it in sweep.figures.values()),
     }

@@ -76,7 +76,8 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     titles = [parse_estimator(label).title for label in missed]
     notes = [
         *legend_notes(chart),
-        *[f"Not drawn, for want of a value along x or of a colour: {joined(titles)}."] * bool(titles),
+        *[f"Not drawn, for want of a value along x or of a colour: {joined(titles)}."]
+        * bool(titles),
         *omissions(asked, held, [values.name for _, values in heights[_MOST_PANELS:]]),
     ]
     return replace(chart, notes=notes)
@@ -118,7 +119,9 @@ def _curves(
 def _varying_options(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Of each variant of one method, the options in which the variants differ."""
     options = {label: parse_estimator(label).options for label in labels}
-    names = [n for n in options_of("".join(labels[:1])) if len({o[n] for o in options.values()}) > 1]
+    names = [
+        n for n in options_of("".join(labels[:1])) if len({o[n] for o in options.values()}) > 1
+    ]
     return {label: {name: options[label][name] for name in names} for label in labels}
 
 

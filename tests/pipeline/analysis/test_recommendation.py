@@ -6,7 +6,7 @@ from pipeline.analysis.loading import axes_of
 from pipeline.analysis.recommendation import best_answer
 from pipeline.present.advice import Advice
 from pipeline.present.ranking import ranking
-from pipeline.present.verdict import cautions, verdict
+from pipeline.present.verdict import cautions, remarks, verdict
 from pipeline.store.status import Status
 
 SHAPES = (0.1, 0.5, 1.0, 2.0)
@@ -153,3 +153,52 @@ def test_accuracy_is_the_worst_over_the_range_and_advises_in_a_tie(attack, make_
     assert [entry["shape_rmse"] for entry in found] == pytest.approx([0.5, 0.4])
     assert [entry["failure_rate"] for entry in found] == pytest.approx([0.05, 0.04])
     assert "MedQn has the lowest RMSE" in verdict(answer)[2]
+
+
+@pytest.fixture
+def accuracy(make_cube):
+    """An accuracy cube from each estimator's RMSE without and with outliers, and failure rate."""
+
+    def make(law="point", **values):
+        table = np.array(list(values.values()))[:, None, None, :, None]
+        return make_cube(
+            "accuracy",
+            grid(list(values)) | {"contamination": [0.0, 0.05]},
+            settings={"law": law},
+            shape_rmse=table[..., :2, :],
+            shape_rmse_se=0.01,
+            failure_rate=table[..., 2:, :],
+            failure_rate_se=0.001,
+            replicates=1000,
+            valid_replicates=1000,
+        )
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("count", "errors", "beats"),
+    [
+        (0.3, (0.4, 0.5, 0), True),
+        (0.201, (0.4, 0.5, 0), False),
+        (0.3, (0.49, 0.5, 0), False),
+        (0.3, (0.4, 0.61, 0), False),
+        (0.3, (0.4, 0.5, 0.1), False),
+    ],
+)
+def test_to_beat_is_to_be_clearly_better_on_both_at_no_price(
+    attack, accuracy, count, errors, beats
+):
+    counts = attack(medmad=exactly(count), medqn=exactly(0.2))
+    answer = ask(counts, accuracy(medmad=errors), accuracy(medqn=(0.5, 0.6, 0)))
+    assert answer.beaten_by == {"medmad": [], "medqn": ["medmad"] * beats}
+    assert ("Beaten on both breakdown and accuracy: MedQn." in remarks(answer)) == beats
+    assert (ranking(answer).rows[1][-1] == "1") == beats
+
+
+def test_the_price_of_the_first_rank_is_named_and_laws_are_not_mixed(attack, accuracy):
+    counts = attack(medmad=exactly(0.3), medqn=exactly(0.2), medsn=exactly(0.1))
+    errors = accuracy(medmad=(0.9, 1, 0), medqn=(0.5, 0.6, 0))
+    answer = ask(counts, accuracy("scaled", medsn=(0.1, 0.1, 0)), errors)
+    assert "up to 0.900, against 0.500 for MedQn, whose EFSBP is 20.00 %" in remarks(answer)[0]
+    assert answer.rmse("medsn").missing

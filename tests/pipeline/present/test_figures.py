@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import pipeline
-from pipeline.present import chart, drawing
+from pipeline.present import drawing, figures
 
 
 def chart_of(results, name):
-    return chart.build(results.sweep.figures[name], results.sweep, results.out)
+    return figures.build(results.sweep.figures[name], results.sweep, results.out)
 
 
 def lines(axes, **properties):
@@ -94,3 +94,31 @@ def test_any_title_is_drawn_and_the_files_are_reproducible(results):
     files = declared.render("figures", "mine")
     assert (files["png"][1:4], files["pdf"][1:4]) == (b"PNG", b"PDF")
     assert declared.render("figures", "mine") == files
+
+
+def test_a_trade_off_puts_each_estimator_at_its_two_values(computed):
+    results = computed("""
+        [grid]
+        model = "gpd"
+        xi = [0.7, 2]
+        n = 20
+        [cubes]
+        tuned = { study = "exact", estimator = ["medkmad", "pickands"], axes = { k = [2, 10, 30] } }
+        [cubes.range]
+        study = "quotient"
+        estimator = ["medkmad(k=10)", "pickands", "medkmad(k=2)"]
+        [figures.both]
+        cube = "tuned"
+        variable = ["efsbp", "p0"]
+        against = { cube = "range", variable = "quotient" }
+    """)
+    content = chart_of(results, "both")
+    top, _ = drawing.compose(content).axes
+    x = pipeline.query(results.out, "range", xi=0.7)["quotient"].squeeze().values
+    y = 100 * pipeline.query(results.out, "tuned", xi=0.7)["efsbp"].squeeze().values
+    pickands, medkmad = lines(top, markersize=4.5)
+    assert medkmad.get_xydata().tolist() == [[x[0], y[0, 0]], [x[1], y[0, 1]]]
+    assert pickands.get_xydata().tolist() == [[x[2], y[1, 0]]]
+    assert [(tag.get_text(), tag.xy[0]) for tag in top.texts] == [("k=2", x[0]), ("k=10", x[1])]
+    assert content.subtitle == "GPD; ξ = 0.7; n = 20"
+    assert "MedkMAD (k=30)" in content.notes[0]

@@ -52,6 +52,8 @@ def planned(tmp_path):
         ("figures", 'cube = "law"\npanels = ["n", "xi", "model"]', r"panels: takes at most 2"),
         ("figures", 'cube = "law"\noverlay = ["attack"]', r"overlay\[0\]: must be a table"),
         ("figures", 'cube = "law"\noverlay = [{ cub = "a" }]', r"\[0\]: .*Did you mean 'cube'"),
+        ("figures", 'cube = "law"\nagainst = { cub = "a" }', r"against: .*Did you mean 'cube'"),
+        ("figures", 'cube = "law"\nagainst = { cube = "law" }\nx = "n"', r"against: .*Remove x"),
         ("figures", 'cube = "law"\nx = ["n", "xi"]', r"figures.x.x: takes at most 1"),
         (
             "figures",
