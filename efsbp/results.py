@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, InitVar, dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from efsbp.arrays import Floats, Ints, as_floats, finite_number
 from efsbp.batch import Output, Outputs
 from efsbp.definitions import Estimator, Model
-from efsbp.errors import InputError
+from efsbp.errors import InputError, unknown
 from efsbp.estimates import BEYOND_PRECISION, Estimates, Reason
 from efsbp.observations import Observations
 from efsbp.rows import Rows, Units, exceeded_with
@@ -148,12 +148,7 @@ class Fit:
             NaN where the fit is not valid, or the quantile is on the other side of the threshold.
             The rate of exceeding the threshold is taken as known.
         """
-        levels = _numbers("the level of a quantile", p)
-        if not ((levels > 0) & (levels < 1)).all():
-            raise InputError(
-                f"the level of a quantile must lie strictly between 0 and 1, not {p!r}"
-            )
-        tails = 1 - levels if self.tail == "upper" else levels
+        levels, tails = self._levels_and_tails(p)
         return self._passed_with(tails, "quantile", levels, "value")
 
     def return_level(self, period: ArrayLike, per_year: float = 1.0) -> Reals:
@@ -174,6 +169,93 @@ class Fit:
         """
         periods = _numbers("a return period", period)
         return self._passed_with(tail_of(periods, per_year), "period", periods, "return_level")
+
+    @cached_property
+    def covariance(self) -> "Floats | xr.DataArray":
+        """The large-sample covariance of (location if estimated, scale, shape), for this ``n``.
+
+        It comes from the influence function at the fitted law, and takes up the last two
+        dimensions, ``parameter`` and ``other``. It is NaN where the fit is not valid or there is no
+        finite variance; ``note`` then says why. At small n, trust ``interval`` rather than this.
+        """
+        from efsbp import uncertainty
+
+        output = Output(dims={"parameter": self._estimated, "other": self._estimated})
+        function = partial(uncertainty.covariance, self._subject)
+        return self._map(function, {"covariance": output})["covariance"]
+
+    def interval(self, parameter: str = "shape", level: float = 0.95) -> tuple[Reals, Reals]:
+        """A confidence interval for a parameter, if the data follow the model.
+
+        For ``mle`` it is the profile likelihood's. For any other estimator it inverts the
+        estimator's own law, which is simulated from a fixed seed. Either way the same sample
+        always gives the same interval. ``efsbp.guarantee`` allows for outliers too.
+
+        Parameters
+        ----------
+        parameter : {'shape', 'scale', 'location'}
+            The location only where the model estimates it.
+        level : float
+            The probability of covering the true value; at most 0.999.
+
+        Returns
+        -------
+        low, high
+            An end is infinite, or the edge of the model, where the estimate cannot rule out
+            anything on that side. Both are NaN where there is no honest interval: the fit is not
+            valid, nearly all fits to samples from the fitted law are not, or a user's estimator
+            depends on the units of the data.
+
+        Examples
+        --------
+        >>> import efsbp
+        >>> x = -np.log((np.arange(100) + 0.5) / 100)  # an ideal exponential sample
+        >>> np.round(efsbp.fit(x, "gpd", "mle").interval("shape"), 2)
+        array([-0.19,  0.23])
+        """
+        from efsbp import uncertainty
+
+        if parameter == "location" and parameter not in self._estimated:
+            raise InputError(f"model {self.model} takes the location as known; gev3 estimates it")
+        if parameter not in self._estimated:
+            raise unknown("parameter", str(parameter), self._estimated)
+        function = partial(uncertainty.parameter_interval, self._subject, parameter, _level(level))
+        ends = self._map(function, {"low": Output(), "high": Output()})
+        return ends["low"], ends["high"]
+
+    def quantile_interval(self, p: ArrayLike, level: float = 0.95) -> tuple[Reals, Reals]:
+        """A confidence interval for ``quantile(p)``, made like that of ``interval``.
+
+        Parameters
+        ----------
+        p : float or sequence of float
+            As in ``quantile``. For a return level it is 1 − 1 / (period · values a year).
+        level : float
+            The probability of covering the true quantile; at most 0.999.
+
+        Returns
+        -------
+        low, high
+            As in ``interval``. The rate of exceeding a threshold is taken as known.
+        """
+        from efsbp import uncertainty
+
+        levels, tails = self._levels_and_tails(p)
+        output = Output(dims={"quantile": levels.tolist()} if levels.ndim else {})
+        function = partial(uncertainty.quantile_interval, self._subject, tails, _level(level))
+        ends = self._map(function, {"low": output, "high": output})
+        return ends["low"], ends["high"]
+
+    @cached_property
+    def note(self) -> Words:
+        """What to know of a valid fit, in words; as a rule empty.
+
+        It says where a one-step estimator could not take its whole step, and why there is no
+        ``covariance``, or no ``interval`` for a user's estimator.
+        """
+        from efsbp import uncertainty
+
+        return self._map(partial(uncertainty.note, self._subject), {"note": Output("")})["note"]
 
     @property
     def contradicted_by(self) -> Counts:
@@ -226,6 +308,22 @@ class Fit:
     def _estimates(self) -> tuple[Reals, Reals, Reals, Counts]:
         return self._basis.shift, self.scale, self.shape, self._reason
 
+    @property
+    def _subject(self) -> tuple[Model, Estimator, float]:
+        return self._basis.model, self._basis.estimator, self._basis.near
+
+    @property
+    def _estimated(self) -> tuple[str, ...]:
+        return ("location", "scale", "shape")[not self._basis.model.estimates_location :]
+
+    def _levels_and_tails(self, p: ArrayLike) -> tuple[Floats, Floats]:
+        levels = _numbers("the level of a quantile", p)
+        if not ((levels > 0) & (levels < 1)).all():
+            raise InputError(
+                f"the level of a quantile must lie strictly between 0 and 1, not {p!r}"
+            )
+        return levels, np.asarray(1 - levels if self.tail == "upper" else levels)
+
     def _map(
         self, function: Callable[[Rows, Estimates], Mapping[str, Any]], outputs: Outputs
     ) -> dict[str, Any]:
@@ -248,6 +346,12 @@ def tail_of(period: ArrayLike, per_year: float) -> Floats:
             f"{1 / per_year:g} (in years), not {period!r}"
         )
     return 1 / values
+
+
+def _level(level: float) -> float:
+    if not finite_number("`level`", level, 0) <= 0.999:
+        raise InputError(f"`level` must be a probability of at most 0.999, not {level!r}")
+    return float(level)
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:

@@ -12,19 +12,11 @@ from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Estimator, Model
 from efsbp.errors import NotApplicableError
 from efsbp.estimates import Estimates
-from efsbp.influence.function import InfluenceFunction
+from efsbp.influence.function import influence_at
 from efsbp.lattice import Lattice
 from efsbp.parameters import shape_slope
 
 _STEPS = (1 / 32, 1 / 256, 1 / 2048)
-
-
-def influence_at(model: Model, estimator: Estimator, xi: float) -> InfluenceFunction:
-    """The estimator's influence function at the model's law with this shape."""
-    if "influence" not in estimator.parts:
-        raise NotApplicableError(f"the influence function of {estimator.label} is not known")
-    model.family.require_representable(xi)
-    return estimator.influence.influence(model, estimator, xi)
 
 
 def _direct(model: Model, estimator: Estimator, t: float) -> Floats:

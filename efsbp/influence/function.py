@@ -61,6 +61,14 @@ class InfluenceFunction:
         return float(np.sqrt(np.nanmax(np.square(values).sum(axis=0))))
 
 
+def influence_at(model: Model, estimator: Estimator, xi: float) -> InfluenceFunction:
+    """The estimator's influence function at the model's law with this shape."""
+    if "influence" not in estimator.parts:
+        raise NotApplicableError(f"the influence function of {estimator.label} is not known")
+    model.family.require_representable(xi)
+    return estimator.influence.influence(model, estimator, xi)
+
+
 def from_equations(
     model: Model, xi: float, equations: Curves, breaks: ArrayLike, unbounded: bool = False
 ) -> InfluenceFunction:

@@ -4,7 +4,7 @@ import numpy as np
 
 from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
-from efsbp.influence.function import InfluenceFunction
+from efsbp.influence.function import InfluenceFunction, influence_at
 from efsbp.influence.optimal import optimal, step_share
 
 
@@ -12,11 +12,11 @@ def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunctio
     start, shapes = estimator.start(model), np.array([xi])
     share = step_share(model, shapes)[0]
     if share == 0:
-        return start.influence.influence(model, start, xi)
+        return influence_at(model, start, xi)
     psi = optimal(model, estimator, shapes)
     if share == 1:
         return InfluenceFunction(model, xi, lambda x: psi(x[None])[:, 0])
-    rest = start.influence.influence(model, start, xi)
+    rest = influence_at(model, start, xi)
 
     def at(x: Floats) -> Floats:
         return share * psi(x[None])[:, 0] + (1 - share) * rest.at(x)

@@ -1,0 +1,1 @@
+"""Confidence intervals for a parameter or a quantile."""

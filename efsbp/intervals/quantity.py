@@ -1,0 +1,42 @@
+"""What an interval is for: a parameter, or a quantile."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from efsbp.arrays import Floats
+from efsbp.estimates import Estimates
+from efsbp.families.base import Family
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The "location", "scale" or "shape", or the "quantile" with −log P(X > it) = ``rarity``.
+
+    Intervals are found for samples standardised by their own estimate, and in a *coordinate* of
+    the quantity that runs over the whole line and in which a heavy tail is tame.
+    """
+
+    name: str
+    rarity: float = 0.0
+
+    def coordinate(self, family: Family, location: Floats, log_scale: Floats, xi: Floats) -> Floats:
+        if self.name == "shape":
+            return family.from_shape(xi)
+        if self.name != "quantile":
+            return log_scale if self.name == "scale" else location
+        value = location + np.exp(log_scale) * family.from_exponential(self.rarity, xi)
+        return np.log(value) if family.support_min == 0 else np.arcsinh(value)
+
+    def at_estimate(self, family: Family, xi: Floats) -> Floats:
+        return self.coordinate(family, np.zeros_like(xi), np.zeros_like(xi), xi)
+
+    def in_units(self, family: Family, coordinate: Floats, estimates: Estimates) -> Floats:
+        """The value with this coordinate, in the units of the samples behind ``estimates``."""
+        if self.name == "shape":
+            return family.to_shape(coordinate)
+        if self.name == "scale":
+            return estimates.scale * np.exp(coordinate)
+        if self.name == "quantile":
+            coordinate = np.exp(coordinate) if family.support_min == 0 else np.sinh(coordinate)
+        return estimates.location + estimates.scale * coordinate

@@ -1,0 +1,84 @@
+"""The work behind a fit's ``covariance``, ``interval``, ``quantile_interval`` and ``note``.
+
+Each function takes samples of one size with their estimates, and answers in the data's units.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from efsbp.arrays import Floats
+from efsbp.definitions import Estimator, Model
+from efsbp.estimates import Estimates
+from efsbp.influence.covariance import covariances
+from efsbp.influence.optimal import step_share
+from efsbp.intervals.choice import equivariant, intervals
+from efsbp.intervals.quantity import Quantity
+from efsbp.rows import Rows
+
+Subject = tuple[Model, Estimator, float]
+"""The model, the estimator, and the shape that picks the branch of its quotient."""
+
+
+def covariance(subject: Subject, rows: Rows, estimates: Estimates) -> dict[str, Floats]:
+    model, estimator, _ = subject
+    result = covariances(estimates, rows.values.shape[1], model, estimator)
+    if model.estimates_location:
+        result[:, 0] *= rows.sign
+        result[:, :, 0] *= rows.sign
+    return {"covariance": result}
+
+
+def parameter_interval(
+    subject: Subject, name: str, level: float, rows: Rows, estimates: Estimates
+) -> dict[str, Floats]:
+    low, high = intervals(rows.values, estimates, *subject, Quantity(name), level)
+    if name == "location":
+        low, high = rows.range_to_data(low, high)
+    return {"low": low, "high": high}
+
+
+def quantile_interval(
+    subject: Subject, tails: Floats, level: float, rows: Rows, estimates: Estimates
+) -> dict[str, Floats]:
+    """For the values that all the data pass with the probabilities ``tails``."""
+    ends = np.full((2, len(rows.values), tails.size), np.nan)
+    for column, tail in enumerate(tails.flat):
+        rarities = -np.log(rows.given_fitted(tail))
+        for rarity in np.unique(rarities[np.isfinite(rarities)]):
+            same, quantity = rarities == rarity, Quantity("quantile", float(rarity))
+            ends[:, same, column] = intervals(
+                rows.values[same], estimates[same], *subject, quantity, level
+            )
+    low, high = rows.range_to_data(*ends.reshape(2, -1, *tails.shape))
+    return {"low": low, "high": high}
+
+
+def _about_the_step(subject: Subject, samples: Floats) -> dict[str, np.ndarray]:
+    model, estimator, near = subject
+    start = estimator.start(model).estimate(samples, model, near).shape
+    share, (low, high) = step_share(model, start), model.family.step_span
+    irregular = start < model.family.information_min + 0.5
+    edges = {
+        f"{model.family.information_min:g}, where the Fisher information ends": irregular,
+        f"an end of the range {low:g} to {high:g}, within which steps are taken": ~irregular,
+    }
+    remarks = {}
+    for edge, there in edges.items():
+        remarks[f"no step was taken: the start's shape is beyond {edge}"] = there & (share == 0)
+        remarks[f"the step was shortened: the start's shape is near {edge}"] = there & (share < 1)
+    return remarks
+
+
+def note(subject: Subject, rows: Rows, estimates: Estimates) -> dict[str, Any]:
+    """The first remark that applies to each valid estimate."""
+    model, estimator, _ = subject
+    remarks = _about_the_step(subject, rows.values) if "radius" in estimator.options else {}
+    if not estimator.built_in:
+        remark = "there is no interval: the estimate depends on the units of the data"
+        remarks[remark] = ~equivariant(rows.values, estimates, *subject)
+    why = "at this shape the variance is infinite, or does not fall like 1/n"
+    why = why if "influence" in estimator.parts else "the influence function is not known"
+    unknown = np.isnan(covariances(estimates, 1, model, estimator)[:, 0, 0])
+    remarks[f"there is no covariance: {why}"] = unknown
+    return {"note": np.where(estimates.valid, np.select([*remarks.values()], [*remarks], ""), "")}
