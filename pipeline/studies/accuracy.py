@@ -15,12 +15,17 @@ from efsbp.contamination import contaminate
 from efsbp.errors import NotApplicableError
 from efsbp.labels import parse_model
 from pipeline.studies.definition import Cell
+from pipeline.studies.rare_samples import RareErrors, rare_counts
+from pipeline.studies.reliability import is_dominated
 from pipeline.studies.replicates import blocks_for, samples_of, stream_of
 from pipeline.studies.settings import AccuracySettings
 from pipeline.studies.subjects import subjects
 
 _SAMPLE_LABELS = ("model", "xi", "n", "contamination", "seed")
 _Z = 1.959964
+_RARE_ROWS = 25
+_ABOUT_DOUBLE = 1.34
+"""An error this many times the target makes the replicates about double."""
 
 
 @lru_cache(maxsize=1)
@@ -42,10 +47,33 @@ def compute_block(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
     return np.stack([fit.shape - cell["xi"], np.log(fit.scale)])
 
 
+@lru_cache(maxsize=1024)
+def _rare_errors(labels: tuple[tuple[str, object], ...], settings: AccuracySettings) -> RareErrors:
+    cell: Cell = dict(labels)
+    model, estimator = subjects(cell)
+    counts, probability = rare_counts(cell["n"], cell["contamination"])
+    ordered, stream = samples_of(cell, settings, 0)[:_RARE_ROWS], stream_of(cell, settings, 0)
+    with np.errstate(over="ignore"):
+        clean, wild = (
+            contaminate(ordered, stream, p, settings.law, settings.law_size) for p in (0, 1)
+        )
+    altered = (np.where(np.arange(cell["n"]) < count, wild, clean) for count in counts)
+    shapes = [estimator.estimate(samples, model, cell["xi"]).shape for samples in altered]
+    return RareErrors(probability, np.array(shapes) - cell["xi"])
+
+
 def blocks_wanted(cell: Cell, settings: AccuracySettings, partials: Sequence[Floats]) -> int:
-    error = np.nan
-    if partials and settings.target_se is not None:
-        error = summarise(cell, settings, partials).get("shape_rmse_se", np.nan)
+    if not partials or settings.target_se is None:
+        return blocks_for(cell, settings, len(partials), np.nan)
+    found = summarise(cell, settings, partials)
+    rmse, error = (found.get(name, np.nan) for name in ("shape_rmse", "shape_rmse_se"))
+    if error <= settings.target_se:
+        doubtful = is_dominated(rmse, error, found["valid_replicates"])
+        if not doubtful and cell["contamination"] > 0:
+            rare = _rare_errors(tuple(cell.items()), settings)
+            doubtful = rare.hidden(rmse, found["replicates"]) > error / 2
+        if doubtful:
+            error = _ABOUT_DOUBLE * settings.target_se
     return blocks_for(cell, settings, len(partials), error)
 
 

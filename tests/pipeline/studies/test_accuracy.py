@@ -10,6 +10,7 @@ from efsbp.errors import NotApplicableError
 from efsbp.sampling import Stream
 from pipeline.studies import accuracy
 from pipeline.studies.catalogue import STUDIES
+from pipeline.studies.reliability import is_dominated
 from pipeline.studies.replicates import samples_of
 from pipeline.studies.settings import AccuracySettings
 
@@ -76,6 +77,33 @@ def test_target_se_adds_replicates_until_it_is_met_or_capped():
     assert met["replicates"] > 250
     assert met["shape_rmse_se"] <= 0.003
     assert run({"replicates": 100, "target_se": 1e-9, "max_replicates": 700})["replicates"] == 700
+
+
+def test_target_se_waits_for_the_rare_samples_that_carry_the_rmse():
+    """One sample in 700 has its upper quartile among the outliers, and an error of about 17."""
+    cell = {"estimator": "pickands", "xi": 0.7, "n": 40, "contamination": 0.1}
+    truth = run({"replicates": 200_000}, **cell, seed=99)["shape_rmse"]
+    runs = [run({"replicates": 250, "target_se": 0.1}, **cell, seed=seed) for seed in range(40)]
+    rmse, se = (np.array([it[name] for it in runs]) for name in ("shape_rmse", "shape_rmse_se"))
+    assert rmse.mean() == pytest.approx(truth, rel=0.03)
+    assert np.mean(np.abs(rmse - truth) < 1.96 * se) >= 0.85
+
+
+@pytest.mark.parametrize("contamination", [0, 0.01])
+def test_target_se_stops_at_once_where_errors_are_tame(contamination):
+    settings = {"replicates": 500, "target_se": 0.1}
+    assert (
+        run(settings, estimator="medkmad", n=200, contamination=contamination)["replicates"] == 500
+    )
+
+
+def test_an_rmse_that_rests_on_few_replicates_is_told_from_its_stored_values():
+    errors = np.random.default_rng(0).normal(size=(3, 500))
+    errors[1, 0], errors[2, :100] = 30, 30
+    rmse = np.sqrt((errors**2).mean(axis=1))
+    se = (errors**2).std(axis=1, ddof=1) / np.sqrt(500) / (2 * rmse)
+    assert is_dominated(rmse, se, 500).tolist() == [False, True, False]
+    assert not is_dominated(np.nan, np.nan, 0.0)
 
 
 def test_estimators_see_the_same_contaminated_samples_in_random_order(own):
