@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: run test lint bench
+.PHONY: run test lint seal test-oldest bench
 
 run: $(READY)
 	$(BIN)/efsbp run paper
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+seal: $(READY)
+	$(BIN)/python -m tests.pipeline.identity.sealing
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet -e ".[bench]"

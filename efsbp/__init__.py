@@ -5,6 +5,7 @@ package does not wait for Numba and SciPy.
 """
 
 from importlib import import_module
+from time import time
 from typing import TYPE_CHECKING, Any
 
 from efsbp.errors import InputError
@@ -35,6 +36,9 @@ __all__ = [
     "qn",
     "sn",
 ]
+
+_LOADED_AT = time()
+"""A module whose file has changed since then may have been loaded in its older form."""
 
 _HOMES = {
     "Breakdown": "results",

@@ -3,19 +3,22 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from efsbp.errors import InputError
+from pipeline.execution.progress import listed
 from pipeline.grid.axes import AXES
 from pipeline.grid.ranges import MAX_CELLS
 from pipeline.grid.values import kind_of
-from pipeline.identity.fingerprints import CODE_BITS, fingerprint
+from pipeline.identity.fingerprints import CODE_BITS
+from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Sources
+from pipeline.identity.table import Identities
 from pipeline.store.cube import StoredCube
 from pipeline.store.folder import Folder
 from pipeline.store.layout import Axes, Indices, Region, in_work_order, positions, shape_of, union
@@ -26,12 +29,19 @@ from pipeline.studies.definition import Variable
 from pipeline.studies.user_definition import user_study
 from pipeline.sweep.description import Cube
 
+SETTINGS_MASK = np.uint64(2**64 - 2**CODE_BITS)
+"""A forced run first clears the other bits of fingerprints, so that no later run trusts them."""
+FORCING = "forcing"
+"""An attribute that a cube has while they are being cleared."""
+
 
 @dataclass(frozen=True)
 class CubePlan:
     """Cells are flat indices into ``axes``, which hold the stored labels and the asked ones.
 
-    ``outdated`` cells are to be flagged stale, and ``revived`` ones are current again. ``digest``
+    ``held`` marks the cells that have a result. Of those, ``outdated`` ones are to be flagged
+    stale, ``forced`` ones among them, and ``revived`` ones are current again. ``changes`` counts
+    the results to be replaced, by what has changed. ``inputs`` has each input's digest. ``digest``
     stands for the asked cells as they are stored, and is None if any is about to change.
     """
 
@@ -41,7 +51,12 @@ class CubePlan:
     fingerprints: NDArray[np.uint64]
     todo: Indices
     reasons: dict[str, int]
+    changes: dict[str, int]
+    inputs: dict[Path, str]
+    held: NDArray[np.bool_]
     outdated: Indices
+    forced: Indices
+    force: bool
     revived: Indices
     damaged: list[Region]
     reused: int
@@ -50,7 +65,7 @@ class CubePlan:
 
     @property
     def attributes(self) -> dict[str, str]:
-        return _attributes(self.cube)
+        return _attributes(self.cube, self.inputs)
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -65,7 +80,7 @@ class CubePlan:
 
     def pending_cell(self, labels: Mapping[str, Any], fingerprint: int) -> int | None:
         """The cell with these labels, if it is to be computed and to get this fingerprint."""
-        if "forced" in self.reasons or any(labels.get(it) not in self.axes[it] for it in self.axes):
+        if any(labels.get(it) not in self.axes[it] for it in self.axes):
             return None
         place = positions({name: (labels[name],) for name in self.axes}, self.axes)
         cell = np.ravel_multi_index(place, shape_of(self.axes))
@@ -91,7 +106,9 @@ def plan_cube(
             f"cubes.{cube.name}: with the labels already stored, the cube would have "
             f"{prod(shape):,} cells, past the limit of {MAX_CELLS:,}. Give it a new name."
         )
-    wanted = fingerprint_table(cube, axes, sources)
+    inputs = _inputs(cube, stored)
+    identities = Identities(cube, axes, sources, list(inputs.values()))
+    wanted, force = identities.fingerprints, force and compute
     status, held = np.zeros(shape, np.int8), np.zeros(shape, np.uint64)
     asked, damaged = np.zeros(shape, bool), np.zeros(shape, bool)
     asked[np.ix_(*positions(cube.axes, axes))] = True
@@ -103,22 +120,30 @@ def plan_cube(
         status[old], held[old], damaged[old] = found.status, found.fingerprint, hit
 
     known, flagged = has_result(status), status == Status.STALE.value
-    stale = known & (held != wanted)
-    todo = asked & compute & (force | ~known | (stale & (not keep_stale)))
-    other_settings = held >> np.uint64(CODE_BITS) != wanted >> np.uint64(CODE_BITS)
+    forced = asked & known & (force or (stored is not None and FORCING in stored.attributes))
+    changed = known & (held != wanted)
+    stale = changed | forced
+    todo = asked & compute & (~known | (stale & (not keep_stale)))
+    other_settings = changed & (held & SETTINGS_MASK != wanted & SETTINGS_MASK)
+    other_code = changed & ~other_settings & (held & ~SETTINGS_MASK != 0)
+    attributes = _attributes(cube, inputs)
+    cause, difference = _difference(stored.attributes if stored else attributes, attributes)
     causes = {
         "new": (status == Status.NOT_RUN.value) & ~damaged,
         "damaged": damaged,
         "failed before": status == Status.FAILED.value,
-        "settings changed": stale & other_settings,
-        "code changed": stale & ~other_settings,
-        "forced": known & ~stale,
+        cause: other_settings,
+        "code changed": other_code,
+        "forced": stale & ~other_settings & ~other_code,
     }
     counts = {cause: int((cells & todo).sum()) for cause, cells in causes.items()}
+    changes = {
+        cause + difference: counts[cause],
+        **identities.changes(held, other_code & todo),
+        "forced" if force else "forced by an earlier run": counts["forced"],
+    }
     outdated, revived = stale & ~flagged, flagged & ~stale
-    settled = (
-        stored and stored.axes == axes and _attributes(cube).items() <= stored.attributes.items()
-    )
+    settled = stored and stored.axes == axes and attributes.items() <= stored.attributes.items()
     changing = (todo | asked & (outdated | revived | damaged)).any()
     return CubePlan(
         cube,
@@ -127,7 +152,12 @@ def plan_cube(
         wanted,
         todo=in_work_order(todo, list(axes)),
         reasons={cause: count for cause, count in counts.items() if count},
+        changes={change: count for change, count in changes.items() if count},
+        inputs=inputs,
+        held=known.ravel(),
         outdated=np.flatnonzero(outdated),
+        forced=np.flatnonzero(forced),
+        force=force,
         revived=np.flatnonzero(revived),
         damaged=found.damaged if found else [],
         reused=int((asked & known & ~todo).sum()),
@@ -136,23 +166,24 @@ def plan_cube(
     )
 
 
-def fingerprint_table(cube: Cube, axes: Axes, sources: Sources) -> NDArray[np.uint64]:
-    """The fingerprints, which vary with model and estimator alone, shaped to broadcast."""
-    varying = [name for name in axes if name in ("model", *cube.estimator_axes)]
+def _inputs(cube: Cube, stored: StoredCube | None) -> dict[Path, str]:
+    """A cube that is known from the store alone is taken to have the inputs that it had."""
+    if stored and not any(cube.axes.values()):
+        named = enumerate(json.loads(stored.attributes.get("inputs", "[]")))
+        return {Path(str(index), name): digest for index, (name, digest) in named}
+    return {path: input_digest(path) for path in sorted(cube.inputs, key=lambda it: (it.name, it))}
 
-    def of(labels: Mapping[str, Any]) -> int:
-        try:
-            return fingerprint(cube, labels.get("model"), cube.estimator_of(labels), sources)
-        except InputError:
-            if all(labels[name] in cube.axes[name] for name in varying):
-                raise
-            # A stored label whose code is gone: nothing can vouch for its cells any more.
-            return 0
 
-    rows = product(*(axes[name] for name in varying))
-    table = [of(dict(zip(varying, row, strict=True))) for row in rows]
-    shape = [len(axes[name]) if name in varying else 1 for name in axes]
-    return np.array(table, np.uint64).reshape(shape)
+def _difference(was: Mapping[str, Any], now: Mapping[str, str]) -> tuple[str, str]:
+    """The cause that these attributes of a cube point to, and the details."""
+    old, new = (json.loads(it.get("settings", "{}")) for it in (was, now))
+    keys = [
+        f"{key} was {old[key]}, is {new[key]}" for key in new if old.get(key, new[key]) != new[key]
+    ]
+    before, after = ({*map(tuple, json.loads(it.get("inputs", "[]")))} for it in (was, now))
+    files = sorted({name for name, _ in before ^ after})
+    cause = "input changed" if files and not keys else "settings changed"
+    return cause, f" ({listed(keys + files, '; ')})" if keys or files else ""
 
 
 def as_stored(stored: StoredCube) -> Cube | None:
@@ -173,14 +204,16 @@ def outdated_since(stored: StoredCube) -> int:
     """
     if stored.attributes.get("study") not in STUDIES or not (cube := as_stored(stored)):
         return 0
-    wanted = fingerprint_table(cube, stored.axes, Sources())
+    inputs = list(_inputs(cube, stored).values())
+    wanted = Identities(cube, stored.axes, Sources(), inputs).fingerprints
     ok = stored.read("status") == Status.OK.value
     return int((ok & (wanted != 0) & (stored.read("fingerprint") != wanted)).sum())
 
 
-def _attributes(cube: Cube) -> dict[str, str]:
+def _attributes(cube: Cube, inputs: Mapping[Path, str]) -> dict[str, str]:
     settings = json.dumps(cube.settings.model_dump(), sort_keys=True, default=str)
-    return {"study": cube.study.name, "settings": settings}
+    files = json.dumps([(path.name, digest) for path, digest in inputs.items()])
+    return {"study": cube.study.name, "settings": settings} | ({"inputs": files} if inputs else {})
 
 
 def _comparable(stored: StoredCube | None, cube: Cube, *, replace: bool) -> StoredCube | None:
@@ -196,7 +229,7 @@ def _comparable(stored: StoredCube | None, cube: Cube, *, replace: bool) -> Stor
     raise InputError(
         f"cubes.{cube.name}: the store holds this cube as the study {was} over {held}, not {now} "
         f"over {asked}. Give the new cube another name, or discard the old one with "
-        f"--force --stage {cube.name}."
+        f"`force=True` `stages=[{cube.name!r}]`."
     )
 
 

@@ -1,26 +1,24 @@
 """One run of a sweep: plan, bring the store into shape, compute what is missing, and present it."""
 
 import os
-import platform
-from collections.abc import Collection, Iterable, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from efsbp.errors import InputError, unknown
 from pipeline.execution.choice import Opener, choose_cluster
 from pipeline.execution.local import MAX_WORKERS
 from pipeline.execution.progress import counted, meter, say
-from pipeline.execution.signals import uninterrupted
+from pipeline.execution.run_log import warn_of_unwatched
 from pipeline.identity.fingerprints import require_user_code
 from pipeline.identity.sources import Sources
-from pipeline.planning import CubePlan, as_stored, plan_cube
+from pipeline.planning import CubePlan, plan_cube
+from pipeline.preparing import prepare_store
 from pipeline.present import outputs
 from pipeline.present.ledger import Ledger
 from pipeline.store.cube import StoredCube
-from pipeline.store.files import writing_to
 from pipeline.store.folder import Folder
 from pipeline.store.survey import survey
 from pipeline.sweep.description import OUTPUT_STAGES, Sweep
@@ -29,8 +27,6 @@ from pipeline.sweep.parsing import load_sweep
 
 if TYPE_CHECKING:
     from distributed import Client
-
-_PACKAGES = ("efsbp", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
 
 
 @dataclass
@@ -52,7 +48,7 @@ class Summary:
 
 
 def run(
-    sweep: str | os.PathLike[str],
+    sweep: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     *,
@@ -65,21 +61,52 @@ def run(
     keep_stale: bool = False,
     dashboard: bool = False,
 ) -> Summary:
-    """Bring the folder ``out`` up to date with a sweep file, or a bundled sweep by name.
+    """Bring a folder of results up to date with a sweep, as ``efsbp run`` does.
 
-    The options are those of ``efsbp run``. ``client`` is the caller's own, and is left open. Bad
-    input raises ``efsbp.InputError``; a cell that fails is counted in the summary instead.
+    Parameters
+    ----------
+    sweep
+        A sweep file, the name of a bundled sweep, or a dict with the keys of a sweep file.
+    out
+        The folder. For a file it is ``results/NAME`` by default.
+    client, workers, scheduler, cluster
+        At most one of: your own Dask client, which is left open; a number of local workers; a
+        scheduler's address or file; a cluster file. By default each core gets a local worker.
+    stages
+        Only these cubes, or "tables", "figures" or "report".
+    dry_run
+        Say what would run and why, and write nothing.
+    force
+        Run the stages again even where they are up to date.
+    keep_stale
+        Keep outdated cells, flagged stale, instead of computing them again.
+    dashboard
+        Print the link to Dask's dashboard.
+
+    Returns
+    -------
+    Summary
+        The counts of cells. One that fails is counted there, and raises nothing.
+
+    Raises
+    ------
+    efsbp.InputError
+        For bad input.
+    pipeline.ClusterError
+        If the scheduler is lost, or no worker can go on. The finished cells are stored.
     """
     described = load_sweep(sweep)
+    if out is None and isinstance(sweep, Mapping):
+        raise InputError("a sweep given as a dict has no name for its folder. Give `out`.")
     chosen = _chosen_stages(described, stages)
     sources = Sources(described.folder)
-    with at_key(os.fspath(sweep)):
-        due = [output for output in outputs.plan(described) if output.stage in chosen]
+    due = [output for output in outputs.plan(described) if output.stage in chosen]
+    with nullcontext() if isinstance(sweep, Mapping) else at_key(os.fspath(sweep)):
         for cube in described.cubes.values():
             with at_key(f"cubes.{cube.name}"):
                 require_user_code(cube, sources)
     if force and keep_stale:
-        raise InputError("--force computes every cell again, so --keep-stale has none to keep")
+        raise InputError("`force` computes every cell again, so `keep_stale` has none to keep")
     file = None if cluster is None else Path(cluster)
     open_pool = choose_cluster(client, workers, scheduler, file, dashboard)
     folder = Folder(Path("results", described.name) if out is None else out)
@@ -94,12 +121,13 @@ def run(
             )
             for name, cube in described.cubes.items()
         ]
-        summary = _forecast(folder, plans, chosen)
+        summary = _forecast(folder, plans, chosen, dry_run)
         if not dry_run:
             read = {name for output in due for name in output.cubes}
-            _prepare_store(folder, described, sources, plans, needed=chosen | read)
+            prepare_store(folder, described, sources, plans, needed=chosen | read)
             summary.failed = _compute(folder, plans, sources, open_pool, dashboard)
             summary.computed -= summary.failed
+        warn_of_unwatched(folder, described.cubes.values())
         ledger = Ledger(folder, described, sources, _digests(folder, plans, due, dry_run))
         _present(ledger, due, summary, force=force, dry_run=dry_run)
     summary.stages = {
@@ -118,7 +146,9 @@ def _chosen_stages(sweep: Sweep, stages: Iterable[str] | None) -> set[str]:
     return {known[stage.casefold()] for stage in given}
 
 
-def _forecast(folder: Folder, plans: Sequence[CubePlan], chosen: Collection[str]) -> Summary:
+def _forecast(
+    folder: Folder, plans: Sequence[CubePlan], chosen: Collection[str], dry_run: bool
+) -> Summary:
     summary = Summary(folder.path)
     for plan in plans:
         if plan.cube.name in chosen:
@@ -127,63 +157,12 @@ def _forecast(folder: Folder, plans: Sequence[CubePlan], chosen: Collection[str]
             summary.stale += plan.stale
         if plan.reasons:
             summary.why[plan.cube.name] = plan.reasons
+        for change, count in plan.changes.items():
+            verb = "would replace" if dry_run else "replacing"
+            say(f"{plan.cube.name}: {verb} {counted(count, 'stored cell')}: {change}.")
         if plan.stale:
             say(f"{plan.cube.name}: keeping {counted(plan.stale, 'stale cell')}, flagged as such.")
     return summary
-
-
-def _prepare_store(
-    folder: Folder,
-    sweep: Sweep,
-    sources: Sources,
-    plans: Sequence[CubePlan],
-    needed: Collection[str],
-) -> None:
-    about: dict[str, object] = {"title": sweep.title, "sweep": sweep.text}
-    if folder.attributes() is None or any(len(plan.todo) for plan in plans):
-        about["versions"] = {"python": platform.python_version()} | _versions()
-    with writing_to(folder.path):
-        folder.publish(about)
-        for plan in [*plans, *_leftover_plans(folder, sweep, sources)]:
-            if plan.stored or plan.cube.name in needed:
-                with uninterrupted():
-                    _prepare_cube(folder, plan)
-        folder.publish()
-
-
-def _leftover_plans(folder: Folder, sweep: Sweep, sources: Sources) -> list[CubePlan]:
-    """Cubes that the sweep no longer has can still be read, so they too are flagged when stale."""
-    plans = []
-    for name in set(folder.cube_names()) - sweep.cubes.keys():
-        with suppress(InputError):
-            if cube := as_stored(StoredCube(folder.store / name)):
-                plans.append(plan_cube(cube, folder, sources, compute=False))
-    return plans
-
-
-def _prepare_cube(folder: Folder, plan: CubePlan) -> None:
-    name, stored, variables = plan.cube.name, plan.stored, plan.variables
-    if stored and plan.damaged:
-        shelter = folder.set_aside(stored, plan.damaged)
-        say(
-            f"{name}: found {counted(len(plan.damaged), 'damaged chunk')}. The files were moved "
-            f"to {shelter}, and their cells count as not run."
-        )
-    if not stored or stored.axes != plan.axes or len(stored.names) != len(variables):
-        # The old description stays until the cells that it no longer fits are flagged.
-        attributes = stored.attributes if stored else plan.attributes
-        stored = folder.rebuild(name, plan.axes, variables, attributes, stored)
-    stored.flag_stale(plan.outdated)
-    stored.describe(plan.attributes, variables)
-    stored.revive(plan.revived)
-
-
-def _versions() -> dict[str, str]:
-    found = {}
-    for package in _PACKAGES:
-        with suppress(PackageNotFoundError):
-            found[package] = version(package)
-    return found
 
 
 def _compute(
@@ -206,6 +185,8 @@ def _compute(
         Dispatcher(pool, plans, sources, recorder).run(show)
     for name, (count, example) in recorder.failures.items():
         say(f"{name}: {counted(count, 'cell')} failed, for example with: {example}")
+    if recorder.kept:
+        say(f"The old results of {counted(recorder.kept, 'failed cell')} are kept, flagged stale.")
     return sum(count for count, _ in recorder.failures.values())
 
 

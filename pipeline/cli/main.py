@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import efsbp
 from efsbp.errors import InputError
 from pipeline.cli import fit, init, listing, query, recommend, run, status
 from pipeline.cli.console import spell_out_missing_letters
@@ -28,9 +29,7 @@ app.command("list")(naming_flags(listing.command))
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"efsbp {version('efsbp')}")
+        print(f"efsbp {efsbp.__version__}")
         raise typer.Exit
 
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field, replace
 from math import ceil, inf, prod
 
 import numpy as np
+from numpy.typing import NDArray
 
-from efsbp.errors import InputError
+from pipeline.execution.errors import ClusterError
 from pipeline.execution.protocol import Reply
 from pipeline.store.layout import Axes, Indices, shape_of
-from pipeline.store.status import Status
 
 _SHORTEST, _USUAL, _LONGEST = 0.25, 1.0, 5.0
 """The seconds of work in a task: far above Dask's cost for it, and little to lose."""
@@ -98,7 +98,7 @@ class Task:
     resumed: bool = False
 
     @property
-    def watched(self) -> bool:
+    def suspect(self) -> bool:
         return self.losses > 0
 
 
@@ -171,7 +171,7 @@ class Agenda:
         return Task(lane, lane.take(size))
 
     def finish(self, task: Task, reply: Reply) -> None:
-        lane, settled = task.lane, reply.status != Status.NOT_RUN.value
+        lane, settled = task.lane, reply.settled
         lane.running -= 1
         lane.measure(reply.seconds, int(settled.sum()))
         self._forget(task, task.cells[settled])
@@ -183,33 +183,40 @@ class Agenda:
         self._spread(task, reply)
         left = ~settled
         left[list(reply.unfinished)] = False
-        if left.any() and (task.watched or task.resumed):
-            self._urgent.append(replace(task, cells=task.cells[left], losses=int(task.watched)))
-        elif left.any():
-            lane.put_back(task.cells[left])
+        if left.any():
+            self._queue_again(task, task.cells[left])
 
-    def lose(self, task: Task, culprit: int | None) -> int | None:
-        """Queue again a task whose worker died while on the cell at place ``culprit``, if known.
+    def shorten(self, task: Task, count: int) -> Task:
+        """The task with its first cells alone. The others wait again."""
+        if count >= len(task.cells):
+            return task
+        self._queue_again(task, task.cells[count:])
+        return replace(task, cells=task.cells[:count])
 
-        Returns the cell that is to be given up for doing so again and again.
-        """
+    def _queue_again(self, task: Task, cells: Indices) -> None:
+        if task.suspect or task.resumed:
+            self._urgent.append(replace(task, cells=cells, losses=int(task.suspect)))
+        else:
+            task.lane.put_back(cells)
+
+    def kills_always(self, task: Task, place: int) -> bool:
+        """Note that a worker died on the cell at this place, and say whether to give it up."""
+        cell = task.lane.cube, int(task.cells[place])
+        self._deaths[cell] += 1
+        return self._deaths[cell] >= _DEATHS_TO_FAIL
+
+    def lose(self, task: Task, settled: NDArray[np.bool_]) -> None:
+        """Queue again a task that came to no end, without the cells that are settled."""
         task.lane.running -= 1
-        cells, given_up = task.cells, None
-        if culprit is not None:
-            cell = int(cells[culprit])
-            self._deaths[task.lane.cube, cell] += 1
-            if self._deaths[task.lane.cube, cell] >= _DEATHS_TO_FAIL:
-                cells, given_up = np.delete(cells, culprit), cell
-                self._forget(task, np.array([cell]))
-        losses = task.losses + 1 if culprit is None else 1
+        self._forget(task, task.cells[settled])
+        losses = 1 if settled.any() else task.losses + 1
         if losses > _MOST_LOSSES:
-            raise InputError(
+            raise ClusterError(
                 f"a task was lost {losses} times, with no cell to blame. See the workers' logs: "
                 "they need the same efsbp and Python as this process, and enough memory."
             )
-        if len(cells):
-            self._urgent.append(replace(task, cells=cells, losses=losses))
-        return given_up
+        if not settled.all():
+            self._urgent.append(replace(task, cells=task.cells[~settled], losses=losses))
 
     def _forget(self, task: Task, cells: Indices) -> None:
         if self.partials:

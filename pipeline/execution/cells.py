@@ -21,26 +21,16 @@ from typing import Any
 import numpy as np
 
 from efsbp.errors import InputError, NotApplicableError
-from pipeline.execution.protocol import MAX_VARIABLES, Progress, Reply, Request
+from pipeline.execution import global_random
+from pipeline.execution.protocol import MAX_VARIABLES, OVERRUN, Progress, Reply, Request
 from pipeline.grid.studied import as_studied
 from pipeline.store.status import BOOKKEEPING, Status
+from pipeline.studies.definition import Cell
+from pipeline.studies.user import stream_name
 
 _LONGEST_MESSAGE = 600
-_OVERRUN = 1.4
 _TASKS_A_GROUP = 20
 _NAME = re.compile(r"[^\W_][\w-]{0,59}")
-
-
-def compute(request: Request, announce: Callable[[int], None]) -> Reply:
-    task = _Task(request, announce)
-    if request.blocks is not None:
-        task.compute_blocks(request.blocks)
-    elif request.job.replicated:
-        task.compute_replicated()
-    else:
-        task.compute_plain()
-    task.reply.seconds = perf_counter() - task.start
-    return task.reply
 
 
 @dataclass
@@ -58,17 +48,43 @@ class _Begun:
         return (self.wanted - len(self.partials)) * self.block_seconds
 
 
-class _Task:
-    def __init__(self, request: Request, announce: Callable[[int], None]) -> None:
-        self.request, self.announce = request, announce
+class Batch:
+    """``announce`` is told each cell's place before work on it. Once ``halted``, none begins."""
+
+    def __init__(
+        self,
+        request: Request,
+        announce: Callable[[int], None] = lambda place: None,
+        halted: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.request, self.announce, self.halted = request, announce, halted
         self.settings = request.job.settings
         self.study = import_module(request.job.module)
         self.cells = as_studied(request.labels)
         self.reply = Reply(np.zeros(len(self.cells), np.int8))
         self.start = perf_counter()
 
+    def compute(self) -> Reply:
+        if self.request.blocks is not None:
+            self.compute_blocks(self.request.blocks)
+        elif self.request.job.replicated:
+            self.compute_replicated()
+        else:
+            self.compute_plain()
+        self.reply.seconds = perf_counter() - self.start
+        return self.reply
+
     def late(self) -> bool:
-        return perf_counter() - self.start > _OVERRUN * self.request.seconds
+        return perf_counter() - self.start > OVERRUN * self.request.seconds or self.halted()
+
+    def seed(self, cell: Cell, block: int) -> None:
+        """The user's code may draw from the global generators."""
+        if self.request.job.shipment:
+            global_random.seed(f"{stream_name(cell)} {block}")
+
+    def block(self, cell: Cell, number: int) -> Any:
+        self.seed(cell, number)
+        return self.study.compute_block(cell, self.settings, number)
 
     def compute_plain(self) -> None:
         for place, cell in enumerate(self.cells):
@@ -76,6 +92,7 @@ class _Task:
                 return
             self.announce(place)
             try:
+                self.seed(cell, 0)
                 self.record(place, self.study.compute(cell, self.settings))
             except BaseException as error:
                 self.record_error(place, error)
@@ -86,7 +103,7 @@ class _Task:
             for place in list(partials):
                 self.announce(place)
                 try:
-                    partial = self.study.compute_block(self.cells[place], self.settings, block)
+                    partial = self.block(self.cells[place], block)
                     partials[place].append(pickle.dumps(partial))
                 except BaseException as error:
                     self.record_error(place, error)
@@ -94,7 +111,7 @@ class _Task:
         self.reply.unfinished = {place: Progress(done) for place, done in partials.items()}
 
     def compute_replicated(self) -> None:
-        waiting, longest = deque(range(len(self.cells))), _OVERRUN * self.request.seconds
+        waiting, longest = deque(range(len(self.cells))), OVERRUN * self.request.seconds
         while True:
             group = self.begin_group(waiting)
             # A first block may include compiling, so a second is timed unless time is up.
@@ -140,7 +157,7 @@ class _Task:
                 begun.given = len(given)
             if self.wants_more(begun):
                 start = perf_counter()
-                partial = self.study.compute_block(cell, self.settings, len(begun.partials))
+                partial = self.block(cell, len(begun.partials))
                 begun.block_seconds = perf_counter() - start
                 begun.partials.append(partial)
                 if self.wants_more(begun):
@@ -179,15 +196,16 @@ class _Task:
             status, message = Status.NOT_APPLICABLE, str(error) or "not applicable"
         else:
             status, message = Status.FAILED, self.describe(error)
-        self.reply.status[place] = status
         self.reply.messages[place] = message[:_LONGEST_MESSAGE].encode(errors="replace").decode()
+        self.reply.status[place] = status
 
     def describe(self, error: BaseException) -> str:
         """The error, at the last line of the user's code that it passed, or else where it arose."""
         if isinstance(error, InputError) and str(error):
             return str(error)
         frames = traceback.extract_tb(error.__traceback__)
-        own = {source.path for source in self.request.job.shipped}
+        shipment = self.request.job.shipment
+        own = {source.path for source in shipment.sources} if shipment else ()
         frame = ([frame for frame in frames if frame.filename in own] or frames)[-1]
         text = traceback.format_exception_only(error)[-1].strip()[: _LONGEST_MESSAGE - 100]
         return f"{text} ({Path(frame.filename).name}, line {frame.lineno})"

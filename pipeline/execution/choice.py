@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from efsbp.errors import InputError
 from pipeline.execution.cluster_file import read_cluster_file
 from pipeline.execution.local import MAX_WORKERS, local_pool
-from pipeline.execution.pool import Pool
+from pipeline.execution.pool import LEAST_MEMORY, Pool
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -47,8 +47,16 @@ def choose_cluster(
             from pipeline.execution.jobqueue import jobqueue_pool
 
             return jobqueue_pool(file, dashboard=dashboard)
-        from dask.system import CPU_COUNT
-
-        return local_pool(workers or min(CPU_COUNT, useful), dashboard=dashboard)
+        return local_pool(workers or min(_most_workers(), useful), dashboard=dashboard)
 
     return open_pool
+
+
+def _most_workers() -> int:
+    from dask.system import CPU_COUNT
+
+    if CPU_COUNT <= 2:
+        return CPU_COUNT
+    from distributed.system import MEMORY_LIMIT
+
+    return min(CPU_COUNT, max(MEMORY_LIMIT // LEAST_MEMORY - 1, 2))

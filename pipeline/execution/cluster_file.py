@@ -22,7 +22,7 @@ class BatchSystem:
 
 
 SYSTEMS = {
-    "slurm": BatchSystem("SLURMCluster", ("squeue", "--me", "--noheader", "--format=%A")),
+    "slurm": BatchSystem("SLURMCluster", ("squeue", "--all", "--me", "--noheader", "--format=%A")),
     "pbs": BatchSystem("PBSCluster"),
     "sge": BatchSystem("SGECluster"),
     "lsf": BatchSystem("LSFCluster"),

@@ -5,6 +5,9 @@ replace a job that reaches its wall time. So the number of jobs is kept here, fr
 """
 
 import inspect
+import os
+import re
+import shlex
 import shutil
 import socket
 import subprocess
@@ -20,6 +23,7 @@ from distributed import Client
 
 from efsbp.errors import InputError
 from pipeline.execution.cluster_file import ClusterFile
+from pipeline.execution.errors import ClusterError
 from pipeline.execution.local import ONE_THREAD
 from pipeline.execution.pool import LOOPBACK, OWN_SCHEDULER, Pool, quiet_dask
 from pipeline.execution.progress import say
@@ -35,11 +39,27 @@ _FALSE_STARTS = 3
 _NOT_FOR_FILES = {"self", "scheduler", "name", "n_workers", "job_cls", "loop", "asynchronous"}
 
 
+def _following_clusters(job_class: Any) -> Any:
+    """A job that Slurm has sent to another cluster must be looked for and cancelled there."""
+
+    class Job(job_class):
+        elsewhere: tuple[str, ...] = ()
+
+        def _job_id_from_submit_output(self, out: str) -> str:
+            if found := re.search(r"(?:job \d+ on cluster |^\d+;)(\S+)", out, re.MULTILINE):
+                self.elsewhere = (f"--clusters={found[1]}",)
+                self.cancel_command = shlex.join([job_class.cancel_command, *self.elsewhere])
+            return super()._job_id_from_submit_output(out)
+
+    return Job
+
+
 class _Keeper:
     """The jobs, by name. ``_last_seen`` has those in which a worker has ever run."""
 
     def __init__(self, cluster: Any, file: ClusterFile, processes: int) -> None:
         self._cluster, self._file, self._processes = cluster, file, processes
+        self._job_class = _following_clusters(cluster.job_cls)
         self._jobs: dict[str, Any] = {}
         self._last_seen: dict[str, float] = {}
         self._next_listing, self._next_submission = monotonic() + _LISTING_SECONDS, 0.0
@@ -71,9 +91,7 @@ class _Keeper:
 
         async def start() -> Any:
             address = scheduler.contact_address or scheduler.address
-            return await self._cluster.job_cls(
-                address, name=name, **self._cluster.new_spec["options"]
-            )
+            return await self._job_class(address, name=name, **self._cluster.new_spec["options"])
 
         try:
             with uninterrupted():
@@ -97,17 +115,27 @@ class _Keeper:
             self._next_listing = now + _LISTING_SECONDS
             # A batch system that does not answer says nothing about the jobs.
             with suppress(OSError, subprocess.SubprocessError):
-                ids = subprocess.check_output(
-                    self._file.system.listing, text=True, timeout=5
-                ).split()
-                idle = (name for name in self._jobs if self._last_seen.get(name) != now)
-                ended |= {name for name in idle if self._jobs[name].job_id not in ids}
+                idle = {
+                    name: job
+                    for name, job in self._jobs.items()
+                    if self._last_seen.get(name) != now
+                }
+                ids = {at: self._listed(at) for at in {job.elsewhere for job in idle.values()}}
+                ended |= {
+                    name for name, job in idle.items() if job.job_id not in ids[job.elsewhere]
+                }
         return ended
+
+    def _listed(self, elsewhere: tuple[str, ...]) -> list[str]:
+        # The user's own defaults for squeue, such as one partition, would hide jobs.
+        plain = {name: it for name, it in os.environ.items() if not name.startswith("SQUEUE_")}
+        command = [*self._file.system.listing, *elsewhere]
+        return subprocess.check_output(command, text=True, timeout=5, env=plain).split()
 
     def _count_false_starts(self, ended: set[str]) -> None:
         self._false_starts += len(ended - self._last_seen.keys())
         if self._false_starts >= _FALSE_STARTS and not self._last_seen:
-            raise InputError(
+            raise ClusterError(
                 f"{self._file.path}: {self._false_starts} jobs ended before any worker had joined. "
                 "Their logs say why. The nodes need this Python environment, and a route to "
                 f"{self._cluster.scheduler_address}."
@@ -122,7 +150,7 @@ def jobqueue_pool(file: ClusterFile, *, dashboard: bool = False) -> Iterator[Poo
         if not shutil.which(command := kind.job_cls.submit_command.split()[0]):
             raise InputError(f"there is no {command} here. Run on the cluster's login node.")
         try:
-            options = _options(file, dashboard)
+            options = _options(file, kind.job_cls.config_name, dashboard)
             with dask.config.set(OWN_SCHEDULER):
                 cluster = kind(**options)
         except (ValueError, TypeError, OSError, RuntimeError, ImportError) as error:
@@ -147,28 +175,36 @@ def _option_names(kind: Any) -> set[str]:
     } - _NOT_FOR_FILES
 
 
-def _options(file: ClusterFile, dashboard: bool) -> dict[str, Any]:
-    """The file's options, over defaults of one thread a worker and no web server off loopback."""
-    given = {"cores": 1, **file.options}
+def _options(file: ClusterFile, system: str, dashboard: bool) -> dict[str, Any]:
+    """The file's options, over those of the site's jobqueue.yaml, over our defaults: one thread a
+    worker, and no web server off loopback. An option that we pass hides the site's.
+    """
+    section = f"jobqueue.{file.options.get('config_name', system)}"
+
+    def option(*names: str) -> Any:
+        """The first that is set, of an option and its former name."""
+        site = (dask.config.get(f"{section}.{name}", None) for name in names)
+        given = (file.options[name] for name in names if name in file.options)
+        return next(given, next(filter(None, site), None))
+
+    def strings(*names: str) -> list[str]:
+        if not isinstance(found := option(*names) or [], list):
+            raise InputError(f"{names[0]}: expected a list of strings")
+        return found
+
     scheduler = {"dashboard_address": LOOPBACK, "dashboard": dashboard}
-    scheduler |= given.get("scheduler_options", {})
-    if "interface" not in given and not scheduler.keys() & {"host", "interface"}:
+    scheduler |= option("scheduler_options") or {}
+    if not option("interface") and not scheduler.keys() & {"host", "interface"}:
         scheduler["host"] = socket.gethostname()
+    cores = option("cores") or 1
     exports = [f"export {name}={value}" for name, value in ONE_THREAD.items()]
-    for key in ("job_script_prologue", "worker_extra_args"):
-        if not isinstance(given.setdefault(key, []), list):
-            raise InputError(f"{key}: expected a list of strings")
-    return (
-        {"processes": given["cores"], "death_timeout": 60, "silence_logs": False}
-        | given
-        | {
-            "scheduler_options": scheduler,
-            "job_script_prologue": [*exports, *given["job_script_prologue"]],
-            "worker_extra_args": [
-                "--no-dashboard",
-                "--dashboard-address",
-                LOOPBACK,
-                *given["worker_extra_args"],
-            ],
-        }
-    )
+    quiet = ["--no-dashboard", "--dashboard-address", LOOPBACK]
+    defaults = {"cores": cores, "processes": cores, "silence_logs": False}
+    return {
+        **defaults,
+        "death_timeout": option("death_timeout") or 60,
+        **file.options,
+        "scheduler_options": scheduler,
+        "job_script_prologue": [*exports, *strings("job_script_prologue", "env_extra")],
+        "worker_extra_args": [*quiet, *strings("worker_extra_args", "extra")],
+    }

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 
-from efsbp.errors import InputError
-from pipeline.execution.pool import LOOPBACK, OWN_SCHEDULER, Pool, quiet_dask
+from pipeline.execution.errors import ClusterError
+from pipeline.execution.pool import LOOPBACK, OWN_SCHEDULER, REPLACED, Pool, quiet_dask
 
 MAX_WORKERS = 1024
 
@@ -36,9 +36,9 @@ _FALSE_STARTS = 3
 class _WorkerSlot(threading.Thread):
     """Keeps one worker process alive. A worker ends by itself once its standard input closes."""
 
-    def __init__(self, address: Future[str]) -> None:
+    def __init__(self, address: Future[str], workers: int) -> None:
         super().__init__(daemon=True)
-        self.address = address
+        self.address, self._workers = address, workers
         self.false_starts = 0
         self._ending = False
         self._process: subprocess.Popen[bytes] | None = None
@@ -58,8 +58,11 @@ class _WorkerSlot(threading.Thread):
             if self._ending:
                 return True
             self._process = process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "pipeline.execution.local_worker"],
-                env=_KEEP_MEMORY | os.environ | ONE_THREAD | {"PYTHONPATH": search_path},
+                [sys.executable, "-P", "-m", "pipeline.execution.local_worker", str(self._workers)],
+                env=_KEEP_MEMORY
+                | os.environ
+                | ONE_THREAD
+                | {"PYTHONPATH": search_path, REPLACED: "1"},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 bufsize=0,
@@ -83,11 +86,11 @@ class _WorkerSlot(threading.Thread):
 @contextmanager
 def local_pool(workers: int, *, dashboard: bool = False) -> Iterator[Pool]:
     address: Future[str] = Future()
-    slots = [_WorkerSlot(address) for _ in range(workers)]
+    slots = [_WorkerSlot(address, workers) for _ in range(workers)]
 
     def tend(seconds: float) -> None:
         if all(slot.false_starts >= _FALSE_STARTS for slot in slots):
-            raise InputError("the local workers could not start; their errors are above")
+            raise ClusterError("the local workers could not start; their errors are above")
 
     def end_workers() -> None:
         for slot in slots:

@@ -1,5 +1,6 @@
 """A worker of the default cluster. It reads the scheduler's address from standard input, writes
 one byte to standard output once it has joined, and does not outlive the process that started it.
+Its argument is the number of workers that share the memory.
 """
 
 import asyncio
@@ -9,7 +10,7 @@ import signal
 import sys
 import threading
 
-from pipeline.execution.pool import LOOPBACK, OWN_SCHEDULER, quiet_dask
+from pipeline.execution.pool import LEAST_MEMORY, LOOPBACK, OWN_SCHEDULER, quiet_dask
 
 _PR_SET_PDEATHSIG = 1
 
@@ -23,6 +24,7 @@ def _end_with_launcher(pipe: int) -> None:
 async def _serve(pipe: int, joined: int) -> None:
     import dask.config
     from distributed import Worker
+    from distributed.system import MEMORY_LIMIT  # the machine's, or the container's
 
     import pipeline.execution.worker  # noqa: F401  (loaded while the scheduler is starting)
 
@@ -30,9 +32,10 @@ async def _serve(pipe: int, joined: int) -> None:
     if not (address := os.read(pipe, 4096).decode().strip()):
         return
     threading.Thread(target=_end_with_launcher, args=(pipe,), daemon=True).start()
+    share = max((MEMORY_LIMIT - LEAST_MEMORY) // int(sys.argv[1]), min(LEAST_MEMORY, MEMORY_LIMIT))
     with quiet_dask():
         async with Worker(
-            address, nthreads=1, host="127.0.0.1", dashboard_address=LOOPBACK, memory_limit=0
+            address, nthreads=1, host="127.0.0.1", dashboard_address=LOOPBACK, memory_limit=share
         ) as worker:
             os.write(joined, b".")
             await worker.finished()

@@ -12,6 +12,12 @@ if TYPE_CHECKING:
 LOOPBACK = "127.0.0.1:0"
 """Dask's web servers listen on every interface unless they are given an address."""
 
+LEAST_MEMORY = 2**29
+"""The bytes that a worker needs for its libraries and a block of samples."""
+
+REPLACED = "EFSBP_WORKER_IS_REPLACED"
+"""Set in the environment of a worker whose process is started again when it ends."""
+
 OWN_SCHEDULER = {
     # The dispatcher retries a dead worker's tasks itself, in a way that finds the cause.
     "distributed.scheduler.allowed-failures": 0,

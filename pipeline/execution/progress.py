@@ -1,7 +1,7 @@
 """Progress and messages, on standard error: a bar at a terminal, occasional lines in a log."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from time import monotonic
@@ -20,6 +20,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def listed(names: Sequence[str], separator: str = ", ") -> str:
+    return separator.join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+
+
 class Meter(Protocol):
     def __call__(self, done: int, seconds_left: float | None) -> None: ...
 
@@ -32,7 +36,7 @@ def meter(total: int) -> Iterator[Meter]:
 
 def _time_left(seconds: float | None) -> str:
     if seconds is None:
-        return "measuring their cost"
+        return "time left unknown"
     return f"about {timedelta(seconds=round(seconds))} left"
 
 

@@ -5,34 +5,54 @@ the worker, so the launcher never loads a study's code.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.identity.sources import Source
+from pipeline.store.status import Status
 from pipeline.studies.definition import Settings
 
 MAX_VARIABLES = 200
+OVERRUN = 1.4
+"""A task begins no further cell once it has lasted this many times as long as it should."""
+
+
+@dataclass(frozen=True)
+class Shipment:
+    """The user's own modules, which a worker loads afresh for each ``run``.
+
+    ``version`` changes with whatever could have been compiled into them.
+    """
+
+    run: str
+    version: str
+    sources: tuple[Source, ...]
 
 
 @dataclass(frozen=True)
 class Job:
-    """How to compute any cell of one cube. ``shipped`` is the user's own code."""
+    """How to compute any cell of one cube. ``shipment`` is None if no code of the user's runs.
+
+    ``inputs`` has the digest of each input file.
+    """
 
     module: str
     replicated: bool
     settings: Settings
-    shipped: tuple[Source, ...]
+    shipment: Shipment | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    timeout: float | None = None
 
 
 @dataclass(frozen=True)
 class Request:
     """Cells to finish, given the ``partials`` that some have; or only these ``blocks`` of each.
 
-    The task should last about ``seconds``. With ``watched``, the worker tells the scheduler which
-    cell it is about to work on.
+    The task should last about ``seconds``. Its reports go to the Dask topic ``run``; with
+    ``watched``, one goes before each cell. A ``suspect`` may have killed a worker before.
     """
 
     job: Job
@@ -40,7 +60,10 @@ class Request:
     partials: Mapping[int, list[bytes]]
     blocks: range | None
     seconds: float
-    watched: tuple[str, str] | None
+    run: str = ""
+    key: str = ""
+    watched: bool = False
+    suspect: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,10 +77,57 @@ class Progress:
 
 @dataclass
 class Reply:
-    """A cell that is neither given a status nor ``unfinished`` was not begun."""
+    """A cell that is neither given a status nor ``unfinished`` was not begun.
+
+    ``spent`` has the seconds that went into each unfinished cell, ``versions`` are those of the
+    worker's libraries, and ``unwatched`` are files that were read but are in no fingerprint.
+    """
 
     status: NDArray[np.int8]
     values: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     messages: dict[int, str] = field(default_factory=dict)
     unfinished: dict[int, Progress] = field(default_factory=dict)
     seconds: float = 0.0
+    spent: dict[int, float] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    unwatched: list[str] = field(default_factory=list)
+
+    @property
+    def settled(self) -> NDArray[np.bool_]:
+        return self.status != Status.NOT_RUN.value
+
+    def head(self, count: int) -> "Reply":
+        """A copy for the first cells. It is safe while another thread fills this one in, since a
+        status is given last and copied first.
+        """
+        return replace(
+            self,
+            status=self.status[:count].copy(),
+            values={name: column[:count].copy() for name, column in self.values.copy().items()},
+            messages={at: text for at, text in self.messages.copy().items() if at < count},
+            unfinished={at: it for at, it in self.unfinished.copy().items() if at < count},
+        )
+
+    def fail(self, place: int, message: str) -> None:
+        self.messages[place], self.status[place] = message, Status.FAILED
+        self.unfinished.pop(place, None)
+
+
+@dataclass(frozen=True)
+class Report:
+    """Word from a task under way. ``reply`` has the cells begun, and the results so far.
+
+    The task has spent ``age`` seconds on the cell at ``place``, not counting the time for which it
+    was ``preparing``: importing libraries or compiling. If ``final``, nothing more will come.
+    """
+
+    key: str
+    reply: Reply
+    place: int | None
+    age: float
+    preparing: bool
+    final: bool
+
+
+def timed_out(timeout: float) -> str:
+    return f"the cell took longer than the timeout of {timeout:g} s; mend it, or raise the timeout"

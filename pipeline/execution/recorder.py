@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from time import monotonic, sleep
 
 import numpy as np
+from numpy.typing import NDArray
 
 from efsbp.errors import InputError
 from pipeline.execution.protocol import MAX_VARIABLES, Reply
+from pipeline.execution.run_log import RunLog
 from pipeline.execution.signals import uninterrupted
 from pipeline.planning import CubePlan
-from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.cube import Records, StoredCube
 from pipeline.store.files import writing_to
 from pipeline.store.folder import Folder
@@ -27,42 +28,59 @@ _STATUS_DELAY = 0.2
 
 
 class Recorder:
-    """``settled`` counts the cells come back. ``failures`` has a count and an example by cube."""
+    """``settled`` counts the cells come back. ``failures`` has a count and an example by cube.
+
+    A cell that fails keeps the result that it had, with the error beside it; ``kept`` counts those.
+    """
 
     def __init__(self, folder: Folder, plans: Sequence[CubePlan]) -> None:
-        self.settled = 0
+        self.settled = self.kept = 0
         self.failures: dict[str, tuple[int, str]] = {}
         self._folder = folder
         self._plans = {plan.cube.name: plan for plan in plans}
         self._cubes = {name: StoredCube(folder.store / name) for name in self._plans}
         self._waiting: dict[str, list[Records]] = defaultdict(list)
+        self._errors: dict[str, dict[int, str]] = defaultdict(dict)
+        self._settled = {name: np.zeros_like(plan.held) for name, plan in self._plans.items()}
+        self._log = RunLog(folder)
         self._saved: dict[tuple[str, int], int] = {}
         self._written: dict[str, Records] = {}
         self._due = self._vouch_at = 0.0
 
+    def is_settled(self, name: str, cells: Indices) -> NDArray[np.bool_]:
+        return self._settled[name][cells]
+
     def add(self, name: str, cells: Indices, reply: Reply) -> None:
-        done = reply.status != Status.NOT_RUN.value
+        """A cell may come twice, such as in a report and in the reply. The first time counts."""
+        self._log.note(name, reply)
+        done = reply.settled & ~self.is_settled(name, cells)
         if not done.any():
             return
+        self._settled[name][cells[done]] = True
+        self.settled += int(done.sum())
         message = np.full(len(cells), "", object)
         message[list(reply.messages)] = list(reply.messages.values())
-        cells, status = cells[done], reply.status[done]
-        failed = status == Status.FAILED.value
-        fingerprint = self._plans[name].fingerprints_at(cells)
-        fingerprint[failed] = 0
-        values = {variable: column[done] for variable, column in reply.values.items()}
-        self._waiting[name].append(Records(cells, status, fingerprint, message[done], values))
-        self.settled += len(cells)
+        failed = done & (reply.status == Status.FAILED.value)
         if failed.any():
-            count, example = self.failures.get(name, (0, message[done][failed][0]))
+            count, example = self.failures.get(name, (0, message[failed][0]))
             self.failures[name] = count + int(failed.sum()), example
+        if (kept := failed & self._plans[name].held[cells]).any():
+            self.kept += int(kept.sum())
+            self._errors[name] |= dict(zip(cells[kept].tolist(), message[kept], strict=True))
+        if (new := done & ~kept).any():
+            fingerprint = self._plans[name].fingerprints_at(cells[new])
+            fingerprint[failed[new]] = 0
+            values = {variable: column[new] for variable, column in reply.values.items()}
+            self._waiting[name].append(
+                Records(cells[new], reply.status[new], fingerprint, message[new], values)
+            )
 
     def flush_if_due(self, partials: Partials) -> None:
         """The pause grows with the cost of writing, which so takes a small share of the time."""
         start = monotonic()
         if self._written and start >= self._vouch_at:
             self._vouch()
-        if (self._waiting or partials) and start >= self._due:
+        if (self._waiting or self._errors or partials) and start >= self._due:
             self._write(partials)
             pause = _PAUSE_A_WRITE * (monotonic() - start)
             self._due = monotonic() + min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE)
@@ -75,6 +93,12 @@ class Recorder:
     def _write(self, partials: Partials) -> None:
         self._vouch()
         with uninterrupted(), writing_to(self._folder.path):
+            if self._waiting:
+                self._log.save()
+            while self._errors:
+                name, errors = self._errors.popitem()
+                texts = np.array(list(errors.values()), object)
+                self._cubes[name].note_errors(np.array(list(errors)), texts)
             while self._waiting:
                 name, parts = self._waiting.popitem()
                 records = _joined(parts)
@@ -90,7 +114,7 @@ class Recorder:
                 self._cubes[name].vouch(records)
                 held = [cell for cube, cell in self._saved if cube == name]
                 for cell in np.intersect1d(records.cells, np.array(held, np.intp)).tolist():
-                    self._checkpoints(name).discard(labels_at(self._plans[name].axes, cell))
+                    self._folder.checkpoints(name).discard(labels_at(self._plans[name].axes, cell))
                     del self._saved[name, cell]
 
     def _with_room_for(self, name: str, records: Records) -> StoredCube:
@@ -107,16 +131,13 @@ class Recorder:
             )
         return self._cubes[name]
 
-    def _checkpoints(self, name: str) -> Checkpoints:
-        return Checkpoints(self._folder.private / "blocks" / name)
-
     def _save(self, partials: Partials) -> None:
         for (name, cell), blocks in partials.items():
             plan, first = self._plans[name], self._saved.pop((name, cell), 0)
             if len(blocks) > first:
                 fingerprint = int(plan.fingerprints_at(np.array([cell]))[0])
                 labels = labels_at(plan.axes, cell)
-                self._checkpoints(name).append(labels, fingerprint, first, blocks[first:])
+                self._folder.checkpoints(name).append(labels, fingerprint, first, blocks[first:])
             self._saved[name, cell] = len(blocks)
 
     def restored_partials(self) -> Partials:
@@ -124,10 +145,10 @@ class Recorder:
         restored = {}
         with writing_to(self._folder.path):
             for name, plan in self._plans.items():
-                for labels, fingerprint, blocks in self._checkpoints(name).load():
+                for labels, fingerprint, blocks in self._folder.checkpoints(name).load():
                     cell = plan.pending_cell(labels, fingerprint)
                     if cell is None:
-                        self._checkpoints(name).discard(labels)
+                        self._folder.checkpoints(name).discard(labels)
                     elif blocks:
                         restored[name, cell] = blocks
         self._saved = {key: len(blocks) for key, blocks in restored.items()}

@@ -13,6 +13,7 @@ from distributed import Client, Security, connect
 from distributed.versions import VersionMismatchWarning
 
 from efsbp.errors import InputError
+from pipeline.execution.errors import ClusterError
 from pipeline.execution.pool import Pool, quiet_dask
 
 _CONNECT_SECONDS = 5
@@ -39,7 +40,7 @@ def scheduler_pool(given: str) -> Iterator[Pool]:
                 client = Client(address, timeout=2 * _CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             cause = str(error) or "it did not answer"
-            raise InputError(
+            raise ClusterError(
                 f"cannot reach a Dask scheduler at {address} ({cause}). "
                 "Check that `dask scheduler` runs there, and the address that it printed."
             ) from None

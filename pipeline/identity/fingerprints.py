@@ -1,35 +1,24 @@
-"""The fingerprint of a cell: 32 bits for its settings, above 32 for the code that computes it."""
+"""The fingerprint of a cell: 32 bits for its settings and inputs, above 32 for its code.
+
+The user's own code enters by its syntax tree. The product's enters by the declared revisions that
+concern the cell, and by whatever has been edited since it was sealed.
+"""
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from efsbp.catalogue import USER_PARTS
 from efsbp.labels import parse_estimator, parse_model
-from pipeline.identity import syntax
-from pipeline.identity.sources import Source, Sources, is_product, product_modules
-from pipeline.studies.user_definition import UserSettings
+from pipeline.execution.progress import listed
+from pipeline.identity import origin, seal
+from pipeline.identity.own_code import OwnCode, own_functions
+from pipeline.identity.revisions import REVISIONS, Revision
+from pipeline.identity.sources import Source, Sources
 from pipeline.sweep.description import Cube
 
 CODE_BITS = 32
-
-DESCRIPTIVE = frozenset(
-    {
-        "efsbp",
-        "efsbp.catalogue",
-        "efsbp.errors",
-        "efsbp.labels",
-        "pipeline",
-        "pipeline.grid",
-        "pipeline.grid.options",
-        "pipeline.studies.catalogue",
-        "pipeline.studies.definition",
-        "pipeline.studies.settings",
-        "pipeline.studies.user_definition",
-    }
-)
-"""Modules that only describe. What in them matters to a cell enters its fingerprint as data."""
 
 
 def digest(data: Any) -> str:
@@ -37,74 +26,108 @@ def digest(data: Any) -> str:
 
 
 def code_digests(modules: Iterable[Source]) -> dict[str, str]:
-    return {source.name: syntax.read(source.text).digest for source in modules}
+    return {source.name: source.outline().digest for source in modules}
 
 
-def fingerprint(cube: Cube, model: str | None, estimator: str | None, sources: Sources) -> int:
-    """The fingerprint that a cell with these labels gets if it is computed now."""
-    settings: dict[str, Any] = {
-        "settings": cube.settings.for_cells(estimator),
-        "variables": [variable.name for variable in cube.study.variables],
-    }
-    if model:
-        settings["model"] = (parse_model(model).family_module, parse_model(model).shape_min)
-    if estimator:
-        parsed = parse_estimator(estimator)
-        settings["estimator"] = (dict(parsed.options), parsed.modules(cube.study.parts))
-    code = [
-        code_digests(sources.closure(_roots(cube, model, estimator), DESCRIPTIVE).values()),
-        [_function_digests(label, sources) for label in _functions(cube, estimator)],
-    ]
-    return _bits(settings) << CODE_BITS | _bits(code)
+@dataclass(frozen=True)
+class Identity:
+    """All that the values depend on, in the cells of one cube with one model and estimator."""
+
+    settings: dict[str, Any]
+    origin: dict[str, str]
+    own: list[OwnCode]
+    revisions: list[Revision]
+    edits: dict[str, str]
+
+    @classmethod
+    def of(
+        cls,
+        cube: Cube,
+        model_label: str | None,
+        estimator_label: str | None,
+        sources: Sources,
+        inputs: Sequence[str] = (),
+    ) -> "Identity":
+        """``inputs`` are the digests of the cube's input files."""
+        model = parse_model(model_label) if model_label else None
+        estimator = parse_estimator(estimator_label) if estimator_label else None
+        study = origin.OWN if ":" in cube.study.name else cube.study.name
+        chosen = cube.settings.for_cells(estimator_label)
+        variables = [variable.name for variable in cube.study.variables]
+        settings: dict[str, Any] = {"settings": chosen, "variables": variables}
+        first = [origin.study_module(study)]
+        if model:
+            first.append(origin.family_module(model.label))
+            settings["model"] = [first[-1], model.shape_min]
+        if estimator:
+            first += (modules := origin.estimator_modules(study, seal.method_of(estimator)))
+            settings["estimator"] = [dict(estimator.options), modules]
+        estimators = seal.with_starts(estimator)
+        if starts := [(it.label, dict(it.options)) for it in estimators[1:]]:
+            settings["starts"] = starts
+        if inputs:
+            settings["inputs"] = list(inputs)
+
+        own = [OwnCode.of(label, sources) for label in own_functions(cube, estimator)]
+        code = seal.code_of_cell(cube.study, model, estimator, sources)
+        for each in own:
+            code |= each.product_code(sources)
+        revisions = [
+            revision
+            for revision in REVISIONS
+            if any(revision.concerns(study, model_label, it, chosen) for it in estimators)
+            or any(each.may_call(revision.functions) for each in own)
+        ]
+        return cls(settings, origin.digests(first), own, revisions, seal.edited(code))
+
+    @property
+    def fingerprint(self) -> int:
+        return _bits(self.settings) << CODE_BITS | self._code(self.revisions, self.edits)
+
+    def _code(self, revisions: Sequence[Revision], edits: dict[str, str]) -> int:
+        first = [self.origin, [each.with_origin() for each in self.own]]
+        since = [[revision.number for revision in revisions], edits] if revisions or edits else []
+        return _bits([*first, *since])
+
+    def changes_since(self, fingerprint: int) -> list[str]:
+        """In words, how the code differs from that of a cell which holds this fingerprint."""
+        for edits in (self.edits, {}):
+            for known in range(len(self.revisions) + 1):
+                if self._code(self.revisions[:known], edits) == fingerprint % 2**CODE_BITS:
+                    reasons = [revision.reason for revision in self.revisions[known:]]
+                    return reasons + ([] if edits else self._edited())
+        modules = sorted({name for each in self.own for name in each.digests})
+        yours = [f"your code in {listed(modules)}"] if modules else []
+        return [" or ".join(yours + self._edited()) or "another version of efsbp computed them"]
+
+    def _edited(self) -> list[str]:
+        return [f"local edits of {listed(sorted(self.edits))}"] if self.edits else []
 
 
 def require_user_code(cube: Cube, sources: Sources) -> None:
     """Refuse a function of the user's that is missing, or whose code cannot be read."""
-    own = [label for label in cube.estimators if parse_estimator(label).parts is USER_PARTS]
-    for label in [*_functions(cube, None), *own]:
-        _function_digests(label, sources)
+    used = [each for label in cube.estimators for each in seal.with_starts(parse_estimator(label))]
+    own = [each.label for each in used if seal.method_of(each) == origin.OWN]
+    for label in [*own_functions(cube, None), *own]:
+        OwnCode.of(label, sources)
+
+
+def runs_own_code(cube: Cube) -> bool:
+    return any(own_functions(cube, it) for it in (None, *map(parse_estimator, cube.estimators)))
 
 
 def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
     """Every module that a worker may load for the cube's cells."""
-    roots = [name for model in cube.axes.get("model", ()) for name in _roots(cube, model, None)]
-    for estimator in cube.estimators or (None,):
-        roots += _roots(cube, None, estimator)
-        for label in _functions(cube, estimator):
-            roots += [sources.function(label)[0].name, *_function_digests(label, sources)]
+    roots = []
+    models = [parse_model(label) for label in cube.axes.get("model", ())]
+    for estimator in (None, *map(parse_estimator, cube.estimators)):
+        for model in (None, *models):
+            roots += seal.roots_of(cube.study, model, estimator)
+        for label in own_functions(cube, estimator):
+            own = OwnCode.of(label, sources)
+            roots += [*own.digests, *own.product_code(sources)]
     return sources.closure(roots)
 
 
 def _bits(data: Any) -> int:
     return int(digest(data), 16) % 2**CODE_BITS
-
-
-def _roots(cube: Cube, model: str | None, estimator: str | None) -> list[str]:
-    return [
-        cube.study.module,
-        *([parse_model(model).family_module] if model else []),
-        *(parse_estimator(estimator).modules(cube.study.parts) if estimator else []),
-    ]
-
-
-def _functions(cube: Cube, estimator: str | None) -> list[str]:
-    """The labels of the user's own functions that such a cell may call."""
-    labels = [cube.settings.function] if isinstance(cube.settings, UserSettings) else []
-    if estimator and (parsed := parse_estimator(estimator)).parts is USER_PARTS:
-        return [*labels, estimator] if labels or parsed.modules(cube.study.parts) else []
-    return labels
-
-
-def _function_digests(label: str, sources: Sources) -> dict[str, str]:
-    """The code behind one of the user's functions, without the other functions of its file."""
-    source, name = sources.function(label)
-    others = sources.closure(source.imports(name), DESCRIPTIVE)
-    digests = {source.name: syntax.read(source.text, name).digest} | code_digests(others.values())
-    imports = source.imports(name)
-    imports += [
-        each for other in others.values() if not is_product(other.name) for each in other.imports()
-    ]
-    # The package looks up kernels and estimators by name, so any of them may be reached.
-    if any(each.partition(".")[0] == "efsbp" and "efsbp.errors" not in each for each in imports):
-        digests |= code_digests(sources.closure(product_modules("efsbp"), DESCRIPTIVE).values())
-    return digests

@@ -6,7 +6,7 @@ import sys
 import sysconfig
 import tokenize
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -16,6 +16,7 @@ import efsbp
 import pipeline
 from efsbp.errors import InputError, unknown
 from pipeline.identity import syntax
+from pipeline.identity.search_path import added_folders
 
 _PRODUCT = {package.__name__: Path(package.__path__[0]).parent for package in (efsbp, pipeline)}
 
@@ -30,14 +31,16 @@ class Source:
     def is_package(self) -> bool:
         return Path(self.path).name == "__init__.py"
 
+    def outline(self, entry: str | None = None) -> syntax.Outline:
+        with _as_python(self):
+            return syntax.read(self.text, entry, messages=not is_product(self.name))
+
     def imports(self, entry: str | None = None) -> list[str]:
         """The absolute names of all that the module may import, its own packages included."""
         parts = self.name.split(".")
         package = parts if self.is_package else parts[:-1]
         names = [".".join(parts[:-1])]
-        with _as_python(self):
-            imports = syntax.read(self.text, entry).imports
-        for dots, name in imports:
+        for dots, name in self.outline(entry).imports:
             base = package[: len(package) - dots + 1] if dots else []
             names.append(".".join(filter(None, [*base, name])))
         return list(filter(None, names))
@@ -56,13 +59,15 @@ def product_modules(package: str) -> list[str]:
 class Sources:
     """The product's modules and the user's, each read once, so that a run sees one version.
 
-    A user's module lies in ``folder`` or wherever Python finds it. What it imports counts as the
-    user's too, unless it is a library: one from the standard library or from site-packages.
+    A user's module lies in ``folder``, wherever Python finds it, or in a folder that another one
+    adds to ``sys.path``. What it imports counts as the user's too, unless it is a library: one
+    from the standard library or from site-packages.
     """
 
     def __init__(self, folder: Path | None = None) -> None:
         self._folder = folder
         self._named: set[str] = set()
+        self._added: list[Path] = []
         self._found: dict[str, Source | None] = {}
         self._imports: dict[str, list[str]] = {}
 
@@ -70,26 +75,39 @@ class Sources:
         """The module's source, or None for a library or a name that is no module."""
         if name not in self._found:
             root = self._root(name.partition(".")[0])
-            self._found[name] = _load(name, root) if root else None
+            source = _load(name, root) if root else None
+            if source and not is_product(name):
+                with _as_python(source):
+                    added = {*added_folders(source.text, source.path)} - {*self._added}
+                if added:
+                    self._added += sorted(added)
+                    self._look_again()
+            self._found[name] = source
         return self._found[name]
+
+    def _look_again(self) -> None:
+        self._found = {key: source for key, source in self._found.items() if source}
 
     def installed(self, name: str) -> Source | None:
         """The source that this process would import, library or not."""
         root = _PRODUCT.get(top := name.partition(".")[0]) or _installed_root(top)
         return _load(name, root) if root else None
 
-    def closure(self, roots: Iterable[str], skip: Collection[str] = ()) -> dict[str, Source]:
-        """These modules and all that they import, never passing through those in ``skip``."""
+    def closure(
+        self, roots: Iterable[str], skip: Callable[[str], bool] = lambda name: False
+    ) -> dict[str, Source]:
+        """These modules and all that they import, never passing through one to ``skip``."""
         found: dict[str, Source] = {}
-        waiting = list(roots)
+        first, folders = list(dict.fromkeys(roots)), len(self._added)
+        waiting = first.copy()
         while waiting:
             name = waiting.pop()
-            if name not in found and name not in skip and (source := self.get(name)):
+            if name not in found and not skip(name) and (source := self.get(name)):
                 found[name] = source
                 if name not in self._imports:
                     self._imports[name] = source.imports()
                 waiting += self._imports[name]
-        return found
+        return found if len(self._added) == folders else self.closure(first, skip)
 
     def function(self, label: str) -> tuple[Source, str]:
         """The module and the name of ``module:function``, once both are known to exist."""
@@ -106,7 +124,7 @@ class Sources:
             )
         if top not in self._named:
             self._named.add(top)
-            self._found = {key: source for key, source in self._found.items() if source}
+            self._look_again()
         source = self.get(module)
         if source is None:
             raise InputError(
@@ -137,8 +155,9 @@ class Sources:
             return None
         if self._beside(top):
             return self._folder
-        root = _installed_root(top)
-        return root if root and (top in self._named or not _in_site_packages(root)) else None
+        if root := _installed_root(top):
+            return root if top in self._named or not _in_site_packages(root) else None
+        return next((folder for folder in self._added if _load(top, folder)), None)
 
 
 def _installed_root(top: str) -> Path | None:

@@ -20,28 +20,55 @@ _PARSING = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Reading:
-    """``imports`` are (dots before the name, name); ``from a import b`` gives a and a.b."""
+class Outline:
+    """``imports`` are (dots before the name, name); ``from a import b`` gives a and a.b.
+
+    ``names`` are the identifiers and plain strings that occur in the module.
+    """
 
     digest: str
     imports: tuple[tuple[int, str], ...]
+    names: frozenset[str]
 
 
-def read(source: str, entry: str | None = None) -> Reading:
-    """Read a module. With ``entry``, leave out the functions that this one cannot reach."""
-    return _read(source, entry)
+def parse(source: str) -> ast.Module:
+    with _PARSING, warnings.catch_warnings(action="ignore"):
+        return ast.parse(source)
+
+
+def read(source: str, entry: str | None = None, *, messages: bool = True) -> Outline:
+    """Read a module. With ``entry``, leave out the functions that this one cannot reach.
+
+    Without ``messages``, the wording of the errors that it raises is left out too.
+    """
+    return _read(source, entry, messages)
 
 
 @lru_cache(maxsize=1024)
-def _read(source: str, entry: str | None) -> Reading:
-    with _PARSING, warnings.catch_warnings(action="ignore"):
-        tree = ast.parse(source)
+def _read(source: str, entry: str | None, messages: bool) -> Outline:
+    tree = parse(source)
     if entry:
         tree.body = _reachable(tree.body, entry)
+    if not messages and "raise " in source:
+        _drop_messages(tree.body)
     words: list[str] = []
     imports: list[tuple[int, str]] = []
     _spell(tree, words, imports)
-    return Reading(hashlib.sha256(" ".join(words).encode()).hexdigest(), tuple(imports))
+    digest = hashlib.sha256(" ".join(words).encode()).hexdigest()
+    names = frozenset(word[1:-1] for word in set(words) if word[0] == "'")
+    return Outline(digest, tuple(imports), names)
+
+
+def _drop_messages(statements: list[Any]) -> None:
+    for node in statements:
+        if isinstance(node, ast.Raise) and isinstance(node.exc, ast.Call):
+            node.exc.args = [it for it in node.exc.args if not _is_text(it)]
+        for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+            _drop_messages(getattr(node, block, []))
+
+
+def _is_text(node: ast.expr) -> bool:
+    return isinstance(node, ast.JoinedStr) or isinstance(getattr(node, "value", None), str)
 
 
 def _spell(node: Any, words: list[str], imports: list[tuple[int, str]]) -> None:

@@ -22,11 +22,15 @@ def compute(cell: Cell, settings: "UserSettings") -> Mapping[str, float]:
     return function(dict(cell), _generator(cell), **deepcopy(settings.parameters))
 
 
-def _generator(cell: Cell) -> np.random.Generator:
-    """Random numbers that depend on the labels alone, and are shared by a family's estimators."""
+def stream_name(cell: Cell) -> str:
+    """Names the cell's random numbers by its labels alone. A family's estimators share them."""
     shared = ("estimator", *option_axes(cell))
     labels = {axis: label for axis, label in cell.items() if axis not in shared}
     if "model" in labels:
         labels["model"] = parse_model(labels["model"]).family_module.rpartition(".")[2]
-    digest = hashlib.blake2b(repr(sorted(labels.items())).encode(), digest_size=16).digest()
+    return repr(sorted(labels.items()))
+
+
+def _generator(cell: Cell) -> np.random.Generator:
+    digest = hashlib.blake2b(stream_name(cell).encode(), digest_size=16).digest()
     return np.random.Generator(np.random.PCG64(int.from_bytes(digest)))

@@ -126,5 +126,16 @@ class Project:
 
 
 @pytest.fixture
+def threaded_client():
+    """One worker of four threads, inside this process."""
+    from distributed import Client
+
+    options = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    options |= {"processes": False, "n_workers": 1, "threads_per_worker": 4, "host": "127.0.0.1"}
+    with Client(protocol="tcp", set_as_default=False, **options) as client:
+        yield client
+
+
+@pytest.fixture
 def project(tmp_path, request):
     return Project(tmp_path / "project", request)

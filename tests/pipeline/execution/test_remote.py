@@ -4,10 +4,13 @@ import re
 import shutil
 import socket
 import subprocess
+import sys
 
 import pytest
+from distributed import Client
 
 import efsbp
+import pipeline
 from efsbp import InputError
 
 ESTIMATOR = """
@@ -96,11 +99,29 @@ def test_waiting_is_said_other_code_is_refused_and_a_lost_scheduler_is_noticed(p
     assert "Traceback" not in errors, errors
 
 
+def test_a_worker_that_loaded_the_package_before_an_upgrade_is_refused(project, tmp_path):
+    shutil.copytree(efsbp.__path__[0], tmp_path / "site/efsbp")
+    upgraded = (family := tmp_path / "site/efsbp/families/gpd.py").read_text()
+    family.write_text(upgraded + "OLD = 1\n")
+    project.cube(model=["gpd"], xi=1)
+    cluster = Separate(project)
+    cluster.worker(
+        "early",
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), *sys.path])},
+    )
+    with Client(cluster.address, set_as_default=False) as own:
+        own.wait_for_workers(1, timeout=120)
+        own.run(exec, "import efsbp.families.gpd")
+        family.write_text(upgraded)
+        with pytest.raises(InputError, match=r"early .* differs in efsbp.families.gpd\n.*restart"):
+            project.run(client=own)
+
+
 def test_an_unreachable_scheduler_gets_a_message(project):
     project.cube(xi=1)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
-        with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
+        with pytest.raises(pipeline.ClusterError, match="cannot reach a Dask scheduler"):
             project.run(scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
     with pytest.raises(InputError, match="neither an address"):
         project.run(scheduler=str(project.folder / "absent.json"))

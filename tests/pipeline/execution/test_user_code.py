@@ -1,7 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from distributed import Client
 
 import pipeline
 from efsbp import InputError
@@ -46,22 +45,18 @@ def test_a_module_on_the_launchers_path_is_sent_too(project, monkeypatch):
     assert project.open()["v"].item() == 7
 
 
-def test_two_sweeps_with_one_module_name_share_a_threaded_worker(project):
+def test_two_sweeps_with_one_module_name_share_a_threaded_worker(project, threaded_client):
     def run(version):
         study = f"import time\ndef f(cell, rng):\n time.sleep(0.01)\n return {{'v': {version}}}"
         project.write(f"{version}/own.py", study)
         cube = '[cubes.cells]\nstudy = "own:f"\nseed = { start = 1, stop = 30 }'
         sweep, out = project.write(f"{version}/sweep.toml", cube), project.out / str(version)
-        pipeline.run(sweep, out, own, stages=["cells"])
+        pipeline.run(sweep, out, threaded_client, stages=["cells"])
         return set(project.open(out)["v"].values)
 
-    options = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    options |= {"processes": False, "n_workers": 1, "threads_per_worker": 4, "host": "127.0.0.1"}
-    with (
-        Client(protocol="tcp", set_as_default=False, **options) as own,
-        ThreadPoolExecutor() as threads,
-    ):
+    with ThreadPoolExecutor() as threads:
         assert list(threads.map(run, (1, 2))) == [{1}, {2}]
-        assert own.status == "running"
+    assert threaded_client.status == "running"
+    threaded_client.close()
     with pytest.raises(InputError, match="must be an open"):
         run(3)

@@ -6,7 +6,9 @@ import pytest
 
 import efsbp
 import pipeline
-from pipeline.identity.fingerprints import fingerprint
+from pipeline.identity import fingerprints
+from pipeline.identity.fingerprints import Identity
+from pipeline.identity.revisions import Revision
 from pipeline.identity.sources import Sources
 from pipeline.sweep.parsing import load_sweep
 
@@ -26,13 +28,13 @@ study = "accuracy"
 
 
 class Edited(Sources):
-    def __init__(self, folder, module):
+    def __init__(self, folder, module, edit):
         super().__init__(folder)
-        self.module = module
+        self.module, self.edit = module, edit
 
     def get(self, name):
         source = super().get(name)
-        return replace(source, text=source.text + "\nEDIT = 1") if name == self.module else source
+        return replace(source, text=self.edit(source.text)) if name == self.module else source
 
 
 @pytest.fixture
@@ -43,15 +45,15 @@ def affected(project):
 
     def table(text, sources):
         return {
-            (name, model, estimator): fingerprint(cube, model, estimator, sources)
+            (name, model, estimator): Identity.of(cube, model, estimator, sources).fingerprint
             for name, cube in load_sweep(project.write("sweep.toml", text)).cubes.items()
             for model in cube.axes["model"]
             for estimator in cube.axes["estimator"]
         }
 
-    def compare(module=None, text=SWEEP):
+    def compare(module=None, text=SWEEP, edit=lambda text: text + "\nEDIT = 1"):
         before = table(SWEEP, Sources(project.folder))
-        after = table(text, Edited(project.folder, module))
+        after = table(text, Edited(project.folder, module, edit))
         changed = [key for key in before if before[key] != after.get(key, before[key])]
         return [{key[part] for key in changed} for part in range(3)]
 
@@ -74,7 +76,7 @@ def test_a_family_a_study_and_a_users_module_concern_their_own_cells(affected):
 @pytest.mark.parametrize(
     "module",
     [
-        "efsbp.catalogue",
+        "efsbp.kernel_cache",
         "pipeline.studies.catalogue",
         "pipeline.present.figures",
         "pipeline.runner",
@@ -82,6 +84,48 @@ def test_a_family_a_study_and_a_users_module_concern_their_own_cells(affected):
 )
 def test_descriptions_plots_and_the_runner_concern_no_cell(affected, module):
     assert affected(module) == [set(), set(), set()]
+
+
+def test_the_catalogues_defaults_concern_the_users_code_that_calls_efsbp(affected):
+    assert affected("efsbp.catalogue")[2] == {"uses:kernel"}
+
+
+def test_rewording_an_error_concerns_no_cell(affected):
+    def reworded(text):
+        assert "no such formula" in text
+        return text.replace("no such formula", "nothing of the kind")
+
+    assert affected("efsbp.definitions", edit=reworded) == [set(), set(), set()]
+    assert len(affected("efsbp.definitions")[0]) == 3
+
+
+def test_a_revision_concerns_the_cells_that_it_names_and_the_code_that_may_call_it(
+    project, monkeypatch
+):
+    own = "import efsbp\ndef counts(x, model): efsbp.breakdown(x)\ndef fits(x, model): efsbp.fit(x)"
+    project.write("own.py", own)
+    project.cube(
+        "worst_case",
+        model=["gpd"],
+        estimator=["medsn", "medqn", "own:counts", "own:fits"],
+        xi=1,
+        n=9,
+    )
+    cube = load_sweep(project.sweep).cubes["cells"]
+
+    def identities():
+        return {it: Identity.of(cube, "gpd", it, Sources(project.folder)) for it in cube.estimators}
+
+    monkeypatch.setattr(fingerprints, "REVISIONS", ())
+    before = identities()
+    revision = Revision(1, "better", ("worst_case",), ("medsn",), functions=("breakdown",))
+    monkeypatch.setattr(fingerprints, "REVISIONS", (revision,))
+    changes = {
+        label: now.changes_since(before[label].fingerprint)
+        for label, now in identities().items()
+        if now.fingerprint != before[label].fingerprint
+    }
+    assert changes == {"medsn": ["better"], "own:counts": ["better"]}
 
 
 def test_a_setting_concerns_the_cells_that_use_it(affected):
@@ -104,4 +148,5 @@ def test_an_edit_to_the_installed_files_is_seen(project, efsbp_command, tmp_path
         file.write("# A comment\n")
     printed = efsbp_command("run", project.sweep, "--out", project.out, "--dry-run", "--json")
     assert json.loads(printed.stdout)["why"]["cells"] == {"code changed": 2}
+    assert "would replace 2 stored cells: code changed (local edits of" in printed.stderr
     assert "other code is now installed for 2 cells" in efsbp_command("status", project.out).stdout

@@ -1,0 +1,44 @@
+"""Seeding the generators behind ``np.random``, SciPy's ``rvs`` and Python's ``random``."""
+
+import hashlib
+import random
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+
+_SEEDERS: list[Callable[[int], None]] = []
+
+
+def seed(name: str) -> None:
+    """Each gets its own part of the digest: they are the same generator, and would agree."""
+    words = np.frombuffer(hashlib.blake2b(name.encode(), digest_size=28).digest(), "<u4")
+    np.random.seed(words[:3])  # noqa: NPY002
+    random.seed(int.from_bytes(words[3:6].tobytes()))
+    for seeder in _SEEDERS:
+        seeder(int(words[6]))
+
+
+@cache
+def include_numba() -> None:
+    """In compiled code, both ``np.random`` and ``random`` are generators of Numba's own."""
+    import numba
+
+    @numba.njit
+    def seeder(number: int) -> None:
+        np.random.seed(number)  # noqa: NPY002
+        random.seed(number ^ 1)
+
+    _SEEDERS.append(seeder)
+
+
+@contextmanager
+def set_aside() -> Iterator[None]:
+    """Afterwards the generators are as before. A worker may live in the user's own process."""
+    numpys, pythons = np.random.get_state(legacy=False), random.getstate()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(numpys)  # noqa: NPY002
+        random.setstate(pythons)

@@ -1,0 +1,78 @@
+"""Whether a worker has the code and the inputs that the launcher has fingerprinted.
+
+A process keeps the code that it has loaded when the file changes, so the file speaks for a loaded
+module only if it has not changed since the process loaded this package.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+
+import efsbp
+from efsbp.errors import InputError
+from pipeline.identity.inputs import input_digest
+from pipeline.identity.sources import Source, Sources
+
+_LOADED: dict[str, Source | None] = {}
+"""The source of each module that has been seen to be loaded; None where it cannot be known."""
+_BEFORE: dict[str, Source | None] = {}
+"""The source of the others, when it was last read."""
+
+
+def expectation(modules: Iterable[Source]) -> bytes:
+    """What a worker needs to tell whether it has these modules."""
+    return pickle.dumps([(it.name, _checksum(it.text), it.outline().digest) for it in modules])
+
+
+def _checksum(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
+
+
+def differing_modules(expected: bytes) -> list[str]:
+    differing = []
+    for name, checksum, digest in _unpacked(expected):
+        if name not in _LOADED and name in sys.modules:
+            _LOADED[name] = _as_loaded(name)
+        if name not in _LOADED and not _matches(_BEFORE.get(name), checksum, digest):
+            _BEFORE[name] = _on_disk(name)
+        if not _matches(_LOADED[name] if name in _LOADED else _BEFORE[name], checksum, digest):
+            differing.append(name)
+    return sorted(differing)
+
+
+_unpacked = lru_cache(maxsize=8)(pickle.loads)
+
+
+def _on_disk(name: str) -> Source | None:
+    try:
+        return Sources().installed(name)
+    except InputError:
+        return None
+
+
+def _as_loaded(name: str) -> Source | None:
+    source = _on_disk(name)
+    if source is None or source == _BEFORE.get(name) or not os.path.exists(source.path):
+        return source
+    stat = os.stat(source.path)
+    return source if max(stat.st_mtime, stat.st_ctime) < vars(efsbp).get("_LOADED_AT", 0) else None
+
+
+@lru_cache(maxsize=4096)
+def _matches(source: Source | None, checksum: int, digest: str) -> bool:
+    """The checksum of the text is a short cut. The digest lets comments differ."""
+    try:
+        return source is not None and (
+            _checksum(source.text) == checksum or source.outline().digest == digest
+        )
+    except InputError:
+        return False
+
+
+def differing_inputs(inputs: Mapping[str, str]) -> list[str]:
+    """A worker on another machine may not need the file, or keep it elsewhere."""
+    present = filter(os.path.isfile, inputs)
+    return [f"the input {path}" for path in present if input_digest(path) != inputs[path]]

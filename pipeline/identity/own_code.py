@@ -1,0 +1,66 @@
+"""The user's own code behind a cell, and what of the product it can call."""
+
+from dataclasses import dataclass
+
+import efsbp
+from efsbp.definitions import Estimator
+from pipeline.identity import origin, seal
+from pipeline.identity.sources import Sources, is_product
+from pipeline.studies.user_definition import UserSettings
+from pipeline.sweep.description import Cube
+
+_BY_NAME = frozenset({"getattr", "eval", "exec", "vars", "*"})
+
+
+@dataclass(frozen=True)
+class OwnCode:
+    """``digests`` are those of the user's modules, and ``imports`` what they take from the product.
+
+    ``names`` are all that they mention.
+    """
+
+    digests: dict[str, str]
+    imports: frozenset[str]
+    names: frozenset[str]
+
+    @classmethod
+    def of(cls, label: str, sources: Sources) -> "OwnCode":
+        """The code behind ``module:function``, without the other functions of its file."""
+        source, name = sources.function(label)
+        others = sources.closure(source.imports(name), is_product).values()
+        parts = [(source, name), *((other, None) for other in others)]
+        return cls(
+            {each.name: each.outline(entry).digest for each, entry in parts},
+            frozenset(it for each, entry in parts for it in each.imports(entry) if is_product(it)),
+            frozenset().union(*(each.outline(entry).names for each, entry in parts)),
+        )
+
+    @property
+    def _imports_statistics(self) -> bool:
+        return any(it.startswith("efsbp") and "efsbp.errors" not in it for it in self.imports)
+
+    def with_origin(self) -> dict[str, str]:
+        return self.digests | origin.digests(self.imports, whole_package=self._imports_statistics)
+
+    def product_code(self, sources: Sources) -> dict[str, str]:
+        # `import efsbp.errors` opens the way to `efsbp.fit` too.
+        by_package = "efsbp" in self.names and not self.names.isdisjoint(efsbp.__all__)
+        calls = self._imports_statistics or by_package
+        return seal.code_for_callers(self.imports, sources, calls=calls)
+
+    def may_call(self, functions: tuple[str, ...]) -> bool:
+        """Whether it can reach these public functions: by their names, or by a back door."""
+        public = {"efsbp", "pipeline", "errors", "bounds", *efsbp.__all__}
+        inside = any(it.split(".")[:2][-1] not in public for it in self.imports if "efsbp" in it)
+        mentioned = not self.names.isdisjoint({*functions, *_BY_NAME})
+        return bool(functions and self.imports) and (mentioned or inside)
+
+
+def own_functions(cube: Cube, estimator: Estimator | None) -> list[str]:
+    """The labels of the user's own functions that such a cell may call."""
+    labels = [cube.settings.function] if isinstance(cube.settings, UserSettings) else []
+    return labels + [
+        each.label
+        for each in seal.with_starts(estimator)
+        if seal.method_of(each) == origin.OWN and (labels or each.modules(cube.study.parts))
+    ]

@@ -1,0 +1,47 @@
+"""Each change of the product that moved stored values. It outdates the cells that it names.
+
+The list only grows, at its end. ``make seal`` says when a change needs an entry.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from efsbp.definitions import Estimator
+
+
+@dataclass(frozen=True)
+class Revision:
+    """``reason`` is shown to the user. Empty ``methods`` or ``models`` mean all of them.
+
+    ``only`` narrows it further, by the estimator and the cube's settings. A user's own code is
+    outdated if it mentions one of the public ``functions``.
+    """
+
+    number: int
+    reason: str
+    studies: tuple[str, ...]
+    methods: tuple[str, ...] = ()
+    models: tuple[str, ...] = ()
+    only: Callable[[Estimator, Mapping[str, Any]], bool] = lambda estimator, settings: True
+    functions: tuple[str, ...] = ()
+
+    def concerns(
+        self, study: str, model: str | None, estimator: Estimator, settings: Mapping[str, Any]
+    ) -> bool:
+        return (
+            study in self.studies
+            and (not self.methods or estimator.label.partition("(")[0] in self.methods)
+            and (not self.models or model in self.models)
+            and self.only(estimator, settings)
+        )
+
+
+REVISIONS: tuple[Revision, ...] = (
+    Revision(
+        1,
+        "target_se stopped too early where rare samples carry the RMSE",
+        ("accuracy",),
+        only=lambda estimator, settings: settings["target_se"] is not None,
+    ),
+)

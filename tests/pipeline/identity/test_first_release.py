@@ -1,0 +1,56 @@
+"""A store of the first release opens whole, and only cells whose values have changed run again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import pipeline
+from pipeline.store.reading import cube_names, provenance
+
+FOLDER = Path(__file__).with_name("first_release")
+REVISED = {"precise": {"pickands"}}
+"""The estimators of each cube that a revision concerns."""
+
+
+@pytest.fixture
+def out(tmp_path):
+    shutil.unpack_archive(FOLDER / "store.zip", tmp_path / "out")
+    return tmp_path / "out"
+
+
+def plain(out, name):
+    return xr.open_zarr(out / "store.zarr", group=name, chunks=None).load()
+
+
+def test_an_upgrade_reruns_only_what_it_changes(out, client, capsys):
+    names, first = cube_names(out), provenance(out)["versions"]
+    old = {name: plain(out, name) for name in names}
+    for name in names:
+        opened = pipeline.open_cube(out, name).load()
+        xr.testing.assert_equal(opened, old[name][list(opened)])
+        assert opened["status"].isin([1, 2]).all()
+
+    summary = pipeline.run(FOLDER / "sweep.toml", out, client, stages=names)
+    said = capsys.readouterr().err
+    assert said.index("precise: replacing 1 stored cell: code changed (target_se") < said.index(
+        "Computing"
+    )
+    assert summary.why.keys() == REVISED.keys()
+    assert provenance(out)["runs"][0] == {"launcher": first}
+
+    fresh = out.with_name("fresh")
+    pipeline.run(FOLDER / "sweep.toml", fresh, client, stages=names)
+    for name in names:
+        new = plain(out, name)
+        rerun = new["fingerprint"] != old[name]["fingerprint"]
+        if name in REVISED:
+            assert (rerun == rerun["estimator"].isin(list(REVISED[name]))).all()
+        # Other libraries and processors round differently, and messages may be reworded.
+        for variable in new.data_vars.keys() - {"message"}:
+            kept, now = new[variable], plain(fresh, name)[variable]
+            np.testing.assert_allclose(
+                kept, now, rtol=1e-7, atol=1e-9, err_msg=f"{name} {variable}"
+            )
