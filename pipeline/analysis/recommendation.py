@@ -109,25 +109,27 @@ class Recommendation:
 
     @cached_property
     def beaten_by(self) -> dict[str, list[str]]:
-        """For each estimator, those that are better on both breakdown and accuracy."""
+        """For each estimator, those that have both a higher EFSBP and a lower RMSE."""
+        counts = {it: self.breakdown.get(it, NOT_STORED).reading for it in self.criterion}
         return {
-            estimator: [other for other in self.criterion if self._outdoes(other, estimator)]
-            for estimator in self.criterion
+            loser: [
+                it for it in counts if _above(counts[it], count) and self.more_accurate(it, loser)
+            ]
+            for loser, count in counts.items()
         }
 
-    def _outdoes(self, first: str, second: str) -> bool:
-        """A higher EFSBP and a lower RMSE, with no price to pay under outliers or in failures."""
-        mine, theirs = (self.breakdown.get(it, NOT_STORED).reading for it in (first, second))
-        if not (_above(mine, theirs) and self.more_accurate(first, second)):
-            return False
-        for level in self.accuracy.levels:
+    def beaten_outright_by(self, estimator: str) -> list[str]:
+        """Those that beat it without a higher RMSE under outliers, or more invalid estimates."""
+
+        def pays(other: str, level: float) -> bool:
             errors, failures = (
-                [self.accuracy.of(level, name, it).reading for it in (first, second)]
+                [self.accuracy.of(level, name, it).reading for it in (other, estimator)]
                 for name in ("shape_rmse", "failure_rate")
             )
-            if not errors[0].high <= errors[1].high or _above(*failures):
-                return False
-        return True
+            return not errors[0].high <= errors[1].high or _above(*failures)
+
+        levels = self.accuracy.levels
+        return [it for it in self.beaten_by[estimator] if not any(pays(it, at) for at in levels)]
 
     def _score(self, reading: Reading) -> Reading:
         """The criterion turned so that more is better, and ``low`` is what is proved."""

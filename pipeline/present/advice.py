@@ -88,6 +88,7 @@ class Advice:
             "xi_used": list(found.shapes),
             "tied_with": answer.ties(estimator) if estimator in answer.ranks else [],
             "beaten_by": answer.beaten_by[estimator],
+            "beaten_outright_by": answer.beaten_outright_by(estimator),
             "cube": found.cube,
             "status": Status(found.reading.status).name.lower(),
             "accuracy": [

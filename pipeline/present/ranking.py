@@ -11,7 +11,7 @@ from pipeline.present.markup import Table
 from pipeline.present.verdict import subject
 from pipeline.present.wording import joined, label_title
 
-_BEATEN = "beaten by"
+_BEATEN, _MOST_BETTER = "beaten by", 3
 
 
 def ranking(answer: Recommendation, most: int | None = None) -> Table:
@@ -24,6 +24,8 @@ def ranking(answer: Recommendation, most: int | None = None) -> Table:
         notes.append("≈ names the ranks that it cannot be told apart from, at 95 % confidence.")
     if _BEATEN in rows[0]:
         notes.append(f"{_BEATEN}: the ranks that have both a higher EFSBP and a lower RMSE.")
+    if any("*" in row.get(_BEATEN, "") for row in rows):
+        notes.append("* That one is less accurate under outliers, or invalid more often.")
     if (hidden := len(answer.criterion) - len(rows)) > 0:
         notes.append(f"Left out: {hidden:,} estimators. The command efsbp recommend gives all.")
     return Table(subject(answer.question), list(rows[0]), cells, 2, notes)
@@ -50,8 +52,16 @@ def _row(answer: Recommendation, estimator: str) -> dict[str, str]:
             row[f"RMSE, ε = {spell(level)}"] = _briefly(rmse, False)
         rates = [answer.accuracy.of(level, "failure_rate", estimator).reading for level in levels]
         row["invalid (%)"] = _briefly(max(rates, key=lambda it: (isnan(it.high), it.high)), True)
-    better = [answer.ranks[it] for it in answer.beaten_by[estimator] if it in answer.ranks]
-    return row | {_BEATEN: listed(better, 4)}
+    return row | {_BEATEN: _better_ranks(answer, estimator)}
+
+
+def _better_ranks(answer: Recommendation, estimator: str) -> str:
+    outright = answer.beaten_outright_by(estimator)
+    better = sorted(answer.beaten_by[estimator], key=lambda it: it not in outright)
+    texts = [
+        f"{answer.ranks[it]}{'*' * (it not in outright)}" for it in better if it in answer.ranks
+    ]
+    return ", ".join(texts[:_MOST_BETTER] + ["…"] * (len(texts) > _MOST_BETTER))
 
 
 def _briefly(reading: Reading, per_cent: bool) -> str:

@@ -124,8 +124,14 @@ def _price(answer: Recommendation, best: str) -> Iterator[str]:
 
 
 def _beaten(answer: Recommendation) -> Iterator[str]:
-    if beaten := [estimator for estimator, others in answer.beaten_by.items() if others]:
-        yield f"Beaten on both breakdown and accuracy: {_titles(beaten)}."
+    beaten = [estimator for estimator, others in answer.beaten_by.items() if others]
+    if outright := [estimator for estimator in beaten if answer.beaten_outright_by(estimator)]:
+        yield f"Beaten on both breakdown and accuracy: {_titles(outright)}."
+    if rest := [estimator for estimator in beaten if estimator not in outright]:
+        yield (
+            "Beaten on both breakdown and accuracy, but only by estimators that are less accurate "
+            f"under outliers or invalid more often: {_titles(rest)}."
+        )
 
 
 def _scope(answer: Recommendation, best: str) -> str:

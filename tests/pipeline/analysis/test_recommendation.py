@@ -177,23 +177,22 @@ def accuracy(make_cube):
 
 
 @pytest.mark.parametrize(
-    ("count", "errors", "beats"),
+    ("count", "errors", "shown"),
     [
-        (0.3, (0.4, 0.5, 0), True),
-        (0.201, (0.4, 0.5, 0), False),
-        (0.3, (0.49, 0.5, 0), False),
-        (0.3, (0.4, 0.61, 0), False),
-        (0.3, (0.4, 0.5, 0.1), False),
+        (0.3, (0.4, 0.5, 0), "1"),
+        (0.201, (0.4, 0.5, 0), None),
+        (0.3, (0.49, 0.5, 0), None),
+        (0.3, (0.4, 0.61, 0), "1*"),
+        (0.3, (0.4, 0.5, 0.1), "1*"),
     ],
 )
-def test_to_beat_is_to_be_clearly_better_on_both_at_no_price(
-    attack, accuracy, count, errors, beats
-):
+def test_to_beat_is_to_be_clearly_better_on_both(attack, accuracy, count, errors, shown):
     counts = attack(medmad=exactly(count), medqn=exactly(0.2))
     answer = ask(counts, accuracy(medmad=errors), accuracy(medqn=(0.5, 0.6, 0)))
-    assert answer.beaten_by == {"medmad": [], "medqn": ["medmad"] * beats}
-    assert ("Beaten on both breakdown and accuracy: MedQn." in remarks(answer)) == beats
-    assert (ranking(answer).rows[1][-1] == "1") == beats
+    assert answer.beaten_by == {"medmad": [], "medqn": ["medmad"] * bool(shown)}
+    assert ("Beaten on both breakdown and accuracy: MedQn." in remarks(answer)) == (shown == "1")
+    table = ranking(answer)
+    assert dict(zip(table.header, table.rows[1], strict=True)).get("beaten by") == shown
 
 
 def test_the_price_of_the_first_rank_is_named_and_laws_are_not_mixed(attack, accuracy):
