@@ -1,6 +1,6 @@
 """Measure every row of docs/performance.md: ``python -m benchmarks [NAME]...``.
 
-It needs the ``bench`` extra, R with robustbase, and a machine with nothing else to do.
+It needs the ``bench`` extra, R with robustbase and evd, and a machine with nothing else to do.
 """
 
 import os
@@ -9,12 +9,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import ceiling, kernel_rows, pipeline_rows
+from benchmarks import ceiling, estimator_rows, kernel_rows, pipeline_rows
 from benchmarks.launching import print_rows
 
 
 def main(names: list[str]) -> None:
-    everything = (*kernel_rows.MEASUREMENTS, *pipeline_rows.MEASUREMENTS, ceiling.ceiling)
+    everything = (
+        *kernel_rows.MEASUREMENTS,
+        *estimator_rows.MEASUREMENTS,
+        *pipeline_rows.MEASUREMENTS,
+        ceiling.ceiling,
+    )
     known = {measure.__name__: measure for measure in everything}
     if unknown := set(names) - set(known):
         sys.exit(f"No measurement named {', '.join(unknown)}. Choose from: {', '.join(known)}.")

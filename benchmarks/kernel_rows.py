@@ -49,7 +49,7 @@ def _seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
     return min(times[1:])
 
 
-def _in_turns(*timers: Callable[[], float], rounds: int = 5) -> Floats:
+def in_turns(*timers: Callable[[], float], rounds: int = 5) -> Floats:
     """The median of each over several rounds, so that a slow spell hits all alike."""
     return np.median([[timer() for timer in timers] for _ in range(rounds)], axis=0)
 
@@ -65,7 +65,7 @@ def _robustbase(name: str, samples: Floats, scratch: Path, repeats: int = REPEAT
     return seconds / len(samples)
 
 
-def _against(first: float, second: float) -> str:
+def against(first: float, second: float) -> str:
     return f"{first * 1e6:,.1f} µs against {second * 1e6:,.1f} µs"
 
 
@@ -73,7 +73,7 @@ def dispersions(scratch: Path) -> list[Row]:
     from statsmodels.robust.scale import qn_scale
 
     x = _samples(2000)
-    qn, their_qn, sn, their_sn = _in_turns(
+    qn, their_qn, sn, their_sn = in_turns(
         lambda: _seconds(partial(efsbp.qn, x), 3) / len(x),
         lambda: _robustbase("Qn", x[:500], scratch, 3),
         lambda: _seconds(partial(efsbp.sn, x), 3) / len(x),
@@ -81,9 +81,9 @@ def dispersions(scratch: Path) -> list[Row]:
     )
     theirs = _seconds(lambda: [qn_scale(row, c=1) for row in x[:100]]) / 100
     return [
-        ("Qn, n = 1000, against robustbase", their_qn / qn, "10×", _against(qn, their_qn)),
-        ("Qn, n = 1000, against statsmodels", theirs / qn, "none", _against(qn, theirs)),
-        ("Sn, n = 1000, against robustbase", their_sn / sn, "5×", _against(sn, their_sn)),
+        ("Qn, n = 1000, against robustbase", their_qn / qn, "10×", against(qn, their_qn)),
+        ("Qn, n = 1000, against statsmodels", theirs / qn, "none", against(qn, theirs)),
+        ("Sn, n = 1000, against robustbase", their_sn / sn, "5×", against(sn, their_sn)),
     ]
 
 
@@ -100,7 +100,7 @@ def one_large_sample(scratch: Path) -> list[Row]:
         tracemalloc.stop()
     memory = f"peak {peaks[1]:.1f} times the sample at 10^6, {peaks[0]:.1f} at 10^5"
     return [
-        ("Qn, n = 10^6, against robustbase", theirs / ours, "3×", _against(ours, theirs)),
+        ("Qn, n = 10^6, against robustbase", theirs / ours, "3×", against(ours, theirs)),
         ("Qn, memory a value at 10^6 against 10^5", peaks[1] / peaks[0], "1×", memory),
     ]
 
@@ -109,7 +109,7 @@ def fits(scratch: Path) -> list[Row]:
     x, family, rows = _samples(4000), parse_model("gpd").family, []
     for label, statistic in (("medkmad", efsbp.kmad), ("medsn", efsbp.sn), ("medqn", efsbp.qn)):
         pair = partial(statistic, x), partial(efsbp.fit, x, "gpd", label)
-        alone, whole = _in_turns(*(partial(_seconds, f, 1) for f in pair), rounds=25) / len(x)
+        alone, whole = in_turns(*(partial(_seconds, f, 1) for f in pair), rounds=25) / len(x)
         # The error in ξ: the miss in the quotient, computed directly, over the quotient's slope.
         q = partial(population_quotient, family, estimator=parse_estimator(label))
         wanted = statistic(x[:20]) / np.sort(x[:20])[:, N // 2]
@@ -119,11 +119,11 @@ def fits(scratch: Path) -> list[Row]:
                 np.asarray(efsbp.fit(x[:20], "gpd", label).shape), wanted, strict=True
             )
         )
-        detail = f"{_against(whole, alone)}; ξ right to {error:.0e}"
+        detail = f"{against(whole, alone)}; ξ right to {error:.0e}"
         rows.append((f"{label} fit against its dispersion", whole / alone, "at most 1.3×", detail))
     ours = _seconds(partial(efsbp.fit, x[:1000], "gpd", "mle")) / 1000
     theirs = _seconds(lambda: [stats.genpareto.fit(row, floc=0) for row in x[:30]], 3) / 30
-    return [*rows, ("mle, GPD, against SciPy", theirs / ours, "30×", _against(ours, theirs))]
+    return [*rows, ("mle, GPD, against SciPy", theirs / ours, "30×", against(ours, theirs))]
 
 
 def _cell(model: str, estimator: str) -> dict[str, object]:
@@ -143,7 +143,7 @@ def simulation(scratch: Path) -> list[Row]:
     for label in ("pickands", "medkmad"):
         ours = _seconds(partial(run, _cell("gpd", label))) / settings.replicates
         name = f"simulated, {label}, against drawing exponentials"
-        rows.append((name, ours / floor, "at most 3×", _against(ours, floor)))
+        rows.append((name, ours / floor, "at most 3×", against(ours, floor)))
     return rows
 
 
@@ -162,7 +162,7 @@ def worst_cases(scratch: Path) -> list[Row]:
         times = {m: _seconds(partial(run, c), 3) / settings.replicates for m, c in cells.items()}
         widest = max(v["efsbp_upper"] - v["efsbp_lower"] for v in map(run, cells.values()))
         slowest = max(times.values())
-        detail = f"{_against(slowest, unit)}; widest bracket {100 * widest:.2f} points; "
+        detail = f"{against(slowest, unit)}; widest bracket {100 * widest:.2f} points; "
         detail += ", ".join(f"{model} {seconds / unit:.2f}" for model, seconds in times.items())
         name = f"worst_case, {label}, against one robustbase Qn"
         rows.append((name, slowest / unit, f"at most {target}×", detail))
