@@ -191,7 +191,7 @@ def _compute(
 
 
 def _digests(
-    folder: Folder, plans: Sequence[CubePlan], due: Sequence[outputs.Output], dry_run: bool
+    folder: Folder, plans: Sequence[CubePlan], due: Sequence[outputs.OutputFiles], dry_run: bool
 ) -> dict[str, str | None]:
     digests = {plan.cube.name: plan.digest for plan in plans}
     read = {name for output in due for name in output.cubes}
@@ -204,7 +204,7 @@ def _digests(
 
 def _present(
     ledger: Ledger,
-    wanted: Sequence[outputs.Output],
+    wanted: Sequence[outputs.OutputFiles],
     summary: Summary,
     *,
     force: bool,

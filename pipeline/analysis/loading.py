@@ -15,6 +15,8 @@ from pipeline.grid.selection import intersection
 from pipeline.grid.values import in_reading_order
 from pipeline.store.layout import positions
 from pipeline.store.status import Status
+from pipeline.studies.reliability import is_dominated
+from pipeline.sweep.variables import UNRELIABLE
 
 
 def axes_of(cube: xr.Dataset) -> dict[str, tuple[Any, ...]]:
@@ -34,7 +36,18 @@ def load(cube: xr.Dataset, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
     part = cube.isel(dict(zip(held, positions(stored, held), strict=True))).compute()
     missing = {name: list(axes[name]) for name in axes if len(stored[name]) < len(axes[name])}
     part = part.reindex(missing, fill_value={"status": Status.NOT_RUN})
-    return part if per_seed else pool_seeds(part)
+    return _with_doubts(part if per_seed else pool_seeds(part))
+
+
+def _with_doubts(cells: xr.Dataset) -> xr.Dataset:
+    """With a flag beside each RMSE, set where its standard error rests on a few replicates."""
+    for name, rmse in list(cells.data_vars.items()):
+        if rmse.attrs.get("pooling") == "root_mean_square":
+            error, count = cells[f"{name}_se"].values, cells[rmse.attrs["weight"]].values
+            title = f"{rmse.attrs['long_name']}, dominated by a few replicates"
+            flags = is_dominated(rmse.values, error, count)
+            cells[f"{name}{UNRELIABLE}"] = (rmse.dims, flags, {"long_name": title})
+    return cells
 
 
 def by_full_label(cells: xr.Dataset) -> xr.Dataset:

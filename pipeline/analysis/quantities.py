@@ -11,7 +11,7 @@ from efsbp.arrays import Floats
 from efsbp.errors import unknown
 from pipeline.analysis.pooling import is_error
 from pipeline.store.status import Status
-from pipeline.sweep.variables import SEEDS_LEFT_OUT, showable
+from pipeline.sweep.variables import SEEDS_LEFT_OUT, UNRELIABLE, showable
 
 Z_95 = 1.959964
 _ENDS = ("low", "high")
@@ -94,7 +94,7 @@ class Quantity:
 
 def main_names(cube: xr.Dataset) -> list[str]:
     """The quantities of a cube, without standard errors, counters and the ends of a range."""
-    stored = [str(name) for name in cube.data_vars if name != "status"]
+    stored = [str(name) for name in cube.data_vars if name != "status" and cube[name].dtype != bool]
     names = showable(stored)
     halves = {f"{name}_{end}" for name in set(names) - set(stored) for end in ("lower", "upper")}
     halves |= {f"{name}_{end}" for name in stored if _has_interval(cube, name) for end in _ENDS}
@@ -138,7 +138,7 @@ def quantity(cube: xr.Dataset, name: str) -> Quantity:
         high_se=values(f"{high}_se"),
         status=status,
         partial=np.asarray(values(SEEDS_LEFT_OUT, 0) > 0),
-        unreliable=np.zeros(status.shape, bool),
+        unreliable=np.asarray(values(name + UNRELIABLE, 0) > 0),
         interval_low=values(f"{name}_low" if _has_interval(cube, name) else ""),
         interval_high=values(f"{name}_high" if _has_interval(cube, name) else ""),
     )

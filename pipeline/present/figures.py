@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pipeline.present import chart, trade_off
 from pipeline.present.drawing import draw
-from pipeline.present.outputs import Output
+from pipeline.present.outputs import OutputFiles
 from pipeline.sweep.declarations import FigureDeclaration
 from pipeline.sweep.description import Sweep
 
@@ -13,7 +13,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> chart.Char
     return (trade_off.build if declaration.keys.against else chart.build)(declaration, sweep, out)
 
 
-def render(output: Output, sweep: Sweep, out: Path) -> dict[str, bytes]:
+def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
     content = build(sweep.figures[output.name], sweep, out)
     formats = [path.rpartition(".")[2] for path in output.files]
     return dict(zip(output.files, draw(content, formats), strict=True))

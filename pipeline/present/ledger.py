@@ -7,7 +7,7 @@ from importlib import import_module
 
 from pipeline.identity.fingerprints import code_digests, digest
 from pipeline.identity.sources import Sources
-from pipeline.present.outputs import Output
+from pipeline.present.outputs import OutputFiles
 from pipeline.store.files import write_atomically, writing_to
 from pipeline.store.folder import Folder
 from pipeline.sweep.description import Sweep
@@ -26,7 +26,7 @@ class Ledger:
         except (OSError, ValueError, TypeError):
             self._made = {}
 
-    def why_due(self, output: Output) -> str | None:
+    def why_due(self, output: OutputFiles) -> str | None:
         made = self._made.get(output.files[0])
         if not isinstance(made, dict):
             return "new"
@@ -35,7 +35,7 @@ class Ledger:
         changed = [key for key, now in self._ingredients(output).items() if made.get(key) != now]
         return f"{changed[0]} changed" if changed else None
 
-    def make(self, output: Output) -> None:
+    def make(self, output: OutputFiles) -> None:
         files = import_module(output.module).render(output, self._sweep, self._folder.path)
         with writing_to(self._folder.path):
             # Struck out first: a kill between two files must not leave the old entry to vouch.
@@ -49,7 +49,7 @@ class Ledger:
     def _save(self) -> None:
         write_atomically(self._path, json.dumps(self._made, indent=1).encode())
 
-    def _ingredients(self, output: Output) -> dict[str, str]:
+    def _ingredients(self, output: OutputFiles) -> dict[str, str]:
         code = code_digests(self._sources.closure([output.module]).values())
         resources = [hashlib.sha256(path.read_bytes()).hexdigest() for path in output.resources]
         return {

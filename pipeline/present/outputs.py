@@ -15,7 +15,7 @@ PAGE = tuple(_HERE / "page" / name for name in ("report.html", "report.css", "ex
 
 
 @dataclass(frozen=True)
-class Output:
+class OutputFiles:
     """Files that are made together by ``render(output, sweep, out)`` of ``module``.
 
     They depend on the content of ``cubes``, on ``declaration``, on the code that ``module``
@@ -31,7 +31,7 @@ class Output:
     resources: tuple[Path, ...] = ()
 
 
-def plan(sweep: Sweep) -> list[Output]:
+def plan(sweep: Sweep) -> list[OutputFiles]:
     """Every output of the sweep."""
     parts = [
         _output("tables", name, ("csv", "md", "tex"), table, [table.keys.printed])
@@ -40,7 +40,7 @@ def plan(sweep: Sweep) -> list[Output]:
         _output("figures", name, ("png", "pdf"), figure, [x.printed for x in figure.layers])
         for name, figure in sweep.figures.items()
     ]
-    report = Output(
+    report = OutputFiles(
         "report",
         "report",
         ("report.html",),
@@ -63,9 +63,9 @@ def _output(
     suffixes: tuple[str, ...],
     declaration: TableDeclaration | FigureDeclaration,
     printed: list[str],
-) -> Output:
+) -> OutputFiles:
     layers = [vars(layer) | {"axes": dict(layer.axes)} for layer in declaration.layers]
-    return Output(
+    return OutputFiles(
         stage,
         name,
         tuple(f"{stage}/{name}.{suffix}" for suffix in suffixes),

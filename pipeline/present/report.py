@@ -10,13 +10,13 @@ from pipeline.present.drawing import draw
 from pipeline.present.explorer import explorer_data
 from pipeline.present.findings import findings
 from pipeline.present.health import health
-from pipeline.present.outputs import PAGE, Output
+from pipeline.present.outputs import PAGE, OutputFiles
 from pipeline.store.reading import open_cube, provenance
 from pipeline.sweep.declarations import FigureDeclaration
 from pipeline.sweep.description import Sweep
 
 
-def render(output: Output, sweep: Sweep, out: Path) -> dict[str, bytes]:
+def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
     cubes = {name: (open_cube(out, name), cube.axes) for name, cube in sweep.cubes.items()}
     environment = Environment(
         loader=FileSystemLoader(PAGE[0].parent),

@@ -15,20 +15,20 @@ from pipeline.present import export, markup
 from pipeline.present.comparison import compare
 from pipeline.present.layers import open_layer
 from pipeline.present.markup import Table
-from pipeline.present.outputs import Output
+from pipeline.present.outputs import OutputFiles
 from pipeline.present.pivot import pivot
 from pipeline.present.thinning import omissions, thin
 from pipeline.present.wording import describe
 from pipeline.sweep.declarations import TableDeclaration
 from pipeline.sweep.description import Sweep
-from pipeline.sweep.variables import VARIABLE
+from pipeline.sweep.variables import UNRELIABLE, VARIABLE
 
 _DEFAULT_ROWS, _DEFAULT_COLUMNS = 600, 8
 _DECLARED_ROWS, _DECLARED_COLUMNS = 2000, 40
 _CSV_RECORDS = 20_000
 
 
-def render(output: Output, sweep: Sweep, out: Path) -> dict[str, bytes]:
+def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
     declaration = sweep.tables[output.name]
     if declaration.keys.printed:
         table, records = compare(declaration, out)
@@ -103,7 +103,7 @@ def _only(cells: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
     """Without the other quantities; bounds, standard errors and counters stay."""
     if not names:
         return cells
-    ends = ("", "_lower", "_upper", "_low", "_high")
+    ends = ("", "_lower", "_upper", "_low", "_high", UNRELIABLE)
     kept = {name + end + se for name in names for end in ends for se in ("", "_se")}
     counters = {name for name in cells.data_vars if cells[name].attrs.get("pooling") == "sum"}
     return cells[[name for name in cells.data_vars if name in {*kept, *counters, "status"}]]

@@ -8,6 +8,9 @@ VARIABLE = "variable"
 SEEDS_POOLED, SEEDS_LEFT_OUT = "seeds_pooled", "seeds_left_out"
 """The counts that pooling adds to a cube."""
 
+UNRELIABLE = "_unreliable"
+"""Ends the name of the flag that a loaded cube has beside each RMSE."""
+
 
 def showable(names: Sequence[str]) -> list[str]:
     """The variables that can be asked for: these, and ``x`` for a pair ``x_lower``, ``x_upper``."""

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from pipeline.analysis.extremes import Question
-from pipeline.analysis.loading import axes_of
+from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.recommendation import best_answer
 from pipeline.present.advice import Advice
+from pipeline.present.export import FORMATS
 from pipeline.present.ranking import ranking
 from pipeline.present.verdict import cautions, remarks, verdict
 from pipeline.store.status import Status
@@ -201,3 +202,14 @@ def test_the_price_of_the_first_rank_is_named_and_laws_are_not_mixed(attack, acc
     answer = ask(counts, accuracy("scaled", medsn=(0.1, 0.1, 0)), errors)
     assert "up to 0.900, against 0.500 for MedQn, whose EFSBP is 20.00 %" in remarks(answer)[0]
     assert answer.rmse("medsn").missing
+
+
+def test_an_rmse_that_a_few_replicates_dominate_is_marked_and_wins_nothing(attack, accuracy):
+    errors = accuracy(medmad=(0.4, 0.5, 0), medqn=(2, 2, 0))
+    # One squared error as large as all the others together gives a quarter of the RMSE.
+    errors["shape_rmse_se"].loc[{"estimator": "medmad", "xi": 1.0, "contamination": 0}] = 0.1
+    answer = ask(attack(medmad=exactly(0.3), medqn=exactly(0.2)), errors)
+    assert [row[4:6] for row in ranking(answer).rows] == [["0.4000 (?)", "0.5000"], ["2", "2"]]
+    assert answer.beaten_by["medqn"] == []
+    cells = load(errors, axes_of(errors))
+    assert FORMATS["table"](cells).count(b" (?)") == FORMATS["csv"](cells).count(b"True") == 1

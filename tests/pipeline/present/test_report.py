@@ -77,6 +77,7 @@ def test_findings_come_first_and_name_what_is_wrong(page):
     assert texts(page, "#findings h3")[0] == "GPD; ξ from 0.5 to 1; n = 40"
     assert "MedkMAD (k=10) ranks first" in texts(page, "#findings article p")[0]
     assert texts(page, "#cells h3")[1:] == ["own: failed cells", "own: stale cells"]
+    assert any(term.startswith("Workers of 2") for term in texts(page, "#provenance dt"))
 
 
 def test_the_users_text_stays_text(page, results):
