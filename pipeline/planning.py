@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from efsbp.errors import InputError
 from pipeline.execution.progress import listed
 from pipeline.grid.axes import AXES
-from pipeline.grid.ranges import MAX_CELLS
+from pipeline.grid.expansion import MAX_CELLS
 from pipeline.grid.values import kind_of
 from pipeline.identity.fingerprints import CODE_BITS
 from pipeline.identity.inputs import input_digest

@@ -53,7 +53,6 @@ TO_RENAME = {
     "errors",
     "findings",
     "interface",
-    "ranges",
 }
 
 

@@ -8,8 +8,8 @@ from typing import Any
 from efsbp.errors import InputError, NotApplicableError, unknown
 from efsbp.labels import parse_estimator
 from pipeline.grid.axes import Axes
+from pipeline.grid.expansion import parse_axis
 from pipeline.grid.options import option_axes, options_of, with_options, without_options
-from pipeline.grid.ranges import parse_axis
 from pipeline.store.status import BOOKKEEPING
 from pipeline.sweep.keys import at_key
 from pipeline.sweep.variables import SEEDS_LEFT_OUT, SEEDS_POOLED, VARIABLE

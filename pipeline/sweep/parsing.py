@@ -10,7 +10,7 @@ from typing import Any
 
 from efsbp.errors import InputError, unknown
 from pipeline.grid.axes import AXES, Axes
-from pipeline.grid.ranges import MAX_CELLS, parse_axis
+from pipeline.grid.expansion import MAX_CELLS, parse_axis
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Study
 from pipeline.studies.user_definition import user_study

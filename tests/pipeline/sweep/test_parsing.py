@@ -4,7 +4,7 @@ import re
 import pytest
 
 from efsbp import InputError
-from pipeline.grid.ranges import parse_axis
+from pipeline.grid.expansion import parse_axis
 from pipeline.sweep.parsing import load_sweep
 from pipeline.sweep.toml_files import bundled_sweeps
 
