@@ -5,7 +5,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, cast
 
 from efsbp.errors import NotApplicableError
 from efsbp.lazy import Contract, Lazy
@@ -178,11 +178,14 @@ class Estimator:
 
 @dataclass(frozen=True)
 class Criterion:
-    """What counts as breakdown, beyond an invalid estimate.
+    """What counts as breakdown, beyond an estimate that does not exist.
 
     ``near`` picks the monotone branch of a quotient. An estimator without a quotient is broken
     once its shape, or the logarithm of its scale, has moved by more than ``distance``.
+    ``work`` caps the steps that the exact search for MedQn takes on one sample.
     """
 
     near: float = REFERENCE_SHAPE
     distance: float = 10.0
+    work: int = 50_000_000
+    MOST_WORK: ClassVar[float] = 1e12

@@ -185,11 +185,13 @@ def breakdown(
     nan_policy: NanPolicy = "raise",
     near: float = REFERENCE_SHAPE,
     distance: float = Criterion.distance,
+    work: float = Criterion.work,
 ) -> Breakdown:
     """The fewest values of a sample whose replacement breaks the estimator.
 
-    The count is exact for Pickands and MedkMAD, and bracketed for MedSn and MedQn. An estimator
-    without a quotient gets an upper bound.
+    An estimator is broken once ``Fit.exists`` is false, or the estimate can be driven to the edge
+    of the model. The count is exact for Pickands and MedkMAD, as a rule for MedQn on a few hundred
+    positive values, and bracketed for MedSn. An estimator without a quotient gets an upper bound.
 
     Parameters
     ----------
@@ -202,6 +204,9 @@ def breakdown(
     distance : float
         An estimator without a quotient counts as broken once its shape, or the logarithm of its
         scale, has moved this far.
+    work : float
+        The most steps of the exact search for MedQn on one sample, after which the bracket
+        stands. The default takes at most a fraction of a second.
 
     Returns
     -------
@@ -234,7 +239,10 @@ def breakdown(
         nan_policy=nan_policy,
     )
     near = finite_number("near", near, chosen.shape_min)
-    criterion = Criterion(near, finite_number("distance", distance, 0))
+    distance, work = finite_number("distance", distance, 0), finite_number("work", work, -np.inf)
+    if not 0 <= work <= Criterion.MOST_WORK:
+        raise InputError(f"work must be from 0 to {Criterion.MOST_WORK:.0e} steps, not {work:g}")
+    criterion = Criterion(near, distance, int(work))
     if 0 in data.batch.shape:
         raise InputError("the batch holds no sample")
     count = partial(_counts, chosen, method, criterion)

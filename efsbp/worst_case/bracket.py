@@ -26,12 +26,14 @@ class Direction(NamedTuple):
     and returns at most ``cap``. ``attempt(ordered, rows, middle, target, count, shift, least,
     altered)`` says where it succeeded, and writes those witnesses; the bound was weakest at
     ``shift``, with the value ``least``. ``middle`` is the index of the median.
-    ``budget`` is the number of boxes to bound for a sample.
+    ``budget`` is the number of boxes to bound for a sample. On positive data ``settle(ordered,
+    target, found)``, if given, takes the place of the boxes, and returns what ``_prove`` does.
     """
 
     bound: Callable[..., Ints]
     attempt: Callable[..., np.ndarray]
     budget: int
+    settle: Callable[[Floats, Target, Found], tuple[Ints, Ints]] | None = None
 
 
 def _prove(
@@ -99,6 +101,7 @@ def search(
     n = ordered.shape[1]
     median = median_position(n, estimator.interpolated)
     found = pushed_away(ordered, median, median, target)
+    target = target._replace(averaged=median.weight > 0)
 
     def narrow(direction: Direction, proof_rank: int, attack_rank: int, first: Ints) -> None:
         cap = found.upper.copy()
@@ -108,11 +111,27 @@ def search(
 
         def attempt(rows: Ints, count: Ints) -> np.ndarray:
             hint = shift[rows], lower[rows]
-            return direction.attempt(
+            worked = direction.attempt(
                 ordered, rows, attack_rank, target, count, *hint, found.altered
             )
+            if target.averaged:
+                rows, count = rows[~worked], count[~worked]
+                worked[~worked] = direction.attempt(
+                    ordered,
+                    rows,
+                    proof_rank,
+                    target,
+                    count,
+                    shift[rows],
+                    lower[rows],
+                    found.altered,
+                )
+            return worked
 
-        lower, shift = _prove(bound, first, cap, direction.budget)
+        if direction.settle and target.positive:
+            lower, shift = direction.settle(ordered, target, found)
+        else:
+            lower, shift = _prove(bound, first, cap, direction.budget)
         np.maximum(lower, 1, out=lower)
         np.minimum(found.lower, lower, out=found.lower)
         _descend(attempt, lower, found.upper, max(n // 128, 1))

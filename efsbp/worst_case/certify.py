@@ -7,19 +7,19 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Criterion, Estimator, Model
 from efsbp.errors import NotApplicableError
-from efsbp.estimates import Reason
+from efsbp.estimates import BEYOND_PRECISION, Reason
 from efsbp.estimators.matching import reasons
 from efsbp.population.branches import EDGE, Branch, End, branch_at
 from efsbp.worst_case.attack import Attack
-from efsbp.worst_case.target import Found, Target
+from efsbp.worst_case.target import BLUR, Found, Target
 
 Search = Callable[[Floats, Estimator, Target], Found]
-"""Brackets the count of sorted samples, each of which has a valid estimate."""
+"""Brackets the count of sorted samples, each of which has an estimate."""
 
 Ways = dict[str, np.ndarray]
 
 CRITERION = (
-    "the estimate is invalid, its quotient is within 1e-9 of an end of its range, "
+    "the estimate does not exist, its quotient is within 1e-9 of an end of its range, "
     "or its centre has moved by a factor of 1e9"
 )
 
@@ -41,14 +41,28 @@ def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) ->
 
 
 def _run(
-    search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+    search: Search,
+    ordered: Floats,
+    model: Model,
+    estimator: Estimator,
+    criterion: Criterion,
+    *,
+    simulated: bool,
 ) -> tuple[np.ndarray, Found, Ways]:
-    """Which samples have an estimate, and for those the checked result of the search."""
+    """Which samples have an estimate, and for those the checked result of the search.
+
+    For a user's data the bounds are about ``Fit.exists``, with its rounding. ``simulated`` samples
+    stand for real numbers, and as in every study, one that gives no number counts as failed.
+    """
     branch = branch_at(model, estimator, criterion.near)
     statistics = estimator.sample.statistics
     location, quotient = statistics(ordered, estimator)
-    valid = reasons(location, quotient, branch) == Reason.VALID
-    found = search(ordered[valid], estimator, Target.of(model, branch))
+    reason, target = reasons(location, quotient, branch), Target.of(model, branch)
+    valid = reason == Reason.VALID
+    if not simulated:
+        valid |= np.isin(reason, BEYOND_PRECISION)
+        target = target._replace(blur=BLUR)
+    found = search(ordered[valid], estimator, target)
     found.altered.sort()
     ends = found.altered[:, [0, -1]]
     if not (np.isfinite(ends) & (ends > model.family.support_min)).all():
@@ -60,15 +74,18 @@ def _run(
     ways = _ways(location[valid], moved, reached, branch)
     if not np.any(list(ways.values()), axis=0).all():
         raise ArithmeticError(f"an attack on {estimator.label} was not confirmed by its witness")
-    # The sample itself is valid, and a lower bound cannot pass an attack that works.
-    np.clip(found.lower, 1, found.upper, out=found.lower)
+    if (found.lower > found.upper).any():
+        raise ArithmeticError(f"an attack on {estimator.label} beat the proved lower bound")
+    # A sample with its quotient all but at an end is its own witness, yet its estimate exists.
+    for bound in (found.lower, found.upper):
+        np.maximum(bound, 1, out=bound)
     return valid, found, ways
 
 
 def counts(
     search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
 ) -> tuple[Ints, Ints]:
-    valid, found, _ = _run(search, ordered, model, estimator, criterion)
+    valid, found, _ = _run(search, ordered, model, estimator, criterion, simulated=True)
     lower, upper = np.zeros((2, len(ordered)), np.int64)
     lower[valid], upper[valid] = found.lower, found.upper
     return lower, upper
@@ -89,7 +106,7 @@ def aligned(x: Floats, y: Floats) -> Floats:
 def attack(
     search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
 ) -> Attack:
-    valid, found, ways = _run(search, ordered[None], model, estimator, criterion)
+    valid, found, ways = _run(search, ordered[None], model, estimator, criterion, simulated=False)
     if not valid[0]:
         return Attack(0, 0, ordered.copy(), "no solution", CRITERION)
     how = next(words for words, shown in ways.items() if shown[0])

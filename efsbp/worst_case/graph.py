@@ -5,6 +5,10 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
 from efsbp.dispersion.neighbours import pairs_within
+from efsbp.worst_case.target import Target, blend
+
+SMALL = 256
+"""Up to this n an attempt is so cheap that many positions of the median are tried."""
 
 
 @kernel
@@ -43,6 +47,12 @@ def store(y: Floats, altered: Floats) -> None:
 
 
 @kernel
+def centre(y: Floats, middle: int, target: Target) -> float:
+    """The median of an altered sample: y[middle], unless it is averaged."""
+    return blend(y[len(y) // 2 - 1], y[len(y) // 2], 0.5) if target.averaged else y[middle]
+
+
+@kernel
 def qn_rank(n: int) -> int:
     return (n // 2 + 1) * (n // 2) // 2
 
@@ -64,7 +74,7 @@ def distinct_trials(shifts: tuple[int, ...], least: int, most: int, n: int) -> I
     """The allowed ones of these shifts, best first. Past a few hundred points, two are plenty."""
     chosen, size = np.empty(len(shifts), np.int64), 0
     for shift in shifts:
-        fresh = least <= shift <= most and (n <= 256 or size < 2)
+        fresh = least <= shift <= most and (n <= SMALL or size < 2)
         for earlier in chosen[:size]:
             fresh &= earlier != shift
         chosen[size] = shift

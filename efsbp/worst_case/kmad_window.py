@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from efsbp.arrays import Floats
 from efsbp.compiled import kernel
-from efsbp.worst_case.target import FAR
+from efsbp.worst_case.target import near_zero
 
 NUDGE = 1 - 1e-13
 """Moves a window's edge off the observation that it meets, further than rounding can."""
@@ -85,7 +85,7 @@ def build(x: Floats, window: Window, centre: Centre, positive: bool, y: Floats) 
     above = below + centre.anchors
     y[:above], y[above - 1 :] = centre.a, centre.b
     if window.upwards:
-        y[:below] = min(centre.a, median / FAR if positive else (window.left - 1) * median)
+        y[:below] = min(centre.a, near_zero(median) if positive else (window.left - 1) * median)
         y[above:] = max(centre.b, 2 * window.right * median)
     for i in range(far_left + near_left):
         y[i] = x[i if i < far_left else centre.lower - 1 - (i - far_left)]

@@ -1,17 +1,44 @@
-"""A bracket for the worst-case count of MedQn.
+"""The worst-case count of MedQn.
 
 Qn ≤ t exactly when C(⌊n/2⌋ + 1, 2) pairs lie within t. An attack upwards has to destroy pairs,
-and one downwards has to create them.
+and one downwards has to create them. Upwards on positive data the count is exact, if the
+criterion allows enough work. Otherwise it is bracketed.
 """
 
 from functools import partial
 
-from efsbp.worst_case import bracket, certify, qn_down, qn_up
+import numpy as np
 
-_search = partial(
-    bracket.search,
-    bracket.Direction(qn_up.bound, qn_up.attempt, budget=20),
-    bracket.Direction(qn_down.bound, qn_down.attempt, budget=20),
-)
-counts = partial(certify.counts, _search)
-attack = partial(certify.attack, _search)
+from efsbp.arrays import Floats, Ints
+from efsbp.definitions import Criterion, Estimator, Model
+from efsbp.worst_case import bracket, certify, qn_down, qn_exact, qn_up
+from efsbp.worst_case.attack import Attack
+from efsbp.worst_case.graph import qn_rank
+from efsbp.worst_case.target import Found, Target
+from efsbp.worst_case.ties import collapse
+
+
+def _to_collapse(sizes: Ints) -> int:
+    """Each value that moves leaves the rest of its own tie, and joins the largest and its gains."""
+    moved = np.arange(len(sizes) - sizes[-1])
+    left_behind = sizes[moved] - 1 - (moved - sizes.searchsorted(sizes[moved])) % sizes[moved]
+    tied_pairs = (sizes - 1).sum() // 2 + np.cumsum(sizes[-1] + moved - left_behind)
+    return int(tied_pairs.searchsorted(qn_rank(len(sizes)))) + 1
+
+
+def _search(work: int, ordered: Floats, estimator: Estimator, target: Target) -> Found:
+    up = bracket.Direction(qn_up.bound, qn_up.attempt, 20, partial(qn_exact.settle, work))
+    down = bracket.Direction(qn_down.bound, qn_down.attempt, 20)
+    found = bracket.search(up, down, ordered, estimator, target)
+    collapse(ordered, _to_collapse, found)
+    return found
+
+
+def counts(
+    ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+) -> tuple[Ints, Ints]:
+    return certify.counts(partial(_search, criterion.work), ordered, model, estimator, criterion)
+
+
+def attack(ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion) -> Attack:
+    return certify.attack(partial(_search, criterion.work), ordered, model, estimator, criterion)

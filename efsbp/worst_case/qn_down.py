@@ -1,6 +1,6 @@
 """Lowering Qn / median: moving the points with the fewest neighbours into one cluster.
 
-docs/worst-case.md proves the bound.
+docs/medqn.md proves the bound.
 """
 
 import numpy as np
@@ -9,7 +9,9 @@ from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
 from efsbp.dispersion.neighbours import pairs_within
 from efsbp.worst_case.graph import (
+    SMALL,
     box_ranks,
+    centre,
     distinct_trials,
     neighbourhoods,
     qn_at_most,
@@ -114,29 +116,58 @@ def _drop_loneliest(degree: Ints, keep: np.ndarray, count: int) -> None:
 
 
 @kernel
-def _gather(x: Floats, middle: int, low: float, count: int, shift: int, y: Floats) -> bool:
-    """Make x[middle + shift] the median, with the cluster on either side of it."""
+def _spot(x: Floats, t: float, median: float, above: bool) -> float:
+    """The centre of the fullest window of width 2t on one side of the median."""
+    reach, edge = np.empty(len(x), np.int64), int(np.searchsorted(x, median - t))
+    pairs_within(x, 2 * t, reach)
+    _, first = _fullest(reach, edge, len(x)) if above else _fullest(reach, 0, edge + 1)
+    z = x[first] / 2 + x[reach[first] - 1] / 2
+    return max(z, median) if above else min(z, median)
+
+
+@kernel
+def _two_clusters(
+    x: Floats, keep: np.ndarray, t: float, median: float, under: int, y: Floats
+) -> None:
+    """Write the kept points, and new ones where most are kept, ``under`` below the median."""
+    kept, size = np.empty(len(x)), 0
+    for i in range(len(x)):
+        kept[size] = x[i]
+        size += keep[i]
+    low = _spot(kept[:size], t, median, False) if under else 0.0
+    high = _spot(kept[:size], t, median, True) if size + under < len(x) else np.inf
+    y[:] = high
+    for i in range(size):
+        y[i if kept[i] < low else i + under if kept[i] < high else i + len(x) - size] = kept[i]
+    first = np.searchsorted(kept[:size], low)
+    y[first : first + under] = low
+
+
+@kernel
+def _gather(x: Floats, middle: int, target: Target, count: int, shift: int, y: Floats) -> bool:
+    """Make x[middle + shift] the median, with ``below`` of the replaced points taken from under it.
+
+    On real data all new points go to one side of the median, which leaves little to gain.
+    """
     n, median = len(x), middle + shift
     if not 0 <= median < n or x[median] <= 0:
         return False
-    t = low * x[median]
-    degree, reach = _degrees(x, t), np.empty(n, np.int64)
-    pairs_within(x, 2 * t, reach)
-    for below in (shift, shift + count):
+    t = target.low * x[median]
+    degree, fewest, most = _degrees(x, t), shift, shift + count
+    if target.positive:
+        fewest, most = max(fewest, 0), min(most, count)
+    for below in range(fewest, most + 1, max(most - fewest, 1)):
         if not (0 <= below <= min(count, median) and count - below < n - median):
             continue
         keep = np.ones(n, np.bool_)
         _drop_loneliest(degree[:median], keep[:median], below)
         _drop_loneliest(degree[median + 1 :], keep[median + 1 :], count - below)
-        edge = np.searchsorted(x, x[median] - t)
-        if below == shift:
-            _, first = _fullest(reach, edge, n)
-            z = max(x[first] / 2 + x[reach[first] - 1] / 2, x[median])
+        if target.positive:
+            _two_clusters(x, keep, t, x[median], below - shift, y)
         else:
-            _, first = _fullest(reach, 0, edge + 1)
-            z = min(x[first] / 2 + x[reach[first] - 1] / 2, x[median])
-        with_cluster(x, keep, z, y)
-        if y[middle] > 0 and qn_at_most(y, low * y[middle]):
+            with_cluster(x, keep, _spot(x, t, x[median], below == shift), y)
+        reached = centre(y, middle, target)
+        if reached > 0 and qn_at_most(y, target.low * reached):
             return True
     return False
 
@@ -155,8 +186,11 @@ def attempt(
     worked, y = np.zeros(len(rows), np.bool_), np.empty(ordered.shape[1])
     for index, row in enumerate(rows):
         near, j = shift[index], count[index]
-        for trial in distinct_trials((j, near * j // least[index], 0, near, -j), -j, j, len(y)):
-            if _gather(ordered[row], middle, target.low, j, trial, y):
+        trials = distinct_trials((j, near * j // least[index], 0, near, -j), -j, j, len(y))
+        if target.positive and len(y) <= SMALL:
+            trials = np.arange(j, -j - 1, -1)
+        for trial in trials:
+            if _gather(ordered[row], middle, target, j, trial, y):
                 worked[index] = True
                 store(y, altered[row])
                 break

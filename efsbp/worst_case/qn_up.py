@@ -1,27 +1,32 @@
 """Raising Qn / median: keeping as many points as possible with too few close pairs among them.
 
-docs/worst-case.md proves the bound.
+The bound here is for real data; ``qn_exact`` has a sharper one for positive data. docs/medqn.md
+proves both.
 """
 
 import numpy as np
 
 from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
-from efsbp.worst_case.graph import distinct_trials, neighbourhoods, qn_at_most, qn_rank, store
-from efsbp.worst_case.target import FAR, Target
+from efsbp.worst_case.graph import (
+    centre,
+    distinct_trials,
+    neighbourhoods,
+    qn_at_most,
+    qn_rank,
+    store,
+)
+from efsbp.worst_case.target import Target, near_zero
 
 _PARTS = 4  # weights of pairs are multiples of 1/4, so that all sums are whole and sort by counting
 _MOST_GROUPS = 256
 
 
 @kernel
-def _most_kept(
-    weight: Ints, cell: Ints, cells: int, largest: int, cluster: int, budget: int
-) -> tuple[int, int]:
+def _most_kept(weight: Ints, cell: Ints, cells: int, largest: int, budget: int) -> tuple[int, int]:
     """How many points fit in the budget at the cheapest marginal costs, and the last such cost.
 
-    A point costs its weight, one pair for each cheaper point of its cell, and in cell 0 what it
-    takes from the gain of the ``cluster``.
+    A point costs its weight, and one pair for each cheaper point of its cell.
     """
     heaviest = 0
     for value in weight:
@@ -30,60 +35,46 @@ def _most_kept(
     for i in range(len(weight)):
         chain[i], head[weight[i]] = head[weight[i]], i
     taken = np.zeros(cells, np.int64)
-    costs = np.zeros(heaviest + _PARTS * (largest + cluster + 1), np.int32)
+    costs = np.zeros(heaviest + _PARTS * (largest + 1), np.int32)
     for value in range(heaviest + 1):
         i = head[value]
         while i >= 0:
-            pairs = taken[cell[i]]
+            costs[value + _PARTS * taken[cell[i]]] += 1
             taken[cell[i]] += 1
-            if cluster and cell[i] == 0:
-                pairs += max((cluster - pairs) // 2, 1)
-            costs[value + _PARTS * pairs] += 1
             i = chain[i]
     kept = 0
     for cost in range(len(costs)):
         if cost * costs[cost] > budget:
-            return kept + (budget // cost if budget >= 0 else -1), cost
+            return kept + budget // cost, cost
         kept, budget = kept + costs[cost], budget - cost * costs[cost]
     return kept, len(costs)
 
 
 @kernel
-def _fewest_removed(x: Floats, middle: int, target: Target, shift: int, cap: int) -> int:
-    """A lower bound on the points removed from the pool, if the median is ≥ x[middle − shift]."""
-    n, median = len(x), middle - shift
-    start, stop = neighbourhoods(x, target.high * x[median])
-    pool, cluster, fixed, budget = 0, 0, 0, qn_rank(n) - 1
-    if target.positive:
-        ties = run = 1
-        for i in range(1, min(middle + cap, n)):
-            run = run + 1 if x[i] == x[i - 1] else 1
-            ties = max(ties, run) if i >= median else 1
-        pool, cluster, fixed = median + 1, shift + ties, median + 1 - ties
-        budget += cluster * cluster // 4 - middle * (middle + 1) // 2
+def _fewest_removed(x: Floats, t: float) -> int:
+    """A lower bound on the points to remove for Qn to exceed t, wherever the new ones go."""
+    n = len(x)
+    start, stop = neighbourhoods(x, t)
     # Cells of width t, each a set of mutual neighbours; crossing[c] pairs join cells c and c + 1.
-    size = n - pool
-    cell, crossing = np.empty(size, np.int64), np.zeros(size + 2, np.int64)
-    back, forth = np.empty(size, np.int64), np.empty(size, np.int64)
-    first, end, cells, largest = pool, stop[median if target.positive else 0], 0, 0
+    cell, crossing = np.empty(n, np.int64), np.zeros(n + 2, np.int64)
+    back, forth = np.empty(n, np.int64), np.empty(n, np.int64)
+    first, end, cells, largest = 0, stop[0], 0, 0
     while first < n:
         for i in range(first, end):
-            cell[i - pool] = cells
-            back[i - pool], forth[i - pool] = first - max(start[i], pool), stop[i] - end
+            cell[i], back[i], forth[i] = cells, first - start[i], stop[i] - end
             crossing[cells] += stop[i] - end
         largest = max(largest, end - first)
         first, end, cells = end, stop[min(end, n - 1)], cells + 1
     # Pairs across cells count in full where most points stay, and less where most go.
-    share, weight = np.full(cells + 1, _PARTS, np.int64), np.empty(size, np.int64)
-    kept = size
+    share, weight = np.full(cells + 1, _PARTS, np.int64), np.empty(n, np.int64)
+    kept = n
     for _ in range(2):
-        for i in range(size):
+        for i in range(n):
             weight[i] = share[cell[i]] * back[i] + share[cell[i] + 1] * forth[i]
-            weight[i] += _PARTS * max(fixed - start[pool + i], 0)
-        allowed = _PARTS * budget
+        allowed = _PARTS * (qn_rank(n) - 1)
         for c in range(cells):
             allowed += share[c + 1] * crossing[c]
-        most, price = _most_kept(weight, cell, cells + 1, largest, cluster, allowed)
+        most, price = _most_kept(weight, cell, cells + 1, largest, allowed)
         kept, changed = min(kept, most), False
         for c in range(cells):
             best = price / np.sqrt(2.0 * crossing[c] + 1e-9) - _PARTS / 2
@@ -91,7 +82,7 @@ def _fewest_removed(x: Floats, middle: int, target: Target, shift: int, cap: int
             changed |= share[c + 1] < _PARTS
         if not changed:
             break
-    return size - kept
+    return n - kept
 
 
 @kernel
@@ -100,11 +91,10 @@ def bound(
 ) -> Ints:
     result = np.minimum(first, cap)
     for index, row in enumerate(rows):
-        x, shift = ordered[row], min(last[index], middle)
-        if x[middle - shift] > 0:
-            removed = _fewest_removed(x, middle, target, shift, cap[index])
-            if target.positive:
-                removed -= shift - first[index]
+        x = ordered[row]
+        lowest = x[middle - min(last[index], middle)]
+        if lowest > 0:
+            removed = _fewest_removed(x, target.high * lowest)
             result[index] = min(max(removed, first[index]), cap[index])
     return result
 
@@ -185,7 +175,9 @@ def _spread(x: Floats, middle: int, target: Target, count: int, shift: int, y: F
         for i in range(median + 1, n):
             close += keep[i] and x[i] - x[median] <= t
         size = min(shift, (shift + ties + close + 1) // 2)
-        y[:size] = min(x[0], x[median] / FAR)
+        if middle < n // 2:  # an averaged median lies above the lower half, which is all close
+            size = shift
+        y[:size] = min(x[0], near_zero(x[median]))
     else:
         for i in range(count):
             y[i] = x[0] - (count - i) * (abs(x[0]) + 2 * t)
@@ -198,7 +190,7 @@ def _spread(x: Floats, middle: int, target: Target, count: int, shift: int, y: F
             size = middle + 1
     for i in range(size, n):
         y[i] = x[n - 1] + (i - size + 1) * (x[n - 1] + 2 * t)
-    return not qn_at_most(y, t)
+    return not qn_at_most(y, target.high * centre(y, middle, target))
 
 
 @kernel

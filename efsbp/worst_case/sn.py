@@ -10,9 +10,18 @@ import numpy as np
 
 from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
+from efsbp.definitions import Estimator
 from efsbp.worst_case import bracket, certify
-from efsbp.worst_case.graph import box_ranks, distinct_trials, neighbourhoods, store, with_cluster
-from efsbp.worst_case.target import FAR, Target
+from efsbp.worst_case.graph import (
+    box_ranks,
+    centre,
+    distinct_trials,
+    neighbourhoods,
+    store,
+    with_cluster,
+)
+from efsbp.worst_case.target import Found, Target, near_zero
+from efsbp.worst_case.ties import collapse
 
 
 @kernel
@@ -26,15 +35,22 @@ def _at_most(y: Floats, t: float) -> bool:
 
 
 @kernel
+def _lost(x: Floats, middle: int, target: Target, count: int) -> int:
+    """How many positive originals may count as 0⁺ beside the highest possible median."""
+    return np.searchsorted(x, target.blur * x[min(middle + count, len(x) - 1)])
+
+
+@kernel
 def _stay_tight(x: Floats, middle: int, target: Target, count: int) -> np.ndarray:
     """The originals that, if kept, are tight after any ``count`` replacements."""
     n, t = len(x), target.high * x[middle - count]
     start, stop = neighbourhoods(x, t)
     # All of a positive sample's lower half is within reach of a point strictly below the median.
     enclosed = t if target.positive and middle >= n // 2 else -np.inf
+    lost = _lost(x, middle, target, count)
     tight = np.empty(n, np.bool_)
     for i in range(n):
-        tight[i] = (stop[i] - start[i] - count > n // 2) | (x[i] < enclosed)
+        tight[i] = (stop[i] - start[i] - count > n // 2) | (i >= lost and x[i] < enclosed)
     return tight
 
 
@@ -49,7 +65,7 @@ def _may_sink(x: Floats, middle: int, target: Target, count: int) -> bool:
         fewest += stays
     if target.positive and middle >= len(x) // 2 and tight[middle - count]:
         # Any higher median is tight too, and with it every original of the lower half.
-        fewest = max(fewest, middle + 1 - count)
+        fewest = max(fewest, middle + 1 - count - _lost(x, middle, target, count))
     return fewest < (len(x) + 1) // 2
 
 
@@ -77,7 +93,9 @@ def _sink(x: Floats, middle: int, target: Target, count: int, y: Floats) -> bool
         return False
     median = x[middle - count]
     sink = (
-        min(x[0], median / FAR) if target.positive else x[0] - abs(x[0]) - 2 * target.high * median
+        min(x[0], near_zero(median))
+        if target.positive
+        else x[0] - abs(x[0]) - 2 * target.high * median
     )
     tight = _stay_tight(x, middle, target, count)
     for choosy in (True, False):
@@ -88,7 +106,7 @@ def _sink(x: Floats, middle: int, target: Target, count: int, y: Floats) -> bool
                     keep[i] = False
                     left -= 1
         with_cluster(x, keep, sink, y)
-        if not _at_most(y, target.high * y[middle]):
+        if not _at_most(y, target.high * centre(y, middle, target)):
             return True
     return False
 
@@ -170,9 +188,9 @@ def _bound_down(
 
 
 @kernel
-def _gather(x: Floats, middle: int, low: float, count: int, shift: int, y: Floats) -> bool:
+def _gather(x: Floats, middle: int, target: Target, count: int, shift: int, y: Floats) -> bool:
     """Move extreme points to a new median: an observation, or where the left edge meets one."""
-    n, rank = len(x), middle + shift
+    n, rank, low = len(x), middle + shift, target.low
     if not 0 <= rank < n or x[rank] <= 0:
         return False
     last_held = np.searchsorted(x, (1 - low) * x[rank]) - 1
@@ -185,7 +203,8 @@ def _gather(x: Floats, middle: int, low: float, count: int, shift: int, y: Float
                 keep = np.zeros(n, np.bool_)
                 keep[split : n - count + split] = True
                 with_cluster(x, keep, median, y)
-                if y[middle] > 0 and _at_most(y, low * y[middle]):
+                reached = centre(y, middle, target)
+                if reached > 0 and _at_most(y, low * reached):
                     return True
     return False
 
@@ -206,17 +225,20 @@ def _attempt_down(
         near, j = shift[index], count[index]
         shifts = near, near * j // least[index], near - 1, near + 1, j, 0
         for trial in distinct_trials(shifts, -j, j, len(y)):
-            if _gather(ordered[row], middle, target.low, j, trial, y):
+            if _gather(ordered[row], middle, target, j, trial, y):
                 worked[index] = True
                 store(y, altered[row])
                 break
     return worked
 
 
-_search = partial(
-    bracket.search,
-    bracket.Direction(_bound_up, _attempt_up, budget=1),
-    bracket.Direction(_bound_down, _attempt_down, budget=16),
-)
+def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
+    up = bracket.Direction(_bound_up, _attempt_up, budget=1)
+    down = bracket.Direction(_bound_down, _attempt_down, budget=16)
+    found = bracket.search(up, down, ordered, estimator, target)
+    collapse(ordered, lambda sizes: len(sizes) // 2 + 1 - int(sizes[-1]), found)
+    return found
+
+
 counts = partial(certify.counts, _search)
 attack = partial(certify.attack, _search)

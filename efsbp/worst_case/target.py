@@ -12,7 +12,10 @@ from efsbp.dispersion.quantiles import Position
 from efsbp.population.branches import EDGE, Branch
 
 FAR = 1e12
-"""The factor that stands in for 0⁺ or ∞ in a witness."""
+"""The factor that stands in for ∞ in a witness."""
+
+BLUR = 1e-15
+"""A positive value under this share of another may be lost in their difference."""
 
 
 class Target(NamedTuple):
@@ -20,12 +23,16 @@ class Target(NamedTuple):
 
     Both lie half of ``EDGE`` inside the range. So an attack that reaches an end only in the limit
     succeeds here with finite values, rounding cannot decide a count, and a witness is still within
-    ``EDGE`` of the end. ``positive`` says that outliers have to stay above 0.
+    ``EDGE`` of the end. ``positive`` says that outliers have to stay above 0, and
+    ``averaged`` that the median is the mean of two values. Proofs take originals under ``blur``
+    times the median for 0⁺.
     """
 
     low: float
     high: float
     positive: bool
+    averaged: bool = False
+    blur: float = 0.0
 
     @property
     def likely_downwards(self) -> bool:
@@ -54,6 +61,12 @@ class Found:
 def blend(low: float, high: float, weight: float) -> float:
     """``Position.of`` for two values."""
     return min(max((1 - weight) * low + weight * high, low), high) if weight else low
+
+
+@kernel
+def near_zero(median: float) -> float:
+    """The value that stands in for 0⁺: so small that its distance from the median is the median."""
+    return max(median * BLUR / 100, 5e-324)
 
 
 @kernel

@@ -31,6 +31,7 @@ from efsbp.worst_case.moves import (
     split,
 )
 from efsbp.worst_case.target import Found, Target
+from efsbp.worst_case.ties import collapse
 
 
 @kernel
@@ -115,6 +116,13 @@ def _moves(cut: int, positive: bool) -> list[Move]:
     ]
 
 
+# Where the lower end of the quotient's range is near, the best place for a cluster depends on
+# the sample. These moves are tried last, and only against the best count so far.
+_CLUSTERS = tuple(
+    Move(0, below / 4, at_quantile(level / 20)) for below in range(5) for level in range(4, 17)
+)
+
+
 def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
     cut = trimmed_count(ordered.shape[1], estimator)
     before = statistics(ordered, estimator)[0]
@@ -127,13 +135,16 @@ def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
     # On positive values |x − m| < x + m, so the quotient stays below 2 whatever is replaced.
     high = np.inf if target.positive and target.high > 2 * (1 - EDGE) else target.high
     safe = _proved_safe(ordered, cut, target.low, high)
-    moves = _moves(cut, target.positive)
-    upper, winner = fewest_replacements(ordered, moves, is_broken, safe)
+    long_shots = _CLUSTERS if target.likely_downwards else ()
+    moves = [*_moves(cut, target.positive), *long_shots]
+    upper, winner = fewest_replacements(ordered, moves, is_broken, safe, len(long_shots))
     altered = ordered.copy()
-    for number, move in enumerate(moves):
+    for number in np.unique(winner):
         rows = winner == number
-        altered[rows] = move.apply(ordered[rows], upper[rows])
-    return Found(safe + 1, upper, altered)
+        altered[rows] = moves[number].apply(ordered[rows], upper[rows])
+    found = Found(safe + 1, upper, altered)
+    collapse(ordered, lambda sizes: len(sizes) - cut - int(sizes[-1]), found)
+    return found
 
 
 counts = partial(certify.counts, _search)

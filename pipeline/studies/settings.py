@@ -4,11 +4,16 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from efsbp.definitions import Criterion
+from efsbp.definitions import Criterion, Estimator
 from efsbp.labels import parse_estimator
 from pipeline.studies.definition import Settings
 
 MAX_REPLICATES = 10**8
+_QUICK_WORK = 50_000.0
+
+
+def _uses_qn(estimator: Estimator) -> bool:
+    return estimator.label.partition("(")[0] == "medqn" or any(map(_uses_qn, estimator.starts))
 
 
 class ReplicateSettings(Settings):
@@ -32,14 +37,21 @@ class ReplicateSettings(Settings):
 
 
 class WorstCaseSettings(ReplicateSettings):
-    """``distance`` is how far an estimator without a quotient must move to count as broken."""
+    """``distance`` is how far an estimator without a quotient must move to count as broken.
+
+    ``work`` caps the steps of the exact search for MedQn on one sample.
+    """
 
     distance: float = Field(default=Criterion.distance, gt=0, le=500)
+    work: float = Field(default=_QUICK_WORK, ge=0, le=Criterion.MOST_WORK)
 
     def for_cells(self, estimator: str | None) -> dict[str, Any]:
         used = super().for_cells(estimator)
         if estimator and "population" in parse_estimator(estimator).parts:
             del used["distance"]
+        # The default is left out too, for the sake of MedQn's cells at the GEV, which never use it.
+        if self.work == _QUICK_WORK or (estimator and not _uses_qn(parse_estimator(estimator))):
+            del used["work"]
         return used
 
 

@@ -17,7 +17,7 @@ Bracket = tuple[Tally | None, Tally]
 
 def compute_block(cell: Cell, settings: WorstCaseSettings, block: int) -> Bracket:
     model, estimator = subjects(cell)
-    criterion = Criterion(near=cell["xi"], distance=settings.distance)
+    criterion = Criterion(cell["xi"], settings.distance, int(settings.work))
     samples = samples_of(cell, settings, block)
     lower, upper = estimator.worst_case.counts(samples, model, estimator, criterion)
     return None if lower is None else Tally.of(lower), Tally.of(upper)

@@ -28,7 +28,7 @@ def certified(x, model, label, near=0.7):
     assert np.sum(result.witness != x) <= result.upper
     assert np.isfinite(result.witness).all()
     assert model.startswith("gev") or (result.witness > 0).all()
-    assert (result.lower == 0) == (not efsbp.fit(x, model, label, near=near).valid)
+    assert (result.lower == 0) == (not efsbp.fit(x, model, label, near=near).exists)
     assert result.lower == result.upper if is_exact(label) else result.lower <= result.upper
     return result, (branch.low, branch.high)
 

@@ -25,7 +25,11 @@ def per_cent(model, label, n, xi=0.7):
     chosen, estimator = parse_model(model), parse_estimator(label)
     samples = chosen.family.draw(Stream(0, n, 0, max(60_000 // n, 4)), xi)
     return (
-        100 / n * np.array(estimator.worst_case.counts(samples, chosen, estimator, Criterion(xi)))
+        100
+        / n
+        * np.array(
+            estimator.worst_case.counts(samples, chosen, estimator, Criterion(xi, work=50_000))
+        )
     )
 
 
