@@ -57,8 +57,8 @@ def _value(value: Any, path: tuple[str, ...]) -> str:
     if hasattr(value, "__array__"):
         value = value.__array__().tolist()
     if isinstance(value, Estimator | Model):
-        value = value.label
-    elif callable(value):
+        value = getattr(value, "function", None) or value.label
+    if callable(value):
         value = _function_label(value, path)
     if isinstance(value, str | os.PathLike):
         return _quoted(os.fspath(value))

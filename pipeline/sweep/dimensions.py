@@ -1,7 +1,7 @@
 """The dimensions of one cube: its study's, and those that the key ``axes`` adds."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -68,6 +68,7 @@ def combined(axes: Axes, added: Axes) -> Axes:
     if options:
         chosen = {name: whole[name] for name in options}
         whole["estimator"] = tuple(_opened(label, chosen) for label in axes["estimator"])
+        whole |= {name: _canonical(whole["estimator"], name, chosen[name]) for name in options}
     return {name: whole[name] for name in order}
 
 
@@ -86,3 +87,17 @@ def _opened(label: str, options: Axes) -> str:
             with suppress(NotApplicableError):
                 parse_estimator(with_options(bare, {name: value}))
     return bare
+
+
+def _canonical(estimators: Sequence[str], option: str, labels: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Text as a label would hold it, so that spelling it another way computes nothing anew."""
+    takers = [label for label in estimators if option in options_of(label)]
+
+    def spelt(text: str) -> str:
+        with suppress(NotApplicableError):
+            return str(parse_estimator(with_options(takers[0], {option: text})).options[option])
+        return text
+
+    if takers and isinstance(labels[0], str):
+        return tuple(dict.fromkeys(map(spelt, labels)))
+    return labels

@@ -111,6 +111,14 @@ def test_each_cube_takes_from_the_grid_the_axes_that_it_can_use(project):
         load_sweep(project.write("sweep.toml", text.replace("own =", "# ")))
 
 
+def test_an_option_in_words_is_stored_in_one_form():
+    starts = ["MedkMAD", "medkmad(k = 10)", "Pickands(upper = 2/3, lower = 1/3)"]
+    keys = {"study": "worst_case", "estimator": "omse", "axes": {"start": starts, "radius": 1}}
+    cube = load_sweep({"grid": GRID, "cubes": {"c": keys}}).cubes["c"]
+    assert cube.axes["start"] == ("medkmad(k=10)", "pickands(lower=1/3,upper=2/3)")
+    assert cube.estimators[1] == "omse(radius=1,start=pickands(lower=1/3,upper=2/3))"
+
+
 @pytest.mark.parametrize(
     ("study", "estimator", "axes", "message"),
     [
