@@ -18,17 +18,20 @@ if TYPE_CHECKING:
     from efsbp.dispersion.sn import sn
     from efsbp.interface import breakdown, fit
     from efsbp.labels import estimator
+    from efsbp.reach.interface import Damage, damage
     from efsbp.results import Breakdown, Fit
 
     __version__: str
 
 __all__ = [
     "Breakdown",
+    "Damage",
     "Fit",
     "Guarantee",
     "InputError",
     "bounds",
     "breakdown",
+    "damage",
     "estimator",
     "fit",
     "guarantee",
@@ -42,9 +45,11 @@ _LOADED_AT = time()
 
 _HOMES = {
     "Breakdown": "results",
+    "Damage": "reach.interface",
     "Fit": "results",
     "Guarantee": "band.interface",
     "breakdown": "interface",
+    "damage": "reach.interface",
     "estimator": "labels",
     "fit": "interface",
     "guarantee": "band.interface",

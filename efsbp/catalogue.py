@@ -66,6 +66,13 @@ if TYPE_CHECKING:
     import efsbp.population.trimmed
     import efsbp.published.kmad
     import efsbp.published.pickands
+    import efsbp.reach.bowley
+    import efsbp.reach.iqr
+    import efsbp.reach.kmad
+    import efsbp.reach.pickands
+    import efsbp.reach.qn
+    import efsbp.reach.sn
+    import efsbp.reach.trimmed
     import efsbp.worst_case.black_box
     import efsbp.worst_case.bowley
     import efsbp.worst_case.iqr
@@ -174,6 +181,7 @@ _KMAD = Parts(
     sample=Lazy(lambda: efsbp.dispersion.kmad),
     population=Lazy(lambda: efsbp.population.kmad),
     worst_case=Lazy(lambda: efsbp.worst_case.kmad),
+    damage=Lazy(lambda: efsbp.reach.kmad),
     influence=Lazy(lambda: efsbp.influence.kmad),
     worst_limit=Lazy(lambda: efsbp.worst_case.kmad_limit),
     published=Lazy(lambda: efsbp.published.kmad),
@@ -207,6 +215,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.pickands),
                 population=Lazy(lambda: efsbp.population.pickands),
                 worst_case=Lazy(lambda: efsbp.worst_case.pickands),
+                damage=Lazy(lambda: efsbp.reach.pickands),
                 influence=Lazy(lambda: efsbp.influence.pickands),
                 worst_limit=Lazy(lambda: efsbp.worst_case.pickands_limit),
                 published=Lazy(lambda: efsbp.published.pickands),
@@ -230,6 +239,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.sn),
                 population=Lazy(lambda: efsbp.population.sn),
                 worst_case=Lazy(lambda: efsbp.worst_case.sn),
+                damage=Lazy(lambda: efsbp.reach.sn),
                 influence=Lazy(lambda: efsbp.influence.sn),
             ),
             (_QUANTILES,),
@@ -243,6 +253,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.qn),
                 population=Lazy(lambda: efsbp.population.qn),
                 worst_case=Lazy(lambda: efsbp.worst_case.qn),
+                damage=Lazy(lambda: efsbp.reach.qn),
                 influence=Lazy(lambda: efsbp.influence.qn),
             ),
             (_QUANTILES,),
@@ -264,6 +275,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.iqr),
                 population=Lazy(lambda: efsbp.population.iqr),
                 worst_case=Lazy(lambda: efsbp.worst_case.iqr),
+                damage=Lazy(lambda: efsbp.reach.iqr),
                 influence=Lazy(lambda: efsbp.influence.iqr),
             ),
             (_QUANTILES,),
@@ -277,6 +289,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.trimmed),
                 population=Lazy(lambda: efsbp.population.trimmed),
                 worst_case=Lazy(lambda: efsbp.worst_case.trimmed),
+                damage=Lazy(lambda: efsbp.reach.trimmed),
                 influence=Lazy(lambda: efsbp.influence.trimmed),
             ),
             (_between("alpha", "0.2", 0, 0.5, shown=True),),
@@ -312,6 +325,7 @@ METHODS = {
                 sample=Lazy(lambda: efsbp.dispersion.bowley),
                 population=Lazy(lambda: efsbp.population.bowley),
                 worst_case=Lazy(lambda: efsbp.worst_case.bowley),
+                damage=Lazy(lambda: efsbp.reach.bowley),
                 worst_limit=Lazy(lambda: efsbp.worst_case.bowley),
                 influence=Lazy(lambda: efsbp.influence.bowley),
             ),

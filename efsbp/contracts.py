@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from efsbp.influence.function import InfluenceFunction
     from efsbp.lazy import Lazy
     from efsbp.published.law import CountLaw
+    from efsbp.reach.record import Question, Reach
     from efsbp.worst_case.attack import Attack
 
 
@@ -89,6 +90,13 @@ class Influence(Protocol):
         """The influence function at the model's law with this shape."""
 
 
+class DamageBounds(Protocol):
+    """Proved bounds on the damage. An estimator without them gets a search."""
+
+    def reach(self, samples: Floats, question: Question, /) -> Reach:
+        """The ranges that replacements can reach from each row, which may be in any order."""
+
+
 class Parts(TypedDict, total=False):
     """The parts that an estimator has. ``Estimator`` has an attribute to load each."""
 
@@ -98,4 +106,5 @@ class Parts(TypedDict, total=False):
     published: Lazy[Published]
     worst_case: Lazy[WorstCase]
     worst_limit: Lazy[WorstLimit]
+    damage: Lazy[DamageBounds]
     influence: Lazy[Influence]

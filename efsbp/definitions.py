@@ -129,6 +129,7 @@ class Estimator:
     published = _Part["contracts.Published"]()
     worst_case = _Part["contracts.WorstCase"]()
     worst_limit = _Part["contracts.WorstLimit"]()
+    damage = _Part["contracts.DamageBounds"]()
     influence = _Part["contracts.Influence"]()
 
     def __str__(self) -> str:

@@ -10,7 +10,7 @@ import efsbp
 from efsbp.band.levels import band_for
 from tests.efsbp import literal
 
-MODELS = literal.MODELS
+MODELS = [*literal.MODELS, "gev3"]
 
 
 def law(model, xi):
@@ -92,6 +92,7 @@ def test_laws_with_the_extreme_danish_quantiles_exist(danish, xi, quantile):
 def test_what_contradicts_the_fits_to_real_data(danish, portpirie):
     counts = {"pickands": 2, "medkmad": 0, "medsn": 0, "medqn": 0, "mle": 0}
     assert {e: efsbp.fit(danish, "gpd", e, threshold=10).contradicted_by for e in counts} == counts
+    assert efsbp.fit(portpirie, "gev3", "mle").contradicted_by == 0
     assert efsbp.fit(portpirie, "gev", "medkmad", location=0).contradicted_by == 18
 
 
@@ -120,7 +121,7 @@ def test_the_ranges_are_those_of_a_linear_programme_at_each_shape(model):
             assert 0 <= best - sign * found.quantile[end] <= 2e-3 * abs(best)
 
 
-@pytest.mark.parametrize("model", ["gpd", "gev", "weibull"])
+@pytest.mark.parametrize("model", ["gpd", "gev", "weibull", "gev3"])
 def test_the_counts_are_the_least_that_fit(model):
     rng = np.random.default_rng(5)
     x = np.round(law(model, 0.5).rvs(120, rng), 1)
@@ -147,7 +148,7 @@ def test_ties_contradict_every_law_unless_they_come_from_rounding(model):
     assert efsbp.guarantee(np.full(50, 3.0), model).least_outliers > 10
 
 
-@pytest.mark.parametrize("model", ["gpd", "gamma"])
+@pytest.mark.parametrize("model", ["gpd", "gamma", "gev3"])
 def test_units_and_the_lower_tail(model):
     x = law(model, 0.6).rvs(80, np.random.default_rng(3))
     plain = efsbp.guarantee(x, model, 1, quantile=0.99)

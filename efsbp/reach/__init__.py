@@ -1,0 +1,1 @@
+"""How far j replaced values can move an estimate. docs/damage.md has the proofs."""

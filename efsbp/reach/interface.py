@@ -1,0 +1,182 @@
+"""``damage``: from a caller's data and labels to the range of estimates that outliers can reach."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from efsbp.arrays import Floats, finite_number
+from efsbp.batch import WITNESS, Output
+from efsbp.definitions import REFERENCE_SHAPE, Criterion, Model
+from efsbp.labels import EstimatorLike, parse_estimator, parse_model, with_labels
+from efsbp.observations import NanPolicy, Observations, Tail
+from efsbp.ranges import ENDS, by_level, count_of, in_data_units, pair, quantile_level
+from efsbp.reach.choice import proves, reach_of
+from efsbp.reach.record import Question
+from efsbp.results import Flags, Reals
+from efsbp.rows import Rows
+from efsbp.worst_case.certify import aligned
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_OUTPUTS = {
+    **{end + kind: Output() for end in ENDS for kind in ("", "_reached")},
+    **{f"{end}_witness": WITNESS for end in ENDS},
+    "broken": Output(True),
+}
+
+
+@dataclass(frozen=True)
+class Damage:
+    """The range of estimates over all samples that differ from the given one in a few places.
+
+    The true range holds the reached one and lies within the proved one. An infinite end means that
+    the estimator breaks on that side, or for a proved end that it may. For a batch of samples each
+    end is an array, as in ``Fit``.
+
+    Attributes
+    ----------
+    replaced : int
+        The most values that may differ.
+    shape, quantile : (low, high) or None
+        Proved: no replacement takes the estimate outside. None where nothing is proved.
+    shape_reached, quantile_reached : (low, high)
+        Each end is the estimate on its witness.
+    witnesses : dict
+        The altered data for ``'shape_low'``, ``'shape_high'``, ``'quantile_low'`` and
+        ``'quantile_high'``.
+    broken
+        Whether replacements were found that break the estimator.
+    """
+
+    replaced: int
+    shape: tuple[Reals, Reals] | None
+    quantile: tuple[Reals, Reals] | None
+    shape_reached: tuple[Reals, Reals]
+    quantile_reached: tuple[Reals, Reals]
+    broken: Flags
+    witnesses: Mapping[str, "Floats | xr.DataArray"] = field(repr=False)
+
+
+def _in_place(sample: Floats, witnesses: Floats, replaced: int) -> Floats:
+    """The witnesses in the sample's order. An estimator that ignores order may give them sorted."""
+    if ((witnesses != sample).sum(axis=1) <= replaced).all():
+        return witnesses
+    order, placed = np.argsort(sample), np.empty_like(witnesses)
+    ordered = sample[order]
+    placed[:, order] = [aligned(ordered, witness) for witness in np.sort(witnesses)]
+    if (placed != sample).sum(axis=1).max() > replaced:
+        raise ArithmeticError("a witness replaces more values than it may")
+    return placed
+
+
+def _damage(question: Question, quantile: float, rows: Rows) -> dict[str, Any]:
+    count, n = rows.values.shape
+    proved, reached = np.full((2, count, len(ENDS)), np.nan)
+    witnesses, broken = np.empty((count, len(ENDS), n)), np.empty(count, bool)
+    for group, level in by_level(rows, quantile):
+        asked = question._replace(replaced=min(question.replaced, n), level=level)
+        found = reach_of(rows.values[group], asked)
+        reached[group], broken[group] = found.reached, found.broken
+        proved[group] = np.nan if found.proved is None else found.proved
+        for row, altered in zip(group, found.witnesses, strict=True):
+            witnesses[row] = _in_place(rows.values[row], altered, asked.replaced)
+    names = ENDS if rows.sign > 0 else (*ENDS[:2], ENDS[3], ENDS[2])
+    return {
+        **in_data_units(rows, quantile, proved),
+        **in_data_units(rows, quantile, reached, "_reached"),
+        **{f"{name}_witness": witnesses[:, end] for end, name in enumerate(names)},
+        "broken": broken,
+    }
+
+
+@with_labels
+def damage(
+    x: ArrayLike,
+    model: str | Model,
+    estimator: EstimatorLike,
+    replaced: int = 1,
+    *,
+    quantile: float | None = None,
+    threshold: ArrayLike | None = None,
+    location: ArrayLike | None = None,
+    tail: Tail = "upper",
+    resolution: float | None = None,
+    axis: int | None = None,
+    dim: Hashable | None = None,
+    nan_policy: NanPolicy = "raise",
+    near: float = REFERENCE_SHAPE,
+    distance: float = Criterion.distance,
+) -> Damage:
+    """How far replacing some values can move the estimates of the shape and of a quantile.
+
+    The range is exact for Pickands, MedkMAD, MedMAD, MedIQR and ``bowley``. For MedSn, MedQn,
+    ``trimmed`` and the one-step estimators it lies between a reached and a proved range. For the
+    others there is only the range that a search reaches.
+
+    Parameters
+    ----------
+    x, threshold, location, tail, resolution, axis, dim, nan_policy, near
+        As in ``fit``. With a threshold, values beyond it are replaced by others beyond it. With a
+        resolution, they are replaced after ties have been spread.
+    model : str
+        {models}
+    estimator : str, efsbp.estimator(...) or callable
+        {estimators}
+    replaced : int
+        How many values may be replaced, by any in the model's support.
+    quantile : float, optional
+        The level of the quantile, as in ``Fit.quantile``. By default 0.999, or 0.001 for the lower
+        tail.
+    distance : float
+        As in ``breakdown``. It decides only what counts as ``broken``.
+
+    Returns
+    -------
+    Damage
+        Every end is infinite for a sample that has no estimate, and NaN for one with fewer than
+        three values. Adding a threshold back rounds the outliers, so for exact witnesses subtract
+        it beforehand.
+
+    Examples
+    --------
+    >>> import efsbp
+    >>> x = np.expm1(-0.7 * np.log1p(-(np.arange(101) + 0.5) / 101)) / 0.7  # an ideal GPD sample
+    >>> result = damage(x, "gpd", "medkmad", replaced=5, quantile=0.99)
+    >>> np.round(result.shape, 2), np.round(result.quantile)
+    (array([0.3, 1.2]), array([ 10., 206.]))
+    >>> worst = result.witnesses["quantile_high"]
+    >>> int((worst != x).sum()), round(efsbp.fit(worst, "gpd", "medkmad").quantile(0.99))
+    (5, 206)
+    """
+    chosen, method = parse_model(model), parse_estimator(estimator)
+    method.require_model(chosen)
+    data = Observations.of(
+        x,
+        chosen,
+        threshold=threshold,
+        location=location,
+        tail=tail,
+        resolution=resolution,
+        axis=axis,
+        dim=dim,
+        nan_policy=nan_policy,
+    )
+    near = finite_number("near", near, chosen.shape_min)
+    criterion = Criterion(near, finite_number("distance", distance, 0))
+    question = Question(chosen, method, criterion, count_of("replaced", replaced), np.nan)
+    found = data.map(partial(_damage, question, quantile_level(quantile, tail)), _OUTPUTS)
+    proved = proves(method, chosen)
+    return Damage(
+        question.replaced,
+        pair(found, "shape") if proved else None,
+        pair(found, "quantile") if proved else None,
+        pair(found, "shape", "_reached"),
+        pair(found, "quantile", "_reached"),
+        found["broken"],
+        {end: found[f"{end}_witness"] for end in ENDS},
+    )

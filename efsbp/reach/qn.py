@@ -1,0 +1,183 @@
+"""Bounds on the damage to MedQn.
+
+Call a pair *close* if it is within t, and the number of a point's close pairs its *degree*. Qn ≤ t
+exactly when K = C(⌊n/2⌋ + 1, 2) pairs are close. For each box of new medians, the most and the
+fewest close pairs after j replacements are bounded, and t is found by bisection.
+"""
+
+import numpy as np
+
+from efsbp.arrays import Floats, Ints
+from efsbp.compiled import kernel
+from efsbp.dispersion.neighbours import pairs_within
+from efsbp.dispersion.quantiles import median_position
+from efsbp.reach.frontier import Frontier, Frontiers
+from efsbp.reach.ranks import Ranks, shift_edges
+from efsbp.reach.record import Question
+from efsbp.worst_case.graph import neighbourhoods, qn_rank
+
+
+@kernel
+def _ascending(values: Ints, bound: int) -> Ints:
+    """The indices that sort whole numbers from 0 up to ``bound``."""
+    places, order = np.zeros(bound + 2, np.int64), np.empty(len(values), np.int64)
+    for value in values:
+        places[value + 1] += 1
+    for value in range(bound):
+        places[value + 1] += places[value]
+    for index, value in enumerate(values):
+        order[places[value]] = index
+        places[value] += 1
+    return order
+
+
+@kernel
+def _least_losses(degree: Ints, j: int, n: int) -> Floats:
+    """The fewest pairs lost with 0, 1, … of these points. Two removed points share their pair."""
+    order, losses = _ascending(degree, n), np.full(j + 1, np.inf)
+    losses[0] = 0.0
+    for count in range(min(j, len(degree))):
+        lost = degree[order[count]]
+        losses[count + 1] = losses[count] + lost - min(lost, j - 1) / 2
+    return losses
+
+
+@kernel
+def _most_pairs(x: Floats, t: float, j: int, passed: int, room: int) -> float:
+    """If the values below x[passed] may grow in number by at most ``room``."""
+    n, (start, stop) = len(x), neighbourhoods(x, t)
+    degree, reach = stop - start - 1, np.empty(len(x), np.int64)
+    pairs_within(x, 2 * t * (1 + 1e-15), reach)
+    anywhere = higher = 0
+    for i in range(n):
+        anywhere = max(anywhere, reach[i] - i)
+        if x[passed] - x[i] <= t:
+            higher = max(higher, reach[i] - i)
+    below, above = _least_losses(degree[:passed], j, n), _least_losses(degree[passed:], j, n)
+    most = -np.inf
+    for removed in range(max(-room, 0), j + 1):
+        free = min(room + removed, j)
+        most = max(
+            most, free * anywhere + (j - free) * higher - below[removed] - above[j - removed]
+        )
+    return degree.sum() / 2 + most + j * (j - 1) / 2
+
+
+@kernel
+def _greatest_losses(degree: Ints, stop: Ints, first: int, j: int, n: int) -> Floats:
+    """The most pairs lost with 0, 1, … of the points from ``first`` on, whose degrees are given.
+
+    The points are cut into cells of mutual neighbours. A removed point has one pair less to lose
+    for each that went before it in its cell.
+    """
+    size, cell = len(degree), np.empty(len(degree), np.int64)
+    head = 0
+    for i in range(size):
+        head = i if first + i >= stop[first + head] else head
+        cell[i] = head
+    gone, gain, order = np.zeros(size, np.int64), np.empty(size, np.int64), _ascending(degree, n)
+    for place in range(size - 1, -1, -1):
+        i = order[place]
+        gain[i] = degree[i] - gone[cell[i]]
+        gone[cell[i]] += 1
+    order, losses = _ascending(gain, n), np.full(j + 1, -np.inf)
+    losses[0] = 0.0
+    for count in range(min(j, size)):
+        losses[count + 1] = losses[count] + gain[order[size - 1 - count]]
+    return losses
+
+
+@kernel
+def _emptiest(x: Floats, t: float, low: float, high: float) -> int:
+    """The fewest originals within t of any place from ``low`` to ``high``."""
+    left = right = 0
+    fewest, place = len(x), low
+    while place <= high:
+        while left < len(x) and x[left] + t <= place:
+            left += 1
+        while right < len(x) and x[right] < place + t:
+            right += 1
+        fewest, place = min(fewest, right - left), x[left] + t if left < len(x) else np.inf
+    return max(fewest, 0)
+
+
+@kernel
+def _fewest_pairs(x: Floats, t: float, j: int, last: int, room: int, positive: bool) -> float:
+    """If the values above x[last] may grow in number by at most ``room``.
+
+    On positive data the outliers that stay below it cannot keep away from other points.
+    """
+    n, (start, stop) = len(x), neighbourhoods(x, t)
+    degree = stop - start - 1
+    below = _greatest_losses(degree[: last + 1], stop, 0, j, n)
+    above = _greatest_losses(degree[last + 1 :], stop, last + 1, j, n)
+    deep = shallow = 0
+    if positive:
+        deep, shallow = (
+            _emptiest(x, t, 0.0, x[last] - t),
+            _emptiest(x, t, max(x[last] - t, 0), x[last]),
+        )
+    fewest, cells = np.inf, np.ceil(x[last] / t * (1 + 1e-15))
+    for removed in range(max(-room, 0), j + 1):
+        low = max(j - removed - room, 0) if positive else 0
+        made = low * max(min(deep - (j - removed), shallow - j), 0)
+        among = low * max(low / cells - 1, 0.0) / 2 if low else 0.0
+        fewest = min(fewest, made + among - above[removed] - below[j - removed])
+    return degree.sum() / 2 + fewest
+
+
+@kernel
+def _least_qn(ordered: Floats, own: Floats, j: int, passed: Ints, room: Ints, steps: int) -> Floats:
+    result, wanted = np.zeros((len(ordered), len(passed))), qn_rank(ordered.shape[1])
+    for row, x in enumerate(ordered):
+        for box in range(len(passed)):
+            low, high = 0.0, 2 * own[row]
+            for _ in range(steps):
+                t = (low + high) / 2
+                if _most_pairs(x, t, j, passed[box], room[box]) < wanted:
+                    low = t
+                else:
+                    high = t
+            result[row, box] = low
+    return result
+
+
+@kernel
+def _greatest_qn(
+    ordered: Floats, own: Floats, j: int, last: Ints, room: Ints, positive: bool, steps: int
+) -> Floats:
+    result, wanted = np.empty((len(ordered), len(last))), qn_rank(ordered.shape[1])
+    for row, x in enumerate(ordered):
+        for box in range(len(last)):
+            # The originals that stay have enough pairs among themselves.
+            low, high = own[row] / 2, x[-1] - x[0]
+            for _ in range(steps if low > 0 else 0):
+                t = min(3 * low, (low + high) / 2)
+                if _fewest_pairs(x, t, j, last[box], room[box], positive) >= wanted:
+                    high = t
+                else:
+                    low = t
+            result[row, box] = high
+    return result
+
+
+def _frontier(ranks: Ranks, question: Question, upwards: bool) -> Frontier:
+    estimator, j = question.estimator, question.replaced
+    median = median_position(ranks.n, estimator.interpolated)
+    shifts, steps = (shift_edges(j, 20), 15) if question.thorough else (shift_edges(j, 4), 10)
+    centre, quotient = estimator.sample.statistics(ranks.x, estimator)
+    own = np.nan_to_num(centre * quotient)
+    if upwards:
+        last, positive = median.above + shifts[1:], question.model.family.support_min == 0
+        bound = _greatest_qn(ranks.x, own, j, last, last - median.below, positive, steps)
+    else:
+        passed = median.below + shifts[:-1]
+        bound = _least_qn(ranks.x, own, j, passed, median.above - passed, steps)
+    return Frontier.level(ranks.quantile(median, shifts), bound)
+
+
+reach = Frontiers(
+    lambda ranks, question: _frontier(ranks, question, False),
+    lambda ranks, question: _frontier(ranks, question, True),
+    lambda n, question: (n - 1) // 2,
+).reach

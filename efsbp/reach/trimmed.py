@@ -1,0 +1,47 @@
+"""Bounds on the damage to the trimmed estimator.
+
+Within a band of ranks, each deviation from a new mean M is confined to an interval. The deviations
+of the originals also move by at most j ranks. The trimmed means of these limits bound the
+dispersion, and they change no faster than M does, so a grid of M misses nothing.
+"""
+
+import numpy as np
+
+from efsbp.arrays import Floats
+from efsbp.dispersion.trimmed import trimmed_count, trimmed_mean
+from efsbp.reach.frontier import Frontier, Frontiers, consecutive
+from efsbp.reach.ranks import Ranks, between
+from efsbp.reach.record import Question
+
+
+def _frontier(ranks: Ranks, question: Question, outwards: int) -> Frontier:
+    n, j = ranks.n, question.replaced
+    cut, index = trimmed_count(n, question.estimator), np.arange(n)
+    shares = np.linspace(0, 1, 17 if question.thorough else 5)
+    centres, bounds = list[Floats](), list[Floats]()
+    for falls in np.array_split(np.arange(j + 1), min(j + 1, 16 if question.thorough else 4)):
+        low, high = ranks.at(index - falls[-1]), ranks.at(index + j - falls[0])
+        means = between(trimmed_mean(low, cut)[:, None], trimmed_mean(high, cut)[:, None], shares)
+        mean = means[..., None]
+        shifted = np.sort(np.abs(ranks.x[:, None] - mean))[..., cut + outwards * j :]
+        by_rank = trimmed_mean(shifted[..., : n - 2 * cut], 0)
+        if outwards > 0:
+            deviations = np.maximum(mean - low[:, None], high[:, None] - mean)
+        else:
+            deviations = np.maximum(low[:, None] - mean, mean - high[:, None]).clip(0)
+        by_band = trimmed_mean(np.sort(deviations), cut)
+        at_grid: Floats = outwards * np.minimum(outwards * by_rank, outwards * by_band)
+        # Between two points of the grid the bound lies within a tent of slope 1.
+        step, rise = np.diff(means), np.diff(at_grid)
+        along = np.clip((step + outwards * rise) / 2, 0, step)
+        apex = means[:, :-1] + along, at_grid[:, :-1] + outwards * along
+        for found, ends, middle in zip((centres, bounds), (means, at_grid), apex, strict=True):
+            found.append(consecutive(np.stack([ends[:, :-1], middle, ends[:, 1:]], axis=-1)))
+    return Frontier(np.hstack(centres), np.hstack(bounds))
+
+
+reach = Frontiers(
+    lambda ranks, question: _frontier(ranks, question, -1),
+    lambda ranks, question: _frontier(ranks, question, 1),
+    lambda n, question: trimmed_count(n, question.estimator),
+).reach
