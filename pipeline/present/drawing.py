@@ -225,8 +225,8 @@ def _label_logarithmic(axis: Any, values: Floats) -> None:
 
 def _start_at_zero(panels: Sequence[Axes]) -> None:
     """Give these panels one y axis that includes 0."""
-    low = min(0, *(axes.dataLim.ymin for axes in panels))
-    high = max(0, *(axes.dataLim.ymax for axes in panels))
+    low = min(0, *(axes.dataLim.y0 for axes in panels))
+    high = max(0, *(axes.dataLim.y1 for axes in panels))
     for axes in panels:
         axes.set_ylim(low, 1.05 * high or 1)
         axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
