@@ -39,7 +39,7 @@ def _evd(x: Floats, scratch: Path) -> float:
     x[:500].tofile(data := scratch / "samples.bin")
     printed = subprocess.check_output(["Rscript", "-e", _EVD, str(data)], text=True)
     seconds, *shapes = map(float, printed.split())
-    assert np.median(np.abs(efsbp.fit(x[:500], "gev3", "mle").shape - shapes)) < 1e-3
+    assert np.median(np.abs(efsbp.fit(x[:500], "gev3", "mle").shape - np.array(shapes))) < 1e-3
     return seconds / 500
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from efsbp.arrays import Floats
 from efsbp.definitions import Model
+from efsbp.errors import NotApplicableError
 from efsbp.estimates import Estimates
 from efsbp.families.base import Family
 
@@ -45,4 +46,10 @@ def inverse_information(model: Model, xi: float) -> Floats:
     """I⁻¹, the least covariance. It continues smoothly below the last regular shape."""
     size = 2 + model.estimates_location
     slopes = np.array([1.0, 1.0, float(shape_slope(model.family, xi))])[-size:]
-    return np.linalg.inv(model.family.information(xi)[-size:, -size:] * np.outer(slopes, slopes))
+    with np.errstate(all="ignore"):
+        information = model.family.information(xi)[-size:, -size:] * np.outer(slopes, slopes)
+        spreads = np.sqrt(np.abs(np.diag(information)))
+        correlation = information / np.outer(spreads, spreads)
+    if not (np.isfinite(correlation).all() and np.linalg.cond(correlation) < 1e11):
+        raise NotApplicableError(f"the Fisher information at xi = {xi:g} is lost to rounding")
+    return np.linalg.inv(information)

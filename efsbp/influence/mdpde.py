@@ -23,7 +23,7 @@ def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunctio
         values, scores = np.split(both, 2)
         sizes, slope = np.abs(values).max(axis=0), (values * weights) @ scores.T
         ends = sizes[[0, -1]] * weights[[0, -1]] * np.abs(scores[:, [0, -1]]).max(axis=0)
-    if not ends.sum() < 1e-5 * np.trace(slope) < np.inf:
+    if xi <= family.likelihood_min or not ends.sum() < 1e-5 * np.trace(slope) < np.inf:
         raise NotApplicableError(f"{estimator.label} has no influence function at xi = {xi:g}")
     inverse, centre = np.linalg.inv(slope), (values @ weights)[:, None]
     # The weight f^α fails to tame the score where it still grows at an end of the support.

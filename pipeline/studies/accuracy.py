@@ -39,11 +39,15 @@ def _contaminated(labels: tuple[object, ...], settings: AccuracySettings, block:
     return samples
 
 
+def contaminated_samples(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
+    """The block's samples with their outliers, in random order. Do not write to them."""
+    return _contaminated(tuple(cell[name] for name in _SAMPLE_LABELS), settings, block)
+
+
 def compute_block(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
     """The errors of the shape and of the log scale, one column a replicate; NaN where invalid."""
     model, estimator = subjects(cell)
-    samples = _contaminated(tuple(cell[name] for name in _SAMPLE_LABELS), settings, block)
-    fit = estimator.estimate(samples, model, cell["xi"])
+    fit = estimator.estimate(contaminated_samples(cell, settings, block), model, cell["xi"])
     return np.stack([fit.shape - cell["xi"], np.log(fit.scale)])
 
 

@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING
 
 from efsbp.lazy import Lazy
 from pipeline.studies.definition import Settings, Study, Variable, plain, replicated
+from pipeline.studies.inference_settings import CoverageSettings, EfficiencySettings
 from pipeline.studies.settings import AccuracySettings, ReplicateSettings, WorstCaseSettings
 
 if TYPE_CHECKING:
     import pipeline.studies.accuracy
     import pipeline.studies.asymptotic
+    import pipeline.studies.efficiency
     import pipeline.studies.exact
+    import pipeline.studies.interval_coverage
     import pipeline.studies.quotient
     import pipeline.studies.simulated
     import pipeline.studies.worst_case
@@ -108,6 +111,33 @@ STUDIES = {
                 Variable("valid_replicates", "Replicates with a valid estimate", pooling="sum"),
             ),
             replicated(Lazy(lambda: pipeline.studies.accuracy), AccuracySettings),
+            ("population", "sample", "fit"),
+        ),
+        Study(
+            "efficiency",
+            "variance, sensitivity and efficiency as n grows, from the influence function",
+            _CURVE,
+            (
+                Variable("efficiency", "Efficiency against maximum likelihood", per_cent=True),
+                Variable("variance", "Variance times n"),
+                Variable("sensitivity", "Gross-error sensitivity"),
+                Variable("max_mse", "Largest mean squared error times n"),
+            ),
+            plain(Lazy(lambda: pipeline.studies.efficiency), EfficiencySettings),
+            ("population", "influence"),
+        ),
+        Study(
+            "coverage",
+            "how often the intervals hold the true shape and the true quantile",
+            (*_CURVE, "n", "contamination", "seed"),
+            (
+                *_with_error(Variable("shape_coverage", "Coverage of the shape", True)),
+                *_with_error(Variable("quantile_coverage", "Coverage of the quantile", True)),
+                *_with_error(Variable("quantile_underrated", "Quantile above its interval", True)),
+                *_with_error(Variable("failure_rate", "No interval", True)),
+                _REPLICATES,
+            ),
+            replicated(Lazy(lambda: pipeline.studies.interval_coverage), CoverageSettings),
             ("population", "sample", "fit"),
         ),
     )
