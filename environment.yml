@@ -16,11 +16,10 @@ dependencies:
   - numpy>=2.1
   - openpyxl>=3.1
   - pandas>=2.2
-  - psutil>=6
   - pydantic>=2.9
   - rich>=13.9
   - scipy>=1.15
-  - typer>=0.16
+  - typer>=0.20
   - xarray>=2026.1
   - zarr>=3.1.6
   - pip

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pipeline.asking import query, recommend
     from pipeline.data.column import read_column
-    from pipeline.execution.errors import ClusterError
+    from pipeline.execution.cluster_error import ClusterError
     from pipeline.runner import run
     from pipeline.store.reading import open_cube
 
 __all__ = ["ClusterError", "open_cube", "query", "read_column", "recommend", "run"]
 
 _HOMES = {
-    "ClusterError": "pipeline.execution.errors",
+    "ClusterError": "pipeline.execution.cluster_error",
     "open_cube": "pipeline.store.reading",
     "read_column": "pipeline.data.column",
     "query": "pipeline.asking",

@@ -13,7 +13,7 @@ from math import ceil, inf, prod
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.execution.errors import ClusterError
+from pipeline.execution.cluster_error import ClusterError
 from pipeline.execution.protocol import Reply
 from pipeline.store.layout import Axes, Indices, shape_of
 

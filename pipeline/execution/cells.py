@@ -48,7 +48,7 @@ class _Begun:
         return (self.wanted - len(self.partials)) * self.block_seconds
 
 
-class Batch:
+class Workload:
     """``announce`` is told each cell's place before work on it. Once ``halted``, none begins."""
 
     def __init__(

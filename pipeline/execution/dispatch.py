@@ -19,7 +19,7 @@ from distributed.client import FutureCancelledError
 from efsbp.errors import InputError
 from pipeline.execution import worker
 from pipeline.execution.agenda import Agenda, Task
-from pipeline.execution.errors import ClusterError
+from pipeline.execution.cluster_error import ClusterError
 from pipeline.execution.jobs import jobs_for
 from pipeline.execution.memory import MemoryWatch
 from pipeline.execution.overdue import Overdue, Running

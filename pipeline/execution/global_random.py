@@ -2,9 +2,11 @@
 
 import hashlib
 import random
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.util import module_from_spec
 
 import numpy as np
 
@@ -18,6 +20,19 @@ def seed(name: str) -> None:
     random.seed(int.from_bytes(words[3:6].tobytes()))
     for seeder in _SEEDERS:
         seeder(int(words[6]))
+
+
+@cache
+def exclude_dask() -> None:
+    """Dask's threads draw from ``random`` too, at any moment. They get a copy of that module."""
+    assert random.__spec__ is not None
+    assert random.__spec__.loader is not None
+    random.__spec__.loader.exec_module(copy := module_from_spec(random.__spec__))
+    for name, module in sys.modules.copy().items():
+        if name.startswith(("distributed.", "tornado.", "dask.sizeof")):
+            for key, copied in (("random", copy), ("randint", copy.randint)):
+                if vars(module).get(key) in (random, random.randint):
+                    vars(module)[key] = copied
 
 
 @cache

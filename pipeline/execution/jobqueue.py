@@ -22,8 +22,8 @@ import dask_jobqueue
 from distributed import Client
 
 from efsbp.errors import InputError
+from pipeline.execution.cluster_error import ClusterError
 from pipeline.execution.cluster_file import ClusterFile
-from pipeline.execution.errors import ClusterError
 from pipeline.execution.local import ONE_THREAD
 from pipeline.execution.pool import LOOPBACK, OWN_SCHEDULER, Pool, quiet_dask
 from pipeline.execution.progress import say

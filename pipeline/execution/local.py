@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 
-from pipeline.execution.errors import ClusterError
+from pipeline.execution.cluster_error import ClusterError
 from pipeline.execution.pool import LOOPBACK, OWN_SCHEDULER, REPLACED, Pool, quiet_dask
 
 MAX_WORKERS = 1024

@@ -11,7 +11,7 @@ from dask.utils import format_bytes
 from distributed import Client
 
 from pipeline.execution import worker
-from pipeline.execution.errors import ClusterError
+from pipeline.execution.cluster_error import ClusterError
 from pipeline.execution.progress import say
 
 _PATIENCE = 20.0
@@ -38,16 +38,17 @@ class MemoryWatch:
         before, self._stuck = self._stuck, {at for at, it in workers.items() if _is_stuck(it)}
         if settled > self._settled:
             self._settled, self._tries = settled, 0
-        if not workers or self._stuck != workers.keys():
+        lasting = self._stuck & before
+        for address in lasting:
+            self._relieve(address, workers[address])
+        if not workers or lasting != workers.keys():
             self._fine_at = now
         if now - self._fine_at > _PATIENCE or self._tries > _VAIN_TRIES * max(len(workers), 1):
             raise ClusterError(
                 f"Dask has paused the workers for lack of memory, and they cannot go on. {_REMEDY} "
                 "The finished cells are stored: restart the workers, and run again."
             )
-        for address in self._stuck & before:
-            self._relieve(address, workers[address])
-        return list(self._stuck & before)
+        return list(lasting)
 
     def _relieve(self, address: str, about: dict[str, Any]) -> None:
         used, replaced = about["metrics"]["memory"], False

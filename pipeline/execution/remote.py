@@ -13,7 +13,7 @@ from distributed import Client, Security, connect
 from distributed.versions import VersionMismatchWarning
 
 from efsbp.errors import InputError
-from pipeline.execution.errors import ClusterError
+from pipeline.execution.cluster_error import ClusterError
 from pipeline.execution.pool import Pool, quiet_dask
 
 _CONNECT_SECONDS = 5

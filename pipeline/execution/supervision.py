@@ -23,7 +23,7 @@ from typing import IO, Any
 from distributed import Worker
 from distributed.utils import sync, thread_state
 
-from pipeline.execution.cells import Batch
+from pipeline.execution.cells import Workload
 from pipeline.execution.file_reads import is_library, noting_reads, unwatched
 from pipeline.execution.pool import REPLACED
 from pipeline.execution.protocol import OVERRUN, Reply, Report, Request, timed_out
@@ -50,8 +50,8 @@ class Supervisor:
     def __init__(self, request: Request, worker: Worker, sound: Callable[[], bool]) -> None:
         self._request, self._worker, self._sound = request, worker, sound
         self._read: set[str] = set()
-        self._batch = Batch(request, self._announce, self._halted)
-        count = len(self._batch.cells)
+        self._workload = Workload(request, self._announce, self._halted)
+        count = len(self._workload.cells)
         self._spent, self._excused = [0.0] * count, [0.0] * count
         self._step, self._begun = (0, perf_counter()), 0
         self._thread, self._abandoned = 0, False
@@ -75,7 +75,7 @@ class Supervisor:
             finally:
                 self._arm(None)
         self._outcome.result()
-        reply = self._batch.reply
+        reply = self._workload.reply
         reply.spent = {place: self._age(place) for place in reply.unfinished}
         self._complete(reply)
         if self._request.suspect:
@@ -92,7 +92,7 @@ class Supervisor:
         self._thread = threading.get_ident()
         try:
             with noting_reads(self._read) if self._request.job.shipment else nullcontext():
-                self._batch.compute()
+                self._workload.compute()
             self._outcome.set_result(None)
         except BaseException as error:
             self._outcome.set_exception(error)
@@ -146,8 +146,8 @@ class Supervisor:
         )
 
     def _report(self, place: int | None, timeout: float | None = None) -> Report:
-        reply = self._batch.reply.head(self._begun)
-        reply.seconds, reply.unfinished = perf_counter() - self._batch.start, {}
+        reply = self._workload.reply.head(self._begun)
+        reply.seconds, reply.unfinished = perf_counter() - self._workload.start, {}
         if timeout is not None and place is not None and not reply.settled[place]:
             reply.fail(place, timed_out(timeout))
         self._complete(reply)

@@ -96,6 +96,7 @@ def importable(shipment: Shipment | None) -> Iterator[None]:
             _IMPORTER.replace(shipment.run, {source.name: source for source in shipment.sources})
         _IMPORTER.users += 1
         if _IMPORTER.users == 1:
+            global_random.exclude_dask()
             _SHARED.enter_context(global_random.set_aside())
             if any("numba" in text for text in texts):
                 _prepare_numba(shipment.version, draws=alone)

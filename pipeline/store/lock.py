@@ -13,7 +13,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import psutil
 from filelock import FileLock, Timeout
 
 from efsbp.errors import InputError
@@ -58,7 +57,13 @@ def _holder(note: Path) -> dict[str, Any]:
 def _has_ended(holder: dict[str, Any], locked: bool) -> bool:
     if locked and holder.get("locked", True):
         return True
-    return holder.get("host") == socket.gethostname() and not psutil.pid_exists(holder["pid"])
+    # On Windows, every signal would end the process.
+    if os.name == "posix" and holder.get("host") == socket.gethostname():
+        try:
+            os.kill(holder["pid"], 0)
+        except OSError as error:
+            return isinstance(error, ProcessLookupError)
+    return False
 
 
 def _refusal(file: Path, holder: dict[str, Any]) -> InputError:

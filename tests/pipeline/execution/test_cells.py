@@ -1,7 +1,7 @@
 import os
 import pickle
 
-from pipeline.execution.cells import Batch
+from pipeline.execution.cells import Workload
 from pipeline.execution.protocol import Job, Request
 from pipeline.store.status import Status
 from pipeline.studies.settings import ReplicateSettings
@@ -13,7 +13,7 @@ SETTINGS = ReplicateSettings(replicates=300, target_se=0.001, max_replicates=300
 def reply_to(partials=(), blocks=None, seconds=1e9, copies=1):
     job = Job("pipeline.studies.simulated", True, SETTINGS)
     labels = {axis: [label] * copies for axis, label in LABELS.items()}
-    return Batch(Request(job, labels, {0: list(partials)}, blocks, seconds)).compute()
+    return Workload(Request(job, labels, {0: list(partials)}, blocks, seconds)).compute()
 
 
 def test_a_cell_continued_from_any_block_has_the_same_value():
