@@ -12,8 +12,8 @@ from efsbp.definitions import Estimator, Model
 from efsbp.estimates import Estimates
 from efsbp.influence.covariance import covariances
 from efsbp.influence.optimal import step_share
-from efsbp.intervals.choice import equivariant, intervals
-from efsbp.intervals.quantity import Quantity
+from efsbp.intervals.confidence import equivariant, intervals
+from efsbp.intervals.estimand import Estimand
 from efsbp.rows import Rows
 
 Subject = tuple[Model, Estimator, float]
@@ -32,7 +32,7 @@ def covariance(subject: Subject, rows: Rows, estimates: Estimates) -> dict[str, 
 def parameter_interval(
     subject: Subject, name: str, level: float, rows: Rows, estimates: Estimates
 ) -> dict[str, Floats]:
-    low, high = intervals(rows.values, estimates, *subject, Quantity(name), level)
+    low, high = intervals(rows.values, estimates, *subject, Estimand(name), level)
     if name == "location":
         low, high = rows.range_to_data(low, high)
     return {"low": low, "high": high}
@@ -46,9 +46,9 @@ def quantile_interval(
     for column, tail in enumerate(tails.flat):
         rarities = -np.log(rows.given_fitted(tail))
         for rarity in np.unique(rarities[np.isfinite(rarities)]):
-            same, quantity = rarities == rarity, Quantity("quantile", float(rarity))
+            same, estimand = rarities == rarity, Estimand("quantile", float(rarity))
             ends[:, same, column] = intervals(
-                rows.values[same], estimates[same], *subject, quantity, level
+                rows.values[same], estimates[same], *subject, estimand, level
             )
     low, high = rows.range_to_data(*ends.reshape(2, -1, *tails.shape))
     return {"low": low, "high": high}

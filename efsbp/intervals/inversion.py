@@ -5,7 +5,7 @@ It is simulated on a lattice of shapes. For each rank among the simulated estima
 shape at which the estimate of that rank is the one observed. The middle 95 % of these shapes are
 those that a test at 5 % would keep, so the shape's interval is exact but for simulation error.
 With each such shape go the location and scale that undo the errors of that rank's estimate. The
-middle 95 % of any quantity, over these laws, are its interval.
+middle 95 % of any estimand, over these laws, are its interval.
 
 Simulated estimates that are invalid are left out: an interval is only ever given for a valid one.
 """
@@ -18,7 +18,7 @@ import numpy as np
 
 from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
-from efsbp.intervals.quantity import Quantity
+from efsbp.intervals.estimand import Estimand
 from efsbp.lattice import Lattice
 from efsbp.sampling import Stream
 
@@ -106,7 +106,7 @@ def _laws(errors_at: Errors, spacing: float, observed: float) -> tuple[Floats, F
 
 
 def _reach(
-    errors_at: Errors, model: Model, quantity: Quantity, level: float, observed: float
+    errors_at: Errors, model: Model, estimand: Estimand, level: float, observed: float
 ) -> Floats:
     """How far the coordinates of the two ends lie from that of the estimate."""
     family = model.family
@@ -114,14 +114,14 @@ def _reach(
         return np.full(2, np.nan)
     (location, log_scale, t), stray = laws
     shapes = family.to_shape(observed - t)
-    values = quantity.coordinate(family, -location * np.exp(-log_scale), -log_scale, shapes)
-    values = values - quantity.at_estimate(family, family.to_shape(observed))
-    # Beyond the last node the quantity is unknown, and counts against both ends. But the shape is
+    values = estimand.coordinate(family, -location * np.exp(-log_scale), -log_scale, shapes)
+    values = values - estimand.at_estimate(family, family.to_shape(observed))
+    # Beyond the last node the estimand is unknown, and counts against both ends. But the shape is
     # known to lie on its side, and a high quantile grows with the tail, or settles as it shortens.
     heavier = stray == (1 if family.heavy_at_large_shape else -1)
-    if quantity.name == "shape":
+    if estimand.name == "shape":
         values = np.where(stray == 0, values, stray * np.inf)
-    elif quantity.name == "quantile" and quantity.rarity > 2:
+    elif estimand.name == "quantile" and estimand.rarity > 2:
         values[heavier] = np.inf
     else:
         values[stray != 0] = np.nan
@@ -132,14 +132,14 @@ def _reach(
 
 
 def _table(
-    model: Model, estimator: Estimator, near: float, n: int, quantity: Quantity, level: float
+    model: Model, estimator: Estimator, near: float, n: int, estimand: Estimand, level: float
 ) -> Lattice:
     # Only a few larger sizes are simulated, which keeps ragged grids and huge samples cheap.
     size = max((size for size in _SIZES if size <= n), default=n)
     draws = max(1000 * ceil(0.05 / (1 - level) - 1e-6), 2000)
     simulate = _kept_simulation if estimator.built_in else _simulation
     errors_at = partial(_shrunk, simulate(model, estimator, near, size, draws), size / n)
-    return Lattice(partial(_reach, errors_at, model, quantity, level), 1 / 32)
+    return Lattice(partial(_reach, errors_at, model, estimand, level), 1 / 32)
 
 
 _kept_table = lru_cache(maxsize=1024)(_table)
@@ -151,14 +151,14 @@ def ends(
     model: Model,
     estimator: Estimator,
     near: float,
-    quantity: Quantity,
+    estimand: Estimand,
     level: float,
 ) -> Floats:
     """Both ends' coordinates, for standardised samples of size n with these estimated shapes."""
     # Nothing is kept for a user's function, which may be edited.
     table = (_kept_table if estimator.built_in else _table)(
-        model, estimator, near, n, quantity, level
+        model, estimator, near, n, estimand, level
     )
     reach = table(model.family.from_shape(shapes), points=2).T
     reach = np.where(np.abs(reach) > np.sqrt(_UNBOUNDED), reach * np.inf, reach)
-    return quantity.at_estimate(model.family, shapes) + reach
+    return estimand.at_estimate(model.family, shapes) + reach

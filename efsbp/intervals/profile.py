@@ -1,10 +1,10 @@
-"""Profile likelihood: the range of a quantity over the laws whose likelihood is nearly the best.
+"""Profile likelihood: the range of an estimand over the laws whose likelihood is nearly the best.
 
 Let D be the fall of the log-likelihood from its maximum, c half of the χ² quantile, and x the
-distance of the quantity from its estimate. The end of the interval has the largest x with D = c.
+distance of the estimand from its estimate. The end of the interval has the largest x with D = c.
 A minimum of λD² − log x has the largest x for its own D, and there d log D / d log x = 1/(2λD²).
 That exponent is 2 for a parabola and changes slowly, so λ = 1/(4c²) is nearly right, and a few
-corrections of λ bring D to c. One search thus serves every quantity, and never leaves the support.
+corrections of λ bring D to c. One search thus serves every estimand, and never leaves the support.
 """
 
 from functools import partial
@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Model
 from efsbp.estimators.newton import differenced, downhill, minimise, over_samples
-from efsbp.intervals.quantity import Quantity
+from efsbp.intervals.estimand import Estimand
 from efsbp.parameters import score, shape_of, shape_parameter
 
 
@@ -29,17 +29,17 @@ def _minus_log_likelihood(model: Model, samples: Floats, points: Floats) -> tupl
     return np.where(xi > family.likelihood_min, value, np.inf), gradient
 
 
-def _coordinate(model: Model, quantity: Quantity, points: Floats) -> tuple[Floats, Floats]:
-    """The quantity's coordinate at each point, and its gradient."""
+def _coordinate(model: Model, estimand: Estimand, points: Floats) -> tuple[Floats, Floats]:
+    """The estimand's coordinate at each point, and its gradient."""
     size = len(points)
     moves = 1e-5 * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
     moved = points[:, None] + moves[..., None]
     xi = shape_of(model.family, moved[-1])
-    values = quantity.coordinate(model.family, moved[:-2].sum(axis=0), moved[-2], xi)
+    values = estimand.coordinate(model.family, moved[:-2].sum(axis=0), moved[-2], xi)
     return values[0], (values[1 : size + 1] - values[size + 1 :]) / 2e-5
 
 
-def ends(z: Floats, shapes: Floats, model: Model, quantity: Quantity, level: float) -> Floats:
+def ends(z: Floats, shapes: Floats, model: Model, estimand: Estimand, level: float) -> Floats:
     """Both ends' coordinates, for samples standardised by their ``mle`` with these shapes.
 
     An end is NaN where the likelihood does not fall far enough before it becomes unbounded.
@@ -49,7 +49,7 @@ def ends(z: Floats, shapes: Floats, model: Model, quantity: Quantity, level: flo
     peak = np.zeros((2 + model.estimates_location, count))
     peak[-1] = shape_parameter(model.family, shapes)
     best, _, curvature = differenced(likelihood)(np.arange(count), peak)
-    estimate, direction = _coordinate(model, quantity, peak)
+    estimate, direction = _coordinate(model, estimand, peak)
     # Each sample has two searches, the first for its lower end.
     sample, sign = np.tile(np.arange(count), 2), np.repeat([-1.0, 1.0], count)
     weight = np.full(2 * count, 1 / (4 * fall**2))
@@ -57,7 +57,7 @@ def ends(z: Floats, shapes: Floats, model: Model, quantity: Quantity, level: flo
     def measures(rows: Ints, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """D and x, each with its gradient."""
         value, gradient = likelihood(sample[rows], points)
-        at, slope = _coordinate(model, quantity, points)
+        at, slope = _coordinate(model, estimand, points)
         distance = sign[rows] * (at - estimate[sample[rows]])
         return np.maximum(value - best[sample[rows]], 0), gradient, distance, sign[rows] * slope
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from efsbp.intervals.choice import intervals
-from efsbp.intervals.quantity import Quantity
+from efsbp.intervals.confidence import intervals
+from efsbp.intervals.estimand import Estimand
 from pipeline.studies.accuracy import contaminated_samples
 from pipeline.studies.definition import Cell
 from pipeline.studies.inference_settings import CoverageSettings
@@ -24,15 +24,15 @@ def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Shares:
     samples = contaminated_samples(cell, settings, block)
     estimates = estimator.estimate(samples, model, xi)
     truths = {
-        Quantity("shape"): xi,
-        Quantity("quantile", -np.log1p(-settings.quantile)): model.family.quantile(
+        Estimand("shape"): xi,
+        Estimand("quantile", -np.log1p(-settings.quantile)): model.family.quantile(
             settings.quantile, xi
         ),
     }
     shares, missing = {}, np.zeros(len(samples), dtype=bool)
-    for quantity, truth in truths.items():
-        low, high = intervals(samples, estimates, model, estimator, xi, quantity, settings.level)
-        shares[f"{quantity.name}_coverage"] = (low <= truth) & (truth <= high)
+    for estimand, truth in truths.items():
+        low, high = intervals(samples, estimates, model, estimator, xi, estimand, settings.level)
+        shares[f"{estimand.name}_coverage"] = (low <= truth) & (truth <= high)
         missing |= np.isnan(low)
     shares |= {"quantile_underrated": high < truth, "failure_rate": missing}
     return {name: Tally.of(marks.astype(np.int64)) for name, marks in shares.items()}

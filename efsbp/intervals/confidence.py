@@ -8,7 +8,7 @@ from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
 from efsbp.estimates import Estimates
 from efsbp.intervals import inversion, profile
-from efsbp.intervals.quantity import Quantity
+from efsbp.intervals.estimand import Estimand
 from efsbp.parameters import standardised
 
 _ROWS_AT_ONCE = 2000
@@ -31,7 +31,7 @@ def intervals(
     model: Model,
     estimator: Estimator,
     near: float,
-    quantity: Quantity,
+    estimand: Estimand,
     level: float,
 ) -> Floats:
     """The lower and the upper ends for the rows of ``samples``; NaN where there is no interval.
@@ -49,13 +49,13 @@ def intervals(
             for start in range(0, len(regular), _ROWS_AT_ONCE):
                 rows = regular[start : start + _ROWS_AT_ONCE]
                 z = np.sort(standardised(samples, estimates, rows))
-                ends[:, rows] = profile.ends(z, shapes[rows], whole, quantity, level)
+                ends[:, rows] = profile.ends(z, shapes[rows], whole, estimand, level)
         elif not estimator.built_in:
             wanted = equivariant(samples, estimates, model, estimator, near)
         if (rows := np.flatnonzero(wanted & np.isnan(ends).any(axis=0))).size:
             n = samples.shape[1]
-            simulated = inversion.ends(shapes[rows], n, whole, estimator, near, quantity, level)
+            simulated = inversion.ends(shapes[rows], n, whole, estimator, near, estimand, level)
             ends[:, rows] = np.where(np.isnan(ends[:, rows]), simulated, ends[:, rows])
-        ends = quantity.in_units(family, ends, estimates)
+        ends = estimand.in_units(family, ends, estimates)
     ends[:, np.isnan(ends).any(axis=0)] = np.nan
-    return np.maximum(ends, model.shape_min) if quantity.name == "shape" else ends
+    return np.maximum(ends, model.shape_min) if estimand.name == "shape" else ends

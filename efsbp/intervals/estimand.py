@@ -10,11 +10,11 @@ from efsbp.families.base import Family
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Estimand:
     """The "location", "scale" or "shape", or the "quantile" with −log P(X > it) = ``rarity``.
 
     Intervals are found for samples standardised by their own estimate, and in a *coordinate* of
-    the quantity that runs over the whole line and in which a heavy tail is tame.
+    the estimand that runs over the whole line and in which a heavy tail is tame.
     """
 
     name: str
