@@ -25,7 +25,7 @@ from efsbp.sampling import Stream
 _SEED = 2**63 + 1  # no sweep draws the samples that the intervals were made from
 _SIZES = (128, 192, 256, 384, 512, 768, 1000)
 _VALUES_A_BLOCK = 125_000
-_MOST_STEPS = 15
+_MOST_STEPS = 22
 _UNBOUNDED = 1e200  # stands in for ∞, which interpolation would turn into NaN
 
 Errors = Callable[[int], Floats | None]
@@ -116,18 +116,17 @@ def _reach(
     shapes = family.to_shape(observed - t)
     values = estimand.coordinate(family, -location * np.exp(-log_scale), -log_scale, shapes)
     values = values - estimand.at_estimate(family, family.to_shape(observed))
-    # Beyond the last node the estimand is unknown, and counts against both ends. But the shape is
-    # known to lie on its side, and a high quantile grows with the tail, or settles as it shortens.
-    heavier = stray == (1 if family.heavy_at_large_shape else -1)
+    # Beyond the last node an estimand may be anything. But the shape is known to lie on that side,
+    # and a high quantile grows with the tail, or settles as it shortens.
+    below = above = stray != 0
     if estimand.name == "shape":
-        values = np.where(stray == 0, values, stray * np.inf)
+        below, above = stray < 0, stray > 0
     elif estimand.name == "quantile" and estimand.rarity > 2:
-        values[heavier] = np.inf
-    else:
-        values[stray != 0] = np.nan
+        above = stray == (1 if family.heavy_at_large_shape else -1)
+        below = np.zeros_like(above)
     rank = int(len(values) * (1 - level) / 2 - 0.5)
-    low = np.sort(np.where(np.isnan(values), -np.inf, values))[rank]
-    high = np.sort(np.where(np.isnan(values), np.inf, values))[-1 - rank]
+    low = np.sort(np.where(below | np.isnan(values), -np.inf, values))[rank]
+    high = np.sort(np.where(above | np.isnan(values), np.inf, values))[-1 - rank]
     return np.clip([low, high], -_UNBOUNDED, _UNBOUNDED)
 
 

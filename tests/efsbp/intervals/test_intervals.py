@@ -109,9 +109,9 @@ def test_a_restricted_model_cuts_the_shapes_interval_at_zero():
 
 
 def test_an_estimator_that_cannot_see_heavier_tails_rules_none_out():
-    fit = efsbp.fit(draw("gpd", 2.0, 50) ** 3, "gpd", "pwm")
-    assert fit.interval()[1] > 3
-    assert fit.quantile_interval(0.99)[1] > 1e3 * fit.quantile(0.99)
+    fit = efsbp.fit(draw("gpd", 30.0, 20), "gpd", "pwm")
+    for (low, high), estimate in ((fit.interval(), 1), (fit.quantile_interval(0.99), 0)):
+        assert estimate < low < high == np.inf
 
 
 def test_a_users_estimator_gets_an_interval_only_if_it_is_equivariant():
