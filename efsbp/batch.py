@@ -62,7 +62,7 @@ def _on_block(function: OfRows, outputs: Outputs, has_samples: bool, *arrays: np
 
 
 @dataclass(frozen=True)
-class Batch:
+class Arrangement:
     """``shape`` is the input's without the ``axis`` of the observations, which has ``n`` places.
 
     ``dims`` and ``coords`` are those of a DataArray whose labels the results are to carry.
@@ -75,7 +75,7 @@ class Batch:
     coords: Mapping[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, x: Any, axis: int | None, dim: Hashable | None) -> tuple["Batch", Any]:
+    def of(cls, x: Any, axis: int | None, dim: Hashable | None) -> tuple["Arrangement", Any]:
         """The layout of ``x``, and its values with the observations along the last axis."""
         axis = _chosen_axis(x, axis, dim)
         labelled = axis is not None and _is(x, "xarray", "DataArray")

@@ -1,4 +1,4 @@
-"""The two ways in which a request can have no answer."""
+"""The ways in which a request can have no answer, or a doubtful one."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class NotApplicableError(InputError):
     """The quantity is not defined here: there is no such formula, or ξ is outside the model."""
+
+
+class LocationWarning(UserWarning):
+    """A model with the known location 0 was fitted to data that may lie elsewhere."""
 
 
 def unknown(kind: str, given: str, known: Iterable[str]) -> InputError:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from efsbp.arrays import Floats, finite_number
 from efsbp.batch import WITNESS, Output
+from efsbp.centring import warn_unless_centred
 from efsbp.definitions import REFERENCE_SHAPE, Criterion, Estimator, Model
 from efsbp.errors import InputError, NotApplicableError
 from efsbp.estimates import Reason
@@ -97,6 +98,11 @@ def fit(
     InputError
         If a label is unknown, or a value is infinite or outside the model's support.
 
+    Warns
+    -----
+    LocationWarning
+        If ``gev`` is fitted at the location 0, and the data do not look centred there.
+
     References
     ----------
     P. Ruckdeschel and N. Horbenko, "Yet another breakdown point notion: EFSBP",
@@ -126,6 +132,8 @@ def fit(
         nan_policy=nan_policy,
     )
     near = finite_number("near", near, chosen.shape_min)
+    if threshold is None and location is None:
+        warn_unless_centred(data, chosen)
     found = data.map(partial(_estimates, chosen, method, near), _ESTIMATES)
     return Fit(
         found["scale"],

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from efsbp.arrays import Floats, Ints, as_floats, finite_number, lies_above, refuse
-from efsbp.batch import Batch, Output, Outputs
+from efsbp.batch import Arrangement, Output, Outputs
 from efsbp.definitions import Model
 from efsbp.errors import InputError
 from efsbp.rows import Rows, spread_ties
@@ -40,7 +40,7 @@ class _Rules:
 class Observations:
     """A caller's data with the observations along the last axis, and how to take samples."""
 
-    batch: Batch
+    batch: Arrangement
     values: Any
     origin: Any
     rules: _Rules
@@ -75,7 +75,7 @@ class Observations:
         omit = nan_policy == "omit"
         if omit and np.ma.isMaskedArray(x):
             x = np.where(np.ma.getmaskarray(x), np.nan, as_floats(x.data))
-        batch, values = Batch.of(x, axis, dim)
+        batch, values = Arrangement.of(x, axis, dim)
         if batch.n < FEWEST:
             raise InputError(
                 f"a sample needs at least {FEWEST} values along the "

@@ -17,8 +17,19 @@ TREES = {
 }
 
 LAYERS = [
-    *("efsbp", "progress", "grid", "data", "studies", "store", "sweep", "identity", "planning"),
-    *("execution", "preparing", "analysis", "present", "fitting", "asking", "runner", "cli"),
+    *(
+        "efsbp",
+        "progress",
+        "grid",
+        "data",
+        "fitting",
+        "studies",
+        "store",
+        "sweep",
+        "identity",
+        "planning",
+    ),
+    *("execution", "preparing", "analysis", "present", "fit_output", "asking", "runner", "cli"),
     *("__init__", "__main__"),
 ]
 """A part imports only from those before it."""
@@ -45,13 +56,9 @@ PARALLEL = {
 }
 
 TO_RENAME = {
-    "Batch",
-    "Finding",
     "Quantity",
-    "Request",
     "choice",
     "errors",
-    "findings",
     "interface",
 }
 

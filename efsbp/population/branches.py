@@ -135,7 +135,8 @@ def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[E
 
 
 @cache
-def _branches(model: Model, estimator: Estimator) -> list[Branch]:
+def branches(model: Model, estimator: Estimator) -> list[Branch]:
+    """All branches of the model's quotient, by rising shape."""
     family = model.family
     table, ends = _tabulate(family, estimator)
     if model.shape_min > family.shape_min:
@@ -154,4 +155,4 @@ def branch_at(model: Model, estimator: Estimator, xi: float) -> Branch:
     (0.391, 1.0, 2.138356)
     """
     model.require_shape(xi)
-    return next(branch for branch in _branches(model, estimator) if xi <= branch.end.shape)
+    return next(branch for branch in branches(model, estimator) if xi <= branch.end.shape)

@@ -1,18 +1,20 @@
-"""``efsbp fit``: estimates and breakdown counts for the user's own data."""
+"""``efsbp fit``: quantiles of the user's own data, and what outliers could do to them."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from efsbp.catalogue import MODELS
 from efsbp.definitions import Criterion
+from pipeline.cli import data_options as options
+from pipeline.cli.flags import in_flags
 
-_PAPERS_FOUR = ("pickands", "medkmad", "medsn", "medqn")
-_READING, _OUTPUT, _CRITERION = "Reading the file", "Output", "Branch and breakdown"
+_QUESTION, _OUTPUT, _CRITERION = "What to report", "Output", "Branch and breakdown"
 
 
-def _hint(text: str, metavar: str) -> object:
-    return Option(help=text, metavar=metavar, rich_help_panel=_READING)
+def _asks(text: str, metavar: str) -> object:
+    return Option(help=text, metavar=metavar, rich_help_panel=_QUESTION)
 
 
 def command(
@@ -20,32 +22,56 @@ def command(
         str,
         Argument(metavar="FILE", help="CSV, TSV, xlsx or one number a line; - is standard input."),
     ],
-    model: Annotated[
-        str, Option(metavar="LABEL", help="gpd, gpd-positive, gev, gev-positive, weibull or gamma.")
-    ],
+    model: Annotated[str, Option(metavar="LABEL", help=f"One of {', '.join(MODELS)}.")],
     estimator: Annotated[
         list[str] | None,
         Option(
             metavar="LABEL",
             help="A label from 'efsbp list', or your own module:function. Repeat it for several. "
-            f"By default: {', '.join(_PAPERS_FOUR)}.",
+            "By default rmxe, with others beside it.",
         ),
     ] = None,
     threshold: Annotated[
-        float | None, Option(metavar="U", help="Fit the excesses of the values strictly above U.")
+        float | None, Option(metavar="U", help="Fit the excesses of the values strictly beyond U.")
     ] = None,
     location: Annotated[
         float | None,
-        Option(metavar="MU", help="The known location, as the GEV needs it; by default 0."),
+        Option(
+            metavar="MU",
+            help="The known location. Without it, gev estimates one and the others take 0.",
+        ),
+    ] = None,
+    tail: options.TailOption = "upper",
+    resolution: Annotated[
+        float | None,
+        Option(
+            metavar="H", help="The step to which the data were rounded; ties are spread over it."
+        ),
     ] = None,
     quantile: Annotated[
-        float, Option(metavar="P", help="The level of the high quantile of the data.")
-    ] = 0.999,
-    column: Annotated[str | None, _hint("The column's name, or its number from 1.", "NAME")] = None,
-    decimal: Annotated[str | None, _hint("The decimal mark: point or comma.", "MARK")] = None,
-    delimiter: Annotated[str | None, _hint("One character, tab, space or none.", "MARK")] = None,
-    encoding: Annotated[str | None, _hint("The text's encoding, such as cp850.", "NAME")] = None,
-    sheet: Annotated[str | None, _hint("The sheet of an xlsx workbook.", "NAME")] = None,
+        float | None,
+        _asks("The level of a quantile of the data: 0.999, or 0.001 in the lower tail.", "P"),
+    ] = None,
+    return_period: Annotated[
+        list[float] | None, _asks("Give the level passed once in T years. May be repeated.", "T")
+    ] = None,
+    per_year: Annotated[
+        float | None, _asks("How many values the file has for each year; by default 1.", "N")
+    ] = None,
+    level: Annotated[float, _asks("The confidence level of intervals and checks.", "P")] = 0.95,
+    outliers: Annotated[
+        list[int] | None,
+        _asks(
+            "Show what J wrong values could do; by default 1% and 5% of them. May be repeated.", "J"
+        ),
+    ] = None,
+    column: options.ColumnOption = None,
+    counts: options.CountsOption = None,
+    missing: options.MissingOption = None,
+    decimal: options.DecimalOption = None,
+    delimiter: options.DelimiterOption = None,
+    encoding: options.EncodingOption = None,
+    sheet: options.SheetOption = None,
     witness: Annotated[
         Path | None,
         Option(metavar="DIR", help="Write the breaking samples here.", rich_help_panel=_OUTPUT),
@@ -54,7 +80,7 @@ def command(
         Path | None,
         Option(
             metavar="FILE",
-            help="Draw the fitted tails over the data: .png, .svg or .pdf.",
+            help="Draw return levels, a QQ plot and the damage: .png, .svg or .pdf.",
             rich_help_panel=_OUTPUT,
         ),
     ] = None,
@@ -76,27 +102,29 @@ def command(
         ),
     ] = Criterion.distance,
 ) -> None:
-    """Fit a model to your data, and count the outliers that each estimator tolerates.
+    """Fit a model to your data: quantiles with intervals, and what outliers could do to them.
 
     Sign convention: at the GPD and the GEV, a shape xi > 0 is a heavy tail and xi < 0 a bounded one. SciPy's genextreme has c = -xi, and Hosking's k is -xi.
     """  # noqa: E501 (the help page keeps line breaks)
     from pipeline.data.sheet import Hints
-    from pipeline.fitting.request import Request
-    from pipeline.fitting.session import fit_file
+    from pipeline.fit_output.session import Delivery, fit_file
+    from pipeline.fitting.request import Inquiry
 
-    hints = Hints(column, decimal, delimiter, encoding, sheet)
+    inquiry = Inquiry(
+        model=model,
+        estimators=estimator or (),
+        threshold=threshold,
+        location=location,
+        tail=tail.lower(),
+        resolution=resolution,
+        quantile=quantile,
+        periods=return_period or (),
+        per_year=per_year,
+        level=level,
+        outliers=outliers or (),
+        criterion=Criterion(near, distance),
+    )
+    hints = Hints(column, decimal, delimiter, encoding, sheet, counts, missing or ())
     fit_file(
-        Request(
-            file=file,
-            hints=hints,
-            model=model,
-            estimators=estimator or _PAPERS_FOUR,
-            threshold=threshold,
-            location=location,
-            level=quantile,
-            criterion=Criterion(near, distance),
-            witness=witness,
-            plot=plot,
-            json=json,
-        )
+        file, hints, inquiry, Delivery(json, witness, plot, lambda text: in_flags(text, command))
     )

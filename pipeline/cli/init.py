@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from efsbp.errors import InputError
+from pipeline.cli import data_options as options
 from pipeline.execution.progress import say
 
 
@@ -16,15 +17,40 @@ def command(
     slurm: Annotated[
         bool, typer.Option("--slurm", help="Write a cluster file for Slurm instead.")
     ] = False,
+    data: Annotated[
+        str | None,
+        typer.Option(metavar="DATAFILE", help="Write a sweep over thresholds for this data file."),
+    ] = None,
+    model: Annotated[str, typer.Option(metavar="LABEL", help="The model for the data.")] = "gpd",
+    tail: options.TailOption = "upper",
+    column: options.ColumnOption = None,
+    counts: options.CountsOption = None,
+    missing: options.MissingOption = None,
+    decimal: options.DecimalOption = None,
+    delimiter: options.DelimiterOption = None,
+    encoding: options.EncodingOption = None,
+    sheet: options.SheetOption = None,
 ) -> None:
     """Write a commented sweep file to start from."""
     template = files("pipeline") / "templates" / ("slurm.toml" if slurm else "sweep.toml")
     if os.path.lexists(file):
         raise InputError(f"{file} exists already. Choose another name.")
+    reading = column, decimal, delimiter, encoding, sheet, counts, missing
+    if data is not None and slurm:
+        raise InputError("`data` writes a sweep and `slurm` a cluster file. Give one at a time.")
+    if data is None and (any(reading) or (model, tail) != ("gpd", "upper")):
+        raise InputError("these options describe a data file. Name it with `data`.")
+    content = template.read_bytes()
+    if data is not None:
+        from pipeline.data.sheet import Hints
+        from pipeline.fitting.thresholds import threshold_sweep
+
+        hints = Hints(*reading[:-1], missing or ())
+        content = threshold_sweep(data, hints, model, tail.lower(), file.parent).encode()
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("xb") as new:
-            new.write(template.read_bytes())
+            new.write(content)
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
     say(f"Wrote {file}. Edit it, then: efsbp run {'SWEEP --cluster ' * slurm}{file}")

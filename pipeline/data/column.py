@@ -22,6 +22,8 @@ from pipeline.data.spelling import is_missing
 from pipeline.data.workbook import read_workbook
 
 STANDARD_INPUT = "-"
+EXAMPLE = "simulated-losses.csv"
+"""2,000 draws of 1 + GPD(scale 2, shape 0.4) over 20 years, four of them multiplied by 1,000."""
 _MAX_BYTES = 100_000_000
 _MAX_VALUES = 10_000_000
 _OTHER_FORMATS = {
@@ -85,9 +87,15 @@ def read_column(
     efsbp.InputError
         If the file is ambiguous or holds something else than a number, with the row and the remedy.
     """
-    name, counted = (None if given is None else str(given) for given in (column, counts))
-    codes = [str(code) for code in np.ravel(np.array(missing, dtype=object))]
-    hints = Hints(name, decimal, delimiter, encoding, sheet, counted, codes)
+    hints = Hints.of(
+        column=column,
+        counts=counts,
+        missing=missing,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+    )
     found = load_column(os.fspath(file), hints)
     for note in found.notes:
         print(f"Note: {found.source}: {note}", file=sys.stderr)
@@ -128,7 +136,11 @@ def _column(source: str, data: bytes, hints: Hints) -> Column:
 def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -> Ints:
     if place.counts is None:
         return np.ones(len(place.body), np.int64)
-    cells = [(row.number, row[place.counts]) for row in place.body]
+    both = place.column, place.counts
+    cells = [
+        (row.number, 1.0 if all(is_missing(row[i]) for i in both) else row[place.counts])
+        for row in place.body
+    ]
     blanks = [number for number, cell in cells if is_missing(cell)]
     if blanks:
         raise InputError(f"row {blanks[0]} has no count. Write 0 if its value did not occur.")
@@ -144,12 +156,18 @@ def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -
     return np.array(counts, np.int64)
 
 
+def locate(name: str, folder: Path = Path()) -> Path:
+    """The file of this name in the folder. The example's name is found anywhere."""
+    path = folder / os.path.expanduser(name)
+    return Path(__file__).with_name(EXAMPLE) if name == EXAMPLE and not path.exists() else path
+
+
 def _read(path: str) -> bytes:
     try:
         if path == STANDARD_INPUT:
             data = sys.stdin.buffer.read(_MAX_BYTES + 1)
         else:
-            with Path(path).expanduser().open("rb") as file:
+            with locate(path).open("rb") as file:
                 data = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None

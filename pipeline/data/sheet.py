@@ -1,8 +1,9 @@
 """A file as rows of cells, and what its owner can say about how to read it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, TypeVar
 
 from pipeline.data.spelling import Content
 
@@ -20,6 +21,19 @@ class Hints:
     sheet: str | None = None
     counts: str | None = None
     missing: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, **given: Any) -> "Hints":
+        """From Python or TOML, where columns and codes may be numbers, and one code no list."""
+        missing = given.pop("missing", None)
+        missing = [missing] if isinstance(missing, str | Real) else missing
+        codes = [] if missing is None else [str(code) for code in missing]
+        texts = {name: None if value is None else str(value) for name, value in given.items()}
+        return cls(**texts, missing=codes)
+
+    @classmethod
+    def names(cls) -> set[str]:
+        return {it.name for it in fields(cls)}
 
 
 @dataclass(slots=True)

@@ -1,1 +1,1 @@
-"""The work of ``efsbp fit``: estimates, quantiles and breakdown counts for one data file."""
+"""From a column of a data file to the fits, with the reasons to distrust them."""

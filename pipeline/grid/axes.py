@@ -71,6 +71,7 @@ AXES = {
         Axis("xi", "Shape ξ", "ξ", real, nesting=2, typical=REFERENCE_SHAPE),
         Axis("n", "Sample size n", "n", whole(3, MAX_N), nesting=0, typical=100),
         Axis("contamination", "Contamination ε", "ε", fraction, nesting=4, default=0.0),
+        Axis("threshold", "Threshold", "threshold", real, nesting=2),
         Axis("seed", "Seed", "seed", whole(0, 2**63 - 1), nesting=1, default=0),
     )
 }

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from efsbp.lazy import Lazy
 from pipeline.studies.definition import Settings, Study, Variable, plain, replicated
 from pipeline.studies.inference_settings import CoverageSettings, EfficiencySettings
+from pipeline.studies.observed_settings import ObservedSettings
 from pipeline.studies.settings import AccuracySettings, ReplicateSettings, WorstCaseSettings
 
 if TYPE_CHECKING:
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import pipeline.studies.efficiency
     import pipeline.studies.exact
     import pipeline.studies.interval_coverage
+    import pipeline.studies.observed
     import pipeline.studies.quotient
     import pipeline.studies.simulated
     import pipeline.studies.worst_case
@@ -37,6 +39,21 @@ def _errors_of(name: str, title: str) -> tuple[Variable, ...]:
         bias, name=f"{name}_mae", title=f"Median absolute error of {title}", pooling="median"
     )
     return (*_with_error(bias), *_with_error(rmse), *_with_error(mae))
+
+
+def _with_interval(name: str, title: str) -> tuple[Variable, ...]:
+    ends = (
+        Variable(f"{name}_{end}", f"{title}, {end} end of the interval") for end in ("low", "high")
+    )
+    return Variable(name, title), *ends
+
+
+def _extremes(kind: str, what: str) -> tuple[Variable, ...]:
+    return tuple(
+        Variable(f"{kind}_{name}_{end}", f"{word} {name} {what}")
+        for name in ("shape", "quantile")
+        for end, word in (("min", "Least"), ("max", "Greatest"))
+    )
 
 
 _CURVE = ("model", "estimator", "xi")
@@ -139,6 +156,29 @@ STUDIES = {
             ),
             replicated(Lazy(lambda: pipeline.studies.interval_coverage), CoverageSettings),
             ("population", "sample", "fit"),
+        ),
+        Study(
+            "observed",
+            "the fit of your own data file, with intervals, counts and damage",
+            ("model", "estimator", "threshold"),
+            (
+                *_with_interval("shape", "Shape ξ"),
+                *_with_interval("quantile", "Quantile"),
+                *_with_interval("return_level", "Return level"),
+                *_with_interval("scale", "Scale β"),
+                Variable("location", "Location"),
+                Variable("n", "Values fitted"),
+                Variable("count_upper", "Breakdown count, upper bound"),
+                Variable("count_lower", "Breakdown count, lower bound"),
+                Variable("contradicted_by", "Outliers that the fit needs"),
+                Variable("least_outliers", "Outliers that the model needs"),
+                *_extremes("reached", "that outliers reached"),
+                *_extremes("proved", "that outliers may reach"),
+                *_extremes("guaranteed", "under the guarantee"),
+            ),
+            plain(Lazy(lambda: pipeline.studies.observed), ObservedSettings),
+            ("population", "sample", "fit", "worst_case", "influence", "damage"),
+            figure={"x": "threshold", "variable": ["shape", "quantile"], "panels": "variable"},
         ),
     )
 }

@@ -7,6 +7,7 @@ variable that is missing from the result is NaN.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict
@@ -25,6 +26,14 @@ class Settings(BaseModel):
     def for_cells(self, estimator: str | None) -> dict[str, Any]:
         """The settings that can affect the cells of one estimator."""
         return self.model_dump()
+
+    def read_inputs(self, folder: Path) -> tuple[Path, ...]:
+        """Read the files that the settings name, and give their paths for the fingerprint.
+
+        This runs in the launcher. What it keeps travels with the settings to the workers, which
+        may not see its files.
+        """
+        return ()
 
 
 @dataclass(frozen=True)

@@ -140,6 +140,8 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
         inputs = _inputs(values.get("inputs", []), folder)
     with at_key(f"{section if 'timeout' in given else 'grid'}.timeout"):
         timeout = _timeout(values.get("timeout"))
+    with at_key(section):
+        inputs = tuple(dict.fromkeys([*inputs, *settings.read_inputs(folder)]))
     return Cube(name, study, axes, settings, inputs, timeout)
 
 

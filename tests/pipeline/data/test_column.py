@@ -218,7 +218,7 @@ def test_codes_are_missing_however_they_are_spelt(read):
 
 
 def test_a_frequency_table(read):
-    found = read("n,x\n2,0.5\n0,1.5\n1,2.5\n4,NA\n", counts="n")
+    found = read("n,x\n2,0.5\n0,1.5\n1,2.5\n3,NA\n-,-\n", counts="n")
     assert (found.values.tolist(), found.missing) == ([0.5, 0.5, 2.5], 4)
     for count, message in [("0.25", "whole"), ("-1", "whole"), ("", "no count"), ("1e9", "many")]:
         with pytest.raises(InputError, match=message):

@@ -9,7 +9,8 @@ import numpy as np
 
 from efsbp.arrays import Floats
 from efsbp.definitions import Estimator
-from pipeline.fitting.sample import Sample
+from pipeline.data.column import Column
+from pipeline.fitting.answer import Verdict
 
 
 def witness_paths(folder: Path, estimators: Sequence[Estimator]) -> list[Path]:
@@ -25,22 +26,16 @@ def as_fitted_path(path: Path) -> Path:
     return path.parent / "as-fitted" / path.name
 
 
-def write_witness(path: Path, sample: Sample, witness: Floats) -> None:
+def write_witness(path: Path, column: Column, verdict: Verdict) -> None:
     """The whole column with the outliers in place.
 
     Adding the threshold or location rounds, so there the exact witness is written as well.
     """
-    name = sample.column.name or "value"
-    replaced = witness != sample.values
-    outliers = witness[replaced] + sample.origin
-    # An outlier just above the threshold must not round down on to it.
-    just_above = np.nextafter(sample.origin, np.inf)
-    outliers = np.where(witness[replaced] > 0, np.maximum(outliers, just_above), outliers)
-    data = sample.column.values.copy()
-    data[np.flatnonzero(sample.used)[replaced]] = outliers
-    _write(path, name, data, sample.column.values)
-    if sample.origin:
-        _write(as_fitted_path(path), name, witness, sample.values)
+    name, sample = column.name or "value", verdict.sample
+    witness, rows = np.asarray(verdict.breakdown.witness), sample.rows
+    _write(path, name, sample.in_place(witness), column.values)
+    if rows.origin[0] or rows.resolution:
+        _write(as_fitted_path(path), name, witness, rows.values[0])
 
 
 def _write(path: Path, name: str, values: Floats, originals: Floats) -> None:

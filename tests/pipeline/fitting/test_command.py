@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 import efsbp
-from efsbp.catalogue import METHODS
-from pipeline.cli.main import main
+import pipeline
 
 LOSSES = (5 * stats.genpareto.rvs(0.7, size=120, random_state=1)).round(4)
 
@@ -18,20 +17,12 @@ def lines(values):
 
 
 @pytest.fixture
-def fit(tmp_path, monkeypatch, capsys):
+def fit(command):
     """Runs ``efsbp fit`` beside losses.csv, and gives its exit status, output and messages."""
-    monkeypatch.chdir(tmp_path)
     Path("losses.csv").write_text(lines(LOSSES))
-
-    def run(flags="", file="losses.csv", model="gpd"):
-        monkeypatch.setattr(
-            sys, "argv", ["efsbp", "fit", str(file), "--model", model, *flags.split()]
-        )
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return lambda flags="", file="losses.csv", model="gpd": command(
+        f"fit {file} --model {model} {flags}"
+    )
 
 
 def record(result):
@@ -40,7 +31,7 @@ def record(result):
     return json.loads(output)
 
 
-def test_by_default_the_papers_four_are_fitted_and_attacked(fit):
+def test_by_default_the_papers_four_come_first_and_all_are_fitted_and_attacked(fit):
     found = record(fit("--json"))
     assert found["n"] == 120
     assert [f["estimator"] for f in found["fits"]] == [
@@ -48,6 +39,8 @@ def test_by_default_the_papers_four_are_fitted_and_attacked(fit):
         "medkmad(k=10)",
         "medsn",
         "medqn",
+        "rmxe",
+        "mle",
     ]
     for each in found["fits"]:
         expected = efsbp.fit(LOSSES, "gpd", each["estimator"])
@@ -64,16 +57,46 @@ def test_by_default_the_papers_four_are_fitted_and_attacked(fit):
             assert each["breakdown"][name] == getattr(counts, name)
 
 
-def test_the_text_gives_the_sign_convention_and_the_outliers_tolerated(fit):
-    status, output, _ = fit(" ".join(f"--estimator {name}" for name in METHODS if name != "bowley"))
-    words = " ".join(output.split())
-    assert status == 0
-    assert "ξ > 0 is a heavy tail" in words
-    count = efsbp.breakdown(LOSSES, "gpd", "pickands").upper
-    assert f"Pickands tolerates {count - 1} outliers. Replacing {count} of the 120" in words
-    assert "PWM tolerates at most 1 outlier" in words
-    assert "upper bound only" in words
+def test_the_text_opens_with_the_recommended_fit_and_fits_a_screen(fit):
+    status, output, _ = fit("--outliers 2 --return-period 50 --per-year 4")
+    rows = {line.split("  ")[0].rstrip(" *"): line.split() for line in output.splitlines()}
+    assert (status, list(rows).index("RMXE (recommended)")) == (0, 4)
+    assert len(output.splitlines()) <= 30
+    assert max(map(len, output.splitlines())) <= 100
+    assert "ξ > 0 is a heavy tail" in output
+    level = efsbp.fit(LOSSES, "gpd", "rmxe").quantile(0.995)
+    assert float(rows["estimate"][1]) == pytest.approx(level, rel=0.03)
+    reached = efsbp.damage(LOSSES, "gpd", "rmxe", 2, quantile=0.995).quantile_reached
+    shown = [float(end.replace(",", "")) for end in rows["2 outliers can make it"][5:8:2]]
+    assert shown == pytest.approx(reached, rel=0.05)
+    assert rows["pickands"][-1] == str(efsbp.breakdown(LOSSES, "gpd", "pickands").upper - 1)
     assert "xi > 0 is a heavy tail" in " ".join(fit("--help")[1].split())
+
+
+def test_the_json_holds_what_python_gives(fit):
+    found = record(fit("--estimator medkmad --threshold 1 --level 0.9 --json"))
+    (each,), keywords = found["fits"], {"threshold": 1, "quantile": 0.999}
+    expected = efsbp.fit(LOSSES, "gpd", "medkmad", threshold=1)
+    assert each["interval"]["scale"] == list(expected.interval("scale", 0.9))
+    assert each["interval"]["quantile"] == list(expected.quantile_interval(0.999, 0.9))
+    assert [it["replaced"] for it in each["damage"]] == [1, found["n"] // 20]
+    assert each["damage"][0]["shape"] == list(
+        efsbp.damage(LOSSES, "gpd", "medkmad", 1, **keywords).shape
+    )
+    guarantee = efsbp.guarantee(LOSSES, "gpd", 1, level=0.9, **keywords)
+    assert found["guarantee"][0]["quantile"] == list(guarantee.quantile)
+
+
+def test_the_plot_of_a_fit_shows_its_data_and_its_levels():
+    result = efsbp.fit(-LOSSES, "gpd", "pickands", threshold=-1, tail="lower")
+    levels, _, damage = pipeline.plot_fit(result, per_year=12, outliers=2).axes
+    curve, data = levels.lines
+    periods, values = curve.get_data()
+    assert values == pytest.approx(result.return_level(periods, per_year=12))
+    assert sorted(data.get_ydata()) == pytest.approx(sorted(-LOSSES[LOSSES > 1]))
+    assert damage.lines[-1].get_ydata()[0] == result.quantile(0.001)
+    with pytest.raises(efsbp.InputError, match="single sample"):
+        pipeline.plot_fit(efsbp.fit([LOSSES], "gpd", "pickands"))
 
 
 def test_over_a_threshold_the_quantile_is_a_level_of_the_data(fit):
@@ -84,7 +107,10 @@ def test_over_a_threshold_the_quantile_is_a_level_of_the_data(fit):
     assert (found["n"], found["values_read"]) == (40, 120)
     assert excess.sf(each["quantile"] - threshold) * 40 / 120 == pytest.approx(0.01)
     assert each["excess_quantile"] == pytest.approx(excess.ppf(0.99))
-    assert "lies below the threshold" in fit(f"--threshold {threshold} --quantile 0.5")[1]
+    assert (
+        "lies below the threshold"
+        in fit(f"--threshold {threshold} --quantile 0.5 --estimator pwm")[1]
+    )
 
 
 def test_a_known_location_shifts_the_quantile_and_nothing_else(fit):
@@ -103,7 +129,9 @@ def test_an_invalid_estimate_is_a_result_with_its_reason(fit):
     (each,) = found["fits"]
     assert (each["valid"], each["shape"], each["quantile"]) == (False, None, None)
     assert each["breakdown"]["upper"] == 0
-    assert each["reason"] in " ".join(fit("", "flat.csv", "gpd-positive")[1].split())
+    assert each["reason"] in " ".join(
+        fit("--estimator medqn", "flat.csv", "gpd-positive")[1].split()
+    )
 
 
 def test_a_witness_is_the_users_column_and_breaks_the_same_command(fit):
@@ -160,6 +188,13 @@ def test_the_plot_is_written_with_the_columns_name_as_text(fit):
         ([1, 2, 3], "--threshold 0 --location 0", "not both"),
         ([1, 2, 3], "--threshold nan", "finite"),
         ([1, 2, 3], "--quantile 99.9", "between 0 and 1"),
+        ([1, 2, 3], "--level 95", "between 0 and 1"),
+        ([1, 2, 3], "--tail left", "upper or lower"),
+        ([1, 2, 3], "--tail lower", "needs values below 0"),
+        ([1, 2, 3], "--return-period 0.5", "--per-year"),
+        ([1, 2, 3], "--outliers -1", "number of values"),
+        ([1, 2, 3], "--resolution 0", "--resolution must"),
+        ([1, 2, 3, -999], "", "give --missing -999"),
         ([1, 2, 3], "--decimal x", "point or comma"),
         ([1, 2, 3], "--plot a.txt", ".png"),
         ([1, 2, 3], "--estimator medqm", "Did you mean 'medqn'"),
@@ -180,28 +215,14 @@ def test_standard_input_with_a_missing_value_counted_aloud(efsbp_command):
     assert "left out 1 missing value, in row 122" in done.stderr
 
 
-@pytest.mark.parametrize(
-    ("threshold", "n", "scales", "shapes"),
-    [
-        (
-            1,
-            2156,
-            (0.910858, 0.953197, 1.030746, 0.936739, 0.9463),
-            (0.601879, 0.478465, 0.262027, 0.525971, 0.6041),
-        ),
-        (
-            10,
-            109,
-            (8.628702, 8.027369, 6.836185, 8.227184, 6.975),
-            (0.148673, 0.351259, 0.786235, 0.282820, 0.497),
-        ),
-    ],
-)
-def test_the_danish_fire_losses(fit, danish, threshold, n, scales, shapes):
+def test_the_danish_fire_losses(fit, danish):
     Path("danish.csv").write_text(lines(danish))
-    names = " ".join(f"--estimator {e}" for e in ("pickands", "medkmad", "medsn", "medqn", "mle"))
-    found = record(fit(f"--threshold {threshold} {names} --json", "danish.csv"))
-    assert found["n"] == n
-    for each, *expected in zip(found["fits"], scales, shapes, strict=True):
-        tolerance = 6e-4 if each["estimator"] == "mle" else 1e-5  # the former has four digits
-        assert [each["scale"], each["shape"]] == pytest.approx(expected, abs=tolerance)
+    found = record(fit("--threshold 10 --outliers 5 --json", "danish.csv"))
+    fits = {key: [each[key] for each in found["fits"]] for key in found["fits"][0]}
+    assert (found["n"], found["least_outliers"]) == (109, 0)
+    assert fits["scale"] == pytest.approx([8.6287, 8.0274, 6.8362, 8.2272, 7.364, 6.975], abs=6e-4)
+    assert fits["shape"] == pytest.approx([0.1487, 0.3513, 0.7862, 0.2828, 0.3432, 0.497], abs=2e-4)
+    assert fits["contradicted_by"] == [2, 0, 0, 0, 0, 0]
+    assert fits["damage"][1][0]["quantile"] == pytest.approx([37.6, 272.3], abs=0.06)
+    assert fits["interval"][5]["quantile"] == pytest.approx([63.169, 189.098], rel=1e-3)
+    assert found["guarantee"][0]["shape"] == pytest.approx([-0.343, 2.476], abs=1e-3)

@@ -1,0 +1,1 @@
+"""What ``efsbp fit`` puts out: text, JSON, the plot and the witnesses."""

@@ -1,0 +1,44 @@
+"""Writing numbers with no more digits than their uncertainty justifies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil, floor, inf, isfinite, isnan, log10
+
+
+@dataclass(frozen=True)
+class Digits:
+    """How to write the numbers that are compared with the estimate ``centre``.
+
+    The last digit is worth a fifth to a fiftieth of ``error``, or of the distance from the centre
+    where that is larger.
+    """
+
+    centre: float
+    error: float
+
+    @classmethod
+    def of(cls, centre: float, interval: tuple[float, float]) -> "Digits":
+        """Without an interval, the centre gets two or three digits."""
+        sides = [abs(end - centre) for end in interval if 0 < abs(end - centre) < inf]
+        centre = centre if isfinite(centre) else 0.0
+        return cls(centre, min(sides, default=abs(centre) / 5))
+
+    def number(self, value: float, rounding: Callable[[float], int] = round) -> str:
+        if not isfinite(value):
+            return "-" if isnan(value) else "∞" if value > 0 else "-∞"
+        size = max(self.error, abs(value - self.centre), abs(value) * 1e-12, 1e-300)
+        # A number near 0 keeps two digits if the error allows, however far off the centre is.
+        size = min(size, max(abs(value) / 2, self.error, 1e-300))
+        place = floor(log10(size / 5))
+        rounded = rounding(value / 10.0**place) * 10.0**place
+        if abs(rounded) >= 1e12 or (place < -8 and rounded):
+            return f"{rounded:.{max(floor(log10(abs(rounded))) - place, 0)}e}"
+        return f"{rounded:,.{max(-place, 0)}f}" if place >= -8 else "0"
+
+    def span(self, ends: tuple[float, float], *, outwards: bool = True) -> str:
+        """A range that is promised to hold something is rounded outwards."""
+        low, high = ends
+        if isnan(low) or isnan(high):
+            return "-"
+        down, up = (floor, ceil) if outwards else (round, round)
+        return f"{self.number(low, down)} to {self.number(high, up)}"

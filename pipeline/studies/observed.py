@@ -1,0 +1,67 @@
+"""The numbers of ``efsbp fit`` for a user's data, at one model, estimator and threshold."""
+
+from efsbp.definitions import Criterion
+from efsbp.errors import InputError, NotApplicableError
+from efsbp.labels import parse_estimator, parse_model
+from pipeline.fitting.answer import Span, Verdict, span
+from pipeline.fitting.choosing import choose_sample
+from pipeline.fitting.request import Inquiry
+from pipeline.studies.definition import Cell
+from pipeline.studies.observed_settings import ObservedSettings
+
+
+def compute(cell: Cell, settings: ObservedSettings) -> dict[str, float]:
+    model, estimator = parse_model(cell["model"]), parse_estimator(cell["estimator"])
+    estimator.require_model(model)
+    inquiry = Inquiry(
+        model.label,
+        threshold=cell["threshold"],
+        tail=settings.tail,
+        resolution=settings.resolution,
+        quantile=settings.quantile,
+        per_year=settings.per_year,
+        level=settings.level,
+        criterion=Criterion(settings.near, settings.distance),
+    )
+    try:
+        sample = choose_sample(settings.data, model, inquiry)
+    except InputError as error:
+        raise NotApplicableError(str(error)) from None
+    fit, p = sample.fit(estimator, settings.near), inquiry.quantile_level
+    verdict, guarantee = (
+        Verdict(estimator, fit, sample, inquiry),
+        sample.guarantee(settings.outliers, p, settings.level),
+    )
+    values: dict[str, float] = {
+        "n": sample.n,
+        "count_lower": int(verdict.breakdown.lower),
+        "count_upper": int(verdict.breakdown.upper),
+        "least_outliers": int(guarantee.least_outliers),
+        **_range("guaranteed_shape", span(guarantee.shape)),
+        **_range("guaranteed_quantile", span(guarantee.quantile)),
+    }
+    if fit.valid:
+        damage = verdict.damage(settings.outliers, p)
+        values |= {
+            "location": float(fit.location),
+            **_estimate("scale", float(fit.scale), verdict.interval("scale")),
+            **_estimate("shape", float(fit.shape), verdict.interval("shape")),
+            **_estimate("quantile", verdict.quantile(p), verdict.quantile_interval(p)),
+            "contradicted_by": verdict.contradicted_by or 0,
+            **_range("reached_shape", span(damage.shape_reached)),
+            **_range("reached_quantile", span(damage.quantile_reached)),
+            **_range("proved_shape", span(damage.shape)),
+            **_range("proved_quantile", span(damage.quantile)),
+        }
+        if settings.return_period:
+            p = inquiry.level_of(settings.return_period)
+            values |= _estimate("return_level", verdict.quantile(p), verdict.quantile_interval(p))
+    return values
+
+
+def _estimate(name: str, value: float, interval: Span) -> dict[str, float]:
+    return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
+
+
+def _range(name: str, ends: Span) -> dict[str, float]:
+    return {f"{name}_min": ends[0], f"{name}_max": ends[1]}
