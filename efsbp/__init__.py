@@ -12,13 +12,13 @@ from efsbp.errors import InputError
 
 if TYPE_CHECKING:
     from efsbp import bounds
-    from efsbp.band.interface import Guarantee, guarantee
+    from efsbp.band.guarantee import Guarantee, guarantee
     from efsbp.dispersion.kmad import kmad
     from efsbp.dispersion.qn import qn
     from efsbp.dispersion.sn import sn
     from efsbp.interface import breakdown, fit
     from efsbp.labels import estimator
-    from efsbp.reach.interface import Damage, damage
+    from efsbp.reach.damage import Damage, damage
     from efsbp.results import Breakdown, Fit
 
     __version__: str
@@ -45,14 +45,14 @@ _LOADED_AT = time()
 
 _HOMES = {
     "Breakdown": "results",
-    "Damage": "reach.interface",
+    "Damage": "reach.damage",
     "Fit": "results",
-    "Guarantee": "band.interface",
+    "Guarantee": "band.guarantee",
     "breakdown": "interface",
-    "damage": "reach.interface",
+    "damage": "reach.damage",
     "estimator": "labels",
     "fit": "interface",
-    "guarantee": "band.interface",
+    "guarantee": "band.guarantee",
     "kmad": "dispersion.kmad",
     "qn": "dispersion.qn",
     "sn": "dispersion.sn",

@@ -69,6 +69,7 @@ if TYPE_CHECKING:
     import efsbp.reach.bowley
     import efsbp.reach.iqr
     import efsbp.reach.kmad
+    import efsbp.reach.one_step
     import efsbp.reach.pickands
     import efsbp.reach.qn
     import efsbp.reach.sn
@@ -196,6 +197,7 @@ _ONE_STEP = Method(
         worst_case=Lazy(lambda: efsbp.worst_case.one_step),
         worst_limit=Lazy(lambda: efsbp.worst_case.one_step),
         influence=Lazy(lambda: efsbp.influence.one_step),
+        damage=Lazy(lambda: efsbp.reach.one_step),
     ),
     (START,),
     fixed={"radius": None},

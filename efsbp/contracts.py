@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from efsbp.influence.function import InfluenceFunction
     from efsbp.lazy import Lazy
     from efsbp.published.law import CountLaw
-    from efsbp.reach.record import Question, Reach
+    from efsbp.reach.record import Reach, Threat
     from efsbp.worst_case.attack import Attack
 
 
@@ -93,7 +93,7 @@ class Influence(Protocol):
 class DamageBounds(Protocol):
     """Proved bounds on the damage. An estimator without them gets a search."""
 
-    def reach(self, samples: Floats, question: Question, /) -> Reach:
+    def reach(self, samples: Floats, threat: Threat, /) -> Reach:
         """The ranges that replacements can reach from each row, which may be in any order."""
 
 

@@ -17,38 +17,38 @@ from efsbp.estimates import Estimates
 from efsbp.estimators.bowley import through
 from efsbp.population.bowley import levels
 from efsbp.population.branches import EDGE
-from efsbp.reach.ranks import Ranks
-from efsbp.reach.record import OUTWARDS, Question, Reach, Record, in_batches
+from efsbp.reach.record import OUTWARDS, Reach, Record, Threat, in_batches
+from efsbp.reach.shifts import Ranks
 
 _QUARTERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 
 
-def _ends(question: Question, quantiles: Floats, outwards: float, edge: float) -> Floats:
+def _ends(threat: Threat, quantiles: Floats, outwards: float, edge: float) -> Floats:
     """The values for each end. A quotient beyond ``edge`` or its inverse counts as broken."""
     lower, upper = np.diff(quantiles, axis=0)
-    ends = question.ends_of(through(quantiles, question.model, question.estimator))
+    ends = threat.ends_of(through(quantiles, threat.model, threat.estimator))
     high, low = lower <= edge * np.maximum(upper, 0), upper <= edge * np.maximum(lower, 0)
     ends[high], ends[low], ends[high & low] = np.inf, -np.inf, outwards * np.inf
     return ends
 
 
-def _judge(question: Question, samples: Floats) -> tuple[Floats, Estimates]:
-    quantiles = np.sort(samples)[:, places_of(samples.shape[1], question.estimator)].T
-    estimates = through(quantiles, question.model, question.estimator)
+def _judge(threat: Threat, samples: Floats) -> tuple[Floats, Estimates]:
+    quantiles = np.sort(samples)[:, places_of(samples.shape[1], threat.estimator)].T
+    estimates = through(quantiles, threat.model, threat.estimator)
     return np.where(
-        OUTWARDS > 0, *(_ends(question, quantiles, s, 1e-100) for s in (1, -1))
+        OUTWARDS > 0, *(_ends(threat, quantiles, s, 1e-100) for s in (1, -1))
     ), estimates
 
 
-def _scores(ranks: Ranks, question: Question, end: int, row: Ints, shifts: Ints) -> Floats:
-    places = np.array(places_of(ranks.n, question.estimator))[:, None]
-    ends = _ends(question, ranks.pick(row, places + shifts), OUTWARDS[end], EDGE)
+def _scores(ranks: Ranks, threat: Threat, end: int, row: Ints, shifts: Ints) -> Floats:
+    places = np.array(places_of(ranks.n, threat.estimator))[:, None]
+    ends = _ends(threat, ranks.pick(row, places + shifts), OUTWARDS[end], EDGE)
     return np.nan_to_num(OUTWARDS[end] * ends[:, end], nan=np.inf, posinf=np.inf, neginf=-np.inf)
 
 
-def _on_lattice(ranks: Ranks, question: Question, end: int) -> tuple[Floats, Ints]:
+def _on_lattice(ranks: Ranks, threat: Threat, end: int) -> tuple[Floats, Ints]:
     """The best score of each row and its shifts, by quartering the squares that could beat it."""
-    j, sign, count = question.replaced, int(OUTWARDS[end]), len(ranks.x)
+    j, sign, count = threat.replaced, int(OUTWARDS[end]), len(ranks.x)
     best, chosen = np.full(count, -np.inf), np.zeros((3, count), np.int64)
     row, corner, size = np.arange(count), np.zeros((2, count), np.int64), 1 << j.bit_length()
     while size > 1 and len(row):
@@ -57,46 +57,46 @@ def _on_lattice(ranks: Ranks, question: Question, end: int) -> tuple[Floats, Int
         row, corner = row[inside := corner.max(axis=0) <= j], corner[:, inside]
         a, b = np.minimum(corner + size - 1, j)
         shifts = sign * np.array([a, a + b - j, b])
-        scores = _scores(ranks, question, end, row, shifts)
+        scores = _scores(ranks, threat, end, row, shifts)
         np.maximum.at(best, row, scores)
         chosen[:, row[scores == best[row]]] = shifts[:, scores == best[row]]
-        hope = _scores(ranks, question, end, row, sign * np.array([a, corner.sum(axis=0) - j, b]))
+        hope = _scores(ranks, threat, end, row, sign * np.array([a, corner.sum(axis=0) - j, b]))
         row, corner = row[live := hope > best[row]], corner[:, live]
     return best, chosen
 
 
-def _on_lines(ranks: Ranks, question: Question, end: int) -> tuple[Floats, Ints]:
-    j, count = question.replaced, len(ranks.x)
+def _on_lines(ranks: Ranks, threat: Threat, end: int) -> tuple[Floats, Ints]:
+    j, count = threat.replaced, len(ranks.x)
     u = np.arange(j + 1)
     lines = np.hstack([np.array([u, u, u - j]), np.array([u, u - j, u - j])])
     shifts = np.hstack([lines, -lines])
     row = np.arange(count).repeat(shifts.shape[1])
-    scores = _scores(ranks, question, end, row, np.tile(shifts, count)).reshape(count, -1)
+    scores = _scores(ranks, threat, end, row, np.tile(shifts, count)).reshape(count, -1)
     return scores.max(axis=1), shifts[:, scores.argmax(axis=1)]
 
 
-def _altered(ranks: Ranks, question: Question, shifts: Ints) -> Floats:
+def _altered(ranks: Ranks, threat: Threat, shifts: Ints) -> Floats:
     """Where a shift is less than the one before it, outliers fill the ranks between."""
-    first, median, _ = places_of(ranks.n, question.estimator)
+    first, median, _ = places_of(ranks.n, threat.estimator)
     index = np.arange(ranks.n)
     stretch = (index > first).astype(int) + (index > median)
     return np.maximum.accumulate(ranks.each(index + shifts.T[:, stretch]), axis=1)
 
 
-def _reach(samples: Floats, question: Question) -> Reach:
-    ranks = Ranks(np.sort(samples), question.model)
-    record = Record(ranks.x, partial(_judge, question))
-    if question.replaced == 0:
+def _reach(samples: Floats, threat: Threat) -> Reach:
+    ranks = Ranks(np.sort(samples), threat.model)
+    record = Record(ranks.x, partial(_judge, threat))
+    if threat.replaced == 0:
         return record.closed(record.reached)
-    low, _, high = -np.log1p(-levels(question.estimator))
-    inner = low < question.level < high
-    found = [_on_lattice(ranks, question, end) for end in (0, 1)]
-    found += [(_on_lines if inner else _on_lattice)(ranks, question, end) for end in (2, 3)]
-    record.enter(np.stack([_altered(ranks, question, shifts) for _, shifts in found], axis=1))
+    low, _, high = -np.log1p(-levels(threat.estimator))
+    inner = low < threat.level < high
+    found = [_on_lattice(ranks, threat, end) for end in (0, 1)]
+    found += [(_on_lines if inner else _on_lattice)(ranks, threat, end) for end in (2, 3)]
+    record.enter(np.stack([_altered(ranks, threat, shifts) for _, shifts in found], axis=1))
     scores = np.column_stack([best for best, _ in found])
     scores[:, 2:][np.isinf(scores[:, :2])] = np.inf
     return record.closed(scores * OUTWARDS)
 
 
-def reach(samples: Floats, question: Question) -> Reach:
-    return in_batches(_reach, samples, question, 32 * samples.shape[1])
+def reach(samples: Floats, threat: Threat) -> Reach:
+    return in_batches(_reach, samples, threat, 32 * samples.shape[1])

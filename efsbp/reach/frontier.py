@@ -7,7 +7,7 @@ these two *frontiers*, or lie beyond them.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,8 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.reach import search
 from efsbp.reach.quotients import Gauge, gauge_for, quotient_of
-from efsbp.reach.ranks import Ranks, between
-from efsbp.reach.record import OPEN, Question, Reach, Record, in_batches
+from efsbp.reach.record import OPEN, Reach, Record, Threat, in_batches
+from efsbp.reach.shifts import Ranks, between
 
 _PIECES = np.linspace(0, 1, 17)
 _MOST_PIECES = 256  # of one row; more stay alive only where the quantile is all but constant
@@ -34,9 +34,9 @@ class Frontier(NamedTuple):
     witness: Callable[[Ints, Floats], Floats] | None = None
 
     @classmethod
-    def level(cls, edges: Floats, dispersion: Floats) -> "Frontier":
-        """One bound on the dispersion for each stretch between ``edges`` of the centre."""
-        return cls(consecutive(edges), np.stack([dispersion, dispersion], axis=-1))
+    def level(cls, centre: Floats, dispersion: Floats) -> "Frontier":
+        """One bound on the dispersion for each range of the centre."""
+        return cls(centre, np.stack([dispersion, dispersion], axis=-1))
 
 
 def consecutive(points: Floats) -> Floats:
@@ -44,7 +44,7 @@ def consecutive(points: Floats) -> Floats:
     return np.stack([points[..., :-1], points[..., 1:]], axis=-1).reshape(len(points), -1, 2)
 
 
-class Extreme(NamedTuple):
+class _Extreme(NamedTuple):
     """For each row, a bound, and the place on a frontier that comes closest to it."""
 
     bound: Floats
@@ -52,17 +52,19 @@ class Extreme(NamedTuple):
     share: Floats
 
 
-def _extreme_quotient(frontier: Frontier, outwards: float) -> Extreme:
+def _extreme_quotient(frontier: Frontier, outwards: float) -> _Extreme:
     """Along a straight segment the quotient is monotone, so only the ends count."""
     quotient = outwards * quotient_of(frontier.centre, frontier.dispersion, outwards)
     quotient = np.where(np.isnan(frontier.centre), -np.inf, quotient).reshape(len(quotient), -1)
     segment, end = np.divmod(quotient.argmax(axis=1), 2)
-    return Extreme(outwards * quotient.max(axis=1), segment, end.astype(float))
+    return _Extreme(outwards * quotient.max(axis=1), segment, end.astype(float))
 
 
-def _extreme_quantile(frontier: Frontier, outwards: float, gauge: Gauge, start: Extreme) -> Extreme:
+def _extreme_quantile(
+    frontier: Frontier, outwards: float, gauge: Gauge, start: _Extreme
+) -> _Extreme:
     """Branch and bound: on a piece of a segment, M·R(q) lies between the products of their ends."""
-    sign, tolerance = outwards * gauge.ratio_sign, 1e-7 if gauge.question.thorough else 1e-3
+    sign, tolerance = outwards * gauge.ratio_sign, 1e-7 if gauge.threat.thorough else 1e-3
     broken = np.isinf(gauge.shape(start.bound))
     best, bound = (np.where(broken, np.inf, -np.inf) for _ in range(2))
     at_segment, at_share = start.segment.copy(), start.share.copy()
@@ -95,41 +97,71 @@ def _extreme_quantile(frontier: Frontier, outwards: float, gauge: Gauge, start: 
             break
         row, segment = row[parent], segment[parent]
         shares = between(shares[parent, piece, None], shares[parent, piece + 1, None], _PIECES)
-    return Extreme(sign * np.maximum(bound, best), at_segment, at_share)
+    return _Extreme(sign * np.maximum(bound, best), at_segment, at_share)
 
 
 @dataclass(frozen=True)
 class Frontiers:
-    """An estimator's way to its frontiers, ``lower(ranks, question)`` and ``upper``.
+    """An estimator's way to its frontiers, ``lower(ranks, threat)`` and ``upper``.
 
-    They hold for 1 to ``most(n, question)`` replacements. More than that carry the centre away.
+    They hold for 1 to ``most(n, threat)`` replacements. More than that carry the centre away.
     """
 
-    lower: Callable[[Ranks, Question], Frontier]
-    upper: Callable[[Ranks, Question], Frontier]
-    most: Callable[[int, Question], int]
+    lower: Callable[[Ranks, Threat], Frontier]
+    upper: Callable[[Ranks, Threat], Frontier]
+    most: Callable[[int, Threat], int]
 
-    def reach(self, samples: Floats, question: Question) -> Reach:
-        size = 32 * samples.shape[1] + 4 * min(question.replaced, 300) ** 2
-        return in_batches(self._reach, samples, question, size)
+    def reach(self, samples: Floats, threat: Threat) -> Reach:
+        size = 32 * samples.shape[1] + 4 * min(threat.replaced, 300) ** 2
+        return in_batches(self._reach, samples, threat, size)
 
-    def _reach(self, samples: Floats, question: Question) -> Reach:
-        ranks, gauge = Ranks(np.sort(samples), question.model), gauge_for(question)
+    def _reach(self, samples: Floats, threat: Threat) -> Reach:
+        ranks, gauge = Ranks(np.sort(samples), threat.model), gauge_for(threat)
         record = Record(ranks.x, gauge.judge)
-        if question.replaced == 0:
+        if threat.replaced == 0:
             return record.closed(record.reached)
-        covered = min(question.replaced, self.most(ranks.n, question))
+        covered = min(threat.replaced, self.most(ranks.n, threat))
         bounds, witnesses = np.tile(OPEN, (len(samples), 1)), list[Floats]()
         if covered:
-            asked = question._replace(replaced=covered)
+            asked = threat._replace(replaced=covered)
             bounds, witnesses = _bounds(self.lower(ranks, asked), self.upper(ranks, asked), gauge)
         if witnesses:
             record.enter(np.stack(witnesses, axis=1))
-        if covered < question.replaced:
+        if covered < threat.replaced:
             bounds[:], record.broken[:] = OPEN, True
-        if covered < question.replaced or not witnesses:
-            search.drive(record, ranks.x, question)
+        if covered < threat.replaced or not witnesses:
+            search.drive(record, ranks.x, threat)
+            _try_to_break(record, ranks.x, bounds, threat)
         return record.closed(bounds)
+
+    def allowed(self, ordered: Floats, threat: Threat) -> list[Floats]:
+        """For the frontier of the least and that of the greatest shape: each segment's least and
+        greatest centre, and its outermost shape, as (rows, segments, 3)."""
+        ranks, gauge, result = Ranks(ordered, threat.model), gauge_for(threat), []
+        for frontier, outwards in ((self.lower, -1.0), (self.upper, 1.0)):
+            centre, dispersion, _ = frontier(ranks, threat)
+            used, quotient = ~np.isnan(centre[..., 0]), quotient_of(centre, dispersion, outwards)
+            shape = np.full(used.shape, np.nan)
+            shape[used] = gauge.shape(outwards * (outwards * quotient[used]).max(axis=1))
+            result.append(np.dstack([np.sort(centre), shape]))
+        return result[:: int(gauge.shape_sign)]
+
+
+def _try_to_break(record: Record, ordered: Floats, bounds: Floats, threat: Threat) -> None:
+    """Where a break is neither ruled out nor reached, the search for the count may know of one."""
+    rows = np.flatnonzero(np.isinf(bounds[:, :2]).any(axis=1) & ~record.broken)
+    model, estimator, criterion = threat[:3]
+    if threat.thorough:
+        altered = ordered.copy()
+        for row in rows:
+            attack = estimator.worst_case.attack(ordered[row], model, estimator, criterion)
+            if attack.upper <= threat.replaced:
+                altered[row], record.broken[row] = attack.altered, True
+        record.enter(altered[:, None])
+    elif len(rows):
+        quick = replace(criterion, work=0)
+        upper = estimator.worst_case.counts(ordered[rows], model, estimator, quick)[1]
+        record.broken[rows] = upper <= threat.replaced
 
 
 def _bounds(lower: Frontier, upper: Frontier, gauge: Gauge) -> tuple[Floats, list[Floats]]:

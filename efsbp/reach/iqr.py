@@ -3,4 +3,5 @@
 from efsbp.dispersion.iqr import quartiles
 from efsbp.reach.spread import frontiers_of
 
-reach = frontiers_of(quartiles).reach
+FRONTIERS = frontiers_of(quartiles)
+reach = FRONTIERS.reach

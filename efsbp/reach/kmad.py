@@ -13,8 +13,8 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.dispersion.quantiles import Position, median_position
 from efsbp.reach.frontier import Frontier, Frontiers
-from efsbp.reach.ranks import Ranks, between, positions_in, radii
-from efsbp.reach.record import Question
+from efsbp.reach.record import Threat
+from efsbp.reach.shifts import Ranks, between, positions_in, radii
 
 _MOST_FOR_PAIRS = 300
 """Past this j the pairs of anchors are too many to list, and so dense that any M is allowed."""
@@ -28,10 +28,10 @@ class _Setting(NamedTuple):
     held: int
 
     @classmethod
-    def of(cls, ranks: Ranks, question: Question) -> "_Setting":
-        median = median_position(ranks.n, question.estimator.interpolated)
-        k = float(question.estimator.options["k"])
-        return cls(ranks, question.replaced, k, median, (ranks.n + 1) // 2)
+    def of(cls, ranks: Ranks, threat: Threat) -> "_Setting":
+        median = median_position(ranks.n, threat.estimator.interpolated)
+        k = float(threat.estimator.options["k"])
+        return cls(ranks, threat.replaced, k, median, (ranks.n + 1) // 2)
 
     def runs(self, far: int, anchors_inside: bool = True) -> tuple[Floats, Floats]:
         """The ends of the runs that still fill the window once ``far`` values have left it."""
@@ -101,8 +101,8 @@ def _beside_an_original(s: _Setting, lowest: int, anchor: int, towards: int) -> 
     ]
 
 
-def _lower(ranks: Ranks, question: Question) -> Frontier:
-    s = _Setting.of(ranks, question)
+def _lower(ranks: Ranks, threat: Threat) -> Frontier:
+    s = _Setting.of(ranks, threat)
     j, (below, above, averaged) = s.j, s.median
     parts = []
     if j > 1 or not averaged:
@@ -220,8 +220,8 @@ def _emptied(s: _Setting, row: int, a: float, b: float) -> Floats:
     return altered
 
 
-def _upper(ranks: Ranks, question: Question) -> Frontier:
-    s = _Setting.of(ranks, question)
+def _upper(ranks: Ranks, threat: Threat) -> Frontier:
+    s = _Setting.of(ranks, threat)
     listed = s.j <= _MOST_FOR_PAIRS or not s.median.weight
     chain = s.chain(s.j - listed, *s.medians())
     # Two anchors fill the window of four values, so they cannot both lie inside it.
@@ -245,4 +245,5 @@ def _upper(ranks: Ranks, question: Question) -> Frontier:
     return Frontier(segments[0], segments[1], witness)
 
 
-reach = Frontiers(_lower, _upper, lambda n, question: (n - 1) // 2).reach
+FRONTIERS = Frontiers(_lower, _upper, lambda n, threat: (n - 1) // 2)
+reach = FRONTIERS.reach

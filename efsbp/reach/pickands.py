@@ -11,4 +11,5 @@ def _places(n: int, estimator: Estimator) -> tuple[Position, Position, Position]
     return lower, lower, upper
 
 
-reach = frontiers_of(_places).reach
+FRONTIERS = frontiers_of(_places)
+reach = FRONTIERS.reach

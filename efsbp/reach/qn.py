@@ -12,8 +12,8 @@ from efsbp.compiled import kernel
 from efsbp.dispersion.neighbours import pairs_within
 from efsbp.dispersion.quantiles import median_position
 from efsbp.reach.frontier import Frontier, Frontiers
-from efsbp.reach.ranks import Ranks, shift_edges
-from efsbp.reach.record import Question
+from efsbp.reach.record import Threat
+from efsbp.reach.shifts import Ranks, median_boxes
 from efsbp.worst_case.graph import neighbourhoods, qn_rank
 
 
@@ -44,14 +44,14 @@ def _least_losses(degree: Ints, j: int, n: int) -> Floats:
 
 @kernel
 def _most_pairs(x: Floats, t: float, j: int, passed: int, room: int) -> float:
-    """If the values below x[passed] may grow in number by at most ``room``."""
+    """If the values up to the last of x[:passed] may grow in number by at most ``room``."""
     n, (start, stop) = len(x), neighbourhoods(x, t)
     degree, reach = stop - start - 1, np.empty(len(x), np.int64)
     pairs_within(x, 2 * t * (1 + 1e-15), reach)
     anywhere = higher = 0
     for i in range(n):
         anywhere = max(anywhere, reach[i] - i)
-        if x[passed] - x[i] <= t:
+        if x[max(passed - 1, 0)] - x[i] <= t:
             higher = max(higher, reach[i] - i)
     below, above = _least_losses(degree[:passed], j, n), _least_losses(degree[passed:], j, n)
     most = -np.inf
@@ -103,7 +103,7 @@ def _emptiest(x: Floats, t: float, low: float, high: float) -> int:
 
 @kernel
 def _fewest_pairs(x: Floats, t: float, j: int, last: int, room: int, positive: bool) -> float:
-    """If the values above x[last] may grow in number by at most ``room``.
+    """If the values from x[last + 1] on may grow in number by at most ``room``.
 
     On positive data the outliers that stay below it cannot keep away from other points.
     """
@@ -112,14 +112,12 @@ def _fewest_pairs(x: Floats, t: float, j: int, last: int, room: int, positive: b
     below = _greatest_losses(degree[: last + 1], stop, 0, j, n)
     above = _greatest_losses(degree[last + 1 :], stop, last + 1, j, n)
     deep = shallow = 0
+    edge = x[min(last + 1, n - 1)]
     if positive:
-        deep, shallow = (
-            _emptiest(x, t, 0.0, x[last] - t),
-            _emptiest(x, t, max(x[last] - t, 0), x[last]),
-        )
-    fewest, cells = np.inf, np.ceil(x[last] / t * (1 + 1e-15))
+        deep, shallow = _emptiest(x, t, 0.0, edge - t), _emptiest(x, t, max(edge - t, 0), edge)
+    fewest, cells = np.inf, np.ceil(edge / t * (1 + 1e-15))
     for removed in range(max(-room, 0), j + 1):
-        low = max(j - removed - room, 0) if positive else 0
+        low = max(j - removed - room, 0) if positive and last + 1 < n else 0
         made = low * max(min(deep - (j - removed), shallow - j), 0)
         among = low * max(low / cells - 1, 0.0) / 2 if low else 0.0
         fewest = min(fewest, made + among - above[removed] - below[j - removed])
@@ -161,23 +159,25 @@ def _greatest_qn(
     return result
 
 
-def _frontier(ranks: Ranks, question: Question, upwards: bool) -> Frontier:
-    estimator, j = question.estimator, question.replaced
+def _frontier(ranks: Ranks, threat: Threat, upwards: bool) -> Frontier:
+    estimator, j = threat.estimator, threat.replaced
     median = median_position(ranks.n, estimator.interpolated)
-    shifts, steps = (shift_edges(j, 20), 15) if question.thorough else (shift_edges(j, 4), 10)
+    boxes, steps = (21, 15) if threat.thorough else (5, 10)
+    first, last, centres = median_boxes(ranks, median, j, boxes)
     centre, quotient = estimator.sample.statistics(ranks.x, estimator)
     own = np.nan_to_num(centre * quotient)
     if upwards:
-        last, positive = median.above + shifts[1:], question.model.family.support_min == 0
-        bound = _greatest_qn(ranks.x, own, j, last, last - median.below, positive, steps)
+        top, positive = median.above + last, threat.model.family.support_min == 0
+        bound = _greatest_qn(ranks.x, own, j, top, top - median.below, positive, steps)
     else:
-        passed = median.below + shifts[:-1]
+        passed = median.below + first
         bound = _least_qn(ranks.x, own, j, passed, median.above - passed, steps)
-    return Frontier.level(ranks.quantile(median, shifts), bound)
+    return Frontier.level(centres, bound)
 
 
-reach = Frontiers(
-    lambda ranks, question: _frontier(ranks, question, False),
-    lambda ranks, question: _frontier(ranks, question, True),
-    lambda n, question: (n - 1) // 2,
-).reach
+FRONTIERS = Frontiers(
+    lambda ranks, threat: _frontier(ranks, threat, False),
+    lambda ranks, threat: _frontier(ranks, threat, True),
+    lambda n, threat: (n - 1) // 2,
+)
+reach = FRONTIERS.reach

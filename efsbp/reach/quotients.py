@@ -7,7 +7,7 @@ import numpy as np
 from efsbp.arrays import Floats
 from efsbp.estimates import Estimates, Reason
 from efsbp.population.branches import EDGE, branch_at
-from efsbp.reach.record import Question
+from efsbp.reach.record import Threat
 
 
 class Gauge:
@@ -17,11 +17,9 @@ class Gauge:
     is a quantile, R is a ratio of two quantiles and so monotone. Otherwise it may turn.
     """
 
-    def __init__(self, question: Question) -> None:
-        self.question, self.family = question, question.model.family
-        self.branch = branch = branch_at(
-            question.model, question.estimator, question.criterion.near
-        )
+    def __init__(self, threat: Threat) -> None:
+        self.threat, self.family = threat, threat.model.family
+        self.branch = branch = branch_at(threat.model, threat.estimator, threat.criterion.near)
         self.least, self.most = branch.identifiable
         self.shape_sign = 1.0 if branch.high_end is branch.end else -1.0
         logs = branch.table.y[
@@ -35,9 +33,9 @@ class Gauge:
         self.ratio_sign = -1.0 if self._steps.sum() < 0 else 1.0
 
     def _ratio(self, quotient: Floats) -> Floats:
-        xi, estimator = self.branch.shape(quotient), self.question.estimator
+        xi, estimator = self.branch.shape(quotient), self.threat.estimator
         centre = estimator.population.location(self.family, xi, estimator)
-        return self.family.from_exponential(self.question.level, xi) / centre
+        return self.family.from_exponential(self.threat.level, xi) / centre
 
     def _side(self, quotient: Floats) -> Floats:
         """−∞ or ∞ for a quotient without an estimate, and otherwise 0."""
@@ -67,10 +65,10 @@ class Gauge:
 
     def judge(self, samples: Floats) -> tuple[Floats, Estimates]:
         """The estimates, with those that fail put at the end that their quotient has passed."""
-        estimates = self.question.estimate(samples)
-        ends = self.question.ends_of(estimates)
+        estimates = self.threat.estimate(samples)
+        ends = self.threat.ends_of(estimates)
         if (failed := ~estimates.valid & (estimates.reason != Reason.OUT_OF_RANGE)).any():
-            estimator = self.question.estimator
+            estimator = self.threat.estimator
             centre, quotient = estimator.sample.statistics(np.sort(samples[failed]), estimator)
             side = self._side(np.where(centre > 0, quotient, np.inf))
             ends[failed] = side[:, None] * np.repeat([self.shape_sign, self.ratio_sign], 2)

@@ -1,4 +1,4 @@
-"""The question that is asked of a batch of samples, and the record of the answer.
+"""What threatens a batch of samples, and the record of how far their estimates can be driven.
 
 The four *ends* are always in this order: the least and the greatest shape, and the least and the
 greatest quantile. An end is infinite where the estimator breaks on that side.
@@ -20,8 +20,8 @@ OPEN = OUTWARDS * np.inf
 _VALUES_AT_ONCE = 2_000_000
 
 
-class Question(NamedTuple):
-    """How far can ``replaced`` values move the shape, and the quantile at ``level`` = −log(1 − p)?
+class Threat(NamedTuple):
+    """``replaced`` values are to move the shape, and the quantile at ``level`` = −log(1 − p).
 
     A study of many samples is not ``thorough``: its searches are shorter and its bounds coarser.
     """
@@ -108,12 +108,12 @@ class Record:
 
 
 def in_batches(
-    work: Callable[[Floats, Question], Reach], samples: Floats, question: Question, size: int
+    work: Callable[[Floats, Threat], Reach], samples: Floats, threat: Threat, size: int
 ) -> Reach:
     """Run ``work`` on few enough rows at a time, if each needs arrays of ``size`` values."""
     step = max(_VALUES_AT_ONCE // size, 1)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore", under="ignore"):
-        parts = [work(samples[at : at + step], question) for at in range(0, len(samples), step)]
+        parts = [work(samples[at : at + step], threat) for at in range(0, len(samples), step)]
     proved = [part.proved for part in parts if part.proved is not None]
     return Reach(
         np.concatenate(proved) if proved else None,

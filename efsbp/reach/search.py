@@ -11,8 +11,8 @@ from itertools import product
 import numpy as np
 
 from efsbp.arrays import Floats
-from efsbp.reach.ranks import Ranks, between
-from efsbp.reach.record import Question, Record
+from efsbp.reach.record import Record, Threat
+from efsbp.reach.shifts import Ranks, between
 
 _BEYOND = 0.25
 """Spots from 0 to 1 run through the sample by rank, and this much further to the far values."""
@@ -52,22 +52,22 @@ def _grid(n: int, j: int, thorough: bool) -> Floats:
     return np.array([(start, *way) for start, way in product(sorted(starts), ways)])
 
 
-def drive(record: Record, samples: Floats, question: Question) -> None:
+def drive(record: Record, samples: Floats, threat: Threat) -> None:
     """Enter in the record the most damaging replacements that the search finds."""
     order = np.argsort(samples, kind="stable")
-    ranks = Ranks(np.take_along_axis(samples, order, axis=1), question.model)
+    ranks = Ranks(np.take_along_axis(samples, order, axis=1), threat.model)
     rank_of, n = np.argsort(order).astype(np.int32), ranks.n
-    j, rows = min(question.replaced, n), np.arange(len(samples))[:, None]
+    j, rows = min(threat.replaced, n), np.arange(len(samples))[:, None]
 
     def scores_of(moves: Floats) -> Floats:
         step = max(2_000_000 // samples.size, 1)
         some = (moves[:, at : at + step] for at in range(0, moves.shape[1], step))
         return np.hstack([record.enter(_altered(ranks, rank_of, j, part)) for part in some])
 
-    grid = _grid(n, j, question.thorough)
+    grid = _grid(n, j, threat.thorough)
     scores = scores_of(np.broadcast_to(grid, (len(samples), *grid.shape)))
     best, top = grid[scores.argmax(axis=1)], scores.max(axis=1)
-    for size in 0.6 ** np.arange(8) if question.thorough else (1.0, 0.4):
+    for size in 0.6 ** np.arange(8) if threat.thorough else (1.0, 0.4):
         steps = _STEPS * [max(size * n / 12, 1), max(size * j / 3, 1), size / 10]
         trials = np.clip(best[:, :, None] + steps, [-n, 0, -_BEYOND], [2 * n, j, 1 + _BEYOND])
         scores = scores_of(trials.reshape(len(samples), -1, 3))

@@ -8,9 +8,9 @@ import numpy as np
 
 from efsbp.arrays import Floats
 from efsbp.dispersion.quantiles import median_position
-from efsbp.reach.frontier import Frontier, Frontiers, consecutive
-from efsbp.reach.ranks import Ranks, radii, shift_edges
-from efsbp.reach.record import Question
+from efsbp.reach.frontier import Frontier, Frontiers
+from efsbp.reach.record import Threat
+from efsbp.reach.shifts import Ranks, median_boxes, radii
 
 
 def _radii(x: Floats, held: int) -> Floats:
@@ -21,30 +21,30 @@ def _smallest(values: Floats, rank: int) -> Floats:
     return np.partition(values, rank - 1)[:, rank - 1]
 
 
-def _lower(ranks: Ranks, question: Question) -> Frontier:
-    n, j = ranks.n, question.replaced
-    shifts = shift_edges(j, 40 if question.thorough else 8)
-    edges = ranks.quantile(median_position(n, question.estimator.interpolated), shifts)
-    least = np.empty((len(edges), len(shifts) - 1))
-    for box in range(len(shifts) - 1):
+def _lower(ranks: Ranks, threat: Threat) -> Frontier:
+    n, j = ranks.n, threat.replaced
+    median = median_position(n, threat.estimator.interpolated)
+    first, last, centre = median_boxes(ranks, median, j, 41 if threat.thorough else 9)
+    least = np.empty(centre.shape[:2])
+    for box in range(len(first)):
         # Shifting the median takes values from one side, and the outermost are missed least.
-        pool = ranks.x[:, max(shifts[box], 0) : n + min(shifts[box + 1], 0)]
+        pool = ranks.x[:, max(first[box], 0) : n + min(last[box], 0)]
         # Any i neighbours include the median, so a radius reaches it.
-        to_median = np.maximum(edges[:, [box]] - pool, pool - edges[:, [box + 1]])
+        to_median = np.maximum(centre[:, box, :1] - pool, pool - centre[:, box, 1:])
         radius = np.maximum(_radii(pool, n // 2 + 1 - j), to_median)
         least[:, box] = _smallest(radius, (n + 1) // 2 - j)
-    return Frontier.level(edges, least)
+    return Frontier.level(centre, least)
 
 
-def _upper(ranks: Ranks, question: Question) -> Frontier:
-    x, n, j = ranks.x, ranks.n, question.replaced
-    median, rank = median_position(n, question.estimator.interpolated), (n + 1) // 2 + j
-    edges = ranks.quantile(median, shift_edges(j, 40 if question.thorough else 8))
+def _upper(ranks: Ranks, threat: Threat) -> Frontier:
+    x, n, j = ranks.x, ranks.n, threat.replaced
+    median, rank = median_position(n, threat.estimator.interpolated), (n + 1) // 2 + j
+    positive = threat.model.family.support_min == 0
+    centre = median_boxes(ranks, median, j, (41 if threat.thorough else 9) if positive else 1)[2]
     radius = _radii(x, n // 2 + 1 + j)
-    if question.model.family.support_min < 0:
-        return Frontier.level(edges[:, [0, -1]], _smallest(radius, rank)[:, None])
+    if not positive:
+        return Frontier.level(centre, _smallest(radius, rank)[:, None])
     # On positive data, a window from 0 to the upper middle value holds i points.
-    centre = consecutive(edges)
     most = np.empty(centre.shape[:2])
     for box in range(centre.shape[1]):
         low, high = centre[:, box, :1], centre[:, box, 1:]
@@ -58,4 +58,5 @@ def _upper(ranks: Ranks, question: Question) -> Frontier:
     return Frontier(centre, np.where(flat, cap, most[..., None] * centre))
 
 
-reach = Frontiers(_lower, _upper, lambda n, question: (n - 1) // 2).reach
+FRONTIERS = Frontiers(_lower, _upper, lambda n, threat: (n - 1) // 2)
+reach = FRONTIERS.reach

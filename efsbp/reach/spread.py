@@ -13,8 +13,8 @@ from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Estimator
 from efsbp.dispersion.quantiles import Position
 from efsbp.reach.frontier import Frontier, Frontiers, consecutive
-from efsbp.reach.ranks import Ranks, between
-from efsbp.reach.record import Question
+from efsbp.reach.record import Threat
+from efsbp.reach.shifts import Ranks, between
 
 Places = Callable[[int, Estimator], tuple[Position, Position, Position]]
 """For a sample size: where the lower quantile, the centre and the upper quantile sit."""
@@ -27,8 +27,8 @@ def _traced(places: tuple[Position, ...], value: Callable[[int], Floats]) -> tup
 
 
 def frontiers_of(places_at: Places) -> Frontiers:
-    def lower(ranks: Ranks, question: Question) -> Frontier:
-        places, j = places_at(ranks.n, question.estimator), question.replaced
+    def lower(ranks: Ranks, threat: Threat) -> Frontier:
+        places, j = places_at(ranks.n, threat.estimator), threat.replaced
         u = np.arange(j + 1)
         clamps = {
             index: (ranks.at(index - (j - u))[..., None], ranks.at(index + u)[..., None])
@@ -45,8 +45,8 @@ def frontiers_of(places_at: Places) -> Frontiers:
 
         return Frontier(*_traced(places, lambda index: np.clip(spots, *clamps[index])), witness)
 
-    def upper(ranks: Ranks, question: Question) -> Frontier:
-        places, j = places_at(ranks.n, question.estimator), question.replaced
+    def upper(ranks: Ranks, threat: Threat) -> Frontier:
+        places, j = places_at(ranks.n, threat.estimator), threat.replaced
         u = np.arange(j + 1)[:, None]
         # Ranks up to a cut fall by u, and the others rise by j − u. The cut passes the centre.
         cuts = np.arange(places[1].above, places[1].below - 2, -1)
@@ -64,4 +64,4 @@ def frontiers_of(places_at: Places) -> Frontiers:
 
         return Frontier(*_traced(places, lambda i: ranks.at(i - u + j * (i > cuts))), witness)
 
-    return Frontiers(lower, upper, lambda n, question: n)
+    return Frontiers(lower, upper, lambda n, threat: n)

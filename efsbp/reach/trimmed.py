@@ -10,16 +10,16 @@ import numpy as np
 from efsbp.arrays import Floats
 from efsbp.dispersion.trimmed import trimmed_count, trimmed_mean
 from efsbp.reach.frontier import Frontier, Frontiers, consecutive
-from efsbp.reach.ranks import Ranks, between
-from efsbp.reach.record import Question
+from efsbp.reach.record import Threat
+from efsbp.reach.shifts import Ranks, between
 
 
-def _frontier(ranks: Ranks, question: Question, outwards: int) -> Frontier:
-    n, j = ranks.n, question.replaced
-    cut, index = trimmed_count(n, question.estimator), np.arange(n)
-    shares = np.linspace(0, 1, 17 if question.thorough else 5)
+def _frontier(ranks: Ranks, threat: Threat, outwards: int) -> Frontier:
+    n, j = ranks.n, threat.replaced
+    cut, index = trimmed_count(n, threat.estimator), np.arange(n)
+    shares = np.linspace(0, 1, 17 if threat.thorough else 5)
     centres, bounds = list[Floats](), list[Floats]()
-    for falls in np.array_split(np.arange(j + 1), min(j + 1, 16 if question.thorough else 4)):
+    for falls in np.array_split(np.arange(j + 1), min(j + 1, 16 if threat.thorough else 4)):
         low, high = ranks.at(index - falls[-1]), ranks.at(index + j - falls[0])
         means = between(trimmed_mean(low, cut)[:, None], trimmed_mean(high, cut)[:, None], shares)
         mean = means[..., None]
@@ -40,8 +40,9 @@ def _frontier(ranks: Ranks, question: Question, outwards: int) -> Frontier:
     return Frontier(np.hstack(centres), np.hstack(bounds))
 
 
-reach = Frontiers(
-    lambda ranks, question: _frontier(ranks, question, -1),
-    lambda ranks, question: _frontier(ranks, question, 1),
-    lambda n, question: trimmed_count(n, question.estimator),
-).reach
+FRONTIERS = Frontiers(
+    lambda ranks, threat: _frontier(ranks, threat, -1),
+    lambda ranks, threat: _frontier(ranks, threat, 1),
+    lambda n, threat: trimmed_count(n, threat.estimator),
+)
+reach = FRONTIERS.reach

@@ -55,6 +55,13 @@ class WorstCaseSettings(ReplicateSettings):
         return used
 
 
+class DamageSettings(ReplicateSettings):
+    """``quantile`` is the level of the quantile whose error is measured."""
+
+    replicates: int = Field(default=250, ge=2, le=MAX_REPLICATES)
+    quantile: float = Field(default=0.999, gt=0, lt=1)
+
+
 class AccuracySettings(ReplicateSettings):
     """The contaminating law, and its one parameter where the law's default is not wanted."""
 

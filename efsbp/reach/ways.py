@@ -2,8 +2,8 @@
 
 from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
-from efsbp.reach import black_box
-from efsbp.reach.record import Question, Reach
+from efsbp.reach import unproved
+from efsbp.reach.record import Reach, Threat
 
 
 def proves(estimator: Estimator, model: Model) -> bool:
@@ -14,7 +14,7 @@ def proves(estimator: Estimator, model: Model) -> bool:
     )
 
 
-def reach_of(samples: Floats, question: Question) -> Reach:
-    if proves(question.estimator, question.model):
-        return question.estimator.damage.reach(samples, question)
-    return black_box.reach(samples, question)
+def reach_of(samples: Floats, threat: Threat) -> Reach:
+    if proves(threat.estimator, threat.model):
+        return threat.estimator.damage.reach(samples, threat)
+    return unproved.reach(samples, threat)

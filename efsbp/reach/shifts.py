@@ -73,6 +73,13 @@ def radii(lows: Floats, highs: Floats, centres: Floats, k: float = 1.0) -> Float
     return np.maximum(centres - low, (high - centres) / k)
 
 
-def shift_edges(replaced: int, boxes: int) -> Ints:
-    """The edges of at most so many boxes that cover the shifts from −j to j."""
-    return np.unique(np.rint(np.linspace(-replaced, replaced, boxes + 1))).astype(np.int64)
+def median_boxes(ranks: Ranks, median: Position, j: int, most: int) -> tuple[Ints, Ints, Floats]:
+    """At most so many boxes of the median's shift in ranks: the first and the last shift of each,
+    and each row's range of medians in it, as (rows, boxes, 2).
+
+    A median between two originals has the shift of the one further from the old median.
+    """
+    parts = np.array_split(np.arange(-j, j + 1), min(2 * j + 1, most))
+    first, last = np.array([part[[0, -1]] for part in parts]).T
+    ends = np.column_stack([first - (first > 0), last + (last < 0)])
+    return first, last, ranks.quantile(median, ends)

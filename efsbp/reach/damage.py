@@ -14,8 +14,8 @@ from efsbp.definitions import REFERENCE_SHAPE, Criterion, Model
 from efsbp.labels import EstimatorLike, parse_estimator, parse_model, with_labels
 from efsbp.observations import NanPolicy, Observations, Tail
 from efsbp.ranges import ENDS, by_level, count_of, in_data_units, pair, quantile_level
-from efsbp.reach.choice import proves, reach_of
-from efsbp.reach.record import Question
+from efsbp.reach.record import Threat
+from efsbp.reach.ways import proves, reach_of
 from efsbp.results import Flags, Reals
 from efsbp.rows import Rows
 from efsbp.worst_case.certify import aligned
@@ -74,12 +74,12 @@ def _in_place(sample: Floats, witnesses: Floats, replaced: int) -> Floats:
     return placed
 
 
-def _damage(question: Question, quantile: float, rows: Rows) -> dict[str, Any]:
+def _damage(threat: Threat, quantile: float, rows: Rows) -> dict[str, Any]:
     count, n = rows.values.shape
     proved, reached = np.full((2, count, len(ENDS)), np.nan)
     witnesses, broken = np.empty((count, len(ENDS), n)), np.empty(count, bool)
     for group, level in by_level(rows, quantile):
-        asked = question._replace(replaced=min(question.replaced, n), level=level)
+        asked = threat._replace(replaced=min(threat.replaced, n), level=level)
         found = reach_of(rows.values[group], asked)
         reached[group], broken[group] = found.reached, found.broken
         proved[group] = np.nan if found.proved is None else found.proved
@@ -168,11 +168,11 @@ def damage(
     )
     near = finite_number("near", near, chosen.shape_min)
     criterion = Criterion(near, finite_number("distance", distance, 0))
-    question = Question(chosen, method, criterion, count_of("replaced", replaced), np.nan)
-    found = data.map(partial(_damage, question, quantile_level(quantile, tail)), _OUTPUTS)
+    threat = Threat(chosen, method, criterion, count_of("replaced", replaced), np.nan)
+    found = data.map(partial(_damage, threat, quantile_level(quantile, tail)), _OUTPUTS)
     proved = proves(method, chosen)
     return Damage(
-        question.replaced,
+        threat.replaced,
         pair(found, "shape") if proved else None,
         pair(found, "quantile") if proved else None,
         pair(found, "shape", "_reached"),
