@@ -12,7 +12,7 @@ import numpy as np
 
 import efsbp
 from efsbp.arrays import Floats
-from efsbp.band.interface import Guarantee
+from efsbp.band.guarantee import Guarantee
 from efsbp.band.laws import least_outliers
 from efsbp.band.levels import contradictions
 from efsbp.batch import WITNESS, Output
@@ -21,7 +21,7 @@ from efsbp.errors import InputError
 from efsbp.estimates import Estimates
 from efsbp.observations import Observations
 from efsbp.population.branches import branches
-from efsbp.reach.interface import Damage
+from efsbp.reach.damage import Damage
 from efsbp.results import Fit
 from efsbp.rows import Rows, exceeded_with
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 import efsbp
-from efsbp.band.interface import Guarantee
+from efsbp.band.guarantee import Guarantee
 from efsbp.definitions import Estimator, Model
 from efsbp.diagnosis import Sample, default_outliers
 from efsbp.estimators.user import UserFunctionError
 from efsbp.labels import parse_estimator, parse_model
-from efsbp.reach.interface import Damage
+from efsbp.reach.damage import Damage
 from efsbp.results import Breakdown, Fit
 from pipeline.data.column import Column
 from pipeline.fitting.choosing import choose_model, choose_sample
