@@ -3,9 +3,9 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from math import isfinite
-from numbers import Real
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from efsbp.definitions import Model
@@ -135,7 +135,7 @@ def recommend(
 
 
 def _question(model: str | Model, xi: Any, n: int, outliers: float | None) -> Question:
-    ends = as_typed(xi if isinstance(xi, str | slice | Real) else tuple(xi))
+    ends = as_typed(tuple(xi) if isinstance(xi, list | np.ndarray) else xi)
     low, high = parse_range("`xi`", ends[0] if len(ends) == 1 else str(xi))
     if not (isfinite(low) and isfinite(high)):
         raise InputError(f"`xi` needs both ends of the range, such as 0.5:2, not {xi!r}")

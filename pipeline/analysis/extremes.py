@@ -7,6 +7,8 @@ from math import nan
 import numpy as np
 import xarray as xr
 
+from efsbp.errors import InputError
+from efsbp.labels import parse_estimator, parse_model
 from pipeline.analysis.loading import axes_of, by_full_label, load
 from pipeline.analysis.quantities import NOT_RUN, Quantity, Reading, quantity
 from pipeline.grid.axes import Axes
@@ -72,6 +74,8 @@ def extremes(
     shapes = np.array(axes["xi"])
     found = {}
     for row, estimator in enumerate(axes["estimator"]):
+        if not _suits(estimator, question.model):
+            continue
         run = np.flatnonzero(values.status[row] != Status.NOT_RUN)
         if len(used := run[_spanning(shapes[run], question)]):
             reading, at = _extreme(values.along((row, used)), greatest)
@@ -87,6 +91,13 @@ def keep_best(found: dict[str, Extreme], more: Mapping[str, Extreme]) -> None:
     for estimator, extreme in more.items():
         if estimator not in found or extreme.merit > found[estimator].merit:
             found[estimator] = extreme
+
+
+def _suits(estimator: str, model: str) -> bool:
+    try:
+        return parse_estimator(estimator).applies_to(parse_model(model))
+    except InputError:  # a stored label that this release cannot read
+        return True
 
 
 def _spanning(shapes: np.ndarray, question: Question) -> slice:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from math import inf, isnan
+from numbers import Real
 from typing import Any
 
 from efsbp.errors import InputError, unknown
@@ -50,11 +51,15 @@ def as_typed(wanted: Any) -> list[str]:
         wanted = wanted.__array__().tolist()
     if isinstance(wanted, slice) and wanted.step is None:
         wanted = (wanted.start, wanted.stop)
-    if isinstance(wanted, tuple) and len(wanted) == 2 and is_numeric(wanted):
+    if isinstance(wanted, tuple) and len(wanted) == 2 and all(map(_is_end, wanted)):
         return [":".join("" if end is None else spell(end) for end in wanted)]
     if isinstance(wanted, Iterable) and not isinstance(wanted, str):
         return [text for item in wanted for text in as_typed(item)]
     return [spell(getattr(wanted, "label", wanted))]
+
+
+def _is_end(value: Any) -> bool:
+    return value is None or (isinstance(value, Real) and not isinstance(value, bool))
 
 
 def select(axes: Axes, selection: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:

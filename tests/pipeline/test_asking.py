@@ -106,6 +106,8 @@ def test_labels_come_in_numeric_order_and_options_by_either_way(out):
     assert by_label["estimator"].values.tolist() == [f"medkmad(k={k})" for k in (1, 2, 10)]
     assert by_axis["k"].values.tolist() == [1, 2, 10]
     np.testing.assert_array_equal(by_axis["efsbp"].squeeze(), by_label["efsbp"].squeeze())
+    pair = tuple(efsbp.estimator("medkmad", k=k) for k in (1, 10))
+    assert pipeline.query(out, "label", estimator=pair).sizes["estimator"] == 2
     with pytest.raises(efsbp.InputError, match="Choose from: medkmad, pickands"):
         pipeline.query(out, "axis", estimator="medkmad(k=10)")
 

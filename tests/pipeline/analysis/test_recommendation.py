@@ -72,6 +72,10 @@ def test_noise_or_an_overlapping_bracket_is_a_tie(attack, second, error, tied):
     assert ("cannot be told apart from MedQn" in " ".join(verdict(answer))) == tied
 
 
+def test_an_estimator_for_another_model_is_left_out(attack):
+    assert list(ask(attack(bowley=(NAN, NAN), medqn=exactly(0.2))).criterion) == ["medqn"]
+
+
 def test_an_upper_bound_is_never_ranked(attack):
     answer = ask(attack(mle=(NAN, [0.45] * 4), pwm=(NAN, [0.01] * 4), medqn=exactly(0.2)))
     assert [row[:3] for row in ranking(answer).rows] == [
