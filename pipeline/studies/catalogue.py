@@ -7,11 +7,17 @@ from efsbp.lazy import Lazy
 from pipeline.studies.definition import Settings, Study, Variable, plain, replicated
 from pipeline.studies.inference_settings import CoverageSettings, EfficiencySettings
 from pipeline.studies.observed_settings import ObservedSettings
-from pipeline.studies.settings import AccuracySettings, ReplicateSettings, WorstCaseSettings
+from pipeline.studies.settings import (
+    AccuracySettings,
+    DamageSettings,
+    ReplicateSettings,
+    WorstCaseSettings,
+)
 
 if TYPE_CHECKING:
     import pipeline.studies.accuracy
     import pipeline.studies.asymptotic
+    import pipeline.studies.damage_curve
     import pipeline.studies.efficiency
     import pipeline.studies.exact
     import pipeline.studies.interval_coverage
@@ -54,6 +60,13 @@ def _extremes(kind: str, what: str) -> tuple[Variable, ...]:
         for name in ("shape", "quantile")
         for end, word in (("min", "Least"), ("max", "Greatest"))
     )
+
+
+def _median_bracket(name: str, title: str) -> tuple[Variable, ...]:
+    """Medians over the replicates of what is proved and of what attacks reached."""
+    upper = Variable(f"{name}_upper", f"{title}, upper bound", pooling="median")
+    lower = replace(upper, name=f"{name}_lower", title=f"{title}, lower bound")
+    return (*_with_error(upper), *_with_error(lower))
 
 
 _CURVE = ("model", "estimator", "xi")
@@ -129,6 +142,24 @@ STUDIES = {
             ),
             replicated(Lazy(lambda: pipeline.studies.accuracy), AccuracySettings),
             ("population", "sample", "fit"),
+        ),
+        Study(
+            "damage",
+            "the largest error that a share of outliers can cause",
+            (*_CURVE, "n", "contamination", "seed"),
+            (
+                *_median_bracket("shape_error", "Worst shape error"),
+                *_median_bracket("quantile_factor", "Worst quantile factor"),
+                *_with_error(Variable("broken", "Samples that can be broken", per_cent=True)),
+                _REPLICATES,
+            ),
+            replicated(Lazy(lambda: pipeline.studies.damage_curve), DamageSettings),
+            ("population", "sample", "fit", "worst_case", "damage"),
+            figure={
+                "x": "contamination",
+                "variable": ["shape_error", "quantile_factor", "broken"],
+                "panels": "variable",
+            },
         ),
         Study(
             "efficiency",
