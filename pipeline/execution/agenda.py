@@ -8,7 +8,7 @@ ahead of all lanes, so that few cells are unfinished at any time.
 
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field, replace
-from math import ceil, inf, prod
+from math import ceil, inf, prod, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from pipeline.execution.cluster_error import ClusterError
 from pipeline.execution.protocol import Reply
 from pipeline.store.layout import Axes, Indices, shape_of
 
-_SHORTEST, _USUAL, _LONGEST = 0.25, 1.0, 5.0
+_SHORTEST, _USUAL, _LONGEST = 0.25, 1.0, 25.0
 """The seconds of work in a task: far above Dask's cost for it, and little to lose."""
 _TASKS_A_SECOND = 100
 """A pace that the launcher keeps up with ease. On a large cluster, tasks get longer instead."""
@@ -138,8 +138,10 @@ class Agenda:
 
     def task_seconds(self, threads: int) -> float:
         """Towards the end tasks get shorter, so that all workers finish together."""
-        share = min(max(self.seconds_left() / (2 * threads), _SHORTEST), _USUAL)
-        return max(share, min(threads / _TASKS_A_SECOND, _LONGEST))
+        left = self.seconds_left()
+        share = min(max(left / (2 * threads), _SHORTEST), _USUAL)
+        # At the square root, sending all tasks out takes as long as the last of them does.
+        return max(share, min(threads / _TASKS_A_SECOND, sqrt(left / _TASKS_A_SECOND), _LONGEST))
 
     def take(self, count: int, threads: int, seconds: float) -> list[Task]:
         """Up to ``count`` tasks, each worth about ``seconds``."""

@@ -120,7 +120,9 @@ class Supervisor:
     def _watch(self) -> Report | None:
         timeout = self._request.job.timeout
         start = now = perf_counter()
-        due, reported = min(OVERRUN * self._request.seconds + 1, _SECONDS_A_REPORT), (0.0, 0)
+        # A long task, as on a large cluster, reports once at half time.
+        pause = max(_SECONDS_A_REPORT, 0.55 * self._request.seconds)
+        due, reported = min(OVERRUN * self._request.seconds + 1, pause), (0.0, 0)
         while not self._ended.wait(_TICK):
             looked, now = now, perf_counter()
             place, elapsed = self._step[0], now - start
@@ -132,9 +134,9 @@ class Supervisor:
                     return self._report(place, timeout)
                 self._arm(max(timeout - self._age(place), 0))
             # With nothing new to store, reports grow rarer.
-            news = self._begun > reported[1] and elapsed > reported[0] + _SECONDS_A_REPORT
+            news = self._begun > reported[1] and elapsed > reported[0] + pause
             if self._begun and (news or elapsed > due):
-                due, reported = 2 * elapsed, (elapsed, self._begun)
+                due, reported = 2.5 * elapsed, (elapsed, self._begun)
                 self._send(self._report(place))
         return None
 
