@@ -1,10 +1,10 @@
-"""Compiling kernels with Numba."""
+"""Kernels: functions that Numba compiles on first use."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import cached_property, update_wrapper
+from typing import Any, TypeVar, cast
 
-import numba
-
+from efsbp import uncompiled
 from efsbp.kernel_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -12,8 +12,37 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _Kernel:
+    """Stands in for Numba's dispatcher, so that not even Numba is loaded before it is needed."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        import numba
+
+        dispatcher = numba.njit(**_OPTIONS)(self._function)
+        keep_on_disk(dispatcher, self._function.__module__)
+        return dispatcher
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        if (trial := uncompiled.TRIAL.get()) and trial.admits(self._function, arguments):
+            return trial.call(self._function, arguments, options)
+        return self.dispatcher(*arguments, **options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How Numba sees this object in another function that it compiles."""
+        import numba
+
+        return numba.typeof(self.dispatcher)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use. Floating-point arithmetic stays strictly IEEE."""
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)
-    keep_on_disk(dispatcher, function.__module__)
-    return dispatcher
+    return cast(Function, _Kernel(function))

@@ -12,18 +12,14 @@ The cache only saves time. Whatever goes wrong with it, the kernel is compiled i
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
-from filelock import FileLock
-
 from efsbp.file_locks import has_locks
 
-_CONFIG: Any = numba.config
 _IMPORT = re.compile(r"^from (efsbp\.[\w.]+) import", re.MULTILINE)
 _PATIENCE = 120
 """Seconds to wait for another process's compiling. One that takes longer has been stopped."""
@@ -45,11 +41,14 @@ def cache_root() -> Path | None:
 @contextmanager
 def caching_in(folder: Path) -> Iterator[None]:
     """Functions that are decorated meanwhile keep their compiled code in this folder."""
-    usual, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
+    import numba
+
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         yield
     finally:
-        _CONFIG.CACHE_DIR = usual
+        config.CACHE_DIR = usual
 
 
 @cache
@@ -61,10 +60,22 @@ def _digest(module: str) -> str:
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()
 
 
+def _folder(module: str) -> Path | None:
+    return root / _digest(module)[:20] if (root := cache_root()) else None
+
+
+@cache
+def is_on_disk(function: Callable[..., Any]) -> bool:
+    folder = _folder(function.__module__)
+    return folder is not None and any(folder.glob(f"*/*.{function.__name__}-*.nbi"))
+
+
 class _Lock:
     """One for each module. A kernel waits only for modules that it imports, so never in a cycle."""
 
     def __init__(self, folder: Path) -> None:
+        from filelock import FileLock
+
         self._file = FileLock(folder.with_suffix(".lock"), timeout=_PATIENCE)
         self.works = True
 
@@ -112,16 +123,15 @@ class _Forgiving:
 
 def keep_on_disk(dispatcher: Any, module: str) -> None:
     """This reaches into Numba. Where its internals have moved, the dispatcher stays as it is."""
-    if (root := cache_root()) is None:
+    if (folder := _folder(module)) is None:
         return
-    folder = root / _digest(module)[:20]
     with suppress(AttributeError, ImportError, OSError, RuntimeError):
         from numba.core.caching import FunctionCache
         from numba.core.compiler_lock import global_compiler_lock
         from numba.core.types import unliteral
 
         unlocked, lock = dispatcher.compile, _lock(folder)
-        with caching_in(folder):
+        with global_compiler_lock, caching_in(folder):
             forgiving = _Forgiving(FunctionCache(dispatcher.py_func), lock)
 
         def compile_alone(signature: Any) -> Any:

@@ -11,6 +11,7 @@ from rich.console import Console
 
 from efsbp.errors import InputError
 from efsbp.labels import parse_estimator, parse_model
+from efsbp.uncompiled import without_waiting
 from pipeline.data.column import STANDARD_INPUT, load_column
 from pipeline.data.sheet import Hints
 from pipeline.fit_output.json_answer import as_json
@@ -42,18 +43,22 @@ def fit_file(file: str, hints: Hints, inquiry: Inquiry, delivery: Delivery) -> N
     column = load_column(file, hints)
     for note in column.notes:
         _tell(f"Note: {column.source}: {delivery.spell(note)}")
-    with _users_code(folders), Console(stderr=True).status("Fitting"):
+
+    def work() -> tuple[Answer, list[Path], str]:
         answer = Answer.to(inquiry, column)
         estimators = [verdict.estimator for verdict in answer.verdicts]
         witnesses = witness_paths(delivery.witness, estimators) if delivery.witness else []
         for path in filter(None, [*witnesses, *map(as_fitted_path, witnesses), delivery.plot]):
             _protect_input(file, path)
         warned = [delivery.spell(caution) for caution in cautions(answer)]
-        text = (as_json if delivery.json else as_text)(answer, warned)
+        return answer, witnesses, (as_json if delivery.json else as_text)(answer, warned)
+
+    with _users_code(folders), Console(stderr=True).status("Fitting"):
+        answer, witnesses, text = without_waiting(work)
     print(text, end="", flush=True)
     with _users_code(folders):
         try:
-            _write_files(answer, witnesses, delivery.plot)
+            without_waiting(lambda: _write_files(answer, witnesses, delivery.plot))
         except OSError as error:
             target = error.filename or "the output"
             raise InputError(

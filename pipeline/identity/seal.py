@@ -17,7 +17,9 @@ from pipeline.studies.definition import Study
 
 SEAL = Path(__file__).with_name("sealed.json")
 
-_INERT = frozenset({"efsbp.errors", "efsbp.file_locks", "efsbp.kernel_cache", "pipeline"})
+_INERT = frozenset(
+    {"efsbp.errors", "efsbp.file_locks", "efsbp.kernel_cache", "efsbp.uncompiled", "pipeline"}
+)
 """Modules that no value depends on."""
 
 DESCRIPTIVE = _INERT | {

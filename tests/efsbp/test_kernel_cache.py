@@ -33,8 +33,8 @@ def load(tmp_path, monkeypatch):
 
 def was_cached(double):
     assert double(21) == 42
-    assert double.signatures
-    return bool(double.stats.cache_hits)
+    assert double.dispatcher.signatures
+    return bool(double.dispatcher.stats.cache_hits)
 
 
 @pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
@@ -49,6 +49,7 @@ def test_a_damaged_file_is_replaced(load, tmp_path, pattern, content):
 
 def test_a_cache_that_cannot_be_written(load, tmp_path):
     double = load()
+    assert not double.dispatcher.signatures
     (folder,) = (tmp_path / "efsbp").iterdir()
     shutil.rmtree(folder)
     folder.write_text("in the way")
@@ -62,6 +63,7 @@ def test_a_file_system_without_locks(load, monkeypatch, code):
         raise OSError(code, "no locks here")
 
     before = load()
+    assert not before.dispatcher.signatures
     monkeypatch.setattr(fcntl, "flock", refuse)
     assert not was_cached(before)
     assert not was_cached(load())
