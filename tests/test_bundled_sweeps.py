@@ -37,6 +37,17 @@ def test_the_atlas_has_every_estimator_at_every_model(study):
     }
 
 
+def test_tuning_has_each_estimator_in_all_that_its_trade_off_shows():
+    sweep = load_sweep("tuning")
+    layers = sweep.figures["trade-off"].layers
+    assert {sweep.cubes[it.cube].study.name for it in layers} == {
+        "worst_case",
+        "damage",
+        "efficiency",
+    }
+    assert len({layer.axes["estimator"] for layer in layers}) == 1
+
+
 @pytest.mark.parametrize("xi", [-0.4, 0.0, 0.7])
 def test_the_example_estimator_recovers_the_parameters(xi):
     thirds = runpy.run_path(load_sweep("own-estimator").folder / "own_estimator.py")["thirds"]

@@ -43,12 +43,16 @@ def declare_tables(given: Sections, cubes: Mapping[str, Cube]) -> dict[str, Tabl
 def declare_figures(given: Sections, cubes: Mapping[str, Cube]) -> dict[str, FigureDeclaration]:
     """By file name. A declaration with the name of a cube replaces its default."""
     declared = [_figure(name, keys, cubes) for name, keys in given.items()]
-    defaults = [
-        _figure(name, {"cube": name, **cube.study.figure}, cubes)
-        for name, cube in cubes.items()
-        if name not in given
-    ]
+    defaults = [_figure(it, _usual_keys(cubes[it]), cubes) for it in cubes if it not in given]
     return _by_file_name("figures", declared, defaults)
+
+
+def _usual_keys(cube: Cube) -> dict[str, Any]:
+    """The study's own figure; but along another axis if the cube has one label on that one."""
+    keys = {"cube": cube.name, **cube.study.figure}
+    if "x" in keys and len(cube.axes[keys["x"]]) == 1:
+        del keys["x"]
+    return keys
 
 
 def _by_file_name(

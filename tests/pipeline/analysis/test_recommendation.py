@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -217,3 +219,41 @@ def test_an_rmse_that_a_few_replicates_dominate_is_marked_and_wins_nothing(attac
     assert answer.beaten_by["medqn"] == []
     cells = load(errors, axes_of(errors))
     assert FORMATS["table"](cells).count(b" (?)") == FORMATS["csv"](cells).count(b"True") == 1
+
+
+def test_outliers_rank_by_the_proved_damage_at_the_worst_shape(attack, make_cube):
+    bounds = {
+        "medqn": ([0, 0.2, 0.2, 0.2], [0, 0.3, 0.9, 0.3]),
+        "medmad": exactly(9, 0.4, 0.5, 0.6),
+        "medsn": ([0.5] * 4, [1, 1, np.inf, 1]),
+        "mle": (exactly(0.1, 0.1, 0.3, 0.1)[0], NAN),
+        "pickands": exactly(0.8),
+        "pwm": ([np.inf] * 4, NAN),
+    }
+    lower, upper = np.array(list(bounds.values())).transpose(1, 0, 2)[..., None, None, None]
+    damage = make_cube(
+        "damage",
+        grid(list(bounds)) | {"contamination": [0.05]},
+        settings={"quantile": 0.99},
+        shape_error_lower=lower,
+        shape_error_upper=upper,
+        quantile_factor_lower=10 * lower,
+        quantile_factor_upper=10 * upper,
+        replicates=100,
+    )
+    counts = attack(medqn=exactly(0.4), medmad=exactly(0.1))
+    assert ask(counts, damage, question=replace(QUESTION, outliers=0.1)) is None
+    answer = ask(counts, damage, question=replace(QUESTION, outliers=0.05))
+    assert [row[:6] for row in ranking(answer).rows] == [
+        ["1 (≈ 3)", "MedMAD", "0.6000", "2", "6", "10.00"],
+        ["2 (≈ 3)", "Pickands", "0.8000", "0.5", "8", "not run"],
+        ["3 (≈ 1, 2)", "MedQn", "0.2000 – 0.9000", "1", "2 – 9", "40.00"],
+        ["-", "MLE", "≥ 0.3000", "1", "≥ 3", "not run"],
+        ["-", "MedSn", "≥ 0.5000", "0.5", "≥ 5", "not run"],
+        ["-", "PWM", "∞", "0.5", "∞", "not run"],
+    ]
+    advice = Advice(answer)
+    assert "off by at most 0.600" in advice.verdict
+    assert "MLE and MedSn may do as well" in advice.verdict
+    assert advice.to_frame().loc["medqn", "quantile_factor_upper"] == 9
+    assert advice.to_dict()["estimators"][-1]["damage"]["shape_error_lower"] == "Infinity"
