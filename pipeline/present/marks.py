@@ -39,6 +39,8 @@ def written(reading: Reading, per_cent: bool) -> str:
         text = _AT_MOST + text
     elif reading.lower_bound_only:
         text = _AT_LEAST + low
+    elif isnan(reading.high):  # above an infinite lower bound
+        text = low
     elif low != text:
         text = f"{low} – {text}"
     if not (isnan(error) or isinf(reading.low)):
