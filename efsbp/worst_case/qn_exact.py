@@ -135,7 +135,10 @@ class _Search:
         """Bound the weakest box, and replace it by its halves or by itself with smaller groups."""
         count, a_least, a_most, ties, rank, group, price = self.boxes[0]
         starts, price = self.runs[ties], max(round(2 * price), 1) / 2
-        median, tiny = int(starts[starts.searchsorted(a_least)]), int(self.lost[count])
+        median = int(starts[starts.searchsorted(a_least)])
+        tiny = int(self.lost[count])
+        if self.x[tiny] < (near := (1 - self.target.high) * self.x[median]):
+            tiny = int(self.x.searchsorted(near))  # these are as far from M as a witness needs
         cluster, work = self.least_cluster[rank], self.work
         # The bound holds for the counts that lose no more originals than ``tiny``.
         horizon = int(self.lost.searchsorted(tiny, "right"))
@@ -143,24 +146,30 @@ class _Search:
         if single and rank - a_most - count > cluster:  # more new zeros would exceed the count
             cluster, horizon = rank - a_most - count, count + 1
         case = median, ties, a_least, a_most, cluster, rank, min(tiny, a_most)
+        split = a_most - a_least >= group
         if single:
             bound, cluster, price = self._decide(case, count, price)
             if bound == count:
                 heappop(self.boxes)
                 return self._confirm(case, cluster, count)
         else:
-            least, cost, _, _ = self._pass(case, price, group)
+            # A wide box is a rough relaxation anyway, and gains little from small groups.
+            least, cost, kept, _ = self._pass(case, price, max(group, (a_most - a_least + 1) // 2))
             bound = self._proved(least, price)
+            # Smaller groups can at best prove what the selection found here allows.
+            split |= a_least < a_most and self._proved(cost - price * kept, price) <= count
             # The bound is best at the price whose selection has a cost of about 0.
             price *= min(max(1 - cost / (3 * price**2), 0.75), 1.33)
         heappop(self.boxes)
         count = max(min(bound, horizon), count)
-        if a_most - a_least >= group:
+        share = (work - self.work) / (self.work + 1)
+        if split:
+            group += ceil(group / 2) * (share > 1 / 12)
             cut = (a_least + a_most) // 2
             self._add(count, a_least, cut, ties, rank, group, price)
             self._add(count, cut + 1, a_most, ties, rank, group, price)
         else:
-            affordable = group * (2 * (work - self.work) / (self.work + 1)) ** (1 / _GROWTH)
+            affordable = group * (2 * share) ** (1 / _GROWTH)
             finer = max(min(ceil(max(affordable, group / 2)), group - 1), 1)
             self._add(count, a_least, a_most, ties, rank, finer, price)
 
