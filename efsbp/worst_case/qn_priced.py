@@ -13,16 +13,21 @@ from efsbp.compiled import kernel
 from efsbp.worst_case.graph import neighbourhoods
 from efsbp.worst_case.selection import CHOSEN, KEPT, LABEL, VALUE, cheapest
 
-Case = tuple[int, int, int, int, int, int, int]
-"""Where M's run starts; e; the least and the most a; the least c; M's rank; the originals at 0⁺."""
+Case = tuple[int, int, int, int, int, int, int, int]
+"""In order: the start and the stop of M's run, e, the least and the most a, the least c, the rank
+that the run reaches, and the number of originals that count as zeros. A plain tuple is the quickest
+to hand to a kernel."""
+
+_GOES, _OPEN, _STAYS = 0, 1, 2
+_MOST_GROUPS = 2048  # which bounds the memory
 
 
 @kernel
 def _clusters(case: Case, n: int, price: float, margin: float, step: int) -> Floats:
     """Rows of (value, originals kept, c) for the points up to M, for every ``step``-th c."""
-    _, ties, a_least, a_most, c, rank, tiny = case
+    _, _, ties, a_least, a_most, c, rank, tiny = case
     paired = rank > n // 2  # else M lies above the run, and the n/2 pairs short of K are the saving
-    last = ties
+    last = min(ties, rank - a_least)
     if paired:
         # One more point at M saves (places − 2c − 1) pairs with zeros, and makes one with each
         # kept point above that is close to M. Each of those has c + the others as neighbours, and
@@ -38,7 +43,7 @@ def _clusters(case: Case, n: int, price: float, margin: float, step: int) -> Flo
         # Between two of these c the value is a parabola, at most step²/4 under its chord.
         rows[size, VALUE] = -saving - price * rows[size, KEPT] - step * step // 4
         size += 1
-        c = min(c + step, ties if c < ties else last) if c < last else last + 1
+        c = min(c + step, ties if c < ties else last, last) if c < last else last + 1
     return rows[:size]
 
 
@@ -50,41 +55,39 @@ def _running_total(marks: Ints, mark: int) -> Ints:
     return total
 
 
-_GOES, _OPEN, _STAYS = 0, 1, 2
-
-
 @kernel
 def _grouped(
     net: Floats, reach: Ints, edges: Ints, group: Ints, totals: Floats, pairs: Floats, end: Ints
 ) -> float:
-    """Sum the points' net costs and pairs over groups, and return the most that this overstates.
+    """Sum net costs and pairs over groups, and return the most by which that raises any value.
 
     Point u is close to the later points before reach[u], and group g is edges[g]:edges[g + 1].
+    Putting means in the place of single terms adds at most the sum of (mean − term)₊.
     """
     excess = 0.0
     for g in range(len(end)):
-        size = edges[g + 1] - edges[g]
-        for u in range(edges[g], edges[g + 1]):
+        first, last = edges[g], edges[g + 1]
+        size, inner = last - first, 0.0
+        for u in range(first, last):
             totals[g] += net[u]
-            end[g] = group[reach[u] - 1] + 1
-            pairs[g, g] += min(reach[u], edges[g + 1]) - u - 1
-            if end[g] > g + 1:
-                pairs[g, end[g] - 1] += reach[u] - edges[end[g] - 1]
-                # The groups in between are close in full; the loop below adds them up.
-        whole, u = size, edges[g]
-        for u in range(edges[g], edges[g + 1]):
+            inner += min(reach[u], last) - u - 1
+            farthest = group[reach[u] - 1]
+            pairs[g, farthest] += reach[u] - edges[farthest]
+        end[g] = group[reach[last - 1] - 1] + 1
+        for u in range(first, last):
             excess += max(totals[g] / size - net[u], 0.0)
-        u = edges[g]
+        u = first
         for h in range(g + 1, end[g]):
-            while u < edges[g + 1] and group[reach[u] - 1] <= h:
-                u, whole = u + 1, whole - 1
+            while u < last and group[reach[u] - 1] <= h:
+                u += 1
             width = edges[h + 1] - edges[h]
-            pairs[g, h] += whole * width
+            pairs[g, h] += (last - u) * width  # these points reach past the whole of group h
             excess += pairs[g, h] * (1 - pairs[g, h] / (size * width))
         if size > 1:
-            share = pairs[g, g] / (size * (size - 1) / 2)
-            excess += pairs[g, g] * (1 - share) + share * (size * size // 4) / 2
-            totals[g] += pairs[g, g]
+            # Keeping s points of a group leaves s(size − s)/2 fewer pairs than its share of all.
+            share = inner / (size * (size - 1) / 2)
+            excess += inner * (1 - share) + share * (size * size // 4) / 2
+            totals[g] += inner
     return excess
 
 
@@ -105,18 +108,18 @@ def best_attack(
     Points are decided in groups of ``step``. At 1 the bound is exact, and ``keep`` is set for the
     points above M. ``margin``, ``wanted`` and ``work`` are as in ``selection.cheapest``.
     """
-    n, (median, ties, a) = len(x), case[:3]
+    n, median, above, a = len(x), case[0], case[1], case[3]
     start, stop = neighbourhoods(x, t)
     clusters = _clusters(case, n, price, margin, step)
     fewest = clusters[0, LABEL]
 
     # A point that costs too much by itself goes. One that pays even with all its neighbours stays.
     fate, net, beside = np.zeros(n, np.int64), np.empty(n), stop[median]
-    for u in range(median + ties, n):
+    for u in range(above, n):
         net[u] = max(a - start[u], 0) - price
         fate[u] = _OPEN if net[u] + fewest * (u < beside) < margin else _GOES
     left = _running_total(fate, _OPEN)
-    for u in range(max(beside, median + ties), n):
+    for u in range(max(beside, above), n):
         if fate[u] == _OPEN and net[u] + left[stop[u]] - left[start[u]] - 1 <= -margin:
             fate[u] = _STAYS
     left, fixed = _running_total(fate, _OPEN), _running_total(fate, _STAYS)
@@ -124,11 +127,11 @@ def best_attack(
     # Groups of the open points, of which the first ``near`` lie beside M.
     points, near = left[n], -(-left[beside] // step)
     groups = near - (left[beside] - points) // step
-    if groups * groups > 16 * work:
+    if groups > _MOST_GROUPS:
         return -np.inf, np.inf, 0, 0, work + 1
-    edges, group, reach = np.full(groups + 1, points), np.empty(points, np.int64), stop
-    value = 0.0
-    for u in range(median + ties, n):
+    edges, group = np.full(groups + 1, points), np.empty(points, np.int64)
+    reach, value = np.empty(points, np.int64), 0.0
+    for u in range(above, n):
         if fate[u] == _STAYS:
             value += net[u] + fixed[u] - fixed[start[u]]
         elif fate[u] == _OPEN:
@@ -148,6 +151,6 @@ def best_attack(
         starts[row, KEPT] = clusters[row, KEPT] + fixed[n]
         starts[row, LABEL] = clusters[row, LABEL]
     best, steps = cheapest(starts, pairs, end, size, margin, wanted, work)
-    for u in range(median + ties, n if step == 1 else 0):
+    for u in range(above, n if step == 1 else 0):
         keep[u] = fate[u] == _STAYS or (fate[u] == _OPEN and best[group[left[u]]] == CHOSEN)
     return best[VALUE] - np.ceil(excess), best[VALUE], int(best[KEPT]), int(best[LABEL]), steps
