@@ -9,6 +9,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import cache
 from time import process_time
 from typing import Any, TypeVar
 
@@ -20,8 +21,10 @@ Result = TypeVar("Result")
 
 _LONGEST_ROW = 3000
 """A call cannot change its mind halfway, so one on more values than this compiles at once."""
-_COMPILING, _STARTING, _LOADING = 2.0, 0.7, 0.02
-"""The seconds that it takes to compile a kernel, to start Numba, and to load a kernel from disk."""
+_STARTING, _LOADING, _COMPILING = 0.7, 0.02, 0.0007
+"""About the seconds to start Numba, to load a kernel, and to compile one byte of its bytecode."""
+_SLOW, _MANY_ROWS, _MORE_TO_COME = 0.1, 20, 8
+"""A slow call on many samples is part of a simulation, so its time counts several times."""
 
 
 class _NeedsCompiling(BaseException):
@@ -38,10 +41,10 @@ class _Trial:
     def admits(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> bool:
         if not self._within_a_kernel and any(map(_is_long, arguments)):
             return False
-        seconds = self._seconds[function]
-        if seconds < (_LOADING if "numba" in sys.modules else _STARTING):
+        seconds = self._seconds[function] - (0 if "numba" in sys.modules else _STARTING)
+        if seconds < _LOADING:
             return True
-        return seconds < _COMPILING and not is_on_disk(function)
+        return not is_on_disk(function) and seconds < _COMPILING * _bytecode(function)
 
     def call(self, function: Callable[..., Any], arguments: Any, options: Any) -> Any:
         start, nested, self._within_a_kernel = process_time(), self._within_a_kernel, True
@@ -53,12 +56,27 @@ class _Trial:
         except Exception as error:
             raise _NeedsCompiling from error
         finally:
-            self._seconds[function] += process_time() - start
+            seconds = process_time() - start
+            if seconds > _SLOW and any(map(_is_batch, arguments)):
+                seconds *= _MORE_TO_COME
+            self._seconds[function] += seconds
             self._within_a_kernel = nested
 
 
 def _is_long(argument: object) -> bool:
     return isinstance(argument, np.ndarray) and argument.shape[-1:] > (_LONGEST_ROW,)
+
+
+def _is_batch(argument: object) -> bool:
+    return isinstance(argument, np.ndarray) and argument.ndim == 2 and len(argument) >= _MANY_ROWS
+
+
+@cache
+def _bytecode(function: Callable[..., Any]) -> int:
+    """The size of a kernel, with that of the kernels which it calls."""
+    named = map(function.__globals__.get, function.__code__.co_names)
+    called = {getattr(it, "__wrapped__", None) for it in named if hasattr(type(it), "dispatcher")}
+    return len(function.__code__.co_code) + sum(map(_bytecode, called - {function}))
 
 
 TRIAL: ContextVar[_Trial | None] = ContextVar("trial", default=None)
