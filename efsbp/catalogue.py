@@ -188,13 +188,21 @@ _KMAD = Parts(
     published=Lazy(lambda: efsbp.published.kmad),
 )
 _ROBUST_STARTS = ("medkmad", "bowley")
+_DAMAGE_TO_STARTS = (  # on which a one-step estimator's count rests where ξ > 0
+    Lazy(lambda: efsbp.reach.iqr),
+    Lazy(lambda: efsbp.reach.kmad),
+    Lazy(lambda: efsbp.reach.pickands),
+    Lazy(lambda: efsbp.reach.qn),
+    Lazy(lambda: efsbp.reach.sn),
+    Lazy(lambda: efsbp.reach.trimmed),
+)
 _ONE_STEP = Method(
     "rmxe",
     "RMXE",
     "one step from a robust start, optimal when the share of outliers is unknown",
     Parts(
         fit=Lazy(lambda: efsbp.estimators.one_step),
-        worst_case=Lazy(lambda: efsbp.worst_case.one_step),
+        worst_case=Lazy(lambda: efsbp.worst_case.one_step, _DAMAGE_TO_STARTS),
         worst_limit=Lazy(lambda: efsbp.worst_case.one_step),
         influence=Lazy(lambda: efsbp.influence.one_step),
         damage=Lazy(lambda: efsbp.reach.one_step),

@@ -3,7 +3,7 @@
 The step is bounded, and there is no estimate without a start. So the estimate is invalid, or
 leaves every compact set, exactly when the start does, and the two have the same count. Only at a
 model restricted to ξ > 0 can the step itself cross the edge, earlier. There the count is bracketed:
-from above by the start's and by a search.
+from above by the start's and by a search, and from below by the bounds on the damage.
 """
 
 from dataclasses import replace
@@ -13,9 +13,15 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Criterion, Estimator, Model
 from efsbp.errors import NotApplicableError
+from efsbp.reach.hull import Hull
+from efsbp.reach.record import Threat
+from efsbp.reach.starts import grids
+from efsbp.reach.ways import proves
 from efsbp.worst_case import black_box
 from efsbp.worst_case.attack import Attack
 from efsbp.worst_case.moves import NO_MOVE, Marks, Move, at_quantile, fewest_replacements
+
+_MEDIAN = np.log(2)  # the level of the quantile by which a start's range is stated
 
 # The shape falls most when both tails are gathered where its ψ is lowest, in the upper middle.
 _MOVES = tuple(
@@ -35,20 +41,44 @@ def _proved(estimator: Estimator, model: Model) -> bool:
     return start.parts["worst_case"].name != black_box.__name__
 
 
-def _crossing(
-    ordered: Floats, model: Model, estimator: Estimator, near: float
-) -> tuple[Ints, Ints, Ints]:
-    """Bounds on the count at which the estimate ceases to exist, and the move that does it."""
+def _stays_inside(x: Floats, threat: Threat) -> bool:
+    """Whether the bounds on the damage keep the shape of one sorted sample within the model."""
+    model, start = threat.model, threat.estimator.start(threat.model)
+    of_start = threat._replace(estimator=start)
+    box = start.damage.reach(x[None], of_start).proved
+    with np.errstate(all="ignore"):
+        if box is None or (starts := next(grids(x[None], box, of_start))) is None:
+            return False
+        hull = Hull(starts, model, threat.estimator)
+        return -hull.bounds(x, threat.replaced, np.array([[0.0, -1.0]]))[0] > model.shape_min
+
+
+def _safe_count(x: Floats, threat: Threat) -> int:
+    """The most replacements, up to those of ``threat``, that are proved not to cross the edge."""
+    safe, doubtful, tried = 0, threat.replaced + 1, threat.replaced
+    while doubtful - safe > 1 and proves(threat.estimator, threat.model):
+        if _stays_inside(x, threat._replace(replaced=tried)):
+            safe = tried
+        else:
+            doubtful = tried
+        tried = (safe + doubtful + 1) // 2
+    return safe
+
+
+def _bracket(ordered: Floats, lower: Ints, upper: Ints, threat: Threat) -> tuple[Ints, Ints, Ints]:
+    """The start's bounds, lowered where the step crosses the edge, and the move that makes it."""
+    exists, winner = threat.estimate(ordered).exists, np.full(len(ordered), NO_MOVE)
+    lower, upper = lower * exists, upper * exists
+    for row in np.flatnonzero(lower > 1):
+        lower[row] = _safe_count(ordered[row], threat._replace(replaced=int(lower[row]) - 1)) + 1
+    rows = np.flatnonzero(lower < upper)
 
     def is_broken(rows: Ints, altered: Floats) -> Marks:
-        return ~estimator.estimate(altered, model, near).exists
+        return ~threat.estimate(altered).exists
 
-    lower, upper = np.zeros((2, len(ordered)), np.int64)
-    winner = np.full(len(ordered), NO_MOVE)
-    rows = np.flatnonzero(estimator.estimate(ordered, model, near).exists)
-    safe = np.zeros(len(rows), np.int64)
-    upper[rows], winner[rows] = fewest_replacements(ordered[rows], _MOVES, is_broken, safe)
-    lower[rows] = safe + 1
+    found, moves = fewest_replacements(ordered[rows], _MOVES, is_broken, lower[rows] - 1)
+    better = found < upper[rows]
+    upper[rows[better]], winner[rows[better]] = found[better], moves[better]
     return lower, upper, winner
 
 
@@ -60,8 +90,8 @@ def counts(
     start = estimator.start(model)
     lower, upper = start.worst_case.counts(ordered, model, start, criterion)
     if lower is not None and _restricted(model):
-        least, most, _ = _crossing(ordered, model, estimator, criterion.near)
-        return np.minimum(lower, least), np.minimum(upper, most)
+        threat = Threat(model, estimator, criterion, 0, _MEDIAN, thorough=False)
+        return _bracket(ordered, lower, upper, threat)[:2]
     return lower, upper
 
 
@@ -69,18 +99,20 @@ def attack(sample: Floats, model: Model, estimator: Estimator, criterion: Criter
     if not _proved(estimator, model):
         return black_box.attack(sample, model, estimator, criterion)
     start, order = estimator.start(model), np.argsort(sample, kind="stable")
-    found = start.worst_case.attack(sample[order], model, start, criterion)
+    ordered = sample[order]
+    found = start.worst_case.attack(ordered, model, start, criterion)
     stated = f"its start, {start.label}, is broken: {found.criterion}"
     if found.lower is not None and _restricted(model):
         stated = f"the step ends at a shape outside the model, or {stated}"
-        ordered = sample[order][None]
-        least, most, (winner,) = _crossing(ordered, model, estimator, criterion.near)
-        found = replace(found, lower=min(found.lower, int(least[0])))
-        if most[0] == 0:
-            found = replace(found, upper=0, altered=ordered[0], how="no solution")
-        elif most[0] < found.upper:
-            altered = _MOVES[winner].apply(ordered, most)[0]
-            found = replace(found, upper=int(most[0]), altered=altered, how="shape to 0")
+        threat = Threat(model, estimator, criterion, 0, _MEDIAN)
+        bounds = np.array([[found.lower], [found.upper]])
+        lower, upper, (winner,) = _bracket(ordered[None], bounds[0], bounds[1], threat)
+        found = replace(found, lower=int(lower[0]), upper=int(upper[0]))
+        if found.upper == 0:
+            found = replace(found, altered=ordered, how="no solution")
+        elif winner != NO_MOVE:
+            altered = _MOVES[winner].apply(ordered[None], upper)[0]
+            found = replace(found, altered=altered, how="shape to 0")
     return replace(found, altered=found.altered[np.argsort(order)], criterion=stated)
 
 

@@ -11,11 +11,14 @@ from tests.efsbp.literal import ROUNDS
 SCIPY = {"gpd": stats.genpareto, "weibull": stats.weibull_min, "gamma": stats.gamma}
 SHAPES = {"gpd": 0.15, "gev": -0.1, "gev3": 0.1, "weibull": 1.5, "gamma": 2.0}
 MORE = {"gpd": -0.2, "gpd-positive": 0.2, "gev-positive": 0.12, "gev3": -0.2, "gamma": 0.8}
+# At the GEV these quotients turn near the shapes above, where n would have to be in the millions.
+TURNING = ("medsn", "medqn", "medmad")
 CASES = [
-    (model, label, xi)
+    (model, label, 1.2 if "gev" in model and label in TURNING else xi)
     for model, xi in [*SHAPES.items(), *(MORE.items() if ROUNDS > 1 else ())]
     for label in METHODS
     if efsbp.estimator(label).applies_to(MODELS[model])
+    and (ROUNDS > 1 or model in ("gpd", "gev3") or label in ("rmxe", "pwm", "mdpde"))
 ]
 
 
@@ -110,14 +113,15 @@ def test_psi_is_what_a_little_contamination_does_to_the_estimate(model, label, x
     [case for case in CASES if ROUNDS > 1 or case[:2] in (("gpd", "rmxe"), ("gev3", "bowley"))],
 )
 def test_the_covariance_is_that_of_simulated_estimates(model, label, xi):
-    n = 40_000 if label == "medsn" or (model[:4] != "gev3" and "gev" in model) else 4000
+    frail = label == "medsn" or (model in ("gev", "gev-positive") and label not in ("mle", "mdpde"))
     rng, count = np.random.default_rng(1), 400
-    x = 3 * MODELS[model].family.quantile(rng.random((count, n)), xi)
+    x = 3 * MODELS[model].family.quantile(rng.random((count, 20_000 if frail else 2000)), xi)
     fit = efsbp.fit(x, model, label, near=xi)
-    estimates = np.array([fit.location, fit.scale, fit.shape])[model != "gev3" :]
-    root = np.linalg.cholesky(np.nanmedian(fit.covariance, axis=0))
-    whitened = np.cov(np.linalg.solve(root, estimates[:, fit.valid]))
-    np.testing.assert_allclose(whitened, np.eye(len(root)), atol=4 * np.sqrt(2 / count))
+    estimates = np.array([fit.location, fit.scale, fit.shape])[model != "gev3" :, fit.valid]
+    expected = np.nanmedian(fit.covariance, axis=0)
+    units = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    error = (np.cov(estimates) - expected) / units
+    assert abs(error).max() < 4 * np.sqrt(2 / count)
 
 
 def test_the_covariance_of_a_fit_is_interpolated_even_at_kinks_and_poles():

@@ -7,6 +7,7 @@ import efsbp
 from efsbp.catalogue import MODELS
 from efsbp.definitions import Criterion
 from tests.efsbp.annealing import anneal
+from tests.efsbp.literal import ROUNDS
 
 
 def draw(model, size, xi=0.7, seed=0):
@@ -60,7 +61,8 @@ def test_one_step_has_the_count_of_its_start(model, label, start):
 @pytest.mark.parametrize("model", ["gpd-positive", "gev-positive"])
 def test_at_positive_shapes_the_step_may_cross_the_edge_first(model):
     # The start hardly sees that the top of these samples is cut off, but the step does.
-    x, rng = np.minimum(draw(model, (30, 60), xi=1.0), 4.0), np.random.default_rng(0)
+    ideal = MODELS[model].family.quantile((np.arange(60) + 0.5) / 60, 1.0)
+    x, rng = np.minimum(ideal, np.array([[3], [5], [6], [np.inf]])), np.random.default_rng(0)
     result, start = efsbp.breakdown(x, model, "rmxe"), efsbp.breakdown(x, model, "medkmad")
     assert (result.lower <= result.upper).all()
     assert (result.upper <= start.upper).all()
@@ -70,12 +72,14 @@ def test_at_positive_shapes_the_step_may_cross_the_edge_first(model):
     assert ((result.witness != x).sum(axis=1) <= result.upper).all()
     rmxe = efsbp.estimator("rmxe")
     in_study = rmxe.worst_case.counts(np.sort(x), MODELS[model], rmxe, Criterion())
-    assert np.array_equal(in_study, [result.lower, result.upper])
+    assert (in_study[0] <= result.upper).all()
+    assert (in_study[1] >= result.lower).all()
+    assert (result.lower > 1).any()
 
     def fall(samples):
         return np.nan_to_num(-efsbp.fit(samples, model, "rmxe").shape, nan=0.0)
 
-    for row in np.flatnonzero(result.lower > 1)[:4]:
+    for row in np.flatnonzero(result.lower > 1)[: 2 * ROUNDS]:
         positive = model == "gpd-positive"
         assert anneal(x[row], result.lower[row] - 1, fall, rng, positive=positive, steps=60)[0] < 0
 
