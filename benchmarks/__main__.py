@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import ceiling, estimator_rows, kernel_rows, pipeline_rows
+from benchmarks import ceiling, damage_rows, estimator_rows, kernel_rows, pipeline_rows
 from benchmarks.launching import print_rows
 
 
@@ -17,6 +17,7 @@ def main(names: list[str]) -> None:
     everything = (
         *kernel_rows.MEASUREMENTS,
         *estimator_rows.MEASUREMENTS,
+        *damage_rows.MEASUREMENTS,
         *pipeline_rows.MEASUREMENTS,
         ceiling.ceiling,
     )

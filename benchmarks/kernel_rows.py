@@ -39,7 +39,7 @@ def _samples(rows: int, n: int = N) -> Floats:
     return stats.genpareto(XI).rvs((rows, n), random_state=np.random.default_rng(0))
 
 
-def _seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
+def best_seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
     """The best time, after one run that may have to compile."""
     times = []
     for _ in range(repeats + 1):
@@ -54,7 +54,7 @@ def in_turns(*timers: Callable[[], float], rounds: int = 5) -> Floats:
     return np.median([[timer() for timer in timers] for _ in range(rounds)], axis=0)
 
 
-def _robustbase(name: str, samples: Floats, scratch: Path, repeats: int = REPEATS) -> float:
+def robustbase(name: str, samples: Floats, scratch: Path, repeats: int = REPEATS) -> float:
     """R's seconds a sample, timed inside R, once its values are seen to equal ours."""
     samples.tofile(data := scratch / "samples.bin")
     arguments = [name, str(data), str(samples.shape[1]), str(repeats)]
@@ -74,12 +74,12 @@ def dispersions(scratch: Path) -> list[Row]:
 
     x = _samples(2000)
     qn, their_qn, sn, their_sn = in_turns(
-        lambda: _seconds(partial(efsbp.qn, x), 3) / len(x),
-        lambda: _robustbase("Qn", x[:500], scratch, 3),
-        lambda: _seconds(partial(efsbp.sn, x), 3) / len(x),
-        lambda: _robustbase("Sn", x, scratch, 3),
+        lambda: best_seconds(partial(efsbp.qn, x), 3) / len(x),
+        lambda: robustbase("Qn", x[:500], scratch, 3),
+        lambda: best_seconds(partial(efsbp.sn, x), 3) / len(x),
+        lambda: robustbase("Sn", x, scratch, 3),
     )
-    theirs = _seconds(lambda: [qn_scale(row, c=1) for row in x[:100]]) / 100
+    theirs = best_seconds(lambda: [qn_scale(row, c=1) for row in x[:100]]) / 100
     return [
         ("Qn, n = 1000, against robustbase", their_qn / qn, "10×", against(qn, their_qn)),
         ("Qn, n = 1000, against statsmodels", theirs / qn, "none", against(qn, theirs)),
@@ -91,7 +91,7 @@ def one_large_sample(scratch: Path) -> list[Row]:
     import tracemalloc
 
     x = _samples(1, 10**6)
-    ours, theirs = _seconds(partial(efsbp.qn, x), 3), _robustbase("Qn", x, scratch, 3)
+    ours, theirs = best_seconds(partial(efsbp.qn, x), 3), robustbase("Qn", x, scratch, 3)
     peaks = []
     for sample in (x[:, : 10**5], x):
         tracemalloc.start()
@@ -109,7 +109,7 @@ def fits(scratch: Path) -> list[Row]:
     x, family, rows = _samples(4000), parse_model("gpd").family, []
     for label, statistic in (("medkmad", efsbp.kmad), ("medsn", efsbp.sn), ("medqn", efsbp.qn)):
         pair = partial(statistic, x), partial(efsbp.fit, x, "gpd", label)
-        alone, whole = in_turns(*(partial(_seconds, f, 1) for f in pair), rounds=25) / len(x)
+        alone, whole = in_turns(*(partial(best_seconds, f, 1) for f in pair), rounds=25) / len(x)
         # The error in ξ: the miss in the quotient, computed directly, over the quotient's slope.
         q = partial(population_quotient, family, estimator=parse_estimator(label))
         wanted = statistic(x[:20]) / np.sort(x[:20])[:, N // 2]
@@ -121,8 +121,8 @@ def fits(scratch: Path) -> list[Row]:
         )
         detail = f"{against(whole, alone)}; ξ right to {error:.0e}"
         rows.append((f"{label} fit against its dispersion", whole / alone, "at most 1.3×", detail))
-    ours = _seconds(partial(efsbp.fit, x[:1000], "gpd", "mle")) / 1000
-    theirs = _seconds(lambda: [stats.genpareto.fit(row, floc=0) for row in x[:30]], 3) / 30
+    ours = best_seconds(partial(efsbp.fit, x[:1000], "gpd", "mle")) / 1000
+    theirs = best_seconds(lambda: [stats.genpareto.fit(row, floc=0) for row in x[:30]], 3) / 30
     return [*rows, ("mle, GPD, against SciPy", theirs / ours, "30×", against(ours, theirs))]
 
 
@@ -133,7 +133,9 @@ def _cell(model: str, estimator: str) -> dict[str, object]:
 def simulation(scratch: Path) -> list[Row]:
     """Each cell alone, so that it pays for all of its own drawing."""
     settings, rng, rows = ReplicateSettings(replicates=10_000), np.random.default_rng(0), []
-    floor = _seconds(lambda: [rng.standard_exponential((100, N)).size for _ in range(100)]) / 10_000
+    floor = (
+        best_seconds(lambda: [rng.standard_exponential((100, N)).size for _ in range(100)]) / 10_000
+    )
 
     def run(cell: dict[str, object]) -> None:
         blocks = range(simulated.blocks_wanted(cell, settings, []))
@@ -141,7 +143,7 @@ def simulation(scratch: Path) -> list[Row]:
         simulated.summarise(cell, settings, partials)
 
     for label in ("pickands", "medkmad"):
-        ours = _seconds(partial(run, _cell("gpd", label))) / settings.replicates
+        ours = best_seconds(partial(run, _cell("gpd", label))) / settings.replicates
         name = f"simulated, {label}, against drawing exponentials"
         rows.append((name, ours / floor, "at most 3×", against(ours, floor)))
     return rows
@@ -150,7 +152,7 @@ def simulation(scratch: Path) -> list[Row]:
 def worst_cases(scratch: Path) -> list[Row]:
     """The slowest of the six models, with drawing, fitting and checking the witness included."""
     settings, rows = WorstCaseSettings(replicates=250), []
-    unit = _robustbase("Qn", _samples(500), scratch)
+    unit = robustbase("Qn", _samples(500), scratch)
 
     def run(cell: dict[str, object]) -> dict[str, float]:
         blocks = range(worst_case.blocks_wanted(cell, settings, []))
@@ -159,7 +161,9 @@ def worst_cases(scratch: Path) -> list[Row]:
 
     for label, target in (("medkmad", 0.2), ("medsn", 3), ("medqn", 3)):
         cells = {model: _cell(model, label) for model in MODELS if model != "gev3"}
-        times = {m: _seconds(partial(run, c), 3) / settings.replicates for m, c in cells.items()}
+        times = {
+            m: best_seconds(partial(run, c), 3) / settings.replicates for m, c in cells.items()
+        }
         widest = max(v["efsbp_upper"] - v["efsbp_lower"] for v in map(run, cells.values()))
         slowest = max(times.values())
         detail = f"{against(slowest, unit)}; widest bracket {100 * widest:.2f} points; "

@@ -93,13 +93,12 @@ def counts(
 
 def aligned(x: Floats, y: Floats) -> Floats:
     """The values of ``y`` arranged to agree with ``x`` in the most places; both are sorted."""
-
-    def shared(a: Floats, b: Floats) -> np.ndarray:
-        copy_number = np.arange(len(a)) - np.searchsorted(a, a)
-        return copy_number < np.searchsorted(b, a, "right") - np.searchsorted(b, a)
-
+    # The k-th copy of a value in x stays if y has a k-th copy of it.
+    partner = np.minimum(y.searchsorted(x) + np.arange(len(x)) - x.searchsorted(x), len(y))
+    kept, unmatched = np.append(y, np.nan)[partner] == x, np.ones(len(y), bool)
+    unmatched[partner[kept]] = False
     altered = x.copy()
-    altered[~shared(x, y)] = y[~shared(y, x)]
+    altered[~kept] = y[unmatched]
     return altered
 
 
