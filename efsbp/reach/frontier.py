@@ -6,7 +6,7 @@ of the reachable region in the plane (M, D), and each estimator gives straight s
 these two *frontiers*, or lie beyond them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -26,12 +26,14 @@ class Frontier(NamedTuple):
     """Segments, as arrays (rows, segments, 2) of the values at their ends; NaN where unused.
 
     If they can be reached, ``witness(segment, share)`` builds for each row the altered sample at
-    that share of the way along one of them.
+    that share of the way along one of them. Otherwise there may be ``attacks``: batches of
+    altered samples, as (rows, tries, n), that are likely to come close.
     """
 
     centre: Floats
     dispersion: Floats
     witness: Callable[[Ints, Floats], Floats] | None = None
+    attacks: Iterable[Floats] = ()
 
     @classmethod
     def level(cls, centre: Floats, dispersion: Floats) -> "Frontier":
@@ -65,7 +67,7 @@ def _extreme_quantile(
 ) -> _Extreme:
     """Branch and bound: on a piece of a segment, M·R(q) lies between the products of their ends."""
     sign, tolerance = outwards * gauge.ratio_sign, 1e-7 if gauge.threat.thorough else 1e-3
-    broken = np.isinf(gauge.shape(start.bound))
+    broken = np.isinf(gauge.side(start.bound))
     best, bound = (np.where(broken, np.inf, -np.inf) for _ in range(2))
     at_segment, at_share = start.segment.copy(), start.share.copy()
     row, segment = np.nonzero(~np.isnan(frontier.centre[..., 0]) & ~broken[:, None])
@@ -124,7 +126,10 @@ class Frontiers:
         bounds, witnesses = np.tile(OPEN, (len(samples), 1)), list[Floats]()
         if covered:
             asked = threat._replace(replaced=covered)
-            bounds, witnesses = _bounds(self.lower(ranks, asked), self.upper(ranks, asked), gauge)
+            lower, upper = self.lower(ranks, asked), self.upper(ranks, asked)
+            bounds, witnesses = _bounds(lower, upper, gauge)
+            for altered in upper.attacks:
+                record.enter(altered)
         if witnesses:
             record.enter(np.stack(witnesses, axis=1))
         if covered < threat.replaced:
@@ -139,7 +144,7 @@ class Frontiers:
         greatest centre, and its outermost shape, as (rows, segments, 3)."""
         ranks, gauge, result = Ranks(ordered, threat.model), gauge_for(threat), []
         for frontier, outwards in ((self.lower, -1.0), (self.upper, 1.0)):
-            centre, dispersion, _ = frontier(ranks, threat)
+            centre, dispersion, *_ = frontier(ranks, threat)
             used, quotient = ~np.isnan(centre[..., 0]), quotient_of(centre, dispersion, outwards)
             shape = np.full(used.shape, np.nan)
             shape[used] = gauge.shape(outwards * (outwards * quotient[used]).max(axis=1))

@@ -1,7 +1,7 @@
 """Bounds on the damage to a one-step estimator, from those of its start.
 
-The start's own damage confines it to a box. ``hull`` bounds the estimates from all starts in the
-box by a polygon, and the quantile's range follows from that polygon.
+The start's own damage confines it to a region. ``hull`` bounds the estimates from all starts in
+it by a polygon, and the quantile's range follows from that polygon.
 """
 
 from functools import partial
@@ -11,16 +11,16 @@ import numpy as np
 from efsbp.arrays import Floats
 from efsbp.parameters import shape_of, shape_parameter
 from efsbp.reach import search
-from efsbp.reach.hull import Hull
+from efsbp.reach.hull import supports
 from efsbp.reach.record import OPEN, Reach, Record, Threat, in_batches
-from efsbp.reach.starts import Starts, grids
+from efsbp.reach.starts import Region, regions
 from efsbp.reach.unproved import judge
 
 _SLICES = 400
 
 
-def _bounds(x: Floats, starts: Starts | None, reached: Floats, threat: Threat) -> Floats:
-    if starts is None:
+def _bounds(x: Floats, region: Region | None, reached: Floats, threat: Threat) -> Floats:
+    if region is None:
         return OPEN
     model, family = threat.model, threat.model.family
 
@@ -28,21 +28,21 @@ def _bounds(x: Floats, starts: Starts | None, reached: Floats, threat: Threat) -
         return np.log(np.abs(family.from_exponential(threat.level, shape_of(family, tau))))
 
     # The log quantile is log β + log_unit, so its slopes are the directions that matter.
-    around = shape_parameter(
-        family, np.where(np.isfinite(reached[:2]), reached[:2], starts.shapes[[0, -1]])
-    )
-    taus = np.linspace(around[0], around[1], 7 if threat.thorough else 3)
+    around = shape_parameter(family, reached[:2])
+    around = np.where(np.isfinite(around), around, region.ranges[0])
+    taus = np.linspace(around[0], around[1], 5 if threat.thorough else 3)
     slopes = np.nan_to_num((log_unit(taus + 1e-4) - log_unit(taus)) / 1e-4, posinf=0, neginf=0)
-    size = 2 + model.estimates_location
-    upwards = np.vstack([np.eye(size), np.zeros((len(slopes), size))])
-    upwards[size:, -2], upwards[size:, -1] = 1, slopes
-    hull = Hull(starts, model, threat.estimator)
-    most, least = hull.bounds(x, threat.replaced, np.vstack([upwards, -upwards])).reshape(2, -1)
-    least = -least
+    upwards = np.array([(0, 0, 1), *((0, 1, slope) for slope in slopes), (1, 0, 0)])
+    if not model.estimates_location:
+        upwards = upwards[:-1, 1:]
+    found = supports(x, region, np.vstack([upwards, -upwards]), threat)
+    if found is None or not np.isfinite(found).all():
+        return OPEN
+    most, least = found[: len(upwards)], -found[len(upwards) :]
 
     # Within a thin slice of shapes, both the unit and each side of the polygon are monotone.
-    taus = np.linspace(least[size - 1], most[size - 1], _SLICES if threat.thorough else 100)
-    sides = np.array([size - 2, *range(size, len(upwards))])
+    taus = np.linspace(least[0], most[0], _SLICES if threat.thorough else 100)
+    sides = slice(1, 1 + len(slopes))
     offsets = upwards[sides, -1, None] * taus
     top, bottom = (ends[sides, None] - offsets for ends in (most, least))
     top = np.maximum(top[:, :-1], top[:, 1:]).min(axis=0)
@@ -52,7 +52,7 @@ def _bounds(x: Floats, starts: Starts | None, reached: Floats, threat: Threat) -
     corners = corners[..., bottom <= top]
     quantiles = np.array([corners.min(), corners.max()])
     if model.estimates_location:
-        quantiles += least[0], most[0]
+        quantiles += least[-1], most[-1]
     ends = np.concatenate([shape_of(family, taus[[0, -1]]), quantiles])
     if ends[0] <= model.shape_min:
         lighter = [0, 2 if threat.level >= np.log(2) else 3]
@@ -76,7 +76,7 @@ def _reach(samples: Floats, threat: Threat) -> Reach:
         row, end = np.nonzero(np.isinf(broken.reached))
         record.reached[rows[row], end] = broken.reached[row, end]
         record.witnesses[rows[row], end] = broken.witnesses[row, end]
-    each = zip(ordered, grids(ordered, box.proved, of_start), record.reached, strict=True)
+    each = zip(ordered, regions(ordered, box.proved, of_start), record.reached, strict=True)
     return record.closed(np.array([_bounds(*row, threat) for row in each]))
 
 

@@ -5,6 +5,8 @@ exactly when K = C(⌊n/2⌋ + 1, 2) pairs are close. For each box of new median
 fewest close pairs after j replacements are bounded, and t is found by bisection.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from efsbp.arrays import Floats, Ints
@@ -13,7 +15,7 @@ from efsbp.dispersion.neighbours import pairs_within
 from efsbp.dispersion.quantiles import median_position
 from efsbp.reach.frontier import Frontier, Frontiers
 from efsbp.reach.record import Threat
-from efsbp.reach.shifts import Ranks, median_boxes
+from efsbp.reach.shifts import Ranks, between, median_boxes
 from efsbp.worst_case.graph import neighbourhoods, qn_rank
 
 
@@ -159,20 +161,55 @@ def _greatest_qn(
     return result
 
 
+@kernel
+def _thinned(ordered: Floats, widths: Floats, j: int, first: Ints) -> np.ndarray:
+    """For each row and try, j points from ``first`` on: each time the one of highest degree."""
+    rows, n = ordered.shape
+    gone = np.zeros((rows, len(first), n), np.bool_)
+    for row in range(rows):
+        for attempt in range(len(first)):
+            start, stop = neighbourhoods(ordered[row], widths[row, attempt])
+            degree = stop - start
+            for _ in range(j):
+                i = first[attempt] + np.argmax(degree[first[attempt] :])
+                gone[row, attempt, i], degree[i] = True, -n
+                for neighbour in range(start[i], stop[i]):
+                    degree[neighbour] -= 1
+    return gone
+
+
+def _scattered(
+    ranks: Ranks, j: int, own: Floats, bound: Floats, thorough: bool
+) -> Iterator[Floats]:
+    """Thinned samples, with the outliers far below, at the new median, and far apart above."""
+    n, shares = ranks.n, np.array([0.3, 0.6, 0.9] if thorough else [0.7])
+    firsts = np.array([0, n // 2 + 1, n // 2 + 1 - j // 2, n // 2 + 1 - j])
+    share, first = (np.ascontiguousarray(v.ravel()) for v in np.meshgrid(shares, firsts))
+    gone = _thinned(ranks.x, between(own[:, None], bound[:, None], share), j, first)
+    turn = gone.cumsum(axis=2)
+    apart = 1 + turn / n * (ranks.top < 1e306)[..., None]
+    bottom, top = ranks.bottom[..., None] * apart, ranks.top[..., None] * apart
+    for sunk in np.unique(np.rint(np.linspace(0, j, 6 if thorough else 4)).astype(int)):
+        median = ranks.x[:, n // 2 - sunk, None, None]
+        for at_bottom in {0, sunk // 2, sunk} if thorough else {(sunk + 1) // 2}:
+            outliers = np.where(turn <= at_bottom, bottom, np.where(turn <= sunk, median, top))
+            yield np.where(gone, outliers, ranks.x[:, None])
+
+
 def _frontier(ranks: Ranks, threat: Threat, upwards: bool) -> Frontier:
     estimator, j = threat.estimator, threat.replaced
     median = median_position(ranks.n, estimator.interpolated)
-    boxes, steps = (21, 15) if threat.thorough else (5, 10)
+    boxes, steps = (21, 15) if threat.thorough else (9, 11)
     first, last, centres = median_boxes(ranks, median, j, boxes)
     centre, quotient = estimator.sample.statistics(ranks.x, estimator)
     own = np.nan_to_num(centre * quotient)
     if upwards:
         top, positive = median.above + last, threat.model.family.support_min == 0
         bound = _greatest_qn(ranks.x, own, j, top, top - median.below, positive, steps)
-    else:
-        passed = median.below + first
-        bound = _least_qn(ranks.x, own, j, passed, median.above - passed, steps)
-    return Frontier.level(centres, bound)
+        attacks = _scattered(ranks, j, own, bound[:, len(last) // 2], threat.thorough)
+        return Frontier.level(centres, bound)._replace(attacks=attacks)
+    passed = median.below + first
+    return Frontier.level(centres, _least_qn(ranks.x, own, j, passed, median.above - passed, steps))
 
 
 FRONTIERS = Frontiers(

@@ -37,17 +37,17 @@ class Gauge:
         centre = estimator.population.location(self.family, xi, estimator)
         return self.family.from_exponential(self.threat.level, xi) / centre
 
-    def _side(self, quotient: Floats) -> Floats:
+    def side(self, quotient: Floats) -> Floats:
         """−∞ or ∞ for a quotient without an estimate, and otherwise 0."""
         return np.where(quotient <= self.least, -np.inf, np.where(quotient < self.most, 0, np.inf))
 
     def shape(self, quotient: Floats) -> Floats:
         inside = self.branch.shape(np.clip(quotient, self.least, self.most).ravel())
-        return inside.reshape(quotient.shape) + self.shape_sign * self._side(quotient)
+        return inside.reshape(quotient.shape) + self.shape_sign * self.side(quotient)
 
     def ratio(self, quotient: Floats) -> Floats:
         inside = self._ratio(np.clip(quotient, self.least, self.most).ravel())
-        side = self.ratio_sign * self._side(quotient)
+        side = self.ratio_sign * self.side(quotient)
         return np.where(side == 0, inside.reshape(quotient.shape), side)
 
     def turns(self, low: Floats, high: Floats) -> Floats:
@@ -70,7 +70,7 @@ class Gauge:
         if (failed := ~estimates.valid & (estimates.reason != Reason.OUT_OF_RANGE)).any():
             estimator = self.threat.estimator
             centre, quotient = estimator.sample.statistics(np.sort(samples[failed]), estimator)
-            side = self._side(np.where(centre > 0, quotient, np.inf))
+            side = self.side(np.where(centre > 0, quotient, np.inf))
             ends[failed] = side[:, None] * np.repeat([self.shape_sign, self.ratio_sign], 2)
         return ends, estimates
 

@@ -190,3 +190,33 @@ def test_a_lazy_grid_with_gaps_equals_its_cells():
 def test_bad_arguments(keywords, message):
     with pytest.raises(efsbp.InputError, match=message):
         efsbp.guarantee([1, 2, 3], "gpd", **keywords)
+
+
+def attacked(x, model, j):
+    """Each row as the attacks on an estimator leave it, and with its extremes moved across."""
+    found = efsbp.damage(x, model, "bowley" if model == "gev3" else "medkmad", j)
+    lowest = np.minimum(x[:, :1], 1e-9) if "gev" not in model else x[:, :1] - 1e9
+    return [
+        *found.witnesses.values(),
+        np.hstack([x[:, j:], np.full((len(x), j), 1e12)]),
+        np.hstack([x[:, :-j], lowest.repeat(j, axis=1)]),
+    ]
+
+
+@pytest.mark.parametrize(
+    "model", ["gpd", "gev-positive", "weibull", "gev3"] + MODELS * (literal.ROUNDS > 1)
+)
+def test_the_intervals_hold_at_their_level_against_the_worst_attack(model):
+    rows, j, level, truth = 100 * literal.ROUNDS, 2, 0.8, law(model, 0.5)
+    x = np.sort(truth.rvs((rows, 30), np.random.default_rng(6)))
+    a, b = band_for(30, level).low, band_for(30, level).high
+    in_band = ((truth.cdf(x) >= a) & (truth.cdf(x) <= b)).all(axis=1)
+    held = np.ones(rows, bool)
+    for altered in attacked(x, model, j):
+        found = efsbp.guarantee(altered, model, j, quantile=0.99, level=level)
+        held &= (found.shape[0] <= 0.5) & (found.shape[1] >= 0.5) & (found.least_outliers <= j)
+        held &= (found.quantile[0] <= truth.ppf(0.99)) & (truth.ppf(0.99) <= found.quantile[1])
+    assert held[in_band].all()
+    assert held.mean() >= level
+    unguarded = efsbp.guarantee(attacked(x, model, 5)[-2], model, 0, level=level)
+    assert (unguarded.shape[0] <= 0.5).mean() < level

@@ -16,6 +16,7 @@ from tests.efsbp.annealing import anneal
 
 EXACT = ["pickands", "medkmad(k=10)", "medkmad(k=0.3)", "medkmad(k=100)", "medmad", "mediqr"]
 BRACKETED = ["medsn", "medqn", "trimmed(alpha=0.2)"]
+ONE_STEP = ["rmxe", "mbre", "omse(start=pickands)"]
 OUTWARDS = np.array([-1, 1, -1, 1])
 
 
@@ -178,6 +179,54 @@ def test_no_single_replacement_on_a_fine_grid_leaves_the_range(label):
         assert found.quantile[0] <= np.nanmin(fit.quantile(p))
         assert found.quantile[1] >= np.nanmax(fit.quantile(p))
         assert fit.valid.all() or not np.isfinite(found.shape).all()
+
+
+@pytest.mark.parametrize("label", ONE_STEP)
+def test_annealing_never_leaves_the_range_of_a_one_step_estimator(label):
+    tried = 0
+    for model, (x,), j, p in cases(label, 100 * literal.ROUNDS, sizes=(40, 80)):
+        j = (j + 2) // 3
+        found = efsbp.damage(x, model, label, j, quantile=p)
+        (proved, reached), end = ends(found), (tried + ONE_STEP.index(label)) % 4
+        fit = efsbp.fit(found.witnesses[ENDS[end]], model, label)
+        assert (found.witnesses[ENDS[end]] != x).sum() <= j
+        if np.isfinite(proved[end]):
+            assert reached[end] == pytest.approx(fit.shape if end < 2 else fit.quantile(p))
+            assert annealed(x, model, label, j, p, end, 40) <= OUTWARDS[end] * proved[end]
+            if (tried := tried + 1) == 2 * literal.ROUNDS:
+                return
+    pytest.fail("too few ends were finite")
+
+
+@pytest.mark.parametrize(
+    ("label", "j", "share"),
+    [
+        ("rmxe", 1, 0.88),
+        ("rmxe", 5, 0.75),
+        ("medsn", 2, 0.8),
+        ("medqn", 5, 0.8),
+        ("trimmed", 5, 0.88),
+    ],
+)
+def test_the_reached_range_fills_most_of_the_proved_one(danish, label, j, share):
+    found = efsbp.damage(danish, "gpd", label, j, threshold=10)
+    assert share < np.ptp(found.shape_reached) / np.ptp(found.shape) < 1
+
+
+def test_a_one_step_estimator_breaks_with_its_start_and_is_proved_only_with_it():
+    x = literal.draw("gpd", 0.7, 40, np.random.default_rng(5))
+    count = efsbp.breakdown(x, "gpd", "medkmad").upper
+    found = efsbp.damage(x, "gpd", "rmxe", count)
+    assert found.broken
+    assert found.shape_reached[1] == found.shape[1] == found.quantile_reached[1] == np.inf
+    assert not efsbp.fit(found.witnesses["shape_high"], "gpd", "rmxe").valid
+    assert efsbp.damage(x, "gpd", "rmxe(start=pwm)", 1).shape is None
+
+
+def test_a_break_that_only_the_search_for_the_count_finds(danish):
+    count = efsbp.breakdown(danish, "gpd", "medqn", threshold=10).upper
+    before, at = (efsbp.damage(danish, "gpd", "medqn", j, threshold=10) for j in (count - 1, count))
+    assert (before.broken, at.broken, at.shape_reached[1]) == (False, True, np.inf)
 
 
 def test_many_outliers_beside_an_averaged_median():

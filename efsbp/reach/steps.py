@@ -1,0 +1,146 @@
+"""Bounds on a one-step estimate at the nodes of grids of starts, which hold in between as well.
+
+The estimate is the start plus the mean of ψ. From one start, the mean of w·ψ in a direction w is
+highest when its j lowest terms give way to the highest value that w·ψ takes anywhere. That bound is
+convex in the terms, so within a cell it can exceed its values at the corners only as far as the
+terms depart from straight lines. Each term is raised by its second differences, which covers a
+smooth bend eight times over, and also a kink or a jump.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from efsbp.arrays import Floats
+from efsbp.influence.optimal import optimal, step_share
+from efsbp.parameters import shape_parameter
+from efsbp.reach.record import Threat
+from efsbp.reach.starts import Starts
+
+_LEVELS = np.exp(np.sinh(np.linspace(-7.2, 7.2, 121)))
+"""Where ψ's curve is traced, as −log P(X > x). Its ends are at the extreme numbers below."""
+_LOWEST, _HIGHEST = [-1e308, -1e12, 1e-308], [1e12, 1e308]
+_VALUES_AT_ONCE = 500_000
+
+
+def _along(axis: int, part: slice) -> tuple[slice, ...]:
+    return (slice(None),) * axis + (part,)
+
+
+def _bends(values: Floats, axes: range) -> Floats:
+    """The sizes of the second differences along these axes, added up; ends copy their neighbour."""
+    total = np.zeros_like(values)
+    for axis in axes:
+        second = np.abs(np.diff(values, 2, axis))
+        total[_along(axis, slice(1, -1))] += second
+        for end in (slice(1), slice(-1, None)):
+            total[_along(axis, end)] += second[_along(axis, end)]
+    return total
+
+
+def _nearby(values: Any, axes: range) -> Any:
+    """At each node, the largest value among the nodes that share a cell with it."""
+    for axis in axes:
+        before, values = values, values.copy()
+        lower, upper = _along(axis, slice(-1)), _along(axis, slice(1, None))
+        np.maximum(values[lower], before[upper], out=values[lower])
+        np.maximum(values[upper], before[lower], out=values[upper])
+    return values
+
+
+class Steps:
+    """The steps from these starts, in ``directions`` of (log β, shape parameter).
+
+    Where the model estimates the location, that comes first. A direction that has a part along it
+    has no other.
+    """
+
+    def __init__(self, starts: Starts, directions: Floats, threat: Threat) -> None:
+        self.starts, self.directions, self.family = starts, directions, threat.model.family
+        self.axes = range(1, starts.scale.ndim)
+        self.spread = (..., *[None] * (len(self.axes) - 1))
+        shapes, which = np.unique(starts.shapes, return_inverse=True)
+        self.which, self.share = (
+            which.reshape(starts.shapes.shape),
+            step_share(threat.model, shapes),
+        )
+        low, high = self.family.step_span
+        self.psi = optimal(threat.model, threat.estimator, np.clip(shapes, low + 1e-6, high))
+        tau = shape_parameter(self.family, starts.shapes)[self.spread]
+        base = np.broadcast_arrays(starts.location, np.log(starts.scale), tau)
+        self.base = np.stack(base[-directions.shape[1] :])
+        self.along_location = directions[:, :-2].any(axis=1)
+        self.up_to, self.from_on = self._curve()
+
+    def _curve(self) -> tuple[Floats, Floats]:
+        """For each direction and shape, the most of w·ψ up to each level, and from it on."""
+        z = np.nan_to_num(self.family.from_exponential(_LEVELS, self.psi.shapes[:, None]))
+        ends = (np.broadcast_to(end, (len(z), len(end))) for end in (_LOWEST, _HIGHEST))
+        curve = self.psi(np.hstack([z, *ends])) * self.share[:, None]
+        values, lowest, highest = np.split(
+            np.tensordot(self.directions, curve, 1), [len(_LEVELS), -len(_HIGHEST)], axis=2
+        )
+        outside = ~curve[..., : len(_LEVELS)].any(axis=0)
+        values += _bends(values, range(2, 3)) * ~_nearby(outside, range(1, 2))
+        # On the whole line the last of the lowest numbers is no end of the curve.
+        lowest = lowest[..., : None if self.family.support_min == 0 else -1]
+        values[..., 0] = np.maximum(values[..., 0], lowest.max(axis=2))
+        values[..., -1] = np.maximum(values[..., -1], highest.max(axis=2))
+        ball = np.linalg.norm(self.directions, axis=1)[:, None] * self.psi.bound * self.share
+        values = np.clip(values, 0, ball[..., None])
+        from_on = np.maximum.accumulate(values[..., ::-1], axis=2)[..., ::-1]
+        return np.maximum.accumulate(values, axis=2), from_on
+
+    def _at_jumps(self, z: Floats, silent: Any) -> tuple[tuple[Any, ...], Floats]:
+        """Where the end of the support passes a value next to a node, ψ jumps to 0. For those, the
+        most that the curve has between the value and that end."""
+        stepping = (self.share[self.which] > 0)[self.spread][..., None]
+        beyond = silent & stepping
+        if not beyond.any():
+            return np.nonzero(beyond), np.empty((len(self.directions), 0))
+        where: Any = np.nonzero(_nearby(beyond, self.axes) & _nearby(~silent, self.axes))
+        columns, column = np.unique(where[-1], return_inverse=True)
+        levels = -self.family.log_sf(z[..., columns], self.starts.shapes[self.spread][..., None])
+        first, last = (s * _nearby(s * levels, self.axes)[(*where[:-1], column)] for s in (-1, 1))
+        first, last = (_LEVELS.searchsorted(level) for level in (first, last))
+        most = np.zeros((len(self.directions), len(column)))
+        for step in (-1, 0, 1):
+            shape = self.which[where[0], np.clip(where[1] + step, 0, self.which.shape[1] - 1)]
+            upper = self.from_on[:, shape, np.maximum(first - 2, 0)]
+            lower = self.up_to[:, shape, np.minimum(last + 1, len(_LEVELS) - 1)]
+            most = np.maximum(most, np.minimum(upper, lower))
+        scale = _nearby(self.starts.scale, self.axes)[where[:-1]]
+        return where, np.where(self.along_location[:, None], most * scale, most)
+
+    def _terms(self, x: Floats) -> Iterator[Floats]:
+        """For each direction, the raised terms of these values at every node."""
+        starts, rows = self.starts, self.which.ravel()
+        z = np.clip((x - starts.location[..., None]) / starts.scale[..., None], -1e308, 1e308)
+        steps = self.psi[rows](z.reshape(len(rows), -1)) * self.share[rows, None]
+        steps = steps.reshape(-1, *z.shape)
+        jumps, at_jumps = self._at_jumps(z, ~steps.any(axis=0))
+        steps[:-2] *= starts.scale[..., None]  # a step in the location is in units of the scale
+        both = np.concatenate([steps, _bends(steps, range(2, z.ndim))])
+        for w, most in zip(self.directions, at_jumps, strict=True):
+            terms = np.tensordot(np.append(w, np.abs(w)), both, 1)
+            terms[jumps] = most
+            yield terms
+
+    def bounds(self, x: Floats, replaced: int) -> Floats:
+        """The bound for each direction and node. ``x`` is sorted."""
+        highest = self.from_on[:, self.which, 0]
+        highest = (highest + _bends(highest, range(2, 3)))[self.spread] + 0 * self.starts.scale
+        highest[self.along_location] *= self.starts.scale
+        parts = min(len(x) * self.starts.scale.size // _VALUES_AT_ONCE + 1, len(x))
+        # The sum of all terms but the j lowest is at most Σ max(term, c) − j·c, whatever c is.
+        total, cuts = replaced * highest, np.empty_like(highest)
+        for part in range(parts):
+            for index, terms in enumerate(self._terms(x[part::parts])):
+                if part == 0:
+                    rank = min(replaced // parts, terms.shape[-1] - 1)
+                    terms.partition(rank)
+                    cuts[index] = terms[..., rank]
+                total[index] += np.maximum(terms, cuts[index, ..., None], out=terms).sum(axis=-1)
+        base = np.tensordot(self.directions, self.base, 1)
+        return base + _bends(base, range(2, base.ndim)) + (total - replaced * cuts) / len(x)

@@ -1,0 +1,56 @@
+"""The bounds at the nodes of a grid of starts hold at every start between them."""
+
+import numpy as np
+import pytest
+
+from efsbp.definitions import Criterion
+from efsbp.estimates import Estimates
+from efsbp.estimators.one_step import steps
+from efsbp.labels import parse_estimator, parse_model
+from efsbp.parameters import shape_parameter
+from efsbp.reach.hull import supports
+from efsbp.reach.record import Threat
+from efsbp.reach.starts import Region, Starts
+from tests.efsbp import literal
+
+CASES = [("gpd", -0.3), ("gpd", 0.6), ("gev", 0.8), ("gev3", -0.3), ("gev3", 0.8), ("gamma", 0.5)]
+
+
+@pytest.mark.parametrize(("label", "xi"), CASES)
+@pytest.mark.parametrize("method", ["rmxe", "mbre"])
+def test_no_start_in_a_cell_passes_its_bound(label, xi, method):
+    model, estimator, j = parse_model(label), parse_estimator(method), 2
+    rng, size = np.random.default_rng(CASES.index((label, xi))), 2 + model.estimates_location
+    threat = Threat(model, estimator, Criterion(), j, 5.0, thorough=False)
+
+    def starts(axes):
+        shapes, rest = axes[0], np.meshgrid(*(np.arange(a.shape[1]) for a in axes), indexing="ij")
+        scale = np.exp(axes[1][:, rest[1]])
+        location = axes[2][:, rest[2]] if size == 3 else 0 * scale
+        return Starts(
+            shapes, location, scale, np.ones(np.subtract(scale.shape, [0] + [1] * size), bool)
+        )
+
+    for _ in range(literal.ROUNDS):
+        x = np.sort(literal.draw(label.rstrip("3"), xi, 30, rng))
+        corner = np.array([xi, 0, 0])[:size] + rng.uniform(-0.2, 0, size)
+        region = Region(np.column_stack([corner, corner + 0.2]), np.ones(size), starts)
+        directions = np.vstack([np.eye(size), [0, 1, 3][-size:]])
+        directions = np.vstack([directions, -directions])
+        bounds = supports(x, region, directions, threat)
+
+        # From random starts, each single value's own ψ gives the best replacement outright.
+        points = corner + 0.2 * rng.random((60, size)).round(1)
+        shape, scale, location = points[:, 0], np.exp(points[:, 1]), points[:, -1] * (size == 3)
+        spots = literal.law(label.rstrip("3"), xi).ppf(np.linspace(1e-9, 1 - 1e-9, 70))
+        values = np.concatenate([x, spots, [1e-30, 1e30]])
+        start = Estimates(*np.repeat([location, scale, shape], len(values), axis=1), np.zeros(1))
+        psi = steps(np.tile(values, len(points))[:, None], start, model, estimator)
+        psi = psi.reshape(size, len(points), -1)
+        psi[:-2] *= scale[:, None]
+        terms = np.tensordot(directions, psi, 1)
+        total = np.sort(terms[..., : len(x)])[..., j:].sum(axis=-1) + j * terms.max(axis=-1)
+        base = np.array([location, np.log(scale), shape_parameter(model.family, shape)])[-size:]
+        highest = (directions @ base + total / len(x)).max(axis=1)
+        assert (highest <= bounds).all()
+        assert (bounds - highest)[size - 1] < 0.35
