@@ -1,6 +1,6 @@
 """Measure every row of docs/performance.md: ``python -m benchmarks [NAME]...``.
 
-It needs the ``bench`` extra, R with robustbase and evd, and a machine with nothing else to do.
+It needs the ``bench`` extra, R with robustbase, evd and fitdistrplus, and an idle Linux machine.
 """
 
 import os
@@ -9,7 +9,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import ceiling, damage_rows, estimator_rows, kernel_rows, pipeline_rows
+from benchmarks import (
+    ceiling,
+    damage_rows,
+    estimator_rows,
+    kernel_rows,
+    pipeline_rows,
+    waiting_rows,
+)
 from benchmarks.launching import print_rows
 
 
@@ -18,6 +25,7 @@ def main(names: list[str]) -> None:
         *kernel_rows.MEASUREMENTS,
         *estimator_rows.MEASUREMENTS,
         *damage_rows.MEASUREMENTS,
+        *waiting_rows.MEASUREMENTS,
         *pipeline_rows.MEASUREMENTS,
         ceiling.ceiling,
     )

@@ -3,6 +3,7 @@
 Hundreds of real workers share a few processes, and their cells only wait, so that a small machine
 can stand in for a cluster. The launcher, with the scheduler in it, is one Python process and has
 one core's worth of time: its ceiling is the work that it gets through in a second of its own CPU.
+Each task here sends one report on its way, as the long tasks of a large cluster do.
 """
 
 import json
@@ -13,11 +14,13 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 from distributed import Client
 
 import pipeline
 from benchmarks.launching import Row, trivial_sweep, write_sweep
+from pipeline.execution import agenda, dispatch
 from pipeline.execution.local import local_pool
 from pipeline.execution.pool import LOOPBACK
 
@@ -71,7 +74,7 @@ def _waiting_sweep(scratch: Path, cells: int) -> Path:
 
 
 def ceiling(scratch: Path, workers: int = 128) -> list[Row]:
-    with _idle_workers(workers) as client:
+    with _idle_workers(workers) as client, patch.object(dispatch, "_FEW_CELLS", _ROUNDS * workers):
         _measure(client, _waiting_sweep(scratch, workers))
         cells, tasks, seconds, cpu = _measure(client, _waiting_sweep(scratch, _ROUNDS * workers))
     with local_pool(2) as pool:
@@ -79,8 +82,11 @@ def ceiling(scratch: Path, workers: int = 128) -> list[Row]:
     task_detail = f"{tasks:,} tasks on {workers} workers took {cpu:.1f} s of the launcher's CPU"
     busy_detail = f"{cells:,} cells of one second took {seconds:.1f} s"
     cell_detail = f"{cheap:,} trivial cells took {cheap_cpu:.1f} s of the launcher's CPU"
+    pace = min(tasks / cpu, agenda.TASKS_A_SECOND)
+    cores_detail = f"{pace:.0f} tasks a second, each of {agenda.LONGEST:.0f} s"
     return [
         ("launcher's ceiling, tasks a second", tasks / cpu, "none", task_detail),
         ("launcher's ceiling, cells a second", cheap / cheap_cpu, "none", cell_detail),
+        ("cores kept busy, from that ceiling", pace * agenda.LONGEST, "2,000", cores_detail),
         (f"workers kept busy, of {workers}", cells / seconds, "none", busy_detail),
     ]

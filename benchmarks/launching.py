@@ -56,7 +56,7 @@ def observe(sweep: Path | str, out: Path, *options: str) -> Observed:
         while launcher.poll() is None:
             with suppress(psutil.Error, FileNotFoundError):
                 for process in (launcher, *launcher.children()):
-                    memory[process.pid] = max(memory.get(process.pid, 0), _peak_memory(process))
+                    memory[process.pid] = max(memory.get(process.pid, 0), peak_memory(process))
                     cpu[process.pid] = sum(process.cpu_times()[:2])
             if isnan(first) and any(out.glob("store.zarr/*/status/c.*")):
                 first = time.perf_counter() - start
@@ -67,8 +67,9 @@ def observe(sweep: Path | str, out: Path, *options: str) -> Observed:
     return Observed(seconds, first, own, list(memory.values()), [cpu[pid] for pid in memory])
 
 
-def _peak_memory(process: psutil.Process) -> int:
-    """Linux keeps the true peak; elsewhere the present size has to do."""
+def peak_memory(process: psutil.Process | None = None) -> int:
+    """By default of this process. Linux keeps the true peak; elsewhere the present size must do."""
+    process = process or psutil.Process()
     if sys.platform != "linux":
         return process.memory_info().rss
     peak = re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{process.pid}/status").read_text())

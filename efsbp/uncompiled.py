@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 _LONGEST_ROW = 3000
 """A call cannot change its mind halfway, so one on more values than this compiles at once."""
-_STARTING, _LOADING, _COMPILING = 0.7, 0.02, 0.0007
+_STARTING, _LOADING, _COMPILING = 1.0, 0.02, 0.0007
 """About the seconds to start Numba, to load a kernel, and to compile one byte of its bytecode."""
 _SLOW, _MANY_ROWS, _MORE_TO_COME = 0.1, 20, 8
 """A slow call on many samples is part of a simulation, so its time counts several times."""

@@ -17,9 +17,9 @@ from pipeline.execution.cluster_error import ClusterError
 from pipeline.execution.protocol import Reply
 from pipeline.store.layout import Axes, Indices, shape_of
 
-_SHORTEST, _USUAL, _LONGEST = 0.25, 1.0, 25.0
+_SHORTEST, _USUAL, LONGEST = 0.25, 1.0, 25.0
 """The seconds of work in a task: far above Dask's cost for it, and little to lose."""
-_TASKS_A_SECOND = 100
+TASKS_A_SECOND = 100
 """A pace that the launcher keeps up with ease. On a large cluster, tasks get longer instead."""
 _PROBE_CELLS = 64
 _MOST_CELLS = 20_000
@@ -141,7 +141,7 @@ class Agenda:
         left = self.seconds_left()
         share = min(max(left / (2 * threads), _SHORTEST), _USUAL)
         # At the square root, sending all tasks out takes as long as the last of them does.
-        return max(share, min(threads / _TASKS_A_SECOND, sqrt(left / _TASKS_A_SECOND), _LONGEST))
+        return max(share, min(threads / TASKS_A_SECOND, sqrt(left / TASKS_A_SECOND), LONGEST))
 
     def take(self, count: int, threads: int, seconds: float) -> list[Task]:
         """Up to ``count`` tasks, each worth about ``seconds``."""

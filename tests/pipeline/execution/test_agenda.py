@@ -41,3 +41,15 @@ def test_blocks_that_come_back_in_any_order_are_joined_in_order():
         agenda.finish(task, Reply(unsettled, unfinished={0: Progress(partials)}, seconds=1.0))
     assert b"".join(agenda.partials["cube", 0]) == bytes(range(10))
     assert [task.resumed for task in agenda.take(9, 4, 1.0)] == [True]
+
+
+def test_tasks_lengthen_with_the_cluster_as_far_as_the_work_left_allows():
+    def task_seconds(cells, threads):
+        agenda = Agenda()
+        agenda.add("cube", {"seed": range(cells)}, np.arange(cells))
+        (probe,) = agenda.take(1, cells, 1.0)
+        agenda.finish(probe, done(probe, 1.0))
+        return round(agenda.task_seconds(threads))
+
+    assert [task_seconds(10**6, threads) for threads in (2, 500, 2000)] == [1, 5, 20]
+    assert task_seconds(2500, 2000) == 5
