@@ -12,7 +12,8 @@ import numpy as np
 
 from efsbp.arrays import Floats, Ints
 from efsbp.dispersion.quantiles import Position, median_position
-from efsbp.reach.frontier import Frontier, Frontiers
+from efsbp.reach.frontier import Frontier
+from efsbp.reach.matched import Frontiers
 from efsbp.reach.record import Threat
 from efsbp.reach.shifts import Ranks, between, positions_in, radii
 

@@ -13,7 +13,8 @@ from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
 from efsbp.dispersion.neighbours import pairs_within
 from efsbp.dispersion.quantiles import median_position
-from efsbp.reach.frontier import Frontier, Frontiers
+from efsbp.reach.frontier import Frontier
+from efsbp.reach.matched import Frontiers
 from efsbp.reach.record import Threat
 from efsbp.reach.shifts import Ranks, between, median_boxes
 from efsbp.worst_case.graph import neighbourhoods, qn_rank

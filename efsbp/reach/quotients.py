@@ -78,7 +78,7 @@ class Gauge:
 gauge_for = lru_cache(maxsize=64)(Gauge)
 
 
-def quotient_of(centre: Floats, dispersion: Floats, outwards: float) -> Floats:
+def quotient_of(centre: Floats, dispersion: Floats, outwards: Floats | float) -> Floats:
     """The quotient, moved by more than its rounding error; ∞ for a centre that is not above 0."""
     quotient = dispersion / centre
     quotient += outwards * 1e-14 * (1 + quotient)

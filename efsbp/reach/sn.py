@@ -8,7 +8,8 @@ import numpy as np
 
 from efsbp.arrays import Floats
 from efsbp.dispersion.quantiles import median_position
-from efsbp.reach.frontier import Frontier, Frontiers
+from efsbp.reach.frontier import Frontier
+from efsbp.reach.matched import Frontiers
 from efsbp.reach.record import Threat
 from efsbp.reach.shifts import Ranks, median_boxes, radii
 

@@ -12,7 +12,8 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Estimator
 from efsbp.dispersion.quantiles import Position
-from efsbp.reach.frontier import Frontier, Frontiers, consecutive
+from efsbp.reach.frontier import Frontier, consecutive
+from efsbp.reach.matched import Frontiers
 from efsbp.reach.record import Threat
 from efsbp.reach.shifts import Ranks, between
 

@@ -14,7 +14,7 @@ from efsbp.arrays import Floats
 from efsbp.dispersion.bowley import ranks as places_of
 from efsbp.parameters import shape_of, shape_parameter
 from efsbp.population.bowley import levels
-from efsbp.reach.frontier import Frontiers
+from efsbp.reach.matched import Frontiers
 from efsbp.reach.record import Threat
 from efsbp.reach.shifts import Ranks
 

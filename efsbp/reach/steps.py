@@ -70,7 +70,7 @@ class Steps:
         tau = shape_parameter(self.family, starts.shapes)[self.spread]
         base = np.broadcast_arrays(starts.location, np.log(starts.scale), tau)
         self.base = np.stack(base[-directions.shape[1] :])
-        self.along_location = directions[:, :-2].any(axis=1)
+        self.along_location: Any = directions[:, :-2].any(axis=1)
         self.up_to, self.from_on = self._curve()
 
     def _curve(self) -> tuple[Floats, Floats]:
@@ -106,7 +106,7 @@ class Steps:
         first, last = (_LEVELS.searchsorted(level) for level in (first, last))
         most = np.zeros((len(self.directions), len(column)))
         for step in (-1, 0, 1):
-            shape = self.which[where[0], np.clip(where[1] + step, 0, self.which.shape[1] - 1)]
+            shape = self.which[where[0], np.clip(where[1] + step, 0, z.shape[1] - 1)]
             upper = self.from_on[:, shape, np.maximum(first - 2, 0)]
             lower = self.up_to[:, shape, np.minimum(last + 1, len(_LEVELS) - 1)]
             most = np.maximum(most, np.minimum(upper, lower))

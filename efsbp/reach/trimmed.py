@@ -11,7 +11,8 @@ import numpy as np
 
 from efsbp.arrays import Floats
 from efsbp.dispersion.trimmed import trimmed_count, trimmed_mean
-from efsbp.reach.frontier import Frontier, Frontiers, consecutive
+from efsbp.reach.frontier import Frontier, consecutive
+from efsbp.reach.matched import Frontiers
 from efsbp.reach.record import Threat
 from efsbp.reach.shifts import Ranks, between
 
