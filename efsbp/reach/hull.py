@@ -28,8 +28,13 @@ def _cells(
     return np.where(np.isnan(highest), np.inf, highest), np.transpose(ends, (2, 0, 1)), grid
 
 
-def supports(x: Floats, region: Region, directions: Floats, threat: Threat) -> Floats | None:
-    """The most that the estimate can have in each direction; None if the region is too large."""
+def supports(
+    x: Floats, region: Region, directions: Floats, threat: Threat, enough: float = -np.inf
+) -> Floats | None:
+    """The most that the estimate can have in each direction; None if the region is too large.
+
+    Bounds that are all below ``enough`` are not tightened further.
+    """
     nodes = np.maximum(np.ceil(np.diff(region.ranges)[:, 0] / region.units / _WIDEST_STEP), 3) + 1
     if not nodes.prod() <= _MOST_NODES:
         return None
@@ -37,6 +42,8 @@ def supports(x: Floats, region: Region, directions: Floats, threat: Threat) -> F
     bounds, ends, _ = _cells(x, region, axes, directions, threat)
     rounds, count = (len(axes) + 2, 40) if threat.thorough else (len(axes) - 1, 16)
     for _ in range(rounds):
+        if bounds.max() < enough:
+            break
         # A cell's turn comes by its best place in the ranking of any direction.
         places = np.argsort(np.argsort(-bounds, axis=1), axis=1).min(axis=0)
         chosen, rest = np.split(np.argsort(places, kind="stable"), [count])

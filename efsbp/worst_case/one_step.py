@@ -13,9 +13,9 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Criterion, Estimator, Model
 from efsbp.errors import NotApplicableError
-from efsbp.reach.hull import Hull
+from efsbp.reach.hull import supports
 from efsbp.reach.record import Threat
-from efsbp.reach.starts import grids
+from efsbp.reach.starts import regions
 from efsbp.reach.ways import proves
 from efsbp.worst_case import black_box
 from efsbp.worst_case.attack import Attack
@@ -47,10 +47,10 @@ def _stays_inside(x: Floats, threat: Threat) -> bool:
     of_start = threat._replace(estimator=start)
     box = start.damage.reach(x[None], of_start).proved
     with np.errstate(all="ignore"):
-        if box is None or (starts := next(grids(x[None], box, of_start))) is None:
+        if box is None or (region := next(regions(x[None], box, of_start))) is None:
             return False
-        hull = Hull(starts, model, threat.estimator)
-        return -hull.bounds(x, threat.replaced, np.array([[0.0, -1.0]]))[0] > model.shape_min
+        downwards = supports(x, region, np.array([[0.0, -1.0]]), threat, -model.shape_min)
+    return downwards is not None and -downwards[0] > model.shape_min
 
 
 def _safe_count(x: Floats, threat: Threat) -> int:
