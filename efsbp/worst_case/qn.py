@@ -11,11 +11,12 @@ import numpy as np
 
 from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Criterion, Estimator, Model
+from efsbp.population.branches import EDGE
 from efsbp.worst_case import bracket, certify, qn_down, qn_exact, qn_up
 from efsbp.worst_case.attack import Attack
 from efsbp.worst_case.graph import qn_rank
 from efsbp.worst_case.target import Found, Target
-from efsbp.worst_case.ties import collapse
+from efsbp.worst_case.ties import collapse, tie_sizes
 
 
 def _to_collapse(sizes: Ints) -> int:
@@ -26,9 +27,22 @@ def _to_collapse(sizes: Ints) -> int:
     return int(tied_pairs.searchsorted(qn_rank(len(sizes)))) + 1
 
 
+def _bound_down(
+    ordered: Floats, rows: Ints, middle: int, target: Target, first: Ints, last: Ints, cap: Ints
+) -> Ints:
+    """Where only tied values can be close, nothing makes more pairs than the collapse does."""
+    result = qn_down.bound(ordered, rows, middle, target, first, last, cap)
+    for index in np.flatnonzero(result < cap) if target.positive and target.low < EDGE else ():
+        x = ordered[rows[index]]
+        gaps, highest = np.diff(x), x[min(max(middle + last[index], 0), len(x) - 1)]
+        if (gaps == 0).any() and ((gaps == 0) | (gaps > 2 * target.low * highest)).all():
+            result[index] = min(_to_collapse(np.sort(tie_sizes(x))), cap[index])
+    return result
+
+
 def _search(work: int, ordered: Floats, estimator: Estimator, target: Target) -> Found:
     up = bracket.Direction(qn_up.bound, qn_up.attempt, 20, partial(qn_exact.settle, work))
-    down = bracket.Direction(qn_down.bound, qn_down.attempt, 20)
+    down = bracket.Direction(_bound_down, qn_down.attempt, 20)
     found = bracket.search(up, down, ordered, estimator, target)
     collapse(ordered, _to_collapse, found)
     return found

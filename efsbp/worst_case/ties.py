@@ -14,11 +14,16 @@ Needed = Callable[[Ints], int]
 """From the size of each value's tie, smallest first, to the number of values that must move."""
 
 
+def tie_sizes(x: Floats) -> Ints:
+    """How often each value of a sorted sample occurs."""
+    return x.searchsorted(x, "right") - x.searchsorted(x)
+
+
 def collapse(ordered: Floats, needed: Needed, found: Found) -> None:
     """Lower ``found.upper`` where this attack is cheaper. Untied samples are left to others."""
     for row in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
         x = ordered[row]
-        sizes = x.searchsorted(x, "right") - x.searchsorted(x)
+        sizes = tie_sizes(x)
         order = np.argsort(sizes, kind="stable")
         if (count := needed(sizes[order])) < found.upper[row]:
             found.upper[row], found.altered[row] = count, x
