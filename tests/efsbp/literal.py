@@ -98,10 +98,13 @@ def location_and_dispersion(x, estimator):
     return median(x, interpolated), {"medsn": sn, "medqn": qn}[name](x)
 
 
-def is_witness(original, altered, estimator, low, high, edge=1e-9):
+def is_broken(location, dispersion, before, low, high, edge=1e-9):
     """Whether the location has moved by 1e9, or the quotient is within ``edge`` of an end."""
-    before, _ = location_and_dispersion(original, estimator)
-    location, dispersion = location_and_dispersion(altered, estimator)
     moved = (location <= 0) | (location <= 1e-9 * before) | (location >= 1e9 * before)
     too_low = dispersion <= (low * (1 + edge) or edge) * location
     return moved | too_low | (dispersion >= min(high * (1 - edge), 1 / edge) * location)
+
+
+def is_witness(original, altered, estimator, low, high, edge=1e-9):
+    before, _ = location_and_dispersion(original, estimator)
+    return is_broken(*location_and_dispersion(altered, estimator), before, low, high, edge)

@@ -5,6 +5,8 @@ from itertools import combinations, combinations_with_replacement
 import numba
 import numpy as np
 
+from tests.efsbp import literal
+
 _KINDS = {"pickands": 0, "medkmad": 1, "medmad": 1, "medsn": 2, "medqn": 3}
 
 
@@ -25,11 +27,12 @@ def _type_7(y, level):
 
 
 @numba.njit
-def _location_and_dispersion(y, kind, k, interpolated, work):
+def _distances(y, m, kind, k, interpolated, work):
+    """Write distances to ``work``; their number, and the rank of the dispersion among them."""
     n, size = len(y), 0
-    m = _type_7(y, 0.5) if interpolated else y[n // 2]
     if kind == 0:
-        return m, (_type_7(y, 0.75) if interpolated else y[(3 * n + 3) // 4 - 1]) - m
+        work[0] = (_type_7(y, 0.75) if interpolated else y[(3 * n + 3) // 4 - 1]) - m
+        return 1, 1
     for i in range(n):
         if kind == 3:
             for j in range(i):
@@ -44,21 +47,23 @@ def _location_and_dispersion(y, kind, k, interpolated, work):
             _sort(work[n:], n)
             work[i] = work[n + n // 2]
         size += 1
-    _sort(work, size)
-    return m, work[((n // 2 + 1) * (n // 2) // 2 if kind == 3 else (n + 1) // 2) - 1]
+    return size, (n // 2 + 1) * (n // 2) // 2 if kind == 3 else (n + 1) // 2
 
 
 @numba.njit
-def _any_breaks(x, kept, outliers, kind, k, interpolated, low, high):
-    y, work = np.empty(len(x)), np.empty(len(x) ** 2)
-    before, _ = _location_and_dispersion(x, kind, k, interpolated, work)
+def _any_breaks(before, kept, outliers, kind, k, interpolated, low, high, y, work):
     for stay in kept:
         for new in outliers:
-            for i in range(len(x)):
+            for i in range(len(y)):
                 y[i] = stay[i] if i < len(stay) else new[i - len(stay)]
             _sort(y, len(y))
-            m, s = _location_and_dispersion(y, kind, k, interpolated, work)
-            if m <= 0 or not 1e-9 < m / before < 1e9 or not low < s / m < high:
+            m = _type_7(y, 0.5) if interpolated else y[len(y) // 2]
+            size, rank = _distances(y, m, kind, k, interpolated, work)
+            up_to_low = below_high = 0
+            for i in range(size):
+                up_to_low += work[i] <= low * m
+                below_high += work[i] < high * m
+            if not (1e-9 < m / before < 1e9 and up_to_low < rank <= below_high):
                 return True
     return False
 
@@ -75,17 +80,21 @@ def _grid(x, k, low, high, positive, rich):
     return grid[grid > 0] if positive else grid
 
 
-def breaks(x, count, estimator, low, high, positive):
-    """Whether replacing ``count`` values, or fewer, breaks the estimator."""
+def breaks(x, count, estimator, low, high, positive, outliers=None):
+    """Whether ``count`` values from the grid, or any row of ``outliers``, break the estimator."""
     x, k = np.sort(x), float(estimator.options.get("k", 1))
-    grid = _grid(x, k, low, high, positive, rich=count < 3)
+    if outliers is None:
+        grid = _grid(x, k, low, high, positive, rich=count < 3)
+        outliers = list(combinations_with_replacement(grid, count))
     return _any_breaks(
-        x,
+        literal.median(x, estimator.interpolated),
         np.array(list(set(combinations(x, len(x) - count)))),
-        np.array(list(combinations_with_replacement(grid, count))),
+        np.array(outliers),
         _KINDS[estimator.label.split("(")[0]],
         k,
         estimator.interpolated,
         low * (1 + 1e-11) or 1e-11,
         min(high * (1 - 1e-11), 1e9),
+        np.empty(len(x)),
+        np.empty(len(x) ** 2),
     )

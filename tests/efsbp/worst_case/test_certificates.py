@@ -1,55 +1,33 @@
 """Every upper bound against the literal estimators, and every lower bound against brute force."""
 
-import os
-
 import numpy as np
 import pytest
 
 import efsbp
-from efsbp.labels import parse_estimator, parse_model
-from efsbp.population.branches import branch_at
+from efsbp.labels import parse_estimator
 from tests.efsbp import literal
+from tests.efsbp.literal import ROUNDS
 from tests.efsbp.worst_case import exhaustive
+from tests.efsbp.worst_case.subjects import certified, counts, sturdiest, tolerating_one
 
-ROUNDS = int(os.environ.get("EFSBP_TEST_ROUNDS", "1"))
 LABELS = [*literal.PAPERS_FOUR, "medmad", "medkmad(k=0.5,quantiles=interpolated)"]
 LABELS += [f"{name}(quantiles=interpolated)" for name in ("pickands", "medkmad", "medsn", "medqn")]
 
 
-def is_exact(label):
-    return not label.startswith(("medsn", "medqn"))
-
-
-def certified(x, model, label, near=0.7):
-    """The result of ``breakdown`` and the quotient's range, once the witness has been checked."""
-    result, estimator = efsbp.breakdown(x, model, label, near=near), parse_estimator(label)
-    branch = branch_at(parse_model(model), estimator, near)
-    assert literal.is_witness(x, result.witness, estimator, branch.low, branch.high)
-    assert np.sum(result.witness != x) <= result.upper
-    assert np.isfinite(result.witness).all()
-    assert model.startswith("gev") or (result.witness > 0).all()
-    assert (result.lower == 0) == (not efsbp.fit(x, model, label, near=near).exists)
-    assert result.lower == result.upper if is_exact(label) else result.lower <= result.upper
-    return result, (branch.low, branch.high)
-
-
 @pytest.mark.parametrize("model", literal.MODELS)
 @pytest.mark.parametrize("label", LABELS)
-def test_no_attack_below_lower_for_n_up_to_8(model, label):
+def test_no_attack_below_lower_on_small_samples(model, label):
     rng = np.random.default_rng([literal.MODELS.index(model), LABELS.index(label)])
-    searched = 0
-    for n, ties in [(n, ties) for n in range(3, 9) for ties in (False, True)] * ROUNDS:
-        # Of a few samples, the sturdiest leaves brute force the most room.
-        samples = [
-            literal.draw(model, rng.choice([0.3, 0.7, 1.5]), n, rng, ties) for _ in range(12)
-        ]
-        x = samples[np.argmax(efsbp.breakdown(samples, model, label).upper)]
-        result, (low, high) = certified(x, model, label)
-        if result.lower > 1:
-            searched += 1
-            subject = parse_estimator(label), low, high, not model.startswith("gev")
-            assert not exhaustive.breaks(x, result.lower - 1, *subject), list(x)
-    assert searched or model.endswith("positive") or model == "gev"
+    for ties in (False, True) * ROUNDS:
+        samples = [sturdiest(model, label, n, rng, ties)[0] for n in range(3, 9)]
+        searched = 0
+        for x in [*samples, tolerating_one(model, label, rng, ties)]:
+            result, (low, high) = certified(x, model, label)
+            if count := min(max(result.lower - 1, 0), 3 if len(x) <= 8 else 1):
+                searched += 1
+                subject = parse_estimator(label), low, high, not model.startswith("gev")
+                assert not exhaustive.breaks(x, count, *subject), list(x)
+        assert searched
 
 
 @pytest.mark.parametrize("label", literal.PAPERS_FOUR)
@@ -92,7 +70,10 @@ def test_lower_is_consistent_along_the_path_to_a_witness(model, label):
             y[changed] = rng.choice(
                 [*x, *result.witness[np.abs(result.witness) < 1e6]], len(changed)
             )
-        moved = efsbp.breakdown(nearby, model, label)
+        # A sweep counts 0 for a sample whose estimate exists but has no number.
+        fit = efsbp.fit(nearby, model, label)
+        nearby = nearby[fit.valid == fit.exists]
+        lower, upper = counts(nearby, model, label)
         distance = (nearby != x).sum(axis=1)
-        assert (result.lower <= moved.upper + distance).all(), list(x)
-        assert (moved.lower <= result.upper + distance).all(), list(x)
+        assert (result.lower <= upper + distance).all(), list(x)
+        assert (lower <= result.upper + distance).all(), list(x)

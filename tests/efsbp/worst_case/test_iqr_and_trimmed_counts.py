@@ -2,50 +2,25 @@ from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import efsbp
 from efsbp.catalogue import MODELS
 from efsbp.labels import parse_estimator
 from efsbp.population.branches import branch_at
+from tests.efsbp import literal
+from tests.efsbp.worst_case.subjects import counts, tolerating_one
 
-
-def iqr_of_order_statistics(x):
-    first, third = np.quantile(x, [0.25, 0.75], axis=-1, method="inverted_cdf")
-    return np.quantile(x, 0.5, axis=-1, method="higher"), third - first
-
-
-def interpolated_iqr(x):
-    return np.median(x, axis=-1), stats.iqr(x, axis=-1)
-
-
-def trimmed(alpha):
-    def statistics(x):
-        mean = stats.trim_mean(x, alpha, axis=-1)
-        return mean, stats.trim_mean(np.abs(x - mean[..., None]), alpha, axis=-1)
-
-    return statistics
-
-
-LITERAL = {
-    "mediqr": iqr_of_order_statistics,
-    "mediqr(quantiles=interpolated)": interpolated_iqr,
-    "trimmed": trimmed(0.2),
-    "trimmed(alpha=0.35)": trimmed(0.35),
-}
+LABELS = ["mediqr", "mediqr(quantiles=interpolated)", "trimmed", "trimmed(alpha=0.35)"]
 pytestmark = [
-    pytest.mark.parametrize("model", [m for m in MODELS if m != "gev3"]),
-    pytest.mark.parametrize("label", LITERAL),
+    pytest.mark.parametrize("model", literal.MODELS),
+    pytest.mark.parametrize("label", LABELS),
 ]
 
 
 def is_broken(altered, x, model, label):
-    branch = branch_at(MODELS[model], parse_estimator(label), 0.7)
-    centre, spread = LITERAL[label](altered)
-    moved = centre / LITERAL[label](x)[0]
-    too_low = spread <= (branch.low * (1 + 1e-9) or 1e-9) * centre
-    too_high = spread >= min(branch.high * (1 - 1e-9), 1e9) * centre
-    return (moved <= 1e-9) | (moved >= 1e9) | too_low | too_high
+    estimator = parse_estimator(label)
+    branch = branch_at(MODELS[model], estimator, 0.7)
+    return literal.is_witness(x, altered, estimator, branch.low, branch.high)
 
 
 def samples(model, n, count):
@@ -64,22 +39,21 @@ def every_attack(x, count, model):
 
 
 def test_exhaustive_search_finds_no_attack_below_the_lower_bound(model, label):
-    searched = 0
+    rng = np.random.default_rng(0)
+    searches = [(tolerating_one(model, label, rng, ties), 1) for ties in (False, True)]
     for n in range(3, 9):
         batch = samples(model, n, 60)
-        result = efsbp.breakdown(batch, model, label)
-        for row in np.flatnonzero(result.lower > 1)[:4]:
-            attacks = every_attack(batch[row], result.lower[row] - 1, model)
-            assert not is_broken(attacks, batch[row], model, label).any(), batch[row]
-            searched += 1
-    assert searched or model.startswith("gev")  # one outlier nearly always suffices there
+        lower, _ = counts(batch, model, label)
+        searches += [(batch[row], lower[row] - 1) for row in np.flatnonzero(lower > 1)[:4]]
+    for x, count in searches:
+        assert not is_broken(every_attack(x, count, model), x, model, label).any(), x
 
 
 def test_witnesses_break_the_literal_estimator_and_the_bracket_is_narrow(model, label):
     for n in (3, 4, 8, 12, 41, 100):
         batch = samples(model, n, 8)
         result = efsbp.breakdown(batch, model, label)
-        assert np.array_equal(result.upper > 0, efsbp.fit(batch, model, label).valid)
+        assert np.array_equal(result.upper > 0, efsbp.fit(batch, model, label).exists)
         assert ((result.witness != batch).sum(axis=1) <= result.upper).all()
         assert (result.witness > MODELS[model].family.support_min).all()
         valid = result.upper > 0

@@ -49,9 +49,9 @@ def test_no_worse_than_the_block_search(model):
 @pytest.mark.parametrize("model", literal.MODELS)
 @pytest.mark.parametrize("label", ["medsn", "medqn"])
 @pytest.mark.parametrize("n", [100, 1000])
-def test_brackets_are_at_most_three_points_wide(model, label, n):
+def test_brackets_are_narrow(model, label, n):
     lower, upper = per_cent(model, label, n)
-    assert 0 <= (upper - lower).mean() <= 3
+    assert 0 <= (upper - lower).mean() <= (1.5 if model == "gpd-positive" else 0.75)
 
 
 @pytest.mark.parametrize(

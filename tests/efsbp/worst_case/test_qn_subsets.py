@@ -1,58 +1,51 @@
 """MedQn's bounds choose among subsets, so all subsets of mid-sized samples are tried."""
 
-import os
-from itertools import combinations
+from itertools import combinations_with_replacement
 
-import numba
 import numpy as np
 import pytest
 
-import efsbp
+from efsbp.labels import parse_estimator
 from tests.efsbp import literal
+from tests.efsbp.worst_case import exhaustive
+from tests.efsbp.worst_case.subjects import certified
 
-ROUNDS = int(os.environ.get("EFSBP_TEST_ROUNDS", "1"))
 
-
-@numba.njit
-def _breaks(x, removals, low):
-    """Outliers go to 0⁺, far away, or to one point: an observation, or a midpoint of two."""
-    n, count = len(x), removals.shape[1]
-    rank, y = (n // 2 + 1) * (n // 2) // 2, np.empty(n)
-    for removed in removals:
-        kept = np.delete(x, removed)
-        for zeros in range(1 if low else count + 1):
-            for clustered in range(count if low else 0, count - zeros + 1):
-                for i in range(n // 2 + 1 if clustered else 1):
-                    for j in range(i, n if low else i + 1):
-                        y[: n - count] = kept
-                        for new in range(count):
-                            z = (x[i] + x[j]) / 2 if new < zeros + clustered else 1e9 * (new + 1)
-                            y[n - count + new] = 1e-14 if new < zeros else z
-                        y.sort()
-                        t, close = (low or 1 - 1e-11) * y[n // 2], 0
-                        for a in range(n):
-                            for b in range(a):
-                                close += y[a] - y[b] <= t
-                        if (close >= rank) == (low > 0):
-                            return True
-    return False
+def outliers(x, count, downwards):
+    """Downwards all go to one midpoint. Upwards they go to 0⁺, to one observation, or far apart."""
+    values = np.unique(x)
+    if downwards:
+        return [[(a + b) / 2] * count for a, b in combinations_with_replacement(values, 2)]
+    return [
+        [1e-14] * zeros + [z] * (near - zeros) + [1e9 * (k + 1) for k in range(count - near)]
+        for zeros, near in combinations_with_replacement(range(count + 1), 2)
+        for z in (values[values <= np.sort(x)[len(x) // 2 + 2]] if near > zeros else values[:1])
+    ]
 
 
 @pytest.mark.parametrize(
-    ("model", "xi", "n", "low"),
-    [("gpd", 0.7, 18, 0.0), ("weibull", 1.5, 13, 0.0), ("gpd-positive", 1.5, 19, 0.4150374)],
+    ("model", "xi", "n", "label"),
+    [
+        ("gpd", 0.7, 18, "medqn"),
+        ("weibull", 1.5, 13, "medqn"),
+        ("gamma", 1.0, 16, "medqn(quantiles=interpolated)"),
+        ("gpd-positive", 1.5, 19, "medqn"),
+    ],
 )
 @pytest.mark.parametrize("ties", [False, True])
-def test_no_subset_breaks_below_lower_and_some_do_at_upper(model, xi, n, low, ties):
-    rng, searched, reached = np.random.default_rng(n), 0, 0
-    for _ in range(4 * ROUNDS):
-        x = np.sort(literal.draw(model, xi, n, rng, ties))
-        result = efsbp.breakdown(x, model, "medqn")
+def test_no_subset_breaks_below_lower_and_some_do_at_upper(model, xi, n, label, ties):
+    rng, searched, reached = np.random.default_rng(n), 0, False
+
+    def breaks(count):
+        subject = parse_estimator(label), low, high, True
+        return exhaustive.breaks(x, count, *subject, outliers(x, count, low > 0))
+
+    for _ in range(4 * literal.ROUNDS):
+        x = literal.draw(model, xi, n, rng, ties)
+        result, (low, high) = certified(x, model, label)
         if 1 < result.lower <= 5:
             searched += 1
-            removals = np.array(list(combinations(range(n), result.lower - 1)))
-            assert not _breaks(x, removals, low), list(x)
-            if not reached:
-                reached = _breaks(x, np.array(list(combinations(range(n), result.upper))), low)
+            assert not breaks(result.lower - 1), list(x)
+            reached = reached or breaks(result.upper)
     assert searched
     assert reached
