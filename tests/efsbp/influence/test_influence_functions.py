@@ -11,10 +11,10 @@ from tests.efsbp.literal import ROUNDS
 SCIPY = {"gpd": stats.genpareto, "weibull": stats.weibull_min, "gamma": stats.gamma}
 SHAPES = {"gpd": 0.15, "gev": -0.1, "gev3": 0.1, "weibull": 1.5, "gamma": 2.0}
 MORE = {"gpd": -0.2, "gpd-positive": 0.2, "gev-positive": 0.12, "gev3": -0.2, "gamma": 0.8}
-# At the GEV these quotients turn near the shapes above, where n would have to be in the millions.
-TURNING = ("medsn", "medqn", "medmad")
+# At the GEV these quotients are so flat near the shapes above that n would have to be millions.
+FLAT = ("medsn", "medqn", "medmad", "mediqr", "trimmed")
 CASES = [
-    (model, label, 1.2 if "gev" in model and label in TURNING else xi)
+    (model, label, 1.0 if "gev" in model and label in FLAT else xi)
     for model, xi in [*SHAPES.items(), *(MORE.items() if ROUNDS > 1 else ())]
     for label in METHODS
     if efsbp.estimator(label).applies_to(MODELS[model])

@@ -71,7 +71,9 @@ def test_intervals_cover_at_their_level(model, label, xi, n):
     for truth, (low, high) in ends.items():
         given = ~np.isnan(low)
         assert given.sum() > 0.97 * fit.valid.sum()
-        assert 0.92 < np.mean(((low < truth) & (truth < high))[given]) < 0.98
+        # Near ξ = −1, where mle ceases to exist, many intervals are open on that side.
+        most = 1 if label == "mle" and xi < -0.5 else 0.98
+        assert 0.92 < np.mean(((low < truth) & (truth < high))[given]) < most
 
 
 @pytest.mark.parametrize("label", ["mle", "rmxe"])
