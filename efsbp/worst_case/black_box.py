@@ -2,6 +2,7 @@
 
 Such an estimator may diverge too slowly for finite numbers to show it, so it counts as broken
 once its estimate is invalid, or its shape or log scale has moved by more than a stated distance.
+An estimated location counts too, by the logarithm of its move in units of the scale.
 It may depend on the order of the observations, so outliers take the places of those they replace.
 """
 
@@ -57,9 +58,9 @@ class _Subject:
         return _MOVES_ON_THE_REAL_LINE if self.model.family.support_min < 0 else _MOVES
 
     def estimates(self, samples: Floats) -> Floats:
-        """Shape and log scale, one row a sample; NaN where invalid."""
+        """Shape, log scale and location, one row a sample; NaN where invalid."""
         fit = self.estimator.estimate(samples, self.model, self.criterion.near)
-        return np.column_stack([fit.shape, np.log(fit.scale)])
+        return np.column_stack([fit.shape, np.log(fit.scale), fit.location])
 
     def estimates_under_attack(self, samples: Floats) -> Floats:
         """The same, where an exception counts as no estimate and overflow is to be expected."""
@@ -68,8 +69,16 @@ class _Subject:
                 return self.estimates(samples)
         except UserFunctionError:
             if len(samples) == 1:
-                return np.full((1, 2), np.nan)
+                return np.full((1, 3), np.nan)
             return np.concatenate([self.estimates_under_attack(row[None]) for row in samples])
+
+
+def _shift(attacked: Floats, clean: Floats) -> Floats:
+    """How far each parameter has moved; the location by log(1 + its move in scales)."""
+    with np.errstate(all="ignore"):
+        shift = attacked - clean
+        shift[:, 2] = np.log1p(np.abs(shift[:, 2]) / np.exp(clean[:, 1]))
+    return shift
 
 
 def _in_order(altered: Floats, order: Ints) -> Floats:
@@ -85,7 +94,7 @@ def _search(samples: Floats, clean: Floats, subject: _Subject) -> tuple[Ints, In
     order = np.argsort(samples[valid], kind="stable")
 
     def is_broken(rows: Ints, altered: Floats) -> Marks:
-        shift = subject.estimates_under_attack(_in_order(altered, order[rows])) - clean[rows]
+        shift = _shift(subject.estimates_under_attack(_in_order(altered, order[rows])), clean[rows])
         return ~(np.abs(shift).max(axis=1) <= subject.criterion.distance)
 
     counts[valid], winner[valid] = fewest_replacements(
@@ -110,11 +119,13 @@ def counts(
 
 
 def _how(shift: Floats, distance: float) -> str:
-    shape, log_scale = shift
+    shape, log_scale, location = shift
     if np.isnan(shape):
         return "no solution"
     if abs(log_scale) > distance:
         return "scale towards ∞" if log_scale > 0 else "scale towards 0"
+    if location > distance:
+        return "location towards ∞"
     return f"shape {'up' if shape > 0 else 'down'} by {abs(shape):.3g}"
 
 
@@ -127,10 +138,12 @@ def attack(sample: Floats, model: Model, estimator: Estimator, criterion: Criter
         "the estimate is invalid, or the shape or the logarithm of the scale has moved by more "
         f"than {criterion.distance:g}"
     )
+    if model.estimates_location:
+        stated += f", or the location by more than exp({criterion.distance:g}) − 1 scales"
     if winner[0] == NO_MOVE:
         how = "not broken, even with every value replaced" if upper[0] else "no solution"
         return Attack(None, int(upper[0]), sample.copy(), how, stated)
     altered = subject.moves[winner[0]].apply(np.sort(samples), upper)
     witness = _in_order(altered, np.argsort(samples, kind="stable"))
-    shift = subject.estimates_under_attack(witness) - clean
+    shift = _shift(subject.estimates_under_attack(witness), clean)
     return Attack(None, int(upper[0]), witness[0], _how(shift[0], criterion.distance), stated)

@@ -141,3 +141,11 @@ def test_a_users_function_returns_the_location_too():
 def test_an_estimator_for_other_models_is_refused_with_the_reason(model, label):
     with pytest.raises(efsbp.InputError, match=r"does not apply .* location"):
         efsbp.fit([4, 5, 9], model, label)
+
+
+def test_an_estimator_breaks_when_only_its_location_runs_away():
+    def mean_and_iqr(x, model):
+        return x.mean(), stats.iqr(x), 0.0
+
+    result = efsbp.breakdown(draw(0.0, 30), "gev3", mean_and_iqr)
+    assert (result.upper, result.how) == (1, "location towards ∞")
