@@ -18,10 +18,11 @@ def assumes_centred(model: Model) -> bool:
 
 
 def looks_centred(z: Floats, model: Model) -> bool:
-    """Whether some values are ≤ 0, in a share that a binomial test accepts: 1/e at the GEV."""
+    """Whether values lie on both sides of 0, in shares that a binomial test accepts."""
     n, below = int(np.count_nonzero(~np.isnan(z))), int(np.count_nonzero(z <= 0))
     share = float(model.family.cdf(0.0, 1.0))
-    return below > 0 and 2 * min(bdtr(below, n, share), bdtrc(below - 1, n, share)) >= _LEVEL
+    chance = 2 * min(bdtr(below, n, share), bdtrc(below - 1, n, share))
+    return 0 < below < n and chance >= _LEVEL
 
 
 def warn_unless_centred(data: Observations, model: Model) -> None:

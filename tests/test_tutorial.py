@@ -2,12 +2,16 @@ import re
 import shlex
 from pathlib import Path
 
+import dask
+import matplotlib
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import pipeline
 from pipeline.cli.main import app
 
-TUTORIAL = Path(__file__).parent.parent / "docs" / "tutorial.md"
+DOCS = Path(__file__).parent.parent / "docs"
 
 
 NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.(\d+))?")
@@ -21,16 +25,18 @@ def assert_same_output(printed, shown):
         assert value == pytest.approx(expected, abs=1.1 * 10 ** -len(theirs[1]) if theirs[1] else 0)
 
 
-def test_the_tutorial_works_as_written(tmp_path, monkeypatch, client):
-    monkeypatch.chdir(tmp_path)
-    sweep, printed = Path("losses.toml"), []
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL.read_text("utf-8"), re.M | re.S)
+def follow(page, client):
+    """Do what the page says. Gives what its commands printed, and its Python variables."""
+    sweep, printed, variables = Path("losses.toml"), [], {}
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text("utf-8"), re.M | re.S)
     for language, block in blocks:
         if language == "toml":
             sweep.write_text(block, "utf-8")
         elif language == "diff":
             old, new = (line[1:] for line in block.splitlines())
             sweep.write_text(sweep.read_text("utf-8").replace(old, new), "utf-8")
+        elif language == "python":
+            exec(block, variables)
         elif language == "text":
             assert_same_output(printed[-1], block)
         else:
@@ -41,8 +47,31 @@ def test_the_tutorial_works_as_written(tmp_path, monkeypatch, client):
                 done = CliRunner().invoke(app, arguments, catch_exceptions=False)
                 assert done.exit_code == 0, done.output
                 printed.append(done.stdout)
+    return printed, variables
+
+
+def test_the_tutorial_works_as_written(tmp_path, monkeypatch, client):
+    monkeypatch.chdir(tmp_path)
+    printed, _ = follow("tutorial.md", client)
 
     assert "45 cells computed, 45 reused" in printed[-2]
     assert "of the 40 observations" in printed[-1]
     assert len(Path("accuracy.csv").read_text().splitlines()) == 1 + 5 * 3
     assert "ranks first" in Path("results/losses/report.html").read_text("utf-8")
+
+
+def test_the_tutorial_on_data_works_as_written(tmp_path, monkeypatch, client):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    with dask.config.set(scheduler="synchronous"):
+        result = follow("tutorial-data.md", client)[1]["result"]
+
+    shapes = pipeline.open_cube("results/thresholds", "stability")["shape"].sel(estimator="mle")
+    assert [shapes.min(), shapes.max()] == pytest.approx([0.6, 1.8], abs=0.05)
+    assert all(
+        Path(name).exists() for name in ("losses.png", "results/thresholds/figures/stability.png")
+    )
+    assert result["valid"].sum() == 47
+    truth = (5 + result.lon) * np.log(100 * 365.25)
+    assert 42 <= ((result["low"] < truth) & (truth < result["high"])).sum() <= 47
+    assert (result["level"] / truth).median() == pytest.approx(1, abs=0.05)

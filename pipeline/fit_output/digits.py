@@ -10,25 +10,25 @@ class Digits:
     """How to write the numbers that are compared with the estimate ``centre``.
 
     The last digit is worth a fifth to a fiftieth of ``error``, or of the distance from the centre
-    where that is larger.
+    where that is larger. Any number keeps two digits, unless it ``may_vanish``, as a shape may.
     """
 
     centre: float
     error: float
+    may_vanish: bool
 
     @classmethod
-    def of(cls, centre: float, interval: tuple[float, float]) -> "Digits":
+    def of(cls, centre: float, interval: tuple[float, float], *, may_vanish: bool) -> "Digits":
         """Without an interval, the centre gets two or three digits."""
         sides = [abs(end - centre) for end in interval if 0 < abs(end - centre) < inf]
         centre = centre if isfinite(centre) else 0.0
-        return cls(centre, min(sides, default=abs(centre) / 5))
+        return cls(centre, min(sides, default=abs(centre) / 5), may_vanish)
 
     def number(self, value: float, rounding: Callable[[float], int] = round) -> str:
         if not isfinite(value):
             return "-" if isnan(value) else "∞" if value > 0 else "-∞"
         size = max(self.error, abs(value - self.centre), abs(value) * 1e-12, 1e-300)
-        # A number near 0 keeps two digits if the error allows, however far off the centre is.
-        size = min(size, max(abs(value) / 2, self.error, 1e-300))
+        size = min(size, max(abs(value) / 2, self.error * self.may_vanish, 1e-300))
         place = floor(log10(size / 5))
         rounded = rounding(value / 10.0**place) * 10.0**place
         if abs(rounded) >= 1e12 or (place < -8 and rounded):

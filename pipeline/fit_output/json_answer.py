@@ -6,6 +6,7 @@ from math import isfinite
 from typing import Any
 
 from pipeline.fitting.answer import Answer, Verdict, span
+from pipeline.fitting.cautions import remarks
 
 
 def as_json(answer: Answer, warnings: Sequence[str]) -> str:
@@ -34,6 +35,7 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
             for it in guarantees
         ],
         "warnings": list(warnings),
+        "remarks": remarks(answer),
     }
     return json.dumps(record, indent=2, allow_nan=False) + "\n"
 

@@ -76,7 +76,7 @@ def plot_fit(
     if not fit.valid:
         raise InputError(f"there is no valid estimate to draw: {fit.reason}")
     with matplotlib.style.context(["default", _STYLE]):
-        figure = Figure(figsize=(11, 3.9), layout="constrained")
+        figure = Figure(figsize=(11, 4.3), layout="constrained")
         levels, qq, damage = figure.subplots(1, 3, width_ratios=(1.3, 1, 1.1))
         _draw_levels(levels, sample, [fit, *beside], p, level, per_year)
         _draw_qq(qq, sample, fit)
@@ -137,14 +137,14 @@ def _scale(axes: Axes, which: str, wanted: Any, optional: Any = ()) -> None:
     """Show all that is wanted, and as much of the optional as does not squash it."""
     wanted, optional = (np.asarray(v, float)[np.isfinite(v)] for v in (wanted, optional))
     low, high, every = wanted.min(), wanted.max(), np.append(wanted, optional)
-    if 0 < 8 * low < every.max():
+    width = (high - low) or abs(high) or 1.0
+    top = min(every.max(), high + 1.5 * width)
+    if 0 < 5 * low < top:
         limits = max(every.min(), low / 3) / 1.15, min(every.max(), high * 30) * 1.15
         axes.set(**{f"{which}scale": "log"})
         _plain_ticks(getattr(axes, f"{which}axis"), limits[1] / limits[0])
     else:
-        width = (high - low) or abs(high) or 1.0
-        low, high = max(every.min(), low - 1.5 * width), min(every.max(), high + 1.5 * width)
-        limits = low - 0.05 * width, high + 0.05 * width
+        limits = max(every.min(), low - 1.5 * width) - 0.05 * width, top + 0.05 * width
     axes.set(**{f"{which}lim": limits})
 
 
@@ -187,7 +187,7 @@ def _draw_levels(
         axes.plot(periods, values, color=colour, ls="--" if place else "-", label=_title(each))
     axes.plot(1 / (tails * (per_year or 1)), observed, label="data", **_POINTS)
     axes.set(title="Return levels", xlabel=f"Return period ({'years' if per_year else 'values'})")
-    axes.legend(loc="upper left" if fit.tail == "upper" else "lower left")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=4)
 
 
 def _draw_qq(axes: Axes, sample: Sample, fit: Fit) -> None:
@@ -212,7 +212,8 @@ def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, m
     reached = np.transpose([span(it.quantile_reached) for it in damages])
     proved = np.transpose([span(it.quantile) for it in damages])
     truth = np.transpose([span(sample.guarantee(j, p, level).quantile) for j in counts])
-    _scale(axes, "y", [estimate, *reached[:, :2].flat, *truth[:, 0]], [reached, proved, truth])
+    narrowest = truth[:, np.argmin(np.nan_to_num(truth[1] - truth[0], nan=np.inf))]
+    _scale(axes, "y", [estimate, *reached[:, :-1].flat, *narrowest], [reached, proved, truth])
     _band(axes, counts, *reached, color=COLOURS[0], alpha=0.45, label="estimates reached")
     if damages[0].quantile:
         _band(axes, counts, *proved, color=COLOURS[0], alpha=0.15, label="proved limit")
@@ -221,4 +222,4 @@ def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, m
     axes.axhline(estimate, color=COLOURS[0], lw=1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_xlim(0, most)
-    axes.legend(loc="upper left" if fit.tail == "upper" else "lower left")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)

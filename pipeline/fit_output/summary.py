@@ -7,6 +7,7 @@ from efsbp.labels import parse_model
 from efsbp.results import Breakdown
 from pipeline.fit_output.digits import Digits
 from pipeline.fitting.answer import RECOMMENDED, Answer, Span, Verdict, span
+from pipeline.fitting.cautions import remarks
 from pipeline.present.markup import Table, one_line, plain
 
 _WIDTH = 100
@@ -17,7 +18,10 @@ def as_text(answer: Answer, warnings: Sequence[str]) -> str:
     if leader := answer.leader:
         intervals = _intervals(answer, leader)
         estimates = _estimates(answer, leader)
-        digits = {name: Digits.of(estimates[name], intervals[name]) for name in estimates}
+        digits = {
+            name: Digits.of(value, intervals[name], may_vanish=name == "shape ξ")
+            for name, value in estimates.items()
+        }
         blocks.append(_opening(answer, leader, intervals, digits))
     if answer.verdicts:
         blocks.append(_comparison(answer, intervals, digits))
@@ -52,7 +56,7 @@ def _heading(answer: Answer) -> str:
             f", with the location estimated (model {model.label}{'; see --location' * switched})"
         )
     elif model.label == "gev" and inquiry.location is None and inquiry.threshold is None:
-        lines[1] += ", as they look centred; --model gev3 estimates it"
+        lines.append("The location stays 0, as the data look centred. --model gev3 estimates it.")
     return "\n".join([*lines, f"Shape: {model.family.convention}"])
 
 
@@ -97,7 +101,9 @@ def _opening(
         found = [answer.guarantee(j, p) for p in answer.targets.values()]
         guaranteed = [*(it.quantile for it in found), found[0].shape]
         rows.append(row(f"  {level} guarantee for the truth", [*map(span, guaranteed)]))
-    title = leader.estimator.title + " (recommended)" * (leader.estimator.label == RECOMMENDED)
+    tags = ["recommended"] * (leader.estimator.label == RECOMMENDED)
+    tags += ["see warnings"] * bool(leader.contradicted_by)
+    title = leader.estimator.title + f" ({'; '.join(tags)})" * bool(tags)
     notes = [
         "The interval assumes clean data. The guarantee holds even if that many values are wrong."
     ]
@@ -105,6 +111,10 @@ def _opening(
         notes.append("What outliers can make it was found by a search. They may do worse.")
     if answer.least_outliers > min(answer.outliers):
         notes.append("It is blank where no law of the model fits with so few.")
+    elif (needed := leader.contradicted_by or 0) > min(answer.outliers):
+        notes.append(
+            f"This fit implies {needed:,} wrong values or more: do not rely on a row for fewer."
+        )
     if leader.fit.note:
         notes.append(f"For {leader.estimator.label}, {leader.fit.note}.")
     return plain(Table("", [title, *names], rows, stubs=1)) + _wrapped(*notes)
@@ -138,9 +148,11 @@ def _notes(answer: Answer) -> Iterator[str]:
     if answer.inquiry.threshold is not None:
         about += " Outliers are counted among the values fitted, but quantiles are of all the data."
     yield about
-    for verdict in answer.verdicts:
-        title, fit = verdict.estimator.title, verdict.fit
-        if not fit.valid:
-            yield f"{title} has no valid estimate: {fit.reason}."
-        elif (verdict.breakdown.witness == answer.sample.rows.values[0]).all():
-            yield f"{title} is {verdict.breakdown.how}. Does it depend on the data?"
+    yield from remarks(answer)
+    for reason in dict.fromkeys(str(it.fit.reason) for it in answer.verdicts if not it.fit.valid):
+        labels = [it.estimator.label for it in answer.verdicts if it.fit.reason == reason]
+        yield f"No valid estimate for {', '.join(labels)}: {reason}."
+    for verdict in answer.valid:
+        if (verdict.breakdown.witness == answer.sample.rows.values[0]).all():
+            title, how = verdict.estimator.title, verdict.breakdown.how
+            yield f"{title} is {how}. Does it depend on the data?"

@@ -112,6 +112,15 @@ class Answer:
         return min(self.valid, key=lambda it: it.estimator.label != RECOMMENDED, default=None)
 
     @property
+    def relied_on(self) -> list[Verdict]:
+        """The valid fits whose faults are warned of: those asked for by name, or else the leader.
+
+        The others are there to compare, and some are so noisy that even clean data often
+        contradict them.
+        """
+        return [it for it in self.valid if self.inquiry.estimators or it is self.leader]
+
+    @property
     def outliers(self) -> list[int]:
         return list(dict.fromkeys(self.inquiry.outliers)) or default_outliers(self.sample.n)
 

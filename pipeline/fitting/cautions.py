@@ -12,8 +12,14 @@ _MANY_TIES = 0.1  # a larger share on one value is warned of, unless rounding ex
 
 
 def cautions(answer: Answer) -> list[str]:
-    checks = (_location, _model, _fits, _ends, _branches, _ties, _levels, _missing_answers)
+    checks = (_location, _model, _fits, _branches, _ties, _levels, _missing_answers)
     return [*likely_codes(answer.column.values), *(text for it in checks for text in it(answer))]
+
+
+def remarks(answer: Answer) -> list[str]:
+    """The faults of the fits that are shown only for comparison."""
+    others = [it for it in answer.valid if not any(it is each for each in answer.relied_on)]
+    return [*_contradicted(answer, others), *_ending_early(answer, others)]
 
 
 def _listed(items: Iterable[str]) -> str:
@@ -44,21 +50,24 @@ def _model(answer: Answer) -> Iterator[str]:
 
 
 def _fits(answer: Answer) -> Iterator[str]:
+    yield from _contradicted(answer, answer.relied_on)
+    for fault in _ending_early(answer, answer.relied_on):
+        yield f"{fault} Unless those are errors, its quantiles understate the risk."
+
+
+def _contradicted(answer: Answer, verdicts: Iterable[Verdict]) -> Iterator[str]:
     """Only the fits that need more outliers than the model itself does are worth naming."""
-    poor = [it for it in answer.valid if (it.contradicted_by or 0) > answer.least_outliers]
+    poor = [it for it in verdicts if (it.contradicted_by or 0) > answer.least_outliers]
     if poor:
         named = _listed(f"{it.contradicted_by:,} for {it.estimator.label}" for it in poor)
         yield f"The data contradict a fit, unless some values are wrong: at least {named}."
 
 
-def _ends(answer: Answer) -> Iterator[str]:
-    ends = [(it.estimator.label, *answer.sample.past_the_end(it.fit)) for it in answer.valid]
+def _ending_early(answer: Answer, verdicts: Iterable[Verdict]) -> Iterator[str]:
+    ends = [(it.estimator.label, *answer.sample.past_the_end(it.fit)) for it in verdicts]
     if short := [f"{name} at {end:.4g} ({_values(past)})" for name, end, past in ends if past]:
         side = "above" if answer.inquiry.tail == "lower" else "below"
-        yield (
-            f"A fitted law ends {side} observed values, and so calls them impossible: "
-            f"{_listed(short)}. Unless they are errors, its quantiles understate the risk."
-        )
+        yield f"A fitted law ends {side} observed values: {_listed(short)}."
 
 
 def _branches(answer: Answer) -> Iterator[str]:

@@ -157,6 +157,9 @@ def _finite(values: Floats, panel: Panel) -> Floats:
 def _panel(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
     heights = [_finite(it, panel) for c in panel.curves for it in (c.values.low, c.values.high)]
     drawn = np.concatenate([np.empty(0), *(height[~np.isnan(height)] for height in heights)])
+    # Wide intervals would flatten the curves on a linear axis, so they count towards the choice.
+    bands = [it for c in panel.curves for it in (c.values.interval_low, c.values.interval_high)]
+    drawn = np.concatenate([drawn, *(band[np.isfinite(band)] for band in bands)])
     if _wants_log(drawn, panel, chart):
         axes.set_yscale("log", nonpositive="mask")
         _label_logarithmic(axes.yaxis, drawn[drawn > 0])

@@ -222,6 +222,7 @@ def test_the_danish_fire_losses(fit, danish):
     assert (found["n"], found["least_outliers"]) == (109, 0)
     assert fits["scale"] == pytest.approx([8.6287, 8.0274, 6.8362, 8.2272, 7.364, 6.975], abs=6e-4)
     assert fits["shape"] == pytest.approx([0.1487, 0.3513, 0.7862, 0.2828, 0.3432, 0.497], abs=2e-4)
+    assert (found["warnings"], "2 for pickands" in found["remarks"][0]) == ([], True)
     assert fits["contradicted_by"] == [2, 0, 0, 0, 0, 0]
     assert fits["damage"][1][0]["quantile"] == pytest.approx([37.6, 272.3], abs=0.06)
     assert fits["interval"][5]["quantile"] == pytest.approx([63.169, 189.098], rel=1e-3)

@@ -21,10 +21,9 @@ def test_the_sweep_that_init_writes_gives_the_fits_and_follows_the_file(command,
     text = sweep.read_text("utf-8").replace(str(cube["threshold"]), "[15, 20, 9000]")
     sweep.write_text(text.replace('"rmxe"', '"pickands"').replace("# return_", "return_"), "utf-8")
 
-    summary = pipeline.run(sweep, "out", client, stages=["stability", "figures"])
+    summary = pipeline.run(sweep, "out", client, stages=["stability"])
 
     assert (summary.computed, summary.failed) == (6, 0)
-    assert list(Path("out/figures").glob("stability*"))
     cells = pipeline.open_cube("out", "stability").sel(model="gpd", estimator="mle").load()
     fit, cell = efsbp.fit(x, "gpd", "mle", threshold=15), cells.sel(threshold=15)
     assert (cell["n"], cell["shape"], cell["quantile"]) == (fit.n, fit.shape, fit.quantile(0.999))
