@@ -56,11 +56,10 @@ class Clipped:
             length = np.sqrt(np.einsum("i...,i...->...", y, y))
             rows, places = np.nonzero(~np.isfinite(length))
             if rows.size:
-                y[:, rows, places] = self[rows]._direction(z[rows, places])
-                length[rows, places] = 1.0
+                y[:, rows, places] = self[rows]._direction(z[rows, places]) * self.bound[rows]
+                length[rows, places] = self.bound[rows]
             least = 1e-300 if self.always_clipped else self.bound[:, None]
             y *= self.bound[:, None] / np.maximum(length, least)
-            y[:, rows, places] *= 1.0 if self.always_clipped else self.bound[rows]
         return y
 
     def _direction(self, z: Floats) -> Floats:
