@@ -20,6 +20,7 @@ from efsbp.worst_case.target import BLUR, Found, Target, near_zero
 _LEAST_WORK = 20_000  # with ``_FREE_PASSES``, enough for a first bound at any n
 _FREE_PASSES = 64
 _FIRST_GROUPS = 24
+_DEAR = 100_000
 _GROWTH = 3.3  # the steps of a pass grow like about this power of the number of groups
 
 Range = tuple[int, int]
@@ -174,6 +175,8 @@ class _Search:
             bound = self._proved(least, price)
             # Smaller groups can at best prove what the selection found here allows.
             split |= width > 0 and self._proved(cost - price * kept, price) <= count
+            # Where nearly all pairs are close even the first groups are dear, and splitting is not.
+            split |= width > 0 and group >= self.n // _FIRST_GROUPS and work - self.work > _DEAR
             # The bound is best at the price whose selection has a cost of about 0.
             price *= min(max(1 - cost / (3 * price**2), 0.75), 1.33)
         count, share = max(min(bound, horizon), count), (work - self.work) / (self.work + 1)
