@@ -13,6 +13,7 @@ from efsbp.reach.steps import Steps
 
 _WIDEST_STEP = 0.15
 _MOST_NODES = 20_000
+_SMALL = 500  # a sample of up to this size gets twice the rounds
 
 
 def _cells(
@@ -40,7 +41,9 @@ def supports(
         return None
     axes = [np.linspace(a, b, int(k))[None] for (a, b), k in zip(region.ranges, nodes, strict=True)]
     bounds, ends, _ = _cells(x, region, axes, directions, threat)
-    rounds, count = (len(axes) + 2, 40) if threat.thorough else (len(axes) - 1, 16)
+    rounds, count = len(axes) - 1, 16
+    if threat.thorough:
+        rounds, count = (2 * len(axes) + 2, 48) if len(x) <= _SMALL else (len(axes) + 2, 24)
     for _ in range(rounds):
         if bounds.max() < enough:
             break

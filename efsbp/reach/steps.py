@@ -3,8 +3,9 @@
 The estimate is the start plus the mean of ψ. From one start, the mean of w·ψ in a direction w is
 highest when its j lowest terms give way to the highest value that w·ψ takes anywhere. That bound is
 convex in the terms, so within a cell it can exceed its values at the corners only as far as the
-terms depart from straight lines. Each term is raised by its second differences, which covers a
-smooth bend eight times over, and also a kink or a jump.
+terms depart from straight lines. Each term is raised for that in two ways: by its second
+differences, which cover a smooth bend eight times over and also a kink, and for the swing of ψ from
+one node to the next.
 """
 
 from collections.abc import Iterator
@@ -36,6 +37,23 @@ def _bends(values: Floats, axes: range) -> Floats:
         total[_along(axis, slice(1, -1))] += second
         for end in (slice(1), slice(-1, None)):
             total[_along(axis, end)] += second[_along(axis, end)]
+    return total
+
+
+def _swings(psi: Floats, bound: Floats, axes: range) -> Floats:
+    """An allowance for the way of ψ, whose entries are along the first axis, to the next nodes.
+
+    ψ is a smooth Y drawn into the ball of radius b. Where Y passes near 0, ψ can go half round that
+    ball between two nodes, and through directions that neither shows. An arc with the chord c
+    leaves it by at most c²/4b.
+    """
+    total = np.zeros(psi.shape[1:])
+    for axis in axes:
+        chords = np.sqrt(np.square(np.diff(psi, axis=axis + 1)).sum(axis=0))
+        longest = np.concatenate([chords, chords[_along(axis, slice(-1, None))]], axis)
+        later = _along(axis, slice(1, None))
+        np.maximum(longest[later], chords, out=longest[later])
+        total += longest * np.minimum(longest / bound, 1)
     return total
 
 
@@ -71,6 +89,7 @@ class Steps:
         base = np.broadcast_arrays(starts.location, np.log(starts.scale), tau)
         self.base = np.stack(base[-directions.shape[1] :])
         self.along_location: Any = directions[:, :-2].any(axis=1)
+        self.lengths = np.linalg.norm(directions, axis=1)
         self.up_to, self.from_on = self._curve()
 
     def _curve(self) -> tuple[Floats, Floats]:
@@ -82,12 +101,14 @@ class Steps:
             np.tensordot(self.directions, curve, 1), [len(_LEVELS), -len(_HIGHEST)], axis=2
         )
         outside = ~curve[..., : len(_LEVELS)].any(axis=0)
-        values += _bends(values, range(2, 3)) * ~_nearby(outside, range(1, 2))
+        swings = _swings(curve[..., : len(_LEVELS)], self.psi.bound[:, None], range(1, 2))
+        margins = _bends(values, range(2, 3)) + self.lengths[:, None, None] * swings
+        values += margins * ~_nearby(outside, range(1, 2))
         # On the whole line the last of the lowest numbers is no end of the curve.
         lowest = lowest[..., : None if self.family.support_min == 0 else -1]
         values[..., 0] = np.maximum(values[..., 0], lowest.max(axis=2))
         values[..., -1] = np.maximum(values[..., -1], highest.max(axis=2))
-        ball = np.linalg.norm(self.directions, axis=1)[:, None] * self.psi.bound * self.share
+        ball = self.lengths[:, None] * self.psi.bound * self.share
         values = np.clip(values, 0, ball[..., None])
         from_on = np.maximum.accumulate(values[..., ::-1], axis=2)[..., ::-1]
         return np.maximum.accumulate(values, axis=2), from_on
@@ -120,10 +141,14 @@ class Steps:
         steps = self.psi[rows](z.reshape(len(rows), -1)) * self.share[rows, None]
         steps = steps.reshape(-1, *z.shape)
         jumps, at_jumps = self._at_jumps(z, ~steps.any(axis=0))
+        swings = _swings(steps, self.psi.bound[self.which][self.spread][..., None], self.axes)
         steps[:-2] *= starts.scale[..., None]  # a step in the location is in units of the scale
-        both = np.concatenate([steps, _bends(steps, range(2, z.ndim))])
-        for w, most in zip(self.directions, at_jumps, strict=True):
-            terms = np.tensordot(np.append(w, np.abs(w)), both, 1)
+        parts = [steps, _bends(steps, range(2, z.ndim)), [swings, swings * starts.scale[..., None]]]
+        lengths = self.lengths * [~self.along_location, self.along_location]
+        weights = np.hstack([self.directions, np.abs(self.directions), lengths.T])
+        stacked = np.concatenate(parts)
+        for weight, most in zip(weights, at_jumps, strict=True):
+            terms = np.tensordot(weight, stacked, 1)
             terms[jumps] = most
             yield terms
 

@@ -213,6 +213,12 @@ def test_the_reached_range_fills_most_of_the_proved_one(danish, label, j, share)
     assert share < np.ptp(found.shape_reached) / np.ptp(found.shape) < 1
 
 
+def test_an_outlier_in_the_narrow_stretch_where_psi_swings_round():
+    x = np.repeat([1.0, 2, 3, 4, 5, 6, 7, 8, 10, 12], [4, 7, 9, 13, 6, 4, 2, 3, 1, 1])
+    found = efsbp.damage(x, "gamma", "mbre", 1, quantile=0.3679, resolution=1)
+    assert found.quantile[0] < found.quantile_reached[0] < 2.67
+
+
 def test_a_one_step_estimator_breaks_with_its_start_and_is_proved_only_with_it():
     x = literal.draw("gpd", 0.7, 40, np.random.default_rng(5))
     count = efsbp.breakdown(x, "gpd", "medkmad").upper

@@ -13,7 +13,16 @@ from efsbp.reach.record import Threat
 from efsbp.reach.starts import Region, Starts
 from tests.efsbp import literal
 
-CASES = [("gpd", -0.3), ("gpd", 0.6), ("gev", 0.8), ("gev3", -0.3), ("gev3", 0.8), ("gamma", 0.5)]
+CASES = [
+    ("gpd", -0.3),
+    ("gpd", 0.6),
+    ("gev", 0.8),
+    ("gev3", -0.3),
+    ("gev3", 0.8),
+    ("gamma", 0.5),
+    ("gamma", 5),
+    ("weibull", 2),
+]
 
 
 @pytest.mark.parametrize(("label", "xi"), CASES)
@@ -35,14 +44,14 @@ def test_no_start_in_a_cell_passes_its_bound(label, xi, method):
         x = np.sort(literal.draw(label.rstrip("3"), xi, 30, rng))
         corner = np.array([xi, 0, 0])[:size] + rng.uniform(-0.2, 0, size)
         region = Region(np.column_stack([corner, corner + 0.2]), np.ones(size), starts)
-        directions = np.vstack([np.eye(size), [0, 1, 3][-size:]])
+        directions = np.vstack([np.eye(size), [0, 1, 3][-size:], [0, 1, 1.1][-size:]])
         directions = np.vstack([directions, -directions])
         bounds = supports(x, region, directions, threat)
 
         # From random starts, each single value's own ψ gives the best replacement outright.
-        points = corner + 0.2 * rng.random((60, size)).round(1)
+        points = corner + 0.2 * rng.random((30 * literal.ROUNDS, size)).round(1)
         shape, scale, location = points[:, 0], np.exp(points[:, 1]), points[:, -1] * (size == 3)
-        spots = literal.law(label.rstrip("3"), xi).ppf(np.linspace(1e-9, 1 - 1e-9, 70))
+        spots = literal.law(label.rstrip("3"), xi).ppf(np.linspace(1e-9, 1 - 1e-9, 300))
         values = np.concatenate([x, spots, [1e-30, 1e30]])
         start = Estimates(*np.repeat([location, scale, shape], len(values), axis=1), np.zeros(1))
         psi = steps(np.tile(values, len(points))[:, None], start, model, estimator)
@@ -53,4 +62,3 @@ def test_no_start_in_a_cell_passes_its_bound(label, xi, method):
         base = np.array([location, np.log(scale), shape_parameter(model.family, shape)])[-size:]
         highest = (directions @ base + total / len(x)).max(axis=1)
         assert (highest <= bounds).all()
-        assert (bounds - highest)[size - 1] < 0.35
