@@ -143,10 +143,10 @@ class Steps:
         jumps, at_jumps = self._at_jumps(z, ~steps.any(axis=0))
         swings = _swings(steps, self.psi.bound[self.which][self.spread][..., None], self.axes)
         steps[:-2] *= starts.scale[..., None]  # a step in the location is in units of the scale
-        parts = [steps, _bends(steps, range(2, z.ndim)), [swings, swings * starts.scale[..., None]]]
+        both = np.stack([swings, swings * starts.scale[..., None]])
+        stacked = np.concatenate([steps, _bends(steps, range(2, z.ndim)), both])
         lengths = self.lengths * [~self.along_location, self.along_location]
         weights = np.hstack([self.directions, np.abs(self.directions), lengths.T])
-        stacked = np.concatenate(parts)
         for weight, most in zip(weights, at_jumps, strict=True):
             terms = np.tensordot(weight, stacked, 1)
             terms[jumps] = most
