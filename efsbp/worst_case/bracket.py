@@ -110,21 +110,12 @@ def search(
             return direction.bound(ordered, rows, proof_rank, target, start, end, cap[rows])
 
         def attempt(rows: Ints, count: Ints) -> np.ndarray:
-            hint = shift[rows], lower[rows]
-            worked = direction.attempt(
-                ordered, rows, attack_rank, target, count, *hint, found.altered
-            )
-            if target.averaged:
-                rows, count = rows[~worked], count[~worked]
+            worked = np.zeros(len(rows), bool)
+            for rank in dict.fromkeys((attack_rank, proof_rank)):
+                left = rows[~worked]
+                hints = count[~worked], shift[left], lower[left]
                 worked[~worked] = direction.attempt(
-                    ordered,
-                    rows,
-                    proof_rank,
-                    target,
-                    count,
-                    shift[rows],
-                    lower[rows],
-                    found.altered,
+                    ordered, left, rank, target, *hints, found.altered
                 )
             return worked
 
@@ -136,8 +127,8 @@ def search(
         np.minimum(found.lower, lower, out=found.lower)
         _descend(attempt, lower, found.upper, max(n // 128, 1))
 
-    # An averaged median lies between two order statistics. Proving against the one that favours
-    # the attacker, and attacking the other, is valid for it.
+    # An averaged median lies between two order statistics. Proofs use the one that favours the
+    # attacker. Attacks are built around either, and tested on the average.
     def upwards() -> None:
         narrow(up, median.below, median.above, np.zeros_like(found.upper))
 

@@ -11,7 +11,7 @@ import numpy as np
 from efsbp.arrays import Floats, Ints
 from efsbp.compiled import kernel
 from efsbp.worst_case.graph import neighbourhoods
-from efsbp.worst_case.selection import CHOSEN, KEPT, LABEL, VALUE, cheapest
+from efsbp.worst_case.programme import CHOSEN, KEPT, LABEL, VALUE, cheapest
 
 Case = tuple[int, int, int, int, int, int, int, int]
 """In order: the start and the stop of M's run, e, the least and the most a, the least c, the rank
@@ -23,8 +23,8 @@ _MOST_GROUPS = 2048  # which bounds the memory
 
 
 @kernel
-def _clusters(case: Case, n: int, price: float, margin: float, step: int) -> Floats:
-    """Rows of (value, originals kept, c) for the points up to M, for every ``step``-th c."""
+def _clusters(case: Case, n: int, price: float, margin: float, span: int) -> Floats:
+    """Rows of (value, originals kept, c) for the points up to M, for values of c ``span`` apart."""
     _, _, ties, a_least, a_most, c, rank, tiny = case
     paired = rank > n // 2  # else M lies above the run, and the n/2 pairs short of K are the saving
     last = min(ties, rank - a_least)
@@ -35,15 +35,15 @@ def _clusters(case: Case, n: int, price: float, margin: float, step: int) -> Flo
         places = rank - a_most + tiny
         last = max(min((rank - a_least + tiny + 1) // 2, rank - a_least), ties, c)
         c = max(c, min(places // 2, int(places - price - margin) - 2, rank - a_most))
-    rows, size = np.empty(((last - c) // step + 3, 3)), 0
+    rows, size = np.empty(((last - c) // span + 3, 3)), 0
     while c <= last:
         a = a_least if paired and c > price else a_most
         saving = (rank - a - c + tiny) * c if paired else rank
         rows[size, KEPT], rows[size, LABEL] = a + min(c, ties), c
-        # Between two of these c the value is a parabola, at most step²/4 under its chord.
-        rows[size, VALUE] = -saving - price * rows[size, KEPT] - step * step // 4
+        # Between two of these c the value is a parabola, at most span²/4 under its chord.
+        rows[size, VALUE] = -saving - price * rows[size, KEPT] - span * span // 4
         size += 1
-        c = min(c + step, ties if c < ties else last, last) if c < last else last + 1
+        c = min(c + span, ties if c < ties else last, last) if c < last else last + 1
     return rows[:size]
 
 
@@ -97,7 +97,7 @@ def best_attack(
     t: float,
     case: Case,
     price: float,
-    step: int,
+    span: int,
     margin: float,
     wanted: int,
     work: int,
@@ -105,12 +105,12 @@ def best_attack(
 ) -> tuple[float, float, int, int, int]:
     """A lower bound on the value; the value, originals kept and c of the best found; the steps.
 
-    Points are decided in groups of ``step``. At 1 the bound is exact, and ``keep`` is set for the
-    points above M. ``margin``, ``wanted`` and ``work`` are as in ``selection.cheapest``.
+    Points are decided in groups of ``span``. At 1 the bound is exact, and ``keep`` is set for the
+    points above M. ``margin``, ``wanted`` and ``work`` are as in ``programme.cheapest``.
     """
     n, median, above, a = len(x), case[0], case[1], case[3]
     start, stop = neighbourhoods(x, t)
-    clusters = _clusters(case, n, price, margin, step)
+    clusters = _clusters(case, n, price, margin, span)
     fewest = clusters[0, LABEL]
 
     # A point that costs too much by itself goes. One that pays even with all its neighbours stays.
@@ -125,8 +125,8 @@ def best_attack(
     left, fixed = _running_total(fate, _OPEN), _running_total(fate, _STAYS)
 
     # Groups of the open points, of which the first ``near`` lie beside M.
-    points, near = left[n], -(-left[beside] // step)
-    groups = near - (left[beside] - points) // step
+    points, near = left[n], -(-left[beside] // span)
+    groups = near - (left[beside] - points) // span
     if groups > _MOST_GROUPS:
         return -np.inf, np.inf, 0, 0, work + 1
     edges, group = np.full(groups + 1, points), np.empty(points, np.int64)
@@ -136,7 +136,7 @@ def best_attack(
             value += net[u] + fixed[u] - fixed[start[u]]
         elif fate[u] == _OPEN:
             i = left[u]
-            group[i] = g = i // step if u < beside else near + (i - left[beside]) // step
+            group[i] = g = i // span if u < beside else near + (i - left[beside]) // span
             edges[g] = min(edges[g], i)
             net[i], reach[i] = net[u] + fixed[stop[u]] - fixed[start[u]], left[stop[u]]
     totals, pairs, end = np.zeros(groups), np.zeros((groups, groups)), np.empty(groups, np.int64)
@@ -151,6 +151,6 @@ def best_attack(
         starts[row, KEPT] = clusters[row, KEPT] + fixed[n]
         starts[row, LABEL] = clusters[row, LABEL]
     best, steps = cheapest(starts, pairs, end, size, margin, wanted, work)
-    for u in range(above, n if step == 1 else 0):
+    for u in range(above, n if span == 1 else 0):
         keep[u] = fate[u] == _STAYS or (fate[u] == _OPEN and best[group[left[u]]] == CHOSEN)
     return best[VALUE] - np.ceil(excess), best[VALUE], int(best[KEPT]), int(best[LABEL]), steps

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import efsbp
-from efsbp.labels import parse_estimator
+from efsbp.definitions import Criterion
+from efsbp.labels import parse_estimator, parse_model
+from efsbp.worst_case import certify
+from efsbp.worst_case.target import Found
 from tests.efsbp import literal
 from tests.efsbp.literal import ROUNDS
 from tests.efsbp.worst_case import exhaustive
@@ -77,3 +80,11 @@ def test_lower_is_consistent_along_the_path_to_a_witness(model, label):
         distance = (nearby != x).sum(axis=1)
         assert (result.lower <= upper + distance).all(), list(x)
         assert (lower <= result.upper + distance).all(), list(x)
+
+
+def test_a_false_bound_or_a_false_witness_is_an_error():
+    x, estimator = np.array([[1.0, 2, 3, 5, 9]]), parse_estimator("pickands")
+    for lower, altered, complaint in ((2, [1, 2, 3, 3, 9], "beat"), (1, x[0], "not confirmed")):
+        found = Found(np.array([lower]), np.array([1]), np.array([altered], float))
+        with pytest.raises(ArithmeticError, match=complaint):
+            certify.counts(lambda *_, f=found: f, x, parse_model("gpd"), estimator, Criterion())

@@ -7,7 +7,7 @@ import pytest
 
 import efsbp
 from efsbp.errors import InputError
-from efsbp.worst_case import selection
+from efsbp.worst_case import programme
 from efsbp.worst_case.qn_priced import best_attack
 from pipeline.studies.settings import WorstCaseSettings
 from tests.efsbp import literal
@@ -23,16 +23,16 @@ def test_the_programme_finds_what_trying_every_selection_does():
         size, starts = rng.integers(1, 3, items), np.zeros((3, items + 3))
         starts[:, :items] = rng.integers(-12, 2, items) / 2
         starts[:, : end[0]] += rng.integers(0, 3, (3, end[0]))
-        starts[:, selection.VALUE], starts[:, selection.KEPT] = rng.integers(0, 4, (2, 3))
-        values = starts[:, [selection.VALUE]] + starts[:, :items] @ choices.T
+        starts[:, programme.VALUE], starts[:, programme.KEPT] = rng.integers(0, 4, (2, 3))
+        values = starts[:, [programme.VALUE]] + starts[:, :items] @ choices.T
         values += np.einsum("si,ij,sj->s", choices, pairs, choices)
-        kept = starts[:, [selection.KEPT]] + choices @ size
+        kept = starts[:, [programme.KEPT]] + choices @ size
         problem = starts, pairs.astype(float), end, size
-        assert selection.cheapest(*problem, 0.0, 0, 10**6)[0][selection.VALUE] == values.min()
+        assert programme.cheapest(*problem, 0.0, 0, 10**6)[0][programme.VALUE] == values.min()
         wanted = int(rng.choice(kept.ravel()))
         least = values[kept == wanted].min()
-        best, _ = selection.cheapest(*problem, least - values.min() + 0.25, wanted, 10**6)
-        assert (best[selection.VALUE], best[selection.KEPT]) == (least, wanted)
+        best, _ = programme.cheapest(*problem, least - values.min() + 0.25, wanted, 10**6)
+        assert (best[programme.VALUE], best[programme.KEPT]) == (least, wanted)
 
 
 @pytest.mark.parametrize("ties", [False, True])
