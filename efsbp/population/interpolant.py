@@ -8,12 +8,14 @@ from numpy.polynomial import chebyshev
 
 from efsbp.arrays import Floats
 from efsbp.compiled import kernel
+from efsbp.uncompiled import TRIAL
 
 _DEGREE = 14
 _NODES = -np.cos(np.linspace(0, np.pi, _DEGREE + 1))
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _ARGUMENT_TOLERANCE = 1e-10
 _NARROWEST = 1e-7
+_FEW = 10
 
 
 @kernel
@@ -48,6 +50,29 @@ def _invert(edges: Floats, series: Floats, t: Floats, y: Floats, wanted: Floats)
     return result
 
 
+def _invert_together(edges: Floats, series: Floats, t: Floats, y: Floats, wanted: Floats) -> Floats:
+    """``_invert`` on whole arrays, with the same bits. It is quick without Numba."""
+    step = np.clip(np.searchsorted(y, wanted), 1, len(y) - 1)
+    piece = np.clip(np.searchsorted(edges, (t[step - 1] + t[step]) / 2) - 1, 0, len(series) - 1)
+    swap = np.abs(y[step - 1] - wanted) < np.abs(y[step] - wanted)
+    first, second = step - 1 + swap, step - swap
+    a, b, fa, fb = t[first], t[second], y[first] - wanted, y[second] - wanted
+    terms, left, right, going = series[piece].T.copy(), edges[piece], edges[piece + 1], fa * fb < 0
+    for _ in range(60):
+        if not going.any():
+            break
+        move = np.divide(fb * (b - a), fb - fa, out=np.zeros(len(b)), where=going)
+        z = (2 * (b - move) - left - right) / (right - left)
+        newer = older = np.zeros(len(b))
+        for term in terms[:0:-1]:
+            newer, older = 2 * z * newer - older + term, newer
+        new = z * newer - older + terms[0] - wanted
+        a, fa = np.where(new * fb < 0, (b, fb), (a, fa / 2))
+        b, fb = b - move, new
+        going &= (fa * fb < 0) & ~(np.abs(move) < 1e-13)
+    return b
+
+
 @dataclass(frozen=True)
 class Interpolant:
     """Chebyshev series between ``edges``, with the points (t, y) at which they are exact."""
@@ -66,7 +91,9 @@ class Interpolant:
         y = np.concatenate([start[1:], self.y[inside], end[1:]])
         if end[1] < start[1]:
             t, y = t[::-1].copy(), y[::-1]
-        return _invert(self.edges, self.series, t, np.maximum.accumulate(y), wanted)
+        plain = TRIAL.get() is not None and len(wanted) > _FEW
+        invert = _invert_together if plain else _invert
+        return invert(self.edges, self.series, t, np.maximum.accumulate(y), wanted)
 
 
 def interpolate(

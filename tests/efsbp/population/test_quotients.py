@@ -5,6 +5,7 @@ from scipy import integrate, optimize
 from efsbp.errors import NotApplicableError
 from efsbp.labels import parse_estimator, parse_model
 from efsbp.population.branches import branch_at, population_quotient
+from efsbp.uncompiled import without_waiting
 from tests.efsbp import literal
 
 COLUMNS = {"kmad_k1": "medmad", "kmad_k10": "medkmad", "sn": "medsn", "qn": "medqn"}
@@ -99,3 +100,12 @@ def test_the_interpolant_inverts_the_quotient_itself(model, label):
 def test_what_is_not_defined_says_why(call, message):
     with pytest.raises(NotApplicableError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("model", "label"), [("gpd", "medkmad"), ("weibull", "pickands")])
+def test_the_inverse_has_the_same_bits_without_numba(model, label):
+    branch = branch_at(parse_model(model), parse_estimator(label), 0.7)
+    ends = np.log(branch.identifiable)
+    quotients = np.exp(np.append(np.random.default_rng(0).uniform(*ends, 2000), ends))
+    plain = without_waiting(lambda: branch.shape(quotients))
+    np.testing.assert_array_equal(plain, branch.shape(quotients))
