@@ -19,9 +19,10 @@ from efsbp.parameters import shape_parameter
 from efsbp.reach.record import Threat
 from efsbp.reach.starts import Starts
 
-_LEVELS = np.exp(np.sinh(np.linspace(-7.2, 7.2, 121)))
-"""Where ψ's curve is traced, as −log P(X > x). Its ends are at the extreme numbers below."""
-_LOWEST, _HIGHEST = [-1e308, -1e12, 1e-308], [1e12, 1e308]
+_LEVELS = np.exp(np.sinh(np.linspace(-7.2, 7.2, 241)))
+"""Where ψ's curve is traced, as −log P(X > x). A study takes every other level."""
+_ONWARDS = np.exp(-0.2 * 1.7 ** np.arange(15, -1, -1))
+"""The factors by which it goes on towards the support's lower end, long after P has underflowed."""
 _VALUES_AT_ONCE = 500_000
 
 
@@ -90,26 +91,22 @@ class Steps:
         self.base = np.stack(base[-directions.shape[1] :])
         self.along_location: Any = directions[:, :-2].any(axis=1)
         self.lengths = np.linalg.norm(directions, axis=1)
+        self.levels = _LEVELS[:: 1 if threat.thorough else 2]
         self.up_to, self.from_on = self._curve()
 
     def _curve(self) -> tuple[Floats, Floats]:
         """For each direction and shape, the most of w·ψ up to each level, and from it on."""
-        z = np.nan_to_num(self.family.from_exponential(_LEVELS, self.psi.shapes[:, None]))
-        ends = (np.broadcast_to(end, (len(z), len(end))) for end in (_LOWEST, _HIGHEST))
-        curve = self.psi(np.hstack([z, *ends])) * self.share[:, None]
-        values, lowest, highest = np.split(
-            np.tensordot(self.directions, curve, 1), [len(_LEVELS), -len(_HIGHEST)], axis=2
-        )
-        outside = ~curve[..., : len(_LEVELS)].any(axis=0)
-        swings = _swings(curve[..., : len(_LEVELS)], self.psi.bound[:, None], range(1, 2))
-        margins = _bends(values, range(2, 3)) + self.lengths[:, None, None] * swings
-        values += margins * ~_nearby(outside, range(1, 2))
-        # On the whole line the last of the lowest numbers is no end of the curve.
-        lowest = lowest[..., : None if self.family.support_min == 0 else -1]
-        values[..., 0] = np.maximum(values[..., 0], lowest.max(axis=2))
-        values[..., -1] = np.maximum(values[..., -1], highest.max(axis=2))
-        ball = self.lengths[:, None] * self.psi.bound * self.share
-        values = np.clip(values, 0, ball[..., None])
+        shapes, bound = self.psi.shapes[:, None], self.psi.bound[:, None]
+        z, end = (self.family.from_exponential(levels, shapes) for levels in (self.levels, 0.0))
+        onwards = np.where(end > -np.inf, end + (z[:, :1] - end) * _ONWARDS, z[:, :1] / _ONWARDS)
+        least = max(np.nextafter(self.family.support_min, 1), -1e308)
+        curve = self.psi(np.clip(np.hstack([onwards, z]), least, 1e308)) * self.share[:, None]
+        values, lengths = np.tensordot(self.directions, curve, 1), self.lengths[:, None, None]
+        margins = _bends(values, range(2, 3)) + lengths * _swings(curve, bound, range(1, 2))
+        values += margins * ~_nearby(~curve.any(axis=0), range(1, 2))
+        values[..., len(_ONWARDS)] = values[..., : len(_ONWARDS) + 1].max(axis=2)
+        ball = lengths * bound * self.share[:, None]
+        values = np.clip(values[..., len(_ONWARDS) :] + 1e-3 * ball, 0, ball)
         from_on = np.maximum.accumulate(values[..., ::-1], axis=2)[..., ::-1]
         return np.maximum.accumulate(values, axis=2), from_on
 
@@ -124,12 +121,12 @@ class Steps:
         columns, column = np.unique(where[-1], return_inverse=True)
         levels = -self.family.log_sf(z[..., columns], self.starts.shapes[self.spread][..., None])
         first, last = (s * _nearby(s * levels, self.axes)[(*where[:-1], column)] for s in (-1, 1))
-        first, last = (_LEVELS.searchsorted(level) for level in (first, last))
+        first, last = (self.levels.searchsorted(level) for level in (first, last))
         most = np.zeros((len(self.directions), len(column)))
         for step in (-1, 0, 1):
             shape = self.which[where[0], np.clip(where[1] + step, 0, z.shape[1] - 1)]
             upper = self.from_on[:, shape, np.maximum(first - 2, 0)]
-            lower = self.up_to[:, shape, np.minimum(last + 1, len(_LEVELS) - 1)]
+            lower = self.up_to[:, shape, np.minimum(last + 1, len(self.levels) - 1)]
             most = np.maximum(most, np.minimum(upper, lower))
         scale = _nearby(self.starts.scale, self.axes)[where[:-1]]
         return where, np.where(self.along_location[:, None], most * scale, most)

@@ -11,6 +11,7 @@ from efsbp.parameters import shape_parameter
 from efsbp.reach.hull import supports
 from efsbp.reach.record import Threat
 from efsbp.reach.starts import Region, Starts
+from efsbp.reach.steps import Steps
 from tests.efsbp import literal
 
 CASES = [
@@ -62,3 +63,22 @@ def test_no_start_in_a_cell_passes_its_bound(label, xi, method):
         base = np.array([location, np.log(scale), shape_parameter(model.family, shape)])[-size:]
         highest = (directions @ base + total / len(x)).max(axis=1)
         assert (highest <= bounds).all()
+
+
+@pytest.mark.parametrize("label", ["gpd", "gev", "gev3", "weibull", "gamma"])
+@pytest.mark.parametrize("method", ["rmxe", "mbre"])
+def test_no_outlier_anywhere_adds_more_than_is_allowed_for(label, method):
+    model, rng = parse_model(label), np.random.default_rng(0)
+    shapes = np.array([0.5, 5] if model.shape_min == 0 else [-0.3, 0.6])[:, None]
+    directions = rng.normal(size=(40, 2 + model.estimates_location))
+    threat = Threat(model, parse_estimator(method), Criterion(), 1, 5.0, thorough=False)
+    law = literal.law(label.rstrip("3"), shapes)
+    lowest, highest = np.nan_to_num(law.support(), posinf=0, neginf=0)
+    offsets = 10 ** np.concatenate([np.linspace(-300, 300, 600), np.linspace(-17, 3, 600)])
+    ends = [end + sign * offsets for end in (lowest, highest) for sign in (-1, 1)]
+    z = np.hstack([law.ppf(np.linspace(1e-6, 1 - 1e-6, 3000)), *ends])
+    scale = np.ones((1, 2, 3))
+    with np.errstate(all="ignore"):
+        found = Steps(Starts(shapes.T, 0 * scale, scale, None), directions, threat)
+        psi = found.psi(np.where(z > model.family.support_min, z, 1))
+    assert (np.tensordot(directions, psi, 1).max(axis=2) <= found.from_on[..., 0] + 1e-12).all()
