@@ -29,6 +29,7 @@ def _cells(
     return np.where(np.isnan(highest), np.inf, highest), np.transpose(ends, (2, 0, 1)), grid
 
 
+@np.errstate(all="ignore")
 def supports(
     x: Floats, region: Region, directions: Floats, threat: Threat, enough: float = -np.inf
 ) -> Floats | None:
