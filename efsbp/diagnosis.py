@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-import efsbp
 from efsbp.arrays import Floats
-from efsbp.band.guarantee import Guarantee
+from efsbp.band.guarantee import Guarantee, guarantee
 from efsbp.band.laws import least_outliers
 from efsbp.band.levels import contradictions
 from efsbp.batch import WITNESS, Output
 from efsbp.definitions import Criterion, Model
 from efsbp.errors import InputError
 from efsbp.estimates import Estimates
+from efsbp.interface import fit
 from efsbp.observations import Observations
 from efsbp.population.branches import branches
-from efsbp.reach.damage import Damage
+from efsbp.reach.damage import Damage, damage
 from efsbp.results import Fit
 from efsbp.rows import Rows, exceeded_with
 
@@ -115,10 +115,10 @@ class Sample:
         return function(self.data.values, self.model, *arguments, **keywords, **options)
 
     def fit(self, estimator: Any, near: float) -> Fit:
-        return self._call(efsbp.fit, estimator, near=near)
+        return self._call(fit, estimator, near=near)
 
     def guarantee(self, outliers: int, quantile: float, level: float) -> Guarantee:
-        return self._rounded._call(efsbp.guarantee, outliers, quantile=quantile, level=level)
+        return self._rounded._call(guarantee, outliers, quantile=quantile, level=level)
 
     def least_outliers(self, level: float) -> int:
         """As in ``Guarantee``, with the step that was found."""
@@ -129,7 +129,7 @@ class Sample:
         self, fit: Fit, replaced: int, quantile: float, distance: float = Criterion.distance
     ) -> Damage:
         options = {"quantile": quantile, "near": fit._basis.near, "distance": distance}
-        return self._call(efsbp.damage, fit._basis.estimator, replaced, **options)
+        return self._call(damage, fit._basis.estimator, replaced, **options)
 
     def contradicted_by(self, fit: Fit, level: float) -> int:
         """As ``Fit.contradicted_by``, at any level and with the step that was found."""

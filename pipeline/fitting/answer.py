@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-import efsbp
 from efsbp.band.guarantee import Guarantee
 from efsbp.definitions import Estimator, Model
 from efsbp.diagnosis import Sample, default_outliers
 from efsbp.estimators.user import UserFunctionError
+from efsbp.interface import breakdown
 from efsbp.labels import parse_estimator, parse_model
 from efsbp.reach.damage import Damage
 from efsbp.results import Breakdown, Fit
@@ -42,7 +42,7 @@ class Verdict:
     def breakdown(self) -> Breakdown:
         """Its witness is in fitted units, where no rounding can spoil it."""
         model, criterion = self.sample.model, self.inquiry.criterion
-        return efsbp.breakdown(
+        return breakdown(
             self.sample.rows.values[0],
             model,
             self.estimator,
