@@ -212,7 +212,8 @@ def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
             axes.set_xticks([], minor=True)
     else:
         margin = 0.03 * (x[-1] - x[0])
-        axes.set_xlim(x[0] - margin, x[-1] + margin)
+        room_for_tags = 5 * margin * chart.scattered
+        axes.set_xlim(x[0] - margin, x[-1] + margin + room_for_tags)
         whole = bool((chart.x % 1 == 0).all())
         axes.xaxis.set_major_locator(
             MaxNLocator(10 // chart.columns + 2, steps=[1, 2, 5, 10], integer=whole)

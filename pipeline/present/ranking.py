@@ -11,7 +11,7 @@ from pipeline.present.markup import Table
 from pipeline.present.verdict import subject
 from pipeline.present.wording import joined, label_title
 
-_BEATEN, _MOST_BETTER = "beaten by", 3
+_BEATEN, _MOST_RANKS = "beaten by", 3
 
 
 def ranking(answer: Recommendation, most: int | None = None) -> Table:
@@ -61,7 +61,11 @@ def _better_ranks(answer: Recommendation, estimator: str) -> str:
     texts = [
         f"{answer.ranks[it]}{'*' * (it not in outright)}" for it in better if it in answer.ranks
     ]
-    return ", ".join(texts[:_MOST_BETTER] + ["…"] * (len(texts) > _MOST_BETTER))
+    return _first_few(texts)
+
+
+def _first_few(ranks: list[str]) -> str:
+    return ", ".join(ranks[:_MOST_RANKS] + ["…"] * (len(ranks) > _MOST_RANKS))
 
 
 def _briefly(reading: Reading, per_cent: bool) -> str:
@@ -71,8 +75,8 @@ def _briefly(reading: Reading, per_cent: bool) -> str:
 def _rank(answer: Recommendation, estimator: str) -> str:
     if estimator not in answer.ranks:
         return "-"
-    ties = [answer.ranks[other] for other in answer.ties(estimator)]
-    return str(answer.ranks[estimator]) + f" (≈ {listed(ties, 4)})" * bool(ties)
+    ties = [str(answer.ranks[other]) for other in answer.ties(estimator)]
+    return str(answer.ranks[estimator]) + f" (≈ {_first_few(ties)})" * bool(ties)
 
 
 def _basis(answer: Recommendation) -> list[str]:

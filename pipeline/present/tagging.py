@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-_SIZE, _GAP = 6.0, 3.5  # points
+_SIZE, _GAP = 6.0, 4.5  # points
 _SIDES = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)]
 
 
@@ -18,18 +18,19 @@ def tag_points(axes: Axes, points: Sequence[tuple[float, float, str, str]]) -> N
     for (x, y, text, colour), place in zip(points, places, strict=True):
         if not text:
             continue
-        half = unit * _SIZE * np.array([0.3 * len(text), 0.5])
+        half = unit * _SIZE * np.array([0.29 * len(text), 0.5])
         shifts = [np.multiply(side, half + unit * _GAP / np.hypot(*side)) for side in _SIDES]
         boxes = [Bbox([place + shift - half, place + shift + half]) for shift in shifts]
         best = int(np.argmin([_clash(box, taken, axes.bbox) for box in boxes]))
         taken.append(boxes[best])
+        right, up = _SIDES[best]
         axes.annotate(
             text,
             (x, y),
-            tuple(shifts[best] / unit),
+            (_GAP * right / np.hypot(right, up), _GAP * up / np.hypot(right, up)),
             textcoords="offset points",
-            ha="center",
-            va="center",
+            ha=("center", "left", "right")[right],
+            va=("center", "bottom", "top")[up],
             size=_SIZE,
             color=colour,
         )

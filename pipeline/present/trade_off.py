@@ -15,7 +15,7 @@ from pipeline.analysis.quantities import Quantity, headline, quantity
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import option_axes, options_of
 from pipeline.grid.selection import intersection, union
-from pipeline.grid.values import in_reading_order
+from pipeline.grid.values import in_reading_order, spell
 from pipeline.present.chart import Chart, Curve, Panel, legend_notes
 from pipeline.present.layers import OpenLayer, open_layer
 from pipeline.present.palette import COLOURS
@@ -126,8 +126,12 @@ def _varying_options(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def _tag(options: Mapping[str, Any]) -> str:
-    """A number needs its name, unless there are several; a word such as a start does not."""
-    numbers = {name: f"{float(it):.3g}" for name, it in options.items() if type(it) is Fraction}
+    """One number comes with its name. Several, or a start, would take too much room with it."""
+    numbers = {
+        name: spell(round(float(it), 3) or float(it))
+        for name, it in options.items()
+        if type(it) is Fraction
+    }
     if len(options) == len(numbers) == 1:
         return "=".join(*numbers.items())
     return ", ".join(numbers.get(name, str(value)) for name, value in options.items())

@@ -110,17 +110,25 @@ def _most_accurate(answer: Recommendation, estimators: list[str]) -> Iterator[st
 
 def _price(answer: Recommendation, best: str) -> Iterator[str]:
     """A huge k buys breakdown with accuracy, so the first rank must not hide what it costs."""
-    rivals = [e for e in answer.ranks if answer.more_accurate(e, best)]
-    if rivals and (rival := min(rivals, key=lambda e: answer.rmse(e).high)) not in answer.ties(
-        best
-    ):
-        mine, theirs = (number(answer.rmse(e).high, False, 3) for e in (best, rival))
-        count = answer.breakdown.get(rival, NOT_STORED).reading
-        yield (
-            f"The first rank costs accuracy: the RMSE of the shape is up to {mine}, against "
-            f"{theirs} for {_titles([rival])}"
-            + (f", whose EFSBP is {number(count.low, True)} %." if count.low >= 0 else ".")
-        )
+    if not (rivals := [e for e in answer.ranks if answer.more_accurate(e, best)]):
+        return
+    lowest = min(rivals, key=lambda estimator: answer.rmse(estimator).high)
+    rival = next(estimator for estimator in rivals if not answer.more_accurate(lowest, estimator))
+    if rival in answer.ties(best):
+        return
+
+    def errors(level: float) -> list[str]:
+        found = (answer.accuracy.of(level, "shape_rmse", it).reading for it in (best, rival))
+        return ["none" if it.missing else number(it.high, False, 3) for it in found]
+
+    first, *others = answer.accuracy.levels
+    count = answer.breakdown.get(rival, NOT_STORED).reading
+    mine, theirs = errors(first)
+    whose = f", whose EFSBP is {number(count.low, True)} %" if count.low >= 0 else ""
+    yield (
+        f"The first rank costs accuracy: the RMSE of the shape is up to {mine}, against {theirs} "
+        f"for {_titles([rival])}{whose}."
+    ) + "".join(f" With {_share(it)} it is {' against '.join(errors(it))}." for it in others)
 
 
 def _beaten(answer: Recommendation) -> Iterator[str]:
@@ -153,7 +161,7 @@ def _edges(best: str, estimators: Sequence[str]) -> Iterator[str]:
         own, tried = parse_estimator(best).options[name], {it[name] for it in variants}
         if isinstance(own, Fraction) and len(tried) > 1 and own in (min(tried), max(tried)):
             side = "above" if own == max(tried) else "below"
-            yield f"; no {name} {side} {float(own):g} was tried"
+            yield f"; no value of {name} {side} {float(own):g} was tried"
 
 
 def _share(outliers: float) -> str:

@@ -168,7 +168,7 @@ def test_a_recommendation_ranks_each_value_of_an_option(out):
     assert set(frame["cube"]) == {"axis"}
     assert advice.best == law.idxmax() == "medkmad(k=10)"
     assert "only the 4 estimators in the store" in advice.remarks[-1]
-    assert "no k above 10 was tried" in advice.remarks[-1]
+    assert "no value of k above 10 was tried" in advice.remarks[-1]
     assert "overstate" in str(advice)
     options = ["--model", "gpd", "--xi", "0.5:1", "--n", "12", "--json"]
     assert json.loads(CliRunner().invoke(app, ["recommend", str(out), *options]).stdout) == (

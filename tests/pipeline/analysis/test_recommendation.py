@@ -207,6 +207,7 @@ def test_the_price_of_the_first_rank_is_named_and_laws_are_not_mixed(attack, acc
     errors = accuracy(medmad=(0.9, 1, 0), medqn=(0.5, 0.6, 0))
     answer = ask(counts, accuracy("scaled", medsn=(0.1, 0.1, 0)), errors)
     assert "up to 0.900, against 0.500 for MedQn, whose EFSBP is 20.00 %" in remarks(answer)[0]
+    assert remarks(answer)[0].endswith("With 5 % of outliers it is 1 against 0.600.")
     assert answer.rmse("medsn").missing
 
 
