@@ -68,8 +68,9 @@ class Recommendation:
 
         def order(estimator: str) -> tuple[float, ...]:
             score = self._score(found[estimator].reading)
-            bounds = (score.low, score.high)
-            return tuple(-bound if isfinite(bound) else float("inf") for bound in bounds)
+            # A one-step estimator has the very count of its start, so accuracy must settle that.
+            merits = (score.low, score.high, -self.rmse(estimator).high)
+            return tuple(-merit if isfinite(merit) else float("inf") for merit in merits)
 
         return {estimator: found[estimator] for estimator in sorted(found, key=order)}
 
@@ -98,14 +99,15 @@ class Recommendation:
             and not (self.beats(estimator, other) or self.beats(other, estimator))
         ]
 
-    def rmse(self, estimator: str) -> Reading:
-        """That of the shape, at the lowest contamination."""
-        level = min(self.accuracy.levels, default=0.0)
+    def rmse(self, estimator: str, level: float | None = None) -> Reading:
+        """That of the shape, by default at the lowest contamination."""
+        level = min(self.accuracy.levels, default=0.0) if level is None else level
         return self.accuracy.of(level, "shape_rmse", estimator).reading
 
-    def more_accurate(self, first: str, second: str) -> bool:
+    def more_accurate(self, first: str, second: str, level: float | None = None) -> bool:
         """An unreliable RMSE tends to be too low, so it can lose a comparison but not win one."""
-        return not self.rmse(first).unreliable and _above(self.rmse(second), self.rmse(first))
+        mine, theirs = self.rmse(first, level), self.rmse(second, level)
+        return not mine.unreliable and _above(theirs, mine)
 
     @cached_property
     def beaten_by(self) -> dict[str, list[str]]:

@@ -110,25 +110,18 @@ def _most_accurate(answer: Recommendation, estimators: list[str]) -> Iterator[st
 
 def _price(answer: Recommendation, best: str) -> Iterator[str]:
     """A huge k buys breakdown with accuracy, so the first rank must not hide what it costs."""
-    if not (rivals := [e for e in answer.ranks if answer.more_accurate(e, best)]):
-        return
-    lowest = min(rivals, key=lambda estimator: answer.rmse(estimator).high)
-    rival = next(estimator for estimator in rivals if not answer.more_accurate(lowest, estimator))
-    if rival in answer.ties(best):
-        return
-
-    def errors(level: float) -> list[str]:
-        found = (answer.accuracy.of(level, "shape_rmse", it).reading for it in (best, rival))
-        return ["none" if it.missing else number(it.high, False, 3) for it in found]
-
-    first, *others = answer.accuracy.levels
-    count = answer.breakdown.get(rival, NOT_STORED).reading
-    mine, theirs = errors(first)
-    whose = f", whose EFSBP is {number(count.low, True)} %" if count.low >= 0 else ""
-    yield (
-        f"The first rank costs accuracy: the RMSE of the shape is up to {mine}, against {theirs} "
-        f"for {_titles([rival])}{whose}."
-    ) + "".join(f" With {_share(it)} it is {' against '.join(errors(it))}." for it in others)
+    for level in answer.accuracy.levels:
+        if rivals := [it for it in answer.ranks if answer.more_accurate(it, best, level)]:
+            errors = {it: answer.rmse(it, level).high for it in (best, *rivals)}
+            lowest = min(rivals, key=errors.__getitem__)
+            rival = next(it for it in rivals if not answer.more_accurate(lowest, it, level))
+            count = answer.breakdown.get(rival, NOT_STORED).reading.low
+            yield (
+                f"{f'With {_share(level)}' if level else 'On clean data'}, the first rank costs "
+                f"accuracy: the RMSE of the shape is up to {number(errors[best], False, 3)}, "
+                f"against {number(errors[rival], False, 3)} for {_titles([rival])}"
+                + (f", whose EFSBP is {number(count, True)} %." if count >= 0 else ".")
+            )
 
 
 def _beaten(answer: Recommendation) -> Iterator[str]:
@@ -146,7 +139,7 @@ def _scope(answer: Recommendation, best: str) -> str:
     count = len(answer.criterion)
     return (
         f"This compares only the {count:,} estimator{'s' * (count > 1)} in the store, with the "
-        f"options that were swept{''.join(_edges(best, list(answer.criterion)))}."
+        f"options that were swept{''.join(_edges(best, list(answer.ranks)))}."
     )
 
 

@@ -202,12 +202,18 @@ def test_to_beat_is_to_be_clearly_better_on_both(attack, accuracy, count, errors
     assert dict(zip(table.header, table.rows[1], strict=True)).get("beaten by") == shown
 
 
+def test_accuracy_orders_estimators_of_the_very_same_count(attack, accuracy):
+    counts = attack(medmad=exactly(0.3), rmxe=exactly(0.3), medqn=exactly(0.2999))
+    errors = accuracy(medmad=(0.5, 1, 0), rmxe=(0.4, 1, 0), medqn=(0.1, 1, 0))
+    assert list(ask(counts, errors).ranks) == ["rmxe", "medmad", "medqn"]
+
+
 def test_the_price_of_the_first_rank_is_named_and_laws_are_not_mixed(attack, accuracy):
     counts = attack(medmad=exactly(0.3), medqn=exactly(0.2), medsn=exactly(0.1))
     errors = accuracy(medmad=(0.9, 1, 0), medqn=(0.5, 0.6, 0))
     answer = ask(counts, accuracy("scaled", medsn=(0.1, 0.1, 0)), errors)
     assert "up to 0.900, against 0.500 for MedQn, whose EFSBP is 20.00 %" in remarks(answer)[0]
-    assert remarks(answer)[0].endswith("With 5 % of outliers it is 1 against 0.600.")
+    assert remarks(answer)[1].startswith("With 5 % of outliers, the first rank costs accuracy")
     assert answer.rmse("medsn").missing
 
 
