@@ -17,20 +17,9 @@ TREES = {
 }
 
 LAYERS = [
-    *(
-        "efsbp",
-        "progress",
-        "grid",
-        "data",
-        "fitting",
-        "studies",
-        "store",
-        "sweep",
-        "identity",
-        "planning",
-    ),
-    *("execution", "preparing", "analysis", "present", "fit_output", "asking", "runner", "cli"),
-    *("__init__", "__main__"),
+    *("efsbp", "progress", "grid", "data", "fitting", "studies", "store", "sweep", "identity"),
+    *("planning", "execution", "preparing", "analysis", "present", "fit_output", "asking"),
+    *("runner", "cli", "__init__", "__main__"),
 ]
 """A part imports only from those before it."""
 
@@ -53,13 +42,6 @@ PARALLEL = {
     "general",
     "user",
     "catalogue",
-}
-
-TO_RENAME = {
-    "Quantity",
-    "choice",
-    "errors",
-    "interface",
 }
 
 
@@ -97,7 +79,7 @@ def test_only_commands_know_flags():
     found = [
         (module, node.value)
         for module, tree in TREES.items()
-        if part(module) not in ("cli", "fitting")
+        if part(module) != "cli"
         for error in ast.walk(tree)
         if isinstance(error, ast.Raise)
         for node in ast.walk(error)
@@ -112,9 +94,7 @@ def test_no_two_classes_share_a_name():
         for node in tree.body:
             if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
                 homes[node.name].append(module)
-    assert {
-        name: places for name, places in homes.items() if len(places) > 1 and name not in TO_RENAME
-    } == {}
+    assert {name: places for name, places in homes.items() if len(places) > 1} == {}
 
 
 def test_no_two_modules_share_a_name_unless_they_play_one_role():
@@ -123,6 +103,4 @@ def test_no_two_modules_share_a_name_unless_they_play_one_role():
         if part(module) != "cli":  # these are named after their commands
             homes[module.rpartition(".")[2]].append(module)
     doubled = {name: places for name, places in homes.items() if len(places) > 1}
-    assert {
-        name: doubled[name] for name in doubled.keys() - {"__init__", *PARALLEL, *TO_RENAME}
-    } == {}
+    assert {name: doubled[name] for name in doubled.keys() - {"__init__", *PARALLEL}} == {}
