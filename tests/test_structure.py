@@ -74,6 +74,12 @@ def test_readers_of_the_store_compute_no_statistics_of_samples():
     assert [name for it in readers for name in imports(it) if name.startswith(COMPUTING)] == []
 
 
+def test_computing_code_imports_each_function_from_its_own_module():
+    """A fingerprint follows import statements, and the package's top loads its names without."""
+    computing = [it for it in TREES if part(it) in ("efsbp", "studies", "fitting", "data")]
+    assert [module for module in computing if "efsbp" in imports(module)] == []
+
+
 def test_only_commands_know_flags():
     flag = re.compile(r"(?<![\w-])--(out|force|stage|workers|keep-stale|column|threshold|sel)\b")
     found = [

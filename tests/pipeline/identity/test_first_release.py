@@ -11,8 +11,12 @@ import pipeline
 from pipeline.store.reading import cube_names, provenance
 
 FOLDER = Path(__file__).with_name("first_release")
-REVISED = {"precise": {"pickands"}}
-"""The estimators of each cube that a revision concerns."""
+POSITIVE = ["gpd", "gpd-positive", "weibull", "gamma"]
+REVISED = {
+    "precise": {"pickands": ["gpd"]},
+    "worst_case": {"medqn": POSITIVE, "trimmed(alpha=0.4)": ["gpd", "gpd-positive", "gev"]},
+}
+"""The estimators of each cube that a revision concerns, each with its models."""
 
 
 @pytest.fixture
@@ -46,11 +50,13 @@ def test_an_upgrade_reruns_only_what_it_changes(out, client, capsys):
     for name in names:
         new = plain(out, name)
         rerun = new["fingerprint"] != old[name]["fingerprint"]
-        if name in REVISED:
-            assert (rerun == rerun["estimator"].isin(list(REVISED[name]))).all()
+        for estimator, models in REVISED.get(name, {}).items():
+            rerun ^= (rerun["estimator"] == estimator) & rerun["model"].isin(models)
+        assert not rerun.any(), name
         # Other libraries and processors round differently, and messages may be reworded.
+        anew = plain(fresh, name)
         for variable in new.data_vars.keys() - {"message"}:
-            kept, now = new[variable], plain(fresh, name)[variable]
+            kept, now = new[variable], anew[variable]
             np.testing.assert_allclose(
                 kept, now, rtol=1e-7, atol=1e-9, err_msg=f"{name} {variable}"
             )
