@@ -143,7 +143,7 @@ class Recommendation:
 
 def _above(first: Reading, second: Reading) -> bool:
     """Whether the first's lower bound is above the second's upper, beyond Monte Carlo error."""
-    error = hypot(*(se if isfinite(se) else 0 for se in (first.low_se, second.high_se)))
+    error = hypot(*(0 if isnan(se) else se for se in (first.low_se, second.high_se)))
     return first.low - second.high > Z_95 * error + 1e-12
 
 

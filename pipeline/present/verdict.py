@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from math import isinf
 
 from efsbp.errors import InputError
 from efsbp.labels import parse_estimator
@@ -22,6 +23,9 @@ _CAUTIONS = {
     Status.FAILED: "Not ranked, because cells failed: {}.",
     Status.NOT_RUN: "Not ranked, because not run over the whole range: {}.",
 }
+_NEARLY_BROKEN = (
+    "The outliers may break {} on about half of all samples, so its median damage may be infinite."
+)
 _MOST_NAMED = 6
 
 
@@ -45,6 +49,8 @@ def cautions(answer: Recommendation) -> list[str]:
         names = {e: None for by in shown for e, it in by.items() if it.reading.status == status}
         if names:
             found.append(caution.format(_titles(list(names))))
+    if (best := leader(answer)) and isinf(answer.criterion[best].reading.high_se):
+        found.append(_NEARLY_BROKEN.format(_titles([best])))
     return found
 
 

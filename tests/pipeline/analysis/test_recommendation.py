@@ -264,3 +264,8 @@ def test_outliers_rank_by_the_proved_damage_at_the_worst_shape(attack, make_cube
     assert "MLE and MedSn may do as well" in advice.verdict
     assert advice.to_frame().loc["medqn", "quantile_factor_upper"] == 9
     assert advice.to_dict()["estimators"][-1]["damage"]["shape_error_lower"] == "Infinity"
+
+    damage["shape_error_upper_se"].loc[{"estimator": "medmad"}] = np.inf
+    unsure = ask(counts, damage, question=replace(QUESTION, outliers=0.05))
+    assert unsure.ties("medmad") == ["pickands", "medqn"]
+    assert "may be infinite" in cautions(unsure)[0]
