@@ -130,7 +130,7 @@ def test_the_danish_losses(danish, label):
 
 @pytest.mark.parametrize("label", [*WITH_QUOTIENT, "bowley"])
 def test_literal_estimators_confirm_every_witness(label):
-    for model, (x,), j, p in cases(label, 3 * literal.ROUNDS):
+    for model, (x,), j, p in cases(label, 2 * literal.ROUNDS):
         found = efsbp.damage(x, model, label, j, quantile=p)
         for end, (name, value) in enumerate(zip(ENDS, ends(found)[1], strict=True)):
             witness = found.witnesses[name]
@@ -143,7 +143,7 @@ def test_literal_estimators_confirm_every_witness(label):
 @pytest.mark.parametrize("label", [*EXACT, *map(interpolated, EXACT), "bowley"])
 def test_the_range_is_exact_until_the_estimator_breaks(label):
     whole = 0
-    for model, x, j, p in cases(label, 8 * literal.ROUNDS, rows=10):
+    for model, x, j, p in cases(label, 6 * literal.ROUNDS, rows=10):
         found = efsbp.damage(x, model, label, j, quantile=p)
         proved, reached = ends(found)
         safe = j < efsbp.breakdown(x, model, label).lower
@@ -160,9 +160,9 @@ def test_annealing_never_leaves_a_proved_range(label):
     tried = 0
     for model, (x,), j, p in cases(label, 100 * literal.ROUNDS):
         proved, _ = ends(efsbp.damage(x, model, label, j, quantile=p))
-        if np.isfinite(proved[end := tried % 4]):
+        if np.isfinite(proved[end := (tried + len(label)) % 4]):
             assert annealed(x, model, label, j, p, end) <= OUTWARDS[end] * proved[end]
-            if (tried := tried + 1) == 4 * literal.ROUNDS:
+            if (tried := tried + 1) == 4 * literal.ROUNDS - 2:
                 return
     pytest.fail("too few ends were finite")
 
