@@ -70,7 +70,11 @@ class Gauge:
         if (failed := ~estimates.valid & (estimates.reason != Reason.OUT_OF_RANGE)).any():
             estimator = self.threat.estimator
             centre, quotient = estimator.sample.statistics(np.sort(samples[failed]), estimator)
-            side = self.side(np.where(centre > 0, quotient, np.inf))
+            quotient = np.where(centre > 0, quotient, np.inf)
+            # Short of the edges an estimate exists, even where it has no number.
+            high = quotient >= min(self.branch.high * (1 - EDGE), 1 / EDGE)
+            low = quotient <= (self.branch.low * (1 + EDGE) or EDGE)
+            side = np.select([high, low], [np.inf, -np.inf], np.nan)
             ends[failed] = side[:, None] * np.repeat([self.shape_sign, self.ratio_sign], 2)
         return ends, estimates
 

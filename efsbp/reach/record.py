@@ -87,7 +87,7 @@ class Record:
             np.abs(shape - self.clean.shape[:, None]),
             np.abs(np.log(scale) - np.log(self.clean.scale[:, None])),
         )
-        self.broken |= ~(moved <= self._distance).all(axis=1)
+        self.broken |= ((moved > self._distance) | ~estimates.exists.reshape(rows, -1)).any(axis=1)
         scores = np.fmax(ends * OUTWARDS, -np.inf).reshape(rows, tries, len(OPEN))
         best = scores.argmax(axis=1)
         row, end = np.nonzero(scores.max(axis=1) > self.reached * OUTWARDS)
