@@ -15,24 +15,21 @@ from pipeline.execution.progress import listed
 from pipeline.grid.axes import AXES
 from pipeline.grid.expansion import MAX_CELLS
 from pipeline.grid.values import kind_of
-from pipeline.identity.fingerprints import CODE_BITS
 from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Sources
 from pipeline.identity.table import Identities
 from pipeline.store.cube import StoredCube
 from pipeline.store.folder import Folder
 from pipeline.store.layout import Axes, Indices, Region, in_work_order, positions, shape_of, union
-from pipeline.store.status import Status, has_result
+from pipeline.store.status import SETTINGS_MASK, Status, has_result
 from pipeline.store.survey import survey
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Variable
 from pipeline.studies.user_definition import user_study
 from pipeline.sweep.description import Cube
 
-SETTINGS_MASK = np.uint64(2**64 - 2**CODE_BITS)
-"""A forced run first clears the other bits of fingerprints, so that no later run trusts them."""
 FORCING = "forcing"
-"""An attribute that a cube has while they are being cleared."""
+"""An attribute that a cube has while a forced run clears its fingerprints."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pipeline.execution.progress import counted, say
 from pipeline.execution.signals import uninterrupted
 from pipeline.execution.versions import versions
 from pipeline.identity.sources import Sources
-from pipeline.planning import FORCING, SETTINGS_MASK, CubePlan, as_stored, plan_cube
+from pipeline.planning import FORCING, CubePlan, as_stored, plan_cube
 from pipeline.store.cube import StoredCube
 from pipeline.store.files import writing_to
 from pipeline.store.folder import Folder
@@ -60,6 +60,6 @@ def _prepare_cube(folder: Folder, plan: CubePlan) -> None:
     if plan.force or len(plan.forced):
         folder.checkpoints(name).discard_all()
     stored.flag_stale(plan.outdated)
-    stored.mask_fingerprints(plan.forced, SETTINGS_MASK)
+    stored.distrust(plan.forced)
     stored.describe(plan.attributes, variables)
     stored.revive(plan.revived)

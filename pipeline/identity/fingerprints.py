@@ -16,9 +16,8 @@ from pipeline.identity import origin, seal
 from pipeline.identity.own_code import OwnCode, own_functions
 from pipeline.identity.revisions import REVISIONS, Revision
 from pipeline.identity.sources import Source, Sources
+from pipeline.store.status import CODE_BITS
 from pipeline.sweep.description import Cube
-
-CODE_BITS = 32
 
 
 def digest(data: Any) -> str:

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from efsbp.errors import InputError
 from pipeline.grid.axes import Axes
-from pipeline.identity.fingerprints import CODE_BITS, Identity
+from pipeline.identity.fingerprints import Identity
 from pipeline.identity.sources import Sources
+from pipeline.store.status import CODE_BITS
 from pipeline.sweep.description import Cube
 
 

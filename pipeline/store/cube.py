@@ -26,7 +26,7 @@ from pipeline.store.layout import (
     regions,
     shape_of,
 )
-from pipeline.store.status import BOOKKEEPING, RERUN_FAILED, Status
+from pipeline.store.status import BOOKKEEPING, RERUN_FAILED, SETTINGS_MASK, Status
 from pipeline.studies.definition import Variable
 
 Places = tuple[Indices, ...]
@@ -179,9 +179,9 @@ class StoredCube:
             status = np.where(reasons == "", Status.OK, Status.NOT_APPLICABLE)
             self._update("status", region, places, status)
 
-    def mask_fingerprints(self, cells: Indices, mask: np.uint64) -> None:
+    def distrust(self, cells: Indices) -> None:
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
-            kept = self.read("fingerprint", region)[places] & mask
+            kept = self.read("fingerprint", region)[places] & SETTINGS_MASK
             self._update("fingerprint", region, places, kept)
 
     def _update(self, name: str, region: Region, places: Places, values: Any) -> None:

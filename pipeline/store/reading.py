@@ -19,7 +19,7 @@ from efsbp.errors import InputError, unknown
 from pipeline.store.cube import UNREADABLE, StoredCube
 from pipeline.store.folder import Folder
 from pipeline.store.layout import Indices, labels_at, positions, regions
-from pipeline.store.status import Status, has_result
+from pipeline.store.status import SETTINGS_MASK, Status, has_result
 
 Out = str | os.PathLike[str]
 Result = TypeVar("Result")
@@ -147,8 +147,11 @@ class _Snapshot:
 
         values, fingerprint = self.source.read(read)
         status = self.status[np.ix_(*chosen)]
-        same = fingerprint == self.fingerprint[np.ix_(*chosen)]
-        if (~same & (status == Status.OK.value)).any():
+        seen, ok = self.fingerprint[np.ix_(*chosen)], status == Status.OK.value
+        # A forced run clears part of a fingerprint and restores it, which replaces no other code.
+        same = (fingerprint == seen) | (fingerprint == seen & SETTINGS_MASK)
+        same |= ok & (seen == fingerprint & SETTINGS_MASK)
+        if (~same & ok).any():
             raise self._replaced()
         return np.where(same & has_result(status), values, np.nan)
 

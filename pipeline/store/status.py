@@ -18,6 +18,11 @@ BOOKKEEPING = ("status", "fingerprint", "message")
 """The arrays that every cube has beside its variables."""
 
 
+CODE_BITS = 32
+"""The low bits of a fingerprint stand for the code, and the others for the settings."""
+SETTINGS_MASK = np.uint64(2**64 - 2**CODE_BITS)
+"""A forced run first clears the code's bits, so that no later run trusts the old results."""
+
 RERUN_FAILED = "[the rerun failed] "
 """In the message of a stale cell, what follows this is the error of the run that was to replace
 it. What comes before is the cell's own message."""

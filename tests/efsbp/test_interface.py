@@ -65,14 +65,16 @@ def test_near_picks_the_branch():
         ([1e-12, 2e-12, 1, 50, 99], "weibull", "medsn", "double precision"),
     ],
 )
-def test_an_estimate_that_does_not_exist_has_a_reason_and_no_protection(x, model, label, reason):
+def test_an_invalid_estimate_has_a_reason_and_tolerates_no_outlier(x, model, label, reason):
     fit, result = efsbp.fit(x, model, label), efsbp.breakdown(x, model, label)
     assert fit.valid is False
     assert fit.exists is (reason == "double precision")
     assert np.isnan([fit.scale, fit.shape]).all()
     assert reason in fit.reason
-    assert (result.lower, result.upper, result.how) == (0, 0, "no solution")
-    np.testing.assert_array_equal(result.witness, x)
+    # An estimate that exists without a number is not broken yet.
+    assert (result.lower, result.upper) == (fit.exists, fit.exists)
+    assert (result.how == "no solution") != fit.exists
+    assert (result.witness != x).sum() <= result.upper
 
 
 @pytest.mark.parametrize(

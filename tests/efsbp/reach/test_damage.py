@@ -150,7 +150,10 @@ def test_the_range_is_exact_until_the_estimator_breaks(label):
         np.testing.assert_array_equal(found.broken, ~safe)
         finite = np.isfinite(proved).all(axis=1)
         assert not finite[~safe].any()
-        assert finite[safe].sum() >= safe.sum() - 1  # a rare quotient is beyond double precision
+        for row in np.flatnonzero(safe & ~finite):  # a quotient past 1e9 counts as infinite
+            ordered = np.sort([witness[row] for witness in found.witnesses.values()])
+            estimator = efsbp.estimator(label)
+            assert estimator.sample.statistics(ordered, estimator)[1].max() >= 1e9
         safe &= finite
         np.testing.assert_allclose(proved[safe, :2], reached[safe, :2], rtol=1e-6, atol=1e-7)
         np.testing.assert_allclose(proved[safe, 2:], reached[safe, 2:], rtol=1e-3)

@@ -66,7 +66,8 @@ def test_reading_during_writes_never_gives_a_wrong_value(project):
         while not writer.done():
             cube = project.open().load()
             ok = cube["status"] == Status.OK
-            assert cube["product"].equals((cube["xi"] * cube["n"]).where(ok))
+            kept = (cube["status"] == Status.STALE) & cube["product"].notnull()
+            assert cube["product"].equals((cube["xi"] * cube["n"]).where(ok | kept))
             seen.add(int(ok.sum()))
         writer.result()
     assert len(seen) > 3
