@@ -97,7 +97,7 @@ def _opening(
         outliers = f"{j:,} outlier{'s' * (j != 1)}"
         rows.append(row(f"{outliers} can make it", [*map(span, reached)], outwards=False))
         if damages[0].shape:
-            rows.append(row("  and provably nothing outside", [*map(span, proved)]))
+            rows.append(row("  and at the very worst", [*map(span, proved)]))
         found = [answer.guarantee(j, p) for p in answer.targets.values()]
         guaranteed = [*(it.quantile for it in found), found[0].shape]
         rows.append(row(f"  {level} guarantee for the truth", [*map(span, guaranteed)]))
