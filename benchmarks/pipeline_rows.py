@@ -34,7 +34,7 @@ def two_workers(scratch: Path, shapes: int = 40) -> list[Row]:
     only = ("--stage", "cells", "--workers")
     warm_up = write_sweep(scratch, "warm-up", cube.replace("{replicates}", "2"))
     observe(warm_up, scratch / "warm-up", *only, "1")
-    sweep = write_sweep(scratch, "scaling", cube.replace("{replicates}", "20000"))
+    sweep = write_sweep(scratch, "scaling", cube.replace("{replicates}", "36000"))
     # Unobserved: an observer would have a core to itself in one run, and not in the other.
     run = ["-m", "pipeline", "run", str(sweep), "--out"]
     one, two = (_python([*run, str(scratch / f"workers-{n}"), *only, n])[0] for n in "12")
