@@ -18,11 +18,12 @@ lint: $(READY)
 	$(BIN)/mypy
 
 # Every dependency at the lowest version that pyproject.toml allows.
+# Old libraries call what their own newer dependencies have deprecated, which is not our fault.
 test-oldest:
 	$(PYTHON) -m venv $(OLDEST)
 	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' >$(OLDEST)/constraints.txt
 	$(OLDEST)/bin/python -m pip install --quiet -c $(OLDEST)/constraints.txt -e ".[dev]"
-	$(OLDEST)/bin/python -m pytest -n 2 --dist loadfile
+	$(OLDEST)/bin/python -m pytest -n 2 --dist loadfile -W ignore::DeprecationWarning
 
 seal: $(READY)
 	$(BIN)/python -m tests.pipeline.identity.sealing

@@ -9,6 +9,8 @@ from contextlib import suppress
 from math import ceil
 from pathlib import Path
 
+from distributed.client import FutureCancelledError
+
 import pipeline
 from benchmarks.launching import Row, observe, trivial_sweep, write_sweep
 from pipeline.execution.local import local_pool
@@ -54,8 +56,8 @@ def against_xyzpy(scratch: Path, cells: int = 100_000) -> list[Row]:
     def out_of_patience(*_: object) -> None:
         raise _OutOfPatience
 
-    # With xyzpy's tasks still queued, closing the client times out.
-    with suppress(TimeoutError), local_pool(2) as pool:
+    # With xyzpy's tasks still queued, closing the client can fail.
+    with suppress(TimeoutError, RuntimeError), local_pool(2) as pool:
         pool.client.wait_for_workers(2)
         start = time.perf_counter()
         pipeline.run(trivial_sweep(scratch, cells), scratch / "ours", pool.client, stages=["cells"])
@@ -74,6 +76,8 @@ def against_xyzpy(scratch: Path, cells: int = 100_000) -> list[Row]:
             ending = "finished"
         except _OutOfPatience:
             ending = "was stopped unfinished, so the ratio is a lower bound"
+        except FutureCancelledError:
+            ending = "overloaded the scheduler, so the ratio is a lower bound"
         signal.alarm(0)
         theirs = time.perf_counter() - start
     detail = f"{ours:.1f} s against {theirs:.1f} s, on one client with two workers; xyzpy {ending}"

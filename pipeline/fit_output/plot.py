@@ -216,7 +216,7 @@ def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, m
     _scale(axes, "y", [estimate, *reached[:, :-1].flat, *narrowest], [reached, proved, truth])
     _band(axes, counts, *reached, color=COLOURS[0], alpha=0.45, label="estimates reached")
     if damages[0].quantile:
-        _band(axes, counts, *proved, color=COLOURS[0], alpha=0.15, label="proved limit")
+        _band(axes, counts, *proved, color=COLOURS[0], alpha=0.15, label="at the very worst")
     for ends, label in zip(truth, [f"{100 * level:g}% guarantee for the truth", None], strict=True):
         axes.plot(counts, ends, color="#333333", ls=":", marker=".", label=label)
     axes.axhline(estimate, color=COLOURS[0], lw=1)

@@ -52,11 +52,12 @@ def probe(out, client=None):
 
 
 def moved_without_a_revision(recorded, found):
-    return [
-        key
-        for key, (fingerprint, total) in recorded.items()
-        if key not in found or (found[key][0] == fingerprint and abs(found[key][1] - total) > 1e-6)
-    ]
+    def moved(key, fingerprint, total):
+        # The bounds on the damage are refined where they peak, and rounding can move that place.
+        tolerance = 2e-3 if key.startswith(("damage", "observed")) else 1e-6
+        return found[key][0] == fingerprint and abs(found[key][1] - total) > tolerance
+
+    return [key for key, it in recorded.items() if key not in found or moved(key, *it)]
 
 
 def as_lines(entries):
