@@ -44,9 +44,7 @@ def test_table2_gives_a_known_reason_wherever_it_differs_and_nowhere_else(paper)
     assert (len(records), records.agrees.sum()) == (104, 86)
     assert (records.reason.isna() == records.agrees).all()
     assert not records.reason.str.contains("not known", na=False).any()
-    cell = (
-        records.set_index(["model", "n", "quantity"]).sort_index().loc["gpd-positive", 40, "efsbp"]
-    )
+    cell = records.query("model == 'gpd-positive' and n == 40 and quantity == 'efsbp'").squeeze()
     assert (cell["ours"], cell["printed"]) == (pytest.approx(0.1103323), "0.1345")
 
 
