@@ -47,7 +47,7 @@ def two_workers(scratch: Path, shapes: int = 40) -> list[Row]:
     return [("two workers against one", one / two, "1.8×", detail)]
 
 
-def against_xyzpy(scratch: Path, cells: int = 100_000) -> list[Row]:
+def against_xyzpy(scratch: Path, cells: int = 10_000) -> list[Row]:
     import xyzpy
 
     def trivial(xi: float, n: int, seed: int) -> float:

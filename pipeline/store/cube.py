@@ -102,7 +102,7 @@ class StoredCube:
         return np.asarray(self.array(name)[region or ...])
 
     def texts(self, region: Region = ()) -> NDArray[np.object_]:
-        """The messages as Python strings: fancy indexing blanks NumPy's own before NumPy 2.3."""
+        """The messages as Python strings: in NumPy 2.1, fancy indexing blanks its own."""
         return self.read("message", region).astype(object)
 
     def errors(self, status: NDArray[np.int8]) -> dict[int, str]:
