@@ -1,6 +1,6 @@
 """Array types, and the one place where a caller's numbers become a batch of samples."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -12,7 +12,7 @@ from efsbp.errors import InputError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-_VALUES_IN_CACHE = 32_768
+VALUES_IN_CACHE = 32_768
 
 
 def finite_number(name: str, value: Any, above: float) -> float:
@@ -50,7 +50,7 @@ def lies_above(samples: Floats, bound: float) -> bool:
     """Whether all values are finite and above ``bound``."""
     # In chunks, so that the second look finds the values still in the cache.
     flat = samples.ravel()
-    chunks = (flat[i : i + _VALUES_IN_CACHE] for i in range(0, flat.size, _VALUES_IN_CACHE))
+    chunks = (flat[i : i + VALUES_IN_CACHE] for i in range(0, flat.size, VALUES_IN_CACHE))
     return all(chunk.min() > bound and chunk.max() < np.inf for chunk in chunks)
 
 
@@ -73,22 +73,5 @@ def as_batch(values: NDArray[Any], shape: tuple[int, ...]) -> Any:
 
 def row_chunks(rows: int, n: int) -> Iterator[slice]:
     """Rows of n values, so few at a time that the temporary arrays of a formula stay cached."""
-    step = max(_VALUES_IN_CACHE // 4 // n, 1)
+    step = max(VALUES_IN_CACHE // 4 // n, 1)
     return (slice(start, start + step) for start in range(0, max(rows, 1), step))
-
-
-def sorted_chunks(samples: Floats) -> Iterator[tuple[slice, Floats]]:
-    """The rows sorted, a few at a time, so that each is still in the cache when it is used."""
-    step = max(_VALUES_IN_CACHE // samples.shape[1], 1)
-    for start in range(0, len(samples), step):
-        rows = slice(start, start + step)
-        yield rows, np.sort(samples[rows])
-
-
-def of_sorted_samples(statistic: Callable[[Floats], Floats], x: ArrayLike, *, at_least: int) -> Any:
-    """A statistic of sorted rows, applied along the last axis of a caller's array."""
-    samples, shape = as_rows(x, at_least=at_least)
-    result = np.empty(len(samples))
-    for rows, ordered in sorted_chunks(samples):
-        result[rows] = statistic(ordered)
-    return as_batch(result, shape)

@@ -17,7 +17,7 @@ class _Kernel:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self._function = function
+        self._function = self.plain = function
 
     @cached_property
     def dispatcher(self) -> Any:
@@ -29,7 +29,7 @@ class _Kernel:
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         if (trial := uncompiled.TRIAL.get()) and trial.admits(self._function, arguments):
-            return trial.call(self._function, arguments, options)
+            return trial.call(self._function, self.plain, arguments, options)
         return self.dispatcher(*arguments, **options)
 
     @property
@@ -46,3 +46,13 @@ class _Kernel:
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use. Floating-point arithmetic stays strictly IEEE."""
     return cast(Function, _Kernel(function))
+
+
+def twin_of(original: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Name a function on whole arrays that does a kernel's work while that is not compiled."""
+
+    def register(twin: Function) -> Function:
+        cast(_Kernel, original).plain = twin
+        return twin
+
+    return register

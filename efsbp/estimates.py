@@ -30,6 +30,7 @@ class Reason(IntEnum):
 
 BEYOND_PRECISION = (Reason.NOT_IDENTIFIABLE, Reason.OUT_OF_RANGE)
 """The reasons under which the estimate exists, although double precision cannot give it."""
+_EXISTS = np.isin(list(Reason), [Reason.VALID, *BEYOND_PRECISION])
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class Estimates:
 
     @property
     def valid(self) -> np.ndarray:
-        return self.reason == Reason.VALID
+        return self.reason == Reason.VALID.value  # NumPy is slow to compare with an enum
 
     @property
     def exists(self) -> np.ndarray:
-        return self.valid | np.isin(self.reason, BEYOND_PRECISION)
+        return _EXISTS[self.reason]

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from efsbp.arrays import Floats
-from efsbp.compiled import kernel
+from efsbp.compiled import kernel, twin_of
 
 
 @kernel
@@ -23,6 +23,11 @@ def _accumulate(spacings: Floats) -> None:
         for i in range(n):
             total += row[i] * weights[i]
             row[i] = total
+
+
+@twin_of(_accumulate)
+def _accumulate_together(spacings: Floats) -> None:
+    np.cumsum(spacings * (1.0 / np.arange(spacings.shape[1], 0, -1)), axis=1, out=spacings)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """Running kernels as plain Python, for as long as that is quicker than compiling them.
 
 Compiling all that one fit touches takes a minute, and on a hundred values most kernels are done in
-milliseconds without. The two ways may differ in the last bit of a logarithm, so sweeps, whose
-values must not depend on timing, always compile.
+milliseconds without. Those that an interval calls on thousands of samples have a twin in NumPy.
+The two ways may differ in the last bits of a logarithm, so sweeps, whose values must not depend on
+timing, always compile.
 """
 
 import sys
@@ -46,13 +47,15 @@ class _Trial:
             return True
         return not is_on_disk(function) and seconds < _COMPILING * _bytecode(function)
 
-    def call(self, function: Callable[..., Any], arguments: Any, options: Any) -> Any:
+    def call(
+        self, function: Callable[..., Any], plain: Callable[..., Any], arguments: Any, options: Any
+    ) -> Any:
         start, nested, self._within_a_kernel = process_time(), self._within_a_kernel, True
         try:
             if nested:
-                return function(*arguments, **options)
+                return plain(*arguments, **options)
             with np.errstate(all="ignore"):
-                return function(*arguments, **options)
+                return plain(*arguments, **options)
         except Exception as error:
             raise _NeedsCompiling from error
         finally:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efsbp.arrays import Floats, of_sorted_samples
-from efsbp.compiled import kernel
+from efsbp.arrays import Floats
+from efsbp.compiled import kernel, twin_of
 from efsbp.definitions import Estimator
 from efsbp.dispersion.quantiles import median, with_quotient
 from efsbp.errors import InputError
+from efsbp.sorting import of_sorted_samples
 
 
 @kernel
@@ -33,6 +34,14 @@ def _kmad_rows(ordered: Floats, medians: Floats, k: float) -> Floats:
         if low > 0:
             result[row] = min(result[row], m - x[low - 1])
     return result
+
+
+@twin_of(_kmad_rows)
+def _from_all_runs(ordered: Floats, medians: Floats, k: float) -> Floats:
+    n, m = ordered.shape[1], medians[:, None]
+    return np.maximum(m - ordered[:, : n // 2 + 1], (ordered[:, (n - 1) // 2 :] - m) / k).min(
+        axis=1
+    )
 
 
 def kmad(x: ArrayLike, k: float = 10, *, quantiles: str = "order") -> Any:

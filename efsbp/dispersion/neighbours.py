@@ -3,7 +3,7 @@
 import numpy as np
 
 from efsbp.arrays import Floats, Ints
-from efsbp.compiled import kernel
+from efsbp.compiled import kernel, twin_of
 
 
 @kernel
@@ -60,3 +60,14 @@ def pairs_within(x: Floats, t: float, reach: Ints) -> int:
     for index in range(n):
         total += reach[index]
     return total - n * (n + 1) // 2
+
+
+@twin_of(pairs_within)
+def _by_searching(x: Floats, t: float, reach: Ints) -> int:
+    n, padded = len(x), np.append(x, np.nan)
+    reach[:n] = x.searchsorted(x + t, "right")
+    # xᵢ + t and xⱼ − xᵢ are rounded differently, so the search may be off by a few places.
+    j = reach[:n]
+    while (move := (padded[j] - x <= t) * 1 - (padded[j - 1] - x > t)).any():
+        j += move
+    return int(j.sum()) - n * (n + 1) // 2

@@ -7,13 +7,16 @@ wanted rank among at most n distances, and a selection among those gives the exa
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from efsbp.arrays import Floats, Ints, of_sorted_samples
-from efsbp.compiled import kernel
+from efsbp.arrays import Floats, Ints
+from efsbp.compiled import kernel, twin_of
 from efsbp.definitions import Estimator
 from efsbp.dispersion.neighbours import pairs_within
 from efsbp.dispersion.quantiles import median, with_quotient
+from efsbp.dispersion.ranked import select
+from efsbp.sorting import of_sorted_samples
 
 _AIMED_PASSES = 9
 
@@ -38,26 +41,6 @@ def _middle_candidate(x: Floats, inner: Ints, outer: Ints, count: int) -> float:
         skip -= outer[i] - inner[i]
         i += 1
     return x[inner[i] + skip] - x[i]
-
-
-@kernel
-def _select(values: Floats, rank: int) -> float:
-    """The value of that rank, from 0. Partitions without branches, and is quick on ties."""
-    while True:
-        pivot = values[len(values) // 2]
-        below = not_above = 0
-        for value in values:
-            below += value < pivot
-            not_above += value <= pivot
-        if below <= rank < not_above:
-            return pivot
-        side = 1.0 if rank < below else -1.0
-        rank -= 0 if rank < below else not_above
-        kept = 0
-        for value in values:
-            values[kept] = value
-            kept += side * value < side * pivot
-        values = values[:kept]
 
 
 @kernel
@@ -98,7 +81,7 @@ def _qn(x: Floats, inner: Ints, outer: Ints, trial: Ints, pool: Floats) -> float
         for j in range(inner[i], outer[i]):
             pool[size] = x[j] - x[i]
             size += 1
-    return abs(_select(pool[:size], rank - below - 1))
+    return abs(select(pool[:size], rank - below - 1))
 
 
 @kernel
@@ -109,6 +92,28 @@ def _of_sorted(ordered: Floats) -> Floats:
     for row in range(rows):
         result[row] = _qn(ordered[row], reaches[0], reaches[1], reaches[2], pool)
     return result
+
+
+@twin_of(_of_sorted)
+def _from_all_distances(ordered: Floats) -> Floats:
+    rows, n = ordered.shape
+    # Points more than n/2 places apart have so many pairs between them that they do not count.
+    lags, rank = n // 2, (n // 2 + 1) * (n // 2) // 2 - 1
+    later = sliding_window_view(np.hstack([ordered, np.full((rows, lags), np.inf)]), n, axis=1)
+    result, step = np.empty(rows), n * lags // 250 | 1
+    for row, x in enumerate(ordered):
+        distances = (later[row, 1:] - x).ravel()
+        # A few of the distances usually tell two that enclose the answer.
+        low, high = np.sort(distances[::step]).take(
+            [rank // step - 8, rank // step + 8], mode="clip"
+        )
+        below = distances < low
+        pool, place = distances[(distances <= high) ^ below], rank - np.count_nonzero(below)
+        if not 0 <= place < len(pool):
+            pool, place = distances, rank
+        pool.partition(place)
+        result[row] = pool[place]
+    return np.abs(result)
 
 
 def qn(x: ArrayLike) -> Any:

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efsbp.arrays import Floats, of_sorted_samples
-from efsbp.compiled import kernel
+from efsbp.arrays import Floats
+from efsbp.compiled import kernel, twin_of
 from efsbp.definitions import Estimator
 from efsbp.dispersion.quantiles import median, with_quotient
+from efsbp.dispersion.ranked import select
+from efsbp.sorting import of_sorted_samples
 
 Place = tuple[np.uint64, np.uint64]
 
@@ -25,29 +27,33 @@ def _step(x: Floats, inner: Floats, place: Place) -> Place:
 
 
 @kernel
-def _inner_medians(ordered: Floats) -> Floats:
-    """For each point, the high median of its distances to all points, itself included.
+def _of_sorted(ordered: Floats) -> Floats:
+    """Each point's inner median is the high median of its distances to all, itself included.
 
     Its nearest ⌊n/2⌋ + 1 points are a run of neighbours, and that run only moves right as the
     point does. Each step waits for the one before it, so three rows advance side by side.
     """
     rows, n = ordered.shape
-    result = np.empty((rows, n))
+    result, inner = np.empty(rows), np.empty((3, n))
     for a in range(0, rows, 3):
-        b, c = min(a + 1, rows - 1), min(a + 2, rows - 1)
-        x, y, z = ordered[a], ordered[b], ordered[c]
-        of_x, of_y, of_z = result[a], result[b], result[c]
+        x, y, z = ordered[a], ordered[min(a + 1, rows - 1)], ordered[min(a + 2, rows - 1)]
+        of_x, of_y, of_z = inner[0], inner[1], inner[2]
         at_x = at_y = at_z = (np.uint64(0), np.uint64(0))
         for _ in range(n + (n - 1) // 2):
             at_x, at_y, at_z = _step(x, of_x, at_x), _step(y, of_y, at_y), _step(z, of_z, at_z)
+        for row in range(a, min(a + 3, rows)):
+            result[row] = select(inner[row - a], (n - 1) // 2)
     return result
 
 
-def _of_sorted(ordered: Floats) -> Floats:
-    low_median = (ordered.shape[1] - 1) // 2
-    inner = _inner_medians(ordered)
-    inner.partition(low_median)
-    return inner[:, low_median].copy()
+@twin_of(_of_sorted)
+def _from_all_runs(ordered: Floats) -> Floats:
+    x, n = ordered.T.copy(), ordered.shape[1]
+    inner = np.full(x.shape, np.inf)
+    for start in range(n - n // 2):
+        run, least = (values[start : start + n // 2 + 1] for values in (x, inner))
+        np.minimum(least, np.maximum(run - run[0], run[-1] - run), out=least)
+    return np.sort(inner.T)[:, (n - 1) // 2]
 
 
 def sn(x: ArrayLike) -> Any:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from efsbp.arrays import Floats, sorted_chunks
+from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
 from efsbp.dispersion.bowley import ranks
 from efsbp.estimates import Estimates, Reason
 from efsbp.population.bowley import arms, location, shape_with
+from efsbp.sorting import sorted_chunks
 
 
 def through(quantiles: Floats, model: Model, estimator: Estimator) -> Estimates:

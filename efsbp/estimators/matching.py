@@ -6,26 +6,22 @@ population's at that shape.
 
 import numpy as np
 
-from efsbp.arrays import Floats, Ints, sorted_chunks
+from efsbp.arrays import Floats, Ints
 from efsbp.definitions import Estimator, Model
 from efsbp.estimates import Estimates, Reason
 from efsbp.population.branches import Branch, branch_at
+from efsbp.sorting import sorted_chunks
 
 
 def reasons(location: Floats, quotient: Floats, branch: Branch) -> Ints:
     """For each sample, why it has no estimate on this branch, or ``Reason.VALID``."""
     least, most = branch.identifiable
-    identifiable = (quotient > least) & (quotient < most)
-    return np.select(
-        [location <= 0, quotient <= branch.low, quotient >= branch.high, ~identifiable],
-        [
-            Reason.LOCATION_NOT_POSITIVE,
-            Reason.QUOTIENT_TOO_LOW,
-            Reason.QUOTIENT_TOO_HIGH,
-            Reason.NOT_IDENTIFIABLE,
-        ],
-        Reason.VALID,
-    )
+    reason = np.full(len(quotient), Reason.NOT_IDENTIFIABLE.value)
+    reason[(quotient > least) & (quotient < most)] = Reason.VALID
+    reason[quotient >= branch.high] = Reason.QUOTIENT_TOO_HIGH
+    reason[quotient <= branch.low] = Reason.QUOTIENT_TOO_LOW
+    reason[location <= 0] = Reason.LOCATION_NOT_POSITIVE
+    return reason
 
 
 def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Estimates:

@@ -4,8 +4,9 @@ q is tabulated once for each family and dispersion. Its turning points are read 
 then refined on q itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -57,15 +58,15 @@ class Branch:
     def high_end(self) -> End:
         return max(self.start, self.end, key=lambda end: end.quotient)
 
-    @property
+    @cached_property
     def low(self) -> float:
         return self.low_end.quotient
 
-    @property
+    @cached_property
     def high(self) -> float:
         return self.high_end.quotient
 
-    @property
+    @cached_property
     def identifiable(self) -> tuple[float, float]:
         """The quotients between which double precision can tell the shape."""
         return (
@@ -73,10 +74,13 @@ class Branch:
             min(self.high * (1 - EDGE), np.exp(self.high_end.tabulated[1])),
         )
 
+    @cached_property
+    def _inverse(self) -> Callable[[Floats], Floats]:
+        return self.table.inverse(self.start.tabulated, self.end.tabulated)
+
     def shape(self, quotient: Floats) -> Floats:
         """The shapes with these identifiable quotients."""
-        t = self.table.invert(np.log(quotient), self.start.tabulated, self.end.tabulated)
-        return self.family.to_shape(t)
+        return self.family.to_shape(self._inverse(np.log(quotient)))
 
 
 def population_quotient(family: Family, xi: float, estimator: Estimator) -> float:

@@ -2,20 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from efsbp.arrays import Floats
-from efsbp.compiled import kernel
-from efsbp.uncompiled import TRIAL
+from efsbp.compiled import kernel, twin_of
 
 _DEGREE = 14
 _NODES = -np.cos(np.linspace(0, np.pi, _DEGREE + 1))
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _ARGUMENT_TOLERANCE = 1e-10
 _NARROWEST = 1e-7
-_FEW = 10
 
 
 @kernel
@@ -50,8 +49,8 @@ def _invert(edges: Floats, series: Floats, t: Floats, y: Floats, wanted: Floats)
     return result
 
 
+@twin_of(_invert)
 def _invert_together(edges: Floats, series: Floats, t: Floats, y: Floats, wanted: Floats) -> Floats:
-    """``_invert`` on whole arrays, with the same bits. It is quick without Numba."""
     step = np.clip(np.searchsorted(y, wanted), 1, len(y) - 1)
     piece = np.clip(np.searchsorted(edges, (t[step - 1] + t[step]) / 2) - 1, 0, len(series) - 1)
     swap = np.abs(y[step - 1] - wanted) < np.abs(y[step] - wanted)
@@ -82,18 +81,16 @@ class Interpolant:
     t: Floats
     y: Floats
 
-    def invert(
-        self, wanted: Floats, start: tuple[float, float], end: tuple[float, float]
-    ) -> Floats:
-        """The arguments with these values, on the monotone stretch between two points (t, y)."""
+    def inverse(
+        self, start: tuple[float, float], end: tuple[float, float]
+    ) -> Callable[[Floats], Floats]:
+        """From values to their arguments, on the monotone stretch between two points (t, y)."""
         inside = (self.t > start[0]) & (self.t < end[0])
         t = np.concatenate([start[:1], self.t[inside], end[:1]])
         y = np.concatenate([start[1:], self.y[inside], end[1:]])
         if end[1] < start[1]:
             t, y = t[::-1].copy(), y[::-1]
-        plain = TRIAL.get() is not None and len(wanted) > _FEW
-        invert = _invert_together if plain else _invert
-        return invert(self.edges, self.series, t, np.maximum.accumulate(y), wanted)
+        return partial(_invert, self.edges, self.series, t, np.maximum.accumulate(y))
 
 
 def interpolate(

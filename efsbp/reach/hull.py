@@ -14,6 +14,7 @@ from efsbp.reach.steps import Steps
 _WIDEST_STEP = 0.15
 _MOST_NODES = 20_000
 _SMALL = 500  # a sample of up to this size gets twice the rounds
+_LARGE = 30_000  # beyond this size the last two rounds would take seconds, and gain about 2 %
 
 
 def _cells(
@@ -45,6 +46,7 @@ def supports(
     rounds, count = len(axes) - 1, 16
     if threat.thorough:
         rounds, count = (2 * len(axes) + 2, 48) if len(x) <= _SMALL else (len(axes) + 2, 24)
+        rounds -= 2 * (len(x) > _LARGE)
     for _ in range(rounds):
         if bounds.max() < enough:
             break

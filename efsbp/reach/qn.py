@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from efsbp.arrays import Floats, Ints
-from efsbp.compiled import kernel
+from efsbp.compiled import kernel, twin_of
 from efsbp.dispersion.neighbours import pairs_within
 from efsbp.dispersion.quantiles import median_position
 from efsbp.reach.frontier import Frontier
@@ -32,6 +32,11 @@ def _ascending(values: Ints, bound: int) -> Ints:
         order[places[value]] = index
         places[value] += 1
     return order
+
+
+@twin_of(_ascending)
+def _by_sorting(values: Ints, bound: int) -> Ints:
+    return np.argsort(values, kind="stable")
 
 
 @kernel

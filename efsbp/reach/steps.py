@@ -157,8 +157,11 @@ class Steps:
         parts = min(len(x) * self.starts.scale.size // _VALUES_AT_ONCE + 1, len(x))
         # The sum of all terms but the j lowest is at most Σ max(term, c) − j·c, whatever c is.
         total, cuts = replaced * highest, np.empty_like(highest)
-        for part in range(parts):
-            for index, terms in enumerate(self._terms(x[part::parts])):
+        # The first part sets c. The others are small, so that their terms stay in the cache.
+        rest, step = np.delete(x, np.s_[::parts]), len(x) // parts // 5 + 1
+        pieces = x[::parts], *(rest[at : at + step] for at in range(0, len(rest), step))
+        for part, values in enumerate(pieces):
+            for index, terms in enumerate(self._terms(values)):
                 if part == 0:
                     rank = min(replaced // parts, terms.shape[-1] - 1)
                     terms.partition(rank)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from efsbp.arrays import Floats, Ints
-from efsbp.compiled import kernel
+from efsbp.compiled import kernel, twin_of
 from efsbp.dispersion.neighbours import pairs_within
 from efsbp.worst_case.target import Target, blend
 
@@ -23,6 +23,13 @@ def neighbourhoods(x: Floats, t: float) -> tuple[Ints, Ints]:
     for i in range(n):
         start[i] = passed = max(start[i], passed)
     return start[:n], stop
+
+
+@twin_of(neighbourhoods)
+def _by_searching(x: Floats, t: float) -> tuple[Ints, Ints]:
+    stop = np.empty(len(x), np.int64)
+    pairs_within(x, t, stop)
+    return stop.searchsorted(np.arange(len(x)), "right"), stop
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The ``efsbp`` command: its subcommands, and how errors reach the user."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -45,6 +47,10 @@ def _options(
 def main() -> None:
     """Run the command line. Bad input ends with one message and exit status 2."""
     spell_out_missing_letters()
+    # Loading libraries makes a million objects that all stay. Searching them for garbage, again
+    # and again and once more at the end, would take a sixth of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="efsbp")
     except InputError as error:

@@ -6,29 +6,82 @@ import pytest
 import efsbp
 from efsbp import uncompiled
 from efsbp.compiled import kernel
+from efsbp.dispersion import kmad, qn, sn
+from efsbp.estimators.likelihood import gpd
+from efsbp.sampling import Stream
+from efsbp.worst_case.graph import neighbourhoods
+
+
+def plainly(action):
+    """No kernel is compiled, and a fault of a plain one shows instead of being tried again."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(uncompiled, "_LOADING", np.inf)
+        patch.setattr(uncompiled, "_NeedsCompiling", type("Fault", (Exception,), {}))
+        token = uncompiled.TRIAL.set(uncompiled._Trial())
+        try:
+            return action()
+        finally:
+            uncompiled.TRIAL.reset(token)
 
 
 @pytest.mark.parametrize(
     "estimator",
-    ["pickands", "medkmad(quantiles=interpolated)", "medsn", "medqn", "trimmed", "rmxe"],
+    ["pickands", "medkmad(quantiles=interpolated)", "medsn", "medqn", "trimmed", "rmxe", "mle"],
 )
 @pytest.mark.parametrize(("model", "digits"), [("gpd", 1), ("gev", 12)])
-def test_plain_kernels_agree_with_compiled_ones(monkeypatch, model, digits, estimator):
+def test_plain_kernels_agree_with_compiled_ones(model, digits, estimator):
     def answers():
         fit, count = efsbp.fit(x, model, estimator), efsbp.breakdown(x, model, estimator)
         damage = efsbp.damage(x, model, estimator, replaced=1)
-        return [fit.scale, fit.shape, count.lower, count.upper, *damage.shape]
+        return [
+            fit.scale,
+            fit.shape,
+            count.lower,
+            count.upper,
+            *(damage.shape or ()),
+            *damage.shape_reached,
+        ]
 
     x = np.random.default_rng(3).pareto(1.5, 20).round(digits) + (0.1 if model == "gpd" else -0.3)
-    compiled = answers()
-    monkeypatch.setattr(uncompiled, "_LOADING", np.inf)
-    # A fault of a plain kernel shows, instead of leading to a second, compiled try.
-    monkeypatch.setattr(uncompiled, "_NeedsCompiling", type("Fault", (Exception,), {}))
-    token = uncompiled.TRIAL.set(uncompiled._Trial())
-    try:
-        assert answers() == pytest.approx(compiled, rel=1e-9, nan_ok=True)
-    finally:
-        uncompiled.TRIAL.reset(token)
+    assert plainly(answers) == pytest.approx(answers(), rel=1e-9, nan_ok=True)
+
+
+@pytest.mark.parametrize("n", [2, 3, 4, 5, 12, 33, 109, 240])
+def test_twins_have_the_bits_of_their_kernels(n):
+    rng = np.random.default_rng(n)
+    size = (12, n)
+    draws = rng.pareto(0.5, size), rng.normal(size=size).round(1), rng.integers(0, 2, size)
+    x = np.sort(np.vstack([*draws, 2.0 ** rng.integers(-900, 900, size), np.arange(n) / 10]))
+
+    def answers():
+        found = [qn.qn(x), sn.sn(x), Stream(0, n, 0, 3).exponentials]
+        found += [kmad.kmad(x, k, quantiles=q) for k, q in ((10, "order"), (0.3, "interpolated"))]
+        # At a distance between two values, rounding decides who is a neighbour.
+        return found + [
+            neighbourhoods(row, t) for row in x for t in (0.0, row[n // 2] - row[0], 0.3, np.inf)
+        ]
+
+    for plain, compiled in zip(plainly(answers), answers(), strict=True):
+        np.testing.assert_array_equal(plain, compiled)
+
+
+@pytest.mark.parametrize("model", ["gpd", "gev"])
+def test_maximum_likelihood_agrees_on_small_and_spoilt_samples(model):
+    x = np.random.default_rng(1).pareto(np.geomspace(0.1, 30, 60)[:, None], (60, 12))
+    x[::3, 0], x[1::6, :3] = 1e250, 1e-250
+    x -= 0.3 * np.median(x, axis=1, keepdims=True) * (model == "gev")
+    plain, compiled = plainly(lambda: efsbp.fit(x, model, "mle")), efsbp.fit(x, model, "mle")
+    assert 20 < compiled.valid.sum() < 60
+    np.testing.assert_allclose(plain.shape, compiled.shape, rtol=1e-8)
+    np.testing.assert_allclose(plain.scale, compiled.scale, rtol=1e-8)
+
+
+def test_the_twin_of_the_likelihood_agrees_over_the_whole_scan():
+    x = np.sort(np.random.default_rng(0).pareto([[0.2], [3], [50]], (3, 40)))
+    positions = np.tile([-30, -3, -0.02, 0.005, 0.5, 9, 300, 700], (3, 1))
+    arguments = x / x[:, -1:], np.arange(3), positions
+    plain = plainly(lambda: gpd._profile(*arguments))
+    np.testing.assert_allclose(plain, gpd._profile(*arguments), rtol=1e-8)
 
 
 def test_long_rows_spent_time_and_division_by_zero_lead_to_compiling(monkeypatch):

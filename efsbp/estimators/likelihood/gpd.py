@@ -6,8 +6,8 @@ Given θ = ξ/β the best shape is ξ = mean log(1 + θx), and the mean log-like
 
 import numpy as np
 
-from efsbp.arrays import Floats, Ints
-from efsbp.compiled import kernel
+from efsbp.arrays import Floats, Ints, row_chunks
+from efsbp.compiled import kernel, twin_of
 from efsbp.estimators.likelihood.peaks import AT_THE_EDGE, highest_peak
 
 
@@ -46,6 +46,19 @@ def _profile(samples: Floats, rows: Ints, positions: Floats) -> Floats:
             result[2, i, j] = scale
             result[3, i, j] = xi
     return result
+
+
+@twin_of(_profile)
+def _profile_together(samples: Floats, rows: Ints, positions: Floats) -> Floats:
+    s = np.where(np.abs(positions) < 1e-8, 1e-8, positions)
+    theta, (xi, ratio) = np.expm1(s), np.empty((2, *s.shape))
+    for chunk in row_chunks(len(rows), s.shape[1] * samples.shape[1]):
+        y = samples[rows[chunk], None]
+        z, rise = (1 - y) + np.exp(s[chunk, :, None]) * y, theta[chunk, :, None] * y
+        xi[chunk] = np.where(rise > -0.5, np.log1p(rise), np.log(z)).mean(axis=2)
+        ratio[chunk] = (rise / z).mean(axis=2)
+    scale = xi / theta
+    return np.array([(xi - (1 + xi) * ratio) / xi**2, -np.log(scale) - xi - 1, scale, xi])
 
 
 def solve(ordered: Floats) -> tuple[Floats, Floats]:
