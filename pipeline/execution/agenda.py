@@ -19,6 +19,8 @@ from pipeline.store.layout import Axes, Indices, shape_of
 
 _SHORTEST, _USUAL, LONGEST = 0.25, 1.0, 25.0
 """The seconds of work in a task: far above Dask's cost for it, and little to lose."""
+_IN_A_LONG_SWEEP = 2.5
+"""On a laptop the launcher takes its time from the workers, and most of that is spent per task."""
 TASKS_A_SECOND = 100
 """A pace that the launcher keeps up with ease. On a large cluster, tasks get longer instead."""
 _PROBE_CELLS = 64
@@ -140,6 +142,7 @@ class Agenda:
         """Towards the end tasks get shorter, so that all workers finish together."""
         left = self.seconds_left()
         share = min(max(left / (2 * threads), _SHORTEST), _USUAL)
+        share = max(share, min(left / (10 * threads), _IN_A_LONG_SWEEP))
         # At the square root, sending all tasks out takes as long as the last of them does.
         return max(share, min(threads / TASKS_A_SECOND, sqrt(left / TASKS_A_SECOND), LONGEST))
 

@@ -49,7 +49,8 @@ def test_tasks_lengthen_with_the_cluster_as_far_as_the_work_left_allows():
         agenda.add("cube", {"seed": range(cells)}, np.arange(cells))
         (probe,) = agenda.take(1, cells, 1.0)
         agenda.finish(probe, done(probe, 1.0))
-        return round(agenda.task_seconds(threads))
+        return round(agenda.task_seconds(threads), 1)
 
-    assert [task_seconds(10**6, threads) for threads in (2, 500, 2000)] == [1, 5, 20]
+    assert [task_seconds(10**6, threads) for threads in (2, 500, 2000)] == [2.5, 5, 20]
+    assert [task_seconds(cells, 2) for cells in (3, 11, 41)] == [0.5, 1, 2]
     assert task_seconds(2500, 2000) == 5
