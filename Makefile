@@ -9,8 +9,9 @@ OLDEST := $(VENV)-oldest
 run: $(READY)
 	$(BIN)/efsbp run paper
 
+# Three processes, because many tests only wait for a cluster.
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 3 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -23,7 +24,7 @@ test-oldest:
 	$(PYTHON) -m venv $(OLDEST)
 	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' >$(OLDEST)/constraints.txt
 	$(OLDEST)/bin/python -m pip install --quiet -c $(OLDEST)/constraints.txt -e ".[dev]"
-	$(OLDEST)/bin/python -m pytest -n 2 --dist loadfile -W ignore::DeprecationWarning
+	$(OLDEST)/bin/python -m pytest -n 3 --dist loadfile -W ignore::DeprecationWarning
 
 seal: $(READY)
 	$(BIN)/python -m tests.pipeline.identity.sealing
