@@ -2,8 +2,10 @@
 
 Compiling all that one fit touches takes a minute, and on a hundred values most kernels are done in
 milliseconds without. Those that an interval calls on thousands of samples have a twin in NumPy.
-The two ways may differ in the last bits of a logarithm, so sweeps, whose values must not depend on
-timing, always compile.
+
+A kernel behind an estimate takes its logarithms from ``math``, as Numba does, and so keeps its
+bits. Elsewhere the two ways may differ in the last of them. So sweeps, whose values must not
+depend on timing, always compile.
 """
 
 import sys

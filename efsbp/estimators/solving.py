@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.optimize.elementwise import find_root
 
 from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
@@ -16,8 +17,6 @@ _ROWS_AT_ONCE = 2000
 
 def root(function: Callable[..., Floats], low: Any, high: Any, *args: Any) -> Floats:
     """The root between each pair of ends, or NaN. No element's result depends on another's."""
-    from scipy.optimize.elementwise import find_root  # slow to import
-
     tolerances = {"xatol": 1e-12, "xrtol": 1e-15, "fatol": 0.0}
     found = find_root(function, (low, high), args=args, tolerances=tolerances)
     return np.where(found.success, found.x, np.nan)

@@ -15,7 +15,7 @@ from efsbp.arrays import Floats, Ints
 _PRECISION = 2 * np.finfo(float).eps
 
 
-def solve(f: Callable[..., Floats], low: ArrayLike, high: ArrayLike, *data: np.ndarray) -> Floats:
+def solve(f: Callable[..., Floats], low: ArrayLike, high: ArrayLike, *data: Floats) -> Floats:
     """The root of ``f(x, *data)`` between ``low`` and ``high``, by Chandrupatla's method.
 
     The arrays in ``data`` have one row a problem. f and x are of order 1: the search ends when

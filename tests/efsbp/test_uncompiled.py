@@ -76,6 +76,15 @@ def test_maximum_likelihood_agrees_on_small_and_spoilt_samples(model):
     np.testing.assert_allclose(plain.scale, compiled.scale, rtol=1e-8)
 
 
+@pytest.mark.parametrize("model", ["gpd", "gev"])
+def test_the_maximum_likelihood_of_one_sample_keeps_its_bits(model):
+    def estimates():
+        return [(it.scale, it.shape) for it in (efsbp.fit(row, model, "mle") for row in x)]
+
+    x = np.random.default_rng(2).pareto(2, (12, 30)) - 0.3 * (model == "gev")
+    np.testing.assert_array_equal(plainly(estimates), estimates())
+
+
 def test_the_twin_of_the_likelihood_agrees_over_the_whole_scan():
     x = np.sort(np.random.default_rng(0).pareto([[0.2], [3], [50]], (3, 40)))
     positions = np.tile([-30, -3, -0.02, 0.005, 0.5, 9, 300, 700], (3, 1))

@@ -1,6 +1,7 @@
 """Maximum likelihood for any family, from its density alone: a grid, and then a simplex search."""
 
 import numpy as np
+from scipy.optimize import minimize
 
 from efsbp.arrays import Floats
 from efsbp.families.base import Family
@@ -9,8 +10,6 @@ _AROUND = 1e-4 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 
 
 def _peak(family: Family, x: Floats) -> tuple[float, float]:
-    from scipy.optimize import minimize  # slow to import, and no built-in model needs it
-
     low, high = family.from_shape(family.shape_span)
 
     def loss(points: Floats) -> Floats:

@@ -4,6 +4,8 @@ Given θ = ξ/β, put w = log(1 + θx) and g = w/ξ. The mean log-likelihood,
 log(θ/ξ) − mean(w + g + exp(−g)), is concave in 1/ξ and peaks where mean(g·(1 − exp(−g))) = 1.
 """
 
+import math
+
 import numpy as np
 
 from efsbp.arrays import Floats, Ints
@@ -22,32 +24,32 @@ def _best_shape(w: Floats, sign: float, tails: Floats) -> float:
         level, slope, inverse = 0.0, 0.0, 1 / xi
         for i in range(w.size):
             g = w[i] * inverse
-            tails[i] = np.exp(-g)
+            tails[i] = math.exp(-g)
             level += g * (1 - tails[i])
             slope += g * g * tails[i]
-        step = np.log(level / w.size) * level / (level + slope)
+        step = math.log(level / w.size) * level / (level + slope)
         if not abs(step) > 1e-11:
             break
-        xi *= np.exp(min(max(step, -1.0), 1.0))
+        xi *= math.exp(min(max(step, -1.0), 1.0))
     return xi
 
 
 @kernel
 def _at(y: Floats, s: float, work: Floats) -> tuple[float, float, float, float]:
     w, ratios, tails = work[0], work[1], work[2]
-    below, above, top = max(-y[0], 0.0), max(y[-1], 0.0), np.exp(s)
+    below, above, top = max(-y[0], 0.0), max(y[-1], 0.0), math.exp(s)
     norm = above + below * top
-    theta = np.expm1(s) / norm
+    theta = math.expm1(s) / norm
     for i in range(y.size):
         z = ((above - y[i]) + top * (below + y[i])) / norm  # 1 + θy, without cancellation
-        w[i] = np.log1p(theta * y[i]) if abs(s) < 0.01 else np.log(z)
+        w[i] = math.log1p(theta * y[i]) if abs(s) < 0.01 else math.log(z)
         ratios[i] = theta * y[i] / z
     xi = _best_shape(w, 1.0 if s > 0 else -1.0, tails)
     slope, height = 0.0, 0.0
     for i in range(y.size):
         slope -= ratios[i] + (1 - tails[i]) * (ratios[i] - w[i]) / xi
         height -= w[i] + w[i] / xi + tails[i]
-    return slope / (y.size * xi), np.log(theta / xi) + height / y.size, xi / theta, xi
+    return slope / (y.size * xi), math.log(theta / xi) + height / y.size, xi / theta, xi
 
 
 @kernel

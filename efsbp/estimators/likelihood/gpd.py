@@ -4,6 +4,9 @@ Given θ = ξ/β the best shape is ξ = mean log(1 + θx), and the mean log-like
 −log(ξ/θ) − ξ − 1. Its slope has the sign of ξ − (1 + ξ)·mean(θx/(1 + θx)).
 """
 
+import inspect
+import math
+
 import numpy as np
 
 from efsbp.arrays import Floats, Ints, row_chunks
@@ -14,20 +17,20 @@ from efsbp.estimators.likelihood.peaks import AT_THE_EDGE, highest_peak
 @kernel
 def _means(y: Floats, s: float) -> tuple[float, float]:
     """The means of log(1 + θy) and θy/(1 + θy), for θ = exp(s) − 1 and y in (0, 1]."""
-    theta, top = np.expm1(s), np.exp(s)
+    theta, top = math.expm1(s), math.exp(s)
     logs, ratios, product = 0.0, 0.0, 1.0
     for value in y:
         z = (1 - value) + top * value
         ratios += theta * value / z
         if abs(s) < 0.01 or z > 1e100:
-            logs += np.log1p(theta * value)
+            logs += math.log1p(theta * value)
         else:
             # One logarithm serves many factors, which is what makes the scan cheap.
             product *= z
             if not 1e-200 < product < 1e200:
-                logs += np.log(product)
+                logs += math.log(product)
                 product = 1.0
-    return (logs + np.log(product)) / y.size, ratios / y.size
+    return (logs + math.log(product)) / y.size, ratios / y.size
 
 
 @kernel
@@ -40,9 +43,9 @@ def _profile(samples: Floats, rows: Ints, positions: Floats) -> Floats:
             if s != last:
                 xi, ratio = _means(samples[rows[i]], s)
                 last = s
-            scale = xi / np.expm1(s)
+            scale = xi / math.expm1(s)
             result[0, i, j] = (xi - (1 + xi) * ratio) / xi**2
-            result[1, i, j] = -np.log(scale) - xi - 1
+            result[1, i, j] = -math.log(scale) - xi - 1
             result[2, i, j] = scale
             result[3, i, j] = xi
     return result
@@ -50,6 +53,9 @@ def _profile(samples: Floats, rows: Ints, positions: Floats) -> Floats:
 
 @twin_of(_profile)
 def _profile_together(samples: Floats, rows: Ints, positions: Floats) -> Floats:
+    if len(samples) == 1 == positions.shape[1]:
+        # These are the last steps to the one estimate that is shown, which is to keep its bits.
+        return inspect.unwrap(_profile)(samples, rows, positions)
     s = np.where(np.abs(positions) < 1e-8, 1e-8, positions)
     theta, (xi, ratio) = np.expm1(s), np.empty((2, *s.shape))
     for chunk in row_chunks(len(rows), s.shape[1] * samples.shape[1]):

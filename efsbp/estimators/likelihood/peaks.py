@@ -12,8 +12,6 @@ import numpy as np
 
 from efsbp.arrays import Floats, Ints
 from efsbp.estimators.solving import root
-from efsbp.population.roots import solve
-from efsbp.uncompiled import TRIAL
 
 Profile = Callable[[Floats, Ints, Floats], Floats]
 """From (samples, rows, positions of each row) to slope, log-likelihood, scale and shape there."""
@@ -46,9 +44,7 @@ def highest_peak(
 
     scale, shape = np.full((2, len(samples)), np.nan)
     if rows.size:
-        # For one small fit, loading SciPy's solver would take longer than all the rest of this.
-        find = solve if TRIAL.get() else root
-        peaks = find(lambda s, row: at(s, row)[0], grid[rows, left], grid[rows, left + 1], rows)
+        peaks = root(lambda s, row: at(s, row)[0], grid[rows, left], grid[rows, left + 1], rows)
         _, height, scales, shapes = at(peaks, rows)
         ranked = np.argsort(-height, kind="stable")
         ranked = ranked[shapes[ranked] > -1]
