@@ -107,10 +107,10 @@ def _has_interval(cube: xr.Dataset, name: str) -> bool:
 
 
 def headline(cube: xr.Dataset) -> list[str]:
-    """An RMSE if there is one, else the first quantity; with those named after it."""
+    """An RMSE, an estimate with an interval, or else the first; with those named after it."""
     names = main_names(cube)
     errors = [n for n in names if n in cube and cube[n].attrs.get("pooling") == "root_mean_square"]
-    lead = (errors + names)[:1]
+    lead = (errors + [name for name in names if _has_interval(cube, name)] + names)[:1]
     return lead + [name for name in names if name.startswith(f"{lead[0]}_")]
 
 

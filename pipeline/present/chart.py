@@ -246,6 +246,9 @@ def legend_notes(chart: Chart) -> list[str]:
         f"{shades} are the estimates' intervals.": anywhere(
             lambda v: v.interval_low < v.interval_high
         ),
+        "An arrow marks an interval with no end on that side.": anywhere(
+            lambda v: np.isinf(v.interval_low) | np.isinf(v.interval_high)
+        ),
         f"Circled: {UNRELIABLE_NOTE}": anywhere(lambda v: v.unreliable),
         f"{shades} are 95 % Monte Carlo intervals.": (
             anywhere(lambda v: np.fmax(v.low_se, v.high_se) > 0)

@@ -255,11 +255,14 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
     values = curve.values
     high = _finite(values.high, panel)
     low = high if curve.upper_bound_only else _finite(values.low, panel)
-    floor = low - Z_95 * np.nan_to_num(_finite(np.fmax(values.low_se, values.high_se), panel))
+    bottom_se = np.where(np.isnan(values.low_se), values.high_se, values.low_se)
+    floor = low - Z_95 * np.nan_to_num(_finite(bottom_se, panel))
     top_se = np.where(curve.open_above, values.low_se, values.high_se)
     ceiling = np.fmax(low, high) + Z_95 * np.nan_to_num(_finite(top_se, panel))
     floor = np.fmin(floor, _finite(values.interval_low, panel))
     ceiling = np.fmax(ceiling, _finite(values.interval_high, panel))
+    off_axis = (floor <= 0) & (low > 0) & (axes.get_yscale() == "log")
+    floor = np.where(off_axis, low, floor)
     look = _look(curve.colour, curve.style, curve.upper_bound_only, chart)
     colour, stale = look["color"], values.status == Status.STALE
 
@@ -284,12 +287,21 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
         if (low < high).any():
             axes.plot(x, high, color=colour, linewidth=0.5, linestyle=look["linestyle"])
         axes.plot(x, low, markevery=_marked(low, curve, chart).tolist(), **look)
+    _arrows(axes, x, low, (off_axis | np.isinf(values.interval_low)), 0, colour)
+    _arrows(axes, x, low, np.isinf(values.interval_high), 1, colour)
     if stale.any():
         axes.plot(x[stale], low[stale], "x", color="black", markersize=6, markeredgewidth=0.9)
     if curve.open_above.any():
         axes.plot(x[curve.open_above], low[curve.open_above], color=colour, **_LOWER_BOUND_ONLY)
     if (shaky := values.unreliable).any():
         axes.plot(x[shaky], low[shaky], "o", color="black", mfc="none", markersize=7, mew=0.5)
+
+
+def _arrows(axes: Axes, x: Floats, y: Floats, marked: np.ndarray, edge: int, colour: str) -> None:
+    """From these points to the bottom (0) or the top (1): their intervals go on beyond it."""
+    arrow = {"arrowstyle": "->", "color": colour, "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
+    for i in np.flatnonzero(marked & np.isfinite(y)):
+        axes.annotate("", (x[i], edge), (x[i], y[i]), ("data", "axes fraction"), "data", arrow)
 
 
 def _tagged(panel: Panel) -> list[tuple[float, float, str, str]]:

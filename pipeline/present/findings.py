@@ -16,7 +16,7 @@ from pipeline.present.ranking import ranking
 from pipeline.present.roles import typical
 from pipeline.present.thinning import omissions, thin
 from pipeline.present.verdict import cautions, remarks, subject, verdict
-from pipeline.present.wording import describe, label_title
+from pipeline.present.wording import describe, joined, label_title
 from pipeline.sweep.description import Sweep
 
 _MOST_RANKED = 15
@@ -44,7 +44,9 @@ def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
         for answer in answers
     ]
     others = [name for name, cube in sweep.cubes.items() if not (answers and cube.study.variables)]
-    return found + [Finding(name, _extremes(name, cubes)) for name in others]
+    return found + [
+        Finding(name, _extremes(name, cubes), list(_contradictions(name, cubes))) for name in others
+    ]
 
 
 def _questions(sweep: Sweep) -> list[Question]:
@@ -75,6 +77,25 @@ def _published_gap(answer: Recommendation, cubes: Cubes) -> Iterator[str]:
             f"For {label_title('estimator', widest)} the published count gives {promised} %, and "
             f"the worst case {true} %."
         )
+
+
+def _contradictions(name: str, cubes: Cubes) -> Iterator[str]:
+    """The warning of ``efsbp fit`` about the model, for a sweep over a data file's thresholds."""
+    cube, asked = cubes[name]
+    if cube.attrs["study"] != "observed":
+        return
+    needed = load(cube, asked)["least_outliers"].fillna(0)
+    needed = needed.max(set(needed.dims) - {"model", "threshold"})
+    for model in needed["model"].values:
+        at = needed.sel(model=model)
+        if thresholds := [
+            label_title("threshold", u) for u in at["threshold"][at > 0].data.tolist()
+        ]:
+            yield (
+                f"The data contradict the model {label_title('model', model)} at the "
+                f"threshold{'s' * (len(thresholds) > 1)} {joined(thresholds)}, unless some values "
+                "are wrong. Look for errors, or try another model."
+            )
 
 
 def _extremes(name: str, cubes: Cubes) -> list[str]:

@@ -150,7 +150,7 @@ STUDIES = {
             (
                 *_median_bracket("shape_error", "Worst shape error"),
                 *_median_bracket("quantile_factor", "Worst quantile factor"),
-                *_with_error(Variable("broken", "Samples that can be broken", per_cent=True)),
+                *_with_error(Variable("broken", "Samples that attacks broke", per_cent=True)),
                 _REPLICATES,
             ),
             replicated(Lazy(lambda: pipeline.studies.damage_curve), DamageSettings),

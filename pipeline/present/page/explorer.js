@@ -179,7 +179,9 @@ function drawCurve(plot, view, { name, colour, cells }, x, y, shift) {
   cells.forEach((cell, i) => {
     if (!drawable(cell)) return;
     const [cx, cy] = [x.at(i), y.at(cell.low)];
-    const [floor, ceiling] = interval(cell).map(y.at);
+    const [least, most] = interval(cell).map(y.at);
+    const floor = cell.ends.includes(-Infinity) ? frame.bottom : least;
+    const ceiling = cell.ends.includes(Infinity) ? 0 : most;
     line += `${x.joined && i > 0 && drawable(cells[i - 1]) ? "L" : "M"}${cx},${cy}`;
     if (floor !== ceiling) add(group, "path", { d: `M${cx},${floor}V${ceiling}` });
     const point = add(group, "circle", {
@@ -220,6 +222,7 @@ function showNotes({ cube, compared }, curves) {
     [any((c) => c.upperBoundOnly), "Open points are upper bounds only: no lower bound is proved."],
     [any((c) => c.lowerBoundOnly), "Open points are lower bounds only: no upper bound is proved."],
     [any((c) => c.ends.length), "Bars are the estimates' intervals."],
+    [any((c) => !c.ends.every(Number.isFinite)), "A bar that runs to the edge has no end on that side."],
     [any((c) => c.unreliable), "A few replicates dominate the values marked (?) below; the true ones may lie well above."],
     [any((c) => c.status === "stale"), "Crosses mark stale values."],
     [any((c) => c.partial), "Some points are pooled without seeds that failed, are stale or were not run."],

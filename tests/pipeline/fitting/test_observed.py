@@ -37,6 +37,18 @@ def test_the_sweep_that_init_writes_gives_the_fits_and_follows_the_file(command,
     assert np.nanmax(pipeline.open_cube("out", "stability")["n"]) == fit.n + 1
 
 
+def test_the_report_opens_with_the_shape_and_says_where_the_model_is_contradicted(tmp_path, client):
+    x, thresholds = pipeline.read_column(EXAMPLE), [3, 30]
+    needed = [efsbp.guarantee(x, "gpd", threshold=u).least_outliers for u in thresholds]
+    assert needed[0] > 0 == needed[1]
+    cube = {"study": "observed", "file": EXAMPLE, "model": "gpd", "estimator": "pickands"}
+    sweep = {"cubes": {"a": cube | {"threshold": thresholds}}}
+    pipeline.run(sweep, tmp_path, client, stages=["a", "report"])
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Shape ξ runs from" in page
+    assert "The data contradict the model GPD at the threshold 3, unless" in page
+
+
 def test_thresholds_for_the_lower_tail(command):
     assert command("init low.toml --data lower-tail.csv --tail lower")[0] == 0
     cube = tomllib.loads(Path("low.toml").read_text("utf-8"))["cubes"]["stability"]

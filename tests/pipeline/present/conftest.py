@@ -18,6 +18,18 @@ def measure(cell, rng, offset):
     return {"height": cell["xi"] * cell["n"] + offset, "noise": rng.normal()}
 """
 
+OPEN_ENDS = """
+from math import inf
+
+def estimate(cell, rng):
+    xi = cell["xi"]
+    return {"x": 5, "x_low": -inf if xi == 2 else 4, "x_high": inf if xi == 3 else 6}
+
+def bracket(cell, rng):
+    xi = cell["xi"]
+    return {"x_lower": 10 * xi, "x_lower_se": 1, "x_upper": 1000 * xi, "x_upper_se": 100}
+"""
+
 SWEEP = f"""
 title = '{TITLE}'
 
@@ -80,6 +92,15 @@ def computed(tmp_path_factory, client):
         return Results(sweep, folder / "out", folder)
 
     return compute
+
+
+@pytest.fixture(scope="session")
+def open_ended(computed, tmp_path_factory):
+    """The interval has no lower end at ξ = 2, and no upper end at ξ = 3."""
+    folder = tmp_path_factory.mktemp("open")
+    (folder / "open_ends.py").write_text(OPEN_ENDS)
+    cubes = (f'[cubes.{it}]\nstudy = "open_ends:{it}"\n' for it in ("estimate", "bracket"))
+    return computed("[grid]\nxi = [1, 2, 3]\n" + "".join(cubes), folder)
 
 
 @pytest.fixture(scope="session")

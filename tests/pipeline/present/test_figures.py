@@ -89,6 +89,16 @@ def test_odd_layouts_draw_without_a_warning(results, keys):
     assert drawing.draw(content, ["svg"])[0].count(b'<g id="axes_') == len(content.panels)
 
 
+def test_an_interval_without_an_end_gets_an_arrow_and_a_band_its_own_error(open_ended):
+    content = chart_of(open_ended, "estimate")
+    (axes,) = drawing.compose(content).axes
+    assert sorted(arrow.xy for arrow in axes.texts) == [(2, 0), (3, 1)]
+    assert "arrow" in " ".join(content.notes)
+    (axes,) = drawing.compose(chart_of(open_ended, "bracket")).axes
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert (band.min(), band.max()) == pytest.approx((10 - 1.96, 3000 + 196), rel=1e-4)
+
+
 def test_any_title_is_drawn_and_the_files_are_reproducible(results):
     declared = results.asking(f"[figures.mine]\ncube = 'own'\ntitle = '{results.sweep.title}'")
     files = declared.render("figures", "mine")

@@ -113,6 +113,15 @@ def test_the_plot_flags_what_is_not_a_plain_value(page):
     assert (len(find(page, "#plot circle")), len(find(page, "#plot .stale"))) == (3, 2)
 
 
+def test_a_bar_without_an_end_runs_to_the_edge(page, open_ended, tmp_path):
+    (path := tmp_path / "report.html").write_bytes(open_ended.render("report", "report")["html"])
+    page.get(path.as_uri())
+    closed, open_below, open_above = (bar.rect for bar in find(page, ".curve > path")[1:])
+    assert open_below["height"] > closed["height"]
+    assert open_above["y"] < closed["y"] == open_below["y"]
+    assert "no end on that side" in texts(page, "#plot-notes")[0]
+
+
 def test_every_choice_draws_without_an_error(page):
     for cube in texts(page, "#pick-cube option"):
         pick(page, "pick-cube", cube)
