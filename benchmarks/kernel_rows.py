@@ -133,9 +133,10 @@ def _cell(model: str, estimator: str) -> dict[str, object]:
 def simulation(scratch: Path) -> list[Row]:
     """Each cell alone, so that it pays for all of its own drawing."""
     settings, rng, rows = ReplicateSettings(replicates=10_000), np.random.default_rng(0), []
-    floor = (
-        best_seconds(lambda: [rng.standard_exponential((100, N)).size for _ in range(100)]) / 10_000
-    )
+
+    def draw() -> None:
+        for _ in range(100):
+            rng.standard_exponential((100, N))
 
     def run(cell: dict[str, object]) -> None:
         blocks = range(simulated.blocks_wanted(cell, settings, []))
@@ -143,7 +144,8 @@ def simulation(scratch: Path) -> list[Row]:
         simulated.summarise(cell, settings, partials)
 
     for label in ("pickands", "medkmad"):
-        ours = best_seconds(partial(run, _cell("gpd", label))) / settings.replicates
+        timers = (partial(best_seconds, f, 2) for f in (partial(run, _cell("gpd", label)), draw))
+        ours, floor = in_turns(*timers, rounds=9) / settings.replicates
         name = f"simulated, {label}, against drawing exponentials"
         rows.append((name, ours / floor, "at most 3×", against(ours, floor)))
     return rows
