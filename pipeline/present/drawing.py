@@ -287,7 +287,7 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
         if (low < high).any():
             axes.plot(x, high, color=colour, linewidth=0.5, linestyle=look["linestyle"])
         axes.plot(x, low, markevery=_marked(low, curve, chart).tolist(), **look)
-    _arrows(axes, x, low, (off_axis | np.isinf(values.interval_low)), 0, colour)
+    _arrows(axes, x, low, off_axis | np.isinf(values.interval_low), 0, colour)
     _arrows(axes, x, low, np.isinf(values.interval_high), 1, colour)
     if stale.any():
         axes.plot(x[stale], low[stale], "x", color="black", markersize=6, markeredgewidth=0.9)

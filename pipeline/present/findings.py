@@ -43,7 +43,8 @@ def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
         )
         for answer in answers
     ]
-    others = [name for name, cube in sweep.cubes.items() if not (answers and cube.study.variables)]
+    ranked = {name for name, it in sweep.cubes.items() if it.study.variables and "xi" in it.axes}
+    others = [name for name in sweep.cubes if not (answers and name in ranked)]
     return found + [
         Finding(name, _extremes(name, cubes), list(_contradictions(name, cubes))) for name in others
     ]

@@ -42,8 +42,9 @@ def test_the_report_opens_with_the_shape_and_says_where_the_model_is_contradicte
     needed = [efsbp.guarantee(x, "gpd", threshold=u).least_outliers for u in thresholds]
     assert needed[0] > 0 == needed[1]
     cube = {"study": "observed", "file": EXAMPLE, "model": "gpd", "estimator": "pickands"}
-    sweep = {"cubes": {"a": cube | {"threshold": thresholds}}}
-    pipeline.run(sweep, tmp_path, client, stages=["a", "report"])
+    law = {"study": "exact", "model": "gpd", "estimator": "pickands", "xi": 0.5, "n": 40}
+    sweep = {"cubes": {"a": cube | {"threshold": thresholds}, "law": law}}
+    pipeline.run(sweep, tmp_path, client, stages=["a", "law", "report"])
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "Shape ξ runs from" in page
     assert "The data contradict the model GPD at the threshold 3, unless" in page
