@@ -39,9 +39,8 @@ def _kmad_rows(ordered: Floats, medians: Floats, k: float) -> Floats:
 @twin_of(_kmad_rows)
 def _from_all_runs(ordered: Floats, medians: Floats, k: float) -> Floats:
     n, m = ordered.shape[1], medians[:, None]
-    return np.maximum(m - ordered[:, : n // 2 + 1], (ordered[:, (n - 1) // 2 :] - m) / k).min(
-        axis=1
-    )
+    firsts, lasts = ordered[:, : n // 2 + 1], ordered[:, (n - 1) // 2 :]
+    return np.maximum(m - firsts, (lasts - m) / k).min(axis=1)
 
 
 def kmad(x: ArrayLike, k: float = 10, *, quantiles: str = "order") -> Any:

@@ -100,13 +100,12 @@ def _from_all_distances(ordered: Floats) -> Floats:
     # Points more than n/2 places apart have so many pairs between them that they do not count.
     lags, rank = n // 2, (n // 2 + 1) * (n // 2) // 2 - 1
     later = sliding_window_view(np.hstack([ordered, np.full((rows, lags), np.inf)]), n, axis=1)
+    # A few of the distances usually tell two that enclose the answer.
     result, step = np.empty(rows), n * lags // 250 | 1
+    around = np.clip([rank // step - 8, rank // step + 8], 0, (n * lags - 1) // step)
     for row, x in enumerate(ordered):
         distances = (later[row, 1:] - x).ravel()
-        # A few of the distances usually tell two that enclose the answer.
-        low, high = np.sort(distances[::step]).take(
-            [rank // step - 8, rank // step + 8], mode="clip"
-        )
+        low, high = np.sort(distances[::step])[around]
         below = distances < low
         pool, place = distances[(distances <= high) ^ below], rank - np.count_nonzero(below)
         if not 0 <= place < len(pool):

@@ -1,16 +1,19 @@
 """The value of a given rank among unsorted ones."""
 
+import numpy as np
+
 from efsbp.arrays import Floats
 from efsbp.compiled import kernel
 
 
 @kernel
 def select(values: Floats, rank: int) -> float:
-    """Ranks count from 0. This overwrites ``values``, has no branches, and is quick on ties."""
+    """Ranks count from 0, and NaN comes last. This overwrites ``values``, and is quick on ties."""
     # The pivot's place wanders, since values that fall and then rise would defeat any fixed one.
     place = 0.3
-    while True:
+    while rank < len(values):
         pivot, place = values[int(place * len(values))], (place + 0.6180339887498949) % 1
+        pivot = np.inf if np.isnan(pivot) else pivot
         below = not_above = 0
         for i in range(len(values)):
             below += values[i] < pivot
@@ -24,3 +27,4 @@ def select(values: Floats, rank: int) -> float:
             values[kept] = value
             kept += side * value < side * pivot
         values = values[:kept]
+    return np.nan

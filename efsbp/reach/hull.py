@@ -14,7 +14,7 @@ from efsbp.reach.steps import Steps
 _WIDEST_STEP = 0.15
 _MOST_NODES = 20_000
 _SMALL = 500  # a sample of up to this size gets twice the rounds
-_LARGE = 30_000  # beyond this size the last two rounds would take seconds, and gain about 2 %
+_LARGE = 30_000  # beyond this size the last two rounds take seconds, for a few per cent
 
 
 def _cells(

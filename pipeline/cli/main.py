@@ -47,8 +47,8 @@ def _options(
 def main() -> None:
     """Run the command line. Bad input ends with one message and exit status 2."""
     spell_out_missing_letters()
-    # Loading libraries makes a million objects that all stay. Searching them for garbage, again
-    # and again and once more at the end, would take a sixth of a short command's time.
+    # The objects that libraries make as they load all stay. Searching them for garbage, again and
+    # again and once more at the end, is a noticeable part of a short command.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import efsbp
+from efsbp.dispersion.ranked import select
 from tests.efsbp import literal
 
 values = st.one_of(
@@ -48,6 +49,11 @@ def test_equal_to_the_literal_twins_on_larger_samples(n):
     assert list(efsbp.qn(batch)) == [literal.qn(x) for x in batch]
     assert list(efsbp.sn(batch)) == [literal.sn(x) for x in batch]
     assert list(efsbp.kmad(batch)) == [literal.kmad(x, 10) for x in batch]
+
+
+def test_selection_agrees_with_sorting_whatever_has_overflowed():
+    for x in np.random.default_rng(0).choice([-np.inf, 0, 1, 2, np.inf, np.nan], (100, 7)):
+        np.testing.assert_array_equal([select(x.copy(), rank) for rank in range(7)], np.sort(x))
 
 
 def test_a_million_values_need_64_bit_pair_counts():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import efsbp
 from efsbp.definitions import Criterion
 from efsbp.estimates import Estimates
 from efsbp.estimators.one_step import steps
@@ -82,3 +83,13 @@ def test_no_outlier_anywhere_adds_more_than_is_allowed_for(label, method):
         found = Steps(Starts(shapes.T, 0 * scale, scale, None), directions, threat)
         psi = found.psi(np.where(z > model.family.support_min, z, 1))
     assert (np.tensordot(directions, psi, 1).max(axis=2) <= found.from_on[..., 0] + 1e-12).all()
+
+
+@pytest.mark.parametrize(("model", "n"), [("gpd", 601), ("gev3", 503)])
+def test_a_sample_that_is_summed_in_pieces_gets_nearly_the_same_bound(monkeypatch, model, n):
+    x = parse_model(model).family.quantile(np.random.default_rng(n).random(n), 0.3)
+    whole = efsbp.damage(x, model, "rmxe", 12).shape
+    monkeypatch.setattr("efsbp.reach.steps._VALUES_AT_ONCE", 50_000)
+    in_pieces = efsbp.damage(x, model, "rmxe", 12).shape
+    assert in_pieces != whole
+    assert in_pieces == pytest.approx(whole, abs=0.01)
