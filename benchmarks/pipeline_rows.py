@@ -39,12 +39,16 @@ def two_workers(scratch: Path, shapes: int = 40) -> list[Row]:
     sweep = write_sweep(scratch, "scaling", cube.replace("{replicates}", "36000"))
     # Unobserved: an observer would have a core to itself in one run, and not in the other.
     run = ["-m", "pipeline", "run", str(sweep), "--out"]
-    one, two = (_python([*run, str(scratch / f"workers-{n}"), *only, n])[0] for n in "12")
-    cubes = [pipeline.open_cube(scratch / f"workers-{n}", "cells") for n in "12"]
+    # A run lasts long enough for the machine's speed to drift, so the order turns each round.
+    seconds: dict[str, list[float]] = {"1": [], "2": []}
+    for turn, workers in enumerate("12211221"):
+        seconds[workers].append(_python([*run, str(scratch / str(turn)), *only, workers])[0])
+    cubes = [pipeline.open_cube(scratch / turn, "cells") for turn in "01"]
     if not cubes[0].identical(cubes[1]):
         raise AssertionError("one worker and two gave different values")
-    detail = f"{one:.1f} s against {two:.1f} s, the whole command; values identical"
-    return [("two workers against one", one / two, "1.8×", detail)]
+    one, two = (", ".join(f"{each:.0f}" for each in times) for times in seconds.values())
+    detail = f"{one} s against {two} s, the whole command; values identical"
+    return [("two workers against one", sum(seconds["1"]) / sum(seconds["2"]), "1.8×", detail)]
 
 
 def against_xyzpy(scratch: Path, cells: int = 10_000) -> list[Row]:
