@@ -263,6 +263,10 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
     ceiling = np.fmax(ceiling, _finite(values.interval_high, panel))
     off_axis = (floor <= 0) & (low > 0) & (axes.get_yscale() == "log")
     floor = np.where(off_axis, low, floor)
+    # Where an arrow goes on, the band is as wide as it gets anywhere, so that it never pinches.
+    no_floor, no_ceiling = off_axis | np.isinf(values.interval_low), np.isinf(values.interval_high)
+    floor = np.where(no_floor, np.fmin.reduce(floor), floor)
+    ceiling = np.where(no_ceiling, np.fmax.reduce(ceiling), ceiling)
     look = _look(curve.colour, curve.style, curve.upper_bound_only, chart)
     colour, stale = look["color"], values.status == Status.STALE
 
@@ -287,8 +291,8 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
         if (low < high).any():
             axes.plot(x, high, color=colour, linewidth=0.5, linestyle=look["linestyle"])
         axes.plot(x, low, markevery=_marked(low, curve, chart).tolist(), **look)
-    _arrows(axes, x, low, off_axis | np.isinf(values.interval_low), 0, colour)
-    _arrows(axes, x, low, np.isinf(values.interval_high), 1, colour)
+    _arrows(axes, x, low, no_floor, 0, colour)
+    _arrows(axes, x, low, no_ceiling, 1, colour)
     if stale.any():
         axes.plot(x[stale], low[stale], "x", color="black", markersize=6, markeredgewidth=0.9)
     if curve.open_above.any():

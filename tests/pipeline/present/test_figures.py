@@ -94,6 +94,7 @@ def test_an_interval_without_an_end_gets_an_arrow_and_a_band_its_own_error(open_
     (axes,) = drawing.compose(content).axes
     assert sorted(arrow.xy for arrow in axes.texts) == [(2, 0), (3, 1)]
     assert "arrow" in " ".join(content.notes)
+    assert set(axes.collections[0].get_paths()[0].vertices[:, 1]) == {4, 6}
     (axes,) = drawing.compose(chart_of(open_ended, "bracket")).axes
     band = axes.collections[0].get_paths()[0].vertices[:, 1]
     assert (band.min(), band.max()) == pytest.approx((10 - 1.96, 3000 + 196), rel=1e-4)
