@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from efsbp.contracts import Parts
 from efsbp.definitions import (
@@ -375,3 +375,26 @@ METHODS = {
 
 USER_PARTS = Parts(fit=Lazy(lambda: efsbp.estimators.user), worst_case=_BLACK_BOX)
 """The parts of a user's own estimator, labelled ``module:function``."""
+
+Certainty = Literal["exact", "proved", "numerical", "searched"]
+Bounded = Literal["worst_case", "damage"]
+"""The parts that give a bound: on the breakdown count, and on the damage."""
+
+_EXACT = ("pickands", "medkmad", "medmad", "mediqr", "bowley")
+
+
+def certainty_of(part: Bounded, estimator: Estimator, model: Model) -> Certainty:
+    """How far the bound that this part of the estimator gives can be relied on."""
+    if part not in estimator.parts or estimator.parts[part].name == _BLACK_BOX.name:
+        return "searched"
+    if estimator.starts:
+        start = estimator.start(model)
+        of_start = certainty_of(part, start, model)
+        if of_start == "searched" or (part == "damage" and start.starts):
+            return "searched"
+        # The count is the start's, unless the step itself can leave the model.
+        on_step = part == "damage" or model.shape_min > model.family.shape_min
+        return "numerical" if on_step else of_start
+    if part == "damage" and estimator.interpolated and "k" in estimator.options:
+        return "proved"  # kMAD's bound beside an averaged median has a gap beyond 300 outliers
+    return "exact" if estimator.label.partition("(")[0] in _EXACT else "proved"

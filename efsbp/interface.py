@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from efsbp.arrays import Floats, finite_number
 from efsbp.batch import WITNESS, Output
+from efsbp.catalogue import certainty_of
 from efsbp.centring import warn_unless_centred
 from efsbp.definitions import REFERENCE_SHAPE, Criterion, Estimator, Model
 from efsbp.errors import InputError, NotApplicableError
@@ -198,8 +199,10 @@ def breakdown(
     """The fewest values of a sample whose replacement breaks the estimator.
 
     An estimator is broken once ``Fit.exists`` is false, or the estimate can be driven to the edge
-    of the model. The count is exact for Pickands and MedkMAD, as a rule for MedQn on a few hundred
-    positive values, and bracketed for MedSn. An estimator without a quotient gets an upper bound.
+    of the model. The count is exact for Pickands, MedkMAD, MedMAD, MedIQR and ``bowley``. MedSn,
+    MedQn and ``trimmed`` get a proved bracket. A one-step estimator has the count of its start,
+    except at the ``-positive`` models, where its lower bound is numerical. The others get only
+    the upper bound that a search finds. The result's ``certainty`` says which case holds.
 
     Parameters
     ----------
@@ -265,6 +268,14 @@ def breakdown(
         published = int(published) if isinstance(published, float) else published.astype(int)
     how = found["how"].astype(str) if isinstance(found["how"], np.ndarray) else found["how"]
     stated, searched = str(max(np.ravel(kind["criterion"]))), bool(np.any(kind["searched"]))
+    certainty = certainty_of("worst_case", method, chosen)
     return Breakdown(
-        found["lower"], found["upper"], published, found["witness"], how, stated, searched
+        found["lower"],
+        found["upper"],
+        published,
+        found["witness"],
+        how,
+        stated,
+        searched,
+        certainty,
     )

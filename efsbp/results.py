@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from efsbp.arrays import Floats, Ints, as_floats, finite_number
 from efsbp.batch import Output, Outputs
+from efsbp.catalogue import Certainty
 from efsbp.definitions import Estimator, Model
 from efsbp.errors import InputError, unknown
 from efsbp.estimates import BEYOND_PRECISION, Estimates, Reason
@@ -401,6 +402,10 @@ class Breakdown:
         What counted as broken.
     upper_bound_only : bool
         Whether ``lower`` is just the trivial bound.
+    certainty : {'exact', 'proved', 'numerical', 'searched'}
+        What ``lower`` rests on, which depends only on the estimator and the model. An *exact* one
+        is the count itself, and a *proved* one may be below it. A *numerical* one comes from a
+        grid whose error is estimated, which is no proof. *Searched* means ``upper_bound_only``.
     """
 
     lower: Counts
@@ -410,3 +415,4 @@ class Breakdown:
     how: Words
     criterion: str
     upper_bound_only: bool
+    certainty: Certainty = "searched"

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from efsbp.arrays import Floats, finite_number
 from efsbp.batch import WITNESS, Output
+from efsbp.catalogue import Certainty, certainty_of
 from efsbp.definitions import REFERENCE_SHAPE, Criterion, Model
 from efsbp.labels import EstimatorLike, parse_estimator, parse_model, with_labels
 from efsbp.observations import NanPolicy, Observations, Tail
 from efsbp.ranges import ENDS, by_level, count_of, in_data_units, pair, quantile_level
 from efsbp.reach.record import Threat
-from efsbp.reach.ways import proves, reach_of
+from efsbp.reach.ways import reach_of
 from efsbp.results import Flags, Reals
 from efsbp.rows import Rows
 from efsbp.worst_case.certify import aligned
@@ -34,16 +35,16 @@ _OUTPUTS = {
 class Damage:
     """The range of estimates over all samples that differ from the given one in a few places.
 
-    The true range holds the reached one and lies within the proved one. An infinite end means that
-    the estimator breaks on that side, or for a proved end that it may. For a batch of samples each
-    end is an array, as in ``Fit``.
+    The true range holds the reached one and lies within the bounds. An infinite end means that the
+    estimator breaks, or for a bound that it may. For a batch of samples each end is an array, as
+    in ``Fit``. With a threshold, replaced values stay beyond it.
 
     Attributes
     ----------
     replaced : int
         The most values that may differ.
     shape, quantile : (low, high) or None
-        Proved: no replacement takes the estimate outside. None where nothing is proved.
+        The bounds that no replacement passes, as far as ``certainty`` says. None for a search.
     shape_reached, quantile_reached : (low, high)
         Each end is the estimate on its witness.
     witnesses : dict
@@ -51,6 +52,11 @@ class Damage:
         ``'quantile_high'``.
     broken
         Whether replacements were found that break the estimator.
+    certainty : {'exact', 'proved', 'numerical', 'searched'}
+        What the bounds rest on, which depends only on the estimator and the model. *Exact* ones
+        are proved, and reached too unless the estimator breaks. *Proved* ones may be wider than
+        the true range. *Numerical* ones come from a grid whose error is estimated, which is no
+        proof. *Searched* means that there are none, and the true range may exceed the reached one.
     """
 
     replaced: int
@@ -60,6 +66,7 @@ class Damage:
     quantile_reached: tuple[Reals, Reals]
     broken: Flags
     witnesses: Mapping[str, "Floats | xr.DataArray"] = field(repr=False)
+    certainty: Certainty = "searched"
 
 
 def _in_place(sample: Floats, witnesses: Floats, replaced: int) -> Floats:
@@ -114,9 +121,10 @@ def damage(
 ) -> Damage:
     """How far replacing some values can move the estimates of the shape and of a quantile.
 
-    The range is exact for Pickands, MedkMAD, MedMAD, MedIQR and ``bowley``. For MedSn, MedQn,
-    ``trimmed`` and the one-step estimators it lies between a reached and a proved range. For the
-    others there is only the range that a search reaches.
+    The range is exact for Pickands, MedkMAD, MedMAD, MedIQR and ``bowley``. For MedSn, MedQn and
+    ``trimmed`` it lies between a reached and a proved range. The bound for a one-step estimator,
+    such as ``rmxe``, is numerical. For the others there is only the range that a search reaches.
+    The result's ``certainty`` says which case holds.
 
     Parameters
     ----------
@@ -170,13 +178,14 @@ def damage(
     criterion = Criterion(near, finite_number("distance", distance, 0))
     threat = Threat(chosen, method, criterion, count_of("replaced", replaced), np.nan)
     found = data.map(partial(_damage, threat, quantile_level(quantile, tail)), _OUTPUTS)
-    proved = proves(method, chosen)
+    certainty = certainty_of("damage", method, chosen)
     return Damage(
         threat.replaced,
-        pair(found, "shape") if proved else None,
-        pair(found, "quantile") if proved else None,
+        None if certainty == "searched" else pair(found, "shape"),
+        None if certainty == "searched" else pair(found, "quantile"),
         pair(found, "shape", "_reached"),
         pair(found, "quantile", "_reached"),
         found["broken"],
         {end: found[f"{end}_witness"] for end in ENDS},
+        certainty,
     )
