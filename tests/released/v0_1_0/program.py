@@ -1,24 +1,17 @@
-"""A program written against version 0.1.0, with each of its public calls and flags.
-
-``record.json`` is what it gave there. To make it again, run this file in an empty folder with that
-version installed.
-"""
+"""A program written against version 0.1.0 (f0a2775), with each of its public calls and flags."""
 
 import dataclasses
 import json
-import shlex
 from pathlib import Path
 
 import numpy as np
 import openpyxl
-from typer.testing import CliRunner
 
 import efsbp
 import pipeline
 from efsbp.bounds import breakdown_bound, dispersion_bound, quantile_deviation_bound
-from pipeline.cli.main import app
+from tests.released.recording import X, attributes, command
 
-X = np.round(5 * np.expm1(-0.7 * np.log((np.arange(40) * 7 % 40 + 0.5) / 40)), 4)
 SWEEP = """
 title = "Released"
 [grid]
@@ -33,10 +26,6 @@ seed = [0, 1]
 [cubes.law]
 study = "exact"
 """
-
-
-def attributes(result, names):
-    return {name: np.asarray(getattr(result, name)).tolist() for name in names.split()}
 
 
 def functions():
@@ -66,12 +55,6 @@ def functions():
             quantile_deviation_bound(model="gpd", xi=0.7, level=0.5, n=100, t=0.3),
         ],
     }
-
-
-def command(line):
-    done = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return json.loads(done.stdout) if "json" in line else bool(done.stdout + done.stderr)
 
 
 def fits():
@@ -140,11 +123,3 @@ def sweeps(client):
             Path("law.csv").read_text().split()[0],
         ],
     }
-
-
-if __name__ == "__main__":
-    from distributed import Client
-
-    with Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as own:
-        record = {"functions": functions(), "fits": fits(), "sweeps": sweeps(own)}
-    Path("record.json").write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", "utf-8")

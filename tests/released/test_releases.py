@@ -1,0 +1,123 @@
+"""The programs, signatures and stores of earlier releases keep working."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import pipeline
+from tests.released.recording import FOLDER, interface, program_of
+
+POSITIVE = ["gpd", "gpd-positive", "weibull", "gamma"]
+REVISED = {
+    "v0_1_0": {
+        "precise": {"pickands": ["gpd"]},
+        "worst_case": {"medqn": POSITIVE, "trimmed(alpha=0.4)": ["gpd", "gpd-positive", "gev"]},
+    },
+    "v0_2_0": {},
+}
+"""For each release's store: the estimators of each cube that run again, each with its models."""
+ANNOUNCED = {"v0_1_0": ["precise: replacing 1 stored cell: code changed (target_se"]}
+"""What a run on that store says before it begins to compute."""
+
+
+def read(path):
+    return json.loads(path.read_text("utf-8"))
+
+
+def assert_holds(found, recorded, place=""):
+    """All that was recorded is there with its type and value. A dict may have gained keys."""
+    assert type(found) is type(recorded), place
+    if isinstance(recorded, dict):
+        assert recorded.keys() <= found.keys(), place
+        for key in recorded:
+            assert_holds(found[key], recorded[key], f"{place}/{key}")
+    elif isinstance(recorded, list):
+        for index, pair in enumerate(zip(found, recorded, strict=True)):
+            assert_holds(*pair, f"{place}/{index}")
+    elif not isinstance(recorded, float):
+        assert found == recorded, place
+    else:
+        assert found == pytest.approx(recorded, rel=1e-8, nan_ok=True), place
+
+
+@pytest.mark.parametrize("part", ["functions", "fits", "sweeps"])
+@pytest.mark.parametrize("release", REVISED)
+def test_a_program_gives_what_it_gave(release, part, tmp_path, monkeypatch, request):
+    arguments = [request.getfixturevalue("client")] if part == "sweeps" else []
+    monkeypatch.chdir(tmp_path)
+    found = getattr(program_of(release), part)(*arguments)
+    assert_holds(found, read(FOLDER / release / "record.json")[part])
+
+
+def positional(parameters):
+    return [name for name, (kind, *_) in parameters.items() if kind.startswith("POSITIONAL")]
+
+
+def assert_takes_the_same_calls(now, then, function):
+    assert positional(now)[: len(positional(then))] == positional(then), function
+    for name, (kind, *default) in then.items():
+        assert name in now, f"{function} has lost {name}"
+        assert now[name][0] in (kind, "POSITIONAL_OR_KEYWORD"), (function, name)
+        assert not default or now[name][1:] == default, (function, name)
+    for name in now.keys() - then.keys():
+        kind, *default = now[name]
+        assert default or kind.startswith("VAR"), f"{function} now requires {name}"
+
+
+def assert_takes_the_same_flags(now, then, command):
+    for flag, was in then.items():
+        assert flag in now, f"{command} has lost {flag}"
+        assert now[flag]["takes a value"] == was["takes a value"], (command, flag)
+        assert now[flag]["repeats"] or not was["repeats"], (command, flag)
+    for flag, it in now.items():
+        assert not it["required"] or then.get(flag, {}).get("required"), (command, flag)
+
+
+@pytest.mark.parametrize("release", [it.parent.name for it in FOLDER.glob("*/interface.json")])
+def test_each_function_and_command_accepts_what_it_did(release):
+    now = interface()
+    for name, then in read(FOLDER / release / "interface.json").items():
+        check = assert_takes_the_same_calls if "." in name else assert_takes_the_same_flags
+        check(now[name], then, name)
+
+
+def cubes_in(out):
+    """The cubes as xarray alone reads them."""
+    names = sorted(path.name for path in (out / "store.zarr").iterdir() if path.is_dir())
+    return {it: xr.open_zarr(out / "store.zarr", group=it, chunks=None).load() for it in names}
+
+
+@pytest.mark.parametrize("release", REVISED)
+def test_a_store_opens_whole_and_reruns_only_what_has_changed(release, tmp_path, client, capsys):
+    sweep, out, revised = FOLDER / release / "sweep.toml", tmp_path / "out", REVISED[release]
+    shutil.unpack_archive(sweep.with_name("store.zip"), out)
+    old, root = cubes_in(out), read(out / "store.zarr/zarr.json")["attributes"]
+    for name, cube in old.items():
+        opened = pipeline.open_cube(out, name).load()
+        xr.testing.assert_equal(opened, cube.drop_vars(["fingerprint", "message"]))
+        assert opened["status"].isin([1, 2]).all()
+
+    summary = pipeline.run(sweep, out, client, stages=list(old))
+    said = capsys.readouterr().err.partition("Computing")[0]
+    assert all(line in said for line in ANNOUNCED.get(release, []))
+    assert summary.why.keys() == revised.keys()
+    runs = read(out / "store.zarr/zarr.json")["attributes"]["runs"]
+    assert runs[0] == root.get("runs", [{"launcher": root["versions"]}])[0]
+
+    pipeline.run(sweep, tmp_path / "fresh", client, stages=list(old))
+    fresh, outdated = cubes_in(tmp_path / "fresh"), 0
+    for name, new in cubes_in(out).items():
+        rerun = new["fingerprint"] != old[name]["fingerprint"]
+        outdated += int(rerun.sum())
+        for estimator, models in revised.get(name, {}).items():
+            rerun ^= (rerun["estimator"] == estimator) & rerun["model"].isin(models)
+        assert not rerun.any(), name
+        # Other libraries and processors round differently, and messages may be reworded.
+        for variable in new.data_vars.keys() - {"message"}:
+            np.testing.assert_allclose(
+                new[variable], fresh[name][variable], 1e-7, 1e-9, err_msg=f"{name} {variable}"
+            )
+    assert summary.computed == outdated
