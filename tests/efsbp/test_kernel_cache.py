@@ -3,11 +3,15 @@
 import errno
 import fcntl
 import importlib.util
+import os
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+import efsbp
 from efsbp import kernel_cache
 
 SOURCE = "from efsbp.compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
@@ -73,3 +77,27 @@ def test_a_numba_whose_internals_have_moved(load, monkeypatch):
     monkeypatch.delattr("numba.core.caching.FunctionCache")
     assert not was_cached(load())
     assert not was_cached(load())
+
+
+def test_an_edit_to_an_imported_kernel_reaches_its_caller(tmp_path):
+    """Numba's own cache would miss it, since the caller's file has not changed."""
+    package = shutil.copytree(Path(efsbp.__file__).parent, tmp_path / "efsbp")
+    (package / "inner.py").write_text(SOURCE)
+    (package / "outer.py").write_text(
+        "from efsbp.inner import double\n"
+        + SOURCE.replace("def double", "def caller").replace("2 * x", "double(x)")
+    )
+
+    def in_a_new_process():
+        script = (
+            "from efsbp.outer import caller;"
+            "print(caller(21), 'loaded' if caller.dispatcher.stats.cache_hits else 'compiled')"
+        )
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-c", script]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
+
+    assert in_a_new_process() == "42 compiled"
+    assert in_a_new_process() == "42 loaded"
+    (package / "inner.py").write_text(SOURCE.replace("2 * x", "10 * x"))
+    assert in_a_new_process() == "210 compiled"
