@@ -1,7 +1,6 @@
 """A program written against version 0.2.0 (0cb2b1d), with each call, flag and key that it added."""
 
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -172,8 +171,7 @@ def functions():
     assert issubclass(pipeline.ClusterError, InputError)
     with pytest.raises(NotApplicableError):
         efsbp.fit(X, "gev3", "pickands")
-    with warnings.catch_warnings(), pytest.raises(LocationWarning):
-        warnings.simplefilter("error", LocationWarning)
+    with pytest.warns(LocationWarning):
         efsbp.fit(X, "gev", "pwm")
     ranges = "replaced shape quantile shape_reached quantile_reached broken"
     return plain(
