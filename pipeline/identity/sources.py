@@ -1,9 +1,7 @@
 """The source files behind a module, found by reading imports and without running anything."""
 
-import site
 import symtable
 import sys
-import sysconfig
 import tokenize
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +14,7 @@ import efsbp
 import pipeline
 from efsbp.errors import InputError, unknown
 from pipeline.identity import syntax
+from pipeline.identity.libraries import holds_library
 from pipeline.identity.search_path import added_folders
 
 _PRODUCT = {package.__name__: Path(package.__path__[0]).parent for package in (efsbp, pipeline)}
@@ -61,7 +60,7 @@ class Sources:
 
     A user's module lies in ``folder``, wherever Python finds it, or in a folder that another one
     adds to ``sys.path``. What it imports counts as the user's too, unless it is a library: one
-    from the standard library or from site-packages.
+    from the standard library, or one that an installer has put anywhere.
     """
 
     def __init__(self, folder: Path | None = None) -> None:
@@ -136,9 +135,11 @@ class Sources:
 
     def is_installed(self, source: Source) -> bool:
         """Whether workers must have their own copy, instead of being sent this one."""
-        return is_product(source.name) or (
-            _in_site_packages(Path(source.path)) and not self._beside(source.name.partition(".")[0])
-        )
+        top = source.name.partition(".")[0]
+        if top in _PRODUCT:
+            return True
+        root = None if self._beside(top) else _installed_root(top)
+        return root is not None and holds_library(root, top)
 
     def _beside(self, top: str) -> bool:
         if self._folder is None:
@@ -155,9 +156,8 @@ class Sources:
             return None
         if self._beside(top):
             return self._folder
-        if root := _installed_root(top):
-            return root if top in self._named or not _in_site_packages(root) else None
-        return next((folder for folder in self._added if _load(top, folder)), None)
+        root = _installed_root(top) or next((it for it in self._added if _load(top, it)), None)
+        return root if root and (top in self._named or not holds_library(root, top)) else None
 
 
 def _installed_root(top: str) -> Path | None:
@@ -169,11 +169,6 @@ def _installed_root(top: str) -> Path | None:
         return None
     places = spec.submodule_search_locations or [spec.origin or ""]
     return next((Path(place).absolute().parent for place in places if place), None)
-
-
-def _in_site_packages(path: Path) -> bool:
-    folders = [sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages()]
-    return any(map(path.is_relative_to, folders))
 
 
 def _load(name: str, root: Path) -> Source | None:

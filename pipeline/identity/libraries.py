@@ -1,0 +1,57 @@
+"""Telling installed libraries from the user's own modules, wherever they lie.
+
+The modules of a computing centre put installed packages on ``PYTHONPATH``, where the user's own
+may be too. The records that an installer leaves beside a package tell the two apart. An editable
+install leaves its code in a source tree, which has no such record.
+"""
+
+import csv
+import os
+import site
+import sys
+import sysconfig
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+_RECORDS = (".dist-info", ".egg-info")
+
+
+def holds_library(folder: Path, name: str) -> bool:
+    """Whether the module or folder ``name`` was put into ``folder`` by an installer."""
+    usual = [sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages()]
+    # A record is settled by its name, since this is also asked about the records opened below.
+    if any(map(folder.is_relative_to, usual)) or folder.suffix == ".egg" or name.endswith(_RECORDS):
+        return True
+    try:
+        return name.partition(".")[0] in _recorded_names(folder, folder.stat().st_mtime_ns)
+    except OSError:
+        return False
+
+
+def is_installed_file(path: str) -> bool:
+    """Whether this absolute path is part of a library in a folder of ``sys.path``."""
+    for entry in sys.path:
+        for folder in _spellings(os.path.abspath(entry)):
+            name = path.removeprefix(folder).partition(os.sep)[0]
+            if path.startswith(folder) and holds_library(Path(folder), name):
+                return True
+    return False
+
+
+@lru_cache(maxsize=1024)
+def _spellings(folder: str) -> frozenset[str]:
+    return frozenset(os.path.join(it, "") for it in (folder, os.path.realpath(folder)))
+
+
+@lru_cache(maxsize=1024)
+def _recorded_names(folder: Path, changed: int) -> frozenset[str]:
+    """``changed`` is the folder's date, so that a new installation is noticed."""
+    names: set[str] = set()
+    # The egg-info of a source tree has no version in its name.
+    for record in (*folder.glob("*.dist-info/RECORD"), *folder.glob("*-*.egg-info/top_level.txt")):
+        with suppress(OSError, ValueError, csv.Error), record.open(encoding="utf-8") as lines:
+            names |= {
+                row[0].partition("/")[0].partition(".")[0] for row in csv.reader(lines) if row
+            }
+    return frozenset(names - {"", "__pycache__"})
