@@ -4,6 +4,8 @@ The names in ``__all__`` are the public interface. They load on first use, so th
 package does not wait for Numba and SciPy.
 """
 
+import os
+from contextlib import suppress
 from importlib import import_module
 from time import time
 from typing import TYPE_CHECKING, Any
@@ -40,7 +42,21 @@ __all__ = [
     "sn",
 ]
 
-_LOADED_AT = time()
+
+def _file_dates() -> dict[str, tuple[int, int]]:
+    """The dates of the source files of this package, and of ``pipeline`` beside it."""
+    dates = {}
+    for package in ("efsbp", "pipeline"):
+        for folder, inner, files in os.walk(os.path.join(os.path.dirname(__path__[0]), package)):
+            inner[:] = [name for name in inner if name != "__pycache__"]
+            for path in (os.path.join(folder, name) for name in files if name.endswith(".py")):
+                with suppress(OSError):
+                    stat = os.stat(path)
+                    dates[os.path.normpath(path)] = stat.st_mtime_ns, stat.st_ctime_ns
+    return dates
+
+
+_LOADED_AT, _DATES_WHEN_LOADED = time(), _file_dates()
 """A module whose file has changed since then may have been loaded in its older form."""
 
 _HOMES = {

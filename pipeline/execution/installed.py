@@ -57,8 +57,20 @@ def _as_loaded(name: str) -> Source | None:
     source = _on_disk(name)
     if source is None or source == _BEFORE.get(name) or not os.path.exists(source.path):
         return source
-    stat = os.stat(source.path)
-    return source if max(stat.st_mtime, stat.st_ctime) < vars(efsbp).get("_LOADED_AT", 0) else None
+    return source if _is_unchanged(source.path) else None
+
+
+def _is_unchanged(path: str) -> bool:
+    """A file server's clock may differ from ours, so a date is best compared with its former self.
+
+    For a file outside the product, we have only our clock. Its time of modification may then be
+    anything that an archive said, but the system itself sets ``st_ctime``, except on Windows.
+    """
+    stat = os.stat(path)
+    if dates := vars(efsbp).get("_DATES_WHEN_LOADED", {}).get(os.path.normpath(path)):
+        return bool(dates == (stat.st_mtime_ns, stat.st_ctime_ns))
+    changed = max(stat.st_mtime, stat.st_ctime) if os.name == "nt" else stat.st_ctime
+    return bool(changed < vars(efsbp).get("_LOADED_AT", 0))
 
 
 @lru_cache(maxsize=4096)
