@@ -5,6 +5,7 @@ change the caller's environment, and share the terminal's Ctrl-C.
 """
 
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -74,6 +75,9 @@ class _WorkerSlot(threading.Thread):
             with suppress(OSError):
                 process.stdin.write(f"{self.address.result()}\n".encode())
             process.wait()
+            if sys.platform != "win32":
+                with suppress(OSError):  # what its cells have started is in its process group
+                    os.killpg(process.pid, signal.SIGKILL)
             return bool(process.stdout.read(1))
 
     def end(self) -> None:

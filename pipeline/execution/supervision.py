@@ -3,7 +3,7 @@
 A second thread reports on a task that takes long, with the results so far, and ends a cell that
 passes its timeout. Python cannot stop a thread that waits or runs compiled code. So under a
 timeout it is the second thread that computes, and can be left behind; and a worker that somebody
-will replace ends itself, to be rid of it.
+will replace ends itself, to be rid of it. The processes that the cell has started end with it.
 """
 
 import ctypes
@@ -23,6 +23,7 @@ from typing import IO, Any
 from distributed import Worker
 from distributed.utils import sync, thread_state
 
+from pipeline.execution import subprocesses
 from pipeline.execution.cells import Workload
 from pipeline.execution.file_reads import is_library, noting_reads, unwatched
 from pipeline.execution.pool import REPLACED
@@ -175,10 +176,20 @@ class Supervisor:
                 )
 
     def _abandon(self, computing: threading.Thread, report: Report) -> None:
+        replaceable = is_replaceable(self._worker)
+        # They are listed first, since a process is hard to find once its parent has ended.
+        started = (
+            subprocesses.of_this_process()
+            if replaceable
+            else subprocesses.of_thread(computing.native_id)
+        )
         thread = ctypes.c_ulong(self._thread)
         ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Abandoned))
+        subprocesses.kill(started)
         computing.join(0.5)
-        if computing.is_alive() and is_replaceable(self._worker):
+        # Later cells could not use a pool that a module keeps, now that its processes are gone.
+        if replaceable and (started or computing.is_alive()):
+            subprocesses.kill(subprocesses.of_this_process())
             self._send(report)
             os._exit(1)
 
