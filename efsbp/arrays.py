@@ -7,6 +7,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from efsbp.conversion import as_array, as_numbers
+from efsbp.decimals import rows_as_written
 from efsbp.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -23,23 +25,17 @@ def finite_number(name: str, value: Any, above: float) -> float:
 
 
 def as_floats(x: ArrayLike) -> Floats:
-    if np.ma.is_masked(x):
-        raise InputError("the sample has masked values; remove them first, with x.compressed()")
-    try:
-        if np.iscomplexobj(x):
-            raise TypeError("they are complex")
-        return np.asarray(x, dtype=np.float64)
-    except (TypeError, ValueError) as problem:
-        raise InputError(f"a sample must be an array of real numbers: {problem}") from None
+    return np.asarray(as_numbers(as_array(x)), np.float64)
 
 
 def as_rows(x: ArrayLike, *, at_least: int) -> tuple[Floats, tuple[int, ...]]:
     """The samples along the last axis of ``x`` as rows, and the shape of the batch."""
-    values = as_floats(x)
+    values = np.asarray(as_numbers(as_array(x)))
     n = values.shape[-1] if values.ndim else 1
     if values.ndim == 0 or n < at_least:
         raise InputError(f"a sample needs at least {at_least} values along the last axis, not {n}")
     samples, shape = np.ascontiguousarray(values.reshape(-1, n)), values.shape[:-1]
+    samples = rows_as_written(samples)
     if not lies_above(samples, -np.inf):
         complaint = "the sample holds {}; remove missing and infinite values first"
         refuse(complaint, samples, ~np.isfinite(samples), shape)

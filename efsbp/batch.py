@@ -4,8 +4,6 @@ A function of plain rows is applied to NumPy input at once, and to Dask input ch
 the result is asked for. xarray and Dask are imported only once their arrays have been handed over.
 """
 
-import sys
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from efsbp.arrays import as_floats
-from efsbp.errors import InputError, unknown
+from efsbp.conversion import as_array, as_numbers, is_instance, is_lazy
+from efsbp.errors import InputError, unknown, warn
 
 
 @dataclass(frozen=True)
@@ -44,14 +42,6 @@ Outputs = Mapping[str, Output]
 OfRows = Callable[..., Mapping[str, Any]]
 
 
-def _is(x: object, module: str, kind: str) -> bool:
-    return isinstance(x, getattr(sys.modules.get(module), kind, ()))
-
-
-def _is_lazy(x: object) -> bool:
-    return _is(x, "dask.array", "Array")
-
-
 def _on_block(function: OfRows, outputs: Outputs, has_samples: bool, *arrays: np.ndarray) -> Any:
     shape = np.shape(arrays[0])[: -1 if has_samples else None]
     flat = [np.reshape(a, (np.prod(shape, dtype=int), *np.shape(a)[len(shape) :])) for a in arrays]
@@ -65,51 +55,57 @@ def _on_block(function: OfRows, outputs: Outputs, has_samples: bool, *arrays: np
 class Arrangement:
     """``shape`` is the input's without the ``axis`` of the observations, which has ``n`` places.
 
-    ``dims`` and ``coords`` are those of a DataArray whose labels the results are to carry.
+    ``dtype`` is the input's own. ``dims`` and ``coords`` are those of a DataArray whose labels the
+    results are to carry.
     """
 
     shape: tuple[int, ...]
     axis: int
     n: int
+    dtype: np.dtype
     dims: tuple[Hashable, ...] | None = None
     coords: Mapping[Hashable, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, x: Any, axis: int | None, dim: Hashable | None) -> tuple["Arrangement", Any]:
-        """The layout of ``x``, and its values with the observations along the last axis."""
+    def of(
+        cls, x: Any, axis: int | None, dim: Hashable | None, *, omit: bool
+    ) -> tuple["Arrangement", Any]:
+        """The layout of ``x``, and its numbers with the observations along the last axis."""
         axis = _chosen_axis(x, axis, dim)
-        labelled = axis is not None and _is(x, "xarray", "DataArray")
-        values = x.data if labelled else x
-        if axis is None or not _is_lazy(values):
-            values = as_floats(values)
-        elif values.dtype.kind not in "fiub" or np.isnan(values.shape).any():
-            raise InputError("a Dask array must hold real numbers, in chunks of known sizes")
+        labelled = axis is not None and is_instance(x, "xarray", "DataArray")
+        array = as_array(x)
+        values = as_numbers(array, omit=omit)
+        if axis is None:
+            values, axis = np.asarray(values), -1
         if values.ndim == 0:
             raise InputError("a sample needs at least 3 values along the last axis, not 1")
-        axis = -1 if axis is None else axis
         if not -values.ndim <= axis < values.ndim:
             raise InputError(f"`axis` is {axis}, but the data have {values.ndim} dimensions")
         axis %= values.ndim
         values = np.moveaxis(values, axis, -1)
-        if _is_lazy(values) and values.numblocks[-1] > 1:
+        if is_lazy(values) and values.numblocks[-1] > 1:
             values = values.rechunk(("auto",) * (values.ndim - 1) + (-1,))
         labels = (x.dims, dict(x.coords.variables)) if labelled else ()
-        return cls(values.shape[:-1], axis, values.shape[-1], *labels), values
+        return cls(values.shape[:-1], axis, values.shape[-1], array.dtype, *labels), values
 
     @property
     def other_dims(self) -> tuple[Hashable, ...]:
         return tuple(name for i, name in enumerate(self.dims or ()) if i != self.axis)
 
+    @property
+    def other_coords(self) -> dict[Hashable, Any]:
+        """Those that do not run along the observations."""
+        others = set(self.other_dims)
+        return {name: coord for name, coord in self.coords.items() if others >= set(coord.dims)}
+
+    def result_name(self, name: str) -> str:
+        """The data keep their own names, such as a dimension ``location`` of stations."""
+        return f"fit_{name}" if name in (*self.other_dims, *self.other_coords) else name
+
     def aligned(self, value: Any, name: str = "a value") -> Any:
-        """A number, or one for each sample, as a plain or Dask array of the batch's shape."""
+        """A number, or an array in the order of the samples, in the batch's shape."""
         try:
-            if self.dims and _is(value, "xarray", "DataArray"):
-                for dim in set(value.indexes) & set(self.coords):
-                    if not value[dim].variable.equals(self.coords[dim]):
-                        raise ValueError(f"its labels along {dim!r} are not those of the data")
-                sizes = dict(zip(self.other_dims, self.shape, strict=True))
-                value = value.variable.set_dims(sizes).data
-            return np.broadcast_to(value if _is_lazy(value) else np.asarray(value), self.shape)
+            return np.broadcast_to(as_array(value), self.shape)
         except ValueError as problem:
             raise InputError(
                 f"{name} must be one number, or one for each sample: {problem}"
@@ -121,7 +117,7 @@ class Arrangement:
         """``function([samples,] *each)`` on rows. ``each`` are results with one value a sample."""
         arrays = [*([] if samples is None else [samples]), *map(self.aligned, each)]
         on_block = partial(_on_block, function, outputs, samples is not None)
-        if any(map(_is_lazy, arrays)):
+        if any(map(is_lazy, arrays)):
             found = self._lazily(on_block, outputs, arrays, samples is not None)
         else:
             found = on_block(*arrays)
@@ -136,7 +132,7 @@ class Arrangement:
     ) -> Any:
         import dask.array as da
 
-        chunks = next(filter(_is_lazy, arrays)).chunks[: len(self.shape)]
+        chunks = next(filter(is_lazy, arrays)).chunks[: len(self.shape)]
         arrays = [da.asarray(a).rechunk(chunks + (-1,) * (a.ndim - len(chunks))) for a in arrays]
         sizes = {
             f"d{i}_{j}": size
@@ -155,24 +151,24 @@ class Arrangement:
         if output.witness:
             values = np.moveaxis(values, -1, self.axis)
         if self.dims is None:
-            return values if values.ndim or _is_lazy(values) else values.item()
+            return values if values.ndim or is_lazy(values) else values.item()
         import xarray as xr
 
         if output.witness:
             return xr.DataArray(values, self.coords, self.dims, name)
         if taken := set(output.dims) & set(self.other_dims):
             raise InputError(f"the result needs the dimension {taken.pop()!r}; rename the data's")
-        kept = {k: v for k, v in self.coords.items() if self.dims[self.axis] not in v.dims}
-        own = {dim: list(labels) for dim, labels in output.dims.items()}
-        return xr.DataArray(values, {**kept, **own}, (*self.other_dims, *own), name)
+        own: dict[Hashable, Any] = {dim: list(labels) for dim, labels in output.dims.items()}
+        coords, dims = {**self.other_coords, **own}, (*self.other_dims, *own)
+        return xr.DataArray(values, coords, dims, self.result_name(name))
 
 
 def _chosen_axis(x: Any, axis: int | None, dim: Hashable | None) -> int | None:
-    if _is(x, "xarray", "Dataset"):
+    if is_instance(x, "xarray", "Dataset"):
         raise InputError(f"choose one variable of the Dataset: {', '.join(map(str, x.data_vars))}")
     if axis is not None and (isinstance(axis, bool) or not isinstance(axis, Integral)):
         raise InputError(f"`axis` must be a whole number, not {axis!r}; `dim` takes a name")
-    array = _is(x, "xarray", "DataArray")
+    array = is_instance(x, "xarray", "DataArray")
     if dim is not None:
         if not array:
             raise InputError("`dim` names a dimension of an xarray.DataArray; give `axis` instead")
@@ -183,11 +179,10 @@ def _chosen_axis(x: Any, axis: int | None, dim: Hashable | None) -> int | None:
         return x.get_axis_num(dim)
     if axis is None and array and x.ndim > 1:
         _warn(f"along the last dimension, {x.dims[-1]!r}. Choose one of {x.dims} with `dim`.")
-    elif axis is None and _is(x, "pandas", "DataFrame"):
+    elif axis is None and is_instance(x, "pandas", "DataFrame"):
         _warn("along each row. Give `axis=0` for one result a column, or `axis=1` for this.")
     return axis
 
 
 def _warn(choice: str) -> None:
-    # Past this module, `Observations.of` and the public function, to the caller's own line.
-    warnings.warn(f"the samples are taken {choice}", UserWarning, stacklevel=6)
+    warn(f"the samples are taken {choice}")

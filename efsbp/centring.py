@@ -1,13 +1,10 @@
 """Whether data can have the known location 0 under a family on the whole line, such as the GEV."""
 
-import warnings
-
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
-from efsbp.arrays import Floats
 from efsbp.definitions import Model
-from efsbp.errors import LocationWarning
+from efsbp.errors import LocationWarning, warn
 from efsbp.observations import Observations
 
 _LEVEL = 0.001
@@ -17,12 +14,19 @@ def assumes_centred(model: Model) -> bool:
     return model.family.support_min < 0 and not model.estimates_location
 
 
-def looks_centred(z: Floats, model: Model) -> bool:
-    """Whether values lie on both sides of 0, in shares that a binomial test accepts."""
-    n, below = int(np.count_nonzero(~np.isnan(z))), int(np.count_nonzero(z <= 0))
-    share = float(model.family.cdf(0.0, 1.0))
-    chance = 2 * min(bdtr(below, n, share), bdtrc(below - 1, n, share))
-    return 0 < below < n and chance >= _LEVEL
+def looks_centred(z: np.ndarray, model: Model) -> bool:
+    """Whether the sample's own location, its quantile at the model's F(0), can be 0.
+
+    The share of negative values must pass a binomial test. In a short record one stray value is
+    enough for that, so the location must also be small beside the spread. Its standard error is
+    about 0.8 interquartile ranges over √n.
+    """
+    z = z[~np.isnan(z)]
+    n, below, share = z.size, int(np.count_nonzero(z < 0)), float(model.family.cdf(0.0, 1.0))
+    if not 0 < below < n or 2 * min(bdtr(below, n, share), bdtrc(below - 1, n, share)) < _LEVEL:
+        return False
+    lower_quartile, location, upper_quartile = np.quantile(z, [0.25, share, 0.75])
+    return bool(abs(location) <= 4 * (upper_quartile - lower_quartile) / np.sqrt(n))
 
 
 def warn_unless_centred(data: Observations, model: Model) -> None:
@@ -35,9 +39,8 @@ def warn_unless_centred(data: Observations, model: Model) -> None:
         doubt = "the data do not look centred there"
     else:
         return
-    warnings.warn(
+    warn(
         f"model {model.label} takes the location to be 0, and {doubt}. Estimate it with the model "
         "'gev3', or give the known `location`.",
         LocationWarning,
-        stacklevel=3,
     )

@@ -1,10 +1,11 @@
 """Kernels: functions that Numba compiles on first use."""
 
 from collections.abc import Callable
-from functools import cached_property, update_wrapper
+from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
 from efsbp import uncompiled
+from efsbp.cached import cached_property
 from efsbp.kernel_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])

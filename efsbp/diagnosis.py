@@ -5,7 +5,7 @@ and look for one where it was not given.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from efsbp.band.guarantee import Guarantee, guarantee
 from efsbp.band.laws import least_outliers
 from efsbp.band.levels import contradictions
 from efsbp.batch import WITNESS, Output
+from efsbp.cached import cached_property
 from efsbp.definitions import Criterion, Model
 from efsbp.errors import InputError
 from efsbp.estimates import Estimates
@@ -104,15 +105,8 @@ class Sample:
         return float(exceeded_with(self.model.family, _estimates(fit), tail)[0])
 
     def _call(self, function: Any, *arguments: Any, **options: Any) -> Any:
-        rules, origin = self.data.rules, float(self.data.origin)
-        known = {} if self.model.estimates_location else {"location": origin}
-        keywords = {
-            **({"threshold": origin} if rules.selects else known),
-            "tail": "upper" if rules.sign > 0 else "lower",
-            "resolution": rules.resolution,
-            "nan_policy": "omit" if rules.omit else "raise",
-        }
-        return function(self.data.values, self.model, *arguments, **keywords, **options)
+        tail = "upper" if self.data.rules.sign > 0 else "lower"
+        return function(self.data, self.model, *arguments, tail=tail, location=0, **options)
 
     def fit(self, estimator: Any, near: float) -> Fit:
         return self._call(fit, estimator, near=near)

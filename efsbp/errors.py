@@ -1,5 +1,7 @@
 """The ways in which a request can have no answer, or a doubtful one."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -14,6 +16,18 @@ class NotApplicableError(InputError):
 
 class LocationWarning(UserWarning):
     """A model with the known location 0 was fitted to data that may lie elsewhere."""
+
+
+class MissingCodeWarning(UserWarning):
+    """A value that is taken as data looks like a code for a missing one."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called into this package, however deep inside it the cause lies."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("efsbp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def unknown(kind: str, given: str, known: Iterable[str]) -> InputError:

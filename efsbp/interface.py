@@ -69,7 +69,8 @@ def fit(
         ``function(x, model)``, and returns (scale, shape), or None where there is no estimate.
         It returns (location, scale, shape) if the model estimates the location.
     threshold : float or array_like, optional
-        Fit the excesses of the values strictly beyond it. An array has one value a sample.
+        Fit the excesses of the values strictly beyond it. An array has one value a sample,
+        matched by label where both it and the data have labels.
     location : float or array_like, optional
         The known location, where there is no threshold; by default 0.
     tail : {'upper', 'lower'}
@@ -103,6 +104,8 @@ def fit(
     -----
     LocationWarning
         If ``gev`` is fitted at the location 0, and the data do not look centred there.
+    MissingCodeWarning
+        If a value such as −9999 lies apart from all others. It is fitted all the same.
 
     References
     ----------

@@ -11,10 +11,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from efsbp.arrays import Floats, Ints, as_floats, finite_number, lies_above, refuse
+from efsbp.arrays import Floats, Ints, finite_number, lies_above, refuse
 from efsbp.batch import Arrangement, Output, Outputs
+from efsbp.by_label import in_order_of_samples
+from efsbp.conversion import as_array, as_numbers, in_units_of, is_instance
+from efsbp.decimals import DOUBLE_ERROR, SINGLE_ERROR, Packing, as_written, rows_as_written
 from efsbp.definitions import Model
 from efsbp.errors import InputError
+from efsbp.missing_codes import warn_of_codes
 from efsbp.rows import Rows, spread_ties
 
 FEWEST = 3
@@ -34,6 +38,7 @@ class _Rules:
     sign: float
     resolution: float | None
     omit: bool
+    packing: Packing | None
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,11 @@ class Observations:
         axis: int | None = None,
         dim: Hashable | None = None,
         nan_policy: NanPolicy = "raise",
+        warn: bool = True,
     ) -> "Observations":
-        """The keywords are those of ``efsbp.fit``."""
+        """The keywords are those of ``efsbp.fit``. ``warn`` is about codes for missing values."""
+        if isinstance(x, cls):
+            return x
         if tail not in ("upper", "lower"):
             raise InputError(f"`tail` must be 'upper' or 'lower', not {tail!r}")
         if nan_policy not in ("raise", "omit"):
@@ -70,24 +78,27 @@ class Observations:
             )
         if location is not None and model.estimates_location:
             raise InputError(f"model {model.label} estimates the location; leave out `location`")
-        if resolution is not None:
-            resolution = finite_number("`resolution`", resolution, 0)
         omit = nan_policy == "omit"
-        if omit and np.ma.isMaskedArray(x):
-            x = np.where(np.ma.getmaskarray(x), np.nan, as_floats(x.data))
-        batch, values = Arrangement.of(x, axis, dim)
+        batch, values = Arrangement.of(x, axis, dim, omit=omit)
         if batch.n < FEWEST:
             raise InputError(
                 f"a sample needs at least {FEWEST} values along the "
                 f"{'last' if axis is None and dim is None else 'chosen'} axis, not {batch.n}"
             )
         name, origin = ("`location`", location) if threshold is None else ("`threshold`", threshold)
-        if not hasattr(origin, "shape") and np.ndim(origin) == 0:
-            origin = 0.0 if origin is None else finite_number(name, origin, -np.inf)
-        if isinstance(values, np.ndarray) and values.size <= _COPIED:
-            values = values.copy()
+        origin = 0.0 if origin is None else in_order_of_samples(origin, x, batch.axis, name)
+        origin = _in_data_units(origin, batch, name, omit).copy()
+        if resolution is not None:
+            step = as_written(_in_data_units(resolution, batch, "`resolution`", False))
+            resolution = finite_number("`resolution`", step.tolist(), 0)
+        if isinstance(values, np.ndarray):
+            values = values.copy() if values.size <= _COPIED else values
+            if warn:
+                warn_of_codes(values)
         sign = 1.0 if tail == "upper" else -1.0
-        rules = _Rules(model.family.support_min, threshold is not None, sign, resolution, omit)
+        packing = Packing.of(x.encoding) if is_instance(x, "xarray", "DataArray") else None
+        selects = threshold is not None
+        rules = _Rules(model.family.support_min, selects, sign, resolution, omit, packing)
         return cls(batch, values, batch.aligned(origin, name), rules)
 
     @property
@@ -107,6 +118,13 @@ class Observations:
         return self.batch.apply(on_rows, outputs, self.origin, *each, samples=self.values)
 
 
+def _in_data_units(value: Any, batch: Arrangement, name: str, omit: bool) -> Any:
+    array = in_units_of(batch.dtype, as_array(value), name)
+    if isinstance(value, str | float):
+        finite_number(name, value, -np.inf)
+    return as_numbers(array, omit=omit, name=name)
+
+
 def _on_rows(
     function: Callable[..., Mapping[str, Any]],
     outputs: Outputs,
@@ -116,12 +134,16 @@ def _on_rows(
     origin: Floats,
     *each: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    x = np.ascontiguousarray(as_floats(x))
-    z, used, origin, total = _select(x, as_floats(origin), rules, shape)
+    if shape is None:  # lazy data are first seen here
+        warn_of_codes(x)
+    x, origin = np.ascontiguousarray(x), as_written(origin)
+    z, used, origin, total = _select(_decimals(x, origin, rules), origin, rules, shape)
     n = np.full(len(x), x.shape[1]) if used is None else used.sum(axis=1)
     rate = np.where(total > 0, n / np.maximum(total, 1), np.nan)
     results = {
-        name: x.copy() if kind.witness else np.full((len(x), *kind.shape(0)), kind.fill, kind.dtype)
+        name: x.astype(float)
+        if kind.witness
+        else np.full((len(x), *kind.shape(0)), kind.fill, kind.dtype)
         for name, kind in outputs.items()
     }
     for group, places in _groups(n, used):
@@ -136,6 +158,16 @@ def _on_rows(
                 results[name][group] = found
     own = {"n": n, "rate": rate, "origin": origin}
     return results | {name: own[name] for name in SELECTION if name in outputs}
+
+
+def _decimals(x: np.ndarray, origin: Floats, rules: _Rules) -> Floats:
+    """The values as they were written, but for those that are clearly short of a threshold."""
+    if rules.packing:
+        x = rules.packing.restore(x)
+    if not rules.selects:
+        return rows_as_written(x)
+    short = (origin - rules.sign * 2 * SINGLE_ERROR * np.abs(origin))[:, None]
+    return rows_as_written(x, x > short if rules.sign > 0 else x < short)
 
 
 def _select(
@@ -160,7 +192,10 @@ def _select(
             "`nan_policy='omit'`",
         )
     if np.isinf(origin).any() or (np.isnan(origin).any() and not rules.omit):
-        raise InputError("the threshold or location must be a finite number")
+        raise InputError(
+            "the threshold or location must be a finite number. With `nan_policy='omit'`, a "
+            "sample whose threshold is missing is left without a fit."
+        )
     total = used.sum(axis=1)
     with np.errstate(over="ignore", invalid="ignore"):
         z = rules.sign * (x - origin[:, None])
@@ -210,8 +245,10 @@ def _put_witness(
     outliers = rows.to_data(witness)
     # An outlier just beyond the threshold must not be rounded on to it.
     origin = rows.origin[:, None]
-    just_beyond = np.nextafter(origin, rows.sign * np.inf)
-    outliers = np.where((witness > 0) & (outliers == origin), just_beyond, outliers)
+    margin = 2 * DOUBLE_ERROR * np.abs(origin)
+    just_beyond = np.nextafter(origin + rows.sign * margin, rows.sign * np.inf)
+    too_near = (outliers == origin) | (witness < margin)
+    outliers = np.where((witness > 0) & too_near, just_beyond, outliers)
     where = group if places is None else places
     kept = x[where]
     x[where] = np.where(

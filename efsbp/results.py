@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, InitVar, dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from efsbp.arrays import Floats, Ints, as_floats, finite_number
 from efsbp.batch import Output, Outputs
+from efsbp.cached import cached_property
 from efsbp.catalogue import Certainty
 from efsbp.definitions import Estimator, Model
 from efsbp.errors import InputError, unknown
@@ -285,7 +286,9 @@ class Fit:
         """The parameters, ``n``, ``rate``, ``valid`` and ``exists``, with the labels as attributes.
 
         The Dataset's ``compute()`` fits a lazy grid once for all of these.
-        ``status`` is the reason as a number, with the meanings in its attributes.
+        ``status`` is the reason as a number, with the meanings in its attributes. Where the data
+        have a dimension or coordinate of one of these names, such as ``location``, the variable is
+        named ``fit_location``.
         """
         import xarray as xr
 
@@ -296,7 +299,8 @@ class Fit:
             flag_meanings=" ".join(reason.name.lower() for reason in Reason),
         )
         labels = {"model": self.model, "estimator": self.estimator, "tail": self.tail}
-        return xr.Dataset(arrays, attrs=labels)
+        name_of = self._basis.data.batch.result_name if self._basis else str
+        return xr.Dataset({name_of(name): it for name, it in arrays.items()}, attrs=labels)
 
     def __repr__(self) -> str:
         if self._basis and self._basis.data.lazy:

@@ -6,11 +6,11 @@ independent spacings (Rényi), so no sort is needed, and one set serves every fa
 
 import zlib
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from efsbp.arrays import Floats
+from efsbp.cached import cached_property
 from efsbp.compiled import kernel, twin_of
 
 

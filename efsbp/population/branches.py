@@ -6,13 +6,14 @@ then refined on q itself.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from efsbp.arrays import Floats
+from efsbp.cached import cached_property
 from efsbp.definitions import Estimator, Model
 from efsbp.errors import NotApplicableError
 from efsbp.families.base import Family

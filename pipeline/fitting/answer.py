@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from efsbp.band.guarantee import Guarantee
+from efsbp.cached import cached_property
 from efsbp.definitions import Estimator, Model
 from efsbp.diagnosis import Sample, default_outliers
 from efsbp.estimators.user import UserFunctionError
 from efsbp.interface import breakdown
 from efsbp.labels import parse_estimator, parse_model
+from efsbp.observations import Observations
 from efsbp.reach.damage import Damage
 from efsbp.results import Breakdown, Fit
 from pipeline.data.column import Column
@@ -43,7 +44,7 @@ class Verdict:
         """Its witness is in fitted units, where no rounding can spoil it."""
         model, criterion = self.sample.model, self.inquiry.criterion
         return breakdown(
-            self.sample.rows.values[0],
+            Observations.of(self.sample.rows.values[0], model, warn=False),  # type: ignore[arg-type]
             model,
             self.estimator,
             near=criterion.near,

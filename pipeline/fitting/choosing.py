@@ -3,6 +3,7 @@
 import numpy as np
 
 from efsbp.centring import looks_centred
+from efsbp.decimals import as_written
 from efsbp.definitions import Model
 from efsbp.diagnosis import Sample
 from efsbp.errors import InputError
@@ -35,12 +36,14 @@ def choose_sample(column: Column, model: Model, inquiry: Inquiry) -> Sample:
         location=inquiry.location,
         tail="lower" if inquiry.tail == "lower" else "upper",
         resolution=inquiry.resolution,
+        warn=False,
     )
     return Sample(data, model)
 
 
 def _problem(column: Column, model: Model, inquiry: Inquiry) -> str | None:
-    data, origin = column.values, inquiry.threshold or inquiry.location or 0.0
+    data = as_written(column.values)
+    origin = float(as_written(inquiry.threshold or inquiry.location or 0.0))
     sign, beyond, short = (
         (-1, "below", "above") if inquiry.tail == "lower" else (1, "above", "below")
     )

@@ -9,6 +9,7 @@ from string import Template
 import numpy as np
 
 from efsbp.arrays import Floats
+from efsbp.decimals import as_written
 from efsbp.errors import InputError
 from efsbp.labels import parse_model
 from pipeline.data.column import STANDARD_INPUT, load_column
@@ -40,7 +41,7 @@ def threshold_sweep(data: str, hints: Hints, model: str, tail: str, folder: Path
         raise InputError("a sweep reads its data again at each run, so `data` must be a file")
     if tail not in ("upper", "lower"):
         raise InputError(f"`tail` must be upper or lower, not {tail!r}")
-    label, values = parse_model(model).label, load_column(data, hints).values
+    label, values = parse_model(model).label, as_written(load_column(data, hints).values)
     if values.size < 2.4 * _FEWEST:
         raise InputError(
             f"{data} has {values.size} values, and comparing thresholds takes 60 or more. "

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import efsbp
+from efsbp.catalogue import MODELS
+from efsbp.centring import looks_centred
 from efsbp.errors import LocationWarning
 from pipeline.data.column import Column
 from pipeline.fitting.answer import Answer
@@ -52,6 +54,31 @@ def test_centred_data_keep_the_location_0_and_python_warns_of_others():
         for y, location in [(x, None), (x + 9, None), (x + 9, 0)]:
             efsbp.fit(y, "gev", "pwm", location=location)
     assert [each.filename for each in caught] == [__file__]
+
+
+def test_one_zero_does_not_make_a_record_look_centred(answer):
+    found = answer("one-zero-year.csv --column peak --model gev --return-period 100")
+    assert found["model"] == "gev3"
+    assert found["mle"]["return_levels"][0]["value"] == pytest.approx(1370, rel=0.01)  # R's evd
+
+
+@pytest.mark.parametrize("n", [8, 12, 20, 40])
+def test_short_records_look_centred_when_they_are(n):
+    rng, model = np.random.default_rng(n), MODELS["gev"]
+    x = literal.draw("gev", 0.1, (300, n), rng)
+    assert np.mean([looks_centred(row, model) for row in x]) > 0.9
+    maxima = 500 + 100 * x
+    for stray in (0, -1, -999):
+        maxima[:, 0] = stray
+        assert np.mean([looks_centred(row, model) for row in maxima]) < 0.1
+
+
+def test_float32_values_in_a_file_are_their_decimals(answer):
+    x = np.float32([0.1, 0.1, 0.4, 0.9, 1.6, 2.2, 3.5, 5.1, 7.8, 12.4, -99.9])
+    np.savetxt("single.csv", x, "%.17g")
+    line = "single.csv --model weibull --estimator mle --threshold 0.1 --missing -99.9"
+    found = answer(f"{line} --quantile 0.99")
+    assert (found["n"], found["mle"]["quantile"]) == (8, pytest.approx(17.49, abs=0.005))  # SciPy
 
 
 def test_a_second_branch_is_named(answer):

@@ -1,0 +1,84 @@
+"""From whatever holds a caller's numbers to a NumPy or Dask array of floats, with NaN for gaps."""
+
+import datetime
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from efsbp.errors import InputError
+
+
+def is_instance(x: object, module: str, kind: str) -> bool:
+    """Without importing the module, which must be loaded already if it has made ``x``."""
+    return isinstance(x, getattr(sys.modules.get(module), kind, ()))
+
+
+def is_lazy(x: object) -> bool:
+    return is_instance(x, "dask.array", "Array")
+
+
+def as_array(x: Any) -> Any:
+    """A NumPy or Dask array of the same type of values. Unlike NumPy, this loses no mask."""
+    if is_instance(x, "xarray", "DataArray"):
+        x = x.data
+    if is_lazy(x):
+        return x
+    if is_instance(x, "pandas", "Timedelta") or is_instance(x, "pandas", "Timestamp"):
+        x = x.to_numpy()
+    elif isinstance(x, datetime.timedelta):
+        x = np.timedelta64(x)
+    try:
+        kinds = set(map(type, x)) if isinstance(x, list | tuple) else ()
+        if any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in kinds):
+            items = [as_array(item) for item in x]
+            if any(map(np.ma.is_masked, items)):
+                return np.ma.stack(items)
+        return np.asanyarray(x)
+    except (TypeError, ValueError) as problem:
+        raise InputError(f"a sample must be an array of real numbers: {problem}") from None
+
+
+def as_numbers(array: Any, *, omit: bool = False, name: str = "the sample") -> Any:
+    """An array as float32 if it is that, and otherwise as float64. Times count their own unit.
+
+    Masked values become NaN with ``omit``, and are refused without.
+    """
+    kind = np.float32 if array.dtype == np.float32 else np.float64
+    if is_lazy(array):
+        if array.dtype.kind not in "fiubmM" or np.isnan(array.shape).any():
+            raise InputError("a Dask array must hold real numbers, in chunks of known sizes")
+        convert = partial(as_numbers, omit=omit, name=name)
+        return array.map_blocks(convert, meta=np.empty((0,) * array.ndim, kind))
+    missing, values = np.ma.getmask(array), np.asarray(array)
+    if missing.any() and not omit:
+        raise InputError(
+            f"{name} has masked values; remove them first, with x.compressed(), or give "
+            "`nan_policy='omit'` where that is a keyword"
+        )
+    if values.dtype.kind in "mM":
+        missing = missing | np.isnat(values)
+    elif values.dtype == np.float16:
+        values = values.astype(str)  # the decimals that they stand for
+    try:
+        if values.dtype.kind == "c":
+            raise TypeError("they are complex")
+        values = values.astype(kind, copy=False)
+    except (TypeError, ValueError) as problem:
+        raise InputError(f"{name} must be an array of real numbers: {problem}") from None
+    return np.where(missing, np.nan, values) if missing.any() else values
+
+
+def in_units_of(data: np.dtype, array: Any, name: str) -> Any:
+    """A duration or a date in the unit of the data's type. Plain numbers are in it already."""
+    if array.dtype.kind not in "mM":
+        return array
+    if array.dtype.kind != data.kind:
+        held = {"m": "durations", "M": "dates"}
+        raise InputError(
+            f"the data are {held.get(data.kind, 'plain numbers')}, so {name} cannot be in "
+            f"{held[array.dtype.kind]}. Give it in the data's own units."
+        )
+    zero, one = np.arange(2).astype(data)
+    return (array - zero) / (one - zero)
