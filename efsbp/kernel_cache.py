@@ -130,8 +130,9 @@ def keep_on_disk(dispatcher: Any, module: str) -> None:
         from numba.core.compiler_lock import global_compiler_lock
         from numba.core.types import unliteral
 
-        unlocked, lock = dispatcher.compile, _lock(folder)
         with global_compiler_lock, caching_in(folder):
+            # In here, because two threads must not each make a lock of their own for one module.
+            unlocked, lock = dispatcher.compile, _lock(folder)
             forgiving = _Forgiving(FunctionCache(dispatcher.py_func), lock)
 
         def compile_alone(signature: Any) -> Any:
