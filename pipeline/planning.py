@@ -1,6 +1,7 @@
 """Comparing a sweep with the store: which cells must run, and why. Planning writes nothing."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import prod
@@ -38,8 +39,9 @@ class CubePlan:
 
     ``held`` marks the cells that have a result. Of those, ``outdated`` ones are to be flagged
     stale, ``forced`` ones among them, and ``revived`` ones are current again. ``changes`` counts
-    the results to be replaced, by what has changed. ``inputs`` has each input's digest. ``digest``
-    stands for the asked cells as they are stored, and is None if any is about to change.
+    the results to be replaced, by what has changed. ``inputs`` has each input's digest, which
+    leaves out the folder of results, ``out``. ``digest`` stands for the asked cells as they are
+    stored, and is None if any is about to change.
     """
 
     cube: Cube
@@ -50,6 +52,7 @@ class CubePlan:
     reasons: dict[str, int]
     changes: dict[str, int]
     inputs: dict[Path, str]
+    out: str
     held: NDArray[np.bool_]
     outdated: Indices
     forced: Indices
@@ -103,7 +106,8 @@ def plan_cube(
             f"cubes.{cube.name}: with the labels already stored, the cube would have "
             f"{prod(shape):,} cells, past the limit of {MAX_CELLS:,}. Give it a new name."
         )
-    inputs = _inputs(cube, stored)
+    out = os.path.realpath(folder.path)
+    inputs = _inputs(cube, stored, out)
     identities = Identities(cube, axes, sources, list(inputs.values()))
     wanted, force = identities.fingerprints, force and compute
     status, held = np.zeros(shape, np.int8), np.zeros(shape, np.uint64)
@@ -151,6 +155,7 @@ def plan_cube(
         reasons={cause: count for cause, count in counts.items() if count},
         changes={change: count for change, count in changes.items() if count},
         inputs=inputs,
+        out=out,
         held=known.ravel(),
         outdated=np.flatnonzero(outdated),
         forced=np.flatnonzero(forced),
@@ -163,12 +168,20 @@ def plan_cube(
     )
 
 
-def _inputs(cube: Cube, stored: StoredCube | None) -> dict[Path, str]:
+def _inputs(cube: Cube, stored: StoredCube | None, out: str | None = None) -> dict[Path, str]:
     """A cube that is known from the store alone is taken to have the inputs that it had."""
     if stored and not any(cube.axes.values()):
         named = enumerate(json.loads(stored.attributes.get("inputs", "[]")))
         return {Path(str(index), name): digest for index, (name, digest) in named}
-    return {path: input_digest(path) for path in sorted(cube.inputs, key=lambda it: (it.name, it))}
+    digests = {}
+    for path in sorted(cube.inputs, key=lambda it: (it.name, it)):
+        if (digest := input_digest(path, out)) is None:
+            raise InputError(
+                f"cubes.{cube.name}.inputs: {path} has only this sweep's own results, which cannot "
+                "be its input. Remove it from the list, or make them with a sweep of their own."
+            )
+        digests[path] = digest
+    return digests
 
 
 def _difference(was: Mapping[str, Any], now: Mapping[str, str]) -> tuple[str, str]:

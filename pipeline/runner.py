@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from efsbp.errors import InputError, unknown
+from pipeline.execution import user_threads
 from pipeline.execution.choice import Opener, choose_cluster
 from pipeline.execution.local import MAX_WORKERS
 from pipeline.execution.progress import counted, meter, say
@@ -182,7 +183,9 @@ def _compute(
         if dashboard:
             say(f"Dask's dashboard: {pool.client.dashboard_link}")
         recorder = Recorder(folder, plans)
-        Dispatcher(pool, plans, sources, recorder).run(show)
+        # A worker in this process shares zarr's threads with the recorder.
+        with user_threads.working(for_user=False):
+            Dispatcher(pool, plans, sources, recorder).run(show)
     for name, (count, example) in recorder.failures.items():
         say(f"{name}: {counted(count, 'cell')} failed, for example with: {example}")
     if recorder.kept:

@@ -21,7 +21,9 @@ from typing import Any
 import numpy as np
 
 from efsbp.errors import InputError, NotApplicableError
-from pipeline.execution import global_random
+from pipeline.execution import global_random, user_threads
+from pipeline.execution.file_reads import note_reads
+from pipeline.execution.local_dask import keep_dask_local
 from pipeline.execution.protocol import MAX_VARIABLES, OVERRUN, Progress, Reply, Request
 from pipeline.grid.studied import as_studied
 from pipeline.store.status import BOOKKEEPING, Status
@@ -65,12 +67,16 @@ class Workload:
         self.start = perf_counter()
 
     def compute(self) -> Reply:
-        if self.request.blocks is not None:
-            self.compute_blocks(self.request.blocks)
-        elif self.request.job.replicated:
-            self.compute_replicated()
-        else:
-            self.compute_plain()
+        if for_user := self.request.job.shipment is not None:
+            note_reads()
+            keep_dask_local()
+        with user_threads.working(for_user=for_user):
+            if self.request.blocks is not None:
+                self.compute_blocks(self.request.blocks)
+            elif self.request.job.replicated:
+                self.compute_replicated()
+            else:
+                self.compute_plain()
         self.reply.seconds = perf_counter() - self.start
         return self.reply
 

@@ -36,7 +36,8 @@ class Shipment:
 class Job:
     """How to compute any cell of one cube. ``shipment`` is None if no code of the user's runs.
 
-    ``inputs`` has the digest of each input file.
+    ``inputs`` has the digest of each input. ``out`` is the real path of the sweep's results, which
+    are no part of any input.
     """
 
     module: str
@@ -45,6 +46,8 @@ class Job:
     shipment: Shipment | None = None
     inputs: Mapping[str, str] = field(default_factory=dict)
     timeout: float | None = None
+    cube: str = ""
+    out: str | None = None
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ class Recorder:
         self._waiting: dict[str, list[Records]] = defaultdict(list)
         self._errors: dict[str, dict[int, str]] = defaultdict(dict)
         self._settled = {name: np.zeros_like(plan.held) for name, plan in self._plans.items()}
-        self._log = RunLog(folder)
+        self._log = RunLog(folder, [plan.cube.name for plan in plans if plan.reused])
         self._saved: dict[tuple[str, int], int] = {}
         self._written: dict[str, Records] = {}
         self._due = self._vouch_at = 0.0

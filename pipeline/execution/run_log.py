@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
+from pipeline.execution.file_reads import watched_files
 from pipeline.execution.progress import listed, say
 from pipeline.execution.protocol import Reply
 from pipeline.execution.versions import versions
@@ -22,9 +23,17 @@ def past_runs(folder: Folder) -> list[dict[str, Any]]:
     return [{"launcher": about["versions"]}] if "versions" in about else []
 
 
+def _last_unwatched(runs: list[dict[str, Any]], cube: str) -> list[str]:
+    last: dict[str, Any] = next((it for it in runs[::-1] if cube in it.get("cubes", ())), {})
+    return list(last.get("unwatched", {}).get(cube, ()))
+
+
 class RunLog:
-    def __init__(self, folder: Folder) -> None:
+    """The cubes in ``partly_kept`` keep some earlier cells, and with them what those have read."""
+
+    def __init__(self, folder: Folder, partly_kept: Iterable[str]) -> None:
         self._folder, self._past = folder, past_runs(folder)
+        self._earlier = {cube: _last_unwatched(self._past, cube) for cube in partly_kept}
         self._started = datetime.now(UTC).isoformat(timespec="seconds")
         self._workers: list[dict[str, str]] = []
         self._unwatched: dict[str, list[str]] = {}
@@ -32,7 +41,7 @@ class RunLog:
 
     def note(self, cube: str, reply: Reply) -> None:
         self._changed |= cube not in self._unwatched
-        files = self._unwatched.setdefault(cube, [])
+        files = self._unwatched.setdefault(cube, self._earlier.get(cube, []))
         if new := [file for file in reply.unwatched if file not in files][
             : _MOST_FILES - len(files)
         ]:
@@ -71,15 +80,12 @@ def _warn_of_versions(theirs: dict[str, str]) -> None:
 
 def warn_of_unwatched(folder: Folder, cubes: Iterable[Cube]) -> None:
     """Every run says so, since it is the one with nothing to do that could mislead."""
-    runs = past_runs(folder)
+    runs, out = past_runs(folder), os.path.realpath(folder.path)
     for cube in cubes:
-        last: dict[str, Any] = next(
-            (it for it in runs[::-1] if cube.name in it.get("cubes", ())), {}
-        )
-        watched = {*map(os.path.realpath, cube.inputs)}
-        if files := [
-            it for it in last.get("unwatched", {}).get(cube.name, ()) if it not in watched
-        ]:
+        if not (read := _last_unwatched(runs, cube.name)):
+            continue
+        watched = watched_files(cube.inputs, out)
+        if files := [it for it in read if not (watched_files([it], out) or {it}) <= watched]:
             say(
                 f"Warning: the cells of {cube.name} read {listed(files)}, and a change there would "
                 "go unnoticed. Add each to the cube's list `inputs = [...]`."

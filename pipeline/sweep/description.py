@@ -18,8 +18,8 @@ OUTPUT_STAGES = ("tables", "figures", "report")
 class Cube:
     """A study on a grid. ``axes`` has its dimensions in order, with canonical labels.
 
-    Numeric axes are sorted; the others keep the order of the file. ``inputs`` are
-    the files that its cells read, and ``timeout`` is the seconds that one cell may take.
+    Numeric axes are sorted; the others keep the order of the file. ``inputs`` are the files,
+    folders and patterns that its cells read. ``timeout`` is the seconds that one cell may take.
     """
 
     name: str

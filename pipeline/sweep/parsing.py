@@ -18,6 +18,7 @@ from pipeline.sweep.declaring import declare_figures, declare_tables
 from pipeline.sweep.description import OUTPUT_STAGES, Cube, Sweep
 from pipeline.sweep.dictionaries import as_toml
 from pipeline.sweep.dimensions import added_axes, combined, options_among, require_options
+from pipeline.sweep.input_files import files_of
 from pipeline.sweep.keys import at_key, require_known, validated
 from pipeline.sweep.toml_files import find_sweep, read_toml
 
@@ -165,14 +166,21 @@ def _axes(study: Study, values: Mapping[str, Any], section: str, *, inherited: b
 def _inputs(given: Any, folder: Path) -> tuple[Path, ...]:
     paths = []
     for name in given if isinstance(given, list) else [given]:
-        if not isinstance(name, str):
-            raise InputError(f"expected the name of a file in quotes, not {name!r}")
+        if not isinstance(name, str) or not name:
+            raise InputError(f"expected the name of a file or folder in quotes, not {name!r}")
         path = folder / os.path.expanduser(name)
-        if os.path.isdir(path):
-            raise InputError(f"{path} is a folder. List the files in it that the cells read.")
-        if not os.path.isfile(path):
-            raise InputError(f"there is no file {name}. It was looked for at {path}.")
-        paths.append(path)
+        if not files_of(path):
+            if os.path.isdir(path):
+                fault = f"the folder {name} holds no file"
+            elif re.search(r"[*?[]", name):
+                fault = f"no file matches {name}"
+            else:
+                fault = f"there is no file {name}"
+            raise InputError(
+                f"{fault}. It was looked for at {path}. Correct it, or remove it from the list."
+            )
+        # Inputs are ordered and stored by their names, and that of the sweep's folder may change.
+        paths.append(path / "**" if path == folder else path)
     return tuple(dict.fromkeys(paths))
 
 

@@ -80,7 +80,7 @@ def test_numbers_are_those_that_a_person_would_type(axis, given, labels):
         ("n = 50", "timeout = 0", "cubes.draws.timeout: expected a number of seconds above 0"),
         ("replicates = 1e3", 'timeout = "1h"', "grid.timeout: expected a number of seconds"),
         ("n = 50", 'inputs = ["gone.csv"]', "cubes.draws.inputs: there is no file gone.csv"),
-        ("n = 50", 'inputs = ["."]', "is a folder"),
+        ("n = 50", 'inputs = [""]', "cubes.draws.inputs: expected the name of a file"),
         ("n = 50", "inputs = [1]", "cubes.draws.inputs: expected the name of a file"),
         ("1e3", "-5", "grid.replicates: "),
         ("n = [100, 40]", "", "cubes.law.n: missing"),
