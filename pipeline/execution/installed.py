@@ -84,7 +84,6 @@ def _matches(source: Source | None, checksum: int, digest: str) -> bool:
         return False
 
 
-def differing_inputs(inputs: Mapping[str, str]) -> list[str]:
+def differing_inputs(inputs: Mapping[str, str], out: str | None) -> list[str]:
     """A worker on another machine may not need the file, or keep it elsewhere."""
-    present = filter(os.path.isfile, inputs)
-    return [f"the input {path}" for path in present if input_digest(path) != inputs[path]]
+    return [f"the input {it}" for it in inputs if input_digest(it, out) not in (None, inputs[it])]

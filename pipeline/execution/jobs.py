@@ -27,6 +27,8 @@ def jobs_for(plans: Sequence[CubePlan], sources: Sources, run: str) -> tuple[dic
             shipment if runs_own_code(plan.cube) else None,
             {str(path): content for path, content in plan.inputs.items()},
             plan.cube.timeout,
+            plan.cube.name,
+            plan.out,
         )
         for plan in plans
     }

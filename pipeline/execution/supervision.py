@@ -14,7 +14,7 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from functools import cache
 from time import perf_counter
 from traceback import walk_stack
@@ -25,7 +25,7 @@ from distributed.utils import sync, thread_state
 
 from pipeline.execution import subprocesses
 from pipeline.execution.cells import Workload
-from pipeline.execution.file_reads import is_library, noting_reads, unwatched
+from pipeline.execution.file_reads import is_library, unwatched
 from pipeline.execution.pool import REPLACED
 from pipeline.execution.protocol import OVERRUN, Reply, Report, Request, timed_out
 from pipeline.execution.versions import versions
@@ -50,7 +50,6 @@ class Supervisor:
 
     def __init__(self, request: Request, worker: Worker, sound: Callable[[], bool]) -> None:
         self._request, self._worker, self._sound = request, worker, sound
-        self._read: set[str] = set()
         self._workload = Workload(request, self._announce, self._halted)
         count = len(self._workload.cells)
         self._spent, self._excused = [0.0] * count, [0.0] * count
@@ -84,16 +83,13 @@ class Supervisor:
         return reply
 
     def _complete(self, reply: Reply) -> None:
-        job = self._request.job
-        shipped = [source.path for source in job.shipment.sources] if job.shipment else []
-        reply.versions, reply.unwatched = versions(), unwatched(self._read, [*job.inputs, *shipped])
+        reply.versions, reply.unwatched = versions(), unwatched(self._request.job)
 
     def _work(self, dask_state: dict[str, object]) -> None:
         vars(thread_state).update(dask_state)
         self._thread = threading.get_ident()
         try:
-            with noting_reads(self._read) if self._request.job.shipment else nullcontext():
-                self._workload.compute()
+            self._workload.compute()
             self._outcome.set_result(None)
         except BaseException as error:
             self._outcome.set_exception(error)

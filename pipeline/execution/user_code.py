@@ -1,6 +1,7 @@
 """Making ``import`` in a worker give the version of the user's modules that a task came with.
 
-They are loaded afresh for each run, since they may read files as they load.
+They may keep what they read from files. So they are loaded afresh for each run, and for a cube
+that does not list a file which they have read for another.
 """
 
 import gc
@@ -22,8 +23,8 @@ from types import ModuleType
 from typing import Any
 
 from pipeline.execution import global_random
-from pipeline.execution.file_reads import is_library
-from pipeline.execution.protocol import Shipment
+from pipeline.execution.file_reads import forget_reads, is_library, unwatched
+from pipeline.execution.protocol import Job
 from pipeline.identity.sources import Source
 
 _MAY_DRAW = re.compile(r"(?<!rng\.)random|rvs\b|\.sample\(")
@@ -50,7 +51,7 @@ class _Importer(MetaPathFinder):
     """``loaded`` has the modules that Python itself found for the user's code, such as by name."""
 
     def __init__(self) -> None:
-        self.run = ""
+        self.run = self.cube = ""
         self.sources: dict[str, Source] = {}
         self.loaded: set[str] = set()
         self.between_tasks: dict[str, ModuleType] = {}
@@ -104,6 +105,7 @@ class _Importer(MetaPathFinder):
         if pool := getattr(joblib, "_executor", None):
             pool.shutdown()
         importlib.invalidate_caches()
+        forget_reads()
         self.run, self.sources, self.loaded = run, sources, set()
         if self not in sys.meta_path:
             sys.meta_path.insert(0, self)
@@ -142,22 +144,26 @@ def _adopt(sources: dict[str, Source]) -> _Importer:
 
 
 @contextmanager
-def importable(shipment: Shipment | None) -> Iterator[None]:
-    """Threads take turns if they bring different code, or code that may draw global random numbers.
+def importable(job: Job) -> Iterator[None]:
+    """Threads take turns if they work for different cubes, or may draw global random numbers.
 
     They share ``sys.modules`` and those generators.
     """
-    if shipment is None:
+    if (shipment := job.shipment) is None:
         yield
         return
     texts = [source.text for source in shipment.sources]
     alone = any(map(_MAY_DRAW.search, texts))
     with _IMPORTER.turn:
         _IMPORTER.turn.wait_for(
-            lambda: not _IMPORTER.users or (_IMPORTER.run == shipment.run and not alone)
+            lambda: (
+                not _IMPORTER.users
+                or ((_IMPORTER.run, _IMPORTER.cube) == (shipment.run, job.cube) and not alone)
+            )
         )
-        if _IMPORTER.run != shipment.run:
+        if _IMPORTER.run != shipment.run or (_IMPORTER.cube != job.cube and unwatched(job)):
             _IMPORTER.replace(shipment.run, {source.name: source for source in shipment.sources})
+        _IMPORTER.cube = job.cube
         _IMPORTER.users += 1
         if _IMPORTER.users == 1:
             global_random.exclude_dask()

@@ -35,12 +35,12 @@ def perform(expected: bytes, pickled: bytes) -> bytes | tuple[str, list[str]]:
     request: Request = pickle.loads(pickled)
 
     def changed() -> list[str]:
-        return differing_modules(expected) + differing_inputs(request.job.inputs)
+        return differing_modules(expected) + differing_inputs(request.job.inputs, request.job.out)
 
     if differing := changed():
         return name, differing
     with (
-        user_code.importable(request.job.shipment),
+        user_code.importable(request.job),
         _SUSPECTS if request.suspect else nullcontext(),
     ):
         answer = Supervisor(request, worker, lambda: not changed()).run()
