@@ -22,6 +22,7 @@ import efsbp
 import pipeline
 from pipeline.execution.protocol import Job
 from pipeline.execution.user_threads import in_user_code
+from pipeline.identity.libraries import is_installed_file
 from pipeline.sweep.input_files import files_of
 
 _MANY = 10
@@ -44,7 +45,7 @@ def _library_folders() -> tuple[str, ...]:
 
 @lru_cache(maxsize=4096)
 def is_library(path: str) -> bool:
-    return os.path.realpath(path).startswith(_library_folders())
+    return os.path.realpath(path).startswith(_library_folders()) or is_installed_file(path)
 
 
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:

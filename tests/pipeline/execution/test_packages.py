@@ -51,6 +51,7 @@ def test_libraries_that_come_through_pythonpath_are_not_the_users_code(project, 
         text=True,
     )
     assert done.returncode == 0, done.stderr
+    assert "site-packages" not in done.stderr
     assert project.open()["v"].item() == 7
 
 
