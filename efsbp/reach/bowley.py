@@ -5,6 +5,10 @@ Two GEV quantile functions cross at most twice, so the shape and every quantile 
 of the three. The shape and the outer quantiles rise with Q₁ and Q₃ and fall with Q₂: their highest
 values lie on the lattice c = a + b − j with a and b from 0 to j, and their lowest on its mirror
 image. The extremes of a quantile between Q₁ and Q₃ lie on four lines.
+
+A broken sample has no quantile to score. An outer quantile moves with the shape, so only its end on
+the side of the break is open. An inner one may move against it: one between Q₂ and Q₃ rises to Q₃
+as Q₁ and the shape fall without bound. So any break opens both of its ends.
 """
 
 from functools import partial
@@ -94,7 +98,8 @@ def _reach(samples: Floats, threat: Threat) -> Reach:
     found += [(_on_lines if inner else _on_lattice)(ranks, threat, end) for end in (2, 3)]
     record.enter(np.stack([_altered(ranks, threat, shifts) for _, shifts in found], axis=1))
     scores = np.column_stack([best for best, _ in found])
-    scores[:, 2:][np.isinf(scores[:, :2])] = np.inf
+    breaks = np.isinf(scores[:, :2])
+    scores[:, 2:][breaks | (inner & breaks[:, ::-1])] = np.inf
     return record.closed(scores * OUTWARDS)
 
 
