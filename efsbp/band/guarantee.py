@@ -93,7 +93,8 @@ def guarantee(
     Parameters
     ----------
     x, threshold, location, tail, axis, dim, nan_policy
-        As in ``fit``. The rate of exceeding a threshold is taken as known.
+        As in ``fit``. The rate of exceeding a threshold is taken as known, so replaced values lie
+        beyond it both before and after.
     model : str
         {models}
     outliers : int

@@ -115,7 +115,7 @@ def _extreme(line: Quantity, greatest: bool) -> tuple[Reading, int]:
     if len(missing := np.flatnonzero(np.isnan(line.value))):
         at = int([*np.flatnonzero(line.status == Status.FAILED), *missing][0])
         return Reading(nan, nan, nan, nan, int(line.status[at])), at
-    # These stop at a NaN, so one unproved shape leaves the whole range unproved.
+    # These stop at a NaN, so one shape without a bound leaves the whole range without one.
     find = np.argmax if greatest else np.argmin
     at_low, at_high = int(find(line.low)), int(find(line.high))
     low, high = line.at(at_low), line.at(at_high)

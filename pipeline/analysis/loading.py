@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from efsbp.errors import InputError
+from pipeline.analysis.certainty import with_certainty
 from pipeline.analysis.pooling import pool_seeds
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import full_label, option_axes
@@ -36,7 +37,8 @@ def load(cube: xr.Dataset, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
     part = cube.isel(dict(zip(held, positions(stored, held), strict=True))).compute()
     missing = {name: list(axes[name]) for name in axes if len(stored[name]) < len(axes[name])}
     part = part.reindex(missing, fill_value={"status": Status.NOT_RUN})
-    return _with_doubts(part if per_seed else pool_seeds(part))
+    cells = _with_doubts(part if per_seed else pool_seeds(part))
+    return with_certainty(cells, axes_of(cells))
 
 
 def _with_doubts(cells: xr.Dataset) -> xr.Dataset:

@@ -1,7 +1,7 @@
 """The paper's rule for choosing an estimator: the best EFSBP at the least favourable shape.
 
 Given a share of outliers, the rule is the least damage at the least favourable shape instead.
-Either way estimators are ranked by what is proved. One that has only been attacked is listed but
+Either way estimators are ranked by their bounds. One that has only been attacked is listed but
 never ranked, because a better attack could only make it look worse.
 """
 
@@ -14,6 +14,8 @@ from typing import Any
 
 import xarray as xr
 
+from efsbp.catalogue import Bounded, Certainty
+from pipeline.analysis.certainty import certainty_at
 from pipeline.analysis.extremes import (
     NOT_STORED,
     Cubes,
@@ -62,7 +64,7 @@ class Recommendation:
 
     @cached_property
     def criterion(self) -> dict[str, Extreme]:
-        """What decides the rank, in the order to show: ranked, unproved, then without a value."""
+        """What decides the rank, in the order to show: ranked, unbounded, then without a value."""
         share = self.question.outliers
         found = self.breakdown if share is None else self.damage.values[share]["shape_error"]
 
@@ -76,18 +78,34 @@ class Recommendation:
 
     @cached_property
     def ranks(self) -> dict[str, int]:
-        proved = (e for e, it in self.criterion.items() if isfinite(self._score(it.reading).low))
-        return {estimator: rank for rank, estimator in enumerate(proved, 1)}
+        bounded = (e for e, it in self.criterion.items() if isfinite(self._score(it.reading).low))
+        return {estimator: rank for rank, estimator in enumerate(bounded, 1)}
 
     @property
-    def unproved(self) -> list[str]:
-        """The estimators that have a value, but no proved one."""
+    def unbounded(self) -> list[str]:
+        """The estimators that have a value, but no bound to be ranked by."""
         return [
             e for e, it in self.criterion.items() if not (e in self.ranks or it.reading.missing)
         ]
 
+    @property
+    def bounds(self) -> dict[Bounded, ByEstimator]:
+        """The kinds of bound in the answer. The paper's count is not one."""
+        found: dict[Bounded, ByEstimator] = {}
+        if self.question.outliers is not None:
+            found["damage"] = self.criterion
+        if self.count == WORST_CASE:
+            found["worst_case"] = self.breakdown
+        return found
+
+    def certainty(self, estimator: str, part: Bounded | None = None) -> Certainty | None:
+        """That of one of its bounds; by default of the one that decides its rank."""
+        part = part or ("worst_case" if self.question.outliers is None else "damage")
+        held = estimator in self.bounds.get(part, ())
+        return certainty_at(part, estimator, self.question.model) if held else None
+
     def beats(self, first: str, second: str) -> bool:
-        """Whether the first is proved to do better than the second, beyond Monte Carlo error."""
+        """Whether the bounds put the first ahead of the second, beyond Monte Carlo error."""
         return _above(*(self._score(self.criterion[it].reading) for it in (first, second)))
 
     def ties(self, estimator: str) -> list[str]:
@@ -134,7 +152,7 @@ class Recommendation:
         return [it for it in self.beaten_by[estimator] if not any(pays(it, at) for at in levels)]
 
     def _score(self, reading: Reading) -> Reading:
-        """The criterion turned so that more is better, and ``low`` is what is proved."""
+        """The criterion turned so that more is better, and ``low`` is the bound."""
         if self.question.outliers is None:
             return reading
         low, high, low_se, high_se = -reading.high, -reading.low, reading.high_se, reading.low_se

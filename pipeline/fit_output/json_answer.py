@@ -7,6 +7,7 @@ from typing import Any
 
 from pipeline.fitting.answer import Answer, Verdict, span
 from pipeline.fitting.cautions import remarks
+from pipeline.present.bound_notes import BEYOND_THRESHOLD
 
 
 def as_json(answer: Answer, warnings: Sequence[str]) -> str:
@@ -36,6 +37,7 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
         ],
         "warnings": list(warnings),
         "remarks": remarks(answer),
+        "assumptions": [BEYOND_THRESHOLD] * (inquiry.threshold is not None),
     }
     return json.dumps(record, indent=2, allow_nan=False) + "\n"
 
@@ -64,6 +66,7 @@ def _no_fit(label: str, reason: str) -> dict[str, Any]:
             "upper": 0,
             "published": None,
             "upper_bound_only": False,
+            "certainty": None,
             "how": "no solution",
             "criterion": "the estimate is invalid",
         },
@@ -104,6 +107,7 @@ def _fit(answer: Answer, verdict: Verdict) -> dict[str, Any]:
             "upper": int(breakdown.upper),
             "published": None if breakdown.published is None else int(breakdown.published),
             "upper_bound_only": breakdown.upper_bound_only,
+            "certainty": breakdown.certainty,
             "how": breakdown.how,
             "criterion": breakdown.criterion,
         },
@@ -114,6 +118,7 @@ def _fit(answer: Answer, verdict: Verdict) -> dict[str, Any]:
                 "quantile": _ends(it.quantile),
                 "shape_reached": _ends(it.shape_reached),
                 "quantile_reached": _ends(it.quantile_reached),
+                "certainty": it.certainty,
             }
             for it in damages
         ],

@@ -202,7 +202,8 @@ def _draw_qq(axes: Axes, sample: Sample, fit: Fit) -> None:
 
 
 def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, most: int) -> None:
-    axes.set(title="What outliers could do", xlabel="Values replaced", ylabel=f"{p:.8g} quantile")
+    replaced = "Values replaced" + ", which stay beyond the threshold" * sample.data.rules.selects
+    axes.set(title="What outliers could do", xlabel=replaced, ylabel=f"{p:.8g} quantile")
     if not np.isfinite(estimate := float(fit.quantile(p))):
         note = "This quantile is on the other\nside of the threshold."
         axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
@@ -210,13 +211,16 @@ def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, m
     counts = np.unique(np.linspace(0, most, 6).round().astype(int)).tolist()
     damages = [sample.damage(fit, j, p) for j in counts]
     reached = np.transpose([span(it.quantile_reached) for it in damages])
-    proved = np.transpose([span(it.quantile) for it in damages])
+    bounds = np.transpose([span(it.quantile) for it in damages])
     truth = np.transpose([span(sample.guarantee(j, p, level).quantile) for j in counts])
     narrowest = truth[:, np.argmin(np.nan_to_num(truth[1] - truth[0], nan=np.inf))]
-    _scale(axes, "y", [estimate, *reached[:, :-1].flat, *narrowest], [reached, proved, truth])
-    _band(axes, counts, *reached, color=COLOURS[0], alpha=0.45, label="estimates reached")
+    _scale(axes, "y", [estimate, *reached[:, :-1].flat, *narrowest], [reached, bounds, truth])
+    certainty = damages[0].certainty
+    attacks = "estimates reached" + " (searched)" * (certainty == "searched")
+    _band(axes, counts, *reached, color=COLOURS[0], alpha=0.45, label=attacks)
     if damages[0].quantile:
-        _band(axes, counts, *proved, color=COLOURS[0], alpha=0.15, label="at the very worst")
+        worst = f"at the very worst ({certainty})"
+        _band(axes, counts, *bounds, color=COLOURS[0], alpha=0.15, label=worst)
     for ends, label in zip(truth, [f"{100 * level:g}% guarantee for the truth", None], strict=True):
         axes.plot(counts, ends, color="#333333", ls=":", marker=".", label=label)
     axes.axhline(estimate, color=COLOURS[0], lw=1)

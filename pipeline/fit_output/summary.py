@@ -3,14 +3,22 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from efsbp.catalogue import Certainty
 from efsbp.labels import parse_model
 from efsbp.results import Breakdown
 from pipeline.fit_output.digits import Digits
 from pipeline.fitting.answer import RECOMMENDED, Answer, Span, Verdict, span
 from pipeline.fitting.cautions import remarks
+from pipeline.present.bound_notes import BEYOND_THRESHOLD, certainty_notes
 from pipeline.present.markup import Table, one_line, plain
 
 _WIDTH = 100
+_ABOUT_DAMAGE: dict[Certainty, str] = {
+    "exact": "The very worst is exact, unless the outliers can break the fit.",
+    "proved": "The very worst is a proved bound.",
+    "numerical": "The very worst is a numerical bound, and no proof.",
+    "searched": "What outliers can make it was found by a search. They may do worse.",
+}
 
 
 def as_text(answer: Answer, warnings: Sequence[str]) -> str:
@@ -93,11 +101,11 @@ def _opening(
     for j in answer.outliers:
         damages = [leader.damage(j, p) for p in answer.targets.values()]
         reached = [*(it.quantile_reached for it in damages), damages[0].shape_reached]
-        proved = [*(it.quantile for it in damages), damages[0].shape]
+        bounds = [*(it.quantile for it in damages), damages[0].shape]
         outliers = f"{j:,} outlier{'s' * (j != 1)}"
         rows.append(row(f"{outliers} can make it", [*map(span, reached)], outwards=False))
         if damages[0].shape:
-            rows.append(row("  and at the very worst", [*map(span, proved)]))
+            rows.append(row("  and at the very worst", [*map(span, bounds)]))
         found = [answer.guarantee(j, p) for p in answer.targets.values()]
         guaranteed = [*(it.quantile for it in found), found[0].shape]
         rows.append(row(f"  {level} guarantee for the truth", [*map(span, guaranteed)]))
@@ -107,14 +115,14 @@ def _opening(
     notes = [
         "The interval assumes clean data. The guarantee holds even if that many values are wrong."
     ]
-    if not damages[0].shape:
-        notes.append("What outliers can make it was found by a search. They may do worse.")
     if answer.least_outliers > min(answer.outliers):
         notes.append("It is blank where no law of the model fits with so few.")
     elif (needed := leader.contradicted_by or 0) > min(answer.outliers):
         notes.append(
             f"This fit implies {needed:,} wrong values or more: do not rely on a row for fewer."
         )
+    beyond = f" {BEYOND_THRESHOLD}" * (answer.inquiry.threshold is not None)
+    notes.append(_ABOUT_DAMAGE[damages[0].certainty] + beyond)
     if leader.fit.note:
         notes.append(f"For {leader.estimator.label}, {leader.fit.note}.")
     return plain(Table("", [title, *names], rows, stubs=1)) + _wrapped(*notes)
@@ -148,6 +156,8 @@ def _notes(answer: Answer) -> Iterator[str]:
     if answer.inquiry.threshold is not None:
         about += " Outliers are counted among the values fitted, but quantiles are of all the data."
     yield about
+    counted = [it.estimator.label for it in answer.verdicts if it.fit.exists]
+    yield from certainty_notes({"worst_case": counted}, [answer.sample.model.label], str)
     yield from remarks(answer)
     for reason in dict.fromkeys(str(it.fit.reason) for it in answer.verdicts if not it.fit.valid):
         labels = [it.estimator.label for it in answer.verdicts if it.fit.reason == reason]

@@ -61,7 +61,11 @@ class Advice:
         }
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each estimator, best first. Its accuracy is at the lowest contamination."""
+        """One row for each estimator, best first. Its accuracy is at the lowest contamination.
+
+        ``certainty`` is that of the bound which decides the rank, as in ``efsbp.Breakdown`` and
+        ``efsbp.Damage``.
+        """
         rows = []
         for entry in map(self._entry, self._answer.criterion):
             accuracy, damage = entry.pop("accuracy")[:1], entry.pop("damage") or {}
@@ -82,7 +86,9 @@ class Advice:
         return {
             "estimator": estimator,
             "rank": answer.ranks.get(estimator),
+            "certainty": answer.certainty(estimator),
             **_bracket("efsbp", count),
+            "efsbp_certainty": answer.certainty(estimator, "worst_case"),
             "upper_bound_only": count.upper_bound_only,
             "at_xi": found.xi,
             "xi_used": list(found.shapes),

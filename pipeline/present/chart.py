@@ -16,6 +16,7 @@ from pipeline.analysis.quantities import Quantity, headline, main_names, quantit
 from pipeline.grid.axes import axis_named
 from pipeline.grid.selection import intersection
 from pipeline.grid.values import is_numeric
+from pipeline.present.bound_notes import bound_notes
 from pipeline.present.layers import OpenLayer, open_layer
 from pipeline.present.marks import UNRELIABLE_NOTE
 from pipeline.present.roles import Roles, assign_roles
@@ -154,7 +155,12 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         styles=names,
         notes=(),
     )
-    notes = [*legend_notes(chart), *omissions(roles.asked, roles.shown, hidden)]
+    about_bounds = dict.fromkeys(
+        note
+        for _, cells, values in drawn
+        for note in bound_notes(cells.attrs.get("study", ""), [values.name], axes_of(cells))
+    )
+    notes = [*legend_notes(chart), *about_bounds, *omissions(roles.asked, roles.shown, hidden)]
     return replace(chart, notes=notes)
 
 

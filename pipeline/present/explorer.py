@@ -12,6 +12,7 @@ from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.values import is_numeric
+from pipeline.present.bound_notes import bound_notes
 from pipeline.present.export import json_value
 from pipeline.present.palette import COLOURS
 from pipeline.present.roles import best_x, typical
@@ -56,7 +57,10 @@ def _cube(name: str, cube: xr.Dataset, asked: Axes) -> dict[str, Any]:
             }
             for dimension, labels in axes.items()
         ],
-        "quantities": [_quantity(values) for values in quantities],
+        "quantities": [
+            _quantity(it) | {"notes": bound_notes(cube.attrs["study"], [it.name], axes)}
+            for it in quantities
+        ],
         "status": cells["status"].values.ravel().tolist(),
         "partial": [int(i) for values in quantities[:1] for i in np.flatnonzero(values.partial)],
         "notes": omissions(asked, shown, wanted[_MOST_QUANTITIES:]),

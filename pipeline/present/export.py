@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from efsbp.errors import InputError
+from pipeline.analysis.certainty import COORDINATES
 from pipeline.analysis.loading import axes_of
 from pipeline.analysis.quantities import main_names
 from pipeline.present import markup
@@ -30,6 +31,9 @@ def records(cube: xr.Dataset) -> pd.DataFrame:
         if cube[name].attrs.get("pooling") == "sum" and (frame[name].dropna() % 1 == 0).all():
             frame[name] = frame[name].astype("Int64")
     frame["status"] = frame.pop("status").map({code: code.name.lower() for code in Status})
+    for name in filter(cube.coords.__contains__, COORDINATES.values()):
+        words = cube[name].broadcast_like(cube["status"]).values.ravel()
+        frame[name] = [word or None for word in words.tolist()]
     return frame
 
 

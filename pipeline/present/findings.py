@@ -10,6 +10,7 @@ from pipeline.analysis.extremes import Cubes, Question
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import headline, quantity
 from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Recommendation, best_answer
+from pipeline.present.bound_notes import bound_notes
 from pipeline.present.marks import written
 from pipeline.present.markup import Table
 from pipeline.present.ranking import ranking
@@ -115,4 +116,5 @@ def _extremes(name: str, cubes: Cubes) -> list[str]:
 
     lowest, highest = at(np.nanargmin(values.value)), at(np.nanargmax(values.value))
     span = f"is {lowest}" if lowest == highest else f"runs from {lowest} to {highest}"
-    return [f"{values.heading} {span}.", *omissions(asked, shown)]
+    notes = bound_notes(cube.attrs["study"], [values.name], shown)
+    return [f"{values.heading} {span}.", *notes, *omissions(asked, shown)]

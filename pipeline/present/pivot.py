@@ -9,6 +9,7 @@ from pipeline.analysis.loading import axes_of
 from pipeline.analysis.quantities import quantity
 from pipeline.grid.axes import axis_named
 from pipeline.grid.values import spell
+from pipeline.present.bound_notes import bound_notes
 from pipeline.present.marks import explain_marks, written
 from pipeline.present.markup import Table
 from pipeline.present.wording import label_title, named
@@ -52,4 +53,5 @@ def pivot(
         for row, cells in zip(down, values, strict=True)
     ]
     notes = explain_marks([cell for cells in values for cell in cells])
+    notes += bound_notes(cube.attrs.get("study", ""), names, axes)
     return Table(title, header, body, len(rows), notes)

@@ -6,6 +6,7 @@ from pipeline.analysis.extremes import NOT_STORED
 from pipeline.analysis.quantities import Reading
 from pipeline.analysis.recommendation import Recommendation
 from pipeline.grid.values import listed, spell
+from pipeline.present.bound_notes import certainty_notes
 from pipeline.present.marks import explain_marks, written
 from pipeline.present.markup import Table
 from pipeline.present.verdict import subject
@@ -15,11 +16,14 @@ _BEATEN, _MOST_RANKS = "beaten by", 3
 
 
 def ranking(answer: Recommendation, most: int | None = None) -> Table:
-    rows = [_row(answer, estimator) for estimator in list(answer.criterion)[:most]]
+    shown = list(answer.criterion)[:most]
+    rows = [_row(answer, estimator) for estimator in shown]
     if not any(row[_BEATEN] for row in rows):
         rows = [{key: text for key, text in row.items() if key != _BEATEN} for row in rows]
     cells = [list(row.values()) for row in rows]
-    notes = _basis(answer) + explain_marks([cell for row in cells for cell in row[2:]])
+    bounds = {part: [it for it in shown if it in held] for part, held in answer.bounds.items()}
+    notes = _basis(answer) + certainty_notes(bounds, [answer.question.model])
+    notes += explain_marks([cell for row in cells for cell in row[2:]])
     if any("≈" in row["rank"] for row in rows):
         notes.append("≈ names the ranks that it cannot be told apart from, at 95 % confidence.")
     if _BEATEN in rows[0]:

@@ -16,6 +16,7 @@ from pipeline.grid.axes import Axes
 from pipeline.grid.options import option_axes, options_of
 from pipeline.grid.selection import intersection, union
 from pipeline.grid.values import in_reading_order, spell
+from pipeline.present.bound_notes import bound_notes
 from pipeline.present.chart import Chart, Curve, Panel, legend_notes
 from pipeline.present.layers import OpenLayer, open_layer
 from pipeline.present.palette import COLOURS
@@ -27,8 +28,8 @@ from pipeline.sweep.description import Sweep
 
 _MOST_PANELS = 4
 
-ByLabel = tuple[tuple[str, ...], Quantity]
-"""Estimators' full labels, and a quantity along them."""
+ByLabel = tuple[tuple[str, ...], Quantity, list[str]]
+"""Estimators' full labels, a quantity along them, and the notes on its bounds."""
 
 
 def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
@@ -41,7 +42,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         shared = intersection(shared, layer.axes)
     held = {name: (typical(name, shared[name] or asked[name]),) for name in asked}
 
-    labels, across = next(_quantities(along, held))
+    labels, across, about_x = next(_quantities(along, held))
     factor = 100 if across.per_cent else 1
     x = {e: factor * it for e, it in zip(labels, across.value, strict=True) if np.isfinite(it)}
     methods: dict[str, list[str]] = {}
@@ -52,7 +53,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     heights = [found for layer in above for found in _quantities(layer, held)]
     panels = [
         Panel(values.heading, list(_curves(families, x, among, values)), values.per_cent, index)
-        for index, (among, values) in enumerate(heights[:_MOST_PANELS])
+        for index, (among, values, _) in enumerate(heights[:_MOST_PANELS])
     ]
     chart = Chart(
         title=keys.title or above[0].title,
@@ -72,13 +73,14 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         scattered=True,
     )
     drawn = {label for family in families for label in family}
-    missed = {label: None for among, _ in heights for label in among if label not in drawn}
+    missed = {label: None for among, *_ in heights for label in among if label not in drawn}
     titles = [parse_estimator(label).title for label in missed]
     notes = [
         *legend_notes(chart),
+        *dict.fromkeys([*(it for *_, about in heights[:_MOST_PANELS] for it in about), *about_x]),
         *[f"Not drawn, for want of a value along x or of a colour: {joined(titles)}."]
         * bool(titles),
-        *omissions(asked, held, [values.name for _, values in heights[_MOST_PANELS:]]),
+        *omissions(asked, held, [values.name for _, values, _ in heights[_MOST_PANELS:]]),
     ]
     return replace(chart, notes=notes)
 
@@ -93,7 +95,8 @@ def _quantities(source: OpenLayer, held: Axes) -> Iterator[ByLabel]:
     axes = {name: held.get(name, labels) for name, labels in source.layer.axes.items()}
     cells = by_full_label(load(source.cube, axes)).squeeze(list(_others(axes)), drop=True)
     for name in source.layer.variables or headline(cells)[:1]:
-        yield axes_of(cells)["estimator"], quantity(cells, name)
+        notes = bound_notes(cells.attrs["study"], [name], axes)
+        yield axes_of(cells)["estimator"], quantity(cells, name), notes
 
 
 def _curves(

@@ -67,10 +67,12 @@ def verdict(answer: Recommendation) -> list[str]:
     if not (best := leader(answer)):
         return [f"No estimator can be recommended: {_why_none(answer)}."]
     sentences = [f"{_titles([best])} ranks first. {_merit(answer, best)}"]
+    if answer.certainty(best) == "numerical":
+        sentences.append("That bound is numerical, and no proof.")
     if ties := answer.ties(best):
         sentences.append(f"It cannot be told apart from {_titles(ties)}.")
         sentences += _most_accurate(answer, [best, *ties])
-    if open_cases := [e for e in answer.unproved if not answer.beats(best, e)]:
+    if open_cases := [e for e in answer.unbounded if not answer.beats(best, e)]:
         sentences.append(f"{_titles(open_cases)} may do as well or better, but that is not proved.")
     return sentences
 
@@ -84,7 +86,7 @@ def remarks(answer: Recommendation) -> list[str]:
 
 def _why_none(answer: Recommendation) -> str:
     if answer.question.outliers is not None:
-        return "for none is the damage proved to be finite at every shape"
+        return "none has a finite bound on its damage at every shape"
     if answer.ranks:
         return "none has a lower bound above 0 at every shape"
     return "these are upper bounds only, and prove nothing"

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from efsbp.catalogue import Bounded
 from efsbp.lazy import Lazy
 from pipeline.studies.definition import Settings, Study, Variable, plain, replicated
 from pipeline.studies.inference_settings import CoverageSettings, EfficiencySettings
@@ -63,7 +64,7 @@ def _extremes(kind: str, what: str) -> tuple[Variable, ...]:
 
 
 def _median_bracket(name: str, title: str) -> tuple[Variable, ...]:
-    """Medians over the replicates of what is proved and of what attacks reached."""
+    """Medians over the replicates of the bound and of what attacks reached."""
     upper = Variable(f"{name}_upper", f"{title}, upper bound", pooling="median")
     lower = replace(upper, name=f"{name}_lower", title=f"{title}, lower bound")
     return (*_with_error(upper), *_with_error(lower))
@@ -213,3 +214,10 @@ STUDIES = {
         ),
     )
 }
+
+BOUNDS: dict[str, dict[Bounded, tuple[str, ...]]] = {
+    "worst_case": {"worst_case": ("efsbp",)},
+    "damage": {"damage": ("shape_error", "quantile_factor")},
+    "observed": {"worst_case": ("count",), "damage": ("reached", "proved")},
+}
+"""By study and estimator's part: how the names of the variables that hold its bounds begin."""

@@ -1,6 +1,6 @@
 """The largest error that ⌊contamination·n⌋ replaced values can cause, on drawn samples.
 
-``_lower`` is what attacks reached and ``_upper`` what is proved; the latter stays NaN for an
+``_lower`` is what attacks reached and ``_upper`` the bound; the latter stays NaN for an
 estimator that only has a search. A broken estimate has an infinite error. A block's partial result
 is its errors themselves. ``target_se`` applies to ``shape_error_lower_se``.
 """

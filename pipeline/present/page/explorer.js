@@ -209,7 +209,7 @@ function showPlot(view, curves) {
   curves.forEach((curve, i) => drawCurve(plot, view, curve, x, y, x.joined ? 0 : 7 * (i - (curves.length - 1) / 2)));
 }
 
-function showNotes({ cube, compared }, curves) {
+function showNotes({ cube, quantity, compared }, curves) {
   const legend = emptied("legend");
   for (const { name, colour, cells } of curves) {
     const remark = cells.some(drawable) ? "" : ` (${cellText(cells[0])})`;
@@ -230,7 +230,7 @@ function showNotes({ cube, compared }, curves) {
     [compared?.labels.length > curves.length, `Only the first ${curves.length} are compared; pick others singly.`],
   ];
   const shown = notes.filter(([applies]) => applies).map(([, note]) => note);
-  emptied("plot-notes").textContent = [...shown, ...cube.notes].join(" ");
+  emptied("plot-notes").textContent = [...shown, ...quantity.notes, ...cube.notes].join(" ");
 }
 
 function showValues({ x }, curves) {

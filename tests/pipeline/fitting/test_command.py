@@ -73,6 +73,22 @@ def test_the_text_opens_with_the_recommended_fit_and_fits_a_screen(fit):
     assert "xi > 0 is a heavy tail" in " ".join(fit("--help")[1].split())
 
 
+@pytest.mark.parametrize("threshold", [None, 1])
+def test_each_output_says_how_certain_a_bound_is_and_what_it_assumes(fit, threshold):
+    flags = "--estimator rmxe --estimator pickands --estimator pwm --outliers 1"
+    flags += f" --threshold {threshold}" if threshold else ""
+    text, found = " ".join(fit(flags)[1].split()), record(fit(f"{flags} --json"))
+    assert "The very worst is a numerical bound" in text
+    assert "Breakdown counts are exact for rmxe and pickands; searched for pwm." in text
+    assert [
+        (it["breakdown"]["certainty"], it["damage"][0]["certainty"]) for it in found["fits"]
+    ] == [("exact", "numerical"), ("exact", "exact"), ("searched", "searched")]
+    panel = pipeline.plot_fit(efsbp.fit(LOSSES, "gpd", "pickands", threshold=threshold)).axes[2]
+    assert "at the very worst (exact)" in panel.get_legend_handles_labels()[1]
+    for output in (text, " ".join(found["assumptions"]), panel.get_xlabel()):
+        assert ("stay beyond the threshold" in output) == bool(threshold)
+
+
 def test_the_json_holds_what_python_gives(fit):
     found = record(fit("--estimator medkmad --threshold 1 --level 0.9 --json"))
     (each,), keywords = found["fits"], {"threshold": 1, "quantile": 0.999}

@@ -48,6 +48,8 @@ def test_the_report_opens_with_the_shape_and_says_where_the_model_is_contradicte
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "Shape ξ runs from" in page
     assert "The data contradict the model GPD at the threshold 3, unless" in page
+    assert "Damage bounds are exact for Pickands." in page
+    assert "Replaced values stay beyond the threshold." in page
 
 
 def test_thresholds_for_the_lower_tail(command):
