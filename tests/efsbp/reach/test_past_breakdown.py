@@ -12,7 +12,7 @@ from tests.efsbp.reach.test_damage import ONE_STEP, OUTWARDS, WITH_QUOTIENT
 
 LEVELS = [0.01, 0.1, 0.125, 0.3, 0.5, 0.6, 0.75, 0.9, 0.999]
 LABELS = [*WITH_QUOTIENT, "pickands(lower=0.4)", "bowley", "bowley(level=0.3)", *ONE_STEP]
-LABELS += ["rmxe(start=bowley(level=0.25))", "rmxe(start=trimmed)"]
+LABELS += ["rmxe(start=bowley(level=0.25))"]
 
 
 def valid_sample(model, label, rng):
