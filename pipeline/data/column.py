@@ -195,10 +195,11 @@ def _rows_in_words(numbers: Sequence[int]) -> str:
 
 def _left_out(place: Placement, missing: int, rows: Sequence[int]) -> list[str]:
     notes = []
-    if place.title:
-        first = next(cell for cell in place.title[0].cells if cell != "")
-        where = _rows_in_words([row.number for row in place.title])
-        notes.append(f"skipped {where} as a title: {quoted(first)}")
+    for skipped, role in ((place.other_sections, "another section"), (place.title, "a title")):
+        if skipped:
+            first = next(cell for cell in skipped[0].cells if cell != "")
+            where = _rows_in_words([row.number for row in skipped])
+            notes.append(f"skipped {where} as {role}: {quoted(first)}")
     for row in place.annotations:
         notes.append(f"skipped row {row.number} as units or formats: {quoted(row[place.column])}")
     if missing:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from efsbp.errors import InputError
+from pipeline.data.alignment import without_padding_tabs
 from pipeline.data.sheet import Hints, Row, Sheet, filled_rows, quoted, spread_over
 from pipeline.data.spelling import Kind, amount_of, kind_of, tidy
 
@@ -14,6 +15,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")  # those that are rarest inside a cell 
 _ONE_COLUMN = "\x1f"
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _NAMES["none"] = _ONE_COLUMN
+_SPACED_NUMBERS = re.compile(r"(^|\t) *-?[\d.]+( {2,}-?[\d.]+)+ *(\t|$)")
 _DECLARATION = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
 
 
@@ -26,13 +28,16 @@ def split_text(text: str, hints: Hints) -> Sheet:
         delimiter = _NAMES.get(hints.delimiter.lower(), hints.delimiter)
         if len(delimiter) != 1 or delimiter in '"\n\r':
             raise InputError("`delimiter` must be one character, or tab, space or none")
-    delimiter = delimiter or _detect(text, hints)
+    if not delimiter:
+        delimiter = _detect(text, hints)
+        text = without_padding_tabs(text) if delimiter == "\t" else text
+    if delimiter == " ":
+        text = text.expandtabs()
+        return Sheet(_rows(text, delimiter), delimiter, text.split("\n"))
     return Sheet(_rows(text, delimiter), None if delimiter == _ONE_COLUMN else delimiter)
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:
-    if delimiter == " ":
-        text = text.replace("\t", " ")
     text = re.sub(r'(?<=") +(?=' + re.escape(delimiter) + "|$)", "", text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     rows, number = [], 1
@@ -60,6 +65,9 @@ def _detect(text: str, hints: Hints) -> str:
     body = with_digits[len(with_digits) // 3 :]
     for delimiter in _DELIMITERS:
         if 2 * sum(width > 1 for width in _widths(body, delimiter)) > len(body):
+            spaced = sum(bool(_SPACED_NUMBERS.search(line)) for line in body)
+            if delimiter == "\t" and 3 * spaced > len(body):
+                return " "  # An editor has replaced only some of the spaces by tabs.
             inside = delimiter in ", " and _lies_inside_numbers(delimiter, lines, body, hints)
             return _ONE_COLUMN if inside else delimiter
     return _ONE_COLUMN

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from efsbp.errors import InputError, unknown
+from pipeline.data.alignment import line_up, require_name_over, require_no_shift
 from pipeline.data.annotations import is_annotation
+from pipeline.data.sections import data_section, is_marker, refuse_details
 from pipeline.data.sheet import Row, Sheet, quoted, spread_over
 from pipeline.data.spelling import Content, Kind, is_missing, kind_of, looks_numeric, tidy
 
@@ -21,6 +23,7 @@ class Placement:
     """``name`` is the column's header, or None where there is none.
 
     ``annotations`` are the rows of units or formats, and ``counts`` the column of frequencies.
+    ``other_sections`` has the rows that belong to no part of this table.
     """
 
     title: Sequence[Row]
@@ -29,12 +32,14 @@ class Placement:
     column: int
     annotations: Sequence[Row]
     counts: int | None
+    other_sections: Sequence[Row]
 
 
 def find_column(table: Sheet, wanted: str | None, counts: str | None) -> Placement:
     rows = table.rows
     if len(rows) == 1 and len(rows[0].cells) > 2 and wanted is None:
         rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells if cell != ""]
+    rows, others = _without_other_sections(rows, wanted)
     kinds = _column_kinds(rows)
     numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
     start = next((i for i, row in enumerate(rows) if _is_data(row, kinds)), len(rows))
@@ -42,16 +47,28 @@ def find_column(table: Sheet, wanted: str | None, counts: str | None) -> Placeme
     annotations: list[Row] = []
     if top is None:
         header = None
-        first = next((i for i in range(start) if not _is_wording(rows[i], numeric)), start)
+        skipped = [row.is_comment or _is_wording(row, numeric) for row in rows[:start]]
+        first = [*skipped, False].index(False)
     else:
         header, first = rows[top], top + 1
         while first < start and is_annotation(rows[first], header, numeric):
             annotations.append(rows[first])
             first += 1
     title, body = rows[: first if top is None else top], rows[first:]
+    if others and not any(map(is_marker, others)) and others[-1].number < rows[0].number:
+        title, others = [*others, *title], []
+    by_counting = table.delimiter == " "
+    if by_counting and (lined_up := line_up(header, body, table.lines)):
+        (header, body), by_counting = lined_up, False
+        rows = [*filter(None, [header]), *body]
+        kinds = _column_kinds(body)
+        numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
+    as_written = header
     if header and table.delimiter:
         header = _aligned(header, body, table.delimiter)
     names = [_name(cell) for cell in header.cells] if header else []
+    if table.delimiter == " ":
+        wanted, counts = (it and _whole_name(it, names) for it in (wanted, counts))
     width = max((row.width for row in spread_over(rows)), default=0)
     counted = None if counts is None else _named("`counts`", counts, names, width)
     if wanted is None:
@@ -60,9 +77,35 @@ def find_column(table: Sheet, wanted: str | None, counts: str | None) -> Placeme
         column = _named("`column`", wanted, names, width)
     if column == counted:
         raise InputError("`column` and `counts` name the same column")
+    for given, place in ((wanted, column), (counts, counted)):
+        if by_counting and place is not None:
+            require_no_shift(body, place, table.lines)
+            if as_written and given and not given.isdecimal():
+                require_name_over(as_written, body, place, table.lines)
     _refuse_totals(body)
+    refuse_details(body, column, keyed=0 in kinds)
     name = (names[column] or None) if column < len(names) else None
-    return Placement(title, name, body, column, annotations, counted)
+    return Placement(title, name, body, column, annotations, counted, others)
+
+
+def _without_other_sections(
+    rows: Sequence[Row], wanted: str | None
+) -> tuple[Sequence[Row], Sequence[Row]]:
+    """The rows of the section with the data, and all other rows."""
+    kinds = _column_kinds(rows)
+    start = next((row.number for row in rows if _is_data(row, kinds)), 0)
+    by_place = wanted is not None and wanted.isdecimal() and len(wanted) < 4
+    name = None if wanted is None or by_place else _key(wanted)
+
+    def place_of_name(row: Row) -> int | None:
+        if name is None or (row.number > start and row.holds_data):
+            return None
+        return next((i for i, cell in enumerate(row.cells) if _key(_name(cell)) == name), None)
+
+    column = int(wanted) - 1 if wanted and by_place else None
+    kept = data_section(rows, kinds, start, column, place_of_name)
+    numbers = {row.number for row in kept}
+    return kept, [row for row in rows if row.number not in numbers]
 
 
 def _column_kinds(rows: Sequence[Row]) -> dict[int, Kind]:
@@ -160,6 +203,13 @@ def _only_numeric(
     labels = [quoted(names[i]) if any(names[i : i + 1]) else str(i + 1) for i in numeric]
     listed = ", ".join(labels[:20]) + ", …" * (len(labels) > 20)
     raise InputError(f"several columns hold numbers: {listed}. Choose one with `column`.")
+
+
+def _whole_name(wanted: str, names: Sequence[str]) -> str:
+    """Between spaces, a word stands for the one name that has it: ``peak`` for ``peak flow``."""
+    found = [name for name in names if _key(wanted) in _key(name).split()]
+    exact = wanted.isdecimal() or _key(wanted) in map(_key, names)
+    return found[0] if len(found) == 1 and not exact else wanted
 
 
 def _named(argument: str, wanted: str, names: Sequence[str], width: int) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, TypeVar
 
-from pipeline.data.spelling import Content
+from pipeline.data.spelling import Content, Kind, kind_of
 
 Item = TypeVar("Item")
 
@@ -52,13 +52,26 @@ class Row:
         """The number of cells up to the last that is filled."""
         return max((i + 1 for i, cell in enumerate(self.cells) if cell != ""), default=0)
 
+    @property
+    def is_comment(self) -> bool:
+        return self[0] == "#" or str(self[0]).startswith(("# ", "## "))
+
+    @property
+    def holds_data(self) -> bool:
+        kinds = map(kind_of, reversed(self.cells))
+        return not self.is_comment and any(it in (Kind.NUMBER, Kind.DATE) for it in kinds)
+
 
 @dataclass(frozen=True)
 class Sheet:
-    """``delimiter`` is None for a spreadsheet, and for one value a line."""
+    """``delimiter`` is None for a spreadsheet, and for one value a line.
+
+    Where it is the space, ``lines`` has the text, in which the cells may be lined up.
+    """
 
     rows: Sequence[Row]
     delimiter: str | None = None
+    lines: Sequence[str] = ()
 
 
 def filled_rows(numbered: Iterable[tuple[int, Sequence[Content]]]) -> list[Row]:

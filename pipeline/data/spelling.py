@@ -117,6 +117,12 @@ def kind_of(cell: Content) -> Kind:
     return Kind.DATE if _DATE.match(str(cell)) else Kind.TEXT
 
 
+def form_of(cell: Content) -> tuple[Kind, bool]:
+    """Its kind, and whether it is a number with a decimal mark. Columns are told apart by these."""
+    kind = kind_of(cell)
+    return kind, kind is Kind.NUMBER and any(mark in str(cell) for mark in ".,")
+
+
 def looks_numeric(cell: Content) -> bool:
     """Whether a cell is meant as a number, even one that cannot be read, such as "3 million"."""
     kind = kind_of(cell)
