@@ -144,6 +144,11 @@ class Estimator:
         return self.options.get("quantiles") == "interpolated"
 
     @property
+    def keywords(self) -> Mapping[str, Any]:
+        """The options of a user's function, kept apart from those that the product reads."""
+        return self.options.get("keywords", {})
+
+    @property
     def built_in(self) -> bool:
         """Whether no function of a user's is involved, not even as a start."""
         return ":" not in self.label

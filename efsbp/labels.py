@@ -1,7 +1,7 @@
 """From what a person types to a model or an estimator with its one canonical label."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate, pairwise
@@ -13,7 +13,11 @@ from efsbp.definitions import Estimator, Method, Model
 from efsbp.errors import InputError, NotApplicableError, unknown
 
 _BUILT_IN = re.compile(r"([^():]+)(?:\((.*)\))?")
-_USERS_OWN = re.compile(r"([^\W\d]\w*(?:\.[^\W\d]\w*)*):([^\W\d]\w*)")
+_USERS_OWN = re.compile(r"([^\W\d]\w*(?:\.[^\W\d]\w*)*):([^\W\d]\w*)(?:\((.*)\))?")
+_CONSTANTS = {"None": None, "True": True, "False": False, "true": True, "false": False}
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf|nan)")
+_FRACTION = re.compile(r"[-+]?\d{1,99}/[1-9]\d{0,99}")
+_WORD = re.compile(r"[^\W\d][\w.-]*")
 _DEEPEST = 8
 
 EstimatorLike = str | Estimator | Callable[..., Any]
@@ -49,8 +53,7 @@ def parse_estimator(label: EstimatorLike) -> Estimator:
     if callable(label):
         module = getattr(label, "__module__", None) or type(label).__module__
         name = getattr(label, "__name__", type(label).__name__)
-        options = {"module": module, "function": name}
-        return Estimator(f"{module}:{name}", name, USER_PARTS, options, function=label)
+        return _users_own(module, name, {}, label)
     return _parse_estimator(_without_spaces(label, "estimator"))
 
 
@@ -78,7 +81,8 @@ def estimator(name: EstimatorLike, **options: Any) -> Estimator:
         {estimators}
         It may also be a whole label, or a function of your own.
     **options
-        The estimator's options, which ``efsbp list`` shows. They replace those in ``name``.
+        The estimator's options, which ``efsbp list`` shows, or keywords of your own function.
+        They replace those in ``name``.
 
     Returns
     -------
@@ -95,9 +99,18 @@ def estimator(name: EstimatorLike, **options: Any) -> Estimator:
     chosen = parse_estimator(name)
     if not options:
         return chosen
-    if "module" in chosen.options:
-        raise InputError(f"{chosen.label} takes no options; bind them with functools.partial")
     method, _, given = chosen.label.partition("(")
+    if "module" in chosen.options:
+        keywords = {key: keyword_value(method, key, str(it)) for key, it in options.items()}
+        for key, value in options.items():
+            is_text = isinstance(value, str) or isinstance(keywords[key], str)
+            if is_text and keywords[key] != value:
+                raise InputError(
+                    f"{value!r} for the option {key} of {method} would be read as "
+                    f"{keywords[key]!r}. Give a number, True, False, None or a plain word."
+                )
+        module, function = chosen.options["module"], chosen.options["function"]
+        return _users_own(module, function, {**chosen.keywords, **keywords}, chosen.function)
     typed = dict(item.split("=", 1) for item in _items(given[:-1]))
     typed |= {key: _as_typed(value) for key, value in options.items()}
     return parse_estimator(f"{method}({','.join(f'{k}={v}' for k, v in typed.items())})")
@@ -113,6 +126,39 @@ def _as_typed(value: Any) -> str:
     return str(value)
 
 
+def keyword_value(function: str, name: str, text: str) -> int | float | str | None:
+    """What a user's function gets for an option. A whole number is an int, as on an axis.
+
+    >>> [keyword_value("mine:hill", "k", it) for it in ("3e1", "1/4", "true", "None", "none")]
+    [30, 0.25, True, None, 'none']
+    """
+    if text in _CONSTANTS:
+        return _CONSTANTS[text]
+    if re.fullmatch(r"[-+]?\d{1,999}", text):
+        return int(text)
+    if _NUMBER.fullmatch(text) or _FRACTION.fullmatch(text):
+        number = float(Fraction(text) if "/" in text else text)
+        return int(number) if number.is_integer() and abs(number) <= 2**53 else number
+    if _WORD.fullmatch(text):
+        return text
+    raise InputError(
+        f"the option {name} of {function} must be a number, True, False, None or a plain word "
+        f"without quotes, not {text!r}"
+    )
+
+
+def _users_own(
+    module: str, name: str, keywords: Mapping[str, Any], function: Callable[..., Any] | None = None
+) -> Estimator:
+    options: dict[str, Any] = {"module": module, "function": name}
+    if keywords:  # The options enter fingerprints, so without keywords there is no such entry.
+        options["keywords"] = dict(sorted(keywords.items()))
+        name += f"({','.join(f'{key}={it}' for key, it in options['keywords'].items())})"
+    label = f"{module}:{name}"
+    title = label if function is None else name
+    return Estimator(label, title, USER_PARTS, options, function=function)
+
+
 @lru_cache(maxsize=4096)
 def _parse_estimator(text: str) -> Estimator:
     if ":" in text.partition("(")[0]:
@@ -121,7 +167,10 @@ def _parse_estimator(text: str) -> Estimator:
                 f"cannot read the estimator {text!r}. Name your own as 'module:function', "
                 "without '.py' or a folder."
             )
-        return Estimator(text, text, USER_PARTS, {"module": own[1], "function": own[2]})
+        function = f"{own[1]}:{own[2]}"
+        given = _given(function, own[3] or "")
+        keywords = {key: keyword_value(function, key, it) for key, it in given.items()}
+        return _users_own(own[1], own[2], keywords)
     if not (match := _BUILT_IN.fullmatch(text)) or not _is_balanced(match[2] or ""):
         raise InputError(f"cannot read the estimator {text!r}. Write it like 'medkmad(k=10)'.")
     if (name := match[1].lower()) not in METHODS:
@@ -157,20 +206,26 @@ def _items(text: str) -> Iterator[str]:
     return (text[a + 1 : b] for a, b in pairwise([-1, *commas, len(text)]) if b > a + 1)
 
 
-def _parse_options(method: Method, text: str) -> dict[str, Any]:
-    names = [option.name for option in method.options]
+def _given(method: str, text: str) -> dict[str, str]:
+    """The text of each option. All that concerns a user's own function keeps its letter case."""
     given: dict[str, str] = {}
     for item in _items(text):
-        # The name of a user's own function, as a start, keeps its letter case.
-        name, equals, value = (item if ":" in item else item.lower()).partition("=")
-        name = name.lower()
-        if not equals:
-            raise InputError(f"write each option of {method.name} as name=value, not {item!r}")
+        name, equals, value = item.partition("=")
+        if ":" not in method:
+            name, value = name.lower(), value if ":" in value else value.lower()
+        if not equals or not name.isidentifier():
+            raise InputError(f"write each option of {method} as name=value, not {item!r}")
+        if name in given:
+            raise InputError(f"the option {name} of {method} is given twice; keep one")
+        given[name] = value
+    return given
+
+
+def _parse_options(method: Method, text: str) -> dict[str, Any]:
+    names, given = [option.name for option in method.options], _given(method.name, text)
+    for name in given:
         if name not in names:
             raise unknown(f"option of {method.name}", name, names)
-        if name in given:
-            raise InputError(f"the option {name} of {method.name} is given twice; keep one")
-        given[name] = value
     options = {}
     for option in method.options:
         value = given.get(option.name, option.default)

@@ -15,6 +15,7 @@ from efsbp.errors import InputError
 from pipeline.execution.progress import listed
 from pipeline.grid.axes import AXES
 from pipeline.grid.expansion import MAX_CELLS
+from pipeline.grid.options import KEYWORDS, Keywords
 from pipeline.grid.values import kind_of
 from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Sources
@@ -48,6 +49,7 @@ class CubePlan:
     stored: StoredCube | None
     axes: Axes
     fingerprints: NDArray[np.uint64]
+    keywords: Keywords
     todo: Indices
     reasons: dict[str, int]
     changes: dict[str, int]
@@ -65,7 +67,7 @@ class CubePlan:
 
     @property
     def attributes(self) -> dict[str, str]:
-        return _attributes(self.cube, self.inputs)
+        return _attributes(self.cube, self.inputs, self.keywords)
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -127,7 +129,7 @@ def plan_cube(
     todo = asked & compute & (~known | (stale & (not keep_stale)))
     other_settings = changed & (held & SETTINGS_MASK != wanted & SETTINGS_MASK)
     other_code = changed & ~other_settings & (held & ~SETTINGS_MASK != 0)
-    attributes = _attributes(cube, inputs)
+    attributes = _attributes(cube, inputs, identities.keywords)
     cause, difference = _difference(stored.attributes if stored else attributes, attributes)
     causes = {
         "new": (status == Status.NOT_RUN.value) & ~damaged,
@@ -151,6 +153,7 @@ def plan_cube(
         stored,
         axes,
         wanted,
+        identities.keywords,
         todo=in_work_order(todo, list(axes)),
         reasons={cause: count for cause, count in counts.items() if count},
         changes={change: count for change, count in changes.items() if count},
@@ -220,10 +223,12 @@ def outdated_since(stored: StoredCube) -> int:
     return int((ok & (wanted != 0) & (stored.read("fingerprint") != wanted)).sum())
 
 
-def _attributes(cube: Cube, inputs: Mapping[Path, str]) -> dict[str, str]:
+def _attributes(cube: Cube, inputs: Mapping[Path, str], keywords: Keywords) -> dict[str, str]:
     settings = json.dumps(cube.settings.model_dump(), sort_keys=True, default=str)
     files = json.dumps([(path.name, digest) for path, digest in inputs.items()])
-    return {"study": cube.study.name, "settings": settings} | ({"inputs": files} if inputs else {})
+    attributes = {"study": cube.study.name, "settings": settings}
+    attributes |= {"inputs": files} if inputs else {}
+    return attributes | ({KEYWORDS: json.dumps(keywords)} if keywords else {})
 
 
 def _comparable(stored: StoredCube | None, cube: Cube, *, replace: bool) -> StoredCube | None:

@@ -17,8 +17,17 @@ TREES = {
 }
 
 LAYERS = [
-    *("efsbp", "progress", "grid", "data", "fitting", "studies", "store", "sweep", "identity"),
-    *("planning", "execution", "preparing", "analysis", "present", "fit_output", "asking"),
+    *("efsbp", "progress", "grid", "data", "fitting", "studies", "store", "sources", "sweep"),
+    *(
+        "identity",
+        "planning",
+        "execution",
+        "preparing",
+        "analysis",
+        "present",
+        "fit_output",
+        "asking",
+    ),
     *("runner", "cli", "__init__", "__main__"),
 ]
 """A part imports only from those before it."""
@@ -57,6 +66,8 @@ def imports(module):
 def part(name):
     if name.startswith("pipeline.execution.progress"):
         return "progress"  # messages to the user, which any part may send
+    if re.match(r"pipeline\.identity\.(sources|signatures|syntax|search_path|libraries)\b", name):
+        return "sources"  # reading the user's code, which a sweep needs for its estimators' options
     package, *rest = name.split(".")
     return rest[0] if package == "pipeline" and rest else package
 

@@ -1,8 +1,9 @@
-"""A user's own estimator: ``function(x, model)`` returns ``(scale, shape)``.
+"""A user's own estimator: ``function(x, model, **options)`` returns ``(scale, shape)``.
 
 Where the model estimates the location, it returns ``(location, scale, shape)``.
 """
 
+import inspect
 import reprlib
 import traceback
 from collections.abc import Callable
@@ -14,7 +15,7 @@ import numpy as np
 
 from efsbp.arrays import Floats
 from efsbp.definitions import Estimator, Model
-from efsbp.errors import InputError
+from efsbp.errors import InputError, unknown
 from efsbp.estimates import Estimates
 from efsbp.estimators.solving import judge
 
@@ -31,7 +32,7 @@ def _describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def load(estimator: Estimator) -> Callable[[Floats, str], Any]:
+def load(estimator: Estimator) -> Callable[..., Any]:
     """The function that the label names. It is looked up anew each time, so edits are seen."""
     if estimator.function is not None:
         return estimator.function
@@ -52,6 +53,20 @@ def load(estimator: Estimator) -> Callable[[Floats, str], Any]:
     return function
 
 
+def _require_keywords(function: Callable[..., Any], estimator: Estimator) -> None:
+    try:
+        parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
+    except ValueError:  # A compiled function may have no signature. Calling it will tell.
+        return
+    data = [it.name for it in parameters if it.kind <= it.POSITIONAL_OR_KEYWORD][:2]
+    named = (it for it in parameters if it.kind in (it.POSITIONAL_OR_KEYWORD, it.KEYWORD_ONLY))
+    known = [it.name for it in named if it.name not in data]
+    takes_any = any(it.kind is it.VAR_KEYWORD for it in parameters)
+    for name in estimator.keywords:
+        if name not in known and not takes_any:
+            raise unknown(f"option of {estimator.label.partition('(')[0]}", name, known)
+
+
 def _estimate(result: Any, estimator: Estimator, size: int) -> Floats:
     if result is None or (isinstance(result, float) and np.isnan(result)):
         return np.full(size, np.nan)
@@ -69,11 +84,13 @@ def _estimate(result: Any, estimator: Estimator, size: int) -> Floats:
 
 
 def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Estimates:
-    function = load(estimator)
+    function, keywords = load(estimator), estimator.keywords
+    if keywords:
+        _require_keywords(function, estimator)
     estimates = np.empty((len(samples), 2 + model.estimates_location))
     for row, sample in enumerate(samples):
         try:
-            result = function(sample.copy(), model.label)
+            result = function(sample.copy(), model.label, **keywords)
         except (Exception, SystemExit) as error:
             raise UserFunctionError(
                 f"the estimator {estimator.label} raised {_describe(error)}. It is called as "

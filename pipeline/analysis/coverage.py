@@ -11,7 +11,7 @@ from efsbp.labels import parse_estimator, parse_model
 from pipeline.analysis.extremes import Cubes, Question
 from pipeline.analysis.recommendation import COUNTS
 from pipeline.grid.axes import AXES, Axes
-from pipeline.grid.options import full_labels
+from pipeline.grid.options import full_labels, stored_keywords
 from pipeline.grid.selection import union
 from pipeline.grid.values import listed
 
@@ -74,8 +74,9 @@ def _studies(question: Question, counts: Sequence[str]) -> list[str]:
 
 def _grids(cubes: Cubes, studies: Sequence[str]) -> list[Axes]:
     """The grids of these studies, with the axes of options folded into the estimators' labels."""
-    grids = (axes for cube, axes in cubes.values() if cube.attrs["study"] in studies)
     return [
-        {name: axes[name] for name in axes if name in AXES} | {"estimator": full_labels(axes)}
-        for axes in grids
+        {name: axes[name] for name in axes if name in AXES}
+        | {"estimator": full_labels(axes, stored_keywords(cube.attrs))}
+        for cube, axes in cubes.values()
+        if cube.attrs["study"] in studies
     ]

@@ -11,7 +11,7 @@ from efsbp.errors import InputError
 from pipeline.analysis.certainty import with_certainty
 from pipeline.analysis.pooling import pool_seeds
 from pipeline.grid.axes import Axes
-from pipeline.grid.options import full_label, option_axes
+from pipeline.grid.options import full_label, option_axes, stored_keywords
 from pipeline.grid.selection import intersection
 from pipeline.grid.values import in_reading_order
 from pipeline.store.layout import positions
@@ -54,8 +54,8 @@ def _with_doubts(cells: xr.Dataset) -> xr.Dataset:
 
 def by_full_label(cells: xr.Dataset) -> xr.Dataset:
     """Loaded cells with the axes of options folded into ``estimator``: ``medkmad(k=30)``."""
-    axes = axes_of(cells)
-    if not (options := option_axes(axes)):
+    axes, keywords = axes_of(cells), stored_keywords(cells.attrs)
+    if not (options := option_axes(axes, keywords)):
         return cells
     names = ["estimator", *options]
     run = (cells["status"] != Status.NOT_RUN).sum([d for d in axes if d not in names])
@@ -63,7 +63,8 @@ def by_full_label(cells: xr.Dataset) -> xr.Dataset:
     places: dict[str, tuple[int, ...]] = {}
     for place in np.ndindex(counts.shape):
         with suppress(InputError):  # a stored label that this release cannot read
-            label = full_label({d: axes[d][i] for d, i in zip(names, place, strict=True)})
+            labels = {d: axes[d][i] for d, i in zip(names, place, strict=True)}
+            label = full_label(labels, keywords)
             # An estimator without the option stands at many places, of which few may have run.
             if label and counts[place] >= counts[places.get(label, place)]:
                 places[label] = place

@@ -25,6 +25,7 @@ from pipeline.execution import global_random, user_threads
 from pipeline.execution.file_reads import note_reads
 from pipeline.execution.local_dask import keep_dask_local
 from pipeline.execution.protocol import MAX_VARIABLES, OVERRUN, Progress, Reply, Request
+from pipeline.grid.axes import AXES
 from pipeline.grid.studied import as_studied
 from pipeline.store.status import BOOKKEEPING, Status
 from pipeline.studies.definition import Cell
@@ -62,7 +63,7 @@ class Workload:
         self.request, self.announce, self.halted = request, announce, halted
         self.settings = request.job.settings
         self.study = import_module(request.job.module)
-        self.cells = as_studied(request.labels)
+        self.cells = as_studied(request.labels, request.job.keywords)
         self.reply = Reply(np.zeros(len(self.cells), np.int8))
         self.start = perf_counter()
 
@@ -86,6 +87,9 @@ class Workload:
     def seed(self, cell: Cell, block: int) -> None:
         """The user's code may draw from the global generators."""
         if self.request.job.shipment:
+            if self.request.job.module != stream_name.__module__:
+                # A built-in study's other axes are options, which share their random numbers.
+                cell = {axis: label for axis, label in cell.items() if axis in AXES}
             global_random.seed(f"{stream_name(cell)} {block}")
 
     def block(self, cell: Cell, number: int) -> Any:

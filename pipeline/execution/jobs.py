@@ -29,6 +29,7 @@ def jobs_for(plans: Sequence[CubePlan], sources: Sources, run: str) -> tuple[dic
             plan.cube.timeout,
             plan.cube.name,
             plan.out,
+            keywords=plan.keywords,
         )
         for plan in plans
     }

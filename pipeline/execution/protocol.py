@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.grid.options import Keywords
 from pipeline.identity.sources import Source
 from pipeline.store.status import Status
 from pipeline.studies.definition import Settings
@@ -48,6 +49,7 @@ class Job:
     timeout: float | None = None
     cube: str = ""
     out: str | None = None
+    keywords: Keywords = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,12 @@
 In a cube with the axis ``k``, the axis ``estimator`` holds ``medkmad``, and the cell at k = 30 is
 computed with the *full label* ``medkmad(k=30)``. So it has the value that it would have under
 that label. An estimator without the option is the same all along the axis.
+
+Only its source tells which options a user's own estimator has. Planning reads them there, and hands
+them on as ``Keywords``: to the workers, and through an attribute of the cube to its readers.
 """
 
+import json
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from itertools import product
@@ -15,17 +19,37 @@ from efsbp.errors import NotApplicableError
 from efsbp.labels import parse_estimator
 from pipeline.grid.values import spell
 
+Keywords = Mapping[str, Sequence[str]]
+"""For a user's estimator, by its label on the axis ``estimator``, the axes that it takes."""
 
-def option_axes(dimensions: Collection[str]) -> tuple[str, ...]:
+NO_KEYWORDS: Keywords = {}
+KEYWORDS = "estimator_keywords"
+"""The attribute in which a stored cube has them, as JSON."""
+
+
+def stored_keywords(attributes: Mapping[Any, Any]) -> Keywords:
+    return json.loads(attributes.get(KEYWORDS, "{}"))
+
+
+def function_of(label: str) -> str:
+    """The label without any options: ``module:function``, or the name of a built-in method."""
+    return label.partition("(")[0]
+
+
+def is_users(label: str) -> bool:
+    return ":" in function_of(label)
+
+
+def option_axes(dimensions: Collection[str], keywords: Keywords = NO_KEYWORDS) -> tuple[str, ...]:
     """Those of a cube's dimensions that are named like an option of some estimator."""
-    known = {name for method in METHODS for name in options_of(method)}
+    known = {name for label in (*METHODS, *keywords) for name in options_of(label, keywords)}
     return tuple(name for name in dimensions if name in known and "estimator" in dimensions)
 
 
-def options_of(label: str) -> list[str]:
-    """The options that this estimator has. A user's own has none."""
-    method = METHODS.get(label.partition("(")[0])
-    return [option.name for option in method.options] if method else []
+def options_of(label: str, keywords: Keywords = NO_KEYWORDS) -> list[str]:
+    """The options that this estimator has."""
+    method = METHODS.get(function_of(label))
+    return [option.name for option in method.options] if method else [*keywords.get(label, ())]
 
 
 def without_options(label: str, names: Collection[str]) -> str:
@@ -34,32 +58,34 @@ def without_options(label: str, names: Collection[str]) -> str:
     return _join(method, {name: text for name, text in options.items() if name not in names})
 
 
-def with_options(label: str, values: Mapping[str, Any]) -> str:
+def with_options(label: str, values: Mapping[str, Any], keywords: Keywords = NO_KEYWORDS) -> str:
     """The label with those of ``values`` that are its options, as a person would write it.
 
     >>> with_options("medkmad(quantiles=interpolated)", {"k": 30, "n": 100})
     'medkmad(quantiles=interpolated,k=30)'
     """
     method, options = _split(label)
-    given = {name: spell(values[name]) for name in options_of(label) if name in values}
+    given = {name: spell(values[name]) for name in options_of(label, keywords) if name in values}
     return _join(method, options | given)
 
 
-def full_label(labels: Mapping[str, Any]) -> str | None:
+def full_label(labels: Mapping[str, Any], keywords: Keywords = NO_KEYWORDS) -> str | None:
     """The canonical label of a cell's estimator; None if its options contradict each other."""
     try:
-        return parse_estimator(with_options(labels["estimator"], labels)).label
+        return parse_estimator(with_options(labels["estimator"], labels, keywords)).label
     except NotApplicableError:
         return None
 
 
-def full_labels(axes: Mapping[str, Sequence[Any]]) -> tuple[str, ...]:
+def full_labels(
+    axes: Mapping[str, Sequence[Any]], keywords: Keywords = NO_KEYWORDS
+) -> tuple[str, ...]:
     """The full label of each estimator on a grid."""
-    if not (options := option_axes(axes)):
+    if not (options := option_axes(axes, keywords)):
         return tuple(axes.get("estimator", ()))
     names = ("estimator", *options)
     cells = (dict(zip(names, row, strict=True)) for row in product(*(axes[it] for it in names)))
-    return tuple(filter(None, dict.fromkeys(map(full_label, cells))))
+    return tuple(filter(None, dict.fromkeys(full_label(cell, keywords) for cell in cells)))
 
 
 def estimator_title(label: str) -> str:

@@ -15,6 +15,7 @@ from pipeline.execution.progress import listed
 from pipeline.identity import origin, seal
 from pipeline.identity.own_code import OwnCode, own_functions
 from pipeline.identity.revisions import REVISIONS, Revision
+from pipeline.identity.signatures import require_keywords
 from pipeline.identity.sources import Source, Sources
 from pipeline.store.status import CODE_BITS
 from pipeline.sweep.description import Cube
@@ -104,11 +105,13 @@ class Identity:
 
 
 def require_user_code(cube: Cube, sources: Sources) -> None:
-    """Refuse a function of the user's that is missing, or whose code cannot be read."""
+    """Refuse a function of the user's that is missing, cannot be read, or lacks an option."""
     used = [each for label in cube.estimators for each in seal.with_starts(parse_estimator(label))]
     own = [each.label for each in used if seal.method_of(each) == origin.OWN]
     for label in [*own_functions(cube, None), *own]:
         OwnCode.of(label, sources)
+    for estimator in used:
+        require_keywords(estimator, sources)
 
 
 def runs_own_code(cube: Cube) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import efsbp
 from efsbp.definitions import Estimator
+from pipeline.grid.options import function_of
 from pipeline.identity import origin, seal
 from pipeline.identity.sources import Sources, is_product
 from pipeline.studies.user_definition import UserSettings
@@ -26,7 +27,7 @@ class OwnCode:
     @classmethod
     def of(cls, label: str, sources: Sources) -> "OwnCode":
         """The code behind ``module:function``, without the other functions of its file."""
-        source, name = sources.function(label)
+        source, name = sources.function(function_of(label))
         others = sources.closure(source.imports(name), is_product).values()
         parts = [(source, name), *((other, None) for other in others)]
         return cls(

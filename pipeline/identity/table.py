@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
@@ -10,21 +11,33 @@ from numpy.typing import NDArray
 
 from efsbp.errors import InputError
 from pipeline.grid.axes import Axes
+from pipeline.grid.options import full_label, is_users, option_axes
 from pipeline.identity.fingerprints import Identity
+from pipeline.identity.signatures import axes_taken
 from pipeline.identity.sources import Sources
 from pipeline.store.status import CODE_BITS
 from pipeline.sweep.description import Cube
 
 
 class Identities:
-    """``fingerprints`` is shaped to broadcast against ``axes``."""
+    """``fingerprints`` is shaped to broadcast against ``axes``.
+
+    ``keywords`` has the axes that each of the user's own estimators takes.
+    """
 
     def __init__(self, cube: Cube, axes: Axes, sources: Sources, inputs: Sequence[str]) -> None:
-        varying = [name for name in axes if name in ("model", *cube.estimator_axes)]
+        self.keywords: dict[str, tuple[str, ...]] = {}
+        own_study = ":" in cube.study.name
+        for label in filter(is_users, axes.get("estimator", ())):
+            with suppress(InputError):  # A label that is asked for was checked with the sweep.
+                if taken := axes_taken(label, list(axes), sources, own_study=own_study):
+                    self.keywords[label] = taken
+        options = option_axes(axes, self.keywords)
+        varying = [name for name in axes if name in ("model", "estimator", *options)]
 
         def of(labels: Mapping[str, Any]) -> Identity | None:
             try:
-                estimator = cube.estimator_of(labels)
+                estimator = full_label(labels, self.keywords) if "estimator" in axes else None
                 return Identity.of(cube, labels.get("model"), estimator, sources, inputs)
             except InputError:
                 if all(labels[name] in cube.axes[name] for name in varying):

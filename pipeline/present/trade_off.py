@@ -13,7 +13,7 @@ from efsbp.labels import parse_estimator
 from pipeline.analysis.loading import axes_of, by_full_label, load
 from pipeline.analysis.quantities import Quantity, headline, quantity
 from pipeline.grid.axes import Axes
-from pipeline.grid.options import option_axes, options_of
+from pipeline.grid.options import option_axes, options_of, stored_keywords
 from pipeline.grid.selection import intersection, union
 from pipeline.grid.values import in_reading_order, spell
 from pipeline.present.bound_notes import bound_notes
@@ -36,7 +36,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     """A panel for each quantity, and a colour for each method. The last layer runs along x."""
     keys, key = declaration.keys, f"figures.{declaration.name}"
     *above, along = [open_layer(key, layer, sweep, out) for layer in declaration.layers]
-    asked = union(_others(layer.axes) for layer in declaration.layers)
+    asked = union(map(_others, (*above, along)))
     shared = asked
     for layer in declaration.layers:
         shared = intersection(shared, layer.axes)
@@ -85,15 +85,16 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     return replace(chart, notes=notes)
 
 
-def _others(axes: Axes) -> Axes:
+def _others(source: OpenLayer) -> Axes:
     """The dimensions that are held at one label."""
-    spread = ("estimator", "seed", *option_axes(axes))
+    axes = source.layer.axes
+    spread = ("estimator", "seed", *option_axes(axes, stored_keywords(source.cube.attrs)))
     return {name: labels for name, labels in axes.items() if name not in spread}
 
 
 def _quantities(source: OpenLayer, held: Axes) -> Iterator[ByLabel]:
     axes = {name: held.get(name, labels) for name, labels in source.layer.axes.items()}
-    cells = by_full_label(load(source.cube, axes)).squeeze(list(_others(axes)), drop=True)
+    cells = by_full_label(load(source.cube, axes)).squeeze(list(_others(source)), drop=True)
     for name in source.layer.variables or headline(cells)[:1]:
         notes = bound_notes(cells.attrs["study"], [name], axes)
         yield axes_of(cells)["estimator"], quantity(cells, name), notes
@@ -121,11 +122,21 @@ def _curves(
 
 def _varying_options(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Of each variant of one method, the options in which the variants differ."""
-    options = {label: parse_estimator(label).options for label in labels}
-    names = [
-        n for n in options_of("".join(labels[:1])) if len({o[n] for o in options.values()}) > 1
-    ]
-    return {label: {name: options[label][name] for name in names} for label in labels}
+    options = {label: _options(label) for label in labels}
+    every = dict.fromkeys(name for given in options.values() for name in given)
+    names = [name for name in every if len({it.get(name) for it in options.values()}) > 1]
+    return {
+        label: {name: options[label].get(name, "default") for name in names} for label in labels
+    }
+
+
+def _options(label: str) -> dict[str, Any]:
+    """A user's numbers become fractions, as those of a built-in estimator are."""
+    estimator = parse_estimator(label)
+    return {name: estimator.options[name] for name in options_of(label)} | {
+        name: Fraction(it) if type(it) in (int, float) and np.isfinite(float(it)) else str(it)
+        for name, it in estimator.keywords.items()
+    }
 
 
 def _tag(options: Mapping[str, Any]) -> str:

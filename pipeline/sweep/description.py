@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from pipeline.grid.axes import Axes
-from pipeline.grid.options import full_label, full_labels, option_axes
+from pipeline.grid.options import full_labels
 from pipeline.studies.definition import Settings, Study
 from pipeline.sweep.declarations import FigureDeclaration, TableDeclaration
 
@@ -30,20 +29,8 @@ class Cube:
     timeout: float | None = None
 
     @property
-    def estimator_axes(self) -> tuple[str, ...]:
-        """The dimensions on which a cell's estimator depends: ``estimator`` and its options."""
-        return ("estimator", *option_axes(self.axes)) if "estimator" in self.axes else ()
-
-    def estimator_of(self, labels: Mapping[str, Any]) -> str | None:
-        """The full label of the estimator at these labels, which must cover ``estimator_axes``.
-
-        It is None in a cube without estimators, and where the options contradict each other.
-        """
-        return full_label(labels) if "estimator" in self.axes else None
-
-    @property
     def estimators(self) -> tuple[str, ...]:
-        """The full label of each estimator that the cube asks for."""
+        """Each estimator that the cube asks for, a built-in one by its full label."""
         return full_labels(self.axes)
 
 

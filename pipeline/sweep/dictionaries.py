@@ -1,7 +1,7 @@
 """A sweep given as a dict, written out as the sweep file that means the same.
 
 The store and the report then keep a file that can be run again, and both forms are read by the
-same code.
+same code. TOML has no null, so the file spells None as ``{ __none__ = true }``.
 """
 
 import json
@@ -9,14 +9,18 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from enum import Enum
 from typing import Any
 
 from efsbp.definitions import Estimator, Model
 from efsbp.errors import InputError
+from pipeline.studies.catalogue import STUDIES
+
+_NONE = {"__none__": True}
 
 
 def as_toml(content: Mapping[str, Any]) -> str:
-    """The text of the sweep file. A key whose value is None is left out.
+    """The text of the sweep file. A key whose None means "not given" is left out.
 
     >>> print(as_toml({"cubes": {"law": {"n": range(5, 7), "axes": {"k": (1, 2.5)}}}}), end="")
     [cubes.law]
@@ -24,6 +28,15 @@ def as_toml(content: Mapping[str, Any]) -> str:
     axes = { k = [1, 2.5] }
     """
     return "\n".join(_section(content, ())).lstrip() + "\n"
+
+
+def with_none(content: Any) -> Any:
+    """What was read from a sweep file, with None wherever the file spells it."""
+    if isinstance(content, list):
+        return [with_none(item) for item in content]
+    if isinstance(content, dict):
+        return None if content == _NONE else {key: with_none(it) for key, it in content.items()}
+    return content
 
 
 def _section(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
@@ -39,8 +52,23 @@ def _section(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
 
 
 def _pairs(table: Mapping[str, Any], path: tuple[str, ...]) -> list[str]:
-    given = ((key, value) for key, value in table.items() if value is not None)
-    return [f"{_key(key)} = {_value(value, (*path, key))}" for key, value in given]
+    return [
+        f"{_key(key)} = {_value(value, (*path, key))}"
+        for key, value in table.items()
+        if value is not None or _none_is_a_value(table, path, key)
+    ]
+
+
+def _none_is_a_value(table: Mapping[str, Any], path: tuple[str, ...], key: str) -> bool:
+    """It is for the user's function, and for a setting of a cube that can be switched off.
+
+    An axis of None is kept too, so that it is refused.
+    """
+    if path[:1] == ("cubes",) and len(path) == 2:
+        study = STUDIES.get(str(table.get("study")).strip().lower())
+        setting = study.settings.model_fields.get(key) if study else None
+        return key == "timeout" or (setting is not None and setting.default is None)
+    return path[-1:] == ("axes",) or (path[:1], path[2:3]) == (("cubes",), ("parameters",))
 
 
 def _key(key: Any) -> str:
@@ -54,24 +82,43 @@ def _quoted(text: str) -> str:
 
 
 def _value(value: Any, path: tuple[str, ...]) -> str:
-    if hasattr(value, "__array__"):
-        value = value.__array__().tolist()
+    if value is None:
+        value = _NONE
+    if isinstance(value, Estimator) and value.function is not None:
+        _, bracket, options = value.label.partition("(")
+        value = _function_label(value.function, path) + bracket + options
     if isinstance(value, Estimator | Model):
-        value = getattr(value, "function", None) or value.label
+        value = value.label
     if callable(value):
         value = _function_label(value, path)
+    if hasattr(value, "__array__"):
+        return _value(_as_lists(value, path), path)
+    if isinstance(value, Enum) and isinstance(value, int | float):
+        value = value.value
     if isinstance(value, str | os.PathLike):
         return _quoted(os.fspath(value))
     if isinstance(value, bool | int | float):
         return str(value).lower()
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_pairs(value, path))} }}"
-    if isinstance(value, Sequence) and not isinstance(value, bytes):
+    if isinstance(value, Sequence) and not isinstance(value, bytes | bytearray):
         return f"[{', '.join(_value(item, path) for item in value)}]"
     raise InputError(
         f"{'.'.join(path)}: a sweep holds numbers, text, truth values, lists and dicts, "
         f"not {value!r}"
     )
+
+
+def _as_lists(value: Any, path: tuple[str, ...]) -> Any:
+    """An array as lists, with None for a masked value. It may hold nothing that they would lose."""
+    array = value if hasattr(value, "filled") else value.__array__()
+    labelled = any(hasattr(type(value), name) for name in ("columns", "unit", "units"))
+    if labelled or array.dtype.kind not in "biufUTO" or array.dtype.char == "g":
+        raise InputError(
+            f"{'.'.join(path)}: a sweep holds no dates, durations, units, named columns or other "
+            f"such types, as this {type(value).__name__} has. Give plain numbers or text."
+        )
+    return array.tolist()
 
 
 def _function_label(function: Any, path: tuple[str, ...]) -> str:

@@ -6,10 +6,13 @@ from contextlib import suppress
 from typing import Any
 
 from efsbp.errors import InputError, NotApplicableError, unknown
-from efsbp.labels import parse_estimator
+from efsbp.labels import keyword_value, parse_estimator
 from pipeline.grid.axes import Axes
 from pipeline.grid.expansion import parse_axis
-from pipeline.grid.options import option_axes, options_of, with_options, without_options
+from pipeline.grid.options import is_users, option_axes, options_of, with_options, without_options
+from pipeline.grid.values import spell
+from pipeline.identity.signatures import axes_taken, signature_of
+from pipeline.identity.sources import Sources
 from pipeline.store.status import BOOKKEEPING
 from pipeline.sweep.keys import at_key
 from pipeline.sweep.variables import SEEDS_LEFT_OUT, SEEDS_POOLED, VARIABLE
@@ -40,28 +43,32 @@ def added_axes(given: Any, key: str, built_in: Collection[str]) -> dict[str, tup
     return axes
 
 
-def options_among(axes: Axes) -> list[str]:
-    """The options that one or more of the grid's estimators have."""
-    labels = axes.get("estimator", ())
-    return list(dict.fromkeys(name for label in labels for name in options_of(label)))
+def options_among(axes: Axes, sources: Sources) -> list[str]:
+    """The options that one or more of the grid's estimators name."""
+    names: list[str] = []
+    for label in axes.get("estimator", ()):
+        signature = signature_of(label, sources) if is_users(label) else None
+        names += signature.keywords if signature else options_of(label)
+    return list(dict.fromkeys(names))
 
 
-def require_options(axes: Axes, added: Axes, study: str) -> None:
-    """A built-in study would give the same value all along any other axis."""
-    for name in added.keys() - options_among(axes):
-        raise InputError(
-            f"the study {study} takes only its estimators' options as further axes: "
-            f"{unknown('option', name, options_among(axes))}"
-        )
-
-
-def combined(axes: Axes, added: Axes) -> Axes:
+def combined(axes: Axes, added: Axes, study: str, sources: Sources) -> Axes:
     """Both in the order of the store, which does not depend on the order in the file.
 
-    Options follow the estimator, and a user's own axes come before the seed.
+    Options follow the estimator, and the axes of a user's study come before the seed.
     """
-    whole = {**axes, **added}
-    options = sorted(option_axes(whole))
+    whole, own_study = {**axes, **added}, ":" in study
+    unused = added.keys() - {name for it in axes.get("estimator", ()) for name in options_of(it)}
+    for label in filter(is_users, axes.get("estimator", ())):
+        for name in axes_taken(label, list(whole), sources, own_study=own_study):
+            _require_keyword(label, name, added[name])
+            unused.discard(name)
+    if unused and not own_study:  # It would give the same value all along such an axis.
+        raise InputError(
+            f"the study {study} takes only its estimators' options as further axes: "
+            f"{unknown('option', min(unused), options_among(axes, sources))}"
+        )
+    options = sorted(option_axes(whole) if own_study else added)
     order = [name for axis in axes for name in (axis, *(options if axis == "estimator" else ()))]
     place = order.index("seed") if "seed" in order else len(order)
     order[place:place] = sorted(added.keys() - options)
@@ -72,6 +79,17 @@ def combined(axes: Axes, added: Axes) -> Axes:
     return {name: whole[name] for name in order}
 
 
+def _require_keyword(label: str, name: str, values: Sequence[Any]) -> None:
+    if (bare := without_options(label, [name])) != label:
+        raise _set_twice(label, bare)
+    for value in values:
+        keyword_value(label, name, spell(value))
+
+
+def _set_twice(label: str, bare: str) -> InputError:
+    return InputError(f"the label {label} sets an option that is also an axis. Write {bare}.")
+
+
 def _opened(label: str, options: Axes) -> str:
     """The label without the options that axes give, once it is known to take their values."""
     bare = without_options(label, options)
@@ -80,7 +98,7 @@ def _opened(label: str, options: Axes) -> str:
     except NotApplicableError:
         fixed = True
     if fixed:
-        raise InputError(f"the label {label} sets an option that is also an axis. Write {bare}.")
+        raise _set_twice(label, bare)
     for name in filter(options.__contains__, options_of(label)):
         for value in options[name]:
             # Whether two options go together is settled cell by cell.

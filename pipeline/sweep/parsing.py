@@ -11,13 +11,14 @@ from typing import Any
 from efsbp.errors import InputError, unknown
 from pipeline.grid.axes import AXES, Axes
 from pipeline.grid.expansion import MAX_CELLS, parse_axis
+from pipeline.identity.sources import Sources
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Study
 from pipeline.studies.user_definition import user_study
 from pipeline.sweep.declaring import declare_figures, declare_tables
 from pipeline.sweep.description import OUTPUT_STAGES, Cube, Sweep
-from pipeline.sweep.dictionaries import as_toml
-from pipeline.sweep.dimensions import added_axes, combined, options_among, require_options
+from pipeline.sweep.dictionaries import as_toml, with_none
+from pipeline.sweep.dimensions import added_axes, combined, options_among
 from pipeline.sweep.input_files import files_of
 from pipeline.sweep.keys import at_key, require_known, validated
 from pipeline.sweep.toml_files import find_sweep, read_toml
@@ -31,13 +32,13 @@ def load_sweep(given: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
     """The sweep in this file, the bundled one of this name, or that with these keys."""
     if isinstance(given, Mapping):
         text = as_toml(given)
-        return _sweep("sweep", text, tomllib.loads(text), Path.cwd())
+        return _sweep("sweep", text, with_none(tomllib.loads(text)), Path.cwd())
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"a sweep is a file, the name of a bundled one, or a dict; not {given!r}")
     path = find_sweep(given)
     text, content = read_toml(path)
     with at_key(str(path)):
-        return _sweep(path.stem, text, content, path.absolute().parent)
+        return _sweep(path.stem, text, with_none(content), path.absolute().parent)
 
 
 def _sweep(name: str, text: str, content: Mapping[str, Any], folder: Path) -> Sweep:
@@ -134,7 +135,7 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
                 raise InputError(f"the study {study.name} has no use for {key!r}. Remove it.")
         require_known(given, ["study", *study.dimensions, *fields, *own_keys, *_ANY_CUBE])
     values = {**grid, **given}
-    axes = _axes(study, values, section, inherited="axes" not in given)
+    axes = _axes(study, values, section, Sources(folder), inherited="axes" not in given)
     chosen = {key: _tidy(values[key], it.annotation) for key, it in fields.items() if key in values}
     settings = validated(study.settings, chosen | fixed, section, grid.keys() - given.keys())
     with at_key(f"{section if 'inputs' in given else 'grid'}.inputs"):
@@ -146,7 +147,9 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
     return Cube(name, study, axes, settings, inputs, timeout)
 
 
-def _axes(study: Study, values: Mapping[str, Any], section: str, *, inherited: bool) -> Axes:
+def _axes(
+    study: Study, values: Mapping[str, Any], section: str, sources: Sources, *, inherited: bool
+) -> Axes:
     axes = {}
     for name in study.dimensions:
         if name not in values and AXES[name].default is None:
@@ -156,11 +159,9 @@ def _axes(study: Study, values: Mapping[str, Any], section: str, *, inherited: b
         axes[name] = values.get(name, (AXES[name].default,))
     added = values.get("axes", {})
     with at_key(section if inherited else f"{section}.axes"):
-        if study.name in STUDIES:
-            if inherited:
-                added = {name: added[name] for name in options_among(axes) if name in added}
-            require_options(axes, added, study.name)
-        return combined(axes, added)
+        if added and inherited and study.name in STUDIES:
+            added = {name: added[name] for name in options_among(axes, sources) if name in added}
+        return combined(axes, added, study.name, sources)
 
 
 def _inputs(given: Any, folder: Path) -> tuple[Path, ...]:

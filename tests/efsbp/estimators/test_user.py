@@ -19,6 +19,10 @@ def spoiling(x, model):
 
 def raising(x, model):
     return 1 / 0
+
+def tuned(x, model, k=20, **more):
+    seen.append({"k": k, **more})
+    return 1, k / 100
 """
 
 
@@ -74,3 +78,37 @@ def test_a_wrong_return_type_is_explained(own, answer):
 def test_faults_in_the_users_code_are_named(own, label, message):
     with pytest.raises(efsbp.InputError, match=message):
         efsbp.fit([1, 2, 3], "gamma", label)
+
+
+def test_options_reach_the_function_under_one_label(own):
+    options = {"k": 30, "Rule": "none", "cap": None, "on": True, "radius": 0.25, "module": "a"}
+    label = "own_fits:tuned(Rule=none,cap=None,k=30,module=a,on=True,radius=0.25)"
+    for estimator in (
+        "own_fits:tuned(k = 3e1, on=true, radius=1/4, cap=None, module=a, Rule=none)",
+        efsbp.estimator(own.tuned, **options),
+        efsbp.estimator("own_fits:tuned(k=5, on=True)", **options | {"k": np.float32(30)}),
+    ):
+        fit = efsbp.fit([1, 2, 3], "gpd", estimator)
+        assert (fit.estimator, fit.shape) == (label, 0.3)
+        assert repr(sorted(own.seen.pop().items())) == repr(sorted(options.items()))
+
+
+def test_a_start_has_its_options(own):
+    efsbp.fit([1, 2, 3], "gpd", "RMXE(start=own_fits:tuned(k=30, Up=True))")
+    assert own.seen[0] == {"k": 30, "Up": True}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("own_fits:fixed(k=3)", {}, "unknown option of own_fits:fixed 'k'"),
+        ("own_fits:tuned(3)", {}, "as name=value"),
+        ("own_fits:tuned(k=1,k=2)", {}, "given twice"),
+        ("own_fits:tuned(k='a')", {}, "a plain word without quotes"),
+        ("own_fits:tuned", {"k": [1, 2]}, "a plain word"),
+        ("own_fits:tuned", {"k": "007"}, "would be read as 7"),
+    ],
+)
+def test_a_wrong_option_is_refused(own, name, options, message):
+    with pytest.raises(efsbp.InputError, match=message):
+        efsbp.fit([1, 2, 3], "gpd", efsbp.estimator(name, **options))
