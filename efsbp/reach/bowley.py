@@ -98,6 +98,9 @@ def _reach(samples: Floats, threat: Threat) -> Reach:
     found += [(_on_lines if inner else _on_lattice)(ranks, threat, end) for end in (2, 3)]
     record.enter(np.stack([_altered(ranks, threat, shifts) for _, shifts in found], axis=1))
     scores = np.column_stack([best for best, _ in found])
+    # A quantile near 0 is a difference of larger numbers, so a relative margin would not cover it.
+    size = np.abs(ranks.x[:, places_of(ranks.n, threat.estimator)]).max(axis=1, keepdims=True)
+    scores[:, 2:] += np.where(np.abs(scores[:, 2:]) < 1e-4 * size, 1e-12 * size, 0)
     breaks = np.isinf(scores[:, :2])
     scores[:, 2:][breaks | (inner & breaks[:, ::-1])] = np.inf
     return record.closed(scores * OUTWARDS)

@@ -80,3 +80,8 @@ def test_bowley_where_an_outer_quantile_can_be_carried_away(j, p):
     for altered in (np.append(x[j:], [-1e6] * j), np.append(x[:-j], [1e6] * j)):
         assert low <= efsbp.fit(altered, "gev3", "bowley").quantile(p) <= high
     challenge(x, "gev3", "bowley", j, p, np.random.default_rng(j))
+
+
+def test_bowley_allows_for_rounding_where_a_quantile_is_zero():
+    x = np.array([-3, -2, -1, 0, 0, 0, 2, 2, 2, 3, 4, 5, 5, 6, 7, 8, 10, 16]) / 4
+    challenge(x, "gev3", "bowley(level=0.3)", 1, 0.3, np.random.default_rng(0))
