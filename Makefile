@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 OLDEST := $(VENV)-oldest
 
-.PHONY: run test lint seal test-oldest bench
+.PHONY: run test lint seal probe-coverage test-oldest bench
 
 run: $(READY)
 	$(BIN)/efsbp run paper
@@ -28,6 +28,9 @@ test-oldest:
 
 seal: $(READY)
 	$(BIN)/python -m tests.pipeline.identity.sealing
+
+probe-coverage: $(READY)
+	$(BIN)/python -m tests.pipeline.identity.probe_coverage
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet -e ".[bench]"

@@ -23,8 +23,11 @@ RECORD = SWEEP.with_suffix(".json")
 
 
 def present_code():
-    sources = Sources()
-    code = seal.code_for_callers((), sources, calls=True)
+    return seal.code_for_callers((), Sources(), calls=True) | code_of_studies()
+
+
+def code_of_studies():
+    sources, code = Sources(), {}
     studies = [*STUDIES.values(), user_study("any:study", ())]
     estimators = [*map(parse_estimator, [*METHODS, "any:estimator"])]
     for study, model, estimator in product(studies, MODELS.values(), estimators):
@@ -38,6 +41,7 @@ def probe(out, client=None):
     assert not pipeline.run(SWEEP, out, client, stages=cubes).failed
     for name in cubes:
         cube = xr.open_zarr(out / "store.zarr", group=name, chunks=None).load()
+        cube = cube.expand_dims({it: ["-"] for it in ("model", "estimator") if it not in cube.dims})
         cube = cube.transpose("model", "estimator", ...)
         values = np.stack(
             [cube[it].values for it in ["status", *cube.attrs["variables"].split()]], -1

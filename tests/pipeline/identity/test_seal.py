@@ -28,9 +28,9 @@ def test_no_value_moves_without_a_revision(tmp_path, client):
 def test_the_probes_leave_nothing_out():
     keys = [key.split() for key in json.loads(sealing.RECORD.read_text())]
     cubes = load_sweep(sealing.SWEEP).cubes
-    assert {cubes[name].study.name for name, _, _ in keys} == STUDIES.keys()
-    assert {model for _, model, _ in keys} == MODELS.keys()
-    assert {label.partition("(")[0] for _, _, label in keys} == METHODS.keys()
+    assert {cubes[name].study.name for name, _, _ in keys} >= STUDIES.keys()
+    assert {model for _, model, _ in keys} >= MODELS.keys()
+    assert {label.partition("(")[0] for _, _, label in keys} >= METHODS.keys()
 
 
 def test_revisions_are_numbered_in_order_and_name_what_exists():
