@@ -16,6 +16,7 @@ dependencies:
   - numpy>=2.1
   - openpyxl>=3.1
   - pandas>=2.2.3
+  - psutil>=6.1
   - pydantic>=2.9
   - rich>=13.9
   - scipy>=1.15

@@ -74,4 +74,17 @@ REVISIONS: tuple[Revision, ...] = (
         ("gpd", "gev"),
         only=lambda estimator, settings: estimator.options["alpha"] > 1 / 4,
     ),
+    Revision(
+        6,
+        "the bound on an inner quantile was false once bowley can break",
+        ("observed",),
+        ("bowley",),
+        functions=("damage",),
+    ),
+    Revision(
+        7,
+        "data could be misread, and values on the threshold could count as excesses",
+        ("observed",),
+        functions=("read_column", "threshold", "resolution", "nan_policy"),
+    ),
 )

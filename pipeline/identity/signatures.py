@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from efsbp.definitions import Estimator
-from efsbp.errors import InputError, unknown
+from efsbp.errors import unknown
 from pipeline.grid.axes import AXES
 from pipeline.grid.options import function_of, option_axes
 from pipeline.identity import syntax
@@ -47,11 +47,6 @@ def axes_taken(
     if added and (signature := signature_of(label, sources)):
         taken = {*signature.keywords, *(options if signature.takes_any else ())}
         return tuple(name for name in added if name in taken)
-    if options:
-        raise InputError(
-            f"its source cannot tell whether {function_of(label)} takes the axis {options[0]}. "
-            "Call it from a function written with `def`, which names the options that it has."
-        )
     return ()
 
 

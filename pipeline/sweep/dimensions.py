@@ -7,6 +7,7 @@ from typing import Any
 
 from efsbp.errors import InputError, NotApplicableError, unknown
 from efsbp.labels import keyword_value, parse_estimator
+from pipeline.execution.progress import say
 from pipeline.grid.axes import Axes
 from pipeline.grid.expansion import parse_axis
 from pipeline.grid.options import is_users, option_axes, options_of, with_options, without_options
@@ -60,6 +61,11 @@ def combined(axes: Axes, added: Axes, study: str, sources: Sources) -> Axes:
     whole, own_study = {**axes, **added}, ":" in study
     unused = added.keys() - {name for it in axes.get("estimator", ()) for name in options_of(it)}
     for label in filter(is_users, axes.get("estimator", ())):
+        if option_axes(whole) and not signature_of(label, sources):
+            say(
+                f"Warning: {label} gets no option from an axis, since its source does not show "
+                "which it has. To pass one, call it from a function written with `def`."
+            )
         for name in axes_taken(label, list(whole), sources, own_study=own_study):
             _require_keyword(label, name, added[name])
             unused.discard(name)

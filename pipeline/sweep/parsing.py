@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Collection, Mapping
 from math import inf, prod
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_origin
 
 from efsbp.errors import InputError, unknown
 from pipeline.grid.axes import AXES, Axes
@@ -226,6 +226,6 @@ def _tidy(value: Any, annotation: Any) -> Any:
     """Let 1e4 stand for a count, and a choice be written in any letter case."""
     if annotation is int and isinstance(value, float) and value.is_integer():
         return int(value)
-    if annotation is not str and isinstance(value, str):
+    if get_origin(annotation) is Literal and isinstance(value, str):
         return value.strip().lower()
     return value

@@ -16,7 +16,11 @@ REVISED = {
         "precise": {"pickands": ["gpd"]},
         "worst_case": {"medqn": POSITIVE, "trimmed(alpha=0.4)": ["gpd", "gpd-positive", "gev"]},
     },
-    "v0_2_0": {},
+    "v0_2_0": {
+        "observed": {"pickands": ["gpd"], "mle": ["gpd"]},
+        "fitted": {"medkmad": ["gpd"], "mle": ["gpd"]},
+        "attacked": {"pickands": ["gpd"]},
+    },
 }
 """For each release's store: the estimators of each cube that run again, each with its models."""
 ANNOUNCED = {"v0_1_0": ["precise: replacing 1 stored cell: code changed (target_se"]}

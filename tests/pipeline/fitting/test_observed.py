@@ -8,6 +8,7 @@ import efsbp
 import pipeline
 from pipeline.data.column import EXAMPLE, locate
 from pipeline.store.status import Status
+from pipeline.sweep.parsing import load_sweep
 
 
 def test_the_sweep_that_init_writes_gives_the_fits_and_follows_the_file(command, client):
@@ -35,6 +36,15 @@ def test_the_sweep_that_init_writes_gives_the_fits_and_follows_the_file(command,
         file.write("2020-01-01,99\n")
     assert pipeline.run(sweep, "out", client, stages=["stability"]).computed == 6
     assert np.nanmax(pipeline.open_cube("out", "stability")["n"]) == fit.n + 1
+
+
+def test_a_column_is_chosen_in_its_own_letter_case(tmp_path):
+    (tmp_path / "x.csv").write_text("t,T\n1,11\n2,12\n3,15\n")
+    cube = {"study": "observed", "file": str(tmp_path / "x.csv"), "column": "T", "tail": "Upper"}
+    sweep = load_sweep(
+        {"cubes": {"a": cube | {"model": "gpd", "estimator": "mle", "threshold": 0}}}
+    )
+    assert sweep.cubes["a"].settings.data.values.tolist() == [11, 12, 15]
 
 
 def test_the_report_opens_with_the_shape_and_says_where_the_model_is_contradicted(tmp_path, client):

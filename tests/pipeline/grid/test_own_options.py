@@ -112,6 +112,12 @@ def test_a_cube_takes_its_functions_keywords_from_the_grid(mine):
     assert "shift" not in cubes["plain"].axes
 
 
+def test_a_function_whose_options_cannot_be_seen_is_warned_of(mine, capsys):
+    mine.cube("accuracy", **GRID, estimator=["mine:made", "medkmad"], axes="{ k = 3 }")
+    pipeline.run(mine.sweep, mine.out, dry_run=True)
+    assert "mine:made gets no option from an axis" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("estimator", "axes", "message"),
     [
@@ -122,7 +128,6 @@ def test_a_cube_takes_its_functions_keywords_from_the_grid(mine):
         ("mine:hill_5", "{ k = 3 }", "takes only its estimators' options"),
         ("mine:hill(k=3)", "{ k = 3 }", "is also an axis. Write mine:hill."),
         ("mine:hill", '{ shift = "a b" }', "option shift of mine:hill must be a number"),
-        ("mine:made", "{ k = 3 }", "cannot tell whether mine:made takes the axis k"),
     ],
 )
 def test_a_wrong_option_is_refused_before_any_work(mine, estimator, axes, message):
