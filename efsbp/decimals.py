@@ -20,6 +20,8 @@ DOUBLE_ERROR = 4e-15
 
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(309)])
 _DISTORTIONS = [float(np.float32(step)) / step for step in (1, 0.1, 0.01, 0.001)]
+_PRODUCT_BITS = 40
+"""A float32 fills no more of a float64's 53 bits, even times a 16-bit integer."""
 _PROBES = 8
 
 
@@ -32,8 +34,9 @@ def as_written(x: ArrayLike) -> Floats:
     stored = np.asarray(x)
     values = stored.astype(np.float64).ravel()
     with np.errstate(all="ignore"):
-        # In a float64, whole numbers and fractions such as 3/64 are meant as they stand.
-        doubtful = (values * 64 != np.rint(values * 64)) | (stored.dtype == np.float32)
+        # In a float64, numbers such as 1000001, 3/64 and 2⁻²⁰ are meant as they stand.
+        binary = (values * 64 == np.rint(values * 64)) | _has_bits(values, at_most=12)
+        doubtful = ~binary | (stored.dtype == np.float32)
         doubtful &= (np.abs(values) > 1e-30) & (np.abs(values) < 1e39)
         single = doubtful & (values.astype(np.float32) == values)
         for kind, decimal_of in ((single, _of_single), (doubtful & ~single, _of_double)):
@@ -55,15 +58,16 @@ def _of_single(x: Floats) -> Floats:
 def _of_double(x: Floats) -> Floats:
     """An unpacked integer, whose step may itself have been stored as a float32."""
     result = x
-    for distortion in _DISTORTIONS if _ends_in_zeros(x).any() else _DISTORTIONS[:1]:
+    for distortion in (
+        _DISTORTIONS if _has_bits(x, at_most=_PRODUCT_BITS).any() else _DISTORTIONS[:1]
+    ):
         decimal = _to_digits(x / distortion, 7)
         result = np.where(np.abs(decimal * distortion / x - 1) < DOUBLE_ERROR, decimal, result)
     return result
 
 
-def _ends_in_zeros(x: Floats) -> np.ndarray:
-    """A float32 fills at most 40 of a float64's 53 bits, even times a 16-bit integer."""
-    return np.ascontiguousarray(x).view(np.int64) % 2**13 == 0
+def _has_bits(x: Floats, *, at_most: int) -> np.ndarray:
+    return np.ascontiguousarray(x).view(np.int64) % 2 ** (53 - at_most) == 0
 
 
 def _to_digits(values: Floats, digits: int) -> Floats:
@@ -83,7 +87,7 @@ def rows_as_written(stored: np.ndarray, needed: np.ndarray | bool = True) -> Flo
         with np.errstate(all="ignore"):
             millions = probes * 10.0 ** (6 - np.floor(np.log10(np.abs(probes))))
             unrounded = np.abs(millions - np.rint(millions)) > 1e-6
-        unrounded &= ~_ends_in_zeros(probes)
+        unrounded &= ~_has_bits(probes, at_most=_PRODUCT_BITS)
         if (plain := (unrounded | np.isnan(probes)).all(axis=1) & unrounded.any(axis=1)).all():
             return stored
         needed = needed & ~plain[:, None]

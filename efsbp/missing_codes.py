@@ -8,8 +8,10 @@ from efsbp.decimals import as_written
 from efsbp.errors import MissingCodeWarning, warn
 
 _CUSTOMARY = re.compile(
-    r"-1|-9|-?9{2,}(\.9+)?|-?9\.9{2,}|-(8{2,}|7{2,})(\.[78]+)?|-?3276[678]|65535|-?[\d.]+e\+[23]\d"
+    r"-1|-9|-?9{2,}(\.9+)?|-?9\.9{2,}|-(8{2,}|7{2,})(\.[78]+)?|-?3276[678]|65535"
+    r"|-?(\d(\.\d{1,7})?|9\.9692099\d+)e\+[23]\d"
 )
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 def likely_codes(values: np.ndarray) -> dict[float, str]:
@@ -40,7 +42,9 @@ def likely_codes(values: np.ndarray) -> dict[float, str]:
 
 
 def _is_customary(value: float) -> bool:
-    return bool(_CUSTOMARY.fullmatch(f"{value:.15g}"))
+    """A huge code has few digits, unless it was stored as a float32."""
+    single = 1e19 < abs(value) <= _LARGEST_SINGLE and float(np.float32(value)) == value
+    return bool(_CUSTOMARY.fullmatch(f"{value:.6g}" if single else f"{value:.15g}"))
 
 
 def warn_of_codes(values: np.ndarray) -> None:

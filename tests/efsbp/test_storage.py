@@ -123,6 +123,7 @@ def test_other_numbers_keep_every_bit():
     for x in (
         rng.random(100_000),
         whole,
+        2.0 ** -np.arange(99),
         1e6 + np.arange(99) / 16,
         rng.random(99).round(9),
         extreme,
@@ -250,3 +251,4 @@ def test_a_code_for_missing_values_is_warned_of(code, kind):
 def test_ordinary_values_that_look_like_codes_are_not_warned_of():
     with warnings.catch_warnings(action="error"):
         assert efsbp.fit(np.arange(50.0, 100.0), "gev3", "pwm").valid
+        assert efsbp.fit(np.append(draw(29), np.pi * 1e23), "gpd", "pickands").n == 30
