@@ -32,18 +32,17 @@ class InfluenceFunction:
     unbounded: bool = False
     known_covariance: Floats | None = None
 
-    def _on_nodes(self, points: int) -> tuple[Floats, Floats]:
+    def _nodes(self, points: int) -> tuple[Floats, Floats]:
         each = points // (np.size(self.breaks) + 1) + 1
-        x, weights = rule(self.model.family, self.xi, each, breaks=self.breaks)
-        with np.errstate(all="ignore"):
-            return finite_only(self.at(x), weights)
+        return rule(self.model.family, self.xi, each, breaks=self.breaks)
 
     def covariance(self) -> Floats:
         """V = E ψψᵀ. It is infinite where the outermost nodes still add to it."""
         if self.known_covariance is not None:
             return self.known_covariance
-        values, weights = self._on_nodes(2048)
+        nodes, weights = self._nodes(2048)
         with np.errstate(all="ignore"):
+            values, weights = finite_only(self.at(nodes), weights)
             terms = values * np.sqrt(weights)
             result = terms @ terms.T
             settled = np.square(terms[:, [0, -1]]).sum() < 1e-5 * np.trace(result) < np.inf
@@ -55,9 +54,12 @@ class InfluenceFunction:
             return np.inf
         marks = np.append(self.breaks, [1e-300, 1e300])
         beside = np.concatenate([marks * (1 - 1e-9), marks * (1 + 1e-9), [-1e300]])
+        nodes, weights = self._nodes(16_384)
+        # Rounding can part two jumps that coincide, and ψ has no value between them.
+        clear = (np.abs(nodes[:, None] - marks) > 1e-9 * np.abs(marks)).all(axis=1)
         with np.errstate(all="ignore"):
-            values = self.at(beside[beside > self.model.family.support_min])
-        values = np.hstack([values, self._on_nodes(16_384)[0]])
+            at_nodes = finite_only(self.at(nodes[clear]), weights[clear])[0]
+            values = np.hstack([self.at(beside[beside > self.model.family.support_min]), at_nodes])
         return float(np.sqrt(np.nanmax(np.square(values).sum(axis=0))))
 
 

@@ -87,4 +87,10 @@ REVISIONS: tuple[Revision, ...] = (
         ("observed",),
         functions=("read_column", "threshold", "resolution", "nan_policy"),
     ),
+    Revision(
+        8,
+        "MedSn's sensitivity could be too high, where two jumps of its influence coincide",
+        ("efficiency",),
+        ("medsn",),
+    ),
 )

@@ -6,6 +6,7 @@ import efsbp
 from efsbp.catalogue import METHODS, MODELS
 from efsbp.influence.function import influence_at
 from efsbp.parameters import inverse_information
+from tests.efsbp import literal
 from tests.efsbp.literal import ROUNDS
 
 SCIPY = {"gpd": stats.genpareto, "weibull": stats.weibull_min, "gamma": stats.gamma}
@@ -162,3 +163,13 @@ def test_where_there_is_no_covariance_the_fit_says_why(label, xi, why):
 )
 def test_mdpde_is_bounded_only_where_the_density_tames_the_score(model, xi, bounded):
     assert np.isfinite(psi(model, "mdpde", xi).sensitivity()) == bounded
+
+
+@pytest.mark.parametrize(("model", "xi"), [("gpd", 0.3), ("gpd", 2), ("gev", 0.7), ("gamma", 2)])
+def test_two_jumps_at_one_place_leave_no_spike(model, xi):
+    for shape in xi + 1e-9 * np.arange(6):
+        function = psi(model, "medsn", shape)
+        x = np.append(literal.law(model, shape).ppf(np.linspace(1e-6, 1 - 1e-6, 20_000)), -1e3)
+        x = x[x > function.model.family.support_min]
+        highest = np.linalg.norm(function.at(x), axis=0).max()
+        assert function.sensitivity() == pytest.approx(highest)
