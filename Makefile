@@ -16,7 +16,8 @@ test: $(READY)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	mkdir -p build && $(BIN)/python -m tests.contracts >build/contracts.py
+	$(BIN)/mypy efsbp pipeline benchmarks build/contracts.py
 
 # Every dependency at the lowest version that pyproject.toml allows.
 # Old libraries call what their own newer dependencies have deprecated, which is not our fault.

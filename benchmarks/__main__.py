@@ -1,4 +1,4 @@
-"""Measure every row of docs/performance.md: ``python -m benchmarks [NAME]...``.
+"""Measure every row of docs/reference/performance.md: ``python -m benchmarks [NAME]...``.
 
 It needs the ``bench`` extra, R with robustbase, evd and fitdistrplus, and an idle Linux machine.
 """

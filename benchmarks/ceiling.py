@@ -20,9 +20,9 @@ from distributed import Client
 
 import pipeline
 from benchmarks.launching import Row, trivial_sweep, write_sweep
-from pipeline.execution import agenda, dispatch
-from pipeline.execution.local import local_pool
-from pipeline.execution.pool import LOOPBACK
+from pipeline.execution.clusters.local import local_pool
+from pipeline.execution.clusters.pool import LOOPBACK
+from pipeline.execution.launcher import agenda, dispatch
 
 _WORKERS_A_PROCESS = 64
 _ROUNDS = 30

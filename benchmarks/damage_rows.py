@@ -8,7 +8,7 @@ import numpy as np
 import efsbp
 from benchmarks.kernel_rows import XI, N, against, best_seconds, in_turns, robustbase
 from benchmarks.launching import Row
-from efsbp.catalogue import MODELS
+from efsbp._registry.catalogue import MODELS
 
 
 def damage(scratch: Path) -> list[Row]:

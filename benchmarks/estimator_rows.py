@@ -11,8 +11,8 @@ import numpy as np
 import efsbp
 from benchmarks.kernel_rows import against, in_turns
 from benchmarks.launching import Row
-from efsbp.arrays import Floats
-from efsbp.catalogue import MODELS
+from efsbp._numerics.arrays import Floats
+from efsbp._registry.catalogue import MODELS
 
 _EVD = """
 x <- matrix(readBin(commandArgs(TRUE)[1], "double", 50 * 500), nrow = 50)

@@ -11,10 +11,10 @@ from scipy import stats
 
 import efsbp
 from benchmarks.launching import Row
-from efsbp.arrays import Floats
-from efsbp.catalogue import MODELS
-from efsbp.labels import parse_estimator, parse_model
-from efsbp.population.branches import population_quotient
+from efsbp._numerics.arrays import Floats
+from efsbp._quotient.branches import population_quotient
+from efsbp._registry.catalogue import MODELS
+from efsbp._registry.labels import parse_estimator, parse_model
 from pipeline.studies import simulated, worst_case
 from pipeline.studies.settings import ReplicateSettings, WorstCaseSettings
 

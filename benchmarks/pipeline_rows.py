@@ -13,7 +13,7 @@ from distributed.client import FutureCancelledError
 
 import pipeline
 from benchmarks.launching import Row, observe, trivial_sweep, write_sweep
-from pipeline.execution.local import local_pool
+from pipeline.execution.clusters.local import local_pool
 
 _MEGABYTE = 1e6
 _PATIENCE = 12  # times our own time; xyzpy would go on for many minutes

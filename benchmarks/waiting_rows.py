@@ -14,8 +14,8 @@ import xarray as xr
 import efsbp
 from benchmarks.kernel_rows import in_turns
 from benchmarks.launching import Row, peak_memory
-from efsbp.catalogue import MODELS
-from pipeline.execution.local import local_pool
+from efsbp._registry.catalogue import MODELS
+from pipeline.execution.clusters.local import local_pool
 
 _DANISH = (
     'data(danishuni, package = "fitdistrplus"); write.csv(danishuni["Loss"], row.names = FALSE)'

@@ -14,14 +14,15 @@ from efsbp.errors import InputError
 
 if TYPE_CHECKING:
     from efsbp import bounds
-    from efsbp.band.guarantee import Guarantee, guarantee
-    from efsbp.dispersion.kmad import kmad
-    from efsbp.dispersion.qn import qn
-    from efsbp.dispersion.sn import sn
-    from efsbp.interface import breakdown, fit
-    from efsbp.labels import estimator
-    from efsbp.reach.damage import Damage, damage
-    from efsbp.results import Breakdown, Fit
+    from efsbp._api.breakdown import Breakdown, breakdown
+    from efsbp._api.damage import Damage, damage
+    from efsbp._api.fit import Fit
+    from efsbp._api.fitting import fit
+    from efsbp._api.guarantee import Guarantee, guarantee
+    from efsbp._registry.labels import estimator
+    from efsbp.estimators.medkmad.sample import kmad
+    from efsbp.estimators.medqn.sample import qn
+    from efsbp.estimators.medsn.sample import sn
 
     __version__: str
 
@@ -60,18 +61,18 @@ _LOADED_AT, _DATES_WHEN_LOADED = time(), _file_dates()
 """A module whose file has changed since then may have been loaded in its older form."""
 
 _HOMES = {
-    "Breakdown": "results",
-    "Damage": "reach.damage",
-    "Fit": "results",
-    "Guarantee": "band.guarantee",
-    "breakdown": "interface",
-    "damage": "reach.damage",
-    "estimator": "labels",
-    "fit": "interface",
-    "guarantee": "band.guarantee",
-    "kmad": "dispersion.kmad",
-    "qn": "dispersion.qn",
-    "sn": "dispersion.sn",
+    "Breakdown": "_api.breakdown",
+    "Damage": "_api.damage",
+    "Fit": "_api.fit",
+    "Guarantee": "_api.guarantee",
+    "breakdown": "_api.breakdown",
+    "damage": "_api.damage",
+    "estimator": "_registry.labels",
+    "fit": "_api.fitting",
+    "guarantee": "_api.guarantee",
+    "kmad": "estimators.medkmad.sample",
+    "qn": "estimators.medqn.sample",
+    "sn": "estimators.medsn.sample",
 }
 
 

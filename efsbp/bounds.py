@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efsbp.arrays import Floats
-from efsbp.dispersion.quantiles import median
+from efsbp._inputs.checks import of_sorted_samples
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.quantiles import median
+from efsbp._registry.labels import parse_model, with_labels
 from efsbp.errors import InputError
-from efsbp.labels import parse_model, with_labels
-from efsbp.sorting import of_sorted_samples
 
 __all__ = ["breakdown_bound", "dispersion_bound", "quantile_deviation_bound"]
 

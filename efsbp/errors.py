@@ -14,6 +14,10 @@ class NotApplicableError(InputError):
     """The quantity is not defined here: there is no such formula, or ξ is outside the model."""
 
 
+class UserFunctionError(InputError):
+    """A user's own estimator raised an exception."""
+
+
 class LocationWarning(UserWarning):
     """A model with the known location 0 was fitted to data that may lie elsewhere."""
 

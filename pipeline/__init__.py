@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pipeline.asking import query, recommend
-    from pipeline.data.column import read_column
-    from pipeline.execution.cluster_error import ClusterError
-    from pipeline.fit_output.plot import plot_fit
+    from pipeline.execution.clusters.cluster_error import ClusterError
+    from pipeline.fit.output.plot import plot_fit
+    from pipeline.fit.reading.column import read_column
     from pipeline.runner import run
     from pipeline.store.reading import open_cube
 
 __all__ = ["ClusterError", "open_cube", "plot_fit", "query", "read_column", "recommend", "run"]
 
 _HOMES = {
-    "ClusterError": "pipeline.execution.cluster_error",
+    "ClusterError": "pipeline.execution.clusters.cluster_error",
     "open_cube": "pipeline.store.reading",
-    "plot_fit": "pipeline.fit_output.plot",
-    "read_column": "pipeline.data.column",
+    "plot_fit": "pipeline.fit.output.plot",
+    "read_column": "pipeline.fit.reading.column",
     "query": "pipeline.asking",
     "recommend": "pipeline.asking",
     "run": "pipeline.runner",

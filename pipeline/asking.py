@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from efsbp.definitions import Model
+from efsbp._core.model import Model
+from efsbp._registry.labels import parse_model
 from efsbp.errors import InputError, unknown
-from efsbp.labels import parse_model
 from pipeline.analysis.coverage import NotCoveredError, covering_sweep, what_is_stored
 from pipeline.analysis.extremes import Question
 from pipeline.analysis.loading import load, status_counts, stored_axes

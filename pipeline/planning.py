@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efsbp.errors import InputError
-from pipeline.execution.progress import listed
 from pipeline.grid.axes import AXES
 from pipeline.grid.expansion import MAX_CELLS
 from pipeline.grid.options import KEYWORDS, Keywords
@@ -20,6 +19,7 @@ from pipeline.grid.values import kind_of
 from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Sources
 from pipeline.identity.table import Identities
+from pipeline.progress import listed
 from pipeline.store.cube import StoredCube
 from pipeline.store.folder import Folder
 from pipeline.store.layout import Axes, Indices, Region, in_work_order, positions, shape_of, union

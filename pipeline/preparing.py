@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from efsbp.errors import InputError
-from pipeline.execution.progress import counted, say
 from pipeline.execution.signals import uninterrupted
 from pipeline.execution.versions import versions
 from pipeline.identity.sources import Sources
 from pipeline.planning import FORCING, CubePlan, as_stored, plan_cube
+from pipeline.progress import counted, say
 from pipeline.store.cube import StoredCube
 from pipeline.store.files import writing_to
 from pipeline.store.folder import Folder

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from efsbp.errors import InputError, unknown
-from pipeline.execution import user_threads
-from pipeline.execution.choice import Opener, choose_cluster
-from pipeline.execution.local import MAX_WORKERS
-from pipeline.execution.progress import counted, meter, say
-from pipeline.execution.run_log import warn_of_unwatched
+from pipeline.execution.clusters.choice import Opener, choose_cluster
+from pipeline.execution.clusters.local import MAX_WORKERS
+from pipeline.execution.launcher.run_log import warn_of_unwatched
+from pipeline.execution.worker import user_threads
 from pipeline.identity.fingerprints import require_user_code
 from pipeline.identity.sources import Sources
 from pipeline.planning import CubePlan, plan_cube
 from pipeline.preparing import prepare_store
 from pipeline.present import outputs
 from pipeline.present.ledger import Ledger
+from pipeline.progress import counted, meter, say
 from pipeline.store.cube import StoredCube
 from pipeline.store.folder import Folder
 from pipeline.store.survey import survey
@@ -177,8 +177,8 @@ def _compute(
     say(f"Computing {counted(total, 'cell')} of {', '.join(plan.cube.name for plan in plans)}.")
     useful = MAX_WORKERS if any(plan.cube.study.replicated for plan in plans) else total
     with open_pool(useful) as pool, meter(total) as show:
-        from pipeline.execution.dispatch import Dispatcher
-        from pipeline.execution.recorder import Recorder
+        from pipeline.execution.launcher.dispatch import Dispatcher
+        from pipeline.execution.launcher.recorder import Recorder
 
         if dashboard:
             say(f"Dask's dashboard: {pool.client.dashboard_link}")

@@ -46,7 +46,7 @@ def portpirie(r_data):
 @pytest.fixture(scope="session")
 def client():
     """A real cluster of two worker processes, shared by all tests. Do not close or harm it."""
-    from pipeline.execution.local import local_pool
+    from pipeline.execution.clusters.local import local_pool
 
     with local_pool(2) as pool:
         pool.client.wait_for_workers(2, timeout=120)

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import genpareto
 
 import pipeline
-from efsbp.catalogue import METHODS, MODELS
-from efsbp.labels import parse_estimator
+from efsbp._registry.catalogue import METHODS, MODELS
+from efsbp._registry.labels import parse_estimator
 from pipeline.present.outputs import plan
 from pipeline.sweep.parsing import load_sweep
 from pipeline.sweep.toml_files import bundled_sweeps

@@ -7,10 +7,15 @@ import xarray as xr
 
 import efsbp
 import pipeline
-from efsbp.catalogue import METHODS, MODELS
+from efsbp._registry.catalogue import METHODS, MODELS
 
 MODULES = {
-    "efsbp/families/log_logistic.py": """
+    "efsbp/families/log_logistic/__init__.py": """
+from efsbp._core.model import Model
+
+MODEL = Model("log-logistic", "Log-logistic", f"{__name__}.law", 0.0)
+""",
+    "efsbp/families/log_logistic/law.py": """
 import numpy as np
 from scipy.special import log_expit
 from efsbp.families.base import Family
@@ -34,7 +39,12 @@ class LogLogistic(Family):
 
 FAMILY = LogLogistic()
 """,
-    "efsbp/estimators/logs.py": """
+    "efsbp/estimators/logs/__init__.py": """
+from efsbp._core.estimator import BLACK_BOX, Method, parts_in
+
+METHOD = Method("logs", "Logs", "moments of logarithms", parts_in(__name__, breakdown=BLACK_BOX))
+""",
+    "efsbp/estimators/logs/fit.py": """
 import numpy as np
 from efsbp.estimators.solving import judge
 
@@ -54,23 +64,14 @@ def compute(cell, settings):
 """,
 }
 ENTRIES = [
-    (
-        "efsbp/catalogue.py",
-        "for model in (",
-        'Model("log-logistic", "Log-logistic", Lazy(lambda: efsbp.families.log_logistic), 0.0),',
-    ),
-    (
-        "efsbp/catalogue.py",
-        "for method in (",
-        'Method("logs", "Logs", "moments of the logarithms",'
-        " Parts(fit=Lazy(lambda: efsbp.estimators.logs), worst_case=_BLACK_BOX)),",
-    ),
+    ("efsbp/_registry/catalogue.py", "_MODELS = (", '"log_logistic:MODEL",'),
+    ("efsbp/_registry/catalogue.py", "_METHODS = (", '"logs:METHOD",'),
     (
         "pipeline/studies/catalogue.py",
         "for study in (",
         'Study("ideal", "the fit of an ideal sample", ("model", "estimator", "xi", "n"),'
         ' (Variable("scale", "Scale"), Variable("shape", "Shape")),'
-        ' plain(Lazy(lambda: pipeline.studies.ideal), Settings), ("population", "sample", "fit")),',
+        ' plain("pipeline.studies.ideal", Settings), ("population", "sample", "fit")),',
     ),
 ]
 SWEEP = """
@@ -89,10 +90,11 @@ replicates = 4
 """
 
 
-def test_one_definition_and_one_entry_each_are_enough_for_a_sweep(tmp_path, efsbp_command):
+def test_one_folder_and_one_entry_each_are_enough_for_a_sweep(tmp_path, efsbp_command):
     for package in (efsbp, pipeline):
         shutil.copytree(package.__path__[0], tmp_path / package.__name__)
     for name, text in MODULES.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text)
     for name, register, entry in ENTRIES:
         before, after = (tmp_path / name).read_text("utf-8").split(register)

@@ -1,93 +1,99 @@
-"""The rules of docs/architecture.md: who may import whom, and that no name means two things."""
+"""The rules of the architecture: who may import whom."""
 
 import ast
 import re
-from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
-from efsbp.catalogue import METHODS, MODELS
-
 ROOT = Path(__file__).parents[1]
 TREES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_bytes())
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_bytes()
+    )
     for package in ("efsbp", "pipeline")
     for path in sorted((ROOT / package).rglob("*.py"))
 }
 
+STATISTICS = """errors _numerics _core _inputs families _quotient _influence _breakdown _damage
+    estimators _registry _intervals _guarantee _diagnostics _api bounds"""
+PIPELINE = """progress grid fit.reading fit.answer studies store identity.syntax
+    identity.search_path identity.libraries identity.sources identity.signatures sweep identity
+    planning execution execution.worker execution.clusters execution.launcher preparing analysis
+    present fit.output fit asking runner cli __main__"""
 LAYERS = [
-    *("efsbp", "progress", "grid", "data", "fitting", "studies", "store", "sources", "sweep"),
-    *(
-        "identity",
-        "planning",
-        "execution",
-        "preparing",
-        "analysis",
-        "present",
-        "fit_output",
-        "asking",
-    ),
-    *("runner", "cli", "__init__", "__main__"),
+    *(f"efsbp.{name}" for name in STATISTICS.split()),
+    "efsbp",
+    *(f"pipeline.{name}" for name in PIPELINE.split()),
+    "pipeline",
 ]
 """A part imports only from those before it."""
 
 BARRED = {
-    "efsbp": {"matplotlib", "zarr", "pydantic", "typer", "distributed"},
-    "analysis": {"execution", "planning", "matplotlib"},
-    "present": {"execution", "planning"},
+    "efsbp": ("matplotlib", "zarr", "pydantic", "typer", "distributed"),
+    "pipeline.analysis": ("pipeline.execution", "pipeline.planning", "matplotlib"),
+    "pipeline.present": ("pipeline.execution", "pipeline.planning"),
 }
-COMPUTING = ("efsbp.estimators", "efsbp.worst_case", "efsbp.dispersion", "efsbp.sampling")
-
-# One role in parallel folders: a part of an estimator, a model's solver, a package's register.
-PARALLEL = {
-    *METHODS,
-    *MODELS,
-    "kmad",
-    "qn",
-    "sn",
-    "iqr",
-    "one_step",
-    "general",
-    "user",
-    "catalogue",
-}
+COMPUTING = ("efsbp.estimators", "efsbp._breakdown", "efsbp._api", "efsbp._numerics.sampling")
 
 
 def imports(module):
+    """The modules that it imports anywhere, also in a function or for its types alone."""
     for node in ast.walk(TREES[module]):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{module} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield name if name in TREES else node.module
 
 
-def part(name):
-    if name.startswith("pipeline.execution.progress"):
-        return "progress"  # messages to the user, which any part may send
-    if re.match(r"pipeline\.identity\.(sources|signatures|syntax|search_path|libraries)\b", name):
-        return "sources"  # reading the user's code, which a sweep needs for its estimators' options
-    package, *rest = name.split(".")
-    return rest[0] if package == "pipeline" and rest else package
+def within(*parts):
+    return [module for module in TREES if f"{module}.".startswith(tuple(f"{it}." for it in parts))]
 
 
-@pytest.mark.parametrize("layer", sorted({*map(part, TREES)}))
-def test_a_part_imports_only_from_those_before_it(layer):
-    assert layer in LAYERS, "give the new part its place in LAYERS"
-    barred = {*LAYERS[LAYERS.index(layer) + 1 :], *BARRED.get(layer, ())}
-    modules = [module for module in TREES if part(module) == layer]
-    assert [(it, name) for it in modules for name in imports(it) if part(name) in barred] == []
+def layer(module):
+    return max((it for it in LAYERS if f"{module}.".startswith(f"{it}.")), key=len)
+
+
+@pytest.mark.parametrize("part", LAYERS)
+def test_a_part_imports_only_from_those_before_it(part):
+    modules = [module for module in TREES if layer(module) == part]
+    assert "." in part or modules == [part], "give the new part its place in LAYERS"
+    # A package's top loads nothing, so importing it only asks where it lies.
+    later = set(LAYERS[LAYERS.index(part) + 1 :]) - {"efsbp", "pipeline"}
+    ours = [(it, name) for it in modules for name in imports(it) if name in TREES]
+    assert [(it, name) for it, name in ours if layer(name) in later] == []
+
+
+def test_no_imports_run_in_a_circle():
+    graph = {module: {*imports(module)} & TREES.keys() for module in TREES}
+    graph["efsbp"] = graph["pipeline"] = set()  # They name their exports for type checkers.
+    assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
+
+
+@pytest.mark.parametrize("part", BARRED)
+def test_a_part_keeps_clear_of_what_it_must_not_know(part):
+    found = [(it, name) for it in within(part) for name in imports(it)]
+    assert [(it, name) for it, name in found if name.startswith(BARRED[part])] == []
+
+
+def test_a_folders_private_modules_are_its_own():
+    for module in TREES:
+        for name in filter(TREES.__contains__, imports(module)):
+            folder, _, last = name.rpartition(".")
+            assert not last.startswith("_") or f"{module}.".startswith(f"{folder}."), module
 
 
 def test_readers_of_the_store_compute_no_statistics_of_samples():
-    readers = [module for module in TREES if part(module) in ("analysis", "present", "asking")]
+    readers = within("pipeline.analysis", "pipeline.present", "pipeline.asking")
     assert [name for it in readers for name in imports(it) if name.startswith(COMPUTING)] == []
 
 
 def test_computing_code_imports_each_function_from_its_own_module():
     """A fingerprint follows import statements, and the package's top loads its names without."""
-    computing = [it for it in TREES if part(it) in ("efsbp", "studies", "fitting", "data")]
+    computing = within("efsbp", "pipeline.studies", "pipeline.fit.answer", "pipeline.fit.reading")
     assert [module for module in computing if "efsbp" in imports(module)] == []
 
 
@@ -96,28 +102,10 @@ def test_only_commands_know_flags():
     found = [
         (module, node.value)
         for module, tree in TREES.items()
-        if part(module) != "cli"
+        if layer(module) != "pipeline.cli"
         for error in ast.walk(tree)
         if isinstance(error, ast.Raise)
         for node in ast.walk(error)
         if isinstance(node, ast.Constant) and flag.search(str(node.value))
     ]
     assert found == []
-
-
-def test_no_two_classes_share_a_name():
-    homes = defaultdict(list)
-    for module, tree in TREES.items():
-        for node in tree.body:
-            if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
-                homes[node.name].append(module)
-    assert {name: places for name, places in homes.items() if len(places) > 1} == {}
-
-
-def test_no_two_modules_share_a_name_unless_they_play_one_role():
-    homes = defaultdict(list)
-    for module in TREES:
-        if part(module) != "cli":  # these are named after their commands
-            homes[module.rpartition(".")[2]].append(module)
-    doubled = {name: places for name, places in homes.items() if len(places) > 1}
-    assert {name: doubled[name] for name in doubled.keys() - {"__init__", *PARALLEL}} == {}

@@ -1,1 +1,1 @@
-"""Fits of scale and shape, one module for each way of fitting."""
+"""One folder for each estimator. Its ``__init__`` defines it, and each other module is a part."""

@@ -1,1 +1,1 @@
-"""The scale-shape families of Section 2, at location 0 and scale 1."""
+"""One folder for each scale-shape family. Its ``__init__`` defines the family's models."""

@@ -6,14 +6,14 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from efsbp.catalogue import Bounded, Certainty, certainty_of
+from efsbp._core.estimator import Bounded, Certainty
+from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError, NotApplicableError
-from efsbp.labels import parse_estimator, parse_model
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import option_axes, with_options
 from pipeline.studies.catalogue import BOUNDS
 
-COORDINATES: dict[Bounded, str] = {"worst_case": "count_certainty", "damage": "damage_certainty"}
+COORDINATES: dict[Bounded, str] = {"breakdown": "count_certainty", "damage": "damage_certainty"}
 
 
 def certainty_at(part: Bounded, estimator: str, model: str) -> Certainty | None:
@@ -23,7 +23,7 @@ def certainty_at(part: Bounded, estimator: str, model: str) -> Certainty | None:
         method.require_model(chosen)
     except (InputError, NotApplicableError):
         return None
-    return certainty_of(part, method, chosen)
+    return method.certainty(part, chosen)
 
 
 def bounded_parts(study: str, names: Sequence[str] | None = None) -> list[Bounded]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from efsbp.catalogue import METHODS
+from efsbp._registry.catalogue import METHODS
+from efsbp._registry.labels import method_name, parse_estimator, parse_model
 from efsbp.errors import InputError
-from efsbp.labels import parse_estimator, parse_model
 from pipeline.analysis.extremes import Cubes, Question
 from pipeline.analysis.recommendation import COUNTS
 from pipeline.grid.axes import AXES, Axes
@@ -40,7 +40,7 @@ def covering_sweep(cubes: Cubes, question: Question, count: str) -> dict[str, An
     built_in = [
         parse_estimator(label)
         for label in (*_USUAL_ESTIMATORS, *stored)
-        if label.partition("(")[0] in METHODS and ":" not in label
+        if method_name(label) in METHODS and ":" not in label
     ]
     model = parse_model(question.model)
     inner = np.linspace(question.xi_low, question.xi_high, _SHAPES)[1:-1]

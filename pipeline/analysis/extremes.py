@@ -7,8 +7,8 @@ from math import nan
 import numpy as np
 import xarray as xr
 
+from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError
-from efsbp.labels import parse_estimator, parse_model
 from pipeline.analysis.loading import axes_of, by_full_label, load
 from pipeline.analysis.quantities import NOT_RUN, Quantity, Reading, quantity
 from pipeline.grid.axes import Axes

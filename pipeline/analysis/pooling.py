@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from efsbp.arrays import Floats
+from efsbp._numerics.arrays import Floats
 from pipeline.store.status import Status
 from pipeline.sweep.variables import SEEDS_LEFT_OUT, SEEDS_POOLED
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from efsbp.arrays import Floats
+from efsbp._numerics.arrays import Floats
 from efsbp.errors import unknown
 from pipeline.analysis.pooling import is_error
 from pipeline.store.status import Status

@@ -14,7 +14,7 @@ from typing import Any
 
 import xarray as xr
 
-from efsbp.catalogue import Bounded, Certainty
+from efsbp._core.estimator import Bounded, Certainty
 from pipeline.analysis.certainty import certainty_at
 from pipeline.analysis.extremes import (
     NOT_STORED,
@@ -95,12 +95,12 @@ class Recommendation:
         if self.question.outliers is not None:
             found["damage"] = self.criterion
         if self.count == WORST_CASE:
-            found["worst_case"] = self.breakdown
+            found["breakdown"] = self.breakdown
         return found
 
     def certainty(self, estimator: str, part: Bounded | None = None) -> Certainty | None:
         """That of one of its bounds; by default of the one that decides its rank."""
-        part = part or ("worst_case" if self.question.outliers is None else "damage")
+        part = part or ("breakdown" if self.question.outliers is None else "damage")
         held = estimator in self.bounds.get(part, ())
         return certainty_at(part, estimator, self.question.model) if held else None
 

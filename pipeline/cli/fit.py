@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from efsbp.catalogue import MODELS
-from efsbp.definitions import Criterion
+from efsbp._core.estimator import Criterion
+from efsbp._registry.catalogue import MODELS
 from pipeline.cli import data_options as options
 from pipeline.cli.flags import in_flags
 
@@ -106,9 +106,9 @@ def command(
 
     Sign convention: at the GPD and the GEV, a shape xi > 0 is a heavy tail and xi < 0 a bounded one. SciPy's genextreme has c = -xi, and Hosking's k is -xi.
     """  # noqa: E501 (the help page keeps line breaks)
-    from pipeline.data.sheet import Hints
-    from pipeline.fit_output.session import Delivery, fit_file
-    from pipeline.fitting.request import Inquiry
+    from pipeline.fit.answer.request import Inquiry
+    from pipeline.fit.output.session import Delivery, fit_file
+    from pipeline.fit.reading.sheet import Hints
 
     inquiry = Inquiry(
         model=model,

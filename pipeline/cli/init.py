@@ -9,7 +9,7 @@ import typer
 
 from efsbp.errors import InputError
 from pipeline.cli import data_options as options
-from pipeline.execution.progress import say
+from pipeline.progress import say
 
 
 def command(
@@ -42,8 +42,8 @@ def command(
         raise InputError("these options describe a data file. Name it with `data`.")
     content = template.read_bytes()
     if data is not None:
-        from pipeline.data.sheet import Hints
-        from pipeline.fitting.thresholds import threshold_sweep
+        from pipeline.fit.answer.thresholds import threshold_sweep
+        from pipeline.fit.reading.sheet import Hints
 
         hints = Hints(*reading[:-1], missing or ())
         content = threshold_sweep(data, hints, model, tail.lower(), file.parent).encode()

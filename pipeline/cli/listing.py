@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
-from efsbp.catalogue import METHODS, MODELS
-from efsbp.definitions import Method
+from efsbp._core.estimator import Method
+from efsbp._registry.catalogue import METHODS, MODELS
 
 
 def command() -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipeline.execution.progress import counted, say
+from pipeline.progress import counted, say
 
 if TYPE_CHECKING:
     from pipeline.runner import Summary

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pipeline.execution.progress import counted
+from pipeline.progress import counted
 
 _SHOWN = 8
 

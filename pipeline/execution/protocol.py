@@ -17,6 +17,8 @@ from pipeline.store.status import Status
 from pipeline.studies.definition import Settings
 
 MAX_VARIABLES = 200
+REPLACED = "EFSBP_WORKER_IS_REPLACED"
+"""Set in the environment of a worker whose process is started again when it ends."""
 OVERRUN = 1.4
 """A task begins no further cell once it has lasted this many times as long as it should."""
 

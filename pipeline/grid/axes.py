@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from efsbp.definitions import REFERENCE_SHAPE
-from efsbp.labels import parse_estimator, parse_model
+from efsbp._core.estimator import REFERENCE_SHAPE
+from efsbp._registry.labels import parse_estimator, parse_model
 from pipeline.grid.options import estimator_title
 from pipeline.grid.values import any_label, fraction, real, whole
 

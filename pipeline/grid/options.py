@@ -14,9 +14,9 @@ from functools import lru_cache
 from itertools import product
 from typing import Any
 
-from efsbp.catalogue import METHODS
+from efsbp._registry.catalogue import METHODS
+from efsbp._registry.labels import method_name, parse_estimator
 from efsbp.errors import NotApplicableError
-from efsbp.labels import parse_estimator
 from pipeline.grid.values import spell
 
 Keywords = Mapping[str, Sequence[str]]
@@ -31,13 +31,8 @@ def stored_keywords(attributes: Mapping[Any, Any]) -> Keywords:
     return json.loads(attributes.get(KEYWORDS, "{}"))
 
 
-def function_of(label: str) -> str:
-    """The label without any options: ``module:function``, or the name of a built-in method."""
-    return label.partition("(")[0]
-
-
 def is_users(label: str) -> bool:
-    return ":" in function_of(label)
+    return ":" in method_name(label)
 
 
 def option_axes(dimensions: Collection[str], keywords: Keywords = NO_KEYWORDS) -> tuple[str, ...]:
@@ -48,7 +43,7 @@ def option_axes(dimensions: Collection[str], keywords: Keywords = NO_KEYWORDS) -
 
 def options_of(label: str, keywords: Keywords = NO_KEYWORDS) -> list[str]:
     """The options that this estimator has."""
-    method = METHODS.get(function_of(label))
+    method = METHODS.get(method_name(label))
     return [option.name for option in method.options] if method else [*keywords.get(label, ())]
 
 

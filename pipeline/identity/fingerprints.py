@@ -10,13 +10,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from efsbp.labels import parse_estimator, parse_model
-from pipeline.execution.progress import listed
+from efsbp._registry.labels import parse_estimator, parse_model
 from pipeline.identity import origin, seal
 from pipeline.identity.own_code import OwnCode, own_functions
 from pipeline.identity.revisions import REVISIONS, Revision
 from pipeline.identity.signatures import require_keywords
 from pipeline.identity.sources import Source, Sources
+from pipeline.progress import listed
 from pipeline.store.status import CODE_BITS
 from pipeline.sweep.description import Cube
 
@@ -107,7 +107,7 @@ class Identity:
 def require_user_code(cube: Cube, sources: Sources) -> None:
     """Refuse a function of the user's that is missing, cannot be read, or lacks an option."""
     used = [each for label in cube.estimators for each in seal.with_starts(parse_estimator(label))]
-    own = [each.label for each in used if seal.method_of(each) == origin.OWN]
+    own = [each.label for each in used if each.method.is_users]
     for label in [*own_functions(cube, None), *own]:
         OwnCode.of(label, sources)
     for estimator in used:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import efsbp
-from efsbp.definitions import Estimator
-from pipeline.grid.options import function_of
+from efsbp._core.estimator import Estimator
+from efsbp._registry.labels import method_name
 from pipeline.identity import origin, seal
 from pipeline.identity.sources import Sources, is_product
 from pipeline.studies.user_definition import UserSettings
@@ -27,7 +27,7 @@ class OwnCode:
     @classmethod
     def of(cls, label: str, sources: Sources) -> "OwnCode":
         """The code behind ``module:function``, without the other functions of its file."""
-        source, name = sources.function(function_of(label))
+        source, name = sources.function(method_name(label))
         others = sources.closure(source.imports(name), is_product).values()
         parts = [(source, name), *((other, None) for other in others)]
         return cls(
@@ -63,5 +63,5 @@ def own_functions(cube: Cube, estimator: Estimator | None) -> list[str]:
     return labels + [
         each.label
         for each in seal.with_starts(estimator)
-        if seal.method_of(each) == origin.OWN and (labels or each.modules(cube.study.parts))
+        if each.method.is_users and (labels or each.modules(cube.study.parts))
     ]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from efsbp.definitions import Estimator
+from efsbp._core.estimator import Estimator
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Revision:
     ) -> bool:
         return (
             study in self.studies
-            and (not self.methods or estimator.label.partition("(")[0] in self.methods)
+            and (not self.methods or estimator.method.name in self.methods)
             and (not self.models or model in self.models)
             and self.only(estimator, settings)
         )

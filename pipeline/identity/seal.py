@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 
-from efsbp.catalogue import MODELS
-from efsbp.definitions import Estimator, Model
+from efsbp._core.estimator import Estimator
+from efsbp._core.model import Model
 from pipeline.identity.origin import OWN
 from pipeline.identity.sources import Sources, product_modules
 from pipeline.studies.definition import Study
@@ -18,16 +18,20 @@ from pipeline.studies.definition import Study
 SEAL = Path(__file__).with_name("sealed.json")
 
 _INERT = frozenset(
-    {"efsbp.errors", "efsbp.file_locks", "efsbp.kernel_cache", "efsbp.uncompiled", "pipeline"}
+    {
+        "efsbp.errors",
+        "efsbp._numerics.file_locks",
+        "efsbp._numerics.kernel_cache",
+        "efsbp._numerics.uncompiled",
+        "pipeline",
+    }
 )
 """Modules that no value depends on."""
 
 DESCRIPTIVE = _INERT | {
     "efsbp",
-    "efsbp.catalogue",
-    "efsbp.contracts",
-    "efsbp.labels",
-    "efsbp.lazy",
+    "efsbp._registry.catalogue",
+    "efsbp._registry.labels",
     "pipeline.grid",
     "pipeline.grid.options",
     "pipeline.studies.catalogue",
@@ -39,27 +43,22 @@ DESCRIPTIVE = _INERT | {
 
 
 def with_starts(estimator: Estimator | None) -> list[Estimator]:
-    """The estimator, and all that it may build on."""
-    if estimator is None:
-        return []
-    return [estimator, *(each for start in estimator.starts for each in with_starts(start))]
+    return estimator.with_starts if estimator else []
 
 
 def method_of(estimator: Estimator) -> str:
-    name = estimator.label.partition("(")[0]
-    return OWN if ":" in name else name
+    return OWN if estimator.method.is_users else estimator.method.name
 
 
 def roots_of(study: Study, model: Model | None, estimator: Estimator | None) -> list[str]:
     """The modules from which imports lead to all of the product's code behind such a cell."""
-    others = {name for each in MODELS.values() for name in _solvers(each)} - {*_solvers(model)}
-    parts = estimator.modules(study.parts) if estimator else ()
-    family = [model.family_module] if model else []
-    return [study.module, *family, *(name for name in parts if name not in others)]
-
-
-def _solvers(model: Model | None) -> list[str]:
-    return [it.name for it in (model.likelihood, model.moments) if it] if model else []
+    roots = [study.module, *(estimator.modules(study.parts) if estimator else ())]
+    if model:
+        roots.append(model.law)
+    if model and "fit" in study.parts:
+        solvers = {"mle": model.likelihood, "pwm": model.moments}
+        roots += filter(None, (solvers.get(it.method.name) for it in with_starts(estimator)))
+    return roots
 
 
 def code_of_cell(
@@ -70,11 +69,11 @@ def code_of_cell(
     if ":" not in study.name:
         code[f"the study {study.name}"] = " ".join([study.module, *study.parts])
     if model:
-        entry = [model.family_module, *_solvers(model), *["location"] * model.estimates_location]
-        code[f"the model {model.label}"] = " ".join(entry)
+        entry = [model.law, model.likelihood, model.moments, model.estimates_location]
+        code[f"the model {model.label}"] = " ".join(map(str, entry))
     for each in with_starts(estimator):
         for part in filter(each.parts.__contains__, study.parts):
-            code[f"the part {part} of {method_of(each)}"] = each.modules([part])[0]
+            code[f"the part {part} of {method_of(each)}"] = each.parts[part]
     return code
 
 

@@ -4,10 +4,11 @@ import ast
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from efsbp.definitions import Estimator
+from efsbp._core.estimator import Estimator
+from efsbp._registry.labels import method_name
 from efsbp.errors import unknown
 from pipeline.grid.axes import AXES
-from pipeline.grid.options import function_of, option_axes
+from pipeline.grid.options import option_axes
 from pipeline.identity import syntax
 from pipeline.identity.sources import Source, Sources
 
@@ -22,7 +23,7 @@ class Signature:
 
 def signature_of(label: str, sources: Sources) -> Signature | None:
     """None where only running the code would tell, as for a function that another one made."""
-    source, name = sources.function(function_of(label))
+    source, name = sources.function(method_name(label))
     return _of_name(name, source, sources, seen=())
 
 
@@ -31,7 +32,7 @@ def require_keywords(estimator: Estimator, sources: Sources) -> None:
     signature = signature_of(estimator.label, sources) if estimator.keywords else None
     for name in estimator.keywords:
         if signature and not signature.takes_any and name not in signature.keywords:
-            raise unknown(f"option of {function_of(estimator.label)}", name, signature.keywords)
+            raise unknown(f"option of {method_name(estimator.label)}", name, signature.keywords)
 
 
 def axes_taken(

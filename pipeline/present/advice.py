@@ -88,7 +88,7 @@ class Advice:
             "rank": answer.ranks.get(estimator),
             "certainty": answer.certainty(estimator),
             **_bracket("efsbp", count),
-            "efsbp_certainty": answer.certainty(estimator, "worst_case"),
+            "efsbp_certainty": answer.certainty(estimator, "breakdown"),
             "upper_bound_only": count.upper_bound_only,
             "at_xi": found.xi,
             "xi_used": list(found.shapes),

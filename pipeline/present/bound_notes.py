@@ -6,7 +6,8 @@ from functools import partial
 from itertools import product
 from typing import get_args
 
-from efsbp.catalogue import Bounded, Certainty
+from efsbp._core.estimator import Bounded, Certainty
+from efsbp._registry.labels import method_name
 from pipeline.analysis.certainty import bounded_parts, certainty_at, estimators_on
 from pipeline.grid.axes import Axes
 from pipeline.present.wording import joined, label_title
@@ -14,7 +15,7 @@ from pipeline.present.wording import joined, label_title
 BEYOND_THRESHOLD = "Replaced values stay beyond the threshold."
 NOT_A_PROOF = "A numerical bound has an estimated error, and is no proof."
 
-_SUBJECTS: dict[Bounded, str] = {"worst_case": "Breakdown counts", "damage": "Damage bounds"}
+_SUBJECTS: dict[Bounded, str] = {"breakdown": "Breakdown counts", "damage": "Damage bounds"}
 _TITLE = partial(label_title, "estimator")
 
 
@@ -34,7 +35,7 @@ def certainty_notes(
 ) -> list[str]:
     """For each kind of bound, which of its estimators have which certainty.
 
-    >>> certainty_notes({"worst_case": ["medkmad(k=3)", "medkmad(k=9)", "medqn"]}, ["gpd"])
+    >>> certainty_notes({"breakdown": ["medkmad(k=3)", "medkmad(k=9)", "medqn"]}, ["gpd"])
     ['Breakdown counts are exact for MedkMAD; proved for MedQn.']
     """
     notes, numerical = [], False
@@ -53,7 +54,7 @@ def _by_certainty(
     methods: dict[str, dict[str, dict[str, Certainty]]] = defaultdict(lambda: defaultdict(dict))
     for label, model in product(estimators, models):
         if certainty := certainty_at(part, label, model):
-            methods[label.partition("(")[0]][label][model] = certainty
+            methods[method_name(label)][label][model] = certainty
     named = defaultdict(list)
     for method, variants in methods.items():
         titled = {title(label): by_model for label, by_model in variants.items()}

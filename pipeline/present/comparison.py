@@ -14,8 +14,8 @@ from typing import Any
 
 import pandas as pd
 
-from efsbp.definitions import REFERENCE_SHAPE
-from efsbp.labels import parse_estimator
+from efsbp._core.estimator import REFERENCE_SHAPE
+from efsbp._registry.labels import parse_estimator
 from pipeline.analysis.loading import axes_of, by_full_label, load
 from pipeline.analysis.quantities import NOT_RUN, Z_95, Reading, quantity
 from pipeline.grid.axes import Axes

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from efsbp.arrays import Floats
+from efsbp._numerics.arrays import Floats
 from pipeline.analysis.quantities import Z_95
 from pipeline.present.chart import Chart, Curve, Panel
 from pipeline.present.markup import one_line

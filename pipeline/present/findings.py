@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from efsbp.labels import parse_model
+from efsbp._registry.labels import parse_model
 from pipeline.analysis.extremes import Cubes, Question
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import headline, quantity

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from efsbp.definitions import REFERENCE_SHAPE
+from efsbp._core.estimator import REFERENCE_SHAPE
 from efsbp.errors import InputError, unknown
 from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_cube

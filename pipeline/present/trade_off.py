@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from efsbp.catalogue import METHODS
-from efsbp.labels import parse_estimator
+from efsbp._registry.catalogue import METHODS
+from efsbp._registry.labels import method_name, parse_estimator
 from pipeline.analysis.loading import axes_of, by_full_label, load
 from pipeline.analysis.quantities import Quantity, headline, quantity
 from pipeline.grid.axes import Axes
@@ -47,7 +47,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     x = {e: factor * it for e, it in zip(labels, across.value, strict=True) if np.isfinite(it)}
     methods: dict[str, list[str]] = {}
     for label in x:
-        methods.setdefault(label.partition("(")[0], []).append(label)
+        methods.setdefault(method_name(label), []).append(label)
     shown = list(methods)[: len(COLOURS)]
     families = [in_reading_order(methods[method]) for method in shown]
     heights = [found for layer in above for found in _quantities(layer, held)]

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from math import isinf
 
+from efsbp._registry.labels import method_name, parse_estimator
 from efsbp.errors import InputError
-from efsbp.labels import parse_estimator
 from pipeline.analysis.extremes import NOT_STORED, Question
 from pipeline.analysis.recommendation import PUBLISHED, ByEstimator, Recommendation
 from pipeline.grid.options import options_of
@@ -153,9 +153,9 @@ def _scope(answer: Recommendation, best: str) -> str:
 
 def _edges(best: str, estimators: Sequence[str]) -> Iterator[str]:
     """Where the winner's option is the last of several tried, a further one may do better."""
-    method = best.partition("(")[0]
+    method = method_name(best)
     try:
-        variants = [parse_estimator(e).options for e in estimators if e.partition("(")[0] == method]
+        variants = [parse_estimator(e).options for e in estimators if method_name(e) == method]
     except InputError:  # a stored label that this release cannot read
         return
     for name in options_of(best):

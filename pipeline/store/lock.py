@@ -15,8 +15,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from efsbp._numerics.file_locks import has_locks
 from efsbp.errors import InputError
-from efsbp.file_locks import has_locks
 from pipeline.store.files import writing_to
 
 

@@ -10,10 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from efsbp.arrays import Floats
-from efsbp.contamination import contaminate
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.contamination import contaminate
+from efsbp._registry.labels import parse_model
 from efsbp.errors import NotApplicableError
-from efsbp.labels import parse_model
 from pipeline.studies.definition import Cell
 from pipeline.studies.rare_samples import RareErrors, rare_counts
 from pipeline.studies.reliability import is_dominated

@@ -11,7 +11,7 @@ def compute(cell: Cell, settings: Settings) -> dict[str, float]:
     model, estimator = subjects(cell)
     model.family.require_representable(cell["xi"])
     # Wherever the paper has a formula, the worst case has one too.
-    values = {"abp_worst": estimator.worst_limit.limit(model, estimator, cell["xi"])}
+    values = {"abp_worst": estimator.breakdown_limit.limit(model, estimator, cell["xi"])}
     with suppress(NotApplicableError):
         values["abp"] = estimator.published.limit(model, estimator, cell["xi"])
     return values

@@ -1,10 +1,8 @@
 """The register of studies. A new one is its module and one entry here."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from efsbp.catalogue import Bounded
-from efsbp.lazy import Lazy
+from efsbp._core.estimator import Bounded
 from pipeline.studies.definition import Settings, Study, Variable, plain, replicated
 from pipeline.studies.inference_settings import CoverageSettings, EfficiencySettings
 from pipeline.studies.observed_settings import ObservedSettings
@@ -14,18 +12,6 @@ from pipeline.studies.settings import (
     ReplicateSettings,
     WorstCaseSettings,
 )
-
-if TYPE_CHECKING:
-    import pipeline.studies.accuracy
-    import pipeline.studies.asymptotic
-    import pipeline.studies.damage_curve
-    import pipeline.studies.efficiency
-    import pipeline.studies.exact
-    import pipeline.studies.interval_coverage
-    import pipeline.studies.observed
-    import pipeline.studies.quotient
-    import pipeline.studies.simulated
-    import pipeline.studies.worst_case
 
 
 def _with_error(variable: Variable) -> tuple[Variable, Variable]:
@@ -87,7 +73,7 @@ STUDIES = {
                 Variable("quotient_min", "Lower end of the quotient's range"),
                 Variable("quotient_max", "Upper end of the quotient's range"),
             ),
-            plain(Lazy(lambda: pipeline.studies.quotient), Settings),
+            plain("pipeline.studies.quotient", Settings),
             ("population",),
         ),
         Study(
@@ -98,15 +84,15 @@ STUDIES = {
                 Variable("abp", "ABP, published", per_cent=True),
                 Variable("abp_worst", "ABP, worst case", per_cent=True),
             ),
-            plain(Lazy(lambda: pipeline.studies.asymptotic), Settings),
-            ("population", "published", "worst_limit"),
+            plain("pipeline.studies.asymptotic", Settings),
+            ("population", "published", "breakdown_limit"),
         ),
         Study(
             "exact",
             "the law of the published count, by integration",
             (*_CURVE, "n"),
             (_EFSBP, _P0, Variable("q1", "q1, undercut in 5 % of 10,000-run studies", True)),
-            plain(Lazy(lambda: pipeline.studies.exact), Settings),
+            plain("pipeline.studies.exact", Settings),
             ("population", "published"),
         ),
         Study(
@@ -114,7 +100,7 @@ STUDIES = {
             "the published count on drawn samples",
             (*_CURVE, "n", "seed"),
             (*_with_error(_EFSBP), _P0, _REPLICATES),
-            replicated(Lazy(lambda: pipeline.studies.simulated), ReplicateSettings),
+            replicated("pipeline.studies.simulated", ReplicateSettings),
             ("population", "published"),
         ),
         Study(
@@ -127,8 +113,8 @@ STUDIES = {
                 _P0,
                 _REPLICATES,
             ),
-            replicated(Lazy(lambda: pipeline.studies.worst_case), WorstCaseSettings),
-            ("population", "sample", "fit", "worst_case"),
+            replicated("pipeline.studies.worst_case", WorstCaseSettings),
+            ("population", "sample", "fit", "breakdown"),
         ),
         Study(
             "accuracy",
@@ -141,7 +127,7 @@ STUDIES = {
                 _REPLICATES,
                 Variable("valid_replicates", "Replicates with a valid estimate", pooling="sum"),
             ),
-            replicated(Lazy(lambda: pipeline.studies.accuracy), AccuracySettings),
+            replicated("pipeline.studies.accuracy", AccuracySettings),
             ("population", "sample", "fit"),
         ),
         Study(
@@ -154,8 +140,8 @@ STUDIES = {
                 *_with_error(Variable("broken", "Samples that attacks broke", per_cent=True)),
                 _REPLICATES,
             ),
-            replicated(Lazy(lambda: pipeline.studies.damage_curve), DamageSettings),
-            ("population", "sample", "fit", "worst_case", "damage"),
+            replicated("pipeline.studies.damage", DamageSettings),
+            ("population", "sample", "fit", "breakdown", "damage"),
             figure={
                 "x": "contamination",
                 "variable": ["shape_error", "quantile_factor", "broken"],
@@ -172,7 +158,7 @@ STUDIES = {
                 Variable("sensitivity", "Gross-error sensitivity"),
                 Variable("max_mse", "Largest mean squared error times n"),
             ),
-            plain(Lazy(lambda: pipeline.studies.efficiency), EfficiencySettings),
+            plain("pipeline.studies.efficiency", EfficiencySettings),
             ("population", "influence"),
         ),
         Study(
@@ -186,7 +172,7 @@ STUDIES = {
                 *_with_error(Variable("failure_rate", "No interval", True)),
                 _REPLICATES,
             ),
-            replicated(Lazy(lambda: pipeline.studies.interval_coverage), CoverageSettings),
+            replicated("pipeline.studies.coverage", CoverageSettings),
             ("population", "sample", "fit"),
         ),
         Study(
@@ -208,16 +194,16 @@ STUDIES = {
                 *_extremes("proved", "that outliers may reach"),
                 *_extremes("guaranteed", "under the guarantee"),
             ),
-            plain(Lazy(lambda: pipeline.studies.observed), ObservedSettings),
-            ("population", "sample", "fit", "worst_case", "influence", "damage"),
+            plain("pipeline.studies.observed", ObservedSettings),
+            ("population", "sample", "fit", "breakdown", "influence", "damage"),
             figure={"x": "threshold", "variable": ["shape", "quantile"], "panels": "variable"},
         ),
     )
 }
 
 BOUNDS: dict[str, dict[Bounded, tuple[str, ...]]] = {
-    "worst_case": {"worst_case": ("efsbp",)},
+    "worst_case": {"breakdown": ("efsbp",)},
     "damage": {"damage": ("shape_error", "quantile_factor")},
-    "observed": {"worst_case": ("count",), "damage": ("reached", "proved")},
+    "observed": {"breakdown": ("count",), "damage": ("reached", "proved")},
 }
 """By study and estimator's part: how the names of the variables that hold its bounds begin."""

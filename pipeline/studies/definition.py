@@ -1,7 +1,7 @@
 """What a study is: a light description of a cube, naming the module that computes its cells.
 
-The module fulfils one of two contracts, ``Plain`` or ``Replicated``, and the type checker holds it
-to that. Its functions raise ``efsbp.errors.NotApplicableError`` for a cell that has no value. A
+The module fulfils one of two contracts, ``Plain`` or ``Replicated``, and ``make lint``
+checks that. Its functions raise ``efsbp.errors.NotApplicableError`` for a cell that has no value. A
 variable that is missing from the result is NaN.
 """
 
@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import Any, Literal, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict
-
-from efsbp.lazy import Lazy
 
 Cell = Mapping[str, Any]
 """The canonical label of each dimension. The estimator's includes the options that are axes."""
@@ -99,12 +97,12 @@ class Computation:
     replicated: bool
 
 
-def plain(module: Lazy[Plain[Own]], settings: type[Own]) -> Computation:
-    return Computation(module.name, settings, replicated=False)
+def plain(module: str, settings: type[Settings]) -> Computation:
+    return Computation(module, settings, replicated=False)
 
 
-def replicated(module: Lazy[Replicated[Own, Partial]], settings: type[Own]) -> Computation:
-    return Computation(module.name, settings, replicated=True)
+def replicated(module: str, settings: type[Settings]) -> Computation:
+    return Computation(module, settings, replicated=True)
 
 
 @dataclass(frozen=True)
@@ -116,7 +114,7 @@ class Study:
     dimensions
         Names of built-in axes, from ``pipeline.grid.axes``.
     parts
-        The parts of an estimator's code that its cells use, from ``efsbp.contracts.Parts``.
+        The parts of an estimator's code that its cells use, from ``efsbp._core.estimator.PARTS``.
     figure
         The keys of a cube's default figure, as under ``[figures.NAME]``.
     """

@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from efsbp._core.parameters import inverse_information
+from efsbp._influence.equations import influence_at
 from efsbp.errors import NotApplicableError
-from efsbp.influence.function import influence_at
-from efsbp.parameters import inverse_information
 from pipeline.studies.definition import Cell
 from pipeline.studies.inference_settings import EfficiencySettings
 from pipeline.studies.subjects import subjects

@@ -1,11 +1,12 @@
 """The numbers of ``efsbp fit`` for a user's data, at one model, estimator and threshold."""
 
-from efsbp.definitions import Criterion
+from efsbp._api.arguments import subject_of
+from efsbp._core.estimator import Criterion
+from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError, NotApplicableError
-from efsbp.labels import parse_estimator, parse_model
-from pipeline.fitting.answer import Span, Verdict, span
-from pipeline.fitting.choosing import choose_sample
-from pipeline.fitting.request import Inquiry
+from pipeline.fit.answer.answer import Span, Verdict, span
+from pipeline.fit.answer.choosing import choose_sample
+from pipeline.fit.answer.request import Inquiry
 from pipeline.studies.definition import Cell
 from pipeline.studies.observed_settings import ObservedSettings
 
@@ -27,7 +28,7 @@ def compute(cell: Cell, settings: ObservedSettings) -> dict[str, float]:
         sample = choose_sample(settings.data, model, inquiry)
     except InputError as error:
         raise NotApplicableError(str(error)) from None
-    fit, p = sample.fit(estimator, settings.near), inquiry.quantile_level
+    fit, p = sample.fit(subject_of(model, estimator, settings.near)), inquiry.quantile_level
     verdict, guarantee = (
         Verdict(estimator, fit, sample, inquiry),
         sample.guarantee(settings.outliers, p, settings.level),

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from efsbp.definitions import Criterion
+from efsbp._core.estimator import Criterion
 from pipeline.studies.definition import Settings
 
 if TYPE_CHECKING:
-    from pipeline.data.column import Column
+    from pipeline.fit.reading.column import Column
 
 
 class ObservedSettings(Settings):
@@ -47,9 +47,9 @@ class ObservedSettings(Settings):
         return self._data
 
     def read_inputs(self, folder: Path) -> tuple[Path, ...]:
-        from pipeline.data.codes import likely_codes  # NumPy is slow to import
-        from pipeline.data.column import load_column, locate
-        from pipeline.data.sheet import Hints
+        from pipeline.fit.reading.codes import likely_codes  # NumPy is slow to import
+        from pipeline.fit.reading.column import load_column, locate
+        from pipeline.fit.reading.sheet import Hints
 
         path = locate(self.file, folder)
         self._data = load_column(str(path), Hints.of(**self.model_dump(include=Hints.names())))

@@ -1,6 +1,6 @@
 """The population quotient, and its range on the monotone branch that holds the cell's ξ."""
 
-from efsbp.population.branches import branch_at, population_quotient
+from efsbp._quotient.branches import branch_at, population_quotient
 from pipeline.studies.definition import Cell, Settings
 from pipeline.studies.subjects import subjects
 

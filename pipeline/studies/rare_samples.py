@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from efsbp.arrays import Floats, Ints
+from efsbp._numerics.arrays import Floats, Ints
 
 _RARITIES = 10 ** -np.arange(1, 7.5, 0.5)
 _SIGHTINGS = 10

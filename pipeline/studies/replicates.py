@@ -9,11 +9,11 @@ from math import ceil
 
 import numpy as np
 
-from efsbp.arrays import Floats
+from efsbp._core.family import Family
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.sampling import Stream
+from efsbp._registry.labels import parse_model
 from efsbp.errors import NotApplicableError
-from efsbp.families.base import Family
-from efsbp.labels import parse_model
-from efsbp.sampling import Stream
 from pipeline.studies.definition import Cell
 from pipeline.studies.settings import ReplicateSettings
 

@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from efsbp.definitions import Criterion, Estimator
-from efsbp.labels import parse_estimator
+from efsbp._core.estimator import Criterion, Estimator
+from efsbp._registry.labels import parse_estimator
 from pipeline.studies.definition import Settings
 
 MAX_REPLICATES = 10**8
@@ -13,7 +13,7 @@ _QUICK_WORK = 50_000.0
 
 
 def _uses_qn(estimator: Estimator) -> bool:
-    return estimator.label.partition("(")[0] == "medqn" or any(map(_uses_qn, estimator.starts))
+    return any(each.method.name == "medqn" for each in estimator.with_starts)
 
 
 class ReplicateSettings(Settings):

@@ -1,7 +1,8 @@
 """From a cell's labels to the model and the estimator that it is about."""
 
-from efsbp.definitions import Estimator, Model
-from efsbp.labels import parse_estimator, parse_model
+from efsbp._core.estimator import Estimator
+from efsbp._core.model import Model
+from efsbp._registry.labels import parse_estimator, parse_model
 from pipeline.studies.definition import Cell
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from efsbp.arrays import Floats, Ints
+from efsbp._numerics.arrays import Floats, Ints
 
 
 class Tally(NamedTuple):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from efsbp.labels import parse_model
+from efsbp._registry.labels import parse_model
 from pipeline.grid.options import option_axes
 from pipeline.studies.definition import Cell
 
@@ -27,7 +27,7 @@ def stream_name(cell: Cell) -> str:
     shared = ("estimator", *option_axes(cell))
     labels = {axis: label for axis, label in cell.items() if axis not in shared}
     if "model" in labels:
-        labels["model"] = parse_model(labels["model"]).family_module.rpartition(".")[2]
+        labels["model"] = parse_model(labels["model"]).law.split(".")[-2]  # the family's folder
     return repr(sorted(labels.items()))
 
 

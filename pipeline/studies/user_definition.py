@@ -2,16 +2,12 @@
 
 import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
 from efsbp.errors import InputError
-from efsbp.lazy import Lazy
 from pipeline.studies.definition import Settings, Study, Variable, plain
-
-if TYPE_CHECKING:
-    import pipeline.studies.user
 
 
 class UserSettings(Settings):
@@ -30,7 +26,7 @@ def user_study(label: str, dimensions: tuple[str, ...]) -> Study:
             f"cannot read the study {label!r}. Name your own as 'module:function', "
             "without '.py' or a folder."
         )
-    computation = plain(Lazy(lambda: pipeline.studies.user), UserSettings)
+    computation = plain("pipeline.studies.user", UserSettings)
     return Study(label, "a user's own study", dimensions, (), computation)
 
 

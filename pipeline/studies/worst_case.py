@@ -5,7 +5,7 @@
 
 from collections.abc import Sequence
 
-from efsbp.definitions import Criterion
+from efsbp._core.estimator import Criterion
 from pipeline.studies.definition import Cell
 from pipeline.studies.replicates import blocks_for, samples_of
 from pipeline.studies.settings import WorstCaseSettings
@@ -19,7 +19,7 @@ def compute_block(cell: Cell, settings: WorstCaseSettings, block: int) -> Bracke
     model, estimator = subjects(cell)
     criterion = Criterion(cell["xi"], settings.distance, int(settings.work))
     samples = samples_of(cell, settings, block)
-    lower, upper = estimator.worst_case.counts(samples, model, estimator, criterion)
+    lower, upper = estimator.breakdown.counts(samples, model, estimator, criterion)
     return None if lower is None else Tally.of(lower), Tally.of(upper)
 
 

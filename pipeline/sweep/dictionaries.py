@@ -12,7 +12,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
 from typing import Any
 
-from efsbp.definitions import Estimator, Model
+from efsbp._core.estimator import Estimator
+from efsbp._core.model import Model
 from efsbp.errors import InputError
 from pipeline.studies.catalogue import STUDIES
 

@@ -5,15 +5,15 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from efsbp._registry.labels import keyword_value, parse_estimator
 from efsbp.errors import InputError, NotApplicableError, unknown
-from efsbp.labels import keyword_value, parse_estimator
-from pipeline.execution.progress import say
 from pipeline.grid.axes import Axes
 from pipeline.grid.expansion import parse_axis
 from pipeline.grid.options import is_users, option_axes, options_of, with_options, without_options
 from pipeline.grid.values import spell
 from pipeline.identity.signatures import axes_taken, signature_of
 from pipeline.identity.sources import Sources
+from pipeline.progress import say
 from pipeline.store.status import BOOKKEEPING
 from pipeline.sweep.keys import at_key
 from pipeline.sweep.variables import SEEDS_LEFT_OUT, SEEDS_POOLED, VARIABLE

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from efsbp.errors import InputError, unknown
-from pipeline.data.encoding import marked_encoding
+from pipeline.fit.reading.encoding import marked_encoding
 
 _MAX_BYTES = 20_000_000
 _PACKAGE = Path(__file__).parent.parent

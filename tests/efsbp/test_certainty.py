@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import efsbp
-from efsbp.catalogue import METHODS, MODELS
+from efsbp._registry.catalogue import METHODS, MODELS
 from tests.efsbp import literal
 
 

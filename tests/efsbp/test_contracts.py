@@ -1,23 +1,24 @@
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pytest
 
 import efsbp
-from efsbp.catalogue import METHODS, MODELS, START, USER_PARTS
-from efsbp.contracts import Parts
-from efsbp.definitions import Estimator, Method, suits_every_model
+from efsbp._core.estimator import PARTS, Method
+from efsbp._core.options import START
+from efsbp._registry.catalogue import METHODS, MODELS
+from efsbp._registry.labels import parse_estimator
 from efsbp.errors import NotApplicableError
-from efsbp.labels import parse_estimator
+from tests.contracts import contracts
 from tests.efsbp import literal
 
 LOCATED = replace(MODELS["gev"], label="located", estimates_location=True, likelihood=None)
 
 
-def test_every_part_is_an_attribute_and_every_reference_loads():
-    assert all(hasattr(Estimator, name) for name in Parts.__annotations__)
-    for parts in [USER_PARTS, *(method.parts for method in METHODS.values())]:
-        assert all(part.load().__name__ == part.name for part in parts.values())
+def test_every_part_is_known_and_every_registered_module_loads():
+    assert all(method.parts.keys() <= set(PARTS) for method in METHODS.values())
+    assert all(import_module(module).__name__ == module for module, _ in contracts())
 
 
 @pytest.mark.parametrize("label", ["mle", "pwm"])
@@ -45,11 +46,11 @@ def test_an_estimator_says_why_it_does_not_apply():
 
 def test_labels_nest(monkeypatch):
     parts, starts = METHODS["pwm"].parts, ("medqn", "mle")
-    method = Method("outer", "Outer", "", parts, (START,), {}, None, suits_every_model, starts)
+    method = Method("outer", "Outer", "", parts, (START,), location="either", starts=starts)
     monkeypatch.setitem(METHODS, "outer", method)
     nested = parse_estimator("Outer(Start = Pickands(upper=2/3, lower=1/3))")
     assert nested.label == "outer(start=pickands(lower=1/3,upper=2/3))"
-    assert nested.modules(["sample"]) == ("efsbp.dispersion.pickands",)
+    assert nested.modules(["sample"]) == ("efsbp.estimators.pickands.sample",)
     assert not nested.applies_to(LOCATED)
     usual = parse_estimator("outer(start=auto)")
     assert usual.label == "outer"

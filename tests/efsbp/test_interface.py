@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import efsbp
-from efsbp.labels import parse_estimator, parse_model
+from efsbp._registry.labels import parse_estimator, parse_model
 from tests.efsbp import literal
 
 DANISH_FITS = {

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import efsbp
-from efsbp import kernel_cache
+from efsbp._numerics import kernel_cache
 
 SOURCE = "from efsbp.compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 

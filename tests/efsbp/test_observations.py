@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import stats
 
 import efsbp
-from efsbp.catalogue import MODELS
+from efsbp._registry.catalogue import MODELS
 from tests.efsbp import literal
 
 

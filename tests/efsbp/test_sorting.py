@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import efsbp
-from efsbp import sorting
+from efsbp._numerics import sorting
 from tests.efsbp import literal
 
 

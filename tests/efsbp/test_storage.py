@@ -104,7 +104,7 @@ def test_a_resolution_moves_the_threshold_up_in_float32_too():
 
 
 def test_a_float32_counts_as_the_decimal_that_numpy_prints():
-    from efsbp.decimals import as_written
+    from efsbp._inputs.decimals import as_written
 
     x = np.float32(np.exp(np.random.default_rng(0).uniform(-20, 30, 20_000)))
     found, printed = as_written(x), x.astype(str).astype(float)
@@ -115,7 +115,7 @@ def test_a_float32_counts_as_the_decimal_that_numpy_prints():
 
 
 def test_other_numbers_keep_every_bit():
-    from efsbp.decimals import as_written
+    from efsbp._inputs.decimals import as_written
 
     rng = np.random.default_rng(0)
     whole = rng.integers(2**24, 2**45, 1000) // 1024 * 1024.0

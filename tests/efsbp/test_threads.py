@@ -7,8 +7,8 @@ import sys
 import pytest
 
 START = """
-import numpy as np, efsbp.kernel_cache
-efsbp.kernel_cache._PATIENCE = 10_000  # or a wait for ever would end after two minutes
+import numpy as np, efsbp._numerics.kernel_cache
+efsbp._numerics.kernel_cache._PATIENCE = 10_000  # or a wait for ever would end after two minutes
 x = np.random.default_rng(0).exponential(size=(2, 40))
 labels = ["medkmad", "medsn", "mle", "pickands"]
 """

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 import efsbp
-from efsbp import uncompiled
-from efsbp.compiled import kernel
-from efsbp.dispersion import kmad, qn, sn
-from efsbp.estimators.likelihood import gpd
-from efsbp.sampling import Stream
-from efsbp.worst_case.graph import neighbourhoods
+from efsbp._breakdown.graph import neighbourhoods
+from efsbp._numerics import uncompiled
+from efsbp._numerics.compiled import kernel
+from efsbp._numerics.sampling import Stream
+from efsbp.estimators.medkmad import sample as kmad
+from efsbp.estimators.medqn import sample as qn
+from efsbp.estimators.medsn import sample as sn
+from efsbp.families.gpd import likelihood as gpd
 
 
 def plainly(action):

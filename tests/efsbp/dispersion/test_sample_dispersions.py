@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import efsbp
-from efsbp.dispersion.ranked import select
+from efsbp._numerics.ranked import select
 from tests.efsbp import literal
 
 values = st.one_of(

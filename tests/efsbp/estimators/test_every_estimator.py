@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import efsbp
-from efsbp.catalogue import METHODS, MODELS
+from efsbp._registry.catalogue import METHODS, MODELS
 
 ESTIMATORS = [*METHODS, "mediqr(quantiles=interpolated)"]
 pytestmark = pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import efsbp
-from efsbp.catalogue import METHODS, MODELS
+from efsbp._registry.catalogue import METHODS, MODELS
 from tests.efsbp.literal import ROUNDS
 
 ESTIMATORS = [name for name in METHODS if efsbp.estimator(name).applies_to(MODELS["gev3"])]

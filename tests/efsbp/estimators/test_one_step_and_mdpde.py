@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 import efsbp
-from efsbp.catalogue import MODELS
-from efsbp.influence import optimal
+from efsbp._registry.catalogue import MODELS
+from efsbp.estimators.one_step import _optimal as optimal
 
 LEVELS = (np.arange(60) + 0.5) / 60
 

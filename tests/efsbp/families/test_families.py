@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from efsbp.labels import parse_model
-from efsbp.sampling import Stream
+from efsbp._numerics.sampling import Stream
+from efsbp._registry.labels import parse_model
 from tests.efsbp import literal
 
 CASES = [(model, xi) for model in ("gpd", "gev") for xi in (-1.5, -0.3, 0.0, 0.7, 3.0)]

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from tests.efsbp import literal
 from scipy import stats
 
 import efsbp
-from efsbp.catalogue import METHODS, MODELS
-from efsbp.influence.function import influence_at
-from efsbp.parameters import inverse_information
-from tests.efsbp import literal
+from efsbp._core.parameters import inverse_information
+from efsbp._influence.equations import influence_at
+from efsbp._registry.catalogue import METHODS, MODELS
 from tests.efsbp.literal import ROUNDS
 
 SCIPY = {"gpd": stats.genpareto, "weibull": stats.weibull_min, "gamma": stats.gamma}
@@ -170,6 +170,6 @@ def test_two_jumps_at_one_place_leave_no_spike(model, xi):
     for shape in xi + 1e-9 * np.arange(6):
         function = psi(model, "medsn", shape)
         x = np.append(literal.law(model, shape).ppf(np.linspace(1e-6, 1 - 1e-6, 20_000)), -1e3)
-        x = x[x > function.model.family.support_min]
+        x = x[x > function.family.support_min]
         highest = np.linalg.norm(function.at(x), axis=0).max()
         assert function.sensitivity() == pytest.approx(highest)

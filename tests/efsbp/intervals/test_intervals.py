@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import optimize, stats
 
 import efsbp
-from efsbp.catalogue import MODELS
+from efsbp._registry.catalogue import MODELS
 from tests.efsbp.literal import ROUNDS
 
 

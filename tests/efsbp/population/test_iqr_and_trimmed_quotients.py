@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from efsbp.labels import parse_estimator, parse_model
+from efsbp._registry.labels import parse_estimator, parse_model
 
 CASES = [
     ("gpd", -1.5, stats.genpareto(-1.5)),

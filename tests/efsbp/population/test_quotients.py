@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize
 
+from efsbp._numerics.uncompiled import without_waiting
+from efsbp._quotient.branches import branch_at, population_quotient
+from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import NotApplicableError
-from efsbp.labels import parse_estimator, parse_model
-from efsbp.population.branches import branch_at, population_quotient
-from efsbp.uncompiled import without_waiting
 from tests.efsbp import literal
 
 COLUMNS = {"kmad_k1": "medmad", "kmad_k10": "medkmad", "sn": "medsn", "qn": "medqn"}

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import efsbp
+from efsbp._numerics.sampling import Stream
+from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import NotApplicableError
-from efsbp.labels import parse_estimator, parse_model
-from efsbp.published.joint_counts import JointCounts
-from efsbp.sampling import Stream
+from efsbp.estimators.medkmad._joint_counts import JointCounts
 from tests.efsbp import literal
 
 

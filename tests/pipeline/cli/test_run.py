@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import pipeline
 from efsbp import InputError
-from efsbp.catalogue import METHODS, MODELS
+from efsbp._registry.catalogue import METHODS, MODELS
 from pipeline.cli.main import app
 from pipeline.studies.catalogue import STUDIES
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from pipeline.execution.agenda import Agenda
+from pipeline.execution.launcher.agenda import Agenda
 from pipeline.execution.protocol import Progress, Reply
 
 

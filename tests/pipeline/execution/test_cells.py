@@ -1,8 +1,8 @@
 import os
 import pickle
 
-from pipeline.execution.cells import Workload
 from pipeline.execution.protocol import Job, Request
+from pipeline.execution.worker.cells import Workload
 from pipeline.store.status import Status
 from pipeline.studies.settings import ReplicateSettings
 

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from efsbp import InputError
-from pipeline.execution.cluster_file import read_cluster_file
+from pipeline.execution.clusters.cluster_file import read_cluster_file
 
 pytest.importorskip("dask_jobqueue")
 

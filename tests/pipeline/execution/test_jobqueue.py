@@ -5,9 +5,9 @@ import os
 import dask.config
 import pytest
 
-from pipeline.execution.cluster_file import read_cluster_file
+from pipeline.execution.clusters.cluster_file import read_cluster_file
 
-jobqueue = pytest.importorskip("pipeline.execution.jobqueue")
+jobqueue = pytest.importorskip("pipeline.execution.clusters.jobqueue")
 
 COMMANDS = {
     "sbatch": 'cat "$1" >> {log}.job; echo "Submitted batch job 7 on cluster other"',

@@ -83,10 +83,10 @@ def test_files_dated_ahead_are_accepted_until_they_change_under_a_worker(project
         import pathlib, time
         true_time = time.time
         time.time = lambda: true_time() - 600
-        import efsbp.families.gpd, efsbp.families.weibull, pipeline
+        import efsbp.families.gpd.law, efsbp.families.weibull.law, pipeline
         from distributed import Client
 
-        family = pathlib.Path(efsbp.families.weibull.__file__)
+        family = pathlib.Path(efsbp.families.weibull.law.__file__)
         family.write_text(family.read_text() + "NEWER = 1")
         with Client(processes=False, protocol="tcp", **{LOOPBACK}) as client:
             for model in ("gpd", "weibull"):
@@ -100,7 +100,7 @@ def test_files_dated_ahead_are_accepted_until_they_change_under_a_worker(project
     shutil.copy(project.folder / "toys.py", tmp_path)
     script = shutil.move(project.write("script.py", script), tmp_path)
     printed, _ = project.spawn(script, stdout=subprocess.PIPE).communicate()
-    assert printed.splitlines() == ["accepted", "differs in efsbp.families.weibull"]
+    assert printed.splitlines() == ["accepted", "differs in efsbp.families.weibull.law"]
 
 
 def test_an_installed_study_dated_ahead_is_accepted_until_it_changes(

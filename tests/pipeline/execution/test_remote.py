@@ -74,7 +74,7 @@ def test_waiting_is_said_other_code_is_refused_and_a_lost_scheduler_is_noticed(p
     process = project.start("--scheduler", cluster.address)
     assert any("Waiting for a worker" in line for line in process.stderr)
     odd = cluster.worker("odd-one", env=os.environ | {"PYTHONPATH": str(other.parent)})
-    refusal = r"odd-one \(tcp://.*\): differs in efsbp.families.gpd"
+    refusal = r"odd-one \(tcp://.*\): differs in efsbp.families.gpd.law"
     assert re.search(refusal, process.stderr.read())
     assert process.wait() == 2
     with pytest.raises(InputError, match=refusal):
@@ -101,7 +101,7 @@ def test_waiting_is_said_other_code_is_refused_and_a_lost_scheduler_is_noticed(p
 
 def test_a_worker_that_loaded_the_package_before_an_upgrade_is_refused(project, tmp_path):
     shutil.copytree(efsbp.__path__[0], tmp_path / "site/efsbp")
-    upgraded = (family := tmp_path / "site/efsbp/families/gpd.py").read_text()
+    upgraded = (family := tmp_path / "site/efsbp/families/gpd/law.py").read_text()
     family.write_text(upgraded + "OLD = 1\n")
     project.cube(model=["gpd"], xi=1)
     cluster = Separate(project)
@@ -111,9 +111,11 @@ def test_a_worker_that_loaded_the_package_before_an_upgrade_is_refused(project, 
     )
     with Client(cluster.address, set_as_default=False) as own:
         own.wait_for_workers(1, timeout=120)
-        own.run(exec, "import efsbp.families.gpd")
+        own.run(exec, "import efsbp.families.gpd.law")
         family.write_text(upgraded)
-        with pytest.raises(InputError, match=r"early .* differs in efsbp.families.gpd\n.*restart"):
+        with pytest.raises(
+            InputError, match=r"early .* differs in efsbp.families.gpd.law\n.*restart"
+        ):
             project.run(client=own)
 
 

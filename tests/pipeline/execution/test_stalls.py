@@ -7,7 +7,7 @@ import resource
 import pytest
 
 from pipeline import ClusterError
-from pipeline.execution import memory, overdue
+from pipeline.execution.launcher import memory, overdue
 from pipeline.store.reading import failures
 
 HANGING = """

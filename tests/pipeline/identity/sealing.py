@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 import pipeline
-from efsbp.catalogue import METHODS, MODELS
-from efsbp.labels import parse_estimator
+from efsbp._registry.catalogue import METHODS, MODELS
+from efsbp._registry.labels import parse_estimator
 from pipeline.identity import seal
 from pipeline.identity.sources import Sources
 from pipeline.studies.catalogue import STUDIES

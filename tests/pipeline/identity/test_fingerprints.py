@@ -61,7 +61,7 @@ def affected(project):
 
 
 def test_the_qn_kernel_concerns_those_who_can_call_it(affected):
-    cubes, _, estimators = affected("efsbp.dispersion.qn")
+    cubes, _, estimators = affected("efsbp.estimators.medqn.sample")
     assert cubes == {"worst_case", "accuracy"}
     assert estimators == {"medqn", "uses:kernel"}
 
@@ -70,13 +70,13 @@ def test_a_family_a_study_and_a_users_module_concern_their_own_cells(affected):
     assert affected("pipeline.studies.exact")[0] == {"exact"}
     assert affected("own") == [{"worst_case", "accuracy"}, {"gpd", "weibull"}, {"own:plain"}]
     without_users = SWEEP.replace(', "uses:kernel"', "")
-    assert affected("efsbp.families.weibull", without_users)[1] == {"weibull"}
+    assert affected("efsbp.families.weibull.law", without_users)[1] == {"weibull"}
 
 
 @pytest.mark.parametrize(
     "module",
     [
-        "efsbp.kernel_cache",
+        "efsbp._numerics.kernel_cache",
         "pipeline.studies.catalogue",
         "pipeline.present.figures",
         "pipeline.runner",
@@ -87,7 +87,7 @@ def test_descriptions_plots_and_the_runner_concern_no_cell(affected, module):
 
 
 def test_the_catalogues_defaults_concern_the_users_code_that_calls_efsbp(affected):
-    assert affected("efsbp.catalogue")[2] == {"uses:kernel"}
+    assert affected("efsbp._registry.catalogue")[2] == {"uses:kernel"}
 
 
 def test_rewording_an_error_concerns_no_cell(affected):
@@ -95,8 +95,8 @@ def test_rewording_an_error_concerns_no_cell(affected):
         assert "no such formula" in text
         return text.replace("no such formula", "nothing of the kind")
 
-    assert affected("efsbp.definitions", edit=reworded) == [set(), set(), set()]
-    assert len(affected("efsbp.definitions")[0]) == 3
+    assert affected("efsbp._core.estimator", edit=reworded) == [set(), set(), set()]
+    assert len(affected("efsbp._core.estimator")[0]) == 3
 
 
 def test_a_revision_concerns_the_cells_that_it_names_and_the_code_that_may_call_it(
@@ -142,9 +142,9 @@ def test_an_edit_to_the_installed_files_is_seen(project, efsbp_command, tmp_path
     project.run()
     for package in (efsbp, pipeline):
         shutil.copytree(package.__path__[0], tmp_path / package.__name__)
-    with (tmp_path / "efsbp/families/weibull.py").open("a") as file:
+    with (tmp_path / "efsbp/families/weibull/law.py").open("a") as file:
         file.write("EDIT = 1\n")
-    with (tmp_path / "efsbp/families/gpd.py").open("a") as file:
+    with (tmp_path / "efsbp/families/gpd/law.py").open("a") as file:
         file.write("# A comment\n")
     printed = efsbp_command("run", project.sweep, "--out", project.out, "--dry-run", "--json")
     assert json.loads(printed.stdout)["why"]["cells"] == {"code changed": 2}

@@ -1,6 +1,6 @@
 import json
 
-from efsbp.catalogue import METHODS, MODELS
+from efsbp._registry.catalogue import METHODS, MODELS
 from pipeline.identity import seal
 from pipeline.identity.revisions import REVISIONS
 from pipeline.studies.catalogue import STUDIES

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import efsbp
-from efsbp.contamination import LAWS, contaminate
+from efsbp._numerics.contamination import LAWS, contaminate
+from efsbp._numerics.sampling import Stream
 from efsbp.errors import NotApplicableError
-from efsbp.sampling import Stream
 from pipeline.studies import accuracy
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.reliability import is_dominated

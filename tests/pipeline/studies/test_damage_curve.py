@@ -3,7 +3,8 @@ import pytest
 
 import efsbp
 import pipeline
-from pipeline.studies import accuracy, damage_curve
+from pipeline.studies import accuracy
+from pipeline.studies import damage as damage_curve
 from pipeline.studies.replicates import samples_of
 from pipeline.studies.settings import AccuracySettings, DamageSettings
 from tests.efsbp import literal

@@ -3,7 +3,7 @@ import pytest
 
 import efsbp
 import pipeline
-from pipeline.studies import interval_coverage
+from pipeline.studies import coverage as interval_coverage
 from pipeline.studies.accuracy import contaminated_samples
 from pipeline.studies.inference_settings import CoverageSettings
 

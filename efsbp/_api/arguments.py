@@ -1,0 +1,69 @@
+"""The arguments that the public functions share, each checked and documented once."""
+
+import inspect
+from typing import Any
+
+from efsbp._core.estimator import Subject
+from efsbp._core.model import Model
+from efsbp._inputs.checks import finite_number, probability_of
+from efsbp._inputs.missing_codes import warn_of_codes
+from efsbp._inputs.observations import DataKeywords, Observations
+from efsbp._registry.labels import (
+    Documented,
+    EstimatorLike,
+    parse_estimator,
+    parse_model,
+    with_labels,
+)
+
+_DATA_KEYWORDS = """
+    threshold : float or array_like, optional
+        Fit the excesses of the values strictly beyond it. An array has one value a sample,
+        matched by label where both it and the data have labels.
+    location : float or array_like, optional
+        The known location, where there is no threshold; by default 0.
+    tail : {'upper', 'lower'}
+        The lower tail is fitted as the upper tail of the data's mirror image.
+    resolution : float, optional
+        The step to which the data were rounded. Tied values are spread evenly over their step,
+        and a threshold moves to the nearest point that parts the steps on its two sides.
+    axis : int, optional
+        The axis of the observations; by default the last. Given, it keeps a Dask array lazy.
+    dim : str, optional
+        The dimension of the observations in a DataArray. The results carry the coordinates of
+        the others, and are lazy if the data are.
+    nan_policy : {'raise', 'omit'}
+        Whether NaN and masked values are refused or left out.
+"""
+
+
+def takes_data(function: Documented) -> Documented:
+    """Show the data keywords by name in the signature, and at the docstring's line ``{data}``."""
+    signature = inspect.signature(function)
+    own = [it for it in signature.parameters.values() if it.kind is not it.VAR_KEYWORD]
+    shared = [*inspect.signature(Observations.of).parameters.values()][2:]
+    vars(function)["__signature__"] = signature.replace(parameters=own + shared)
+    function.__doc__ = (function.__doc__ or "").replace("{data}", _DATA_KEYWORDS.strip())
+    return with_labels(function)
+
+
+def observe(x: Any, model: Model, keywords: DataKeywords) -> Observations:
+    for name in keywords.keys() - DataKeywords.__annotations__:
+        raise TypeError(f"got an unexpected keyword argument {name!r}")
+    data = Observations.of(x, model, **keywords)
+    if not data.lazy:
+        warn_of_codes(data.values)
+    return data
+
+
+def subject_of(model: str | Model, estimator: EstimatorLike, near: float) -> Subject:
+    model, estimator = parse_model(model), parse_estimator(estimator)
+    estimator.require_model(model)
+    return Subject(model, estimator, finite_number("near", near, model.shape_min))
+
+
+def quantile_level(given: Any, tail: str) -> float:
+    """By default the quantile that one value in a thousand passes."""
+    if given is None:
+        return 0.999 if tail == "upper" else 0.001
+    return probability_of("quantile", given)

@@ -1,0 +1,189 @@
+"""``damage``: from a caller's data and labels to the range of estimates that outliers can reach."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from efsbp._api.arguments import observe, quantile_level, subject_of, takes_data
+from efsbp._api.ranges import ENDS, Range, by_level, in_data_units, pair
+from efsbp._breakdown.certify import aligned
+from efsbp._core.estimator import REFERENCE_SHAPE, Certainty, Criterion, DamageProblem, Estimator
+from efsbp._core.model import Model
+from efsbp._damage.ways import reach_of
+from efsbp._inputs.checks import count_of, finite_number
+from efsbp._inputs.layout import WITNESS, Flags, Output
+from efsbp._inputs.observations import DataKeywords, Observations
+from efsbp._inputs.rows import Rows
+from efsbp._numerics.arrays import Floats
+from efsbp._registry.labels import EstimatorLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_OUTPUTS = {
+    **{end + kind: Output() for end in ENDS for kind in ("", "_reached")},
+    **{f"{end}_witness": WITNESS for end in ENDS},
+    "broken": Output(True),
+}
+
+
+@dataclass(frozen=True)
+class Damage:
+    """The range of estimates over all samples that differ from the given one in a few places.
+
+    The true range holds the reached one and lies within the bounds. An infinite end means that the
+    estimator breaks, or for a bound that it may. For a batch of samples each end is an array, as
+    in ``Fit``. With a threshold, replaced values stay beyond it.
+
+    Attributes
+    ----------
+    replaced : int
+        The most values that may differ.
+    shape, quantile : Range or None
+        The bounds that no replacement passes, as far as ``certainty`` says. None for a search.
+    shape_reached, quantile_reached : Range
+        Each end is the estimate on its witness.
+    witnesses : dict
+        The altered data for ``'shape_low'``, ``'shape_high'``, ``'quantile_low'`` and
+        ``'quantile_high'``.
+    broken
+        Whether replacements were found that break the estimator.
+    certainty : {'exact', 'proved', 'numerical', 'searched'}
+        What the bounds rest on, which depends only on the estimator and the model. *Exact* ones
+        are proved, and reached too unless the estimator breaks. *Proved* ones may be wider than
+        the true range. *Numerical* ones come from a grid whose error is estimated, which is no
+        proof. *Searched* means that there are none, and the true range may exceed the reached one.
+    """
+
+    replaced: int
+    shape: Range | None
+    quantile: Range | None
+    shape_reached: Range
+    quantile_reached: Range
+    broken: Flags
+    witnesses: Mapping[str, "Floats | xr.DataArray"] = field(repr=False)
+    certainty: Certainty = "searched"
+
+
+def _in_place(sample: Floats, witnesses: Floats, replaced: int) -> Floats:
+    """The witnesses in the sample's order. An estimator that ignores order may give them sorted."""
+    if ((witnesses != sample).sum(axis=1) <= replaced).all():
+        return witnesses
+    order, placed = np.argsort(sample), np.empty_like(witnesses)
+    ordered = sample[order]
+    placed[:, order] = [aligned(ordered, witness) for witness in np.sort(witnesses)]
+    if (placed != sample).sum(axis=1).max() > replaced:
+        raise ArithmeticError("a witness replaces more values than it may")
+    return placed
+
+
+def _damage(problem: DamageProblem, quantile: float, rows: Rows) -> dict[str, Any]:
+    count, n = rows.values.shape
+    proved, reached = np.full((2, count, len(ENDS)), np.nan)
+    witnesses, broken = np.empty((count, len(ENDS), n)), np.empty(count, bool)
+    for group, level in by_level(rows, quantile):
+        asked = problem._replace(replaced=min(problem.replaced, n), level=level)
+        found = reach_of(rows.values[group], asked)
+        reached[group], broken[group] = found.reached, found.broken
+        proved[group] = np.nan if found.proved is None else found.proved
+        for row, altered in zip(group, found.witnesses, strict=True):
+            witnesses[row] = _in_place(rows.values[row], altered, asked.replaced)
+    names = ENDS if rows.sign > 0 else (*ENDS[:2], ENDS[3], ENDS[2])
+    return {
+        **in_data_units(rows, quantile, proved),
+        **in_data_units(rows, quantile, reached, "_reached"),
+        **{f"{name}_witness": witnesses[:, end] for end, name in enumerate(names)},
+        "broken": broken,
+    }
+
+
+@takes_data
+def damage(
+    x: ArrayLike,
+    model: str | Model,
+    estimator: EstimatorLike,
+    replaced: int = 1,
+    *,
+    quantile: float | None = None,
+    near: float = REFERENCE_SHAPE,
+    distance: float = Criterion.distance,
+    **data: Unpack[DataKeywords],
+) -> Damage:
+    """How far replacing some values can move the estimates of the shape and of a quantile.
+
+    The range is exact for Pickands, MedkMAD, MedMAD, MedIQR and ``bowley``. For MedSn, MedQn and
+    ``trimmed`` it lies between a reached and a proved range. The bound for a one-step estimator,
+    such as ``rmxe``, is numerical. For the others there is only the range that a search reaches.
+    The result's ``certainty`` says which case holds.
+
+    With a threshold, values beyond it are replaced by others beyond it. With a resolution, they
+    are replaced after ties have been spread.
+
+    Parameters
+    ----------
+    x : array_like, xarray.DataArray or dask.array.Array
+        The observations, at least three a sample.
+    model : str
+        {models}
+    estimator : str, efsbp.estimator(...) or callable
+        {estimators}
+    replaced : int
+        How many values may be replaced, by any in the model's support.
+    quantile : float, optional
+        The level of the quantile, as in ``Fit.quantile``. By default 0.999, or 0.001 for the lower
+        tail.
+    near : float
+        As in ``fit``.
+    distance : float
+        As in ``breakdown``. It decides only what counts as ``broken``.
+    {data}
+
+    Returns
+    -------
+    Damage
+        Every end is infinite for a sample that has no estimate, and NaN for one with fewer than
+        three values. Adding a threshold back rounds the outliers, so for exact witnesses subtract
+        it beforehand.
+
+    Examples
+    --------
+    >>> import efsbp
+    >>> x = np.expm1(-0.7 * np.log1p(-(np.arange(101) + 0.5) / 101)) / 0.7  # an ideal GPD sample
+    >>> result = damage(x, "gpd", "medkmad", replaced=5, quantile=0.99)
+    >>> np.round(result.shape, 2), np.round(result.quantile)
+    (array([0.3, 1.2]), array([ 10., 206.]))
+    >>> worst = result.witnesses["quantile_high"]
+    >>> int((worst != x).sum()), round(efsbp.fit(worst, "gpd", "medkmad").quantile(0.99))
+    (5, 206)
+    """
+    subject = subject_of(model, estimator, near)
+    observations = observe(x, subject.model, data)
+    return damage_of(
+        observations,
+        subject.estimator,
+        Criterion(subject.near, finite_number("distance", distance, 0)),
+        count_of("replaced", replaced),
+        quantile_level(quantile, observations.tail),
+    )
+
+
+def damage_of(
+    data: Observations, estimator: Estimator, criterion: Criterion, replaced: int, quantile: float
+) -> Damage:
+    problem = DamageProblem(data.model, estimator, criterion, replaced, np.nan)
+    found = data.map(partial(_damage, problem, quantile), _OUTPUTS)
+    certainty = estimator.certainty("damage", data.model)
+    return Damage(
+        replaced,
+        None if certainty == "searched" else pair(found, "shape"),
+        None if certainty == "searched" else pair(found, "quantile"),
+        pair(found, "shape", "_reached"),
+        pair(found, "quantile", "_reached"),
+        found["broken"],
+        {end: found[f"{end}_witness"] for end in ENDS},
+        certainty,
+    )

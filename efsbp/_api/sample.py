@@ -1,0 +1,101 @@
+"""One sample with its model, for callers that put many questions to it, as ``efsbp fit`` does."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from efsbp._api.breakdown import Breakdown, breakdown_of
+from efsbp._api.damage import Damage, damage_of
+from efsbp._api.fit import Fit
+from efsbp._api.fitting import fit_of
+from efsbp._api.guarantee import Guarantee, guarantee_of
+from efsbp._core.estimates import Estimates
+from efsbp._core.estimator import Criterion, Estimator, Subject
+from efsbp._core.model import Model
+from efsbp._diagnostics.checks import Checks, rounding_step
+from efsbp._guarantee.laws import least_outliers
+from efsbp._inputs.layout import WITNESS, Output
+from efsbp._inputs.observations import Observations
+from efsbp._inputs.rows import Rows, exceeded_with
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.cached import cached_property
+from efsbp.errors import InputError
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Unlike the public functions, the guarantee here allows for a rounding that it has found."""
+
+    data: Observations
+
+    @classmethod
+    def behind(cls, fit: Fit) -> "Sample":
+        if not isinstance(fit, Fit) or fit._basis.data.batch.shape or fit._basis.data.lazy:
+            raise InputError(
+                "expected the result of `efsbp.fit` for a single sample that is not lazy"
+            )
+        return cls(fit._basis.data)
+
+    @property
+    def model(self) -> Model:
+        return self.data.model
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The values as they are fitted, in one row."""
+        found: list[Rows] = []
+
+        def keep(rows: Rows) -> dict[str, Floats]:
+            found.append(rows)
+            return {}
+
+        self.data.map(keep, {"n": Output(0)})
+        if not found:
+            raise InputError("there are fewer than 3 values to fit")
+        return found[0]
+
+    @property
+    def n(self) -> int:
+        return self.rows.values.size
+
+    @cached_property
+    def step(self) -> float | None:
+        """The step to which the values were rounded, as given or as found."""
+        return self.rows.resolution or rounding_step(self.rows.recorded[0])
+
+    def in_place(self, witness: Floats) -> Floats:
+        """All the data, with the outliers of a witness that is in fitted units."""
+        return self.data.map(lambda rows: {"data": witness[None]}, {"data": WITNESS})["data"]
+
+    def excess_quantile(self, fit: Fit, p: float) -> float:
+        """The quantile of the fitted values alone, measured from the threshold."""
+        tail = 1 - p if self.rows.sign > 0 else p
+        return float(exceeded_with(self.model.family, _estimates(fit), tail)[0])
+
+    def fit(self, subject: Subject) -> Fit:
+        return fit_of(self.data, subject)
+
+    def checks(self, fit: Fit, confidence: float) -> Checks:
+        return Checks(fit._basis.subject, self.rows, _estimates(fit), self.step, confidence)
+
+    def breakdown(self, estimator: Estimator, criterion: Criterion) -> Breakdown:
+        """Its witness is in fitted units, where no rounding can spoil it."""
+        return breakdown_of(Observations.of(self.rows.values[0], self.model), estimator, criterion)
+
+    def damage(
+        self, fit: Fit, replaced: int, quantile: float, distance: float = Criterion.distance
+    ) -> Damage:
+        _, estimator, near = fit._basis.subject
+        return damage_of(self.data, estimator, Criterion(near, distance), replaced, quantile)
+
+    def guarantee(self, outliers: int, quantile: float, confidence: float) -> Guarantee:
+        return guarantee_of(self.data.with_resolution(self.step), outliers, quantile, confidence)
+
+    def least_outliers(self, confidence: float) -> int:
+        """As in ``Guarantee``, without the search for its ranges."""
+        ordered = np.sort(Sample(self.data.with_resolution(self.step)).rows.recorded)
+        return int(least_outliers(ordered, self.model, confidence, self.step or 0.0)[0])
+
+
+def _estimates(fit: Fit) -> Estimates:
+    return Estimates(*map(np.atleast_1d, fit._estimates))

@@ -1,0 +1,64 @@
+"""The work behind a fit's ``covariance``, ``interval``, ``quantile_interval`` and ``note``.
+
+Each function takes samples of one size with their estimates, and answers in the data's units.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from efsbp._core.estimates import Estimates
+from efsbp._core.estimator import Subject
+from efsbp._influence.covariance import covariances
+from efsbp._inputs.rows import Rows
+from efsbp._intervals.confidence import equivariant, intervals
+from efsbp._intervals.estimand import Estimand
+from efsbp._numerics.arrays import Floats
+
+
+def covariance(subject: Subject, rows: Rows, estimates: Estimates) -> dict[str, Floats]:
+    model, estimator, _ = subject
+    result = covariances(estimates, rows.values.shape[1], model, estimator)
+    if model.estimates_location:
+        result[:, 0] *= rows.sign
+        result[:, :, 0] *= rows.sign
+    return {"covariance": result}
+
+
+def parameter_interval(
+    subject: Subject, name: str, level: float, rows: Rows, estimates: Estimates
+) -> dict[str, Floats]:
+    low, high = intervals(rows.values, estimates, *subject, Estimand(name), level)
+    if name == "location":
+        low, high = rows.range_to_data(low, high)
+    return {"low": low, "high": high}
+
+
+def quantile_interval(
+    subject: Subject, tails: Floats, level: float, rows: Rows, estimates: Estimates
+) -> dict[str, Floats]:
+    """For the values that all the data pass with the probabilities ``tails``."""
+    ends = np.full((2, len(rows.values), tails.size), np.nan)
+    for column, tail in enumerate(tails.flat):
+        rarities = -np.log(rows.given_fitted(tail))
+        for rarity in np.unique(rarities[np.isfinite(rarities)]):
+            same, estimand = rarities == rarity, Estimand("quantile", float(rarity))
+            ends[:, same, column] = intervals(
+                rows.values[same], estimates[same], *subject, estimand, level
+            )
+    low, high = rows.range_to_data(*ends.reshape(2, -1, *tails.shape))
+    return {"low": low, "high": high}
+
+
+def note(subject: Subject, rows: Rows, estimates: Estimates) -> dict[str, Any]:
+    """The first remark that applies to each valid estimate."""
+    model, estimator, _ = subject
+    remarks = estimator.notes.notes(rows.values, *subject) if "notes" in estimator.parts else {}
+    if not estimator.built_in:
+        remark = "there is no interval: the estimate depends on the units of the data"
+        remarks[remark] = ~equivariant(rows.values, estimates, *subject)
+    why = "at this shape the variance is infinite, or does not fall like 1/n"
+    why = why if "influence" in estimator.parts else "the influence function is not known"
+    unknown = np.isnan(covariances(estimates, 1, model, estimator)[:, 0, 0])
+    remarks[f"there is no covariance: {why}"] = unknown
+    return {"note": np.where(estimates.valid, np.select([*remarks.values()], [*remarks], ""), "")}

@@ -1,0 +1,1 @@
+"""What the estimators' breakdown counts share: the worst-case count, and the paper's."""

@@ -1,0 +1,109 @@
+"""Running a search for an estimator with a quotient, and checking every witness that it gives."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from efsbp._breakdown.target import BLUR, Found, Target
+from efsbp._core.estimates import BEYOND_PRECISION, Reason
+from efsbp._core.estimator import Criterion, Estimator
+from efsbp._core.model import Model
+from efsbp._core.outcomes import Attack
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._quotient.branches import EDGE, Branch, End, branch_at
+from efsbp._quotient.matching import reasons
+from efsbp.errors import NotApplicableError
+
+Search = Callable[[Floats, Estimator, Target], Found]
+"""Brackets the count of sorted samples, each of which has an estimate."""
+
+Ways = dict[str, np.ndarray]
+
+
+def _in_words(end: End) -> str:
+    """Past a turning point of the quotient the estimate stops existing rather than diverges."""
+    edges = {np.inf: "shape to ∞", -np.inf: "shape to −∞", 0.0: "shape to 0"}
+    return edges.get(end.shape, "no solution")
+
+
+def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) -> Ways:
+    """For each way of breaking, which altered samples show it; the first that holds names it."""
+    ways = {"scale to 0": location <= before * EDGE, "scale to ∞": location * EDGE >= before}
+    too_low = quotient <= (branch.low * (1 + EDGE) or EDGE)
+    too_high = quotient >= min(branch.high * (1 - EDGE), 1 / EDGE)
+    for end, reached in ((branch.low_end, too_low), (branch.high_end, too_high)):
+        ways[_in_words(end)] = ways.get(_in_words(end), False) | reached
+    return ways
+
+
+def _run(
+    search: Search,
+    ordered: Floats,
+    model: Model,
+    estimator: Estimator,
+    criterion: Criterion,
+    *,
+    simulated: bool,
+) -> tuple[np.ndarray, Found, Ways]:
+    """Which samples have an estimate, and for those the checked result of the search.
+
+    For a user's data the bounds are about ``Fit.exists``, with its rounding. ``simulated`` samples
+    stand for real numbers, and as in every study, one that gives no number counts as failed.
+    """
+    branch = branch_at(model, estimator, criterion.near)
+    statistics = estimator.sample.statistics
+    location, quotient = statistics(ordered, estimator)
+    reason, target = reasons(location, quotient, branch), Target.of(model, branch)
+    valid = reason == Reason.VALID
+    if not simulated:
+        valid |= np.isin(reason, BEYOND_PRECISION)
+        target = target._replace(blur=BLUR)
+    found = search(ordered[valid], estimator, target)
+    found.altered.sort()
+    ends = found.altered[:, [0, -1]]
+    if not (np.isfinite(ends) & (ends > model.family.support_min)).all():
+        raise NotApplicableError(
+            "the values are too near the limits of double precision to place outliers beyond "
+            "them; rescale the sample"
+        )
+    moved, reached = statistics(found.altered, estimator)
+    ways = _ways(location[valid], moved, reached, branch)
+    if not np.any(list(ways.values()), axis=0).all():
+        raise ArithmeticError(f"an attack on {estimator.label} was not confirmed by its witness")
+    if (found.lower > found.upper).any():
+        raise ArithmeticError(f"an attack on {estimator.label} beat the proved lower bound")
+    # A sample with its quotient all but at an end is its own witness, yet its estimate exists.
+    for bound in (found.lower, found.upper):
+        np.maximum(bound, 1, out=bound)
+    return valid, found, ways
+
+
+def counts(
+    search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+) -> tuple[Ints, Ints]:
+    valid, found, _ = _run(search, ordered, model, estimator, criterion, simulated=True)
+    lower, upper = np.zeros((2, len(ordered)), np.int64)
+    lower[valid], upper[valid] = found.lower, found.upper
+    return lower, upper
+
+
+def aligned(x: Floats, y: Floats) -> Floats:
+    """The values of ``y`` arranged to agree with ``x`` in the most places; both are sorted."""
+    # The k-th copy of a value in x stays if y has a k-th copy of it.
+    partner = np.minimum(y.searchsorted(x) + np.arange(len(x)) - x.searchsorted(x), len(y))
+    kept, unmatched = np.append(y, np.nan)[partner] == x, np.ones(len(y), bool)
+    unmatched[partner[kept]] = False
+    altered = x.copy()
+    altered[~kept] = y[unmatched]
+    return altered
+
+
+def attack(
+    search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+) -> Attack:
+    valid, found, ways = _run(search, ordered[None], model, estimator, criterion, simulated=False)
+    if not valid[0]:
+        return Attack(0, 0, ordered.copy(), "no solution")
+    how = next(words for words, shown in ways.items() if shown[0])
+    altered = aligned(ordered, found.altered[0])
+    return Attack(int(found.lower[0]), int(found.upper[0]), altered, how)

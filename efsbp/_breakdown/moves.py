@@ -1,0 +1,127 @@
+"""A search over simple replacements, for estimators whose worst case has no formula.
+
+A *move* takes a block of neighbouring order statistics, which may wrap around from the largest
+to the smallest, and puts outliers in their place. Every count that the search returns is one at
+which some move was tried and succeeded: success at one count is never inferred from another.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from efsbp._numerics.arrays import Floats, Ints
+
+Marks = NDArray[np.bool_]
+Placement = Callable[[Floats, Marks, Floats], Floats]
+"""From sorted rows, the values kept, and each position in the block (0 to 1) to outliers."""
+Verdict = Callable[[Ints, Floats], Marks]
+"""From row numbers and their altered samples to whether each is broken."""
+
+NO_MOVE = -1
+_FAR, _LARGEST = 1e290, 1e300
+
+
+@dataclass(frozen=True)
+class Move:
+    """The block lies at the fraction ``anchor`` of the ranks, with the share ``below`` under it."""
+
+    anchor: float
+    below: float
+    placement: Placement
+
+    def apply(self, ordered: Floats, counts: Ints) -> Floats:
+        n, counts = ordered.shape[1], counts[:, None]
+        start = np.floor(self.anchor * n - self.below * counts + 0.5).astype(np.int64)
+        place = np.arange(n) - start % n
+        place += n * (place < 0)
+        kept = place >= counts
+        return np.where(kept, ordered, self.placement(ordered, kept, np.minimum(place / counts, 1)))
+
+
+def _unit(ordered: Floats) -> Floats:
+    """A typical size of each row's values."""
+    n = ordered.shape[1]
+    size = np.abs(ordered[:, [n // 4, n // 2]]).max(axis=1, keepdims=True)
+    return np.where(size > 0, size, 1.0)
+
+
+def far_above(ordered: Floats, kept: Marks, position: Floats) -> Floats:
+    return np.minimum(_unit(ordered), _LARGEST / _FAR) * _FAR * (1 + position)
+
+
+def far_below(ordered: Floats, kept: Marks, position: Floats) -> Floats:
+    return -far_above(ordered, kept, position)
+
+
+def near_zero(ordered: Floats, kept: Marks, position: Floats) -> Floats:
+    return np.maximum(_unit(ordered), _FAR / _LARGEST) / _FAR * (1 + position)
+
+
+def at_quantile(level: float) -> Placement:
+    """All outliers on one order statistic of the original sample."""
+    return lambda ordered, kept, position: ordered[:, [int(level * (ordered.shape[1] - 1) + 0.5)]]
+
+
+def at_block_start(ordered: Floats, kept: Marks, position: Floats) -> Floats:
+    """All outliers on the kept value just below the block."""
+    start = np.argmin(position, axis=1, keepdims=True)
+    return np.take_along_axis(ordered, np.maximum(start - 1, 0), axis=1)
+
+
+def at_largest_kept(ordered: Floats, kept: Marks, position: Floats) -> Floats:
+    return np.where(kept, ordered, ordered[:, :1]).max(axis=1, keepdims=True)
+
+
+def split(first: Placement, second: Placement) -> Placement:
+    """The lower half of the block goes to ``first``, and the rest to ``second``."""
+    return lambda ordered, kept, position: np.where(
+        position < 0.5, first(ordered, kept, position), second(ordered, kept, position)
+    )
+
+
+def _strides(n: int) -> Iterator[int]:
+    """Steps from one count tried to the next: all 1 up to n = 40, and growing at larger n."""
+    climbed = 0
+    while True:
+        stride = max(int(climbed * min(n / 1000, 0.5)), 1)
+        climbed += stride
+        yield stride
+
+
+def fewest_replacements(
+    ordered: Floats, moves: Sequence[Move], is_broken: Verdict, safe: Ints, long_shots: int = 0
+) -> tuple[Ints, Ints]:
+    """For each row the smallest count above ``safe`` found to break it, and the move that does.
+
+    Counts are climbed until one succeeds, and the last stride is then bisected. The last
+    ``long_shots`` moves sit out the climb, and are followed up only where they beat its result.
+    A row that nothing breaks gets the count n and ``NO_MOVE``.
+    """
+    n = ordered.shape[1]
+    failed, best = safe.copy(), np.full(len(ordered), n)
+    winner = np.full(len(ordered), NO_MOVE)
+
+    def attempt(rows: Ints, counts: Ints, numbers: Sequence[int]) -> None:
+        for number in numbers:
+            if rows.size:
+                broken = is_broken(rows, moves[number].apply(ordered[rows], counts))
+                best[rows[broken]], winner[rows[broken]] = counts[broken], number
+                rows, counts = rows[~broken], counts[~broken]
+        failed[rows] = counts
+
+    def bisect(numbers: Sequence[int]) -> None:
+        while (rows := np.flatnonzero(best - failed > 1)).size:
+            attempt(rows, (best[rows] + failed[rows]) // 2, numbers)
+
+    strides, climbers = _strides(n), range(len(moves) - long_shots)
+    while (rows := np.flatnonzero((winner == NO_MOVE) & (failed < n))).size:
+        attempt(rows, np.minimum(failed[rows] + next(strides), n), climbers)
+    bisect(climbers)
+    for number in range(len(climbers), len(moves)):
+        failed[:] = safe
+        rows = np.flatnonzero(best - safe > 1)
+        attempt(rows, best[rows] - 1, [number])
+        bisect([number])
+    return best, winner

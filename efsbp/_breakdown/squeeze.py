@@ -1,0 +1,59 @@
+"""The fewest replacements that bring (upper quantile − lower quantile) / centre down; exact.
+
+It is best to move the u lowest values up and the v highest down, all to one value z, after which
+the order statistic of rank r is z clamped to [X₍r−v₎, X₍r+u₎]. More of either never hurts, so one
+walk along the border of the successful (u, v) finds the best split.
+"""
+
+import numpy as np
+
+from efsbp._breakdown.target import blend
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.compiled import kernel
+from efsbp._numerics.quantiles import Position
+
+Places = tuple[Position, Position, Position]
+"""The lower quantile, the centre and the upper quantile."""
+
+
+@kernel
+def _after(x: Floats, place: Position, up: int, down: int, z: float) -> float:
+    last = len(x) - 1
+    below = min(max(z, x[max(place.below - down, 0)]), x[min(place.below + up, last)])
+    above = min(max(z, x[max(place.above - down, 0)]), x[min(place.above + up, last)])
+    return blend(below, above, place.weight)
+
+
+@kernel
+def _meeting_point(x: Floats, places: Places, up: int, down: int, most: float) -> float:
+    """A z that brings the quotient down to ``most``, or NaN. The best z is at an end of a clamp."""
+    lower, centre, upper = places
+    for place in places:
+        for rank in range(place.below, place.above + 1):
+            for index in (rank + up, rank - down):
+                z = x[min(max(index, 0), len(x) - 1)]
+                spread = _after(x, upper, up, down, z) - _after(x, lower, up, down, z)
+                if spread <= most * _after(x, centre, up, down, z):
+                    return z
+        if lower.below == centre.below and lower.weight == upper.weight == 0:
+            break  # between two order statistics, the first z is as good as any
+    return np.nan
+
+
+@kernel
+def squeeze(ordered: Floats, places: Places, most: float, best: Ints, altered: Floats) -> None:
+    """Lower the counts ``best`` where this attack is cheaper, and rewrite those rows."""
+    for row in range(len(ordered)):
+        x = ordered[row]
+        up, down, best_up, best_z = 0, best[row] - 1, -1, 0.0
+        while down >= 0:
+            z = _meeting_point(x, places, up, down, most)
+            if np.isnan(z):
+                up += 1
+            else:
+                best[row], best_up, best_z = up + down, up, z
+            down -= 1
+        for i in range(len(x) if best_up >= 0 else 0):
+            raised = i < best_up and x[i] < best_z
+            lowered = i >= len(x) - (best[row] - best_up) and x[i] > best_z
+            altered[row, i] = best_z if raised or lowered else x[i]

@@ -1,0 +1,96 @@
+"""What an attack aims at, and the record of the best attacks found so far."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from efsbp._core.model import Model
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.compiled import kernel
+from efsbp._numerics.quantiles import Position
+from efsbp._quotient.branches import EDGE, Branch
+
+FAR = 1e12
+"""The factor that stands in for ∞ in a witness."""
+
+BLUR = 1e-15
+"""A positive value under this share of another may be lost in their difference."""
+
+
+class Target(NamedTuple):
+    """The estimator is broken at a quotient ≤ ``low`` or ≥ ``high``.
+
+    Both lie half of ``EDGE`` inside the range. So an attack that reaches an end only in the limit
+    succeeds here with finite values, rounding cannot decide a count, and a witness is still within
+    ``EDGE`` of the end. ``positive`` says that outliers have to stay above 0, and
+    ``averaged`` that the median is the mean of two values. Proofs take originals under ``blur``
+    times the median for 0⁺.
+    """
+
+    low: float
+    high: float
+    positive: bool
+    averaged: bool = False
+    blur: float = 0.0
+
+    @property
+    def likely_downwards(self) -> bool:
+        """Whether a restricted shape makes the lower end the nearer one, as a rule."""
+        return self.positive and self.low > EDGE
+
+    @classmethod
+    def of(cls, model: Model, branch: Branch) -> "Target":
+        low = branch.low * (1 + EDGE / 2) or EDGE / 2
+        return cls(low, branch.high * (1 - EDGE / 2), model.family.support_min == 0)
+
+
+@dataclass(frozen=True)
+class Found:
+    """For each sample: no count under ``lower`` breaks it, and ``altered`` does with ``upper``.
+
+    The rows of ``altered`` may be in any order. Searches update all three arrays in place.
+    """
+
+    lower: Ints
+    upper: Ints
+    altered: Floats
+
+
+@kernel
+def blend(low: float, high: float, weight: float) -> float:
+    """``Position.of`` for two values."""
+    return min(max((1 - weight) * low + weight * high, low), high) if weight else low
+
+
+@kernel
+def near_zero(median: float) -> float:
+    """The value that stands in for 0⁺: so small that its distance from the median is the median."""
+    return max(median * BLUR / 100, 5e-324)
+
+
+@kernel
+def _push(ordered: Floats, bottom: Position, top: Position, positive: bool) -> tuple[Ints, Floats]:
+    rows, n = ordered.shape
+    counts, altered = np.empty(rows, np.int64), ordered.copy()
+    for row in range(rows):
+        x = ordered[row]
+        below, above, weight = bottom
+        if positive:
+            down, sink = above + 1, blend(x[below], x[above], weight) / FAR
+        else:
+            down, sink = 0, -2 * x[above] / (1 - weight)
+            while down <= below and blend(x[below - down], x[above - down], weight) > 0:
+                down += 1
+        counts[row] = min(down, n - top.above)
+        if down < n - top.above:
+            altered[row, n - down :] = min(sink, x[0])
+        else:
+            altered[row, top.above :] = x[top.above] * FAR / (top.weight if top.weight else 1.0)
+    return counts, altered
+
+
+def pushed_away(ordered: Floats, bottom: Position, top: Position, target: Target) -> Found:
+    """The cheaper of driving the quantile ``bottom`` to 0 and the quantile ``top`` to ∞; exact."""
+    counts, altered = _push(ordered, bottom, top, target.positive)
+    return Found(counts.copy(), counts, altered)

@@ -1,0 +1,1 @@
+"""What a family, a model and an estimator are, and what their code must return."""

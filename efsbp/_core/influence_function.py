@@ -1,0 +1,58 @@
+"""An influence function at one shape, and what is read from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from efsbp._core.family import Family
+from efsbp._core.quadrature import finite_only
+from efsbp._numerics.arrays import Floats
+
+Curves = Callable[[Floats], Floats]
+"""From values x at location 0 and scale 1 to one row for each parameter."""
+
+
+@dataclass(frozen=True)
+class InfluenceFunction:
+    """ψ of the parameters in ``efsbp._core.parameters``. It may jump at the values ``breaks``."""
+
+    family: Family
+    xi: float
+    at: Curves
+    breaks: ArrayLike = ()
+    unbounded: bool = False
+    known_covariance: Floats | None = None
+
+    def _nodes(self, points: int) -> tuple[Floats, Floats]:
+        each = points // (np.size(self.breaks) + 1) + 1
+        return self.family.quadrature_nodes(self.xi, each, breaks=self.breaks)
+
+    def covariance(self) -> Floats:
+        """V = E ψψᵀ. It is infinite where the outermost nodes still add to it."""
+        if self.known_covariance is not None:
+            return self.known_covariance
+        nodes, weights = self._nodes(2048)
+        with np.errstate(all="ignore"):
+            values, weights = finite_only(self.at(nodes), weights)
+            terms = values * np.sqrt(weights)
+            result = terms @ terms.T
+            settled = np.square(terms[:, [0, -1]]).sum() < 1e-5 * np.trace(result) < np.inf
+        return result if settled else np.full_like(result, np.inf)
+
+    def sensitivity(self) -> float:
+        """sup |ψ| over all that an outlier can be, inside the support or not."""
+        if self.unbounded:
+            return np.inf
+        marks = np.append(self.breaks, [1e-300, 1e300])
+        beside = np.concatenate([marks * (1 - 1e-9), marks * (1 + 1e-9), [-1e300]])
+        nodes, weights = self._nodes(16_384)
+        # Rounding can part two jumps that coincide, and ψ has no value between them.
+        clear = (np.abs(nodes[:, None] - marks) > 1e-9 * np.abs(marks)).all(axis=1)
+        with np.errstate(all="ignore"):
+            at_nodes = finite_only(self.at(nodes[clear]), weights[clear])[0]
+            values = np.hstack([self.at(beside[beside > self.family.support_min]), at_nodes])
+        return float(np.sqrt(np.nanmax(np.square(values).sum(axis=0))))
+
+

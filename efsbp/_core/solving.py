@@ -1,0 +1,63 @@
+"""What the estimators without a quotient share: root finding by rows, and the verdict on a fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from efsbp._core.estimates import Estimates, Reason, Solution
+from efsbp._core.estimator import Estimator
+from efsbp._core.model import Model
+from efsbp._numerics.arrays import Floats
+from efsbp.errors import NotApplicableError
+
+_VALUES_AT_ONCE = 500_000
+_ROWS_AT_ONCE = 2000
+
+
+def root(function: Callable[..., Floats], low: Any, high: Any, *args: Any) -> Floats:
+    """The root between each pair of ends, or NaN. No element's result depends on another's."""
+    tolerances = {"xatol": 1e-12, "xrtol": 1e-15, "fatol": 0.0}
+    found = find_root(function, (low, high), args=args, tolerances=tolerances)
+    return np.where(found.success, found.x, np.nan)
+
+
+def judge(solutions: Floats, model: Model) -> Estimates:
+    """A ``Solution`` as estimates. A shape outside the model is invalid, not clipped."""
+    scale, shape = solutions[-2:]
+    reason = np.where(shape <= model.shape_min, Reason.SHAPE_OUTSIDE_MODEL, Reason.VALID)
+    return Estimates.of(scale, shape, reason, solutions[0] if model.estimates_location else 0.0)
+
+
+def fit_sorted(solve: Callable[[Floats], Solution], samples: Floats, model: Model) -> Estimates:
+    """Apply ``solve`` to the sorted rows, few enough at a time to bound its working memory."""
+    solutions = np.full((2 + model.estimates_location, len(samples)), np.nan)
+    step = min(max(_VALUES_AT_ONCE // samples.shape[1], 1), _ROWS_AT_ONCE)
+    for start in range(0, len(samples), step):
+        ordered = np.sort(np.ascontiguousarray(samples[start : start + step]))
+        rows = np.flatnonzero(ordered[:, 0] < ordered[:, -1])
+        if rows.size:
+            with np.errstate(all="ignore"):
+                solutions[:, start + rows] = solve(ordered[rows])
+    return judge(solutions, model)
+
+
+def known_location_only(model: Model, estimator: Estimator) -> None:
+    """The general solvers, which need only a family's formulas, fit scale and shape."""
+    if model.estimates_location:
+        raise NotApplicableError(
+            f"{estimator.label} needs a solver of the model's own to estimate the location, "
+            f"and {model.label} is registered without one"
+        )
+
+
+def log_ratio(x: Floats, reference: Floats) -> Floats:
+    """log(x / reference), also where the ratio underflows."""
+    ratio = x / reference
+    lost = ratio < np.finfo(float).tiny
+    return (
+        np.where(lost, np.log(x) - np.log(reference), np.log(ratio))
+        if lost.any()
+        else np.log(ratio)
+    )

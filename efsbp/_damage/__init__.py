@@ -1,0 +1,1 @@
+"""What the estimators' bounds on the damage share."""

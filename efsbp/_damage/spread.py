@@ -1,0 +1,67 @@
+"""The exact frontiers of a difference of two sample quantiles over a third: Pickands and MedIQR.
+
+Each split u + v = j confines every order statistic to a band of ranks. Within a band the two
+quantiles are closest when all outliers share one value, and furthest apart when a block of
+neighbours is taken out and sent to the two far ends.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from efsbp._core.estimator import DamageProblem, Estimator
+from efsbp._damage.frontier import Frontier, consecutive
+from efsbp._damage.matched import Frontiers
+from efsbp._damage.shifts import Ranks, between
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.quantiles import Position
+
+Places = Callable[[int, Estimator], tuple[Position, Position, Position]]
+"""For a sample size: where the lower quantile, the centre and the upper quantile sit."""
+
+
+def _traced(places: tuple[Position, ...], value: Callable[[int], Floats]) -> tuple[Floats, Floats]:
+    """The segments of the centre and the dispersion, from each order statistic along some paths."""
+    lower, centre, upper = (between(value(p.below), value(p.above), p.weight) for p in places)
+    return consecutive(centre), consecutive(upper - lower)
+
+
+def frontiers_of(places_at: Places) -> Frontiers:
+    def lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
+        places, j = places_at(ranks.n, problem.estimator), problem.replaced
+        u = np.arange(j + 1)
+        clamps = {
+            index: (ranks.at(index - (j - u))[..., None], ranks.at(index + u)[..., None])
+            for place in places
+            for index in place[:2]
+        }
+        # Between the ends of the clamps, every order statistic is linear in the outliers' value.
+        spots = np.sort(np.concatenate([end for clamp in clamps.values() for end in clamp], axis=2))
+
+        def witness(segment: Ints, share: Floats) -> Floats:
+            rows, (lowest, knot) = np.arange(len(spots)), np.divmod(segment, spots.shape[2] - 1)
+            spot = between(spots[rows, lowest, knot], spots[rows, lowest, knot + 1], share)
+            return ranks.gathered(lowest, j - lowest, spot)
+
+        return Frontier(*_traced(places, lambda index: np.clip(spots, *clamps[index])), witness)
+
+    def upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
+        places, j = places_at(ranks.n, problem.estimator), problem.replaced
+        u = np.arange(j + 1)[:, None]
+        # Ranks up to a cut fall by u, and the others rise by j − u. The cut passes the centre.
+        cuts = np.arange(places[1].above, places[1].below - 2, -1)
+
+        def witness(segment: Ints, share: Floats) -> Floats:
+            fall, step = np.divmod(segment, len(cuts) - 1)
+            index, moving = np.arange(ranks.n), cuts[step, None]
+            altered = ranks.each(index - fall[:, None] + j * (index > moving))
+            # The order statistic at the cut may be any value of the block at no further cost.
+            block = ranks.each(moving - fall[:, None] + np.arange(j + 1))
+            wanted = between(block[:, :1], block[:, -1:], share[:, None])
+            rows, nearest = np.arange(len(block)), np.abs(block - wanted).argmin(axis=1)
+            altered[rows, cuts[step]] = block[rows, nearest]
+            return altered
+
+        return Frontier(*_traced(places, lambda i: ranks.at(i - u + j * (i > cuts))), witness)
+
+    return Frontiers(lower, upper, lambda n, problem: n)

@@ -1,0 +1,1 @@
+"""The reasons to distrust a fit: ``checks`` finds them, and ``sentences`` puts them in words."""

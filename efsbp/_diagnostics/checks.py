@@ -1,0 +1,151 @@
+"""Questions to put to the fits of a batch before trusting them.
+
+Rounding makes ties, which no continuous law has. So the checks allow for the step of the rounding,
+and look for one where it was not given.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from efsbp._core.estimates import Estimates
+from efsbp._core.estimator import Subject
+from efsbp._guarantee.band import contradictions
+from efsbp._influence.covariance import covariances
+from efsbp._inputs.centring import assumes_centred, looks_centred
+from efsbp._inputs.rows import Rows, exceeded_with
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.cached import cached_property
+from efsbp._quotient.branches import branches
+
+_MANY_TIES = 0.1
+"""A larger share of a sample on one value is doubtful, unless rounding explains it."""
+
+
+def rounding_step(values: Floats) -> float | None:
+    """The step of the lattice on which tied values lie; None without ties, or without a lattice.
+
+    >>> rounding_step(np.array([2.25, 0.25, 0.25, 1.75, 0.75]))
+    0.5
+    """
+    distinct = np.unique(values)
+    if not 1 < distinct.size < values.size:
+        return None
+    gaps = np.diff(distinct)
+    # Only the finer gaps are asked, as gross errors and single precision lie off any lattice.
+    gaps = gaps[gaps <= max(50 * gaps.min(), np.median(gaps))]
+    for parts in range(1, 21):
+        steps = gaps / (gaps.min() / parts)
+        if np.abs(steps - steps.round()).max() < 0.02:
+            step = float(f"{gaps.sum() / steps.round().sum():.5g}")
+            return step if step > 1e-4 * np.subtract(*np.quantile(distinct, [0.75, 0.25])) else None
+    return None
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The fits of samples that were all rounded to ``step``, or to none.
+
+    Each answer has one value a sample. ``confidence`` is that of the band about a fitted law.
+    """
+
+    subject: Subject
+    rows: Rows
+    estimates: Estimates
+    step: float | None
+    confidence: float = 0.95
+
+    @cached_property
+    def rounded(self) -> Rows:
+        """The samples as they would be fitted if the step were given as their resolution."""
+        if self.rows.resolution or not self.step:
+            return self.rows
+        return self.rows.rounded_to(self.step, self.subject.model.family.support_min)
+
+    @property
+    def off_centre(self) -> np.ndarray:
+        if not assumes_centred(self.subject.model):
+            return np.zeros(len(self.rows.values), bool)
+        return ~looks_centred(self.rows.recorded, self.subject.model)
+
+    @cached_property
+    def contradicted_by(self) -> Ints:
+        """The fewest values that must be wrong for the fitted law to agree with the sample."""
+        rows = replace(self.rows, resolution=self.step)
+        return contradictions(self.subject.model, self.confidence, rows, self.estimates)
+
+    @property
+    def end(self) -> Floats:
+        """Where the fitted law's tail ends, in fitted units."""
+        return exceeded_with(self.subject.model.family, self.estimates, 0.0)
+
+    @property
+    def past_the_end(self) -> Ints:
+        return (self.rows.recorded - (self.step or 0) / 2 > self.end[:, None]).sum(axis=1)
+
+    def other_solutions(self) -> Iterator[tuple[float, Estimates, np.ndarray]]:
+        """For each other branch of the quotient: a ``near`` that chooses it, its estimates, and
+        where these are second solutions.
+        """
+        model, matching, near = self.subject
+        while matching.starts:
+            matching = matching.start(model)
+        if "population" not in matching.parts or model.estimates_location:
+            return
+        for branch in branches(model, matching):
+            if not branch.start.shape < near <= branch.end.shape:
+                elsewhere = self.subject._replace(
+                    near=_within(branch.start.shape, branch.end.shape)
+                )
+                other = elsewhere.estimate(self.rows.values)
+                differs = ~np.isclose(other.shape, self.estimates.shape, atol=1e-3)
+                yield elsewhere.near, other, other.valid & differs
+
+    @property
+    def shape_without_ties(self) -> Floats:
+        """The shape once ties are spread over their step; NaN unless that moves it by more than
+        its standard error.
+        """
+        if self.rounded is self.rows:
+            return np.full(len(self.rows.values), np.nan)
+        model, estimator, _ = self.subject
+        spread, n = self.subject.estimate(self.rounded.values), self.rows.values.shape[1]
+        error = np.sqrt(covariances(spread, n, model, estimator)[:, -1, -1])
+        # Where the variance is unknown, that of a good estimator stands in.
+        error = np.where(np.isfinite(error), error, (1 + np.abs(spread.shape)) / np.sqrt(n))
+        return np.where(np.abs(spread.shape - self.estimates.shape) <= error, np.nan, spread.shape)
+
+    @property
+    def heaped(self) -> np.ndarray:
+        """Whether many values are tied at one place, although the sample was not rounded."""
+        ordered = np.sort(self.rows.recorded)
+        allowed = max(int(_MANY_TIES * ordered.shape[1]), 2)
+        return (ordered[:, allowed:] == ordered[:, :-allowed]).any(axis=1) & (not self.step)
+
+    @property
+    def doubtful(self) -> np.ndarray:
+        """Data that contradict the model contradict its fitted law too, so that needs no check."""
+        doubts = [~self.estimates.valid, self.off_centre, self.heaped]
+        doubts += [self.contradicted_by > 0, self.past_the_end > 0]
+        doubts += [second for _, _, second in self.other_solutions()]
+        return np.any([*doubts, ~np.isnan(self.shape_without_ties)], axis=0)
+
+
+def _within(low: float, high: float) -> float:
+    """A simple number between two shapes."""
+    simple = (0.0, np.floor(low) + 1, np.ceil(high) - 1, (low + high) / 2)
+    return float(next(xi for xi in simple if low < xi < high))
+
+
+def doubtful(subject: Subject, rows: Rows, estimates: Estimates) -> np.ndarray:
+    """Whether there is a doubt about each fit, allowing for each sample's own rounding."""
+    steps = np.full(len(rows.values), rows.resolution or 0.0)
+    if not rows.resolution:
+        tied = (np.diff(np.sort(rows.recorded)) == 0).any(axis=1)
+        steps[tied] = [rounding_step(values) or 0.0 for values in rows.recorded[tied]]
+    result = np.empty(len(steps), bool)
+    for step in np.unique(steps).tolist():
+        same = steps == step
+        result[same] = Checks(subject, rows[same], estimates[same], step or None).doubtful
+    return result

@@ -1,0 +1,126 @@
+"""The doubts about the fits of one sample, in sentences that name a remedy where there is one.
+
+Every ``Checks`` here holds that one sample. A sentence names all the fits that share its doubt.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from efsbp._core.estimates import REASON_IN_WORDS, Estimates, Reason
+from efsbp._core.estimator import Subject
+from efsbp._diagnostics.checks import Checks, doubtful, rounding_step
+from efsbp._guarantee.laws import least_outliers
+from efsbp._inputs.rows import Rows, exceeded_with
+
+
+def lines_of_rows(subject: Subject, rows: Rows, estimates: Estimates) -> list[str]:
+    """For each sample of a batch, its sentences, one a line."""
+    lines, quantile = [""] * len(rows.values), 0.999 if rows.sign > 0 else 0.001
+    for row in np.flatnonzero(doubtful(subject, rows, estimates)):
+        sample = rows[row : row + 1]
+        step = sample.resolution or rounding_step(sample.recorded[0])
+        fit = Checks(subject, sample, estimates[row : row + 1], step)
+        least = least_outliers(np.sort(fit.rounded.recorded), subject.model, 0.95, step or 0.0)[0]
+        valid = [fit] if estimates.valid[row] else []
+        found = sentences([fit], valid, int(least), f"{quantile} quantile", quantile)
+        lines[row] = "\n".join(found if valid else [*found, no_estimate(estimates.reason[row])])
+    return lines
+
+
+def no_estimate(reason: int) -> str:
+    return f"There is no valid estimate: {REASON_IN_WORDS[Reason(reason)]}."
+
+
+def sentences(
+    fits: Sequence[Checks], relied_on: Sequence[Checks], least: int, name: str, quantile: float
+) -> list[str]:
+    """The doubts about the sample and its ``fits``, of which there is at least one.
+
+    Only those that are ``relied_on`` are held against the data. The model itself needs ``least``
+    outliers. A second solution is shown by its ``quantile``, under this ``name``.
+    """
+    understated = " Unless those are errors, its quantiles understate the risk."
+    return [
+        *_about_the_model(fits[0], least),
+        *contradicted(relied_on, least),
+        *(sentence + understated for sentence in ending_early(relied_on)),
+        *_second_solutions(fits, name, quantile),
+        *_ties(fits),
+    ]
+
+
+def _listed(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _values(count: int) -> str:
+    return f"{count:,} value{'' if count == 1 else 's'}"
+
+
+def _about_the_model(fit: Checks, least: int) -> Iterator[str]:
+    if fit.off_centre[0]:
+        yield (
+            f"The model {fit.subject.model.label} takes the location as known, but the data do not "
+            "look centred on it. Give the `location`, or estimate it with `model='gev3'`."
+        )
+    if least:
+        remedy = "another `threshold`" if fit.rows.excesses else "another model"
+        yield (
+            f"The data contradict the model: no law of it fits unless at least {least:,} of the "
+            f"{_values(fit.rows.values.size)} are wrong. Look for errors, or try {remedy}."
+        )
+
+
+def contradicted(fits: Sequence[Checks], least: int) -> Iterator[str]:
+    """Only the fits that need more outliers than the model itself does are worth naming."""
+    if poor := [fit for fit in fits if fit.contradicted_by[0] > least]:
+        named = _listed(f"{fit.contradicted_by[0]:,} for {fit.subject.estimator}" for fit in poor)
+        yield f"The data contradict a fit, unless some values are wrong: at least {named}."
+
+
+def ending_early(fits: Sequence[Checks]) -> Iterator[str]:
+    if short := [
+        f"{fit.subject.estimator} at {fit.rows.to_data(fit.end)[0]:.4g} ({_values(past)})"
+        for fit in fits
+        if (past := fit.past_the_end[0])
+    ]:
+        side = "below" if fits[0].rows.sign > 0 else "above"
+        yield f"A fitted law ends {side} observed values: {_listed(short)}."
+
+
+def _second_solutions(fits: Sequence[Checks], name: str, quantile: float) -> Iterator[str]:
+    rows, family = fits[0].rows, fits[0].subject.model.family
+    if others := [
+        f"{fit.subject.estimator} with `near={near:g}` gives ξ = {other.shape[0]:.2g} and "
+        f"{rows.to_data(exceeded_with(family, other, rows.beyond(quantile)))[0]:,.4g}"
+        for fit in fits
+        for near, other, second in fit.other_solutions()
+        if second[0]
+    ]:
+        yield (
+            f"A second solution exists on another branch of the equation, with another {name}: "
+            f"{'; '.join(others)}."
+        )
+
+
+def _ties(fits: Sequence[Checks]) -> Iterator[str]:
+    rows, step, changed = fits[0].rows, fits[0].step, []
+    for fit in fits:
+        if not np.isnan(shape := fit.shape_without_ties[0]):
+            now = f"{fit.estimates.shape[0]:.2f}" if fit.estimates.valid[0] else "none"
+            changed.append(f"{fit.subject.estimator} (ξ from {now} to {shape:.2f})")
+    if changed:
+        yield (
+            f"The values are rounded to steps of {step:g}, and the ties distort the fits. "
+            f"Spreading them changes {_listed(changed)}. Give `resolution={step:g}`."
+        )
+    if fits[0].heaped[0]:
+        values, counts = np.unique(rows.to_data(rows.recorded), return_counts=True)
+        yield (
+            f"{counts.max():,} of the {_values(rows.values.size)} are tied at "
+            f"{values[counts.argmax()]:.6g}, which distorts the fits. If the data are rounded, "
+            "give the `resolution`. A cap or a limit of detection is censoring, which no fit "
+            "here allows for."
+        )

@@ -1,0 +1,105 @@
+"""Limits that all order statistics of a uniform sample keep at once, and laws that respect them.
+
+The i-th of n sorted uniform values has the law Beta(i, n + 1 − i). Its limits aᵢ and bᵢ cut η/2 off
+each side of that law, with η such that all limits hold together with the stated probability.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from efsbp._core.estimates import Estimates
+from efsbp._core.model import Model
+from efsbp._inputs.rows import Rows
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.roots import solve
+
+_ALL_RANKS = 5000
+"""Up to this n every order statistic has limits. Beyond it, about as many do."""
+
+
+class Band(NamedTuple):
+    """The order statistics with these indices, counted from 0, lie above the levels ``low``.
+
+    The band is symmetric, so they lie below one minus those levels in reverse order.
+    """
+
+    indices: Ints
+    low: Floats
+
+    @property
+    def high(self) -> Floats:
+        return 1 - self.low[::-1]
+
+
+def _poisson(counts: Ints, mean: Floats | int) -> Floats:
+    return np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
+
+
+def _coverage(band: Band, n: int) -> float:
+    """The probability that all limits hold.
+
+    Uniform order statistics are the points of a Poisson process of rate n, given that it has n in
+    all. The law of its count is carried from limit to limit up to 1/2, dropping the counts that
+    break one. By symmetry the other half has the same law.
+    """
+    times = np.unique(np.concatenate([band.low, band.high, [0.5]]).clip(max=0.5))
+    most = np.append(band.indices, n)[np.searchsorted(band.low, times)]
+    least = np.append(0, band.indices + 1)[np.searchsorted(band.high, times, "right")]
+    means = n * np.diff(times, prepend=0.0)
+    jumps = np.arange(int(means.max() + 8 * np.sqrt(means.max()) + 12))
+    first, mass = 0, np.ones(1)
+    for mean, low, high in zip(means, least, most, strict=True):
+        mass = np.convolve(mass, _poisson(jumps, mean))[low - first : high + 1 - first]
+        first = low
+    counts = np.zeros(n + 1)
+    counts[first : first + len(mass)] = mass
+    return float(counts @ counts[::-1] / _poisson(np.array(n), n))
+
+
+def _indices(n: int) -> Ints:
+    """All ranks, or else ranks that lie evenly in units of their own standard deviation."""
+    if n <= _ALL_RANKS:
+        return np.arange(n)
+    half = (n * np.sin(np.linspace(0, np.pi / 4, _ALL_RANKS // 2)) ** 2).astype(np.int64)
+    return np.union1d(half, n - 1 - half)
+
+
+@lru_cache(maxsize=512)
+def band_for(n: int, level: float) -> Band:
+    """The band that n sorted uniform values keep with probability ``level``."""
+    indices = _indices(n)
+
+    def band(log_eta: float) -> Band:
+        return Band(indices, special.betaincinv(indices + 1, n - indices, np.exp(log_eta) / 2))
+
+    def excess(log_eta: Floats, _: Floats) -> Floats:
+        missed = max(1 - _coverage(band(log_eta[0]), n), 1e-300)
+        return np.full(1, round(np.log(missed / (1 - level)), 8))  # so that the search ends there
+
+    # One limit alone fails with probability η, and all together with at most the sum.
+    most = np.log1p(-level)
+    return band(solve(excess, most - np.log(len(indices)), most, np.zeros(1))[0] - 1e-7)
+
+
+def contradictions(model: Model, level: float, rows: Rows, estimates: Estimates) -> Ints:
+    """The fewest outliers with which each row's fitted law keeps the band; n without a fit."""
+    ordered, half_step = np.sort(rows.recorded), (rows.resolution or 0.0) / 2
+    band, valid = band_for(ordered.shape[1], level), np.flatnonzero(estimates.valid)
+    location, scale, shape = (
+        v[valid, None] for v in (estimates.location, estimates.scale, estimates.shape)
+    )
+    with np.errstate(over="ignore"):
+        least = most = model.family.cdf((ordered[valid] - half_step - location) / scale, shape)
+        if half_step:
+            most = model.family.cdf((ordered[valid] + half_step - location) / scale, shape)
+    count, high = np.full(len(ordered), ordered.shape[1]), band.high
+    count[valid] = 0
+    outside = ((most[:, band.indices] < band.low) | (least[:, band.indices] > high)).any(axis=1)
+    for row, lower, upper in zip(valid[outside], least[outside], most[outside], strict=True):
+        too_low = np.searchsorted(upper, band.low) - band.indices
+        too_high = band.indices + 1 - np.searchsorted(lower, high, "right")
+        count[row] = max(too_low.max(), too_high.max())
+    return count

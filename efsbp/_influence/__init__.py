@@ -1,0 +1,1 @@
+"""Influence functions from estimating equations, and the covariances that they give."""

@@ -1,0 +1,59 @@
+"""Kernels: functions that Numba compiles on first use."""
+
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import Any, TypeVar, cast
+
+from efsbp._numerics import uncompiled
+from efsbp._numerics.cached import cached_property
+from efsbp._numerics.kernel_cache import keep_on_disk
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Kernel:
+    """Stands in for Numba's dispatcher, so that not even Numba is loaded before it is needed."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = self.plain = function
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        import numba
+
+        dispatcher = numba.njit(**_OPTIONS)(self._function)
+        keep_on_disk(dispatcher, self._function.__module__)
+        return dispatcher
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        if (trial := uncompiled.TRIAL.get()) and trial.admits(self._function, arguments):
+            return trial.call(self._function, self.plain, arguments, options)
+        return self.dispatcher(*arguments, **options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How Numba sees this object in another function that it compiles."""
+        import numba
+
+        return numba.typeof(self.dispatcher)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+
+def kernel(function: Function) -> Function:
+    """Compile ``function`` on first use. Floating-point arithmetic stays strictly IEEE."""
+    return cast(Function, _Kernel(function))
+
+
+def twin_of(original: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Name a function on whole arrays that does a kernel's work while that is not compiled."""
+
+    def register(twin: Function) -> Function:
+        cast(_Kernel, original).plain = twin
+        return twin
+
+    return register

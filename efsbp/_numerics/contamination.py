@@ -1,0 +1,42 @@
+"""The gross error model of Section 2.2: each observation is an outlier with a given probability."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.sampling import Stream
+
+
+@dataclass(frozen=True)
+class OutlierLaw:
+    """``outliers(clean, uniform, size)`` has one candidate outlier for each clean value."""
+
+    outliers: Callable[[Floats, Floats, float], Floats]
+    default_size: float
+
+
+LAWS = {
+    "far-right": OutlierLaw(lambda clean, uniform, size: size * (1 + uniform), 1e6),
+    "near-zero": OutlierLaw(lambda clean, uniform, size: size * (1 - uniform), 1e-6),
+    "point": OutlierLaw(lambda clean, uniform, size: np.full_like(clean, size), 10.0),
+    "scaled": OutlierLaw(lambda clean, uniform, size: size * clean, 10.0),
+}
+
+
+def contaminate(
+    ordered: Floats, stream: Stream, probability: float, law: str, size: float | None = None
+) -> Floats:
+    """The stream's sorted samples in random order, each value replaced with ``probability``.
+
+    The random numbers depend on the stream alone, so a higher probability only adds outliers.
+    """
+    samples = stream.generator("order").permuted(ordered, axis=1)
+    if probability == 0:
+        return samples
+    replaced = stream.generator("replaced").random(samples.shape) < probability
+    uniform = stream.generator("outliers").random(samples.shape)
+    chosen = LAWS[law]
+    outliers = chosen.outliers(samples, uniform, chosen.default_size if size is None else size)
+    return np.where(replaced, outliers, samples)

@@ -1,0 +1,1 @@
+"""What the estimators share that match a sample quotient to its population value q(ξ)."""

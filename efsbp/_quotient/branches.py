@@ -1,0 +1,164 @@
+"""The monotone branches of a quotient q(ξ), the range of each, and its inverse.
+
+q is tabulated once for each family and dispersion. Its turning points are read off the table and
+then refined on q itself.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from efsbp._core.estimator import Estimator
+from efsbp._core.family import Family
+from efsbp._core.model import Model
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.cached import cached_property
+from efsbp._numerics.interpolant import Interpolant, interpolate
+from efsbp._numerics.roots import minimum
+from efsbp.errors import NotApplicableError
+
+EDGE = 1e-9
+"""A quotient this close to an end of its range (relative; absolute at 0) counts as at the end."""
+
+_TABULATED = (1e-11, 1e150)  # quotients beyond these are rounding noise, or about to overflow
+_LEAST_TURN = 1e-7  # in log q; smaller wiggles are rounding
+
+
+@runtime_checkable
+class _Window(Protocol):
+    """A population quotient that is the width of a window with unequal arms."""
+
+    def shortest_arm(self, estimator: Estimator, /) -> float: ...
+
+
+class End(NamedTuple):
+    """An end of a branch, and the last point (t, log q) of the table on the way to it."""
+
+    shape: float
+    quotient: float
+    tabulated: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A stretch of shapes on which q is monotone. Estimates exist for ``low`` < q < ``high``."""
+
+    start: End
+    end: End
+    family: Family
+    table: Interpolant
+
+    @property
+    def low_end(self) -> End:
+        return min(self.start, self.end, key=lambda end: end.quotient)
+
+    @property
+    def high_end(self) -> End:
+        return max(self.start, self.end, key=lambda end: end.quotient)
+
+    @cached_property
+    def low(self) -> float:
+        return self.low_end.quotient
+
+    @cached_property
+    def high(self) -> float:
+        return self.high_end.quotient
+
+    @cached_property
+    def identifiable(self) -> tuple[float, float]:
+        """The quotients between which double precision can tell the shape."""
+        return (
+            max(self.low * (1 + EDGE) or EDGE, np.exp(self.low_end.tabulated[1])),
+            min(self.high * (1 - EDGE), np.exp(self.high_end.tabulated[1])),
+        )
+
+    @cached_property
+    def _inverse(self) -> Callable[[Floats], Floats]:
+        return self.table.inverse(self.start.tabulated, self.end.tabulated)
+
+    def shape(self, quotient: Floats) -> Floats:
+        """The shapes with these identifiable quotients."""
+        return self.family.to_shape(self._inverse(np.log(quotient)))
+
+
+def population_quotient(family: Family, xi: float, estimator: Estimator) -> float:
+    """q(ξ), computed directly."""
+    family.require_representable(xi)
+    return float(estimator.population.quotient(family, np.array([xi], float), estimator)[0])
+
+
+def _turns(y: Floats, noise: Floats) -> list[tuple[int, int]]:
+    """The index of each interior extreme of ``y``, with +1 for a minimum and −1 for a maximum."""
+    turns, extreme, direction = [], 0, 0
+    for index in range(1, len(y)):
+        change = y[index] - y[extreme]
+        if change * direction > 0:
+            extreme = index
+        elif abs(change) > _LEAST_TURN + noise[index]:
+            if direction:
+                turns.append((extreme, -direction))
+            extreme, direction = index, int(np.sign(change))
+    return turns
+
+
+@cache
+def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[End]]:
+    population = estimator.population
+    arm = population.shortest_arm(estimator) if isinstance(population, _Window) else 1.0
+
+    def noise(log_q: Floats) -> Floats:
+        """The rounding error of log q. A short arm is the difference of numbers near the median."""
+        return 1e-13 * (1 + np.abs(log_q)) + 3e-15 / arm * np.exp(-log_q)
+
+    def log_q(t: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(population.quotient(family, family.to_shape(t), estimator))
+
+    def turning_point(index: int, sign: int) -> End:
+        around = table.t[index - 1], table.t[index + 1]
+        t, value = minimum(lambda t: sign * log_q(t), *around, points=33, rounds=4)
+        return End(float(family.to_shape(t)), float(np.exp(sign * value)), (t, sign * value))
+
+    start, end = family.from_shape(family.shape_span)
+    grid = np.linspace(start, end, 121)
+    values = log_q(grid)
+    usable = grid[(values > np.log(_TABULATED[0] / arm)) & (values < np.log(_TABULATED[1]))]
+    if len(usable) < 2 or arm < 1e-6:
+        raise NotApplicableError(
+            f"the quotient of {estimator.label} is lost to rounding; choose less extreme options"
+        )
+    table = interpolate(log_q, np.linspace(usable[0], usable[-1], 17), noise)
+    first, last = population.limits(family, estimator)
+    return table, [
+        End(family.shape_min, first, (table.t[0], table.y[0])),
+        *(turning_point(*turn) for turn in _turns(table.y, noise(table.y))),
+        End(np.inf, last, (table.t[-1], table.y[-1])),
+    ]
+
+
+@cache
+def branches(model: Model, estimator: Estimator) -> list[Branch]:
+    """All branches of the model's quotient, by rising shape."""
+    family = model.family
+    table, ends = _tabulate(family, estimator)
+    if model.shape_min > family.shape_min:
+        q = population_quotient(family, model.shape_min, estimator)
+        cut = End(model.shape_min, q, (float(family.from_shape(model.shape_min)), np.log(q)))
+        ends = [cut, *(end for end in ends if end.shape > cut.shape)]
+    return [Branch(start, end, family, table) for start, end in pairwise(ends)]
+
+
+def branch_at(model: Model, estimator: Estimator, xi: float) -> Branch:
+    """The branch of the model's quotient that holds the shape ``xi``.
+
+    >>> from efsbp.labels import parse_estimator, parse_model
+    >>> branch = branch_at(parse_model("gev"), parse_estimator("medmad"), 0.7)
+    >>> round(branch.start.shape, 3), branch.low, round(branch.high, 6)
+    (0.391, 1.0, 2.138356)
+    """
+    model.require_shape(xi)
+    return next(branch for branch in branches(model, estimator) if xi <= branch.end.shape)

@@ -1,0 +1,1 @@
+"""The register of models and estimators, and the labels that name them."""

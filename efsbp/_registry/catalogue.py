@@ -1,0 +1,39 @@
+"""The register of models and estimators. A new one is its folder and one entry here."""
+
+from pkgutil import resolve_name
+
+from efsbp._core.estimator import Method
+from efsbp._core.model import Model
+
+_MODELS = (
+    "gpd:MODEL",
+    "gpd:POSITIVE",
+    "gev:MODEL",
+    "gev:POSITIVE",
+    "gev:WITH_LOCATION",
+    "weibull:MODEL",
+    "gamma:MODEL",
+)
+_METHODS = (
+    "pickands:METHOD",
+    "medkmad:METHOD",
+    "medsn:METHOD",
+    "medqn:METHOD",
+    "medkmad:MEDMAD",
+    "mediqr:METHOD",
+    "trimmed:METHOD",
+    "mle:METHOD",
+    "pwm:METHOD",
+    "bowley:METHOD",
+    "one_step:RMXE",
+    "one_step:OMSE",
+    "one_step:MBRE",
+    "mdpde:METHOD",
+)
+
+MODELS: dict[str, Model] = {
+    model.label: model for model in (resolve_name(f"efsbp.families.{it}") for it in _MODELS)
+}
+METHODS: dict[str, Method] = {
+    method.name: method for method in (resolve_name(f"efsbp.estimators.{it}") for it in _METHODS)
+}

@@ -1,1 +1,0 @@
-"""Sample statistics: each dispersion, and the quotient that an estimator forms with it."""

@@ -1,0 +1,66 @@
+"""The exact worst-case count of Bowley's estimator, by ranks.
+
+While the three quantiles stay bounded and apart, so does the estimate. An attack must therefore
+drive an outer quantile to infinity, or bring it together with the median. For the order statistics
+of ranks r < s to meet at z, at most r − 1 values may stay below z and at most n − s above it. The
+cheapest z is a value of the sample between the two.
+"""
+
+import numpy as np
+
+from efsbp._breakdown.target import FAR
+from efsbp._core.estimator import Criterion, Estimator
+from efsbp._core.model import Model
+from efsbp._core.outcomes import Attack
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp.errors import NotApplicableError
+from efsbp.estimators.bowley.sample import ranks
+
+CRITERION = "two of the three quantiles coincide, or their quotient is beyond 1e-9 or 1e9"
+
+
+def _meeting_costs(ordered: Floats, low: int, high: int) -> Ints:
+    """For each value from rank ``low`` to ``high``, how many of those ranks differ from it."""
+    between = ordered[:, low : high + 1]
+    runs = np.cumsum(np.diff(between, prepend=between[:, :1]) > 0, axis=1)
+    runs += between.shape[1] * np.arange(len(between))[:, None]
+    return between.shape[1] - np.bincount(runs.ravel())[runs]
+
+
+def counts(
+    ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+) -> tuple[Ints, Ints]:
+    n = ordered.shape[1]
+    first, median, third = ranks(n, estimator)
+    meetings = [_meeting_costs(ordered, *pair) for pair in ((first, median), (median, third))]
+    count = np.minimum(np.hstack(meetings).min(axis=1), min(first + 1, n - third))
+    return count, count.copy()
+
+
+def attack(ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion) -> Attack:
+    first, median, third = ranks(len(ordered), estimator)
+    count = int(counts(ordered[None], model, estimator, criterion)[0][0])
+    altered = ordered.copy()
+    if count == 0:
+        return Attack(0, 0, altered, "no solution")
+    for low, high, how in ((first, median, "shape to ∞"), (median, third, "shape to −∞")):
+        costs = _meeting_costs(ordered[None], low, high)[0]
+        if costs.min() == count:
+            altered[low : high + 1] = ordered[low + costs.argmin()]
+            return Attack(count, count, altered, how)
+    far = FAR * float(np.abs(ordered[[first, third]]).max())
+    if far == np.inf:
+        raise NotApplicableError(
+            "the values are too near the limits of double precision to place outliers beyond "
+            "them; rescale the sample"
+        )
+    if count == len(ordered) - third:
+        altered[third:] = far
+        return Attack(count, count, altered, "shape to ∞")
+    altered[:count] = -far
+    return Attack(count, count, altered, "shape to −∞")
+
+
+def limit(model: Model, estimator: Estimator, xi: float) -> float:
+    level = estimator.options["level"]
+    return float(min(level, 0.5 - level))

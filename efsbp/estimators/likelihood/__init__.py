@@ -1,1 +1,0 @@
-"""Maximum likelihood: a ``Solver`` for each family that has its own, and a general one."""

@@ -1,0 +1,7 @@
+"""The exact damage to MedIQR."""
+
+from efsbp._damage.spread import frontiers_of
+from efsbp.estimators.mediqr.sample import quartiles
+
+FRONTIERS = frontiers_of(quartiles)
+reach = FRONTIERS.reach

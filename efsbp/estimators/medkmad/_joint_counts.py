@@ -1,0 +1,104 @@
+"""The law of N = max(min(N′, N″), 0) given the median; N′ and N″ share observations.
+
+Of the ⌊n/2⌋ observations below the median, A fall in N″'s window. Of the r = ⌈n/2⌉ − 1 above it,
+C fall in that window, D between its end and (k + 1)m, and the rest beyond. Then N′ = C + D and
+N″ = r − A − C.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.compiled import kernel
+
+
+@kernel
+def _binomial(trials: int, p: float, q: float, pmf: Floats) -> tuple[int, int]:
+    """Fill pmf[first:stop] outwards from the mode until it underflows, and return these bounds."""
+    first = min(int((trials + 1) * p), trials)
+    stop, total = first + 1, 1.0
+    pmf[first] = 1.0
+    while stop <= trials and pmf[stop - 1] > 1e-308:
+        pmf[stop] = pmf[stop - 1] * ((trials - stop + 1) * p / (stop * q))
+        total += pmf[stop]
+        stop += 1
+    while first > 0 and pmf[first] > 1e-308:
+        pmf[first - 1] = pmf[first] * (first * q / ((trials - first + 1) * p))
+        first -= 1
+        total += pmf[first]
+    pmf[first:stop] /= total
+    return first, stop
+
+
+@kernel
+def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_reach: Floats) -> Floats:
+    """Σ over c of P(C = c) · P(N″ ≤ count or N′ ≤ count | C = c), all in positive terms."""
+    r = (n - 1) // 2
+    need = r - count  # N″ ≤ count if A + C ≥ need; N′ ≤ count if that many lie beyond
+    law_a, law_c, law_far = np.empty(n // 2 + 1), np.empty(r + 1), np.empty(r + 1)
+    result = np.ones(len(short))
+    for node in range(len(short) if need > 0 else 0):
+        a_first, a_stop = _binomial(n // 2, 1 - short[node], short[node], law_a)
+        for a in range(a_stop - 2, a_first - 1, -1):
+            law_a[a] += law_a[a + 1]
+        near = -np.expm1(log_window[node])
+        c_first, c_stop = _binomial(r, near, np.exp(log_window[node]), law_c)
+        far_first, far_stop = _binomial(
+            r, np.exp(log_reach[node]), -np.expm1(log_reach[node]), law_far
+        )
+        total = law_far[max(far_first, need) : far_stop].sum()  # P(N′ ≤ count)
+        # To this add P(N″ ≤ count < N′). Given C = c, each of the other r − c points lies beyond
+        # with chance ``far``; ``few`` = P(fewer than ``need`` do) rises with c by a negative
+        # binomial term, which is tracked in logarithms because it may start far below 1e-308.
+        log_far = min(log_reach[node] - log_window[node], 0.0) if near < 1 else -np.inf
+        log_stay = np.log(-np.expm1(log_far))
+        others = r - c_first
+        far_first, far_stop = _binomial(others, np.exp(log_far), np.exp(log_stay), law_far)
+        few = law_far[far_first : min(far_stop, need)].sum()
+        log_ways = math.lgamma(others) - math.lgamma(need) - math.lgamma(max(others - need, 0) + 1)
+        for c in range(c_first, c_stop):
+            if need - c < a_stop:
+                total += law_c[c] * law_a[max(need - c, a_first)] * min(few, 1.0)
+            spare = r - c - need
+            if spare >= 0:
+                few += np.exp(log_ways + need * log_far + (spare * log_stay if spare else 0.0))
+                log_ways += np.log(spare / max(r - c - 1, 1))
+        result[node] = min(total, 1.0)
+    return result
+
+
+@dataclass(frozen=True)
+class JointCounts:
+    """For each median: P(left of the window | below), log P(right of it | above), and the
+    logarithm of P(beyond (k + 1)m | above)."""
+
+    n: int
+    short: Floats
+    log_window: Floats
+    log_reach: Floats
+
+    def at_most(self, count: int) -> Floats:
+        return _at_most(self.n, count, self.short, self.log_window, self.log_reach)
+
+    def mean(self) -> Floats:
+        """E N = E N′ − E(N′ − N″)₊ + E(−N″)₊, which holds since N′ ≥ 0."""
+        c, reached = -np.expm1(self.log_window), -np.expm1(self.log_reach)
+        r = (self.n - 1) // 2
+        return np.maximum(r * reached - self._excess(reached - c, c) + self._excess(c, 0 * c), 0.0)
+
+    def _excess(self, one: Floats, two: Floats) -> Floats:
+        """E(A + S − r)₊, where S sums r steps that are 1 or 2 with these chances, and else 0.
+
+        The law comes from its generating function on a circle. With 20 standard deviations on
+        the circle, what wraps around is negligible.
+        """
+        lower, r = self.n // 2, (self.n - 1) // 2
+        size = 2 * int(8 * np.sqrt(self.n) + 10)
+        z = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+        short, one, two = self.short[:, None], one[:, None], two[:, None]
+        generating = (short + (1 - short) * z) ** lower * (1 + (z - 1) * (one + two * (z + 1))) ** r
+        start = np.floor(lower * (1 - short) + r * (one + 2 * two)) - size // 2
+        values = start + (np.arange(size) - start) % size
+        return (np.fft.irfft(generating, size) * np.maximum(values - r, 0)).sum(axis=1)

@@ -1,0 +1,93 @@
+"""How many originals can stay when the median goes to M and kMAD's window is emptied or filled.
+
+The quotient reaches q when the window [(1 − q)M, (1 + kq)M] holds fewer than ⌈n/2⌉ values (an
+attack upwards) or at least that many (downwards). The altered sample has one or two *anchors*
+that make its median, and a fixed number of slots below and above them. Originals can fill the
+slots from four regions: left of the window, in it below the anchors, in it above, and right of it.
+"""
+
+from typing import NamedTuple
+
+from efsbp._breakdown.target import near_zero
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.compiled import kernel
+
+NUDGE = 1 - 1e-13
+"""Moves a window's edge off the observation that it meets, further than rounding can."""
+
+
+class Window(NamedTuple):
+    """The window's edges as multiples of the median, and the direction of the attack."""
+
+    left: float
+    right: float
+    upwards: bool
+
+
+class Centre(NamedTuple):
+    """The anchors ``a`` ≤ ``b``; x[:lower] may fill the slots below, and x[upper:] those above.
+
+    ``anchors`` is 1 where a and b are one and the same point, and 0 to leave them out.
+    """
+
+    a: float
+    b: float
+    anchors: int
+    lower: int
+    upper: int
+
+
+@kernel
+def walk(x: Floats, index: int, bound: float) -> int:
+    """#{x < bound}, starting from a nearby answer."""
+    while index < len(x) and x[index] < bound:
+        index += 1
+    while index > 0 and x[index - 1] >= bound:
+        index -= 1
+    return index
+
+
+@kernel
+def kept(
+    n: int, window: Window, centre: Centre, left: int, right: int
+) -> tuple[int, int, int, int]:
+    """The most originals from each region, given that x[left:right] lies in the window.
+
+    The first number is −n where the anchors rule the attack out.
+    """
+    held, median = (n + 1) // 2, centre.a / 2 + centre.b / 2
+    slots_below, slots_above = (n - centre.anchors + 1) // 2, (n - centre.anchors) // 2
+    far_left, far_right = min(left, centre.lower), n - max(right, centre.upper)
+    near_left, near_right = centre.lower - far_left, n - centre.upper - far_right
+    a_out, b_out = centre.a < window.left * median, centre.b >= window.right * median
+    if window.upwards:
+        room = held - 1 - (centre.anchors - a_out - b_out)
+        far_left, far_right = min(far_left, slots_below), min(far_right, slots_above)
+        near_left = min(near_left, slots_below - far_left, room)
+        near_right = min(near_right, slots_above - far_right, room - near_left)
+    else:
+        # Beyond an anchor that is outside the window, every slot is outside it too.
+        room = n - held - a_out * (slots_below + 1) - b_out * (slots_above + 1)
+        near_left, near_right = min(near_left, slots_below), min(near_right, slots_above)
+        far_left = min(far_left, slots_below - near_left, n if a_out else room)
+        spare = n if b_out else room if a_out else room - far_left
+        far_right = min(far_right, slots_above - near_right, spare)
+    return (far_left, near_left, near_right, far_right) if room >= 0 else (-n, 0, 0, 0)
+
+
+@kernel
+def build(x: Floats, window: Window, centre: Centre, positive: bool, y: Floats) -> None:
+    """Write the altered sample to ``y``."""
+    n, median = len(x), centre.a / 2 + centre.b / 2
+    left, right = walk(x, 0, window.left * median), walk(x, n, window.right * median)
+    far_left, near_left, near_right, far_right = kept(n, window, centre, left, right)
+    below = (n - centre.anchors + 1) // 2
+    above = below + centre.anchors
+    y[:above], y[above - 1 :] = centre.a, centre.b
+    if window.upwards:
+        y[:below] = min(centre.a, near_zero(median) if positive else (window.left - 1) * median)
+        y[above:] = max(centre.b, 2 * window.right * median)
+    for i in range(far_left + near_left):
+        y[i] = x[i if i < far_left else centre.lower - 1 - (i - far_left)]
+    for i in range(far_right + near_right):
+        y[n - 1 - i] = x[n - 1 - i if i < far_right else centre.upper + (i - far_right)]

@@ -1,0 +1,80 @@
+"""The exact worst-case count of MedkMAD, in O(n).
+
+The count for a new median M changes only where M or an edge of its window meets an observation.
+Between observations, raising M costs nothing until the right edge takes one in (attacking
+upwards) or the left edge lets one out (downwards). So those points and the observations themselves
+are the only candidates. Stretches of them that cannot beat the best attack so far are skipped.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from efsbp._breakdown import certify
+from efsbp._breakdown.target import Found, Target, pushed_away
+from efsbp._core.estimator import Estimator
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.compiled import kernel
+from efsbp._numerics.quantiles import median_position
+from efsbp.estimators.medkmad._averaged_median import improve_averaged
+from efsbp.estimators.medkmad._window import NUDGE, Centre, Window, build, kept, walk
+
+_STRETCH = 24
+
+
+@kernel
+def _least_count(x: Floats, window: Window, low: float, high: float) -> int:
+    """A lower bound for all medians in [low, high]: each replacement changes the window's content
+    by one at most, and the median's rank too."""
+    n, held = len(x), (len(x) + 1) // 2
+    moved = max(np.searchsorted(x, low) - n // 2, n // 2 - np.searchsorted(x, high / NUDGE))
+    edges = window.left * low, window.left * high
+    if window.upwards:
+        inside = np.searchsorted(x, window.right * low) - np.searchsorted(x, max(edges))
+        return max(int(moved), int(inside) - held + 1)
+    inside = np.searchsorted(x, window.right * high) - np.searchsorted(x, min(edges))
+    return max(int(moved), held - int(inside))
+
+
+@kernel
+def _improve(ordered: Floats, window: Window, positive: bool, best: Ints, altered: Floats) -> None:
+    n = ordered.shape[1]
+    edge = window.right if window.upwards else window.left
+    for row in range(len(ordered)):
+        x = ordered[row]
+        chosen = Centre(0.0, 0.0, 0, 0, 0)
+        for observed in (True, False):
+            factor = 1.0 if observed else NUDGE / edge
+            left = right = split = 0
+            for start in range(walk(x, 0, 5e-324), n if factor > 0 else 0, _STRETCH):
+                stop = min(start + _STRETCH, n)
+                if _least_count(x, window, factor * x[start], factor * x[stop - 1]) >= best[row]:
+                    continue
+                for i in range(start, stop):
+                    median = factor * x[i]
+                    left = walk(x, left, window.left * median)
+                    right = walk(x, right, window.right * median)
+                    split = i if observed else walk(x, split, median)
+                    centre = Centre(median, median, 1, split, split + observed)
+                    a, b, c, d = kept(n, window, centre, left, right)
+                    if n - (a + b + c + d + observed) < best[row]:
+                        best[row], chosen = n - (a + b + c + d + observed), centre
+        if chosen.anchors:
+            build(x, window, chosen, positive, altered[row])
+
+
+def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
+    k = float(estimator.options["k"])
+    median = median_position(ordered.shape[1], estimator.interpolated)
+    found = pushed_away(ordered, median, median, target)
+    improve = improve_averaged if median.weight else _improve
+    for upwards in (False, True) if target.likely_downwards else (True, False):
+        q = target.high if upwards else target.low
+        window = Window(1 - q, 1 + k * q, upwards)
+        improve(ordered, window, target.positive, found.upper, found.altered)
+    found.lower[:] = found.upper
+    return found
+
+
+counts = partial(certify.counts, _search)
+attack = partial(certify.attack, _search)

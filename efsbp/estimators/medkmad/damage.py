@@ -1,0 +1,250 @@
+"""The exact damage to MedkMAD.
+
+Let d_K(M) be the least t for which [M − t, M + kt] holds K originals, and h = ⌈n/2⌉. At a new
+median M, kMAD lies between d_(h−j)(M) and d_(h+j)(M). The first is reached by moving outliers to M.
+The second needs a median made of originals: an outlier that makes it leaves only j − 1 to go far
+away. The one or two middle values are the *anchors*.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from efsbp._core.estimator import DamageProblem
+from efsbp._damage.frontier import Frontier
+from efsbp._damage.matched import Frontiers
+from efsbp._damage.shifts import Ranks, between, positions_in, radii
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.quantiles import Position, median_position
+
+_MOST_FOR_PAIRS = 300
+"""Past this j the pairs of anchors are too many to list, and so dense that any M is allowed."""
+
+
+class _Setting(NamedTuple):
+    ranks: Ranks
+    j: int
+    k: float
+    median: Position
+    held: int
+
+    @classmethod
+    def of(cls, ranks: Ranks, problem: DamageProblem) -> "_Setting":
+        median = median_position(ranks.n, problem.estimator.interpolated)
+        k = float(problem.estimator.options["k"])
+        return cls(ranks, problem.replaced, k, median, (ranks.n + 1) // 2)
+
+    def runs(self, far: int, anchors_inside: bool = True) -> tuple[Floats, Floats]:
+        """The ends of the runs that still fill the window once ``far`` values have left it."""
+        x, size, (below, above, _) = self.ranks.x, self.held + far, self.median
+        lows, highs = x[:, : self.ranks.n - size + 1].copy(), x[:, size - 1 :].copy()
+        if far >= 0 and anchors_inside:
+            # The anchors and the values on one side of them can fill the window with one arm.
+            left = max(above + 2 - self.held - far, 0)
+            right = len(lows.T) - max(self.ranks.n - below + 1 - self.held - far, 0)
+            highs[:, :left] = lows[:, :left]
+            lows[:, max(right, left) :] = highs[:, max(right, left) :]
+        return lows, highs
+
+    def chain(self, far: int, start: Floats, end: Floats) -> Floats:
+        """The graph of d_(h+far) between two medians, as (M or D, rows, segments, 2)."""
+        (lows, highs), k = self.runs(far), self.k
+        valleys = (k * lows + highs) / (k + 1)
+        peaks = (k * lows[:, :-1] + highs[:, 1:]) / (k + 1)
+        edges = np.hstack([start, np.clip(peaks, start, end), end])
+        used = edges[:, :-1] < edges[:, 1:]
+        used[np.arange(len(used)), (peaks < start).sum(axis=1)] = True
+        runs = np.flatnonzero(used.any(axis=0))
+        first, last = np.where(used, edges[:, :-1], np.nan)[:, runs], edges[:, runs + 1]
+        valley = np.clip(valleys[:, runs], first, last)
+        centre = np.stack([first, valley, valley, last + 0 * first], axis=-1)
+        dispersion = np.maximum(centre - lows[:, runs, None], (highs[:, runs, None] - centre) / k)
+        return np.stack([centre, dispersion]).reshape(2, len(used), -1, 2)
+
+    def medians(self) -> tuple[Floats, Floats]:
+        """The least and the greatest new median, as columns."""
+        ends = self.ranks.quantile(self.median, np.array([-self.j, self.j]))
+        return ends[:, :1], ends[:, 1:]
+
+
+def _limited(segments: Floats, line: Floats, limit: np.ufunc) -> Floats:
+    """Segments (M, D, …) with D the ``limit`` of itself and a line, split where they cross."""
+    gap = segments[1] - line
+    crossing = np.nan_to_num(gap[..., 0] / (gap[..., 0] - gap[..., 1])).clip(0, 1)
+    shares = np.stack([0 * crossing, crossing, crossing, 0 * crossing + 1], axis=-1)
+    split = between(segments[..., :1], segments[..., 1:], shares)
+    split[1] = limit(split[1], between(line[..., :1], line[..., 1:], shares))
+    return split.reshape(*segments.shape[:2], -1, 2)
+
+
+def _along(segments: Floats, segment: Ints, share: Floats) -> Floats:
+    ends = segments[:, np.arange(len(segment)), segment]
+    return between(ends[..., 0], ends[..., 1], share)
+
+
+def _beside_an_original(s: _Setting, lowest: int, anchor: int, towards: int) -> list[Floats]:
+    """The lower frontier while one anchor is an original, and the outliers make the other.
+
+    The window holds both anchors, or else all of one half of the sample.
+    """
+    fixed = s.ranks.at(np.array([anchor]))
+    ends = np.sort(np.hstack([fixed, fixed / 2 + s.ranks.at(np.array([anchor + towards])) / 2]))
+    chain = s.chain(-s.j, ends[:, :1], ends[:, 1:])
+    both = _limited(chain, np.abs(chain[0] - fixed[..., None]) / min(s.k, 1), np.maximum)
+    spot = 2 * ends - fixed
+    first = np.clip(spot, *(s.ranks.at(np.array([i])) for i in (lowest - s.j, lowest)))
+    last = np.clip(
+        spot, *(s.ranks.at(np.array([s.ranks.n - 1 + i])) for i in (lowest - s.j, lowest))
+    )
+    return [
+        both,
+        *(np.stack([ends, arm])[:, :, None] for arm in (ends - first, (last - ends) / s.k)),
+    ]
+
+
+def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
+    s = _Setting.of(ranks, problem)
+    j, (below, above, averaged) = s.j, s.median
+    parts = []
+    if j > 1 or not averaged:
+        ends = ranks.at(np.array([above - j, below + j]))
+        parts.append(s.chain(-j, ends[:, :1], ends[:, 1:]))
+    if averaged:
+        for towards in (-1, 1) if j == 1 else (-1,):
+            parts += _beside_an_original(s, 0, above - j, towards)
+            parts += _beside_an_original(s, j, below + j, -towards)
+    segments = np.concatenate(parts, axis=2)
+
+    def witness(segment: Ints, share: Floats) -> Floats:
+        centre = _along(segments, segment, share)[0][:, None]
+        lowest = np.clip(positions_in(ranks.x, centre) - below, 0, j)
+        if averaged and j == 1:
+            lowest = (centre > ranks.quantile(s.median, np.zeros(1, int))).astype(np.int64)
+        nearest = np.clip(centre, ranks.each(above - j + lowest), ranks.each(below + lowest))
+        return ranks.gathered(lowest[:, 0], j - lowest[:, 0], (2 * centre - nearest)[:, 0])
+
+    return Frontier(segments[0], segments[1], witness)
+
+
+def _pair_cost(median: Position, p: Ints, q: Ints) -> Ints:
+    """The replacements that make x[p] and x[q] the two anchors."""
+    return np.maximum(p - median.below, 0) + (q - p - 1) + np.maximum(median.above - q, 0)
+
+
+def _on_originals(s: _Setting) -> Floats:
+    """The points (M, D, lower anchor, upper anchor) at which the anchors are originals."""
+    x, j, (below, above, averaged) = s.ranks.x, s.j, s.median
+    p = q = np.arange(below - j, below + j + 1)
+    if averaged:
+        p, q = np.repeat(p, j + 1), (p[:, None] + np.arange(1, j + 2)).ravel()
+        p, q = (index[_pair_cost(s.median, p, q) <= j] for index in (p, q))
+    centre = between(x[:, p], x[:, q], 0.5)
+    dispersion = radii(*s.runs(j, anchors_inside=not averaged), centre, s.k)
+    if averaged:
+        # The window can also hold one half of the sample, or with the other anchor all of it but
+        # its outermost value. It takes two outliers on that side to rule both out.
+        half_gap = centre - x[:, p]
+        for outliers, arms, anchor in (
+            (j - np.maximum(q - above, 0), centre - x[:, :2].T[..., None], half_gap / s.k),
+            (j - np.maximum(below - p, 0), (x[:, :-3:-1].T[..., None] - centre) / s.k, half_gap),
+        ):
+            with_none = np.minimum(arms[0], np.maximum(arms[1], anchor))
+            limit = np.where(outliers == 0, with_none, np.maximum(arms[0], anchor))
+            dispersion = np.minimum(dispersion, np.where(outliers > 1, np.inf, limit))
+    return np.stack([centre, dispersion, x[:, p], x[:, q]])[..., None].repeat(2, axis=-1)
+
+
+def _wide_apart(x: Floats, j: int, k: float) -> Floats:
+    """Segments on which the lower anchor is an outlier, and an anchor is at the window's edge.
+
+    The gap between the anchors then sets D, unless one half of the sample gets no far outlier and
+    fills a smaller window by itself.
+    """
+    below = x.shape[1] // 2 - 1
+    # Each leg: the upper anchor, the two ends of the lower one, and which halves stay whole.
+    legs = [
+        (q, below - j, below - j + 1 if j > 1 else q, j == 1, True)
+        for q in range(below + 1 - j, below + 2)
+    ] + [
+        (q, max(q - j - 1, below - j + 1), q, q == below + j, False)
+        for q in range(below + 1 - j, below + j + 1)
+        if j > 1
+    ]
+    upper, first, last, left_whole, right_whole = np.array(legs).T
+    a, b = x[:, np.column_stack([first, last])], x[:, np.column_stack([upper, upper])]
+    segments = np.stack([a / 2 + b / 2, (b / 2 - a / 2) / min(k, 1), a, b])
+    arm = np.where(left_whole[:, None], segments[0] - x[:, :1, None], np.inf)
+    segments = _limited(segments, arm, np.minimum)
+    arm = np.where(right_whole.repeat(2)[:, None], (x[:, -1:, None] - segments[0]) / k, np.inf)
+    return _limited(segments, arm, np.minimum)
+
+
+def _anchors_for(s: _Setting, x: Floats, centre: float) -> tuple[float, float]:
+    """Anchors for a median whose segment names none: the nearest original and its mirror image."""
+    if not s.median.weight:
+        return centre, centre
+    if s.j > _MOST_FOR_PAIRS:
+        p = np.arange(s.median.below - s.j, s.median.below + s.j + 1)
+        q: Ints = x.searchsorted(2 * centre - x[p]) - np.array([[0], [1]])
+        q = np.minimum(np.maximum(q, p + 1), len(x) - 1)
+        miss = np.where(_pair_cost(s.median, p, q) <= s.j, np.abs(x[p] + x[q] - 2 * centre), np.inf)
+        side, best = np.unravel_index(miss.argmin(), miss.shape)
+        return x[p[best]], x[q[side, best]]
+    near = x[s.median.above - s.j : s.median.below + s.j + 1]
+    nearest = near[np.abs(near - centre).argmin()]
+    mirrored = np.clip(2 * centre - nearest, x[s.median.below - s.j], x[s.median.above + s.j])
+    return min(nearest, mirrored), max(nearest, mirrored)
+
+
+def _emptied(s: _Setting, row: int, a: float, b: float) -> Floats:
+    """The row with these anchors, and as many values as j allows sent out of the window."""
+    x, n, (below, above, _) = s.ranks.x[row], s.ranks.n, s.median
+    (first_a, first_b), (end_a, end_b) = x.searchsorted([a, b]), x.searchsorted([a, b], "right")
+    if a == b:  # Copies of the anchor serve as anchors first, and then on either side.
+        anchors = min(end_a - first_a, above - below + 1)
+        lower = min(max(below, first_a), end_a - anchors)
+        upper = lower + anchors
+    else:
+        anchors = int(end_a > first_a) + int(end_b > first_b)
+        lower, upper = max(end_a - 1, first_a), min(first_b + 1, end_b)
+    left, right = min(lower, below), min(n - upper, n - 1 - above)
+    spare = s.j - (n - left - right - anchors)
+    centre = a / 2 + b / 2
+    near = np.concatenate(
+        [centre - x[:left][::-1][:spare], (x[n - right :][:spare] - centre) / s.k]
+    )
+    from_left = int((np.argsort(near, kind="stable")[:spare] < min(spare, left)).sum())
+    left, right = left - from_left, right - (min(spare, len(near)) - from_left)
+    altered = np.where(np.arange(n) < below, s.ranks.bottom[row], s.ranks.top[row])
+    altered[below - left : below], altered[below], altered[above] = x[:left], a, b
+    altered[above + 1 : above + 1 + right] = x[n - right :]
+    return altered
+
+
+def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
+    s = _Setting.of(ranks, problem)
+    listed = s.j <= _MOST_FOR_PAIRS or not s.median.weight
+    chain = s.chain(s.j - listed, *s.medians())
+    # Two anchors fill the window of four values, so they cannot both lie inside it.
+    inside = ranks.n > 4 or not s.median.weight
+    parts = [np.concatenate([chain, np.full_like(chain, np.nan)])] if inside else []
+    if listed:
+        parts.append(_on_originals(s))
+    if listed and s.median.weight:
+        # In the mirror image the anchors change places, and so do the arms.
+        centre, dispersion, a, b = _wide_apart(-ranks.x[:, ::-1], s.j, 1 / s.k)
+        parts += [_wide_apart(ranks.x, s.j, s.k), np.stack([-centre, dispersion / s.k, -b, -a])]
+    segments = np.concatenate(parts, axis=2)
+
+    def witness(segment: Ints, share: Floats) -> Floats:
+        altered = np.empty_like(ranks.x)
+        for row, (centre, _, a, b) in enumerate(_along(segments, segment, share).T):
+            anchors = _anchors_for(s, ranks.x[row], centre) if np.isnan(a) else (a, b)
+            altered[row] = _emptied(s, row, *anchors)
+        return altered
+
+    return Frontier(segments[0], segments[1], witness)
+
+
+FRONTIERS = Frontiers(_lower, _upper, lambda n, problem: (n - 1) // 2)
+reach = FRONTIERS.reach

@@ -1,0 +1,80 @@
+"""Proposition 5.2: the counts N′ and min(N′, N″) for MedkMAD.
+
+N′ = #{m < X ≤ (k + 1)m} drives the quotient to 1. With q̌ = q(0) for the GPD restricted to ξ > 0,
+N″ = ⌈n/2⌉ − #{(1 − q̌)m < X < (1 + kq̌)m} drives it down to q̌.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from efsbp._breakdown.published_counts import below, up_to
+from efsbp._breakdown.published_law import (
+    Medians,
+    binomial_from,
+    integrate,
+    require_order_statistic,
+)
+from efsbp._core.estimator import Estimator
+from efsbp._core.model import Model
+from efsbp._core.outcomes import CountLaw
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.quantiles import median
+from efsbp.errors import NotApplicableError
+from efsbp.estimators.medkmad._joint_counts import JointCounts
+from efsbp.estimators.medkmad.population import quotient
+
+
+@cache
+def _multiples(model: Model, estimator: Estimator) -> tuple[float, tuple[float, float] | None]:
+    """The end of N′'s interval, and those of N″'s if it applies, as multiples of the median."""
+    family, k = model.family, float(estimator.options["k"])
+    if family.support_min < 0:
+        raise NotApplicableError(f"the paper gives no count for {estimator.label} at {model.label}")
+    if model.shape_min == family.shape_min:
+        return k + 1, None
+    least = float(quotient(family, np.array([model.shape_min]), estimator)[0])
+    return k + 1, (1 - least, 1 + k * least)
+
+
+def counts(ordered: Floats, model: Model, estimator: Estimator) -> Floats:
+    reach, window = _multiples(model, estimator)
+    m = median(ordered, estimator.interpolated)
+    count = up_to(ordered, m, reach) - up_to(ordered, m)
+    if window:
+        inside = below(ordered, m, window[1]) - up_to(ordered, m, window[0])
+        count = np.clip((ordered.shape[1] + 1) // 2 - inside, 0, count)
+    return count.astype(float)
+
+
+def limit(model: Model, estimator: Estimator, xi: float) -> float:
+    reach, window = _multiples(model, estimator)
+    family = model.family
+    m = family.median(xi)
+    abp = 0.5 - float(family.sf(reach * m, xi))
+    if window:
+        abp = min(abp, 0.5 - float(family.cdf(window[1] * m, xi) - family.cdf(window[0] * m, xi)))
+    return max(abp, 0.0)
+
+
+def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
+    reach, window = _multiples(model, estimator)
+    require_order_statistic(estimator, n)
+    above = (n - 1) // 2
+    if window is None:
+        return integrate(
+            model.family,
+            xi,
+            n,
+            lambda medians: above * -np.expm1(medians.log_beyond(reach)),
+            lambda count, m: binomial_from(above - count, above, np.exp(m.log_beyond(reach))),
+        )
+
+    def joint(medians: Medians) -> JointCounts:
+        return JointCounts(
+            n, medians.short_of(window[0]), medians.log_beyond(window[1]), medians.log_beyond(reach)
+        )
+
+    return integrate(
+        model.family, xi, n, lambda m: joint(m).mean(), lambda count, m: joint(m).at_most(count)
+    )

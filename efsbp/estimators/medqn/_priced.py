@@ -1,0 +1,156 @@
+"""One pass of the search in ``qn_exact``: the least of (close pairs − price × originals kept).
+
+The names follow docs/proofs/medqn.md. The new median M is a run of e tied originals. The a lowest
+originals stay below it, c points lie at it, and zeros fill the other places up to its rank. Close
+pairs are counted from K, so an attack succeeds when its *cost* is negative. What is left to choose
+is c, and which originals above M stay.
+"""
+
+import numpy as np
+
+from efsbp._breakdown.graph import neighbourhoods
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.compiled import kernel
+from efsbp.estimators.medqn._programme import CHOSEN, KEPT, LABEL, VALUE, cheapest
+
+Case = tuple[int, int, int, int, int, int, int, int]
+"""In order: the start and the stop of M's run, e, the least and the most a, the least c, the rank
+that the run reaches, and the number of originals that count as zeros. A plain tuple is the quickest
+to hand to a kernel."""
+
+_GOES, _OPEN, _STAYS = 0, 1, 2
+_MOST_GROUPS = 2048  # which bounds the memory
+
+
+@kernel
+def _clusters(case: Case, n: int, price: float, margin: float, span: int) -> Floats:
+    """Rows of (value, originals kept, c) for the points up to M, for values of c ``span`` apart."""
+    _, _, ties, a_least, a_most, c, rank, tiny = case
+    paired = rank > n // 2  # else M lies above the run, and the n/2 pairs short of K are the saving
+    last = min(ties, rank - a_least)
+    if paired:
+        # One more point at M saves (places − 2c − 1) pairs with zeros, and makes one with each
+        # kept point above that is close to M. Each of those has c + the others as neighbours, and
+        # is worth keeping only with fewer than price + margin. So small c are never the best.
+        places = rank - a_most + tiny
+        last = max(min((rank - a_least + tiny + 1) // 2, rank - a_least), ties, c)
+        c = max(c, min(places // 2, int(places - price - margin) - 2, rank - a_most))
+    rows, size = np.empty(((last - c) // span + 3, 3)), 0
+    while c <= last:
+        a = a_least if paired and c > price else a_most
+        saving = (rank - a - c + tiny) * c if paired else rank
+        rows[size, KEPT], rows[size, LABEL] = a + min(c, ties), c
+        # Between two of these c the value is a parabola, at most span²/4 under its chord.
+        rows[size, VALUE] = -saving - price * rows[size, KEPT] - span * span // 4
+        size += 1
+        c = min(c + span, ties if c < ties else last, last) if c < last else last + 1
+    return rows[:size]
+
+
+@kernel
+def _running_total(marks: Ints, mark: int) -> Ints:
+    total = np.zeros(len(marks) + 1, np.int64)
+    for i in range(len(marks)):
+        total[i + 1] = total[i] + (marks[i] == mark)
+    return total
+
+
+@kernel
+def _grouped(
+    net: Floats, reach: Ints, edges: Ints, group: Ints, totals: Floats, pairs: Floats, end: Ints
+) -> float:
+    """Sum net costs and pairs over groups, and return the most by which that raises any value.
+
+    Point u is close to the later points before reach[u], and group g is edges[g]:edges[g + 1].
+    Putting means in the place of single terms adds at most the sum of (mean − term)₊.
+    """
+    excess = 0.0
+    for g in range(len(end)):
+        first, last = edges[g], edges[g + 1]
+        size, inner = last - first, 0.0
+        for u in range(first, last):
+            totals[g] += net[u]
+            inner += min(reach[u], last) - u - 1
+            farthest = group[reach[u] - 1]
+            pairs[g, farthest] += reach[u] - edges[farthest]
+        end[g] = group[reach[last - 1] - 1] + 1
+        for u in range(first, last):
+            excess += max(totals[g] / size - net[u], 0.0)
+        u = first
+        for h in range(g + 1, end[g]):
+            while u < last and group[reach[u] - 1] <= h:
+                u += 1
+            width = edges[h + 1] - edges[h]
+            pairs[g, h] += (last - u) * width  # these points reach past the whole of group h
+            excess += pairs[g, h] * (1 - pairs[g, h] / (size * width))
+        if size > 1:
+            # Keeping s points of a group leaves s(size − s)/2 fewer pairs than its share of all.
+            share = inner / (size * (size - 1) / 2)
+            excess += inner * (1 - share) + share * (size * size // 4) / 2
+            totals[g] += inner
+    return excess
+
+
+@kernel
+def best_attack(
+    x: Floats,
+    t: float,
+    case: Case,
+    price: float,
+    span: int,
+    margin: float,
+    wanted: int,
+    work: int,
+    keep: np.ndarray,
+) -> tuple[float, float, int, int, int]:
+    """A lower bound on the value; the value, originals kept and c of the best found; the steps.
+
+    Points are decided in groups of ``span``. At 1 the bound is exact, and ``keep`` is set for the
+    points above M. ``margin``, ``wanted`` and ``work`` are as in ``programme.cheapest``.
+    """
+    n, median, above, a = len(x), case[0], case[1], case[3]
+    start, stop = neighbourhoods(x, t)
+    clusters = _clusters(case, n, price, margin, span)
+    fewest = clusters[0, LABEL]
+
+    # A point that costs too much by itself goes. One that pays even with all its neighbours stays.
+    fate, net, beside = np.zeros(n, np.int64), np.empty(n), stop[median]
+    for u in range(above, n):
+        net[u] = max(a - start[u], 0) - price
+        fate[u] = _OPEN if net[u] + fewest * (u < beside) < margin else _GOES
+    left = _running_total(fate, _OPEN)
+    for u in range(max(beside, above), n):
+        if fate[u] == _OPEN and net[u] + left[stop[u]] - left[start[u]] - 1 <= -margin:
+            fate[u] = _STAYS
+    left, fixed = _running_total(fate, _OPEN), _running_total(fate, _STAYS)
+
+    # Groups of the open points, of which the first ``near`` lie beside M.
+    points, near = left[n], -(-left[beside] // span)
+    groups = near - (left[beside] - points) // span
+    if groups > _MOST_GROUPS:
+        return -np.inf, np.inf, 0, 0, work + 1
+    edges, group = np.full(groups + 1, points), np.empty(points, np.int64)
+    reach, value = np.empty(points, np.int64), 0.0
+    for u in range(above, n):
+        if fate[u] == _STAYS:
+            value += net[u] + fixed[u] - fixed[start[u]]
+        elif fate[u] == _OPEN:
+            i = left[u]
+            group[i] = g = i // span if u < beside else near + (i - left[beside]) // span
+            edges[g] = min(edges[g], i)
+            net[i], reach[i] = net[u] + fixed[stop[u]] - fixed[start[u]], left[stop[u]]
+    totals, pairs, end = np.zeros(groups), np.zeros((groups, groups)), np.empty(groups, np.int64)
+    excess = _grouped(net, reach, edges, group, totals, pairs, end)
+
+    starts, size = np.empty((len(clusters), groups + 3)), np.empty(groups, np.int64)
+    for row in range(len(clusters)):
+        for g in range(groups):
+            size[g] = edges[g + 1] - edges[g]
+            starts[row, g] = totals[g] + clusters[row, LABEL] * size[g] * (g < near)
+        starts[row, VALUE] = clusters[row, VALUE] + value
+        starts[row, KEPT] = clusters[row, KEPT] + fixed[n]
+        starts[row, LABEL] = clusters[row, LABEL]
+    best, steps = cheapest(starts, pairs, end, size, margin, wanted, work)
+    for u in range(above, n if span == 1 else 0):
+        keep[u] = fate[u] == _STAYS or (fate[u] == _OPEN and best[group[left[u]]] == CHOSEN)
+    return best[VALUE] - np.ceil(excess), best[VALUE], int(best[KEPT]), int(best[LABEL]), steps

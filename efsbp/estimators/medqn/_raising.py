@@ -1,0 +1,217 @@
+"""Raising Qn / median: keeping as many points as possible with too few close pairs among them.
+
+The bound here is for real data; ``qn_exact`` has a sharper one for positive data. docs/proofs/medqn.md
+proves both.
+"""
+
+import numpy as np
+
+from efsbp._breakdown.graph import (
+    centre,
+    distinct_trials,
+    neighbourhoods,
+    qn_at_most,
+    qn_rank,
+    store,
+)
+from efsbp._breakdown.target import Target, near_zero
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.compiled import kernel
+
+_PARTS = 4  # weights of pairs are multiples of 1/4, so that all sums are whole and sort by counting
+_MOST_GROUPS = 256
+
+
+@kernel
+def _most_kept(weight: Ints, cell: Ints, cells: int, largest: int, budget: int) -> tuple[int, int]:
+    """How many points fit in the budget at the cheapest marginal costs, and the last such cost.
+
+    A point costs its weight, and one pair for each cheaper point of its cell.
+    """
+    heaviest = 0
+    for value in weight:
+        heaviest = max(heaviest, value)
+    head, chain = np.full(heaviest + 1, -1, np.int32), np.empty(len(weight), np.int32)
+    for i in range(len(weight)):
+        chain[i], head[weight[i]] = head[weight[i]], i
+    taken = np.zeros(cells, np.int64)
+    costs = np.zeros(heaviest + _PARTS * (largest + 1), np.int32)
+    for value in range(heaviest + 1):
+        i = head[value]
+        while i >= 0:
+            costs[value + _PARTS * taken[cell[i]]] += 1
+            taken[cell[i]] += 1
+            i = chain[i]
+    kept = 0
+    for cost in range(len(costs)):
+        if cost * costs[cost] > budget:
+            return kept + budget // cost, cost
+        kept, budget = kept + costs[cost], budget - cost * costs[cost]
+    return kept, len(costs)
+
+
+@kernel
+def _fewest_removed(x: Floats, t: float) -> int:
+    """A lower bound on the points to remove for Qn to exceed t, wherever the new ones go."""
+    n = len(x)
+    start, stop = neighbourhoods(x, t)
+    # Cells of width t, each a set of mutual neighbours; crossing[c] pairs join cells c and c + 1.
+    cell, crossing = np.empty(n, np.int64), np.zeros(n + 2, np.int64)
+    back, forth = np.empty(n, np.int64), np.empty(n, np.int64)
+    first, end, cells, largest = 0, stop[0], 0, 0
+    while first < n:
+        for i in range(first, end):
+            cell[i], back[i], forth[i] = cells, first - start[i], stop[i] - end
+            crossing[cells] += stop[i] - end
+        largest = max(largest, end - first)
+        first, end, cells = end, stop[min(end, n - 1)], cells + 1
+    # Pairs across cells count in full where most points stay, and less where most go.
+    share, weight = np.full(cells + 1, _PARTS, np.int64), np.empty(n, np.int64)
+    kept = n
+    for _ in range(2):
+        for i in range(n):
+            weight[i] = share[cell[i]] * back[i] + share[cell[i] + 1] * forth[i]
+        allowed = _PARTS * (qn_rank(n) - 1)
+        for c in range(cells):
+            allowed += share[c + 1] * crossing[c]
+        most, price = _most_kept(weight, cell, cells + 1, largest, allowed)
+        kept, changed = min(kept, most), False
+        for c in range(cells):
+            best = price / np.sqrt(2.0 * crossing[c] + 1e-9) - _PARTS / 2
+            share[c + 1] = int(min(max(best + 0.5, 0.0), _PARTS))
+            changed |= share[c + 1] < _PARTS
+        if not changed:
+            break
+    return n - kept
+
+
+@kernel
+def bound(
+    ordered: Floats, rows: Ints, middle: int, target: Target, first: Ints, last: Ints, cap: Ints
+) -> Ints:
+    result = np.minimum(first, cap)
+    for index, row in enumerate(rows):
+        x = ordered[row]
+        lowest = x[middle - min(last[index], middle)]
+        if lowest > 0:
+            removed = _fewest_removed(x, target.high * lowest)
+            result[index] = min(max(removed, first[index]), cap[index])
+    return result
+
+
+@kernel
+def _thin(x: Floats, t: float, median: int, below: int, above: int, cluster: int) -> np.ndarray:
+    """Which points to keep, removing ``below`` and ``above`` points on the two sides of the median.
+
+    From blocks next to the median, swap the kept point with the most neighbours for the removed
+    one with the fewest, while that helps. This opens gaps of width t, which beat even thinning.
+    Large samples are handled in groups of consecutive points.
+    """
+    n = len(x)
+    group = (n + _MOST_GROUPS - 1) // _MOST_GROUPS
+    offset = (median + 1) % group
+    size, split = (n - offset) // group, (median + 1) // group
+    points = np.empty(size)
+    for g in range(size):
+        points[g] = x[offset + g * group + group // 2]
+    start, stop = neighbourhoods(points, t)
+    # A key packs (kept, neighbours, index), so that one min or max finds the point to move.
+    unit, kept_flag = np.int32(1 << 10), np.int32(1 << 28)
+    key = np.empty(size, np.int32)
+    for g in range(size):
+        near_cluster = g >= split and points[g] - x[median] <= t
+        key[g] = kept_flag + unit * (stop[g] - start[g] - 1 + near_cluster * cluster // group) + g
+
+    def toggle(g: int, sign: int) -> None:
+        reached = key[start[g] : stop[g]]
+        for i in range(len(reached)):
+            reached[i] += np.int32(sign * unit)
+        key[g] += sign * (kept_flag - unit)
+
+    sides = (0, max(split - 1, 0), below // group), (split, size, above // group)
+    for side, (first, end, count) in enumerate(sides):
+        for i in range(min(count, end - first)):
+            toggle(first + i if side else end - 1 - i, -1)
+    for first, end, count in sides:
+        pool = key[first:end]
+        while 0 < count < len(pool):
+            most = np.int32(0)
+            for i in range(len(pool)):
+                most = max(most, pool[i])
+            toggle(int(most % unit), -1)
+            fewest = kept_flag
+            for i in range(len(pool)):
+                fewest = min(fewest, pool[i])
+            toggle(int(fewest % unit), 1)
+            if fewest // unit >= (most - kept_flag) // unit:
+                break
+    keep = np.ones(n, np.bool_)
+    for g in range(size):
+        if key[g] < kept_flag:
+            keep[offset + g * group : offset + (g + 1) * group] = False
+            below, above = (below - group, above) if g < split else (below, above - group)
+    for left, i, step in ((below, median - 1, -1), (above, median + 1, 1)):
+        while left > 0:  # the remainder that makes no whole group
+            left -= keep[i]
+            keep[i] = False
+            i += step
+    return keep
+
+
+@kernel
+def _spread(x: Floats, middle: int, target: Target, count: int, shift: int, y: Floats) -> bool:
+    """Lower the median by ``shift`` ranks and place the new points where they make fewest pairs."""
+    n, median = len(x), middle - shift
+    above = count if target.positive else shift
+    if median < count - above or median + above >= n or x[median] <= 0:
+        return False
+    t = target.high * x[median]
+    ties = median + 1 - np.searchsorted(x, x[median])
+    keep = _thin(x, t, median, count - above, above, (shift + ties) // 2 if target.positive else 0)
+    size = count
+    if target.positive:
+        # Only a point at 0⁺ and one at the median are t apart in the lower half: balance the two.
+        close = 0
+        for i in range(median + 1, n):
+            close += keep[i] and x[i] - x[median] <= t
+        size = min(shift, (shift + ties + close + 1) // 2)
+        if middle < n // 2:  # an averaged median lies above the lower half, which is all close
+            size = shift
+        y[:size] = min(x[0], near_zero(x[median]))
+    else:
+        for i in range(count):
+            y[i] = x[0] - (count - i) * (abs(x[0]) + 2 * t)
+    for i in range(n):
+        if keep[i]:
+            y[size] = x[i]
+            size += 1
+        if i == median:
+            y[size : middle + 1] = x[median]
+            size = middle + 1
+    for i in range(size, n):
+        y[i] = x[n - 1] + (i - size + 1) * (x[n - 1] + 2 * t)
+    return not qn_at_most(y, target.high * centre(y, middle, target))
+
+
+@kernel
+def attempt(
+    ordered: Floats,
+    rows: Ints,
+    middle: int,
+    target: Target,
+    count: Ints,
+    shift: Ints,
+    least: Ints,
+    altered: Floats,
+) -> np.ndarray:
+    n = ordered.shape[1]
+    worked, y = np.zeros(len(rows), np.bool_), np.empty(n)
+    for index, row in enumerate(rows):
+        j = count[index]
+        other = j - (least[index] - shift[index]) if target.positive else j // 2
+        for trial in distinct_trials((j, other, j - 1, j - 2, j - 3, 0), 0, j, n):
+            if _spread(ordered[row], middle, target, j, trial, y):
+                worked[index] = True
+                store(y, altered[row])
+                break
+    return worked

@@ -1,0 +1,226 @@
+"""Bounds on the damage to MedQn.
+
+Call a pair *close* if it is within t, and the number of a point's close pairs its *degree*. Qn ≤ t
+exactly when K = C(⌊n/2⌋ + 1, 2) pairs are close. For each box of new medians, the most and the
+fewest close pairs after j replacements are bounded, and t is found by bisection.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from efsbp._breakdown.graph import neighbourhoods, qn_rank
+from efsbp._core.estimator import DamageProblem
+from efsbp._damage.frontier import Frontier
+from efsbp._damage.matched import Frontiers
+from efsbp._damage.shifts import Ranks, between, median_boxes
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.compiled import kernel, twin_of
+from efsbp._numerics.neighbours import pairs_within
+from efsbp._numerics.quantiles import median_position
+
+
+@kernel
+def _ascending(values: Ints, bound: int) -> Ints:
+    """The indices that sort whole numbers from 0 up to ``bound``."""
+    places, order = np.zeros(bound + 2, np.int64), np.empty(len(values), np.int64)
+    for value in values:
+        places[value + 1] += 1
+    for value in range(bound):
+        places[value + 1] += places[value]
+    for index, value in enumerate(values):
+        order[places[value]] = index
+        places[value] += 1
+    return order
+
+
+@twin_of(_ascending)
+def _by_sorting(values: Ints, bound: int) -> Ints:
+    return np.argsort(values, kind="stable")
+
+
+@kernel
+def _least_losses(degree: Ints, j: int, n: int) -> Floats:
+    """The fewest pairs lost with 0, 1, … of these points. Two removed points share their pair."""
+    order, losses = _ascending(degree, n), np.full(j + 1, np.inf)
+    losses[0] = 0.0
+    for count in range(min(j, len(degree))):
+        lost = degree[order[count]]
+        losses[count + 1] = losses[count] + lost - min(lost, j - 1) / 2
+    return losses
+
+
+@kernel
+def _most_pairs(x: Floats, t: float, j: int, passed: int, room: int) -> float:
+    """If the values up to the last of x[:passed] may grow in number by at most ``room``."""
+    n, (start, stop) = len(x), neighbourhoods(x, t)
+    degree, reach = stop - start - 1, np.empty(len(x), np.int64)
+    pairs_within(x, 2 * t * (1 + 1e-15), reach)
+    anywhere = higher = 0
+    for i in range(n):
+        anywhere = max(anywhere, reach[i] - i)
+        if x[max(passed - 1, 0)] - x[i] <= t:
+            higher = max(higher, reach[i] - i)
+    below, above = _least_losses(degree[:passed], j, n), _least_losses(degree[passed:], j, n)
+    most = -np.inf
+    for removed in range(max(-room, 0), j + 1):
+        free = min(room + removed, j)
+        most = max(
+            most, free * anywhere + (j - free) * higher - below[removed] - above[j - removed]
+        )
+    return degree.sum() / 2 + most + j * (j - 1) / 2
+
+
+@kernel
+def _greatest_losses(degree: Ints, stop: Ints, first: int, j: int, n: int) -> Floats:
+    """The most pairs lost with 0, 1, … of the points from ``first`` on, whose degrees are given.
+
+    The points are cut into cells of mutual neighbours. A removed point has one pair less to lose
+    for each that went before it in its cell.
+    """
+    size, cell = len(degree), np.empty(len(degree), np.int64)
+    head = 0
+    for i in range(size):
+        head = i if first + i >= stop[first + head] else head
+        cell[i] = head
+    gone, gain, order = np.zeros(size, np.int64), np.empty(size, np.int64), _ascending(degree, n)
+    for place in range(size - 1, -1, -1):
+        i = order[place]
+        gain[i] = degree[i] - gone[cell[i]]
+        gone[cell[i]] += 1
+    order, losses = _ascending(gain, n), np.full(j + 1, -np.inf)
+    losses[0] = 0.0
+    for count in range(min(j, size)):
+        losses[count + 1] = losses[count] + gain[order[size - 1 - count]]
+    return losses
+
+
+@kernel
+def _emptiest(x: Floats, t: float, low: float, high: float) -> int:
+    """The fewest originals within t of any place from ``low`` to ``high``."""
+    left = right = 0
+    fewest, place = len(x), low
+    while place <= high:
+        while left < len(x) and x[left] + t <= place:
+            left += 1
+        while right < len(x) and x[right] < place + t:
+            right += 1
+        fewest, place = min(fewest, right - left), x[left] + t if left < len(x) else np.inf
+    return max(fewest, 0)
+
+
+@kernel
+def _fewest_pairs(x: Floats, t: float, j: int, last: int, room: int, positive: bool) -> float:
+    """If the values from x[last + 1] on may grow in number by at most ``room``.
+
+    On positive data the outliers that stay below it cannot keep away from other points.
+    """
+    n, (start, stop) = len(x), neighbourhoods(x, t)
+    degree = stop - start - 1
+    below = _greatest_losses(degree[: last + 1], stop, 0, j, n)
+    above = _greatest_losses(degree[last + 1 :], stop, last + 1, j, n)
+    deep = shallow = 0
+    edge = x[min(last + 1, n - 1)]
+    if positive:
+        deep, shallow = _emptiest(x, t, 0.0, edge - t), _emptiest(x, t, max(edge - t, 0), edge)
+    fewest, cells = np.inf, np.ceil(edge / t * (1 + 1e-15))
+    for removed in range(max(-room, 0), j + 1):
+        low = max(j - removed - room, 0) if positive and last + 1 < n else 0
+        made = low * max(min(deep - (j - removed), shallow - j), 0)
+        among = low * max(low / cells - 1, 0.0) / 2 if low else 0.0
+        fewest = min(fewest, made + among - above[removed] - below[j - removed])
+    return degree.sum() / 2 + fewest
+
+
+@kernel
+def _least_qn(ordered: Floats, own: Floats, j: int, passed: Ints, room: Ints, steps: int) -> Floats:
+    result, wanted = np.zeros((len(ordered), len(passed))), qn_rank(ordered.shape[1])
+    for row, x in enumerate(ordered):
+        for box in range(len(passed)):
+            low, high = 0.0, 2 * own[row]
+            for _ in range(steps):
+                t = (low + high) / 2
+                if _most_pairs(x, t, j, passed[box], room[box]) < wanted:
+                    low = t
+                else:
+                    high = t
+            result[row, box] = low
+    return result
+
+
+@kernel
+def _greatest_qn(
+    ordered: Floats, own: Floats, j: int, last: Ints, room: Ints, positive: bool, steps: int
+) -> Floats:
+    result, wanted = np.empty((len(ordered), len(last))), qn_rank(ordered.shape[1])
+    for row, x in enumerate(ordered):
+        for box in range(len(last)):
+            # The originals that stay have enough pairs among themselves.
+            low, high = own[row] / 2, x[-1] - x[0]
+            for _ in range(steps if low > 0 else 0):
+                t = min(3 * low, (low + high) / 2)
+                if _fewest_pairs(x, t, j, last[box], room[box], positive) >= wanted:
+                    high = t
+                else:
+                    low = t
+            result[row, box] = high
+    return result
+
+
+@kernel
+def _thinned(ordered: Floats, widths: Floats, j: int, first: Ints) -> np.ndarray:
+    """For each row and try, j points from ``first`` on: each time the one of highest degree."""
+    rows, n = ordered.shape
+    gone = np.zeros((rows, len(first), n), np.bool_)
+    for row in range(rows):
+        for attempt in range(len(first)):
+            start, stop = neighbourhoods(ordered[row], widths[row, attempt])
+            degree = stop - start
+            for _ in range(j):
+                i = first[attempt] + np.argmax(degree[first[attempt] :])
+                gone[row, attempt, i], degree[i] = True, -n
+                for neighbour in range(start[i], stop[i]):
+                    degree[neighbour] -= 1
+    return gone
+
+
+def _scattered(
+    ranks: Ranks, j: int, own: Floats, bound: Floats, thorough: bool
+) -> Iterator[Floats]:
+    """Thinned samples, with the outliers far below, at the new median, and far apart above."""
+    n, shares = ranks.n, np.array([0.3, 0.6, 0.9] if thorough else [0.7])
+    firsts = np.array([0, n // 2 + 1, n // 2 + 1 - j // 2, n // 2 + 1 - j])
+    share, first = (np.ascontiguousarray(v.ravel()) for v in np.meshgrid(shares, firsts))
+    gone = _thinned(ranks.x, between(own[:, None], bound[:, None], share), j, first)
+    turn = gone.cumsum(axis=2)
+    apart = 1 + turn / n * (ranks.top < 1e306)[..., None]
+    bottom, top = ranks.bottom[..., None] * apart, ranks.top[..., None] * apart
+    for sunk in np.unique(np.rint(np.linspace(0, j, 6 if thorough else 4)).astype(int)):
+        median = ranks.x[:, n // 2 - sunk, None, None]
+        for at_bottom in {0, sunk // 2, sunk} if thorough else {(sunk + 1) // 2}:
+            outliers = np.where(turn <= at_bottom, bottom, np.where(turn <= sunk, median, top))
+            yield np.where(gone, outliers, ranks.x[:, None])
+
+
+def _frontier(ranks: Ranks, problem: DamageProblem, upwards: bool) -> Frontier:
+    estimator, j = problem.estimator, problem.replaced
+    median = median_position(ranks.n, estimator.interpolated)
+    boxes, steps = (21, 15) if problem.thorough else (9, 11)
+    first, last, centres = median_boxes(ranks, median, j, boxes)
+    centre, quotient = estimator.sample.statistics(ranks.x, estimator)
+    own = np.nan_to_num(centre * quotient)
+    if upwards:
+        top, positive = median.above + last, problem.model.family.support_min == 0
+        bound = _greatest_qn(ranks.x, own, j, top, top - median.below, positive, steps)
+        attacks = _scattered(ranks, j, own, bound[:, len(last) // 2], problem.thorough)
+        return Frontier.level(centres, bound)._replace(attacks=attacks)
+    passed = median.below + first
+    return Frontier.level(centres, _least_qn(ranks.x, own, j, passed, median.above - passed, steps))
+
+
+FRONTIERS = Frontiers(
+    lambda ranks, problem: _frontier(ranks, problem, False),
+    lambda ranks, problem: _frontier(ranks, problem, True),
+    lambda n, problem: (n - 1) // 2,
+)
+reach = FRONTIERS.reach

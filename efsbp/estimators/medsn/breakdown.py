@@ -1,0 +1,244 @@
+"""A bracket for the worst-case count of MedSn.
+
+Call a point *tight* if ⌊n/2⌋ + 1 points lie within t of it. Then Sn ≤ t exactly when ⌈n/2⌉ points
+are tight. docs/guides/worst-case.md proves the two bounds.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from efsbp._breakdown import bracket, certify
+from efsbp._breakdown.graph import (
+    box_ranks,
+    centre,
+    distinct_trials,
+    neighbourhoods,
+    store,
+    with_cluster,
+)
+from efsbp._breakdown.target import Found, Target, near_zero
+from efsbp._breakdown.ties import collapse
+from efsbp._core.estimator import Estimator
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.compiled import kernel
+
+
+@kernel
+def _at_most(y: Floats, t: float) -> bool:
+    """Whether Sn ≤ t."""
+    start, stop = neighbourhoods(y, t)
+    tight = 0
+    for i in range(len(y)):
+        tight += stop[i] - start[i] > len(y) // 2
+    return tight >= (len(y) + 1) // 2
+
+
+@kernel
+def _lost(x: Floats, middle: int, target: Target, count: int) -> int:
+    """How many positive originals may count as 0⁺ beside the highest possible median."""
+    return np.searchsorted(x, target.blur * x[min(middle + count, len(x) - 1)])
+
+
+@kernel
+def _stay_tight(x: Floats, middle: int, target: Target, count: int) -> np.ndarray:
+    """The originals that, if kept, are tight after any ``count`` replacements."""
+    n, t = len(x), target.high * x[middle - count]
+    start, stop = neighbourhoods(x, t)
+    # All of a positive sample's lower half is within reach of a point strictly below the median.
+    enclosed = t if target.positive and middle >= n // 2 else -np.inf
+    lost = _lost(x, middle, target, count)
+    tight = np.empty(n, np.bool_)
+    for i in range(n):
+        tight[i] = (stop[i] - start[i] - count > n // 2) | (i >= lost and x[i] < enclosed)
+    return tight
+
+
+@kernel
+def _may_sink(x: Floats, middle: int, target: Target, count: int) -> bool:
+    """False only if no ``count`` replacements raise the quotient to its upper end."""
+    if count > middle or x[middle - count] <= 0:
+        return True
+    tight = _stay_tight(x, middle, target, count)
+    fewest = -count
+    for stays in tight:
+        fewest += stays
+    if target.positive and middle >= len(x) // 2 and tight[middle - count]:
+        # Any higher median is tight too, and with it every original of the lower half.
+        fewest = max(fewest, middle + 1 - count - _lost(x, middle, target, count))
+    return fewest < (len(x) + 1) // 2
+
+
+@kernel
+def _bound_up(
+    ordered: Floats, rows: Ints, middle: int, target: Target, first: Ints, last: Ints, cap: Ints
+) -> Ints:
+    """The bound does not depend on the shift, so one box is enough."""
+    result = cap.copy()
+    for index, row in enumerate(rows):
+        x, ruled_out = ordered[row], 0
+        while ruled_out + 1 < result[index]:
+            count = min((ruled_out + result[index]) // 2, 2 * ruled_out + 1 + len(x) // 32)
+            if _may_sink(x, middle, target, count):
+                result[index] = count
+            else:
+                ruled_out = count
+    return result
+
+
+@kernel
+def _sink(x: Floats, middle: int, target: Target, count: int, y: Floats) -> bool:
+    """Send points from just above the new median far down: tight ones first, or else any."""
+    if count > middle or x[middle - count] <= 0:
+        return False
+    median = x[middle - count]
+    sink = (
+        min(x[0], near_zero(median))
+        if target.positive
+        else x[0] - abs(x[0]) - 2 * target.high * median
+    )
+    tight = _stay_tight(x, middle, target, count)
+    for choosy in (True, False):
+        keep, left = np.ones(len(x), np.bool_), count
+        for only_tight in (choosy, False):
+            for i in range(middle - count + 1, len(x)):
+                if left and keep[i] and (tight[i] or not only_tight):
+                    keep[i] = False
+                    left -= 1
+        with_cluster(x, keep, sink, y)
+        if not _at_most(y, target.high * centre(y, middle, target)):
+            return True
+    return False
+
+
+@kernel
+def _attempt_up(
+    ordered: Floats,
+    rows: Ints,
+    middle: int,
+    target: Target,
+    count: Ints,
+    shift: Ints,
+    least: Ints,
+    altered: Floats,
+) -> np.ndarray:
+    worked, y = np.zeros(len(rows), np.bool_), np.empty(ordered.shape[1])
+    for index, row in enumerate(rows):
+        worked[index] = _sink(ordered[row], middle, target, count[index], y)
+        if worked[index]:
+            store(y, altered[row])
+    return worked
+
+
+@kernel
+def _left_out(x: Floats, low: float, least: float, most: float) -> tuple[Ints, Ints]:
+    """For the points that can reach a median in [least, most]: how many they miss on each side."""
+    start, stop = neighbourhoods(x, low * most)
+    first = np.searchsorted(x, min((1 - low) * least, (1 - low) * most))
+    last = np.searchsorted(x, np.nextafter((1 + low) * most, np.inf))
+    return start[first:last], len(x) - stop[first:last]
+
+
+@kernel
+def _best_split(
+    n: int, left: Ints, right: Ints, count: int, least: int, most: int
+) -> tuple[int, int]:
+    """The most tight points with u of the lowest and count − u of the highest moved; and that u.
+
+    A point is tight if at most ``spare`` kept points are out of its reach, which holds for an
+    interval of u.
+    """
+    spare = (n - 1) // 2
+    change = np.zeros(count + 2, np.int64)
+    for i in range(len(left)):
+        first, last = max(left[i] - spare, 0), min(count + spare - right[i], count)
+        if first <= last and left[i] + right[i] - count <= spare:
+            change[first] += 1
+            change[last + 1] -= 1
+    tight, best, best_split = count, 0, 0
+    for split in range(min(most, count) + 1):
+        tight += change[split]
+        if split >= least and tight > best:
+            best, best_split = tight, split
+    return best, best_split
+
+
+@kernel
+def _bound_down(
+    ordered: Floats, rows: Ints, middle: int, target: Target, first: Ints, last: Ints, cap: Ints
+) -> Ints:
+    n, result = ordered.shape[1], cap.copy()
+    for index, row in enumerate(rows):
+        x = ordered[row]
+        bottom, top = box_ranks(x, middle, first[index], last[index])
+        if x[top] <= 0:
+            continue
+        left, right = _left_out(
+            x, target.low, max(x[bottom - 1], 0.0) if bottom > 0 else 0.0, x[top]
+        )
+        ruled_out, count = 0, cap[index] - 1
+        while ruled_out + 1 < result[index]:
+            tight, _ = _best_split(n, left, right, count, bottom - middle, count + top - middle)
+            if tight >= (n + 1) // 2:
+                result[index] = count
+            else:
+                ruled_out = count
+            count = (ruled_out + result[index]) // 2
+    return result
+
+
+@kernel
+def _gather(x: Floats, middle: int, target: Target, count: int, shift: int, y: Floats) -> bool:
+    """Move extreme points to a new median: an observation, or where the left edge meets one."""
+    n, rank, low = len(x), middle + shift, target.low
+    if not 0 <= rank < n or x[rank] <= 0:
+        return False
+    last_held = np.searchsorted(x, (1 - low) * x[rank]) - 1
+    between = x[last_held] / (1 - low) * (1 - 1e-13) if last_held >= 0 and low < 1 else 0.0
+    for median in (x[rank], between):
+        if median == x[rank] or (median > 0 and median > x[rank - 1]):
+            left, right = _left_out(x, low, median, median)
+            tight, split = _best_split(n, left, right, count, shift, count + min(shift, 0))
+            if tight >= (n + 1) // 2:
+                keep = np.zeros(n, np.bool_)
+                keep[split : n - count + split] = True
+                with_cluster(x, keep, median, y)
+                reached = centre(y, middle, target)
+                if reached > 0 and _at_most(y, low * reached):
+                    return True
+    return False
+
+
+@kernel
+def _attempt_down(
+    ordered: Floats,
+    rows: Ints,
+    middle: int,
+    target: Target,
+    count: Ints,
+    shift: Ints,
+    least: Ints,
+    altered: Floats,
+) -> np.ndarray:
+    worked, y = np.zeros(len(rows), np.bool_), np.empty(ordered.shape[1])
+    for index, row in enumerate(rows):
+        near, j = shift[index], count[index]
+        shifts = near, near * j // least[index], near - 1, near + 1, j, 0
+        for trial in distinct_trials(shifts, -j, j, len(y)):
+            if _gather(ordered[row], middle, target, j, trial, y):
+                worked[index] = True
+                store(y, altered[row])
+                break
+    return worked
+
+
+def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
+    up = bracket.Direction(_bound_up, _attempt_up, budget=1)
+    down = bracket.Direction(_bound_down, _attempt_down, budget=16)
+    found = bracket.search(up, down, ordered, estimator, target)
+    collapse(ordered, lambda sizes: len(sizes) // 2 + 1 - int(sizes[-1]), found)
+    return found
+
+
+counts = partial(certify.counts, _search)
+attack = partial(certify.attack, _search)

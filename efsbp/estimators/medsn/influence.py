@@ -1,0 +1,39 @@
+"""MedSn. At Sn = S, half of the mass lies between the two q with F(q + S) − F(q − S) = 1/2.
+
+A value inside the window about q moves that q by −1/(f(q + S) − f(q − S)), and so changes the
+mass between the two by that times f(q).
+"""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from efsbp._core.estimator import Estimator
+from efsbp._core.influence_function import InfluenceFunction
+from efsbp._core.model import Model
+from efsbp._influence.equations import centre_and_dispersion, from_equations
+from efsbp._numerics.arrays import Floats
+from efsbp.errors import NotApplicableError
+
+
+def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunction:
+    family, (median, s) = model.family, centre_and_dispersion(model, estimator, xi)
+
+    def excess(level: Floats) -> Floats:
+        """The mass within S of the quantile at this level, less 1/2."""
+        q = family.quantile(level, xi)
+        return family.cdf(q + s, xi) - family.cdf(q - s, xi) - 0.5
+
+    # The median lies between the two q, so the excess is positive there.
+    if not excess(np.array(1e-12)) < 0 < excess(np.array(0.5)):
+        raise NotApplicableError(f"Sn has no influence function at xi = {xi:g}")
+    level = brentq(excess, 1e-12, 0.5, xtol=1e-15)
+    ends = family.quantile([level, level + 0.5], xi)
+    left, at, right = np.exp(family.log_pdf(ends + np.array([[-s], [0.0], [s]]), xi))
+    pulls = at / np.abs(right - left)
+
+    def equations(x: Floats) -> Floats:
+        between = (ends[0] <= x) & (x <= ends[1])
+        pulled = between + pulls @ (np.abs(x - ends[:, None]) <= s)
+        return np.array([x <= median, pulled / (1 + pulls.sum())])
+
+    return from_equations(model, xi, equations, [median, *ends, *(ends - s), *(ends + s)])

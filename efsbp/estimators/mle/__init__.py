@@ -1,0 +1,7 @@
+"""Maximum likelihood. Each family may bring a solver of its own."""
+
+from efsbp._core.estimator import BLACK_BOX, Method, parts_in
+
+METHOD = Method(
+    "mle", "MLE", "maximum likelihood", parts_in(__name__, breakdown=BLACK_BOX), location="either"
+)

@@ -1,9 +1,0 @@
-"""The GPD from λ₁ and λ₂. The moments exist for ξ < 1, and no estimate exceeds 1."""
-
-from efsbp.arrays import Floats
-from efsbp.estimators.moments.l_moments import first_two
-
-
-def solve(ordered: Floats) -> tuple[Floats, Floats]:
-    mean, spread, smaller = first_two(ordered)
-    return smaller * (mean / spread), 1 - smaller / spread

@@ -1,0 +1,32 @@
+"""One step from a robust start. The three methods differ only in the ψ that they step with."""
+
+from dataclasses import replace
+from math import inf
+
+from efsbp._core.estimator import Method, parts_in
+from efsbp._core.options import START, number
+
+RMXE = Method(
+    "rmxe",
+    "RMXE",
+    "one step from a robust start, optimal when the share of outliers is unknown",
+    parts_in(__name__, breakdown_limit=f"{__name__}.breakdown"),
+    (START,),
+    fixed={"radius": None},
+    location="either",
+    starts=("medkmad", "bowley"),
+)
+OMSE = replace(
+    RMXE,
+    name="omse",
+    title="OMSE",
+    summary="one step, with the least squared error at a share radius/√n of outliers",
+    options=(number("radius", "0.5", 0.01, 100, shown=True), START),
+)
+MBRE = replace(
+    RMXE,
+    name="mbre",
+    title="MBRE",
+    summary="one step, with the least bias that an outlier can cause",
+    fixed={"radius": inf},
+)

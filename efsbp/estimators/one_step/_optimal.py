@@ -1,0 +1,179 @@
+"""The optimally robust influence functions: ψ = Y·min(1, b/|Y|), with Y = A(Λ − z).
+
+For a given bound b, this is the ψ of least variance among those with E ψ = 0 and E ψΛᵀ = I.
+The three estimators differ in b:
+
+``omse``  minimises tr V + r²b² at its radius r, which gives r²b = E(|Y| − b)₊;
+``mbre``  has the least b that any ψ can have, and is the limit ψ = bY/|Y|;
+``rmxe``  loses as much variance against ``mle`` as squared bias against ``mbre``.
+
+A, z and b are solved for on a lattice of shapes, and interpolated.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+
+from efsbp._core.estimator import Estimator
+from efsbp._core.model import Model
+from efsbp._core.parameters import inverse_information, score, shape_of, shape_parameter
+from efsbp._core.quadrature import finite_only
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.lattice import Lattice
+
+_FADE = 0.08  # the stretch of the shape's coordinate over which the step dies away
+_NextBound = Callable[[Floats, Floats, float], float]
+"""From |Y| at the nodes, their weights and b, to a better b."""
+
+
+@dataclass(frozen=True)
+class Clipped:
+    """The optimal ψ at each of several shapes. ``linear`` is (−Az, A), for each shape."""
+
+    model: Model
+    shapes: Floats
+    linear: Floats
+    bound: Floats
+    always_clipped: bool
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Clipped":
+        parts = self.shapes[rows], self.linear[rows], self.bound[rows]
+        return Clipped(self.model, *parts, self.always_clipped)
+
+    def unclipped(self, z: Floats) -> Floats:
+        """Y at standardised values, one row of them for each shape; NaN outside the support."""
+        scores, linear = score(self.model, z, self.shapes[:, None]), self.linear.T[..., None]
+        y = linear[0] + linear[1] * scores[0]
+        for column, entry in zip(linear[2:], scores[1:], strict=True):
+            y += column * entry
+        return y
+
+    def __call__(self, z: Floats) -> Floats:
+        """ψ at standardised values, one row of them for each shape; 0 outside the support."""
+        with np.errstate(all="ignore"):
+            y = self.unclipped(z)
+            length = np.sqrt(np.einsum("i...,i...->...", y, y))
+            rows, places = np.nonzero(~np.isfinite(length))
+            if rows.size:
+                y[:, rows, places] = self[rows]._direction(z[rows, places]) * self.bound[rows]
+                length[rows, places] = self.bound[rows]
+            least = 1e-300 if self.always_clipped else self.bound[:, None]
+            y *= self.bound[:, None] / np.maximum(length, least)
+        return y
+
+    def _direction(self, z: Floats) -> Floats:
+        """Y/|Y| where |Y| overflows: it has settled long before, so a nearer value gives it."""
+        family = self.model.family
+        ends = family.from_exponential(np.array([[0.0], [np.inf]]), self.shapes)
+        rows = np.flatnonzero((z > ends[0]) & (z < ends[1]))
+        direction = np.zeros((self.linear.shape[1], len(z)))
+        for power in 0.5 ** np.arange(1, 24):
+            if not rows.size:
+                break
+            y = self[rows].unclipped((np.sign(z[rows]) * np.abs(z[rows]) ** power)[:, None])[..., 0]
+            length = np.sqrt((y * y).sum(axis=0))
+            found = np.isfinite(length)
+            direction[:, rows[found]] = y[:, found] / length[found]
+            rows = rows[~found]
+        return direction
+
+
+def _settle(
+    basis: Floats, weights: Floats, linear: Floats, bound: float, next_bound: _NextBound | None
+) -> tuple[Floats, float]:
+    """Iterate z = E[wΛ]/E[w] and A⁻¹ = E[w(Λ − z)(Λ − z)ᵀ], where w = |ψ|/|Y|.
+
+    ``basis`` is (1, Λ) at the nodes. Both equations say that (−Az, A) is the inverse of its
+    weighted Gram matrix, less the first row. Without ``next_bound`` every Y is scaled to length b.
+    """
+    for _ in range(400):
+        y = linear @ basis
+        length = np.sqrt(np.einsum("ij,ij->j", y, y))
+        if next_bound is None:
+            # E ψYᵀ = Aᵀ, whose trace is b·E|Y|.
+            new_bound = np.trace(linear[:, 1:]) / (weights @ length)
+            w = new_bound / length
+        else:
+            new_bound = next_bound(length, weights, bound)
+            w = new_bound / np.maximum(length, new_bound)
+        new = np.linalg.inv((basis * (w * weights)) @ basis.T)[1:]
+        if next_bound is None:
+            new /= np.trace(new[:, 1:])
+        change = np.abs(new - linear).max() / np.abs(new).max() + abs(new_bound / bound - 1)
+        linear, bound = new, new_bound
+        if change < 1e-8:
+            break
+    return linear, bound
+
+
+def _for_radius(radius: float, length: Floats, weights: Floats, bound: float) -> float:
+    """Newton's step for r²b = E(|Y| − b)₊. From a b that clips nothing it would go to 0."""
+    clipped = weights * (length > bound)
+    return max((clipped @ length) / (radius**2 + clipped.sum()), bound / 2)
+
+
+def _for_balance(ratio: float, length: Floats, weights: Floats, bound: float) -> float:
+    """Halfway to the b with b² = ``ratio``·tr V."""
+    return (bound + np.sqrt(ratio * (weights @ np.minimum(length, bound) ** 2))) / 2
+
+
+def _basis(model: Model, xi: float, points: int) -> tuple[Floats, Floats]:
+    x, weights = model.family.quadrature_nodes(xi, points, depth=30)
+    return finite_only(np.vstack([np.ones(points), score(model, x, xi)]), weights)
+
+
+def _solve_on(
+    basis: Floats, weights: Floats, radius: float | None, least_variance: float
+) -> tuple[Floats, float]:
+    # The first Y is that of the likelihood within the bulk, where every moment exists.
+    bulk = weights * (np.abs(np.cumsum(weights) - 0.5) < 0.49)
+    first: np.ndarray = np.linalg.inv((basis * bulk) @ basis.T)[1:]
+    bound = np.sqrt(np.trace(first[:, 1:]))
+    if radius is not None and radius < np.inf:
+        return _settle(basis, weights, first, bound, partial(_for_radius, radius))
+    linear, bound = _settle(basis, weights, first, bound, None)
+    if radius is None:
+        balance = partial(_for_balance, bound**2 / least_variance)
+        return _settle(basis, weights, first, 1.2 * bound, balance)
+    return linear, bound
+
+
+def _solve(model: Model, radius: float | None, parameter: float) -> Floats:
+    """(−Az, A) and then b, flattened. The radius is ∞ for ``mbre`` and None for ``rmxe``."""
+    xi = float(shape_of(model.family, parameter))
+    least_variance = np.trace(inverse_information(model, xi))
+    # Where Y passes close to 0, a clipped ψ all but jumps. Other nodes then find it off centre.
+    for points in (1001, 4001, 16_001):
+        linear, bound = _solve_on(*_basis(model, xi, points), radius, least_variance)
+        basis, weights = _basis(model, xi, points + 301)
+        y = linear @ basis
+        lengths = np.maximum(np.linalg.norm(y, axis=0), 0 if radius == np.inf else bound)
+        if np.abs(y / lengths @ weights).max() < 2e-5:
+            break
+    return np.append(linear, bound)
+
+
+@lru_cache(maxsize=64)
+def _table(model: Model, radius: float | None) -> Lattice:
+    # No node falls on ξ = −1/2, where I has a pole.
+    return Lattice(partial(_solve, model, radius), step=0.06)
+
+
+def optimal(model: Model, estimator: Estimator, shapes: Floats) -> Clipped:
+    """The estimator's ψ at one or more shapes, which lie within the family's ``step_span``."""
+    given = estimator.options["radius"]
+    radius, size = None if given is None else float(given), 2 + model.estimates_location
+    values = _table(model, radius)(shape_parameter(model.family, shapes), points=6)
+    linear = values[:, :-1].reshape(-1, size, size + 1)
+    return Clipped(model, shapes, linear, values[:, -1], radius == np.inf)
+
+
+def step_share(model: Model, shapes: Floats) -> Floats:
+    """How much of the step is taken from a start with these shapes: 1, but 0 beyond the span."""
+    family = model.family
+    low, high = family.from_shape(family.step_span)
+    t = family.from_shape(shapes)
+    depth = np.clip(np.minimum(t - low, high - t) / _FADE, 0, 1)
+    return depth**2 * (3 - 2 * depth)

@@ -1,0 +1,76 @@
+"""Proposition 5.1: the count #{c·Q2 ≤ X ≤ Q3} for Pickands, and the nominal 25 % at the Weibull."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from efsbp._breakdown.published_counts import below, up_to
+from efsbp._breakdown.published_law import (
+    Medians,
+    binomial_from,
+    integrate,
+    require_order_statistic,
+)
+from efsbp._core.estimator import Estimator
+from efsbp._core.model import Model
+from efsbp._core.outcomes import CountLaw
+from efsbp._numerics.arrays import Floats
+from efsbp.errors import NotApplicableError
+from efsbp.estimators.pickands.sample import positions
+
+_NOMINAL = 0.25
+
+# c for each model that the paper covers; None where it gives the nominal value instead.
+_MULTIPLES = {
+    "gpd": 2.0,
+    "gpd-positive": 2.0,
+    "gev": 2.0,
+    "gev-positive": float(np.log(np.log(4 / 3)) / np.log(np.log(2))),  # 1 + q₀(0) = Q3/Q2 at ξ = 0
+    "weibull": None,
+}
+
+
+def _multiple(model: Model, estimator: Estimator) -> float | None:
+    levels = estimator.options["lower"], estimator.options["upper"]
+    if model.label not in _MULTIPLES or levels != (Fraction(1, 2), Fraction(3, 4)):
+        raise NotApplicableError(f"the paper gives no count for {estimator.label} at {model.label}")
+    return _MULTIPLES[model.label]
+
+
+def counts(ordered: Floats, model: Model, estimator: Estimator) -> Floats:
+    multiple, n = _multiple(model, estimator), ordered.shape[1]
+    median, quartile = (place.of(ordered) for place in positions(n, estimator))
+    if multiple is None:
+        return np.where(quartile > median, _NOMINAL * n, 0.0)
+    between = up_to(ordered, quartile) - below(ordered, median, multiple)
+    return np.where(median > 0, np.maximum(between, 0), 0.0)
+
+
+def limit(model: Model, estimator: Estimator, xi: float) -> float:
+    multiple, family = _multiple(model, estimator), model.family
+    if multiple is None:
+        return _NOMINAL
+    return max(float(family.sf(multiple * family.median(xi), xi)) - 0.25, 0.0)
+
+
+def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
+    """N = (gap − B)₊, where Q3 is ``gap`` ranks above the median and B counts (Q2, c·Q2)."""
+    multiple = _multiple(model, estimator)
+    median, quartile = positions(n, estimator)
+    if median == quartile:
+        return CountLaw(0.0, 1.0, 0.0)
+    if multiple is None:
+        return CountLaw(_NOMINAL, 0.0, _NOMINAL)
+    require_order_statistic(estimator, n)
+    gap, above = quartile.below - median.below, n - 1 - median.below
+
+    def at_most(count: int, medians: Medians) -> Floats:
+        return binomial_from(gap - count, above, -np.expm1(medians.log_beyond(multiple)))
+
+    def mean(medians: Medians) -> Floats:
+        beyond = np.exp(medians.log_beyond(multiple))
+        short = binomial_from(above - gap + 1, above, beyond)  # P(B < gap)
+        partial = above * (1 - beyond) * binomial_from(above - gap + 1, above - 1, beyond)
+        return np.maximum(gap * short - partial, 0.0)  # partial = E(B; B < gap)
+
+    return integrate(model.family, xi, n, mean, at_most)

@@ -1,0 +1,63 @@
+"""The population's trimmed mean m, and its trimmed mean absolute deviation over m.
+
+Both are integrals of the quantile function Q. The deviations that are kept come from between two
+intervals centred on m, of probability α and 1 − α. These are found as ranges of probabilities,
+because for a heavy tail their ends in x differ from 0 and 2m by less than rounding.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from efsbp._core.estimator import Estimator
+from efsbp._core.family import Family
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.roots import solve
+
+# The tanh-sinh rule on (0, 1): Q is singular at 0, and for a heavy tail very steep at one end.
+_STEPS = np.linspace(-3.2, 3.2, 129)
+_NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
+_WEIGHTS = np.cosh(_STEPS) / np.cosh(np.pi / 2 * np.sinh(_STEPS)) ** 2
+_WEIGHTS /= _WEIGHTS.sum()
+
+
+def _integral(family: Family, xi: Floats, start: ArrayLike, end: ArrayLike) -> Floats:
+    """The integral of Q between two probabilities."""
+    length = np.subtract(end, start)
+    p = np.asarray(start)[..., None] + length[..., None] * _NODES
+    values = family.quantile(np.clip(p, 1e-300, 1 - 2e-16), xi[:, None])
+    return length * (values * _WEIGHTS).sum(axis=1)
+
+
+def location(family: Family, xi: Floats, estimator: Estimator) -> Floats:
+    alpha = float(estimator.options["alpha"])
+    return _integral(family, xi, alpha, 1 - alpha) / (1 - 2 * alpha)
+
+
+def _below_window(family: Family, xi: Floats, mean: Floats, probability: float) -> Floats:
+    """The mass below the interval that is centred on ``mean`` and has this probability."""
+
+    def excess(p: Floats, xi: Floats, mean: Floats) -> Floats:
+        return p + probability - family.cdf(2 * mean - family.quantile(p, xi), xi)
+
+    return solve(excess, 0.0, 1 - probability, xi, mean)
+
+
+def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
+    """Infinite where the trimmed mean is not positive, as at the GEV with a very negative ξ."""
+    alpha = float(estimator.options["alpha"])
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        mean = location(family, xi, estimator)
+        inner, outer = (_below_window(family, xi, mean, mass) for mass in (alpha, 1 - alpha))
+        left = mean * (inner - outer) - _integral(family, xi, outer, inner)
+        start, end = inner + alpha, outer + 1 - alpha
+        right = _integral(family, xi, start, end) - mean * (end - start)
+        return np.where(mean > 0, (left + right) / ((1 - 2 * alpha) * mean), np.inf)
+
+
+def limits(family: Family, estimator: Estimator) -> tuple[float, float]:
+    """At the heavy end a sliver of mass carries all of m, and the rest deviates by m: hence 2.
+
+    At the other end the law shrinks to a point, unless mass below 0 escapes the trimming.
+    """
+    light = np.inf if family.cdf(0.0, 1.0) > float(estimator.options["alpha"]) else 0.0
+    return (light, 2.0) if family.heavy_at_large_shape else (2.0, light)

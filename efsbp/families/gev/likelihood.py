@@ -1,0 +1,79 @@
+"""The GEV's profile likelihood.
+
+Given θ = ξ/β, put w = log(1 + θx) and g = w/ξ. The mean log-likelihood,
+log(θ/ξ) − mean(w + g + exp(−g)), is concave in 1/ξ and peaks where mean(g·(1 − exp(−g))) = 1.
+"""
+
+import math
+
+import numpy as np
+
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.compiled import kernel
+from efsbp.families._likelihood_peaks import AT_THE_EDGE, highest_peak
+
+
+@kernel
+def _best_shape(w: Floats, sign: float, tails: Floats) -> float:
+    """The best ξ, by Newton's method on a log-log scale. Leaves exp(−g) in ``tails``."""
+    size = 0.0
+    for value in w:
+        size += abs(value) / w.size
+    xi = sign * max(size, -0.4 * sign * w[0])
+    for _ in range(100):
+        level, slope, inverse = 0.0, 0.0, 1 / xi
+        for i in range(w.size):
+            g = w[i] * inverse
+            tails[i] = math.exp(-g)
+            level += g * (1 - tails[i])
+            slope += g * g * tails[i]
+        step = math.log(level / w.size) * level / (level + slope)
+        if not abs(step) > 1e-11:
+            break
+        xi *= math.exp(min(max(step, -1.0), 1.0))
+    return xi
+
+
+@kernel
+def _at(y: Floats, s: float, work: Floats) -> tuple[float, float, float, float]:
+    w, ratios, tails = work[0], work[1], work[2]
+    below, above, top = max(-y[0], 0.0), max(y[-1], 0.0), math.exp(s)
+    norm = above + below * top
+    theta = math.expm1(s) / norm
+    for i in range(y.size):
+        z = ((above - y[i]) + top * (below + y[i])) / norm  # 1 + θy, without cancellation
+        w[i] = math.log1p(theta * y[i]) if abs(s) < 0.01 else math.log(z)
+        ratios[i] = theta * y[i] / z
+    xi = _best_shape(w, 1.0 if s > 0 else -1.0, tails)
+    slope, height = 0.0, 0.0
+    for i in range(y.size):
+        slope -= ratios[i] + (1 - tails[i]) * (ratios[i] - w[i]) / xi
+        height -= w[i] + w[i] / xi + tails[i]
+    return slope / (y.size * xi), math.log(theta / xi) + height / y.size, xi / theta, xi
+
+
+@kernel
+def _profile(samples: Floats, rows: Ints, positions: Floats) -> Floats:
+    result, work = np.empty((4, *positions.shape)), np.empty((3, samples.shape[1]))
+    for i in range(rows.size):
+        last, values = np.nan, (np.nan, np.nan, np.nan, np.nan)
+        for j in range(positions.shape[1]):
+            s = 1e-8 if abs(positions[i, j]) < 1e-8 else positions[i, j]  # 0/0 at s = 0
+            if s != last:
+                last, values = s, _at(samples[rows[i]], s, work)
+            for k in range(4):
+                result[k, i, j] = values[k]
+    return result
+
+
+def solve(ordered: Floats) -> tuple[Floats, Floats]:
+    largest = np.maximum(-ordered[:, 0], ordered[:, -1])
+    y = ordered / largest[:, None]
+    sizes = np.where(y == 0, 1.0, np.abs(y))
+    typical, smallest = np.median(sizes, axis=1), sizes.min(axis=1)
+    above, below = np.maximum(y[:, -1], smallest), np.maximum(-y[:, 0], smallest)
+    start = np.log(above + typical) - np.log(below + typical)
+    balance = np.log(above) - np.log(below)
+    ends = np.minimum(balance, 0) - AT_THE_EDGE, np.maximum(balance, 0) + AT_THE_EDGE
+    scale, shape = highest_peak(_profile, y, start, ends, growth=1.5)
+    return scale * largest, shape

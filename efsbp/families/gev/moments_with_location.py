@@ -1,0 +1,49 @@
+"""The GEV with its location, from λ₁, λ₂ and λ₃. No estimate of the shape exceeds 1.
+
+The three L-moments say the same as the mean order statistics m₁ ≤ m₂ ≤ m₃ of a sample of three.
+With G = βΓ(1 − ξ)/ξ, the GEV has m₃ − m₂ = 3G(3^ξ − 2^ξ) and m₂ − m₁ = 3G(2·2^ξ − 3^ξ − 1).
+So (m₃ − m₂)/(m₃ − m₁) has the form of Bowley's quotient, and is solved like it. Location and scale
+come from m₁ and m₂, which one huge value leaves alone, so that nothing cancels.
+"""
+
+import numpy as np
+from scipy import special
+
+from efsbp._numerics.arrays import Floats
+from efsbp.families.gev.spacing_ratio import shape_with
+
+_A, _B = np.log(1.5), np.log(2)
+
+
+def _weights(n: int) -> Floats:
+    """For each spacing, the shares of all triples that have none, one and two values below it."""
+    below = np.arange(1.0, n)
+    above = n - below
+    triples = [above * (above - 1) * (above - 2) / 3, below * above * (above - 1)]
+    return np.array([*triples, below * (below - 1) * above]) / (n * (n - 1.0) * (n - 2) / 3)
+
+
+def _gamma_quotient(xi: Floats) -> Floats:
+    """(Γ(2 − ξ) − 1)/ξ."""
+    series = np.euler_gamma - 1 + xi * 0.4118403304264397  # Γ″(2)/2
+    return np.where(np.abs(xi) < 1e-5, series, (special.gamma(2 - xi) - 1) / xi)
+
+
+def _divided(xi: Floats, log_base: float) -> Floats:
+    """(c^ξ − 1 − (c − 1)ξ)/(ξ(1 − ξ)) for the base c; smooth at ξ = 0 and at ξ = 1."""
+    base, gap = np.exp(log_base), 1 - xi
+    near_zero = (log_base * special.exprel(xi * log_base) - (base - 1)) / gap
+    near_one = (base - 1 - base * log_base * special.exprel(-gap * log_base)) / xi
+    return np.where(xi < 0.5, near_zero, near_one)
+
+
+def solve(ordered: Floats) -> tuple[Floats, Floats, Floats]:
+    spacings = np.diff(ordered)
+    rise, lower, upper = (np.vecdot(spacings, weights) for weights in _weights(ordered.shape[1]))
+    shape = np.where(upper > 0, np.minimum(shape_with(-np.log1p(lower / upper), _A, _B), 1), np.nan)
+    two, three = _divided(shape, _B), _divided(shape, _A + _B)
+    gamma = special.gamma(2 - shape)
+    scale = lower / (3 * gamma * (2 * two - three))
+    # m₁ = μ + G(3 − 3·2^ξ + 3^ξ) − β/ξ.
+    least = gamma * (three - 3 * two) + _gamma_quotient(shape)
+    return ordered[:, 0] + rise - scale * least, scale, shape

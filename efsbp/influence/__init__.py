@@ -1,1 +1,0 @@
-"""Influence functions, and the variance and sensitivity that follow from them."""

@@ -1,1 +1,0 @@
-"""Confidence intervals for a parameter or a quantile."""

@@ -1,1 +1,0 @@
-"""Population functionals, the quotient q(ξ), its branches and its inverse."""

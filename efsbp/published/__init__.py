@@ -1,1 +1,0 @@
-"""The paper's counts (Propositions 5.1 and 5.2), which hold the median fixed."""

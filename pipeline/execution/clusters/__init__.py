@@ -1,0 +1,1 @@
+"""Starting a cluster, or connecting to one."""

@@ -1,0 +1,210 @@
+"""A cluster of batch jobs, through dask-jobqueue.
+
+Dask scales by the tasks that it can see, which here are only a window on the sweep, and does not
+replace a job that reaches its wall time. So the number of jobs is kept here, from the work left.
+"""
+
+import inspect
+import os
+import re
+import shlex
+import shutil
+import socket
+import subprocess
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from math import ceil
+from time import monotonic
+from typing import Any
+
+import dask.config
+import dask_jobqueue
+from distributed import Client
+
+from efsbp.errors import InputError
+from pipeline.execution.clusters.cluster_error import ClusterError
+from pipeline.execution.clusters.cluster_file import ClusterFile
+from pipeline.execution.clusters.local import ONE_THREAD
+from pipeline.execution.clusters.pool import LOOPBACK, OWN_SCHEDULER, Pool, quiet_dask
+from pipeline.execution.signals import uninterrupted
+from pipeline.progress import say
+from pipeline.sweep.parsing import at_key, require_known
+
+_SECONDS_A_WORKER = 20
+"""Another worker is worth its start if it will have this much to do."""
+_RESTART_SECONDS = 15
+"""A job without workers may be restarting one; after this long it is taken to have ended."""
+_LISTING_SECONDS = 10
+_FALSE_STARTS = 3
+_NOT_FOR_FILES = {"self", "scheduler", "name", "n_workers", "job_cls", "loop", "asynchronous"}
+
+
+def _following_clusters(job_class: Any) -> Any:
+    """A job that Slurm has sent to another cluster must be looked for and cancelled there."""
+
+    class Job(job_class):
+        elsewhere: tuple[str, ...] = ()
+
+        def _job_id_from_submit_output(self, out: str) -> str:
+            if found := re.search(r"(?:job \d+ on cluster |^\d+;)(\S+)", out, re.MULTILINE):
+                self.elsewhere = (f"--clusters={found[1]}",)
+                self.cancel_command = shlex.join([job_class.cancel_command, *self.elsewhere])
+            return super()._job_id_from_submit_output(out)
+
+    return Job
+
+
+class _Keeper:
+    """The jobs, by name. ``_last_seen`` has those in which a worker has ever run."""
+
+    def __init__(self, cluster: Any, file: ClusterFile, processes: int) -> None:
+        self._cluster, self._file, self._processes = cluster, file, processes
+        self._job_class = _following_clusters(cluster.job_cls)
+        self._jobs: dict[str, Any] = {}
+        self._last_seen: dict[str, float] = {}
+        self._next_listing, self._next_submission = monotonic() + _LISTING_SECONDS, 0.0
+        self._accepted = self._false_starts = 0
+
+    def tend(self, seconds_left: float) -> None:
+        ended = self._ended()
+        self._count_false_starts(ended)
+        worth = ceil(seconds_left / _SECONDS_A_WORKER / self._processes)
+        wanted = min(max(worth, self._file.fewest_jobs, 1), self._file.most_jobs)
+        queued = [job for job in self._jobs if job not in self._last_seen and job not in ended]
+        # Estimates waver, and a place in the queue is dear: give one up only when far over.
+        spare = queued[::-1][: max(len(self._jobs) - len(ended) - 2 * wanted, 0)]
+        self._cancel([*ended, *spare])
+        pause = monotonic() + 1
+        while len(self._jobs) < wanted and self._next_submission < monotonic() < pause:
+            self._submit()
+
+    def cancel_all(self) -> None:
+        self._cancel(list(self._jobs))
+
+    def _cancel(self, names: list[str]) -> None:
+        for name in names:
+            self._cluster.sync(self._jobs.pop(name).close)
+
+    def _submit(self) -> None:
+        """A refusal of the first job is a mistake in the file; a later one may be a full quota."""
+        name, scheduler = f"job{self._accepted}", self._cluster.scheduler
+
+        async def start() -> Any:
+            address = scheduler.contact_address or scheduler.address
+            return await self._job_class(address, name=name, **self._cluster.new_spec["options"])
+
+        try:
+            with uninterrupted():
+                self._jobs[name] = self._cluster.sync(start)
+                self._accepted += 1
+        except (RuntimeError, ValueError, OSError) as error:
+            reason = str(error).rpartition("stderr:")[2].strip()
+            if not self._accepted:
+                raise InputError(f"{self._file.path}: a job was not accepted: {reason}") from None
+            say(f"A job was not accepted, and will be tried again in a minute: {reason}")
+            self._next_submission = monotonic() + 60
+
+    def _ended(self) -> set[str]:
+        now = monotonic()
+        workers = list(self._cluster.scheduler.workers.values())
+        self._last_seen |= {str(worker.name).partition("-")[0]: now for worker in workers}
+        ended = {
+            job for job in self._jobs if now - self._last_seen.get(job, now) > _RESTART_SECONDS
+        }
+        if self._file.system.listing and now > self._next_listing:
+            self._next_listing = now + _LISTING_SECONDS
+            # A batch system that does not answer says nothing about the jobs.
+            with suppress(OSError, subprocess.SubprocessError):
+                idle = {
+                    name: job
+                    for name, job in self._jobs.items()
+                    if self._last_seen.get(name) != now
+                }
+                ids = {at: self._listed(at) for at in {job.elsewhere for job in idle.values()}}
+                ended |= {
+                    name for name, job in idle.items() if job.job_id not in ids[job.elsewhere]
+                }
+        return ended
+
+    def _listed(self, elsewhere: tuple[str, ...]) -> list[str]:
+        # The user's own defaults for squeue, such as one partition, would hide jobs.
+        plain = {name: it for name, it in os.environ.items() if not name.startswith("SQUEUE_")}
+        command = [*self._file.system.listing, *elsewhere]
+        return subprocess.check_output(command, text=True, timeout=5, env=plain).split()
+
+    def _count_false_starts(self, ended: set[str]) -> None:
+        self._false_starts += len(ended - self._last_seen.keys())
+        if self._false_starts >= _FALSE_STARTS and not self._last_seen:
+            raise ClusterError(
+                f"{self._file.path}: {self._false_starts} jobs ended before any worker had joined. "
+                "Their logs say why. The nodes need this Python environment, and a route to "
+                f"{self._cluster.scheduler_address}."
+            )
+
+
+@contextmanager
+def jobqueue_pool(file: ClusterFile, *, dashboard: bool = False) -> Iterator[Pool]:
+    kind = getattr(dask_jobqueue, file.system.cluster_class)
+    with at_key(str(file.path)), quiet_dask():
+        require_known(file.options, sorted(_option_names(kind)))
+        if not shutil.which(command := kind.job_cls.submit_command.split()[0]):
+            raise InputError(f"there is no {command} here. Run on the cluster's login node.")
+        try:
+            options = _options(file, kind.job_cls.config_name, dashboard)
+            with dask.config.set(OWN_SCHEDULER):
+                cluster = kind(**options)
+        except (ValueError, TypeError, OSError, RuntimeError, ImportError) as error:
+            raise InputError(str(error)) from None
+    waiting = f"Waiting in the queue: the jobs were submitted with {command}, and none is running."
+    keeper = _Keeper(cluster, file, options["processes"])
+    with quiet_dask(), cluster, closing(Client(cluster, set_as_default=False)) as client:
+        try:
+            yield Pool(client, waiting, keeper.tend)
+        finally:
+            keeper.cancel_all()
+
+
+def _option_names(kind: Any) -> set[str]:
+    classes = (*kind.__mro__[:2], *kind.job_cls.__mro__[:2])
+    return {
+        name
+        for each in classes
+        for name, parameter in inspect.signature(each.__init__).parameters.items()
+        if parameter.kind is not parameter.VAR_KEYWORD
+        and parameter.kind is not parameter.VAR_POSITIONAL
+    } - _NOT_FOR_FILES
+
+
+def _options(file: ClusterFile, system: str, dashboard: bool) -> dict[str, Any]:
+    """The file's options, over those of the site's jobqueue.yaml, over our defaults: one thread a
+    worker, and no web server off loopback. An option that we pass hides the site's.
+    """
+    section = f"jobqueue.{file.options.get('config_name', system)}"
+
+    def option(*names: str) -> Any:
+        """The first that is set, of an option and its former name."""
+        site = (dask.config.get(f"{section}.{name}", None) for name in names)
+        given = (file.options[name] for name in names if name in file.options)
+        return next(given, next(filter(None, site), None))
+
+    def strings(*names: str) -> list[str]:
+        if not isinstance(found := option(*names) or [], list):
+            raise InputError(f"{names[0]}: expected a list of strings")
+        return found
+
+    scheduler = {"dashboard_address": LOOPBACK, "dashboard": dashboard}
+    scheduler |= option("scheduler_options") or {}
+    if not option("interface") and not scheduler.keys() & {"host", "interface"}:
+        scheduler["host"] = socket.gethostname()
+    cores = option("cores") or 1
+    exports = [f"export {name}={value}" for name, value in ONE_THREAD.items()]
+    quiet = ["--no-dashboard", "--dashboard-address", LOOPBACK]
+    defaults = {"cores": cores, "processes": cores, "silence_logs": False}
+    return {
+        **defaults,
+        "death_timeout": option("death_timeout") or 60,
+        **file.options,
+        "scheduler_options": scheduler,
+        "job_script_prologue": [*exports, *strings("job_script_prologue", "env_extra")],
+        "worker_extra_args": [*quiet, *strings("worker_extra_args", "extra")],
+    }

@@ -1,0 +1,136 @@
+"""The default cluster: a LocalCluster on loopback, with one process for each worker.
+
+The workers are started here and not by Dask's nannies. Those import the caller's script again,
+change the caller's environment, and share the terminal's Ctrl-C.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
+
+from pipeline.execution.clusters.cluster_error import ClusterError
+from pipeline.execution.clusters.pool import LOOPBACK, OWN_SCHEDULER, Pool, quiet_dask
+from pipeline.execution.protocol import REPLACED
+
+MAX_WORKERS = 1024
+
+ONE_THREAD = dict.fromkeys(
+    (
+        "NUMBA_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    ),
+    "1",
+)
+
+# Otherwise glibc returns each block of samples to the system, and faults it in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+_FALSE_STARTS = 3
+
+
+class _WorkerSlot(threading.Thread):
+    """Keeps one worker process alive. A worker ends by itself once its standard input closes."""
+
+    def __init__(self, address: Future[str], workers: int) -> None:
+        super().__init__(daemon=True)
+        self.address, self._workers = address, workers
+        self.false_starts = 0
+        self._ending = False
+        self._process: subprocess.Popen[bytes] | None = None
+        self._guard = threading.Lock()
+
+    def run(self) -> None:
+        while self.false_starts < _FALSE_STARTS and not self._ending:
+            try:
+                joined = self._run_worker()
+            except OSError:
+                joined = False
+            self.false_starts = 0 if joined else self.false_starts + 1
+
+    def _run_worker(self) -> bool:
+        search_path = os.pathsep.join(map(os.path.abspath, sys.path))
+        with self._guard:
+            if self._ending:
+                return True
+            self._process = process = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "pipeline.execution.clusters.local_worker",
+                    str(self._workers),
+                ],
+                env=_KEEP_MEMORY
+                | os.environ
+                | ONE_THREAD
+                | {"PYTHONPATH": search_path, REPLACED: "1"},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                bufsize=0,
+                start_new_session=True,
+            )
+        with process:
+            assert process.stdin is not None
+            assert process.stdout is not None
+            with suppress(OSError):
+                process.stdin.write(f"{self.address.result()}\n".encode())
+            process.wait()
+            if sys.platform != "win32":
+                with suppress(OSError):  # what its cells have started is in its process group
+                    os.killpg(process.pid, signal.SIGKILL)
+            return bool(process.stdout.read(1))
+
+    def end(self) -> None:
+        with self._guard:
+            self._ending = True
+            if self._process:
+                self._process.kill()
+
+
+@contextmanager
+def local_pool(workers: int, *, dashboard: bool = False) -> Iterator[Pool]:
+    address: Future[str] = Future()
+    slots = [_WorkerSlot(address, workers) for _ in range(workers)]
+
+    def tend(seconds: float) -> None:
+        if all(slot.false_starts >= _FALSE_STARTS for slot in slots):
+            raise ClusterError("the local workers could not start; their errors are above")
+
+    def end_workers() -> None:
+        for slot in slots:
+            slot.end()
+        if not address.done():
+            address.set_result("")
+        for slot in filter(threading.Thread.is_alive, slots):
+            slot.join()
+
+    with ExitStack() as stack:
+        stack.callback(end_workers)
+        # The workers load their libraries while this process loads Dask.
+        for slot in slots:
+            slot.start()
+        import dask.config
+        from distributed import Client, LocalCluster
+
+        stack.enter_context(quiet_dask())
+        with dask.config.set(OWN_SCHEDULER):
+            cluster = LocalCluster(
+                n_workers=0,
+                host="127.0.0.1",
+                dashboard_address=LOOPBACK,
+                scheduler_kwargs={"dashboard": dashboard},
+                silence_logs=False,
+            )
+        stack.enter_context(cluster)
+        stack.callback(end_workers)
+        address.set_result(cluster.scheduler_address)
+        client = Client(cluster, set_as_default=False)
+        stack.callback(client.close)
+        yield Pool(client, None, tend)

@@ -1,0 +1,58 @@
+"""A worker of the default cluster. It reads the scheduler's address from standard input, writes
+one byte to standard output once it has joined, and does not outlive the process that started it.
+Its argument is the number of workers that share the memory.
+"""
+
+import asyncio
+import ctypes
+import os
+import signal
+import sys
+import threading
+
+from pipeline.execution.clusters.pool import LEAST_MEMORY, LOOPBACK, OWN_SCHEDULER, quiet_dask
+
+_PR_SET_PDEATHSIG = 1
+
+
+def _end_with_launcher(pipe: int) -> None:
+    while os.read(pipe, 1):
+        pass
+    os._exit(1)
+
+
+async def _serve(pipe: int, joined: int) -> None:
+    import dask.config
+    from distributed import Worker
+    from distributed.system import MEMORY_LIMIT  # the machine's, or the container's
+
+    import pipeline.execution.worker.tasks  # noqa: F401  (loaded while the scheduler is starting)
+
+    dask.config.set(OWN_SCHEDULER)
+    if not (address := os.read(pipe, 4096).decode().strip()):
+        return
+    threading.Thread(target=_end_with_launcher, args=(pipe,), daemon=True).start()
+    share = max((MEMORY_LIMIT - LEAST_MEMORY) // int(sys.argv[1]), min(LEAST_MEMORY, MEMORY_LIMIT))
+    with quiet_dask():
+        async with Worker(
+            address, nthreads=1, host="127.0.0.1", dashboard_address=LOOPBACK, memory_limit=share
+        ) as worker:
+            os.write(joined, b".")
+            await worker.finished()
+            os._exit(0)
+
+
+def _main() -> None:
+    if sys.platform == "linux":
+        # The watching thread cannot act while compiled code holds the interpreter's lock.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    pipe, joined = os.dup(0), os.dup(1)
+    # What a user's function prints must not end up among the results on standard output.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    asyncio.run(_serve(pipe, joined))
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,52 @@
+"""A cluster as the dispatcher sees it, however it came about."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+LOOPBACK = "127.0.0.1:0"
+"""Dask's web servers listen on every interface unless they are given an address."""
+
+LEAST_MEMORY = 2**29
+"""The bytes that a worker needs for its libraries and a block of samples."""
+
+OWN_SCHEDULER = {
+    # The dispatcher retries a dead worker's tasks itself, in a way that finds the cause.
+    "distributed.scheduler.allowed-failures": 0,
+    # A long call into compiled code can hold up a healthy worker's heartbeat.
+    "distributed.scheduler.worker-ttl": "1 hour",
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
+
+
+@dataclass(frozen=True)
+class Pool:
+    """``waiting`` is said while there is no worker. ``tend`` is called often, with the seconds of
+    work left, and raises InputError if workers cannot be had. ``depth`` is the tasks a thread.
+    """
+
+    client: "Client"
+    waiting: str | None
+    tend: Callable[[float], None] = lambda seconds: None
+    depth: int = 2
+
+
+@contextmanager
+def quiet_dask() -> Iterator[None]:
+    """Dask logs tracebacks for events that are routine here, such as the death of a worker."""
+    names = ("distributed", "distributed.client", "tornado", "tornado.application", "bokeh")
+    loggers = list(map(logging.getLogger, names))
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

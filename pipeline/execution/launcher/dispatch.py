@@ -1,0 +1,286 @@
+"""The launcher's loop: keep a bounded window of tasks on the cluster, and store what comes back."""
+
+import asyncio
+import pickle
+import queue
+import uuid
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from time import monotonic
+from typing import Any
+
+import numpy as np
+from distributed import Future, KilledWorker
+from distributed.client import FutureCancelledError
+
+from efsbp.errors import InputError
+from pipeline.execution.clusters.cluster_error import ClusterError
+from pipeline.execution.clusters.pool import Pool
+from pipeline.execution.launcher.agenda import Agenda, Task
+from pipeline.execution.launcher.jobs import jobs_for
+from pipeline.execution.launcher.memory import MemoryWatch
+from pipeline.execution.launcher.overdue import Overdue, Running
+from pipeline.execution.launcher.recorder import Recorder
+from pipeline.execution.protocol import OVERRUN, Reply, Report, Request, timed_out
+from pipeline.execution.worker import tasks as worker
+from pipeline.identity.sources import Sources
+from pipeline.planning import CubePlan
+from pipeline.progress import Meter, say
+
+_TICK = 0.5
+_PATIENCE = 3.0
+_FEW_CELLS = 200
+"""So few of a user's cells can each be announced. Then even one that stops all threads is known."""
+_KILLED = "the cell killed its worker again and again: a crash, or too little memory"
+
+
+@dataclass(frozen=True)
+class _Call:
+    """Unpickling this performs a task. So the package is first imported inside the task, where
+    its absence is an error to report; anywhere earlier it would end the worker.
+    """
+
+    expected: bytes
+    request: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return worker.perform, (self.expected, self.request)
+
+
+class Dispatcher:
+    def __init__(
+        self, pool: Pool, plans: Sequence[CubePlan], sources: Sources, recorder: Recorder
+    ) -> None:
+        self._pool, self._client, self._recorder = pool, pool.client, recorder
+        self._name = f"efsbp-{uuid.uuid4().hex[:12]}"
+        self._jobs, self._expected = jobs_for(plans, sources, self._name)
+        self._labels = {
+            plan.cube.name: {axis: np.array(labels, object) for axis, labels in plan.axes.items()}
+            for plan in plans
+        }
+        few = (plan.cube.name for plan in plans if len(plan.todo) <= _FEW_CELLS)
+        self._watched = {name for name in few if self._jobs[name].shipment}
+        self._agenda = Agenda()
+        for plan in plans:
+            self._agenda.add(
+                plan.cube.name, plan.axes, plan.todo, shares_samples=plan.cube.study.replicated
+            )
+        self._agenda.partials.update(recorder.restored_partials())
+        self._memory, self._overdue = MemoryWatch(pool.client), Overdue(plans)
+        self._numbers = count()
+        self._running: dict[str, Running] = {}
+        self._spent: dict[tuple[str, int], float] = defaultdict(float)
+        self._arrivals: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        self._loop: Any = self._client.loop
+        self._threads, self._seconds, self._looked = 0, 0.0, 0.0
+        self._alone_since = self._heard = monotonic()
+
+    def run(self, meter: Meter) -> None:
+        try:
+            self._check_workers()
+            self._client.subscribe_topic(self._name, self._hear)
+            while True:
+                self._look_around(meter)
+                self._fill_window()
+                if not self._running:
+                    return
+                self._recorder.flush_if_due(self._agenda.partials)
+                self._take_arrivals()
+        except OSError as error:
+            raise _lost_scheduler(error) from None
+        finally:
+            self._recorder.flush(self._agenda.partials)
+            self._withdraw()
+
+    def _check_workers(self) -> None:
+        """Name every unfit worker at once. One that joins later is found out by its first task."""
+        answers = self._client.run(worker.check, self._expected, on_error="return")
+        if unfit := {at: it for at, it in answers.items() if it and not isinstance(it, OSError)}:
+            known = self._client.scheduler_info(n_workers=-1)["workers"]
+            raise _refusal(
+                {f"{known.get(at, {}).get('name', '')} ({at})": it for at, it in unfit.items()}
+            )
+
+    def _look_around(self, meter: Meter) -> None:
+        now = monotonic()
+        if now - self._looked < _TICK:
+            return
+        self._looked = now
+        if self._client.status != "running":
+            raise _lost_scheduler("the connection closed")
+        self._threads = sum(self._client.nthreads().values())
+        left = self._agenda.seconds_left()
+        self._pool.tend(left)
+        if self._threads:
+            self._alone_since = now
+        else:
+            self._heard = now
+            if self._pool.waiting and now - self._alone_since > _PATIENCE:
+                say(self._pool.waiting)
+                self._alone_since = now + 60
+        if paused := self._memory.tend(self._recorder.settled):
+            for keys in self._client.processing(paused).values():
+                for key in self._running.keys() & keys:
+                    self._lose(self._retire(key))
+        for running in self._running.values():
+            self._take_back_unbegun(running)
+        self._overdue.tell(self._running.values(), now - self._heard)
+        busy = len(self._running) * self._seconds / 2
+        hanging = any(it.age > 2 * it.seconds + _PATIENCE for it in self._running.values())
+        known = self._threads and self._agenda.measured and (left or not hanging)
+        meter(self._recorder.settled, (left + busy) / self._threads if known else None)
+
+    def _take_back_unbegun(self, running: Running) -> None:
+        """A task that is past its time begins no more cells, so they need not wait for its end."""
+        if (report := running.report) and not running.task.blocks:
+            lasted = report.reply.seconds + monotonic() - running.heard
+            if lasted > OVERRUN * running.seconds + _TICK:
+                running.task = self._agenda.shorten(running.task, len(report.reply.status))
+
+    def _fill_window(self) -> None:
+        threads = max(self._threads, 1)
+        room = self._pool.depth * threads - len(self._running)
+        # Tasks cost Dask less when they are submitted together.
+        if room <= threads // 4:
+            return
+        self._seconds = self._agenda.task_seconds(threads)
+        if not (tasks := self._agenda.take(room, threads, self._seconds)):
+            return
+        keys = [f"{self._name}-{next(self._numbers)}" for _ in tasks]
+        calls = [_Call(self._expected, request) for request in map(self._request, tasks, keys)]
+        futures = self._client.map(pickle.loads, list(map(pickle.dumps, calls)), key=keys)
+        for key, task, future in zip(keys, tasks, futures, strict=True):
+            self._running[key] = Running(task, future, self._seconds)
+            self._loop.add_callback(self._fetch, key, future)
+
+    def _request(self, task: Task, key: str) -> bytes:
+        name = task.lane.cube
+        job, axes, held = self._jobs[name], self._labels[name], self._agenda.partials
+        places = np.unravel_index(task.cells, tuple(map(len, axes.values())))
+        labels = {axis: axes[axis][at].tolist() for axis, at in zip(axes, places, strict=True)}
+        cells = task.cells.tolist() if held and not task.blocks else []
+        partials = {at: held[name, cell] for at, cell in enumerate(cells) if (name, cell) in held}
+        watched = task.suspect or name in self._watched
+        return pickle.dumps(
+            Request(
+                job,
+                labels,
+                partials,
+                task.blocks,
+                self._seconds,
+                self._name,
+                key,
+                watched,
+                task.suspect,
+            )
+        )
+
+    async def _fetch(self, key: str, future: Future) -> None:
+        """Runs in the client's event loop, so that a slow result holds up nothing else."""
+        try:
+            outcome = await future
+        except (Exception, asyncio.CancelledError) as error:
+            outcome = error
+        self._arrivals.put((key, pickle.loads(outcome) if isinstance(outcome, bytes) else outcome))
+
+    def _hear(self, event: tuple[float, bytes]) -> None:
+        report = pickle.loads(event[1])
+        self._arrivals.put((report.key, report))
+
+    def _take_arrivals(self) -> None:
+        with suppress(queue.Empty):
+            self._accept(*self._arrivals.get(timeout=_TICK))
+            while True:
+                self._accept(*self._arrivals.get_nowait())
+
+    def _accept(self, key: str, outcome: Any) -> None:
+        if key not in self._running:
+            return
+        self._heard = monotonic()
+        if isinstance(outcome, Report):
+            self._take_report(self._running[key], outcome)
+            return
+        running = self._retire(key)
+        if isinstance(outcome, Reply):
+            self._finish(running.task, outcome.head(len(running.task.cells)))
+        elif isinstance(outcome, KilledWorker):
+            self._lose(running, died=True)
+        elif isinstance(outcome, FutureCancelledError | asyncio.CancelledError):
+            if self._client.status != "running":
+                raise _lost_scheduler("the connection closed")
+            self._lose(running)
+        elif isinstance(outcome, tuple):
+            raise _refusal(dict([outcome]))
+        else:
+            self._check_workers()
+            raise ClusterError(
+                f"the cluster could not run a task ({type(outcome).__name__}: {outcome}). The "
+                "workers need the same efsbp and Python as this process."
+            )
+
+    def _retire(self, key: str) -> Running:
+        running = self._running.pop(key)
+        running.future.release()
+        return running
+
+    def _take_report(self, running: Running, report: Report) -> None:
+        task, reply = running.task, report.reply.head(len(running.task.cells))
+        self._recorder.add(task.lane.cube, task.cells[: len(reply.status)], reply)
+        # Cells that were taken back are another task's, should this one have begun them after all.
+        running.report = report if len(report.reply.status) <= len(task.cells) else None
+        running.heard = monotonic()
+        if report.final:
+            self._lose(self._retire(report.key))
+
+    def _finish(self, task: Task, reply: Reply) -> None:
+        name = task.lane.cube
+        if (timeout := self._jobs[name].timeout) is not None:
+            for place in list(reply.unfinished):
+                cell = name, int(task.cells[place])
+                self._spent[cell] += reply.spent[place]
+                if self._spent[cell] > timeout:
+                    reply.fail(place, timed_out(timeout))
+        self._recorder.add(name, task.cells, reply)
+        self._agenda.finish(task, reply)
+
+    def _lose(self, running: Running, *, died: bool = False) -> None:
+        """Queue again what is left of a task, but for a cell that is to blame for its end."""
+        task, timeout = running.task, self._jobs[running.task.lane.cube].timeout
+        watched = task.suspect or task.lane.cube in self._watched
+        if died and watched and running.report and (place := running.report.place) is not None:
+            cell, reply = task.cells[[place]], Reply(np.zeros(1, np.int8))
+            if timeout is not None and running.age > timeout:
+                reply.fail(0, timed_out(timeout))
+            elif task.suspect and self._agenda.kills_always(task, place):
+                reply.fail(0, _KILLED)
+            self._recorder.add(task.lane.cube, cell, reply)
+        self._agenda.lose(task, self._recorder.is_settled(task.lane.cube, task.cells))
+
+    def _withdraw(self) -> None:
+        """Leave no task behind on a cluster that lives on."""
+        if self._client.status == "running":
+            with suppress(OSError, ValueError):
+                self._client.cancel([running.future for running in self._running.values()])
+                self._client.unsubscribe_topic(self._name)
+
+
+def _lost_scheduler(cause: object) -> ClusterError:
+    return ClusterError(
+        f"lost the Dask scheduler ({cause}). The finished cells are stored: run again to go on."
+    )
+
+
+def _refusal(unfit: Mapping[str, Any]) -> InputError:
+    lines = [
+        f"  {name}: " + (f"differs in {', '.join(it[:5])}" if isinstance(it, list) else repr(it))
+        for name, it in unfit.items()
+    ]
+    return InputError(
+        "these workers do not have the same efsbp code and inputs as this process:\n"
+        + "\n".join(lines)
+        + "\nInstall the same version there, and restart them: a worker keeps the code that it has "
+        "loaded. If a file was changed during this run, run again."
+    )

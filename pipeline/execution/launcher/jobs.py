@@ -1,0 +1,37 @@
+"""From the plans to what workers are sent: each cube's job, and the code that they must have."""
+
+from collections.abc import Sequence
+
+from pipeline.execution.protocol import Job, Shipment
+from pipeline.execution.worker import installed
+from pipeline.execution.worker import tasks as worker
+from pipeline.identity.fingerprints import code_digests, digest, modules_of, runs_own_code
+from pipeline.identity.sources import Sources
+from pipeline.planning import CubePlan
+
+
+def jobs_for(plans: Sequence[CubePlan], sources: Sources, run: str) -> tuple[dict[str, Job], bytes]:
+    """The job of each cube, and the expectation of the installed modules."""
+    modules = sources.closure([worker.__name__])
+    for plan in plans:
+        modules |= modules_of(plan.cube, sources)
+    # One set for all cubes, or a worker would load it anew whenever it changes cube.
+    shipped = tuple(source for source in modules.values() if not sources.is_installed(source))
+    inputs = [list(plan.inputs.values()) for plan in plans]
+    version = digest([code_digests(modules.values()), inputs, [run for it in plans if it.force]])
+    shipment = Shipment(run, version[:20], shipped)
+    jobs = {
+        plan.cube.name: Job(
+            plan.cube.study.module,
+            plan.cube.study.replicated,
+            plan.cube.settings,
+            shipment if runs_own_code(plan.cube) else None,
+            {str(path): content for path, content in plan.inputs.items()},
+            plan.cube.timeout,
+            plan.cube.name,
+            plan.out,
+            keywords=plan.keywords,
+        )
+        for plan in plans
+    }
+    return jobs, installed.expectation(filter(sources.is_installed, modules.values()))

@@ -1,0 +1,257 @@
+"""Computing the cells of one request, for about as long as a task should last.
+
+The launcher can only guess what cells cost, so the worker keeps the time: it leaves cells that it
+has no time to begin, and hands back those whose blocks are worth spreading over the cluster.
+"""
+
+import io
+import pickle
+import re
+import reprlib
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from numbers import Real
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from efsbp.errors import InputError, NotApplicableError
+from pipeline.execution.protocol import MAX_VARIABLES, OVERRUN, Progress, Reply, Request
+from pipeline.execution.worker import global_random, user_threads
+from pipeline.execution.worker.file_reads import note_reads
+from pipeline.execution.worker.local_dask import keep_dask_local
+from pipeline.grid.axes import AXES
+from pipeline.grid.studied import as_studied
+from pipeline.store.status import BOOKKEEPING, Status
+from pipeline.studies.definition import Cell
+from pipeline.studies.user import stream_name
+
+_LONGEST_MESSAGE = 600
+_TASKS_A_GROUP = 20
+_NAME = re.compile(r"[^\W_][\w-]{0,59}")
+
+
+@dataclass
+class _Begun:
+    """A replicated cell on its way. The launcher has the first ``given`` partials already."""
+
+    place: int
+    partials: list[Any] = field(default_factory=list)
+    given: int = 0
+    wanted: int = 0
+    block_seconds: float = 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.wanted - len(self.partials)) * self.block_seconds
+
+
+class Workload:
+    """``announce`` is told each cell's place before work on it. Once ``halted``, none begins."""
+
+    def __init__(
+        self,
+        request: Request,
+        announce: Callable[[int], None] = lambda place: None,
+        halted: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.request, self.announce, self.halted = request, announce, halted
+        self.settings = request.job.settings
+        self.study = import_module(request.job.module)
+        self.cells = as_studied(request.labels, request.job.keywords)
+        self.reply = Reply(np.zeros(len(self.cells), np.int8))
+        self.start = perf_counter()
+
+    def compute(self) -> Reply:
+        if for_user := self.request.job.shipment is not None:
+            note_reads()
+            keep_dask_local()
+        with user_threads.working(for_user=for_user):
+            if self.request.blocks is not None:
+                self.compute_blocks(self.request.blocks)
+            elif self.request.job.replicated:
+                self.compute_replicated()
+            else:
+                self.compute_plain()
+        self.reply.seconds = perf_counter() - self.start
+        return self.reply
+
+    def late(self) -> bool:
+        return perf_counter() - self.start > OVERRUN * self.request.seconds or self.halted()
+
+    def seed(self, cell: Cell, block: int) -> None:
+        """The user's code may draw from the global generators."""
+        if self.request.job.shipment:
+            if self.request.job.module != stream_name.__module__:
+                # A built-in study's other axes are options, which share their random numbers.
+                cell = {axis: label for axis, label in cell.items() if axis in AXES}
+            global_random.seed(f"{stream_name(cell)} {block}")
+
+    def block(self, cell: Cell, number: int) -> Any:
+        self.seed(cell, number)
+        return self.study.compute_block(cell, self.settings, number)
+
+    def compute_plain(self) -> None:
+        for place, cell in enumerate(self.cells):
+            if place and self.late():
+                return
+            self.announce(place)
+            try:
+                self.seed(cell, 0)
+                self.record(place, self.study.compute(cell, self.settings))
+            except BaseException as error:
+                self.record_error(place, error)
+
+    def compute_blocks(self, blocks: range) -> None:
+        partials: dict[int, list[bytes]] = {place: [] for place in range(len(self.cells))}
+        for block in blocks:
+            for place in list(partials):
+                self.announce(place)
+                try:
+                    partial = self.block(self.cells[place], block)
+                    partials[place].append(pickle.dumps(partial))
+                except BaseException as error:
+                    self.record_error(place, error)
+                    del partials[place]
+        self.reply.unfinished = {place: Progress(done) for place, done in partials.items()}
+
+    def compute_replicated(self) -> None:
+        waiting, longest = deque(range(len(self.cells))), OVERRUN * self.request.seconds
+        while True:
+            group = self.begin_group(waiting)
+            # A first block may include compiling, so a second is timed unless time is up.
+            if not self.late():
+                group = list(filter(self.advance, group))
+            while group and sum(begun.seconds_left for begun in group) < longest:
+                group = list(filter(self.advance, group))
+            for begun in group:
+                fresh = [pickle.dumps(partial) for partial in begun.partials[begun.given :]]
+                self.reply.unfinished[begun.place] = Progress(
+                    fresh, begun.wanted, begun.block_seconds
+                )
+            if group or not waiting or self.late():
+                return
+
+    def begin_group(self, waiting: deque[int]) -> list[_Begun]:
+        """Begin cells that share their random numbers, until they promise many tasks' worth."""
+        group: list[_Begun] = []
+        promised, shared = 0.0, self.stream(waiting[0])
+        while True:
+            if self.advance(begun := _Begun(waiting.popleft())):
+                group.append(begun)
+                promised += begun.seconds_left
+            if (
+                not waiting
+                or self.stream(waiting[0]) != shared
+                or promised > _TASKS_A_GROUP * self.request.seconds
+                or self.late()
+            ):
+                return group
+
+    def stream(self, place: int) -> tuple[Any, Any]:
+        return self.cells[place].get("n"), self.cells[place].get("seed")
+
+    def advance(self, begun: _Begun) -> bool:
+        """Compute the cell's next block, and say whether it wants more."""
+        cell = self.cells[begun.place]
+        self.announce(begun.place)
+        try:
+            if not begun.wanted:
+                given = self.request.partials.get(begun.place, ())
+                begun.partials = [_Unpickler(io.BytesIO(partial)).load() for partial in given]
+                begun.given = len(given)
+            if self.wants_more(begun):
+                start = perf_counter()
+                partial = self.block(cell, len(begun.partials))
+                begun.block_seconds = perf_counter() - start
+                begun.partials.append(partial)
+                if self.wants_more(begun):
+                    return True
+            self.record(begun.place, self.study.summarise(cell, self.settings, begun.partials))
+        except BaseException as error:
+            self.record_error(begun.place, error)
+        return False
+
+    def wants_more(self, begun: _Begun) -> bool:
+        """Ask round by round, as if no partial had been given, so that the answers never differ."""
+        while len(begun.partials) >= begun.wanted:
+            done = begun.partials[: begun.wanted]
+            begun.wanted = self.study.blocks_wanted(self.cells[begun.place], self.settings, done)
+            if begun.wanted <= len(done):
+                begun.partials = done
+                return False
+        return True
+
+    def record(self, place: int, result: Any) -> None:
+        if not isinstance(result, Mapping):
+            raise InputError(
+                f"the study returned {reprlib.repr(result)}, not named numbers like {{'bias': 0.1}}"
+            )
+        columns = self.reply.values
+        numbers = {name: _number(name, value) for name, value in result.items()}
+        if new := numbers.keys() - columns.keys():
+            _check_names(new, len(columns), self.request.labels)
+            columns.update({name: np.full(len(self.cells), np.nan) for name in new})
+        for name, number in numbers.items():
+            columns[name][place] = number
+        self.reply.status[place] = Status.OK.value
+
+    def record_error(self, place: int, error: BaseException) -> None:
+        if isinstance(error, NotApplicableError):
+            status, message = Status.NOT_APPLICABLE, str(error) or "not applicable"
+        else:
+            status, message = Status.FAILED, self.describe(error)
+        self.reply.messages[place] = message[:_LONGEST_MESSAGE].encode(errors="replace").decode()
+        self.reply.status[place] = status
+
+    def describe(self, error: BaseException) -> str:
+        """The error, at the last line of the user's code that it passed, or else where it arose."""
+        if isinstance(error, InputError) and str(error):
+            return str(error)
+        frames = traceback.extract_tb(error.__traceback__)
+        shipment = self.request.job.shipment
+        own = {source.path for source in shipment.sources} if shipment else ()
+        frame = ([frame for frame in frames if frame.filename in own] or frames)[-1]
+        text = traceback.format_exception_only(error)[-1].strip()[: _LONGEST_MESSAGE - 100]
+        return f"{text} ({Path(frame.filename).name}, line {frame.lineno})"
+
+
+def _number(name: Any, value: Any) -> float:
+    if isinstance(value, float | Real):
+        return float(value)
+    if value is None:
+        return np.nan
+    if getattr(value, "shape", None) == () and np.asarray(value).dtype.kind in "biuf":
+        return float(value)
+    raise InputError(f"the study returned {reprlib.repr(value)} for {name!r}, not one real number")
+
+
+def _check_names(names: set[Any], others: int, dimensions: Iterable[str]) -> None:
+    if len(names) + others > MAX_VARIABLES:
+        raise InputError(f"the study returned more than {MAX_VARIABLES} different names")
+    for name in names:
+        if not isinstance(name, str) or not _NAME.fullmatch(name):
+            raise InputError(f"the study returned the name {name!r}; use letters, digits, - and _")
+        if name.lower() in (*BOOKKEEPING, *map(str.lower, dimensions)):
+            raise InputError(f"the study returned the name {name!r}, which is taken; use another")
+
+
+class _Unpickler(pickle.Unpickler):
+    """Partials may come from a checkpoint on disk, so they may hold data but never call code."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module.partition(".")[0] == "numpy" and name in _ARRAY_PARTS:
+            return super().find_class(module, name)
+        if module.startswith("pipeline.studies.") and "." not in name:
+            found = super().find_class(module, name)
+            if isinstance(found, type) and found.__module__ == module:
+                return found
+        raise pickle.UnpicklingError(f"a block's partial result may not hold {module}.{name}")
+
+
+_ARRAY_PARTS = ("ndarray", "dtype", "scalar", "_reconstruct", "_frombuffer")

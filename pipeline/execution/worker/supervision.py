@@ -1,0 +1,194 @@
+"""Watching over a task from inside its worker.
+
+A second thread reports on a task that takes long, with the results so far, and ends a cell that
+passes its timeout. Python cannot stop a thread that waits or runs compiled code. So under a
+timeout it is the second thread that computes, and can be left behind; and a worker that somebody
+will replace ends itself, to be rid of it. The processes that the cell has started end with it.
+"""
+
+import ctypes
+import faulthandler
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import cache
+from time import perf_counter
+from traceback import walk_stack
+from typing import IO, Any
+
+from distributed import Worker
+from distributed.utils import sync, thread_state
+
+from pipeline.execution.protocol import OVERRUN, REPLACED, Reply, Report, Request, timed_out
+from pipeline.execution.versions import versions
+from pipeline.execution.worker import subprocesses
+from pipeline.execution.worker.cells import Workload
+from pipeline.execution.worker.file_reads import is_library, unwatched
+
+_TICK = 0.2
+_SECONDS_A_REPORT = 5.0
+_GRACE = 5.0
+"""How long past the timeout compiled code may keep this module's thread from acting."""
+
+
+class _Abandoned(BaseException):
+    """Ends a cell that has passed its timeout. No ``except Exception`` swallows it."""
+
+
+def is_replaceable(worker: Worker) -> bool:
+    """Whether another process takes over when this one ends."""
+    return bool(worker.nanny) or REPLACED in os.environ
+
+
+class Supervisor:
+    """``sound`` says whether the worker's code and inputs are still as the launcher expects."""
+
+    def __init__(self, request: Request, worker: Worker, sound: Callable[[], bool]) -> None:
+        self._request, self._worker, self._sound = request, worker, sound
+        self._workload = Workload(request, self._announce, self._halted)
+        count = len(self._workload.cells)
+        self._spent, self._excused = [0.0] * count, [0.0] * count
+        self._step, self._begun = (0, perf_counter()), 0
+        self._thread, self._abandoned = 0, False
+        self._outcome: Future[None] = Future()
+        self._ended = threading.Event()
+
+    def run(self) -> Reply | Report:
+        """The reply, or the final report if a cell has timed out."""
+        if self._request.job.timeout is None:
+            threading.Thread(target=self._watch, daemon=True).start()
+            self._work({})
+        else:
+            state = vars(thread_state).copy()
+            computing = threading.Thread(target=self._work, args=(state,), daemon=True)
+            self._arm(self._request.job.timeout)
+            computing.start()
+            try:
+                if report := self._watch():
+                    self._abandon(computing, report)
+                    return report
+            finally:
+                self._arm(None)
+        self._outcome.result()
+        reply = self._workload.reply
+        reply.spent = {place: self._age(place) for place in reply.unfinished}
+        self._complete(reply)
+        if self._request.suspect:
+            self._send(self._report(None))
+        return reply
+
+    def _complete(self, reply: Reply) -> None:
+        reply.versions, reply.unwatched = versions(), unwatched(self._request.job)
+
+    def _work(self, dask_state: dict[str, object]) -> None:
+        vars(thread_state).update(dask_state)
+        self._thread = threading.get_ident()
+        try:
+            self._workload.compute()
+            self._outcome.set_result(None)
+        except BaseException as error:
+            self._outcome.set_exception(error)
+        finally:
+            self._ended.set()
+
+    def _announce(self, place: int) -> None:
+        if self._abandoned:
+            raise _Abandoned
+        (last, since), now = self._step, perf_counter()
+        self._step, self._begun = (place, now), max(self._begun, place + 1)
+        self._spent[last] += now - since
+        if self._request.watched:
+            self._send(self._report(place))
+
+    def _halted(self) -> bool:
+        """A worker that Dask has paused for its memory should not use up more."""
+        return self._abandoned or self._worker.status.name == "paused"
+
+    def _age(self, place: int) -> float:
+        current, since = self._step
+        running = perf_counter() - since if place == current else 0.0
+        return self._spent[place] + running - self._excused[place]
+
+    def _watch(self) -> Report | None:
+        timeout = self._request.job.timeout
+        start = now = perf_counter()
+        # A long task, as on a large cluster, reports once at half time.
+        pause = max(_SECONDS_A_REPORT, 0.55 * self._request.seconds)
+        due, reported = min(OVERRUN * self._request.seconds + 1, pause), (0.0, 0)
+        while not self._ended.wait(_TICK):
+            looked, now = now, perf_counter()
+            place, elapsed = self._step[0], now - start
+            if preparing := self._is_preparing():
+                self._excused[place] += now - looked
+            if timeout is not None:
+                if self._age(place) > timeout and not preparing and self._begun:
+                    self._abandoned = True
+                    return self._report(place, timeout)
+                self._arm(max(timeout - self._age(place), 0))
+            # With nothing new to store, reports grow rarer.
+            news = self._begun > reported[1] and elapsed > reported[0] + pause
+            if self._begun and (news or elapsed > due):
+                due, reported = 2.5 * elapsed, (elapsed, self._begun)
+                self._send(self._report(place))
+        return None
+
+    def _is_preparing(self) -> bool:
+        top = sys._current_frames().get(self._thread)
+        return top is not None and any(
+            code.co_name in ("_compile_for_args", "<module>") and is_library(code.co_filename)
+            for code in (frame.f_code for frame, _ in walk_stack(top))
+        )
+
+    def _report(self, place: int | None, timeout: float | None = None) -> Report:
+        reply = self._workload.reply.head(self._begun)
+        reply.seconds, reply.unfinished = perf_counter() - self._workload.start, {}
+        if timeout is not None and place is not None and not reply.settled[place]:
+            reply.fail(place, timed_out(timeout))
+        self._complete(reply)
+        age = 0.0 if place is None else self._age(place)
+        final = timeout is not None
+        return Report(self._request.key, reply, place, age, self._is_preparing(), final)
+
+    def _send(self, report: Report) -> None:
+        """Returns only once the scheduler has it, for the next cell may be this process's end."""
+        worker = self._worker
+        if self._sound():
+            with suppress(OSError, RuntimeError):  # the launcher notices a lost scheduler itself
+                event: dict[str, Any] = {"topic": self._request.run, "msg": pickle.dumps(report)}
+                sync(worker.loop, worker.scheduler.log_event, **event)
+
+    def _arm(self, seconds: float | None) -> None:
+        """Python's own watchdog needs no turn in the interpreter to end the process."""
+        if is_replaceable(self._worker):
+            faulthandler.cancel_dump_traceback_later()
+            if seconds is not None:
+                faulthandler.dump_traceback_later(
+                    min(seconds, 1e6) + _GRACE, exit=True, file=_void()
+                )
+
+    def _abandon(self, computing: threading.Thread, report: Report) -> None:
+        replaceable = is_replaceable(self._worker)
+        # They are listed first, since a process is hard to find once its parent has ended.
+        started = (
+            subprocesses.of_this_process()
+            if replaceable
+            else subprocesses.of_thread(computing.native_id)
+        )
+        thread = ctypes.c_ulong(self._thread)
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Abandoned))
+        subprocesses.kill(started)
+        computing.join(0.5)
+        # Later cells could not use a pool that a module keeps, now that its processes are gone.
+        if replaceable and (started or computing.is_alive()):
+            subprocesses.kill(subprocesses.of_this_process())
+            self._send(report)
+            os._exit(1)
+
+
+@cache
+def _void() -> IO[str]:
+    return open(os.devnull, "w")

@@ -1,0 +1,56 @@
+"""What Dask calls in a worker: checking its code, and performing a task.
+
+The arguments are plain, so that a worker with any other release can still say that it differs.
+"""
+
+import os
+import pickle
+import sys
+import threading
+from contextlib import nullcontext
+
+from distributed import Worker, get_worker
+
+from pipeline.execution.protocol import Request
+from pipeline.execution.worker import user_code
+from pipeline.execution.worker.installed import differing_inputs, differing_modules
+from pipeline.execution.worker.supervision import Supervisor, is_replaceable
+
+_SUSPECTS = threading.Lock()
+"""One at a time, so that in a worker with threads no suspect dies for another's fault."""
+
+
+def check(expected: bytes) -> list[str]:
+    return differing_modules(expected)
+
+
+def perform(expected: bytes, pickled: bytes) -> bytes | tuple[str, list[str]]:
+    """The pickled answer; or this worker's name, with the files that are not as expected."""
+    worker = get_worker()
+    name = f"{worker.name} ({worker.address})"
+    if differing := differing_modules(expected):
+        return name, differing
+    if "numba" not in sys.modules:
+        os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+    request: Request = pickle.loads(pickled)
+
+    def changed() -> list[str]:
+        return differing_modules(expected) + differing_inputs(request.job.inputs, request.job.out)
+
+    if differing := changed():
+        return name, differing
+    with (
+        user_code.importable(request.job),
+        _SUSPECTS if request.suspect else nullcontext(),
+    ):
+        answer = Supervisor(request, worker, lambda: not changed()).run()
+    return (name, differing) if (differing := changed()) else pickle.dumps(answer)
+
+
+def relieve(dask_worker: Worker) -> bool:
+    """Free the memory of an idle worker, and say whether it will be replaced for that."""
+    if replaced := is_replaceable(dask_worker):
+        dask_worker.loop.call_later(0.1, os._exit, 1)
+    else:
+        user_code.unload()
+    return replaced

@@ -1,0 +1,206 @@
+"""Making ``import`` in a worker give the version of the user's modules that a task came with.
+
+They may keep what they read from files. So they are loaded afresh for each run, and for a cube
+that does not list a file which they have read for another.
+"""
+
+import gc
+import importlib
+import linecache
+import multiprocessing
+import os
+import re
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pipeline.execution.protocol import Job
+from pipeline.execution.worker import global_random
+from pipeline.execution.worker.file_reads import forget_reads, is_library, unwatched
+from pipeline.identity.sources import Source
+
+_MAY_DRAW = re.compile(r"(?<!rng\.)random|rvs\b|\.sample\(")
+
+
+class _Loader(SourceFileLoader):
+    """Runs the text that was sent. A package's data files are read from its folder, as usual."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source.name, source.path)
+        self._source = source
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self._source
+        lines = source.text.splitlines(keepends=True)
+        linecache.cache[source.path] = (len(source.text), None, lines, source.path)
+        # Which cell happens to load the module must not change what either of them draws.
+        with global_random.set_aside():
+            global_random.seed(source.name)
+            exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
+
+
+class _Importer(MetaPathFinder):
+    """``loaded`` has the modules that Python itself found for the user's code, such as by name."""
+
+    def __init__(self) -> None:
+        self.run = self.cube = ""
+        self.sources: dict[str, Source] = {}
+        self.loaded: set[str] = set()
+        self.between_tasks: dict[str, ModuleType] = {}
+        self.users = 0
+        self.turn = threading.Condition()
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if not self.users:
+            return None
+        if name not in self.sources:
+            self.loaded.add(name)
+            return None
+        source = self.sources[name]
+        spec = ModuleSpec(name, _Loader(source), origin=source.path, is_package=source.is_package)
+        spec.has_location = True
+        if source.is_package:
+            spec.submodule_search_locations = [os.path.dirname(source.path)]
+        return spec
+
+    @contextmanager
+    def in_place(self) -> Iterator[None]:
+        """A worker may live in the user's own process, which must get its own modules back."""
+        theirs = self.take_modules()
+        sys.modules.update(self.between_tasks)
+        try:
+            yield
+        finally:
+            self.between_tasks = self.take_modules()
+            sys.modules.update(theirs)
+
+    def take_modules(self) -> dict[str, ModuleType]:
+        """Take out of ``sys.modules`` those that were sent, and the rest of their packages."""
+        inside = tuple(f"{name}." for name in self.sources)
+        return {
+            name: sys.modules.pop(name)
+            for name in sys.modules.copy()
+            if name in self.sources or (name.startswith(inside) and _is_users(name))
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _adopt, (self.sources,)
+
+    def replace(self, run: str, sources: dict[str, Source]) -> None:
+        inside = tuple(f"{name}." for name in self.sources)
+        for name in filter(_is_users, self.loaded):
+            if not name.startswith(inside):  # or it is the caller's own by now
+                sys.modules.pop(name, None)
+        self.between_tasks = {}
+        # joblib keeps its processes for the next call, and they would keep the old modules.
+        joblib = sys.modules.get("joblib.externals.loky.reusable_executor")
+        if pool := getattr(joblib, "_executor", None):
+            pool.shutdown()
+        importlib.invalidate_caches()
+        forget_reads()
+        self.run, self.sources, self.loaded = run, sources, set()
+        if self not in sys.meta_path:
+            sys.meta_path.insert(0, self)
+
+
+def _is_users(name: str) -> bool:
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    return file.endswith(".py") and not is_library(file)
+
+
+_IMPORTER = _Importer()
+
+
+@contextmanager
+def _passed_to_new_processes() -> Iterator[None]:
+    """Let the user's code start pools of processes, with the modules that were sent.
+
+    A process that ``multiprocessing`` spawns unpickles its parent's settings before its work. So
+    the importer goes among them. A worker under Dask's nanny is a daemon, which may start none.
+    """
+    settings = vars(multiprocessing.current_process())["_config"]
+    daemon = settings.get("daemon", False)
+    settings.update(efsbp_importer=_IMPORTER, daemon=False)
+    try:
+        yield
+    finally:
+        settings.update(efsbp_importer=None, daemon=daemon)
+
+
+def _adopt(sources: dict[str, Source]) -> _Importer:
+    """In a process that the user's code has started, its modules are in place for good."""
+    _IMPORTER.replace("", sources)
+    _IMPORTER.take_modules()
+    _IMPORTER.users = 1
+    return _IMPORTER
+
+
+@contextmanager
+def importable(job: Job) -> Iterator[None]:
+    """Threads take turns if they work for different cubes, or may draw global random numbers.
+
+    They share ``sys.modules`` and those generators.
+    """
+    if (shipment := job.shipment) is None:
+        yield
+        return
+    texts = [source.text for source in shipment.sources]
+    alone = any(map(_MAY_DRAW.search, texts))
+    with _IMPORTER.turn:
+        _IMPORTER.turn.wait_for(
+            lambda: (
+                not _IMPORTER.users
+                or ((_IMPORTER.run, _IMPORTER.cube) == (shipment.run, job.cube) and not alone)
+            )
+        )
+        if _IMPORTER.run != shipment.run or (_IMPORTER.cube != job.cube and unwatched(job)):
+            _IMPORTER.replace(shipment.run, {source.name: source for source in shipment.sources})
+        _IMPORTER.cube = job.cube
+        _IMPORTER.users += 1
+        if _IMPORTER.users == 1:
+            global_random.exclude_dask()
+            _SHARED.enter_context(global_random.set_aside())
+            _SHARED.enter_context(_IMPORTER.in_place())
+            _SHARED.enter_context(_passed_to_new_processes())
+            if any("numba" in text for text in texts):
+                _prepare_numba(shipment.version, draws=alone)
+    try:
+        yield
+    finally:
+        with _IMPORTER.turn:
+            _IMPORTER.users -= 1
+            if not _IMPORTER.users:
+                _SHARED.close()
+            _IMPORTER.turn.notify_all()
+
+
+_SHARED = ExitStack()
+"""What holds from the first thread's coming to the last one's going."""
+
+
+def _prepare_numba(version: str, *, draws: bool) -> None:
+    """Under ``cache=True`` Numba watches only the function's own file, and would serve old code."""
+    from efsbp._numerics.kernel_cache import cache_root, caching_in
+
+    _SHARED.enter_context(caching_in((cache_root() or Path(_scratch().name)) / f"own-{version}"))
+    if draws:
+        global_random.include_numba()
+
+
+_scratch = cache(lambda: tempfile.TemporaryDirectory(prefix="efsbp-"))
+
+
+def unload() -> None:
+    """Drop the user's modules, and with them whatever they have piled up."""
+    with _IMPORTER.turn:
+        if not _IMPORTER.users:
+            _IMPORTER.replace("", {})
+    gc.collect()

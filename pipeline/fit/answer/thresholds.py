@@ -1,0 +1,71 @@
+"""A sweep over thresholds for a user's data file, as ``efsbp init --data`` writes it."""
+
+import json
+import os
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from efsbp._inputs.decimals import as_written
+from efsbp._numerics.arrays import Floats
+from efsbp._registry.labels import parse_model
+from efsbp.errors import InputError
+from pipeline.fit.reading.column import STANDARD_INPUT, load_column
+from pipeline.fit.reading.sheet import Hints
+
+_FEWEST = 25
+
+
+def round_thresholds(values: Floats) -> list[float]:
+    """About ten round thresholds, which leave from half of the values to a few dozen.
+
+    The highest leaves two in a thousand at least, so that the 0.999 quantile lies beyond it.
+    """
+    descending = np.sort(values)[::-1]
+    fewest = max(_FEWEST, values.size // 500)
+    counts = np.geomspace(min(values.size // 2, 30 * fewest), fewest, 10).astype(int)
+    exact = np.unique(descending[counts])
+    if exact.size < 2:
+        return exact.tolist()
+    places = -np.floor(np.log10(np.gradient(exact))).astype(int)
+    return sorted(
+        {round(float(u), int(place)) + 0.0 for u, place in zip(exact, places, strict=True)}
+    )
+
+
+def threshold_sweep(data: str, hints: Hints, model: str, tail: str, folder: Path) -> str:
+    """The text of the sweep file, which is to lie in ``folder``."""
+    if data == STANDARD_INPUT:
+        raise InputError("a sweep reads its data again at each run, so `data` must be a file")
+    if tail not in ("upper", "lower"):
+        raise InputError(f"`tail` must be upper or lower, not {tail!r}")
+    label, values = parse_model(model).label, as_written(load_column(data, hints).values)
+    if values.size < 2.4 * _FEWEST:
+        raise InputError(
+            f"{data} has {values.size} values, and comparing thresholds takes 60 or more. "
+            "Fit them all with `efsbp fit`."
+        )
+    sign = 1 if tail == "upper" else -1
+    thresholds = round_thresholds(sign * values)
+    left = [int((sign * values > u).sum()) for u in thresholds]
+    path = Path(data).expanduser()
+    if path.exists() and not path.is_absolute():
+        data = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    given = {"file": data, **vars(hints), "tail": tail if sign < 0 else None}
+    template = (files("pipeline") / "templates" / "observed.toml").read_text("utf-8")
+    return Template(template).substitute(
+        title=_toml(f"Thresholds for {path.name}"),
+        settings="\n".join(f"{key} = {_toml(value)}" for key, value in given.items() if value),
+        model=_toml(label),
+        thresholds=_toml(sorted(sign * u + 0.0 for u in thresholds)),
+        most=f"{left[0]:,}",
+        fewest=f"{left[-1]:,}",
+        quantile=0.999 if sign > 0 else 0.001,
+    )
+
+
+def _toml(value: object) -> str:
+    """Text, numbers and lists of them are written in TOML as they are in JSON."""
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,229 @@
+"""A fit in three panels: return levels over the data, a QQ plot, and the damage of outliers."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from efsbp._api.arguments import quantile_level
+from efsbp._api.fit import Fit
+from efsbp._api.sample import Sample
+from efsbp._inputs.checks import finite_number, probability_of
+from efsbp._numerics.arrays import Floats
+from efsbp.errors import InputError
+from pipeline.fit.answer.answer import Answer, span
+from pipeline.present.markup import one_line
+from pipeline.present.palette import COLOURS
+
+_MOST_POINTS = 1500
+_POINTS: dict[str, Any] = {"marker": "o", "ls": "", "color": "#333333", "ms": 3, "mew": 0}
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+}
+
+
+def plot_fit(
+    fit: Fit,
+    *,
+    quantile: float | None = None,
+    level: float = 0.95,
+    per_year: float | None = None,
+    outliers: int | None = None,
+    beside: Sequence[Fit] = (),
+    name: str = "Value",
+) -> Figure:
+    """Draw a fit's return levels with their band, its QQ plot, and what outliers could do.
+
+    Parameters
+    ----------
+    fit : efsbp.Fit
+        The fit of a single sample.
+    quantile : float, optional
+        The level of the quantile whose damage is drawn: by default 0.999, or 0.001 for the lower
+        tail. The return levels reach at least this far.
+    level : float
+        The confidence level of the bands.
+    per_year : float, optional
+        How many values the data have in a year. Without it, periods are counted in values.
+    outliers : int, optional
+        The most outliers for the damage; by default a tenth of the values fitted.
+    beside : sequence of efsbp.Fit
+        Other fits of the same data, whose return levels are drawn too.
+    name : str
+        What the values are, for the axes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its ``savefig`` writes it.
+    """
+    sample = Sample.behind(fit)
+    p, level = quantile_level(quantile, fit.tail), probability_of("level", level)
+    per_year = None if per_year is None else finite_number("`per_year`", per_year, 0)
+    if not fit.valid:
+        raise InputError(f"there is no valid estimate to draw: {fit.reason}")
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = Figure(figsize=(11, 4.3), layout="constrained")
+        levels, qq, damage = figure.subplots(1, 3, width_ratios=(1.3, 1, 1.1))
+        _draw_levels(levels, sample, [fit, *beside], p, level, per_year)
+        _draw_qq(qq, sample, fit)
+        _draw_damage(damage, sample, fit, p, level, outliers or max(sample.n // 10, 2))
+        for axes in (levels, qq):
+            axes.set_ylabel(one_line(name)[:50], parse_math=False)
+        title = f"{sample.model.title}: {_title(fit)} on {sample.n:,} values"
+        figure.suptitle(f"{title}, ξ = {fit.shape:.2f}", x=0.005, ha="left", parse_math=False)
+    return figure
+
+
+def save_plot(answer: Answer, path: Path) -> None:
+    inquiry, leader = answer.inquiry, answer.leader
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        name = answer.column.name or "Value"
+        if leader:
+            others = [it.fit for it in answer.valid if it is not leader]
+            figure = plot_fit(
+                leader.fit,
+                quantile=(min if inquiry.tail == "lower" else max)(answer.targets.values()),
+                level=inquiry.level,
+                per_year=inquiry.values_a_year if inquiry.periods else inquiry.per_year,
+                outliers=max(inquiry.outliers, default=None),
+                beside=[it for it in others if inquiry.estimators or it.estimator == "mle"],
+                name=name,
+            )
+        else:
+            figure = Figure(figsize=(5, 3.9), layout="constrained")
+            axes = figure.add_subplot(xscale="log", title="No estimator has a valid estimate")
+            tails, observed = _observed(answer.sample)
+            axes.plot(1 / tails, observed, **_POINTS)
+            axes.set_xlabel("Return period (values)")
+            axes.set_ylabel(one_line(name)[:50], parse_math=False)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=170)
+
+
+def _title(fit: Fit) -> str:
+    return fit._basis.subject.estimator.title
+
+
+def _observed(sample: Sample) -> tuple[Floats, Floats]:
+    """The values from the most extreme on, and the share of all data estimated to pass each."""
+    rows, ranks = sample.rows, np.arange(1, sample.n + 1)
+    # Ranks spaced evenly on a logarithmic axis keep every extreme value, and a small file.
+    if ranks.size > _MOST_POINTS:
+        ranks = np.unique(np.geomspace(1, ranks.size, _MOST_POINTS).round().astype(int))
+    extreme_first = np.sort(rows.values)[:, ::-1]
+    return rows.rate[0] * ranks / (sample.n + 1), rows.to_data(extreme_first[:, ranks - 1])[0]
+
+
+def _levels(fit: Fit, tails: Floats) -> Floats:
+    return 1 - tails if fit.tail == "upper" else tails
+
+
+def _scale(axes: Axes, which: str, wanted: Any, optional: Any = ()) -> None:
+    """Show all that is wanted, and as much of the optional as does not squash it."""
+    wanted, optional = (np.asarray(v, float)[np.isfinite(v)] for v in (wanted, optional))
+    low, high, every = wanted.min(), wanted.max(), np.append(wanted, optional)
+    width = (high - low) or abs(high) or 1.0
+    top = min(every.max(), high + 1.5 * width)
+    if 0 < 5 * low < top:
+        limits = max(every.min(), low / 3) / 1.15, min(every.max(), high * 30) * 1.15
+        axes.set(**{f"{which}scale": "log"})
+        _plain_ticks(getattr(axes, f"{which}axis"), limits[1] / limits[0])
+    else:
+        limits = max(every.min(), low - 1.5 * width) - 0.05 * width, top + 0.05 * width
+    axes.set(**{f"{which}lim": limits})
+
+
+def _plain_ticks(axis: Any, ratio: float) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _band(axes: Axes, x: Any, low: Any, high: Any, **style: Any) -> None:
+    """An end that is unbounded runs to the edge of the panel."""
+    axes.fill_between(x, *np.clip([low, high], *axes.get_ylim()), lw=0, **style)
+
+
+def _draw_levels(
+    axes: Axes, sample: Sample, fits: Sequence[Fit], p: float, level: float, per_year: float | None
+) -> None:
+    fit, (tails, observed) = fits[0], _observed(sample)
+    rarest = min(tails[0] / 3, float(_levels(fit, np.array(p))))
+    # Evenly in the log-odds of the fitted law, which bends at both of its ends.
+    odds = np.geomspace(rarest / (sample.rows.rate[0] - rarest), min(sample.n, 30), 16)
+    curve = sample.rows.rate[0] * odds / (1 + odds)
+    periods, probabilities = 1 / (curve * (per_year or 1)), _levels(fit, curve)
+    low, high = fit.quantile_interval(probabilities, level)
+    axes.set_xscale("log")
+    _plain_ticks(axes.xaxis, periods[0] / periods[-1])
+    _scale(axes, "y", np.append(observed, fit.quantile(probabilities)), np.append(low, high))
+    if not np.isnan(low).all():
+        _band(
+            axes,
+            periods,
+            low,
+            high,
+            color=COLOURS[0],
+            alpha=0.2,
+            label=f"{100 * level:g}% interval",
+        )
+    for place, (each, colour) in enumerate(zip(fits, COLOURS, strict=False)):
+        values = np.clip(each.quantile(probabilities), -1e150, 1e150)
+        axes.plot(periods, values, color=colour, ls="--" if place else "-", label=_title(each))
+    axes.plot(1 / (tails * (per_year or 1)), observed, label="data", **_POINTS)
+    axes.set(title="Return levels", xlabel=f"Return period ({'years' if per_year else 'values'})")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=4)
+
+
+def _draw_qq(axes: Axes, sample: Sample, fit: Fit) -> None:
+    tails, observed = _observed(sample)
+    fitted = np.clip(fit.quantile(_levels(fit, tails)), -1e150, 1e150)
+    both = np.append(observed, fitted)
+    for which in "xy":
+        _scale(axes, which, both)
+    axes.plot(axes.get_xlim(), axes.get_xlim(), color=COLOURS[0], lw=1)
+    axes.plot(fitted, observed, **_POINTS)
+    axes.set(title="Data against the fit", xlabel="Fitted quantile")
+
+
+def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, most: int) -> None:
+    replaced = "Values replaced" + ", which stay beyond the threshold" * sample.rows.excesses
+    axes.set(title="What outliers could do", xlabel=replaced, ylabel=f"{p:.8g} quantile")
+    if not np.isfinite(estimate := float(fit.quantile(p))):
+        note = "This quantile is on the other\nside of the threshold."
+        axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
+        return
+    counts = np.unique(np.linspace(0, most, 6).round().astype(int)).tolist()
+    damages = [sample.damage(fit, j, p) for j in counts]
+    reached = np.transpose([span(it.quantile_reached) for it in damages])
+    bounds = np.transpose([span(it.quantile) for it in damages])
+    truth = np.transpose([span(sample.guarantee(j, p, level).quantile) for j in counts])
+    narrowest = truth[:, np.argmin(np.nan_to_num(truth[1] - truth[0], nan=np.inf))]
+    _scale(axes, "y", [estimate, *reached[:, :-1].flat, *narrowest], [reached, bounds, truth])
+    certainty = damages[0].certainty
+    attacks = "estimates reached" + " (searched)" * (certainty == "searched")
+    _band(axes, counts, *reached, color=COLOURS[0], alpha=0.45, label=attacks)
+    if damages[0].quantile:
+        worst = f"at the very worst ({certainty})"
+        _band(axes, counts, *bounds, color=COLOURS[0], alpha=0.15, label=worst)
+    for ends, label in zip(truth, [f"{100 * level:g}% guarantee for the truth", None], strict=True):
+        axes.plot(counts, ends, color="#333333", ls=":", marker=".", label=label)
+    axes.axhline(estimate, color=COLOURS[0], lw=1)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlim(0, most)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)

@@ -1,0 +1,104 @@
+"""``efsbp fit`` from start to end: read, fit, print, and write the files asked for."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+
+from rich.console import Console
+
+from efsbp._numerics.uncompiled import without_waiting
+from efsbp._registry.labels import parse_estimator, parse_model
+from efsbp.errors import InputError
+from pipeline.fit.answer.answer import Answer
+from pipeline.fit.answer.cautions import cautions
+from pipeline.fit.answer.request import Inquiry
+from pipeline.fit.output.json_answer import as_json
+from pipeline.fit.output.summary import as_text
+from pipeline.fit.output.witnesses import as_fitted_path, witness_paths, write_witness
+from pipeline.fit.reading.column import STANDARD_INPUT, load_column
+from pipeline.fit.reading.sheet import Hints
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Where the answer goes. ``spell`` turns the arguments that a message names into flags."""
+
+    json: bool
+    witness: Path | None
+    plot: Path | None
+    spell: Callable[[str], str]
+
+
+def fit_file(file: str, hints: Hints, inquiry: Inquiry, delivery: Delivery) -> None:
+    if delivery.plot and delivery.plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"the name of the `plot` file must end in {', '.join(_PICTURES)}")
+    parse_model(inquiry.model)
+    own = [label for label in inquiry.estimators if not parse_estimator(label).built_in]
+    folders = [Path(), Path(file).expanduser().parent] if own else []
+    column = load_column(file, hints)
+    for note in column.notes:
+        _tell(f"Note: {column.source}: {delivery.spell(note)}")
+
+    def work() -> tuple[Answer, list[Path], str]:
+        answer = Answer.to(inquiry, column)
+        estimators = [verdict.estimator for verdict in answer.verdicts]
+        witnesses = witness_paths(delivery.witness, estimators) if delivery.witness else []
+        for path in filter(None, [*witnesses, *map(as_fitted_path, witnesses), delivery.plot]):
+            _protect_input(file, path)
+        warned = [delivery.spell(caution) for caution in cautions(answer)]
+        return answer, witnesses, (as_json if delivery.json else as_text)(answer, warned)
+
+    with _users_code(folders), Console(stderr=True).status("Fitting"):
+        answer, witnesses, text = without_waiting(work)
+    print(text, end="", flush=True)
+    with _users_code(folders):
+        try:
+            without_waiting(lambda: _write_files(answer, witnesses, delivery.plot))
+        except OSError as error:
+            target = error.filename or "the output"
+            raise InputError(
+                f"cannot write {target}: {error.strerror}. Choose another place."
+            ) from None
+
+
+@contextmanager
+def _users_code(folders: Sequence[Path]) -> Iterator[None]:
+    """Let a user's module be found, and keep what it prints out of the results."""
+    added = [str(folder.resolve()) for folder in folders]
+    sys.path[:0] = added
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        for folder in added:
+            sys.path.remove(folder)
+
+
+def _tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def _protect_input(file: str, output: Path) -> None:
+    try:
+        source = sys.stdin.fileno() if file == STANDARD_INPUT else os.path.expanduser(file)
+        same = os.path.samestat(os.stat(source), output.stat())
+    except OSError:
+        return
+    if same:
+        raise InputError(f"writing {output} would overwrite the data. Choose another place.")
+
+
+def _write_files(answer: Answer, witnesses: Sequence[Path], plot: Path | None) -> None:
+    for path, verdict in zip(witnesses, answer.verdicts, strict=False):
+        write_witness(path, answer.column, verdict)
+        _tell(f"Wrote {path}")
+    if plot:
+        from pipeline.fit.output.plot import save_plot  # Matplotlib is slow to import
+
+        save_plot(answer, plot)
+        _tell(f"Wrote {plot}")

@@ -1,0 +1,30 @@
+"""Rows between a header and its numbers that give each column's unit or format."""
+
+import re
+from collections.abc import Sequence
+
+from pipeline.fit.reading.sheet import Row
+from pipeline.fit.reading.spelling import Kind, is_missing, kind_of
+
+_FORMAT = re.compile(r"\d*[sdn]|%\d*\.?\d*[sdfeg]|[AIFE]\d+(?:\.\d+)?")
+_SIMPLE_UNIT = (
+    r"(?:[kmcµμM]?(?:m|g|l|s|w|v|pa|wh|bar)|hpa|gwh?|t|h|hr|d|min|sec|days?|yr|years?|in|inch(?:es)?"
+    r"|ft|feet|mi|mph|kts?|kn|knots|cfs|cms|cumecs?|met(?:er|re)s?|masl|[°º] ?[cf]?|deg ?[cft]?|k"
+    r"|celsius|%|percent|pp[mb]|psi|db|[$€£¥]|usd|eur|gbp|dkk|chf|mio|millions?|thousands?)"
+    r"\.?(?:\^?-?[123]|⁻?[¹²³])?"
+)
+_UNIT = re.compile(rf"[(\[]\D.*[)\]]|{_SIMPLE_UNIT}(?:[ /*·]{_SIMPLE_UNIT})*", re.IGNORECASE)
+
+
+def is_annotation(row: Row, header: Row, numeric: Sequence[int]) -> bool:
+    """Whether the row describes the columns that the header names, and so holds no observation."""
+    filled = [cell for cell in row.cells if not is_missing(cell)]
+    if not filled or any(kind_of(cell) is not Kind.TEXT for cell in filled):
+        return False
+    if not all(kind_of(header[column]) is Kind.TEXT for column in numeric):
+        return False
+    if all(_FORMAT.fullmatch(str(cell)) for cell in filled):
+        return True
+    labels = [str(row[column]) for column in numeric if not is_missing(row[column])]
+    known = sum(bool(_UNIT.fullmatch(label)) for label in labels)
+    return 0 < len(labels) <= 2 * known

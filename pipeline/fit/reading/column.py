@@ -1,0 +1,210 @@
+"""Reading the one column of a data file. Whatever is left out of it is said in its notes."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp.errors import InputError
+from pipeline.fit.reading.codes import blank, is_code, likely_codes
+from pipeline.fit.reading.delimited import split_text
+from pipeline.fit.reading.encoding import decode, with_stray_bytes_read
+from pipeline.fit.reading.headers import Placement, find_column
+from pipeline.fit.reading.numbers import decimal_mark, read_numbers
+from pipeline.fit.reading.sheet import Hints, Sheet, quoted
+from pipeline.fit.reading.spelling import is_missing
+from pipeline.fit.reading.workbook import read_workbook
+
+STANDARD_INPUT = "-"
+EXAMPLE = "simulated-losses.csv"
+"""2,000 draws of 1 + GPD(scale 2, shape 0.4) over 20 years, four of them multiplied by 1,000."""
+_MAX_BYTES = 100_000_000
+_MAX_VALUES = 10_000_000
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or a password-protected Excel workbook",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF file",
+    b"PAR1": "a Parquet file",
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """The numbers in the file's order, with the row that each came from."""
+
+    source: str
+    name: str | None
+    values: Floats
+    rows: Ints
+    missing: int
+    notes: Sequence[str]
+
+
+def read_column(
+    file: str | os.PathLike[str],
+    column: str | int | None = None,
+    *,
+    counts: str | int | None = None,
+    missing: str | float | Sequence[str | float] = (),
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Floats:
+    """Read one column of numbers from a file, as ``efsbp fit`` does.
+
+    Notes on standard error say what was skipped, and a likely code for missing values is warned of.
+
+    Parameters
+    ----------
+    file : str or path
+        CSV, TSV, xlsx, or one number a line.
+    column : str or int, optional
+        The column's name, or its number from 1. Needed only if several columns hold numbers.
+    counts : str or int, optional
+        In a frequency table, the column that says how often each value occurs.
+    missing : str, float or a sequence of them
+        Codes for a missing value, besides empty cells, ``NA`` and the like.
+    decimal : {'point', 'comma'}, optional
+    delimiter : str, optional
+        One character, ``'tab'``, ``'space'`` or ``'none'``.
+    encoding, sheet : str, optional
+        These four are detected, and needed only where the file is ambiguous.
+
+    Returns
+    -------
+    ndarray
+        The values in the file's order, without the missing ones.
+
+    Raises
+    ------
+    efsbp.InputError
+        If the file is ambiguous or holds something else than a number, with the row and the remedy.
+    """
+    hints = Hints.of(
+        column=column,
+        counts=counts,
+        missing=missing,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    found = load_column(os.fspath(file), hints)
+    for note in found.notes:
+        print(f"Note: {found.source}: {note}", file=sys.stderr)
+    for warning in likely_codes(found.values):
+        warnings.warn(warning, UserWarning, stacklevel=2)
+    return found.values
+
+
+def load_column(path: str, hints: Hints) -> Column:
+    source = "standard input" if path == STANDARD_INPUT else path
+    hints = replace(hints, decimal=decimal_mark(hints.decimal))
+    try:
+        return _column(source, _read(path), hints)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _column(source: str, data: bytes, hints: Hints) -> Column:
+    table, notes = _table(data, hints)
+    if not table.rows:
+        raise InputError("it is empty")
+    blank(table.rows, hints.missing)
+    wanted = (name and with_stray_bytes_read(name) for name in (hints.column, hints.counts))
+    place = find_column(table, *wanted)
+    rows = np.array([row.number for row in place.body], dtype=np.int64)
+    given = np.array([not is_missing(row[place.column]) for row in place.body], dtype=bool)
+    cells = [(row.number, row[place.column]) for row in compress(place.body, given)]
+    values = np.full(len(rows), np.nan)
+    values[given], spelling = read_numbers(cells, hints.decimal, table.delimiter)
+    given &= ~is_code(values, hints.missing)
+    times = _frequencies(place, hints.decimal, table.delimiter)
+    missing = int(times[~given].sum())
+    notes += _left_out(place, missing, rows[~given].tolist()) + spelling
+    values, rows = np.repeat(values[given], times[given]), np.repeat(rows[given], times[given])
+    return Column(source, place.name, values, rows, missing, notes)
+
+
+def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -> Ints:
+    if place.counts is None:
+        return np.ones(len(place.body), np.int64)
+    both = place.column, place.counts
+    cells = [
+        (row.number, 1.0 if all(is_missing(row[i]) for i in both) else row[place.counts])
+        for row in place.body
+    ]
+    blanks = [number for number, cell in cells if is_missing(cell)]
+    if blanks:
+        raise InputError(f"row {blanks[0]} has no count. Write 0 if its value did not occur.")
+    counts = read_numbers(cells, decimal, delimiter)[0]
+    for (number, cell), count in zip(cells, counts, strict=True):
+        if count < 0 or count % 1:
+            raise InputError(
+                f"row {number} has the count {quoted(cell)}. `counts` must name a column of whole "
+                "numbers from 0, and not of shares or weights."
+            )
+    if sum(counts) > _MAX_VALUES:
+        raise InputError(f"the counts add up to over {_MAX_VALUES:,} values, which is too many")
+    return np.array(counts, np.int64)
+
+
+def locate(name: str, folder: Path = Path()) -> Path:
+    """The file of this name in the folder. The example's name is found anywhere."""
+    path = folder / os.path.expanduser(name)
+    return Path(__file__).with_name(EXAMPLE) if name == EXAMPLE and not path.exists() else path
+
+
+def _read(path: str) -> bytes:
+    try:
+        if path == STANDARD_INPUT:
+            data = sys.stdin.buffer.read(_MAX_BYTES + 1)
+        else:
+            with locate(path).open("rb") as file:
+                data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"it is over {_MAX_BYTES:,} bytes long. Save the one column on its own.")
+    return data
+
+
+def _table(data: bytes, hints: Hints) -> tuple[Sheet, list[str]]:
+    if data.startswith(b"PK\x03\x04"):
+        return read_workbook(data, hints.sheet)
+    for signature, kind in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise InputError(f"it is {kind}. Save it as plain CSV or xlsx.")
+    if hints.sheet is not None:
+        raise InputError("it is not an xlsx workbook, so it has no sheets. Leave out `sheet`.")
+    text, notes = decode(data, hints.encoding)
+    return split_text(text, hints), notes
+
+
+def _rows_in_words(numbers: Sequence[int]) -> str:
+    listed = ", ".join(map(str, numbers[:5])) + ", …" * (len(numbers) > 5)
+    return f"row{'s' * (len(numbers) > 1)} {listed}"
+
+
+def _left_out(place: Placement, missing: int, rows: Sequence[int]) -> list[str]:
+    notes = []
+    for skipped, role in ((place.other_sections, "another section"), (place.title, "a title")):
+        if skipped:
+            first = next(cell for cell in skipped[0].cells if cell != "")
+            where = _rows_in_words([row.number for row in skipped])
+            notes.append(f"skipped {where} as {role}: {quoted(first)}")
+    for row in place.annotations:
+        notes.append(f"skipped row {row.number} as units or formats: {quoted(row[place.column])}")
+    if missing:
+        count = f"{missing:,} missing value{'s' * (missing > 1)}"
+        notes.append(f"left out {count}, in {_rows_in_words(rows)}")
+    if empty := sum(row.empty_before for row in place.body[1:]):
+        notes.append(f"skipped {empty:,} empty row{'s' * (empty > 1)} among the values")
+    return notes

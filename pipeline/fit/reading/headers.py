@@ -1,0 +1,241 @@
+"""Finding the title, the header and the wanted column in a table."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from efsbp.errors import InputError, unknown
+from pipeline.fit.reading.alignment import line_up, require_name_over, require_no_shift
+from pipeline.fit.reading.annotations import is_annotation
+from pipeline.fit.reading.sections import data_section, is_marker, refuse_details
+from pipeline.fit.reading.sheet import Row, Sheet, quoted, spread_over
+from pipeline.fit.reading.spelling import Content, Kind, is_missing, kind_of, looks_numeric, tidy
+
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(totals?|totale|totaal|totalt|sum|summe|summa|gesamt|i alt|average|mean):?",
+    re.IGNORECASE,
+)
+_SPOILT = re.compile(r"^#[A-Z/0]+[!?]$|^#+$|\d[.,]\d+$|^\W{0,2}(?!\d{4} )\d")
+
+
+@dataclass(frozen=True)
+class Placement:
+    """``name`` is the column's header, or None where there is none.
+
+    ``annotations`` are the rows of units or formats, and ``counts`` the column of frequencies.
+    ``other_sections`` has the rows that belong to no part of this table.
+    """
+
+    title: Sequence[Row]
+    name: str | None
+    body: Sequence[Row]
+    column: int
+    annotations: Sequence[Row]
+    counts: int | None
+    other_sections: Sequence[Row]
+
+
+def find_column(table: Sheet, wanted: str | None, counts: str | None) -> Placement:
+    rows = table.rows
+    if len(rows) == 1 and len(rows[0].cells) > 2 and wanted is None:
+        rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells if cell != ""]
+    rows, others = _without_other_sections(rows, wanted)
+    kinds = _column_kinds(rows)
+    numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
+    start = next((i for i, row in enumerate(rows) if _is_data(row, kinds)), len(rows))
+    top = _header_place(rows, start, numeric, wanted)
+    annotations: list[Row] = []
+    if top is None:
+        header = None
+        skipped = [row.is_comment or _is_wording(row, numeric) for row in rows[:start]]
+        first = [*skipped, False].index(False)
+    else:
+        header, first = rows[top], top + 1
+        while first < start and is_annotation(rows[first], header, numeric):
+            annotations.append(rows[first])
+            first += 1
+    title, body = rows[: first if top is None else top], rows[first:]
+    if others and not any(map(is_marker, others)) and others[-1].number < rows[0].number:
+        title, others = [*others, *title], []
+    by_counting = table.delimiter == " "
+    if by_counting and (lined_up := line_up(header, body, table.lines)):
+        (header, body), by_counting = lined_up, False
+        rows = [*filter(None, [header]), *body]
+        kinds = _column_kinds(body)
+        numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
+    as_written = header
+    if header and table.delimiter:
+        header = _aligned(header, body, table.delimiter)
+    names = [_name(cell) for cell in header.cells] if header else []
+    if table.delimiter == " ":
+        wanted, counts = (it and _whole_name(it, names) for it in (wanted, counts))
+    width = max((row.width for row in spread_over(rows)), default=0)
+    counted = None if counts is None else _named("`counts`", counts, names, width)
+    if wanted is None:
+        column = _only_numeric([i for i in numeric if i != counted], names, body, rows)
+    else:
+        column = _named("`column`", wanted, names, width)
+    if column == counted:
+        raise InputError("`column` and `counts` name the same column")
+    for given, place in ((wanted, column), (counts, counted)):
+        if by_counting and place is not None:
+            require_no_shift(body, place, table.lines)
+            if as_written and given and not given.isdecimal():
+                require_name_over(as_written, body, place, table.lines)
+    _refuse_totals(body)
+    refuse_details(body, column, keyed=0 in kinds)
+    name = (names[column] or None) if column < len(names) else None
+    return Placement(title, name, body, column, annotations, counted, others)
+
+
+def _without_other_sections(
+    rows: Sequence[Row], wanted: str | None
+) -> tuple[Sequence[Row], Sequence[Row]]:
+    """The rows of the section with the data, and all other rows."""
+    kinds = _column_kinds(rows)
+    start = next((row.number for row in rows if _is_data(row, kinds)), 0)
+    by_place = wanted is not None and wanted.isdecimal() and len(wanted) < 4
+    name = None if wanted is None or by_place else _key(wanted)
+
+    def place_of_name(row: Row) -> int | None:
+        if name is None or (row.number > start and row.holds_data):
+            return None
+        return next((i for i, cell in enumerate(row.cells) if _key(_name(cell)) == name), None)
+
+    column = int(wanted) - 1 if wanted and by_place else None
+    kept = data_section(rows, kinds, start, column, place_of_name)
+    numbers = {row.number for row in kept}
+    return kept, [row for row in rows if row.number not in numbers]
+
+
+def _column_kinds(rows: Sequence[Row]) -> dict[int, Kind]:
+    """The columns that hold mostly numbers, or mostly dates."""
+    sample = spread_over(rows)
+    kinds = {}
+    for column in range(max((row.width for row in sample), default=0)):
+        cells = [row[column] for row in sample if not is_missing(row[column])]
+        cells = cells[len(cells) // 3 :]  # past any title and header
+        if cells and 2 * sum(map(looks_numeric, cells)) >= len(cells):
+            kinds[column] = Kind.NUMBER
+        elif cells and 2 * sum(kind_of(cell) is Kind.DATE for cell in cells) >= len(cells):
+            kinds[column] = Kind.DATE
+    return kinds
+
+
+def _is_data(row: Row, kinds: dict[int, Kind]) -> bool:
+    found = {column: kind_of(row[column]) for column in kinds}
+    return Kind.NUMBER in found.values() and all(
+        kind in (kinds[column], Kind.MISSING) for column, kind in found.items()
+    )
+
+
+def _is_wording(row: Row, numeric: Sequence[int]) -> bool:
+    """Whether a row is a title or a header, as opposed to data with a spoilt number."""
+    kinds = set(map(kind_of, row.cells)) - {Kind.MISSING}
+    return kinds == {Kind.TEXT} and not any(_SPOILT.search(str(row[i])) for i in numeric)
+
+
+def _name(cell: Content) -> str:
+    return cell.removeprefix("# ") if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _key(name: str) -> str:
+    return tidy(name).casefold()
+
+
+def _header_place(
+    rows: Sequence[Row], start: int, numeric: Sequence[int], wanted: str | None
+) -> int | None:
+    """The last row above the data that names the wanted column, or else a numeric one."""
+    above = range(start - 1, -1, -1)
+    if wanted is not None:
+        # A column can be named by a year, and its header then looks like data.
+        years = [start] if start < len(rows) and len(wanted) == 4 else []
+        for i in years if wanted.isdecimal() else above:
+            if _key(wanted) in (_key(_name(cell)) for cell in rows[i].cells):
+                return i
+    for i in above:
+        if i and is_annotation(rows[i], rows[i - 1], numeric):
+            continue
+        labels = [rows[i][column] for column in numeric] or rows[i].cells
+        if _is_wording(rows[i], numeric) and any(
+            re.search(r"[^\W\d]", str(cell)) for cell in labels if not is_missing(cell)
+        ):
+            return i
+    return None
+
+
+def _aligned(header: Row, body: Sequence[Row], delimiter: str) -> Row:
+    """The header over its columns. A row with cells beyond it was split in the wrong place."""
+    width = len(header.cells)
+    if all(row.width == width + 1 for row in body) and _counts_rows(body, 0):
+        return Row(header.number, ["", *header.cells])  # as R's write.table saves it
+    if header[0] == "#" and delimiter == " " and all(row.width < width for row in body):
+        return Row(header.number, header.cells[1:])  # as NumPy's savetxt saves it
+    for row in body:
+        if len(row.cells) > width and row.width > width:
+            raise InputError(
+                f"row {row.number} has {row.width} cells, but the header in row {header.number} "
+                f"has {width}. Put quotation marks around any value with {delimiter!r} in it, or "
+                "give the right `delimiter`."
+            )
+    return header
+
+
+def _counts_rows(body: Sequence[Row], column: int) -> bool:
+    labels = [_name(row[column]) for row in body]
+    return any(labels == [str(i + first) for i in range(len(body))] for first in (0, 1))
+
+
+def _only_numeric(
+    numeric: Sequence[int], names: Sequence[str], body: Sequence[Row], rows: Sequence[Row]
+) -> int:
+    if len(numeric) > 1 and numeric[0] == 0 and names[:1] == [""] and _counts_rows(body, 0):
+        numeric = numeric[1:]  # the row labels that R and pandas add
+    if len(numeric) == 1:
+        return numeric[0]
+    if not numeric:
+        last = rows[-1]
+        raise InputError(
+            f"no column holds numbers: row {last.number} reads "
+            f"{', '.join(map(quoted, last.cells[:5]))}. Check the file, or give its `delimiter`."
+        )
+    labels = [quoted(names[i]) if any(names[i : i + 1]) else str(i + 1) for i in numeric]
+    listed = ", ".join(labels[:20]) + ", …" * (len(labels) > 20)
+    raise InputError(f"several columns hold numbers: {listed}. Choose one with `column`.")
+
+
+def _whole_name(wanted: str, names: Sequence[str]) -> str:
+    """Between spaces, a word stands for the one name that has it: ``peak`` for ``peak flow``."""
+    found = [name for name in names if _key(wanted) in _key(name).split()]
+    exact = wanted.isdecimal() or _key(wanted) in map(_key, names)
+    return found[0] if len(found) == 1 and not exact else wanted
+
+
+def _named(argument: str, wanted: str, names: Sequence[str], width: int) -> int:
+    found = [i for i, name in enumerate(names) if name == wanted]
+    found = found or [i for i, name in enumerate(names) if _key(name) == _key(wanted)]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        places = " and ".join(str(i + 1) for i in found)
+        raise InputError(f"columns {places} are named {wanted!r}. Give {argument} a number.")
+    if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= width:
+        return int(wanted) - 1
+    if not any(names):
+        raise InputError(
+            f"there is no header, so no column {wanted!r}. Give {argument} a number from 1 to "
+            f"{width}, or leave it out."
+        )
+    raise unknown(argument, wanted, filter(None, names))
+
+
+def _refuse_totals(body: Sequence[Row]) -> None:
+    """A sum at the foot of the column would pass for the largest loss."""
+    for row in body[-3:]:
+        for column, cell in enumerate(row.cells):
+            if _TOTAL.fullmatch(str(cell)) and sum(other[column] == cell for other in body) == 1:
+                raise InputError(
+                    f"row {row.number} is marked {quoted(cell)}, so it is a summary and not an "
+                    "observation. Remove that row."
+                )

@@ -1,0 +1,79 @@
+"""From a column's cells to its numbers, under one decimal mark for the whole column."""
+
+from collections import Counter
+from collections.abc import Sequence
+from math import isfinite
+
+from efsbp.errors import InputError
+from pipeline.fit.reading.sheet import quoted
+from pipeline.fit.reading.spelling import Amount, Content, amount_of
+
+_MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+_Entry = tuple[int, Content, Amount]
+
+
+def decimal_mark(name: str | None) -> str | None:
+    if name is not None and name.lower() not in _MARKS:
+        raise InputError(f"`decimal` must be point or comma, not {name!r}")
+    return None if name is None else _MARKS[name.lower()]
+
+
+def read_numbers(
+    cells: Sequence[tuple[int, Content]], decimal: str | None, delimiter: str | None
+) -> tuple[list[float], list[str]]:
+    """The value of each (row number, cell), and notes on how they were read."""
+    entries = [(row, cell, _amount(row, cell)) for row, cell in cells]
+    _require_one_currency(entries)
+    mark = decimal or _decimal_mark(entries, delimiter)
+    for row, cell, amount in entries:
+        if mark not in amount.readings:
+            source = "`decimal` asks for" if decimal else "the rest of the column has"
+            raise InputError(
+                f"row {row} holds {quoted(cell)}, but {source} a decimal {_MARK_NAMES[mark]}. "
+                "Write all numbers in one way."
+            )
+        if not isfinite(amount.readings[mark]):
+            raise InputError(f"row {row} holds {quoted(cell)}, which is infinite. Correct it.")
+    notes = []
+    with_comma = (entry for entry in entries if isinstance(entry[1], str) and "," in entry[1])
+    if decimal is None and (example := next(with_comma, None)):
+        _, cell, amount = example
+        notes.append(f"read {quoted(cell)} as {amount.readings[mark]:.15g}; see `decimal`")
+    return [amount.readings[mark] for _, _, amount in entries], notes
+
+
+def _amount(row: int, cell: Content) -> Amount:
+    if amount := amount_of(cell):
+        return amount
+    raise InputError(
+        f"row {row} holds {quoted(cell)}, which is not a number. Correct it, or leave it empty "
+        "if the value is missing."
+    )
+
+
+def _require_one_currency(entries: Sequence[_Entry]) -> None:
+    marked = [entry for entry in entries if entry[2].currency]
+    for row, cell, amount in marked:
+        if amount.currency != marked[0][2].currency:
+            raise InputError(
+                f"row {row} holds {quoted(cell)}, but row {marked[0][0]} holds "
+                f"{quoted(marked[0][1])}. Convert the column to one currency."
+            )
+
+
+def _decimal_mark(entries: Sequence[_Entry], delimiter: str | None) -> str:
+    votes = Counter(next(iter(a.readings)) for _, _, a in entries if len(a.readings) == 1)
+    if votes:
+        return votes.most_common(1)[0][0]
+    doubtful = next((entry for entry in entries if len(set(entry[2].readings.values())) > 1), None)
+    # Those who separate cells with commas write a decimal point.
+    if doubtful is None or (delimiter == "," and all("," not in str(c) for _, c, _ in entries)):
+        return "."
+    row, cell, amount = doubtful
+    raise InputError(
+        f"{quoted(cell)} in row {row} is ambiguous, and no other row settles it. Give "
+        f"`decimal='point'` to read it as {amount.readings['.']:.15g}, or "
+        f"`decimal='comma'` for {amount.readings[',']:.15g}."
+    )

@@ -1,0 +1,96 @@
+"""A file as rows of cells, and what its owner can say about how to read it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, TypeVar
+
+from pipeline.fit.reading.spelling import Content, Kind, kind_of
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What settles the questions that a file leaves open; see ``read_column``."""
+
+    column: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    counts: str | None = None
+    missing: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, **given: Any) -> "Hints":
+        """From Python or TOML, where columns and codes may be numbers, and one code no list."""
+        missing = given.pop("missing", None)
+        missing = [missing] if isinstance(missing, str | Real) else missing
+        codes = [] if missing is None else [str(code) for code in missing]
+        texts = {name: None if value is None else str(value) for name, value in given.items()}
+        return cls(**texts, missing=codes)
+
+    @classmethod
+    def names(cls) -> set[str]:
+        return {it.name for it in fields(cls)}
+
+
+@dataclass(slots=True)
+class Row:
+    """A row that is not empty. ``number`` is the one that an editor or a spreadsheet shows."""
+
+    number: int
+    cells: Sequence[Content]
+    empty_before: int = 0
+
+    def __getitem__(self, column: int) -> Content:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is filled."""
+        return max((i + 1 for i, cell in enumerate(self.cells) if cell != ""), default=0)
+
+    @property
+    def is_comment(self) -> bool:
+        return self[0] == "#" or str(self[0]).startswith(("# ", "## "))
+
+    @property
+    def holds_data(self) -> bool:
+        kinds = map(kind_of, reversed(self.cells))
+        return not self.is_comment and any(it in (Kind.NUMBER, Kind.DATE) for it in kinds)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """``delimiter`` is None for a spreadsheet, and for one value a line.
+
+    Where it is the space, ``lines`` has the text, in which the cells may be lined up.
+    """
+
+    rows: Sequence[Row]
+    delimiter: str | None = None
+    lines: Sequence[str] = ()
+
+
+def filled_rows(numbered: Iterable[tuple[int, Sequence[Content]]]) -> list[Row]:
+    rows, empty = [], 0
+    for number, cells in numbered:
+        if cells.count("") < len(cells):
+            rows.append(Row(number, cells, empty))
+            empty = 0
+        else:
+            empty += 1
+    return rows
+
+
+def spread_over(items: Sequence[Item]) -> Sequence[Item]:
+    """Enough items, from all over a long file, to tell its layout."""
+    return items[:: max(len(items) // 500, 1)]
+
+
+def quoted(cell: Content) -> str:
+    """A cell for a message."""
+    text = cell if isinstance(cell, str) else f"{cell:.15g}"
+    return repr(text if len(text) <= 40 else text[:39] + "…")

@@ -1,0 +1,58 @@
+"""One sheet of an xlsx workbook as a table."""
+
+import io
+import warnings
+from typing import Any
+
+from efsbp.errors import InputError, unknown
+from pipeline.fit.reading.sheet import Row, Sheet, filled_rows, spread_over
+from pipeline.fit.reading.spelling import Content, looks_numeric, tidy
+
+
+def _cell(value: Any) -> Content:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return "" if value is None else tidy(str(value))
+
+
+def _rows(sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()  # some programs record too small a size
+    numbered = enumerate(sheet.iter_rows(values_only=True), start=1)
+    return filled_rows((number, [_cell(value) for value in row]) for number, row in numbered)
+
+
+def _sheets(data: bytes) -> dict[str, list[Row]]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise InputError(
+            "reading xlsx needs openpyxl. Run: pip install 'efsbp[excel]', or save it as CSV."
+        ) from None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            return {sheet.title: _rows(sheet) for sheet in book.worksheets}
+    except Exception as problem:  # a damaged archive can fail in any of the parsers beneath
+        raise InputError(
+            f"it is not a readable xlsx workbook ({problem}). Save it as xlsx or CSV."
+        ) from None
+
+
+def read_workbook(data: bytes, wanted: str | None) -> tuple[Sheet, list[str]]:
+    """The wanted sheet, or else the only one with numbers; and a note on that choice."""
+    sheets = _sheets(data)
+    if wanted is not None:
+        for name, rows in sheets.items():
+            if name.strip().casefold() == wanted.strip().casefold():
+                return Sheet(rows), []
+        raise unknown("`sheet`", wanted, sheets)
+    filled = [
+        name
+        for name, rows in sheets.items()
+        if sum(looks_numeric(cell) for row in spread_over(rows) for cell in row.cells) >= 3
+    ] or list(sheets)[:1]
+    if len(filled) != 1:
+        raise InputError(
+            f"several sheets hold numbers: {', '.join(map(repr, filled))}. Choose one with `sheet`."
+        )
+    return Sheet(sheets[filled[0]]), [f"read the sheet {filled[0]!r}"] * (len(sheets) > 1)

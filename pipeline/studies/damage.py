@@ -1,0 +1,85 @@
+"""The largest error that ⌊contamination·n⌋ replaced values can cause, on drawn samples.
+
+``_lower`` is what attacks reached and ``_upper`` the bound; the latter stays NaN for an
+estimator that only has a search. A broken estimate has an infinite error. A block's partial result
+is its errors themselves. ``target_se`` applies to ``shape_error_lower_se``.
+"""
+
+from collections.abc import Sequence
+from math import floor
+
+import numpy as np
+
+from efsbp._core.estimator import Criterion, DamageProblem
+from efsbp._damage.ways import reach_of
+from efsbp._numerics.arrays import Floats
+from pipeline.studies.definition import Cell
+from pipeline.studies.replicates import blocks_for, samples_of, stream_of
+from pipeline.studies.settings import DamageSettings
+from pipeline.studies.subjects import subjects
+
+_NAMES = (
+    "shape_error_lower",
+    "quantile_factor_lower",
+    "shape_error_upper",
+    "quantile_factor_upper",
+)
+_Z = 1.959964
+
+
+def _errors(ends: Floats, broken: np.ndarray, xi: float, quantile: float) -> Floats:
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        ratios = ends[:, 2:] / quantile
+        factors = np.where(ratios > 0, np.maximum(ratios, 1 / ratios), np.inf)
+    errors = np.array([np.abs(ends[:, :2] - xi).max(axis=1), factors.max(axis=1)])
+    return np.where(broken | np.isinf(errors[0]), np.inf, errors)
+
+
+def compute_block(cell: Cell, settings: DamageSettings, block: int) -> Floats:
+    """The errors that ``_NAMES`` lists, one column a replicate."""
+    model, estimator = subjects(cell)
+    xi, level = cell["xi"], -np.log1p(-settings.quantile)
+    replaced = floor(round(cell["contamination"] * cell["n"], 9))
+    # In the order of the accuracy study, since a user's function may need independent values.
+    order = stream_of(cell, settings, block).generator("order")
+    samples = order.permuted(samples_of(cell, settings, block), axis=1)
+    problem = DamageProblem(model, estimator, Criterion(near=xi), replaced, level, thorough=False)
+    found = reach_of(samples, problem)
+    truth = xi, float(model.family.from_exponential(level, xi))
+    lower = _errors(found.reached, found.broken, *truth)
+    if replaced == 0:
+        return np.vstack([lower, lower])
+    if found.proved is None:
+        return np.vstack([lower, np.full_like(lower, np.nan)])
+    return np.vstack([lower, _errors(found.proved, found.broken, *truth)])
+
+
+def blocks_wanted(cell: Cell, settings: DamageSettings, partials: Sequence[Floats]) -> int:
+    error = summarise(cell, settings, partials)["shape_error_lower_se"] if partials else 0.0
+    return blocks_for(cell, settings, len(partials), 0.0 if np.isnan(error) else error)
+
+
+def _median(errors: Floats) -> tuple[float, float]:
+    """The median, and its error as read off its distribution-free 95 % confidence interval.
+
+    The error is infinite if that interval reaches ∞, and NaN if all of it does.
+    """
+    reach, ordered = min(_Z / (2 * np.sqrt(errors.size)), 0.5), np.sort(errors)
+    index, share = np.divmod(np.array([0.5 - reach, 0.5, 0.5 + reach]) * (errors.size - 1), 1)
+    below, above = ordered[index.astype(int)], ordered[(index + np.ceil(share)).astype(int)]
+    with np.errstate(invalid="ignore"):
+        low, median, high = np.where(below == above, below, below + share * (above - below))
+        return median, (high - low) / (4 * reach * np.sqrt(errors.size))
+
+
+def summarise(cell: Cell, settings: DamageSettings, partials: Sequence[Floats]) -> dict[str, float]:
+    errors = np.concatenate(partials, axis=1)
+    count, broken = errors.shape[1], np.isinf(errors[0])
+    result = {
+        "broken": broken.mean(),
+        "broken_se": broken.std(ddof=1) / np.sqrt(count),
+        "replicates": count,
+    }
+    for name, values in zip(_NAMES, errors, strict=True):
+        result[name], result[f"{name}_se"] = _median(values)
+    return {name: float(value) for name, value in result.items()}
