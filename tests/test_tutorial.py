@@ -52,7 +52,7 @@ def follow(page, client):
 
 def test_the_tutorial_works_as_written(tmp_path, monkeypatch, client):
     monkeypatch.chdir(tmp_path)
-    printed, _ = follow("tutorial.md", client)
+    printed, _ = follow("tutorials/estimators.md", client)
 
     assert "45 cells computed, 45 reused" in printed[-2]
     assert "of the 40 observations" in printed[-1]
@@ -64,7 +64,7 @@ def test_the_tutorial_on_data_works_as_written(tmp_path, monkeypatch, client):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     with dask.config.set(scheduler="synchronous"):
-        result = follow("tutorial-data.md", client)[1]["result"]
+        result = follow("tutorials/data.md", client)[1]["result"]
 
     shapes = pipeline.open_cube("results/thresholds", "stability")["shape"].sel(estimator="mle")
     assert [shapes.min(), shapes.max()] == pytest.approx([0.6, 1.8], abs=0.05)

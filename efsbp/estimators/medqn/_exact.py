@@ -1,6 +1,7 @@
 """The fewest replacements that raise Qn / median to 1 on positive data, by branch and bound.
 
-The names follow docs/proofs/medqn.md. An attack puts the median M on a run of e tied originals (e = 1 for
+The names follow docs/proofs/medqn.md.
+An attack puts the median M on a run of e tied originals (e = 1 for
 a single one) and keeps the a lowest originals. A *box* holds the attacks with a and e in two
 ranges, and ``qn_priced`` bounds their count. The box with the least bound is always refined next,
 so the first attack found is the best, and the least bound is valid whenever the work runs out.

@@ -1,6 +1,7 @@
 """Raising Qn / median: keeping as many points as possible with too few close pairs among them.
 
-The bound here is for real data; ``qn_exact`` has a sharper one for positive data. docs/proofs/medqn.md
+The bound here is for real data; ``qn_exact`` has a sharper one for positive data.
+docs/proofs/medqn.md
 proves both.
 """
 
