@@ -54,5 +54,3 @@ class InfluenceFunction:
             at_nodes = finite_only(self.at(nodes[clear]), weights[clear])[0]
             values = np.hstack([self.at(beside[beside > self.family.support_min]), at_nodes])
         return float(np.sqrt(np.nanmax(np.square(values).sum(axis=0))))
-
-

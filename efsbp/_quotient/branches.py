@@ -155,7 +155,7 @@ def branches(model: Model, estimator: Estimator) -> list[Branch]:
 def branch_at(model: Model, estimator: Estimator, xi: float) -> Branch:
     """The branch of the model's quotient that holds the shape ``xi``.
 
-    >>> from efsbp.labels import parse_estimator, parse_model
+    >>> from efsbp._registry.labels import parse_estimator, parse_model
     >>> branch = branch_at(parse_model("gev"), parse_estimator("medmad"), 0.7)
     >>> round(branch.start.shape, 3), branch.low, round(branch.high, 6)
     (0.391, 1.0, 2.138356)

@@ -14,7 +14,7 @@ import pytest
 import efsbp
 from efsbp._numerics import kernel_cache
 
-SOURCE = "from efsbp.compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+SOURCE = "from efsbp._numerics.compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 
 
 @pytest.fixture

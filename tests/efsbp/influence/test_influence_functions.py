@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from tests.efsbp import literal
 from scipy import stats
 
 import efsbp
 from efsbp._core.parameters import inverse_information
 from efsbp._influence.equations import influence_at
 from efsbp._registry.catalogue import METHODS, MODELS
+from tests.efsbp import literal
 from tests.efsbp.literal import ROUNDS
 
 SCIPY = {"gpd": stats.genpareto, "weibull": stats.weibull_min, "gamma": stats.gamma}

@@ -97,7 +97,7 @@ def find_gaps(measured):
 
 def interpret_small_calls():
     """Coverage cannot see into compiled code, so kernels run as plain Python on small arrays."""
-    from efsbp.compiled import kernel
+    from efsbp._numerics.compiled import kernel
 
     kernel_class = type(kernel(lambda: None))
     compiled = kernel_class.__call__
