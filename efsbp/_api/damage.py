@@ -13,7 +13,7 @@ from efsbp._api.ranges import ENDS, Range, by_level, in_data_units, pair
 from efsbp._breakdown.certify import aligned
 from efsbp._core.estimator import REFERENCE_SHAPE, Certainty, Criterion, DamageProblem, Estimator
 from efsbp._core.model import Model
-from efsbp._damage.ways import reach_of
+from efsbp._damage.ranges import damage_range
 from efsbp._inputs.checks import count_of, finite_number
 from efsbp._inputs.layout import WITNESS, Flags, Output
 from efsbp._inputs.observations import DataKeywords, Observations
@@ -86,8 +86,8 @@ def _damage(problem: DamageProblem, quantile: float, rows: Rows) -> dict[str, An
     proved, reached = np.full((2, count, len(ENDS)), np.nan)
     witnesses, broken = np.empty((count, len(ENDS), n)), np.empty(count, bool)
     for group, level in by_level(rows, quantile):
-        asked = problem._replace(replaced=min(problem.replaced, n), level=level)
-        found = reach_of(rows.values[group], asked)
+        asked = problem._replace(replaced=min(problem.replaced, n), cumulative_hazard=level)
+        found = damage_range(rows.values[group], asked)
         reached[group], broken[group] = found.reached, found.broken
         proved[group] = np.nan if found.proved is None else found.proved
         for row, altered in zip(group, found.witnesses, strict=True):

@@ -247,8 +247,9 @@ class Criterion:
 
 
 class DamageProblem(NamedTuple):
-    """How far can ``replaced`` values move the shape, and the quantile at ``level`` = −log(1 − p)?
+    """How far can ``replaced`` values move the estimates of the shape and of one quantile?
 
+    The quantile of probability p is given by its ``cumulative_hazard``, −log(1 − p).
     A study of many samples is not ``thorough``: its searches are shorter and its bounds coarser.
     """
 
@@ -256,7 +257,7 @@ class DamageProblem(NamedTuple):
     estimator: Estimator
     criterion: Criterion
     replaced: int
-    level: float
+    cumulative_hazard: float
     thorough: bool = True
 
     def estimate(self, samples: Floats) -> Estimates:
@@ -322,7 +323,7 @@ class Influence(Protocol):
 class DamageBounds(Protocol):
     """Bounds on the damage. An estimator without them gets a search."""
 
-    def reach(self, samples: Floats, problem: DamageProblem, /) -> DamageRange:
+    def damage_range(self, samples: Floats, problem: DamageProblem, /) -> DamageRange:
         """The ranges that replacements can reach from each row, which may be in any order."""
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from efsbp._damage.quotients import QuotientInverse, quotient_of
-from efsbp._damage.shifts import between
+from efsbp._damage.ranks import between
 from efsbp._numerics.arrays import Floats, Ints
 
 _PIECES = np.linspace(0, 1, 17)

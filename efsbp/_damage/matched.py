@@ -10,8 +10,8 @@ from efsbp._core.outcomes import DamageRange
 from efsbp._damage import search
 from efsbp._damage.frontier import Frontier, extremes
 from efsbp._damage.quotients import gauge_for, quotient_of
+from efsbp._damage.ranks import Ranks
 from efsbp._damage.record import OPEN, Record, in_batches
-from efsbp._damage.shifts import Ranks
 from efsbp._numerics.arrays import Floats
 
 
@@ -26,7 +26,7 @@ class Frontiers:
     upper: Callable[[Ranks, DamageProblem], Frontier]
     most: Callable[[int, DamageProblem], int]
 
-    def reach(self, samples: Floats, problem: DamageProblem) -> DamageRange:
+    def damage_range(self, samples: Floats, problem: DamageProblem) -> DamageRange:
         size = 32 * samples.shape[1] + 4 * min(problem.replaced, 300) ** 2
         return in_batches(self._reach, samples, problem, size)
 

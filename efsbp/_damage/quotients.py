@@ -36,7 +36,7 @@ class QuotientInverse:
     def _ratio(self, quotient: Floats) -> Floats:
         xi, estimator = self.branch.shape(quotient), self.problem.estimator
         centre = estimator.population.location(self.family, xi, estimator)
-        return self.family.from_exponential(self.problem.level, xi) / centre
+        return self.family.from_exponential(self.problem.cumulative_hazard, xi) / centre
 
     def side(self, quotient: Floats) -> Floats:
         """−∞ or ∞ for a quotient without an estimate, and otherwise 0."""

@@ -22,7 +22,7 @@ _VALUES_AT_ONCE = 2_000_000
 def ends_of(problem: DamageProblem, estimates: Estimates) -> Floats:
     """Each estimate as a value for each end. Leaving the model opens the shape's lower end."""
     with np.errstate(over="ignore", invalid="ignore"):
-        unit = problem.model.family.from_exponential(problem.level, estimates.shape)
+        unit = problem.model.family.from_exponential(problem.cumulative_hazard, estimates.shape)
         quantile = estimates.location + estimates.scale * unit
     shape = np.where(estimates.reason == Reason.SHAPE_OUTSIDE_MODEL, -np.inf, estimates.shape)
     return np.column_stack([shape, shape, quantile, quantile])

@@ -11,8 +11,8 @@ from itertools import product
 import numpy as np
 
 from efsbp._core.estimator import DamageProblem
+from efsbp._damage.ranks import Ranks, between
 from efsbp._damage.record import Record
-from efsbp._damage.shifts import Ranks, between
 from efsbp._numerics.arrays import Floats
 
 _BEYOND = 0.25

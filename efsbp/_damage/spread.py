@@ -12,7 +12,7 @@ import numpy as np
 from efsbp._core.estimator import DamageProblem, Estimator
 from efsbp._damage.frontier import Frontier, consecutive
 from efsbp._damage.matched import Frontiers
-from efsbp._damage.shifts import Ranks, between
+from efsbp._damage.ranks import Ranks, between
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.quantiles import Position
 

@@ -11,7 +11,7 @@ from math import floor
 import numpy as np
 
 from efsbp._core.estimator import Criterion, DamageProblem
-from efsbp._damage.ways import reach_of
+from efsbp._damage.ranges import damage_range
 from efsbp._numerics.arrays import Floats
 from pipeline.studies.definition import Cell
 from pipeline.studies.replicates import blocks_for, samples_of, stream_of
@@ -44,7 +44,7 @@ def compute_block(cell: Cell, settings: DamageSettings, block: int) -> Floats:
     order = stream_of(cell, settings, block).generator("order")
     samples = order.permuted(samples_of(cell, settings, block), axis=1)
     problem = DamageProblem(model, estimator, Criterion(near=xi), replaced, level, thorough=False)
-    found = reach_of(samples, problem)
+    found = damage_range(samples, problem)
     truth = xi, float(model.family.from_exponential(level, xi))
     lower = _errors(found.reached, found.broken, *truth)
     if replaced == 0:

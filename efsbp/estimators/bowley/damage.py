@@ -18,8 +18,8 @@ import numpy as np
 from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import DamageProblem
 from efsbp._core.outcomes import DamageRange
+from efsbp._damage.ranks import Ranks
 from efsbp._damage.record import OUTWARDS, Record, ends_of, in_batches
-from efsbp._damage.shifts import Ranks
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._quotient.branches import EDGE
 from efsbp.estimators.bowley.fit import through
@@ -95,7 +95,7 @@ def _reach(samples: Floats, problem: DamageProblem) -> DamageRange:
     if problem.replaced == 0:
         return record.closed(record.reached)
     low, _, high = -np.log1p(-levels(problem.estimator))
-    inner = low < problem.level < high
+    inner = low < problem.cumulative_hazard < high
     found = [_on_lattice(ranks, problem, end) for end in (0, 1)]
     found += [(_on_lines if inner else _on_lattice)(ranks, problem, end) for end in (2, 3)]
     record.enter(np.stack([_altered(ranks, problem, shifts) for _, shifts in found], axis=1))
@@ -108,5 +108,5 @@ def _reach(samples: Floats, problem: DamageProblem) -> DamageRange:
     return record.closed(scores * OUTWARDS)
 
 
-def reach(samples: Floats, problem: DamageProblem) -> DamageRange:
+def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
     return in_batches(_reach, samples, problem, 32 * samples.shape[1])

@@ -4,4 +4,4 @@ from efsbp._damage.spread import frontiers_of
 from efsbp.estimators.mediqr.sample import quartiles
 
 FRONTIERS = frontiers_of(quartiles)
-reach = FRONTIERS.reach
+damage_range = FRONTIERS.damage_range

@@ -13,7 +13,7 @@ from efsbp._breakdown.graph import neighbourhoods, qn_rank
 from efsbp._core.estimator import DamageProblem
 from efsbp._damage.frontier import Frontier
 from efsbp._damage.matched import Frontiers
-from efsbp._damage.shifts import Ranks, between, median_boxes
+from efsbp._damage.ranks import Ranks, between, median_boxes
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel, twin_of
 from efsbp._numerics.neighbours import pairs_within
@@ -223,4 +223,4 @@ FRONTIERS = Frontiers(
     lambda ranks, problem: _frontier(ranks, problem, True),
     lambda n, problem: (n - 1) // 2,
 )
-reach = FRONTIERS.reach
+damage_range = FRONTIERS.damage_range

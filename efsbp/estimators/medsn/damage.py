@@ -9,7 +9,7 @@ import numpy as np
 from efsbp._core.estimator import DamageProblem
 from efsbp._damage.frontier import Frontier
 from efsbp._damage.matched import Frontiers
-from efsbp._damage.shifts import Ranks, median_boxes, radii
+from efsbp._damage.ranks import Ranks, median_boxes, radii
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.quantiles import median_position
 
@@ -60,4 +60,4 @@ def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
 
 
 FRONTIERS = Frontiers(_lower, _upper, lambda n, problem: (n - 1) // 2)
-reach = FRONTIERS.reach
+damage_range = FRONTIERS.damage_range

@@ -13,7 +13,7 @@ import numpy as np
 from efsbp._core.estimator import DamageProblem
 from efsbp._core.parameters import shape_of, shape_parameter
 from efsbp._damage.matched import Frontiers
-from efsbp._damage.shifts import Ranks
+from efsbp._damage.ranks import Ranks
 from efsbp._numerics.arrays import Floats
 from efsbp.estimators.bowley.population import levels
 from efsbp.estimators.bowley.sample import ranks as places_of

@@ -36,7 +36,7 @@ def _stays_inside(x: Floats, problem: DamageProblem) -> bool:
     """Whether the bounds on the damage keep the shape of one sorted sample within the model."""
     model, start = problem.model, problem.estimator.start(problem.model)
     of_start = problem._replace(estimator=start)
-    box = start.damage.reach(x[None], of_start).proved
+    box = start.damage.damage_range(x[None], of_start).proved
     with np.errstate(all="ignore"):
         if box is None or (region := next(regions(x[None], box, of_start))) is None:
             return False

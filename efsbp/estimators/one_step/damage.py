@@ -12,8 +12,8 @@ from efsbp._core.estimator import DamageProblem
 from efsbp._core.outcomes import DamageRange
 from efsbp._core.parameters import shape_of, shape_parameter
 from efsbp._damage import search
+from efsbp._damage.ranges import judge
 from efsbp._damage.record import OPEN, Record, in_batches
-from efsbp._damage.unproved import judge
 from efsbp._numerics.arrays import Floats
 from efsbp.estimators.one_step._hull import supports
 from efsbp.estimators.one_step._starts import Region, regions
@@ -27,7 +27,9 @@ def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamagePr
     model, family = problem.model, problem.model.family
 
     def log_unit(tau: Floats) -> Floats:
-        return np.log(np.abs(family.from_exponential(problem.level, shape_of(family, tau))))
+        return np.log(
+            np.abs(family.from_exponential(problem.cumulative_hazard, shape_of(family, tau)))
+        )
 
     # The log quantile is log β + log_unit, so its slopes are the directions that matter.
     around = shape_parameter(family, reached[:2])
@@ -49,7 +51,7 @@ def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamagePr
     top, bottom = (ends[sides, None] - offsets for ends in (most, least))
     top = np.maximum(top[:, :-1], top[:, 1:]).min(axis=0)
     bottom = np.minimum(bottom[:, :-1], bottom[:, 1:]).max(axis=0)
-    units = family.from_exponential(problem.level, shape_of(family, taus))
+    units = family.from_exponential(problem.cumulative_hazard, shape_of(family, taus))
     corners = np.exp([bottom, top])[:, None] * np.array([units[:-1], units[1:]])
     corners = corners[..., bottom <= top]
     quantiles = np.array([corners.min(), corners.max()])
@@ -57,7 +59,7 @@ def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamagePr
         quantiles += least[-1], most[-1]
     ends = np.concatenate([shape_of(family, taus[[0, -1]]), quantiles])
     if ends[0] <= model.shape_min:
-        lighter = [0, 2 if problem.level >= np.log(2) else 3]
+        lighter = [0, 2 if problem.cumulative_hazard >= np.log(2) else 3]
         ends[lighter] = OPEN[lighter]
     return ends
 
@@ -69,12 +71,12 @@ def _reach(samples: Floats, problem: DamageProblem) -> DamageRange:
         return record.closed(record.reached)
     start = problem.estimator.start(problem.model)
     of_start = problem._replace(estimator=start)
-    box = start.damage.reach(ordered, of_start._replace(level=np.log(2)))
+    box = start.damage.damage_range(ordered, of_start._replace(cumulative_hazard=np.log(2)))
     assert box.proved is not None
     record.enter(box.witnesses)
     search.drive(record, ordered, problem)
     if (rows := np.flatnonzero(box.broken & record.valid)).size:
-        broken = start.damage.reach(ordered[rows], of_start)
+        broken = start.damage.damage_range(ordered[rows], of_start)
         row, end = np.nonzero(np.isinf(broken.reached))
         record.reached[rows[row], end] = broken.reached[row, end]
         record.witnesses[rows[row], end] = broken.witnesses[row, end]
@@ -82,5 +84,5 @@ def _reach(samples: Floats, problem: DamageProblem) -> DamageRange:
     return record.closed(np.array([_bounds(*row, problem) for row in each]))
 
 
-def reach(samples: Floats, problem: DamageProblem) -> DamageRange:
+def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
     return in_batches(_reach, samples, problem, 32 * samples.shape[1])

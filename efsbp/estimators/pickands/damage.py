@@ -12,4 +12,4 @@ def _places(n: int, estimator: Estimator) -> tuple[Position, Position, Position]
 
 
 FRONTIERS = frontiers_of(_places)
-reach = FRONTIERS.reach
+damage_range = FRONTIERS.damage_range

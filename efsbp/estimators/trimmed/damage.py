@@ -12,7 +12,7 @@ import numpy as np
 from efsbp._core.estimator import DamageProblem
 from efsbp._damage.frontier import Frontier, consecutive
 from efsbp._damage.matched import Frontiers
-from efsbp._damage.shifts import Ranks, between
+from efsbp._damage.ranks import Ranks, between
 from efsbp._numerics.arrays import Floats
 from efsbp.estimators.trimmed.sample import trimmed_count, trimmed_mean
 
@@ -88,4 +88,4 @@ def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
 
 
 FRONTIERS = Frontiers(_lower, _upper, lambda n, problem: trimmed_count(n, problem.estimator))
-reach = FRONTIERS.reach
+damage_range = FRONTIERS.damage_range

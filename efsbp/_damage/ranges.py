@@ -39,5 +39,7 @@ def _reach(samples: Floats, problem: DamageProblem) -> DamageRange:
     return record.closed(None)
 
 
-def reach(samples: Floats, problem: DamageProblem) -> DamageRange:
+def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
+    if problem.estimator.certainty("damage", problem.model) != "searched":
+        return problem.estimator.damage.damage_range(samples, problem)
     return in_batches(_reach, samples, problem, 32 * samples.shape[1])
