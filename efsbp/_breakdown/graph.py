@@ -60,16 +60,6 @@ def centre(y: Floats, middle: int, target: Target) -> float:
 
 
 @kernel
-def qn_rank(n: int) -> int:
-    return (n // 2 + 1) * (n // 2) // 2
-
-
-@kernel
-def qn_at_most(y: Floats, t: float) -> bool:
-    return pairs_within(y, t, np.empty(len(y), np.int64)) >= qn_rank(len(y))
-
-
-@kernel
 def box_ranks(x: Floats, middle: int, first: int, last: int) -> tuple[int, int]:
     """The indices that these shifts of the median span, widened to whole runs of ties."""
     bottom, top = x[max(middle + first, 0)], x[min(max(middle + last, 0), len(x) - 1)]

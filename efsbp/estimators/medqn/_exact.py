@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from efsbp._breakdown.graph import centre, qn_at_most
+from efsbp._breakdown.graph import centre
 from efsbp._breakdown.target import BLUR, Found, Target, near_zero
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp.estimators.medqn._priced import Case, best_attack
+from efsbp.estimators.medqn.sample import qn_at_most
 
 _LEAST_WORK = 20_000  # with ``_FREE_PASSES``, enough for a first bound at any n
 _FREE_PASSES = 64

@@ -11,8 +11,6 @@ from efsbp._breakdown.graph import (
     centre,
     distinct_trials,
     neighbourhoods,
-    qn_at_most,
-    qn_rank,
     store,
     with_cluster,
 )
@@ -20,6 +18,7 @@ from efsbp._breakdown.target import Target
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
 from efsbp._numerics.neighbours import pairs_within
+from efsbp.estimators.medqn.sample import qn_at_most, qn_rank
 
 
 @kernel

@@ -7,17 +7,11 @@ proves both.
 
 import numpy as np
 
-from efsbp._breakdown.graph import (
-    centre,
-    distinct_trials,
-    neighbourhoods,
-    qn_at_most,
-    qn_rank,
-    store,
-)
+from efsbp._breakdown.graph import centre, distinct_trials, neighbourhoods, store
 from efsbp._breakdown.target import Target, near_zero
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
+from efsbp.estimators.medqn.sample import qn_at_most, qn_rank
 
 _PARTS = 4  # weights of pairs are multiples of 1/4, so that all sums are whole and sort by counting
 _MOST_GROUPS = 256

@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from efsbp._breakdown import bracket, certify
-from efsbp._breakdown.graph import qn_rank
 from efsbp._breakdown.target import Found, Target
 from efsbp._breakdown.ties import collapse, tie_sizes
 from efsbp._core.estimator import Criterion, Estimator
@@ -21,6 +20,7 @@ from efsbp._quotient.branches import EDGE
 from efsbp.estimators.medqn import _exact as qn_exact
 from efsbp.estimators.medqn import _lowering as qn_down
 from efsbp.estimators.medqn import _raising as qn_up
+from efsbp.estimators.medqn.sample import qn_rank
 
 
 def _to_collapse(sizes: Ints) -> int:

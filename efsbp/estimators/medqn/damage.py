@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from efsbp._breakdown.graph import neighbourhoods, qn_rank
+from efsbp._breakdown.graph import neighbourhoods
 from efsbp._core.estimator import DamageProblem
 from efsbp._damage.frontier import Frontier
 from efsbp._damage.matched import Frontiers
@@ -18,6 +18,7 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel, twin_of
 from efsbp._numerics.neighbours import pairs_within
 from efsbp._numerics.quantiles import median_position
+from efsbp.estimators.medqn.sample import qn_rank
 
 
 @kernel

@@ -22,6 +22,17 @@ _AIMED_PASSES = 9
 
 
 @kernel
+def qn_rank(n: int) -> int:
+    """K = C(⌊n/2⌋ + 1, 2), the rank of Qn among the distances, counted from 1."""
+    return (n // 2 + 1) * (n // 2) // 2
+
+
+@kernel
+def qn_at_most(ordered: Floats, t: float) -> bool:
+    return pairs_within(ordered, t, np.empty(len(ordered), np.int64)) >= qn_rank(len(ordered))
+
+
+@kernel
 def _first_guess(x: Floats) -> float:
     """On average n/8 points lie within Qn above a point: the harmonic mean of such spans."""
     lag = max(len(x) // 8, 1)
@@ -45,8 +56,7 @@ def _middle_candidate(x: Floats, inner: Ints, outer: Ints, count: int) -> float:
 
 @kernel
 def _qn(x: Floats, inner: Ints, outer: Ints, trial: Ints, pool: Floats) -> float:
-    n = len(x)
-    rank = (n // 2 + 1) * (n // 2) // 2
+    n, rank = len(x), qn_rank(len(x))
     # The answer lies in (low, high]; ``inner`` and ``outer`` are the reaches of these two ends.
     low, high = -1.0, x[n - 1] - x[0]
     below, up_to = 0, n * (n - 1) // 2
@@ -98,7 +108,7 @@ def _of_sorted(ordered: Floats) -> Floats:
 def _from_all_distances(ordered: Floats) -> Floats:
     rows, n = ordered.shape
     # Points more than n/2 places apart have so many pairs between them that they do not count.
-    lags, rank = n // 2, (n // 2 + 1) * (n // 2) // 2 - 1
+    lags, rank = n // 2, qn_rank(n) - 1
     later = sliding_window_view(np.hstack([ordered, np.full((rows, lags), np.inf)]), n, axis=1)
     # A few of the distances usually tell two that enclose the answer.
     result, step = np.empty(rows), n * lags // 250 | 1
