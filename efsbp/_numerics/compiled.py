@@ -16,6 +16,9 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 class _Kernel:
     """Stands in for Numba's dispatcher, so that not even Numba is loaded before it is needed."""
 
+    plain_up_to = 3000
+    """Under ``run_uncompiled``, the most values in an array, or for a twin in each of its rows."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
         self._function = self.plain = function
@@ -29,8 +32,9 @@ class _Kernel:
         return dispatcher
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        if (trial := uncompiled.TRIAL.get()) and trial.admits(self._function, arguments):
-            return trial.call(self._function, self.plain, arguments, options)
+        has_twin = self.plain is not self._function
+        if uncompiled.runs_plain(arguments, self.plain_up_to, each_row=has_twin):
+            return uncompiled.call_plain(self.plain, arguments, options)
         return self.dispatcher(*arguments, **options)
 
     @property
@@ -47,6 +51,16 @@ class _Kernel:
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use. Floating-point arithmetic stays strictly IEEE."""
     return cast(Function, _Kernel(function))
+
+
+def plain_up_to(values: int) -> Callable[[Function], Function]:
+    """For a kernel that is so slow as plain Python that it should compile at a smaller size."""
+
+    def limit(original: Function) -> Function:
+        cast(_Kernel, original).plain_up_to = values
+        return original
+
+    return limit
 
 
 def twin_of(original: Callable[..., Any]) -> Callable[[Function], Function]:

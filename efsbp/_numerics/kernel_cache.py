@@ -64,12 +64,6 @@ def _folder(module: str) -> Path | None:
     return root / _digest(module)[:20] if (root := cache_root()) else None
 
 
-@cache
-def is_on_disk(function: Callable[..., Any]) -> bool:
-    folder = _folder(function.__module__)
-    return folder is not None and any(folder.glob(f"*/*.{function.__name__}-*.nbi"))
-
-
 class _Lock:
     """One for each module. A kernel waits only for modules that it imports, so never in a cycle."""
 

@@ -1,4 +1,4 @@
-"""Kernels give the same answers as plain Python, and compile once that is the quicker way."""
+"""Kernels give the same answers as plain Python, and compile from a certain size on."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 import efsbp
 from efsbp._breakdown.graph import neighbourhoods
 from efsbp._numerics import uncompiled
-from efsbp._numerics.compiled import kernel
+from efsbp._numerics.compiled import kernel, plain_up_to
 from efsbp._numerics.sampling import Stream
 from efsbp.estimators.medkmad import sample as kmad
 from efsbp.estimators.medqn import sample as qn
@@ -17,13 +17,9 @@ from efsbp.families.gpd import likelihood as gpd
 def plainly(action):
     """No kernel is compiled, and a fault of a plain one shows instead of being tried again."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(uncompiled, "_LOADING", np.inf)
+        patch.setattr(uncompiled, "runs_plain", lambda *arguments, **options: True)
         patch.setattr(uncompiled, "_NeedsCompiling", type("Fault", (Exception,), {}))
-        token = uncompiled.TRIAL.set(uncompiled._Trial())
-        try:
-            return action()
-        finally:
-            uncompiled.TRIAL.reset(token)
+        return action()
 
 
 @pytest.mark.parametrize(
@@ -95,19 +91,18 @@ def test_the_twin_of_the_likelihood_agrees_over_the_whole_scan():
     np.testing.assert_allclose(plain, gpd._profile(*arguments), rtol=1e-8)
 
 
-def test_long_rows_spent_time_and_division_by_zero_lead_to_compiling(monkeypatch):
-    def was_compiled(*calls):
+def test_only_the_size_and_a_division_by_zero_lead_to_compiling():
+    def was_compiled(*calls, most=3000):
+        @plain_up_to(most)
         @kernel
         def share(values, parts):
             return len(values) / parts
 
-        results = uncompiled.without_waiting(lambda: [share(np.ones(n), it) for n, it in calls])
+        results = uncompiled.run_uncompiled(lambda: [share(np.ones(n), it) for n, it in calls])
         assert results == [n / parts if parts else np.inf for n, parts in calls]
         return bool(share.dispatcher.signatures)
 
-    assert not was_compiled((100, 2), (100, 4))
-    assert was_compiled((10_000, 2))
+    assert not was_compiled(*[(3000, 2)] * 20_000)
+    assert was_compiled((3001, 2))
+    assert was_compiled((100, 2), most=99)
     assert was_compiled((100, 0))
-    for cost in ("_COMPILING", "_STARTING", "_LOADING"):
-        monkeypatch.setattr(uncompiled, cost, 1e-12)
-    assert was_compiled(*[(100, 2)] * 1000)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from rich.console import Console
 
-from efsbp._numerics.uncompiled import without_waiting
+from efsbp._numerics.uncompiled import run_uncompiled
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError
 from pipeline.fit.answer.answer import Answer
@@ -54,11 +54,11 @@ def fit_file(file: str, hints: Hints, inquiry: Inquiry, delivery: Delivery) -> N
         return answer, witnesses, (as_json if delivery.json else as_text)(answer, warned)
 
     with _users_code(folders), Console(stderr=True).status("Fitting"):
-        answer, witnesses, text = without_waiting(work)
+        answer, witnesses, text = run_uncompiled(work)
     print(text, end="", flush=True)
     with _users_code(folders):
         try:
-            without_waiting(lambda: _write_files(answer, witnesses, delivery.plot))
+            run_uncompiled(lambda: _write_files(answer, witnesses, delivery.plot))
         except OSError as error:
             target = error.filename or "the output"
             raise InputError(

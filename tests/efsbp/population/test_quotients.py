@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize
 
-from efsbp._numerics.uncompiled import without_waiting
+from efsbp._numerics.uncompiled import run_uncompiled
 from efsbp._quotient.branches import branch_at, population_quotient
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import NotApplicableError
@@ -107,5 +107,5 @@ def test_the_inverse_has_the_same_bits_without_numba(model, label):
     branch = branch_at(parse_model(model), parse_estimator(label), 0.7)
     ends = np.log(branch.identifiable)
     quotients = np.exp(np.append(np.random.default_rng(0).uniform(*ends, 2000), ends))
-    plain = without_waiting(lambda: branch.shape(quotients))
+    plain = run_uncompiled(lambda: branch.shape(quotients))
     np.testing.assert_array_equal(plain, branch.shape(quotients))
