@@ -12,7 +12,7 @@ The cache only saves time. Whatever goes wrong with it, the kernel is compiled i
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
