@@ -22,7 +22,7 @@ import pipeline
 from benchmarks.launching import Row, trivial_sweep, write_sweep
 from pipeline.execution.clusters.local import local_pool
 from pipeline.execution.clusters.pool import LOOPBACK
-from pipeline.execution.launcher import agenda, dispatch
+from pipeline.execution.launcher import dispatch, task_queue
 
 _WORKERS_A_PROCESS = 64
 _ROUNDS = 30
@@ -82,11 +82,11 @@ def ceiling(scratch: Path, workers: int = 128) -> list[Row]:
     task_detail = f"{tasks:,} tasks on {workers} workers took {cpu:.1f} s of the launcher's CPU"
     busy_detail = f"{cells:,} cells of one second took {seconds:.1f} s"
     cell_detail = f"{cheap:,} trivial cells took {cheap_cpu:.1f} s of the launcher's CPU"
-    pace = min(tasks / cpu, agenda.TASKS_A_SECOND)
-    cores_detail = f"{pace:.0f} tasks a second, each of {agenda.LONGEST:.0f} s"
+    pace = min(tasks / cpu, task_queue.TASKS_A_SECOND)
+    cores_detail = f"{pace:.0f} tasks a second, each of {task_queue.LONGEST:.0f} s"
     return [
         ("launcher's ceiling, tasks a second", tasks / cpu, "none", task_detail),
         ("launcher's ceiling, cells a second", cheap / cheap_cpu, "none", cell_detail),
-        ("cores kept busy, from that ceiling", pace * agenda.LONGEST, "2,000", cores_detail),
+        ("cores kept busy, from that ceiling", pace * task_queue.LONGEST, "2,000", cores_detail),
         (f"workers kept busy, of {workers}", cells / seconds, "none", busy_detail),
     ]

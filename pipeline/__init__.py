@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pipeline.asking import query, recommend
-    from pipeline.execution.clusters.cluster_error import ClusterError
+    from pipeline.execution.clusters.pool import ClusterError
     from pipeline.fit.output.plot import plot_fit
     from pipeline.fit.reading.column import read_column
     from pipeline.runner import run
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 __all__ = ["ClusterError", "open_cube", "plot_fit", "query", "read_column", "recommend", "run"]
 
 _HOMES = {
-    "ClusterError": "pipeline.execution.clusters.cluster_error",
+    "ClusterError": "pipeline.execution.clusters.pool",
     "open_cube": "pipeline.store.reading",
     "plot_fit": "pipeline.fit.output.plot",
     "read_column": "pipeline.fit.reading.column",

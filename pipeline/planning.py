@@ -16,9 +16,9 @@ from pipeline.grid.axes import AXES
 from pipeline.grid.expansion import MAX_CELLS
 from pipeline.grid.options import KEYWORDS, Keywords
 from pipeline.grid.values import kind_of
+from pipeline.identity.fingerprints import CubeIdentities
 from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Sources
-from pipeline.identity.table import Identities
 from pipeline.progress import listed
 from pipeline.store.cube import StoredCube
 from pipeline.store.folder import Folder
@@ -110,7 +110,7 @@ def plan_cube(
         )
     out = os.path.realpath(folder.path)
     inputs = _inputs(cube, stored, out)
-    identities = Identities(cube, axes, sources, list(inputs.values()))
+    identities = CubeIdentities(cube, axes, sources, list(inputs.values()))
     wanted, force = identities.fingerprints, force and compute
     status, held = np.zeros(shape, np.int8), np.zeros(shape, np.uint64)
     asked, damaged = np.zeros(shape, bool), np.zeros(shape, bool)
@@ -218,7 +218,7 @@ def outdated_since(stored: StoredCube) -> int:
     if stored.attributes.get("study") not in STUDIES or not (cube := as_stored(stored)):
         return 0
     inputs = list(_inputs(cube, stored).values())
-    wanted = Identities(cube, stored.axes, Sources(), inputs).fingerprints
+    wanted = CubeIdentities(cube, stored.axes, Sources(), inputs).fingerprints
     ok = stored.read("status") == Status.OK.value
     return int((ok & (wanted != 0) & (stored.read("fingerprint") != wanted)).sum())
 

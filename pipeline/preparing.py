@@ -4,13 +4,12 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from efsbp.errors import InputError
-from pipeline.execution.signals import uninterrupted
-from pipeline.execution.versions import versions
+from pipeline.identity.libraries import versions
 from pipeline.identity.sources import Sources
 from pipeline.planning import FORCING, CubePlan, as_stored, plan_cube
 from pipeline.progress import counted, say
 from pipeline.store.cube import StoredCube
-from pipeline.store.files import writing_to
+from pipeline.store.files import uninterrupted, writing_to
 from pipeline.store.folder import Folder
 from pipeline.sweep.description import Sweep
 
@@ -60,6 +59,6 @@ def _prepare_cube(folder: Folder, plan: CubePlan) -> None:
     if plan.force or len(plan.forced):
         folder.checkpoints(name).discard_all()
     stored.flag_stale(plan.outdated)
-    stored.distrust(plan.forced)
+    stored.clear_code_bits(plan.forced)
     stored.describe(plan.attributes, variables)
     stored.revive(plan.revived)

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from efsbp.errors import InputError, unknown
+from pipeline.execution import user_threads
 from pipeline.execution.clusters.choice import Opener, choose_cluster
 from pipeline.execution.clusters.local import MAX_WORKERS
 from pipeline.execution.launcher.run_log import warn_of_unwatched
-from pipeline.execution.worker import user_threads
 from pipeline.identity.fingerprints import require_user_code
 from pipeline.identity.sources import Sources
 from pipeline.planning import CubePlan, plan_cube

@@ -4,7 +4,9 @@ A cell is named by its place in the request. The partial results of blocks stay 
 the worker, so the launcher never loads a study's code.
 """
 
-from collections.abc import Mapping
+import hashlib
+import pickle
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -74,7 +76,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Progress:
+class Unfinished:
     """An unfinished cell's new ``partials``, the blocks it wants in all, and the cost of one."""
 
     partials: list[bytes]
@@ -93,7 +95,7 @@ class Reply:
     status: NDArray[np.int8]
     values: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     messages: dict[int, str] = field(default_factory=dict)
-    unfinished: dict[int, Progress] = field(default_factory=dict)
+    unfinished: dict[int, Unfinished] = field(default_factory=dict)
     seconds: float = 0.0
     spent: dict[int, float] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
@@ -138,3 +140,12 @@ class Report:
 
 def timed_out(timeout: float) -> str:
     return f"the cell took longer than the timeout of {timeout:g} s; mend it, or raise the timeout"
+
+
+def expectation(modules: Iterable[Source]) -> bytes:
+    """What a worker needs to tell whether it has these modules."""
+    return pickle.dumps([(it.name, text_checksum(it.text), it.outline().digest) for it in modules])
+
+
+def text_checksum(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())

@@ -6,16 +6,25 @@ concern the cell, and by whatever has been edited since it was sealed.
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from efsbp._registry.labels import parse_estimator, parse_model
+from efsbp.errors import InputError
+from pipeline.grid.axes import Axes
+from pipeline.grid.options import full_label, is_users, option_axes
 from pipeline.identity import origin, seal
-from pipeline.identity.own_code import OwnCode, own_functions
 from pipeline.identity.revisions import REVISIONS, Revision
-from pipeline.identity.signatures import require_keywords
+from pipeline.identity.signatures import axes_taken, require_keywords
 from pipeline.identity.sources import Source, Sources
+from pipeline.identity.user_code import UserCode, user_functions
 from pipeline.progress import listed
 from pipeline.store.status import CODE_BITS
 from pipeline.sweep.description import Cube
@@ -35,7 +44,7 @@ class Identity:
 
     settings: dict[str, Any]
     origin: dict[str, str]
-    own: list[OwnCode]
+    own: list[UserCode]
     revisions: list[Revision]
     edits: dict[str, str]
 
@@ -68,7 +77,7 @@ class Identity:
         if inputs:
             settings["inputs"] = list(inputs)
 
-        own = [OwnCode.of(label, sources) for label in own_functions(cube, estimator)]
+        own = [UserCode.of(label, sources) for label in user_functions(cube, estimator)]
         code = seal.code_of_cell(cube.study, model, estimator, sources)
         for each in own:
             code |= each.product_code(sources)
@@ -108,14 +117,14 @@ def require_user_code(cube: Cube, sources: Sources) -> None:
     """Refuse a function of the user's that is missing, cannot be read, or lacks an option."""
     used = [each for label in cube.estimators for each in seal.with_starts(parse_estimator(label))]
     own = [each.label for each in used if each.method.is_users]
-    for label in [*own_functions(cube, None), *own]:
-        OwnCode.of(label, sources)
+    for label in [*user_functions(cube, None), *own]:
+        UserCode.of(label, sources)
     for estimator in used:
         require_keywords(estimator, sources)
 
 
-def runs_own_code(cube: Cube) -> bool:
-    return any(own_functions(cube, it) for it in (None, *map(parse_estimator, cube.estimators)))
+def runs_user_code(cube: Cube) -> bool:
+    return any(user_functions(cube, it) for it in (None, *map(parse_estimator, cube.estimators)))
 
 
 def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
@@ -125,11 +134,56 @@ def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
     for estimator in (None, *map(parse_estimator, cube.estimators)):
         for model in (None, *models):
             roots += seal.roots_of(cube.study, model, estimator)
-        for label in own_functions(cube, estimator):
-            own = OwnCode.of(label, sources)
+        for label in user_functions(cube, estimator):
+            own = UserCode.of(label, sources)
             roots += [*own.digests, *own.product_code(sources)]
     return sources.closure(roots)
 
 
 def _bits(data: Any) -> int:
     return int(digest(data), 16) % 2**CODE_BITS
+
+
+class CubeIdentities:
+    """``fingerprints`` is shaped to broadcast against ``axes``.
+
+    ``keywords`` has the axes that each of the user's own estimators takes.
+    """
+
+    def __init__(self, cube: Cube, axes: Axes, sources: Sources, inputs: Sequence[str]) -> None:
+        self.keywords: dict[str, tuple[str, ...]] = {}
+        own_study = ":" in cube.study.name
+        for label in filter(is_users, axes.get("estimator", ())):
+            with suppress(InputError):  # A label that is asked for was checked with the sweep.
+                if taken := axes_taken(label, list(axes), sources, own_study=own_study):
+                    self.keywords[label] = taken
+        options = option_axes(axes, self.keywords)
+        varying = [name for name in axes if name in ("model", "estimator", *options)]
+
+        def of(labels: Mapping[str, Any]) -> Identity | None:
+            try:
+                estimator = full_label(labels, self.keywords) if "estimator" in axes else None
+                return Identity.of(cube, labels.get("model"), estimator, sources, inputs)
+            except InputError:
+                if all(labels[name] in cube.axes[name] for name in varying):
+                    raise
+                # A stored label whose code is gone: nothing can vouch for its cells any more.
+                return None
+
+        rows = product(*(axes[name] for name in varying))
+        self._each = [of(dict(zip(varying, row, strict=True))) for row in rows]
+        shape = [len(axes[name]) if name in varying else 1 for name in axes]
+        numbers = [identity.fingerprint if identity else 0 for identity in self._each]
+        self.fingerprints = np.array(numbers, np.uint64).reshape(shape)
+
+    def changes(self, held: NDArray[np.uint64], cells: NDArray[np.bool_]) -> dict[str, int]:
+        """How many of the marked cells, whose code has changed, did so in each way."""
+        index = np.arange(len(self._each)).reshape(self.fingerprints.shape)
+        places = np.broadcast_to(index, held.shape)[cells]
+        keys = places << CODE_BITS | (held[cells] % 2**CODE_BITS).astype(int)
+        changes: Counter[str] = Counter()
+        for key, count in zip(*np.unique(keys, return_counts=True), strict=True):
+            if identity := self._each[key >> CODE_BITS]:
+                reasons = identity.changes_since(int(key))
+                changes[f"code changed ({'; '.join(reasons)})"] += int(count)
+        return changes

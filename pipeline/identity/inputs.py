@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterable
 
 from efsbp.errors import InputError
 from pipeline.sweep.input_files import files_of
@@ -30,3 +31,7 @@ def _file_digest(path: str) -> str:
     except OSError as error:
         raise InputError(f"cannot read the input {path}: {error.strerror}") from None
     return _KNOWN[path][1]
+
+
+def watched_files(inputs: Iterable[str | os.PathLike[str]], out: str | None) -> set[str]:
+    return {os.path.realpath(file) for entry in inputs for file in files_of(entry, out).values()}

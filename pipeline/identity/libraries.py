@@ -7,11 +7,13 @@ install leaves its code in a source tree, which has no such record.
 
 import csv
 import os
+import platform
 import site
 import sys
 import sysconfig
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 _RECORDS = (".dist-info", ".egg-info")
@@ -55,3 +57,17 @@ def _recorded_names(folder: Path, changed: int) -> frozenset[str]:
                 row[0].partition("/")[0].partition(".")[0] for row in csv.reader(lines) if row
             }
     return frozenset(names - {"", "__pycache__"})
+
+
+_PACKAGES = ("efsbp", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
+
+
+@cache
+def versions() -> dict[str, str]:
+    """A library that is loaded already counts as loaded, whatever has been installed since."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            loaded = getattr(sys.modules.get(package), "__version__", None)
+            found[package] = loaded or version(package)
+    return found

@@ -15,7 +15,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
 from efsbp.errors import InputError
-from pipeline.store.files import patiently, write_atomically
+from pipeline.store.files import retry_on_permission_error, write_atomically
 from pipeline.store.layout import (
     Axes,
     Indices,
@@ -127,7 +127,7 @@ class StoredCube:
 
     def _put(self, name: str, region: Region, block: NDArray[Any]) -> None:
         array = self.array(name)
-        patiently(array.__setitem__, region, block.astype(array.dtype, copy=False))
+        retry_on_permission_error(array.__setitem__, region, block.astype(array.dtype, copy=False))
 
     def chunk_file(self, name: str, region: Region) -> Path:
         place = (part.start // size for part, size in zip(region, self.chunks, strict=True))
@@ -141,7 +141,7 @@ class StoredCube:
         )
 
     def write(self, records: Records) -> None:
-        """Store all of these results but their status, which ``vouch`` gives afterwards.
+        """Store all of these results but their status, which ``commit_status`` gives afterwards.
 
         An old status is withdrawn first, so that at every step the status on disk is true. The
         fingerprint changes before the values, which is how a reader notices a replaced value.
@@ -158,7 +158,7 @@ class StoredCube:
             for name, column in columns.items():
                 self._update(name, region, places, column[members])
 
-    def vouch(self, records: Records) -> None:
+    def commit_status(self, records: Records) -> None:
         for region, places, members in by_chunk(records.cells, self.shape, self.chunks):
             self._update("status", region, places, records.status[members])
 
@@ -179,7 +179,7 @@ class StoredCube:
             status = np.where(reasons == "", Status.OK, Status.NOT_APPLICABLE)
             self._update("status", region, places, status)
 
-    def distrust(self, cells: Indices) -> None:
+    def clear_code_bits(self, cells: Indices) -> None:
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
             kept = self.read("fingerprint", region)[places] & SETTINGS_MASK
             self._update("fingerprint", region, places, kept)
@@ -227,7 +227,7 @@ def build_cube(
         kind, size = type(labels[0]), (len(labels),)
         fill = np.nan if kind is float else kind()
         axis = _create(path, name, [name], size, size, kind, fill, {})
-        patiently(axis.__setitem__, ..., np.array(labels))
+        retry_on_permission_error(axis.__setitem__, ..., np.array(labels))
     arrays = _BOOKKEEPING | {v.name: ("float64", np.nan, _attributes(v)) for v in variables}
     for name, (dtype, fill, described) in arrays.items():
         _create(path, name, list(axes), shape_of(axes), chunks, dtype, fill, described)
@@ -281,7 +281,7 @@ def _create(
     fill: Any,
     attributes: dict[str, Any],
 ) -> zarr.Array:
-    return patiently(
+    return retry_on_permission_error(
         zarr.create_array,
         LocalStore(path / name),
         shape=shape,

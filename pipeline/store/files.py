@@ -1,5 +1,7 @@
 """Writing files so that a kill or a full disk leaves either the old content or the new."""
 
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +15,9 @@ Result = TypeVar("Result")
 _PAUSES = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)
 
 
-def patiently(action: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
+def retry_on_permission_error(
+    action: Callable[..., Result], *arguments: Any, **options: Any
+) -> Result:
     """Windows refuses to rename or delete a file while a reader or a virus scanner has it open."""
     for pause in _PAUSES:
         try:
@@ -31,7 +35,7 @@ def write_atomically(path: Path, content: bytes) -> None:
     partial = path.with_name(f"{path.name}.partial")
     try:
         partial.write_bytes(content)
-        patiently(partial.replace, path)
+        retry_on_permission_error(partial.replace, path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -46,3 +50,24 @@ def writing_to(out: Path) -> Iterator[None]:
             f"cannot write to {out}: {error.strerror or error}. Nothing stored is lost. "
             "Free some space or mend the permissions and run again, or choose another `out`."
         ) from None
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Zarr and Dask act in threads of their own, which an interrupt here would leave running."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    usual = {
+        number: signal.signal(number, lambda number, frame: held.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if callable(signal.getsignal(number))
+    }
+    try:
+        yield
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])

@@ -17,7 +17,7 @@ from typing import Any
 from efsbp.errors import InputError
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.cube import StoredCube, build_cube
-from pipeline.store.files import patiently, write_atomically, writing_to
+from pipeline.store.files import retry_on_permission_error, write_atomically, writing_to
 from pipeline.store.layout import Axes, Region
 from pipeline.store.lock import sole_writer
 from pipeline.store.status import BOOKKEEPING
@@ -112,10 +112,10 @@ class Folder:
     def _recover(self) -> None:
         for old in self._old.glob("*"):
             if not (self.store / old.name).exists():
-                patiently(old.rename, self.store / old.name)
+                retry_on_permission_error(old.rename, self.store / old.name)
         for folder in (self._new, self._old):
             if folder.exists():
-                patiently(shutil.rmtree, folder)
+                retry_on_permission_error(shutil.rmtree, folder)
         for partial in self.store.rglob("*.partial"):
             partial.unlink()
 
@@ -167,13 +167,13 @@ class Folder:
             raise
         if place.exists():
             self._old.mkdir(exist_ok=True)
-            patiently(place.rename, old)
-        patiently(new.rename, place)
+            retry_on_permission_error(place.rename, old)
+        retry_on_permission_error(new.rename, place)
         self.publish()
         if old.exists():
             # Deleted under another name, so that whatever is in old/ is a whole cube.
-            patiently(old.rename, new)
-            patiently(shutil.rmtree, new)
+            retry_on_permission_error(old.rename, new)
+            retry_on_permission_error(shutil.rmtree, new)
         return StoredCube(place)
 
     def set_aside(self, cube: StoredCube, damaged: Sequence[Region]) -> Path:
@@ -183,5 +183,5 @@ class Folder:
         for region in damaged:
             for name in (*BOOKKEEPING, *cube.names):
                 if (file := cube.chunk_file(name, region)).exists():
-                    patiently(file.rename, shelter / f"{name}.{file.name}")
+                    retry_on_permission_error(file.rename, shelter / f"{name}.{file.name}")
         return shelter

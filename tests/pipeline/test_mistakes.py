@@ -226,7 +226,7 @@ def test_threads_take_turns_with_them_and_leave_them_as_they_were(project, threa
 
 def test_each_run_that_computes_is_recorded_with_its_workers_versions(project, client, capsys):
     def pretend(version):
-        from pipeline.execution.versions import versions
+        from pipeline.identity.libraries import versions
 
         versions()["numpy"] = version
 

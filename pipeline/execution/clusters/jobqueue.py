@@ -22,12 +22,11 @@ import dask_jobqueue
 from distributed import Client
 
 from efsbp.errors import InputError
-from pipeline.execution.clusters.cluster_error import ClusterError
 from pipeline.execution.clusters.cluster_file import ClusterFile
 from pipeline.execution.clusters.local import ONE_THREAD
-from pipeline.execution.clusters.pool import LOOPBACK, OWN_SCHEDULER, Pool, quiet_dask
-from pipeline.execution.signals import uninterrupted
+from pipeline.execution.clusters.pool import LOOPBACK, OWN_SCHEDULER, ClusterError, Pool, quiet_dask
 from pipeline.progress import say
+from pipeline.store.files import uninterrupted
 from pipeline.sweep.parsing import at_key, require_known
 
 _SECONDS_A_WORKER = 20

@@ -13,8 +13,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 
-from pipeline.execution.clusters.cluster_error import ClusterError
-from pipeline.execution.clusters.pool import LOOPBACK, OWN_SCHEDULER, Pool, quiet_dask
+from pipeline.execution.clusters.pool import LOOPBACK, OWN_SCHEDULER, ClusterError, Pool, quiet_dask
 from pipeline.execution.protocol import REPLACED
 
 MAX_WORKERS = 1024

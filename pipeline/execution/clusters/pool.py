@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from efsbp.errors import InputError
+
 if TYPE_CHECKING:
     from distributed import Client
 
@@ -50,3 +52,11 @@ def quiet_dask() -> Iterator[None]:
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
+
+
+class ClusterError(InputError):
+    """The scheduler was lost, or no worker can go on. The finished cells are stored.
+
+    The input may be sound, so the same run is worth another try. It derives from ``InputError``
+    so that a program which catches that alone catches this too.
+    """

@@ -13,8 +13,7 @@ from distributed import Client, Security, connect
 from distributed.versions import VersionMismatchWarning
 
 from efsbp.errors import InputError
-from pipeline.execution.clusters.cluster_error import ClusterError
-from pipeline.execution.clusters.pool import Pool, quiet_dask
+from pipeline.execution.clusters.pool import ClusterError, Pool, quiet_dask
 
 _CONNECT_SECONDS = 5
 

@@ -17,13 +17,11 @@ from distributed import Future, KilledWorker
 from distributed.client import FutureCancelledError
 
 from efsbp.errors import InputError
-from pipeline.execution.clusters.cluster_error import ClusterError
-from pipeline.execution.clusters.pool import Pool
-from pipeline.execution.launcher.agenda import Agenda, Task
+from pipeline.execution.clusters.pool import ClusterError, Pool
 from pipeline.execution.launcher.jobs import jobs_for
-from pipeline.execution.launcher.memory import MemoryWatch
-from pipeline.execution.launcher.overdue import Overdue, Running
 from pipeline.execution.launcher.recorder import Recorder
+from pipeline.execution.launcher.stalls import MemoryWatch, Overdue, Running
+from pipeline.execution.launcher.task_queue import Task, TaskQueue
 from pipeline.execution.protocol import OVERRUN, Reply, Report, Request, timed_out
 from pipeline.execution.worker import tasks as worker
 from pipeline.identity.sources import Sources
@@ -63,12 +61,12 @@ class Dispatcher:
         }
         few = (plan.cube.name for plan in plans if len(plan.todo) <= _FEW_CELLS)
         self._watched = {name for name in few if self._jobs[name].shipment}
-        self._agenda = Agenda()
+        self._queue = TaskQueue()
         for plan in plans:
-            self._agenda.add(
+            self._queue.add(
                 plan.cube.name, plan.axes, plan.todo, shares_samples=plan.cube.study.replicated
             )
-        self._agenda.partials.update(recorder.restored_partials())
+        self._queue.partials.update(recorder.restored_partials())
         self._memory, self._overdue = MemoryWatch(pool.client), Overdue(plans)
         self._numbers = count()
         self._running: dict[str, Running] = {}
@@ -87,12 +85,12 @@ class Dispatcher:
                 self._fill_window()
                 if not self._running:
                     return
-                self._recorder.flush_if_due(self._agenda.partials)
+                self._recorder.flush_if_due(self._queue.partials)
                 self._take_arrivals()
         except OSError as error:
             raise _lost_scheduler(error) from None
         finally:
-            self._recorder.flush(self._agenda.partials)
+            self._recorder.flush(self._queue.partials)
             self._withdraw()
 
     def _check_workers(self) -> None:
@@ -112,7 +110,7 @@ class Dispatcher:
         if self._client.status != "running":
             raise _lost_scheduler("the connection closed")
         self._threads = sum(self._client.nthreads().values())
-        left = self._agenda.seconds_left()
+        left = self._queue.seconds_left()
         self._pool.tend(left)
         if self._threads:
             self._alone_since = now
@@ -130,7 +128,7 @@ class Dispatcher:
         self._overdue.tell(self._running.values(), now - self._heard)
         busy = len(self._running) * self._seconds / 2
         hanging = any(it.age > 2 * it.seconds + _PATIENCE for it in self._running.values())
-        known = self._threads and self._agenda.measured and (left or not hanging)
+        known = self._threads and self._queue.measured and (left or not hanging)
         meter(self._recorder.settled, (left + busy) / self._threads if known else None)
 
     def _take_back_unbegun(self, running: Running) -> None:
@@ -138,7 +136,7 @@ class Dispatcher:
         if (report := running.report) and not running.task.blocks:
             lasted = report.reply.seconds + monotonic() - running.heard
             if lasted > OVERRUN * running.seconds + _TICK:
-                running.task = self._agenda.shorten(running.task, len(report.reply.status))
+                running.task = self._queue.shorten(running.task, len(report.reply.status))
 
     def _fill_window(self) -> None:
         threads = max(self._threads, 1)
@@ -146,8 +144,8 @@ class Dispatcher:
         # Tasks cost Dask less when they are submitted together.
         if room <= threads // 4:
             return
-        self._seconds = self._agenda.task_seconds(threads)
-        if not (tasks := self._agenda.take(room, threads, self._seconds)):
+        self._seconds = self._queue.task_seconds(threads)
+        if not (tasks := self._queue.take(room, threads, self._seconds)):
             return
         keys = [f"{self._name}-{next(self._numbers)}" for _ in tasks]
         calls = [_Call(self._expected, request) for request in map(self._request, tasks, keys)]
@@ -158,7 +156,7 @@ class Dispatcher:
 
     def _request(self, task: Task, key: str) -> bytes:
         name = task.lane.cube
-        job, axes, held = self._jobs[name], self._labels[name], self._agenda.partials
+        job, axes, held = self._jobs[name], self._labels[name], self._queue.partials
         places = np.unravel_index(task.cells, tuple(map(len, axes.values())))
         labels = {axis: axes[axis][at].tolist() for axis, at in zip(axes, places, strict=True)}
         cells = task.cells.tolist() if held and not task.blocks else []
@@ -244,7 +242,7 @@ class Dispatcher:
                 if self._spent[cell] > timeout:
                     reply.fail(place, timed_out(timeout))
         self._recorder.add(name, task.cells, reply)
-        self._agenda.finish(task, reply)
+        self._queue.finish(task, reply)
 
     def _lose(self, running: Running, *, died: bool = False) -> None:
         """Queue again what is left of a task, but for a cell that is to blame for its end."""
@@ -254,10 +252,10 @@ class Dispatcher:
             cell, reply = task.cells[[place]], Reply(np.zeros(1, np.int8))
             if timeout is not None and running.age > timeout:
                 reply.fail(0, timed_out(timeout))
-            elif task.suspect and self._agenda.kills_always(task, place):
+            elif task.suspect and self._queue.kills_always(task, place):
                 reply.fail(0, _KILLED)
             self._recorder.add(task.lane.cube, cell, reply)
-        self._agenda.lose(task, self._recorder.is_settled(task.lane.cube, task.cells))
+        self._queue.lose(task, self._recorder.is_settled(task.lane.cube, task.cells))
 
     def _withdraw(self) -> None:
         """Leave no task behind on a cluster that lives on."""

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from pipeline.execution.protocol import Job, Shipment
-from pipeline.execution.worker import installed
+from pipeline.execution.protocol import Job, Shipment, expectation
 from pipeline.execution.worker import tasks as worker
-from pipeline.identity.fingerprints import code_digests, digest, modules_of, runs_own_code
+from pipeline.identity.fingerprints import code_digests, digest, modules_of, runs_user_code
 from pipeline.identity.sources import Sources
 from pipeline.planning import CubePlan
 
@@ -25,7 +24,7 @@ def jobs_for(plans: Sequence[CubePlan], sources: Sources, run: str) -> tuple[dic
             plan.cube.study.module,
             plan.cube.study.replicated,
             plan.cube.settings,
-            shipment if runs_own_code(plan.cube) else None,
+            shipment if runs_user_code(plan.cube) else None,
             {str(path): content for path, content in plan.inputs.items()},
             plan.cube.timeout,
             plan.cube.name,
@@ -34,4 +33,4 @@ def jobs_for(plans: Sequence[CubePlan], sources: Sources, run: str) -> tuple[dic
         )
         for plan in plans
     }
-    return jobs, installed.expectation(filter(sources.is_installed, modules.values()))
+    return jobs, expectation(filter(sources.is_installed, modules.values()))

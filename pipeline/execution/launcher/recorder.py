@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from efsbp.errors import InputError
 from pipeline.execution.launcher.run_log import RunLog
 from pipeline.execution.protocol import MAX_VARIABLES, Reply
-from pipeline.execution.signals import uninterrupted
 from pipeline.planning import CubePlan
 from pipeline.store.cube import Records, StoredCube
-from pipeline.store.files import writing_to
+from pipeline.store.files import uninterrupted, writing_to
 from pipeline.store.folder import Folder
 from pipeline.store.layout import Indices, labels_at
 from pipeline.store.status import Status
@@ -45,7 +44,7 @@ class Recorder:
         self._log = RunLog(folder, [plan.cube.name for plan in plans if plan.reused])
         self._saved: dict[tuple[str, int], int] = {}
         self._written: dict[str, Records] = {}
-        self._due = self._vouch_at = 0.0
+        self._due = self._commit_at = 0.0
 
     def is_settled(self, name: str, cells: Indices) -> NDArray[np.bool_]:
         return self._settled[name][cells]
@@ -78,8 +77,8 @@ class Recorder:
     def flush_if_due(self, partials: Partials) -> None:
         """The pause grows with the cost of writing, which so takes a small share of the time."""
         start = monotonic()
-        if self._written and start >= self._vouch_at:
-            self._vouch()
+        if self._written and start >= self._commit_at:
+            self._commit_statuses()
         if (self._waiting or self._errors or partials) and start >= self._due:
             self._write(partials)
             pause = _PAUSE_A_WRITE * (monotonic() - start)
@@ -88,10 +87,10 @@ class Recorder:
     def flush(self, partials: Partials) -> None:
         with uninterrupted():
             self._write(partials)
-            self._vouch()
+            self._commit_statuses()
 
     def _write(self, partials: Partials) -> None:
-        self._vouch()
+        self._commit_statuses()
         with uninterrupted(), writing_to(self._folder.path):
             if self._waiting:
                 self._log.save()
@@ -103,15 +102,15 @@ class Recorder:
                 name, parts = self._waiting.popitem()
                 records = _joined(parts)
                 self._with_room_for(name, records).write(records)
-                self._written[name], self._vouch_at = records, monotonic() + _STATUS_DELAY
+                self._written[name], self._commit_at = records, monotonic() + _STATUS_DELAY
             self._save(partials)
 
-    def _vouch(self) -> None:
+    def _commit_statuses(self) -> None:
         with uninterrupted(), writing_to(self._folder.path):
             while self._written:
-                sleep(max(self._vouch_at - monotonic(), 0))
+                sleep(max(self._commit_at - monotonic(), 0))
                 name, records = self._written.popitem()
-                self._cubes[name].vouch(records)
+                self._cubes[name].commit_status(records)
                 held = [cell for cube, cell in self._saved if cube == name]
                 for cell in np.intersect1d(records.cells, np.array(held, np.intp)).tolist():
                     self._folder.checkpoints(name).discard(labels_at(self._plans[name].axes, cell))

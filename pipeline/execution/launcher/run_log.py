@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from pipeline.execution.protocol import Reply
-from pipeline.execution.versions import versions
-from pipeline.execution.worker.file_reads import watched_files
+from pipeline.identity.inputs import watched_files
+from pipeline.identity.libraries import versions
 from pipeline.progress import listed, say
 from pipeline.store.folder import Folder
 from pipeline.sweep.description import Cube

@@ -21,8 +21,9 @@ from typing import Any
 import numpy as np
 
 from efsbp.errors import InputError, NotApplicableError
-from pipeline.execution.protocol import MAX_VARIABLES, OVERRUN, Progress, Reply, Request
-from pipeline.execution.worker import global_random, user_threads
+from pipeline.execution import user_threads
+from pipeline.execution.protocol import MAX_VARIABLES, OVERRUN, Reply, Request, Unfinished
+from pipeline.execution.worker import global_random
 from pipeline.execution.worker.file_reads import note_reads
 from pipeline.execution.worker.local_dask import keep_dask_local
 from pipeline.grid.axes import AXES
@@ -118,7 +119,7 @@ class Workload:
                 except BaseException as error:
                     self.record_error(place, error)
                     del partials[place]
-        self.reply.unfinished = {place: Progress(done) for place, done in partials.items()}
+        self.reply.unfinished = {place: Unfinished(done) for place, done in partials.items()}
 
     def compute_replicated(self) -> None:
         waiting, longest = deque(range(len(self.cells))), OVERRUN * self.request.seconds
@@ -131,7 +132,7 @@ class Workload:
                 group = list(filter(self.advance, group))
             for begun in group:
                 fresh = [pickle.dumps(partial) for partial in begun.partials[begun.given :]]
-                self.reply.unfinished[begun.place] = Progress(
+                self.reply.unfinished[begun.place] = Unfinished(
                     fresh, begun.wanted, begun.block_seconds
                 )
             if group or not waiting or self.late():

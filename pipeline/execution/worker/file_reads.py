@@ -12,7 +12,6 @@ import site
 import sys
 import sysconfig
 from collections import defaultdict
-from collections.abc import Iterable
 from functools import cache, lru_cache
 from importlib.util import source_from_cache
 from pathlib import Path
@@ -21,9 +20,9 @@ from typing import Any
 import efsbp
 import pipeline
 from pipeline.execution.protocol import Job
-from pipeline.execution.worker.user_threads import in_user_code
+from pipeline.execution.user_threads import in_user_code
+from pipeline.identity.inputs import watched_files
 from pipeline.identity.libraries import is_installed_file
-from pipeline.sweep.input_files import files_of
 
 _MANY = 10
 _READ: set[str] = set()
@@ -95,10 +94,6 @@ def unwatched(job: Job) -> list[str]:
         else:
             names.update(files)
     return sorted(names)
-
-
-def watched_files(inputs: Iterable[str | os.PathLike[str]], out: str | None) -> set[str]:
-    return {os.path.realpath(file) for entry in inputs for file in files_of(entry, out).values()}
 
 
 def _zarr_store_around(folder: Path) -> str | None:

@@ -4,15 +4,15 @@ A process keeps the code that it has loaded when the file changes, so the file s
 module only if it has not changed since the process loaded this package.
 """
 
-import hashlib
 import os
 import pickle
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 
 import efsbp
 from efsbp.errors import InputError
+from pipeline.execution.protocol import text_checksum
 from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Source, Sources
 
@@ -20,15 +20,6 @@ _LOADED: dict[str, Source | None] = {}
 """The source of each module that has been seen to be loaded; None where it cannot be known."""
 _BEFORE: dict[str, Source | None] = {}
 """The source of the others, when it was last read."""
-
-
-def expectation(modules: Iterable[Source]) -> bytes:
-    """What a worker needs to tell whether it has these modules."""
-    return pickle.dumps([(it.name, _checksum(it.text), it.outline().digest) for it in modules])
-
-
-def _checksum(text: str) -> int:
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
 
 
 def differing_modules(expected: bytes) -> list[str]:
@@ -78,7 +69,7 @@ def _matches(source: Source | None, checksum: int, digest: str) -> bool:
     """The checksum of the text is a short cut. The digest lets comments differ."""
     try:
         return source is not None and (
-            _checksum(source.text) == checksum or source.outline().digest == digest
+            text_checksum(source.text) == checksum or source.outline().digest == digest
         )
     except InputError:
         return False

@@ -11,7 +11,7 @@ from typing import Any
 import dask.config
 from distributed import Client
 
-from pipeline.execution.worker.user_threads import in_user_code
+from pipeline.execution.user_threads import in_user_code
 
 _LOCAL = {
     "scheduler": "synchronous",

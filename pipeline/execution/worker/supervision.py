@@ -24,10 +24,10 @@ from distributed import Worker
 from distributed.utils import sync, thread_state
 
 from pipeline.execution.protocol import OVERRUN, REPLACED, Reply, Report, Request, timed_out
-from pipeline.execution.versions import versions
 from pipeline.execution.worker import subprocesses
 from pipeline.execution.worker.cells import Workload
 from pipeline.execution.worker.file_reads import is_library, unwatched
+from pipeline.identity.libraries import versions
 
 _TICK = 0.2
 _SECONDS_A_REPORT = 5.0

@@ -7,7 +7,7 @@ import resource
 import pytest
 
 from pipeline import ClusterError
-from pipeline.execution.launcher import memory, overdue
+from pipeline.execution.launcher import stalls
 from pipeline.store.reading import failures
 
 HANGING = """
@@ -49,8 +49,8 @@ def test_beside_a_hanging_cell_the_others_are_stored_and_it_is_named(project, mo
         assert len(said) < 7, project.stored()
 
     said = []
-    monkeypatch.setattr(overdue, "_LEAST_SECONDS", 1.0)
-    monkeypatch.setattr(overdue, "say", hear)
+    monkeypatch.setattr(stalls, "_LEAST_SECONDS", 1.0)
+    monkeypatch.setattr(stalls, "say", hear)
     hanging_cube(project, "nap", cells)
     assert project.counts() == (cells, 0, 0)
     assert "Still running: cells at seed=20, for" in said[0]
@@ -101,7 +101,7 @@ def test_workers_that_stay_paused_end_the_run(project, threaded_client, monkeypa
     def set_limit(dask_worker, limit):
         dask_worker.memory_manager.memory_limit = limit
 
-    monkeypatch.setattr(memory, "_PATIENCE", 2.0)
+    monkeypatch.setattr(stalls, "_LONGEST_PAUSE", 2.0)
     project.cube(xi=list(range(100)), parameters="{ pause = 0.05 }")
     threaded_client.run(set_limit, limit=1000)
     with pytest.raises(ClusterError, match="paused the workers for lack of memory"):

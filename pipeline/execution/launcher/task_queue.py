@@ -13,7 +13,7 @@ from math import ceil, inf, prod, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.execution.clusters.cluster_error import ClusterError
+from pipeline.execution.clusters.pool import ClusterError
 from pipeline.execution.protocol import Reply
 from pipeline.store.layout import Axes, Indices, shape_of
 
@@ -104,7 +104,7 @@ class Task:
         return self.losses > 0
 
 
-class Agenda:
+class TaskQueue:
     """``partials`` holds the first blocks of each unfinished (cube, cell), with no gaps."""
 
     def __init__(self) -> None:

@@ -1,7 +1,7 @@
 import numpy as np
 
-from pipeline.execution.launcher.agenda import Agenda
-from pipeline.execution.protocol import Progress, Reply
+from pipeline.execution.launcher.task_queue import TaskQueue
+from pipeline.execution.protocol import Reply, Unfinished
 
 
 def done(task, seconds_a_cell):
@@ -9,13 +9,13 @@ def done(task, seconds_a_cell):
 
 
 def test_each_lane_is_probed_and_then_the_dearest_goes_first_in_batches_of_equal_time():
-    agenda, costs = Agenda(), {"cheap": 0.001, "dear": 0.1, "middling": 0.01}
+    queue, costs = TaskQueue(), {"cheap": 0.001, "dear": 0.1, "middling": 0.01}
     for cube in costs:
-        agenda.add(cube, {"seed": range(3000)}, np.arange(3000))
+        queue.add(cube, {"seed": range(3000)}, np.arange(3000))
     tasks = []
-    while taken := agenda.take(1, 1, 1.0):
+    while taken := queue.take(1, 1, 1.0):
         tasks += taken
-        agenda.finish(tasks[-1], done(tasks[-1], costs[tasks[-1].lane.cube]))
+        queue.finish(tasks[-1], done(tasks[-1], costs[tasks[-1].lane.cube]))
     assert {task.lane.cube for task in tasks[:6]} == costs.keys()
     later = [costs[task.lane.cube] for task in tasks[6:]]
     assert later == sorted(later, reverse=True)
@@ -28,28 +28,28 @@ def test_each_lane_is_probed_and_then_the_dearest_goes_first_in_batches_of_equal
 
 
 def test_blocks_that_come_back_in_any_order_are_joined_in_order():
-    agenda = Agenda()
-    agenda.add("cube", {"seed": (0,)}, np.arange(1))
-    (probe,) = agenda.take(9, 4, 1.0)
+    queue = TaskQueue()
+    queue.add("cube", {"seed": (0,)}, np.arange(1))
+    (probe,) = queue.take(9, 4, 1.0)
     unsettled = np.zeros(1, np.int8)
-    agenda.finish(probe, Reply(unsettled, unfinished={0: Progress([bytes([0])], 10, 0.5)}))
-    tasks = agenda.take(9, 4, 1.0)
+    queue.finish(probe, Reply(unsettled, unfinished={0: Unfinished([bytes([0])], 10, 0.5)}))
+    tasks = queue.take(9, 4, 1.0)
     assert [len(task.blocks) for task in tasks] == [2, 2, 2, 2, 1]
     for task in reversed(tasks):
-        assert not agenda.take(9, 4, 1.0)
+        assert not queue.take(9, 4, 1.0)
         partials = [bytes([block]) for block in task.blocks]
-        agenda.finish(task, Reply(unsettled, unfinished={0: Progress(partials)}, seconds=1.0))
-    assert b"".join(agenda.partials["cube", 0]) == bytes(range(10))
-    assert [task.resumed for task in agenda.take(9, 4, 1.0)] == [True]
+        queue.finish(task, Reply(unsettled, unfinished={0: Unfinished(partials)}, seconds=1.0))
+    assert b"".join(queue.partials["cube", 0]) == bytes(range(10))
+    assert [task.resumed for task in queue.take(9, 4, 1.0)] == [True]
 
 
 def test_tasks_lengthen_with_the_cluster_as_far_as_the_work_left_allows():
     def task_seconds(cells, threads):
-        agenda = Agenda()
-        agenda.add("cube", {"seed": range(cells)}, np.arange(cells))
-        (probe,) = agenda.take(1, cells, 1.0)
-        agenda.finish(probe, done(probe, 1.0))
-        return round(agenda.task_seconds(threads), 1)
+        queue = TaskQueue()
+        queue.add("cube", {"seed": range(cells)}, np.arange(cells))
+        (probe,) = queue.take(1, cells, 1.0)
+        queue.finish(probe, done(probe, 1.0))
+        return round(queue.task_seconds(threads), 1)
 
     assert [task_seconds(10**6, threads) for threads in (2, 500, 2000)] == [2.5, 5, 20]
     assert [task_seconds(cells, 2) for cells in (3, 11, 41)] == [0.5, 1, 2]

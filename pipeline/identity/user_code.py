@@ -14,7 +14,7 @@ _BY_NAME = frozenset({"getattr", "eval", "exec", "vars", "*"})
 
 
 @dataclass(frozen=True)
-class OwnCode:
+class UserCode:
     """``digests`` are those of the user's modules, and ``imports`` what they take from the product.
 
     ``names`` are all that they mention.
@@ -25,7 +25,7 @@ class OwnCode:
     names: frozenset[str]
 
     @classmethod
-    def of(cls, label: str, sources: Sources) -> "OwnCode":
+    def of(cls, label: str, sources: Sources) -> "UserCode":
         """The code behind ``module:function``, without the other functions of its file."""
         source, name = sources.function(method_name(label))
         others = sources.closure(source.imports(name), is_product).values()
@@ -57,7 +57,7 @@ class OwnCode:
         return bool(functions and self.imports) and (mentioned or inside)
 
 
-def own_functions(cube: Cube, estimator: Estimator | None) -> list[str]:
+def user_functions(cube: Cube, estimator: Estimator | None) -> list[str]:
     """The labels of the user's own functions that such a cell may call."""
     labels = [cube.settings.function] if isinstance(cube.settings, UserSettings) else []
     return labels + [
