@@ -11,14 +11,14 @@ import xarray as xr
 from efsbp._core.model import Model
 from efsbp._registry.labels import parse_model
 from efsbp.errors import InputError, unknown
-from pipeline.analysis.coverage import NotCoveredError, covering_sweep, what_is_stored
 from pipeline.analysis.extremes import Question
+from pipeline.analysis.gaps import NotCoveredError, covering_sweep, what_is_stored
 from pipeline.analysis.loading import load, status_counts, stored_axes
 from pipeline.analysis.recommendation import COUNTS, best_answer
 from pipeline.grid.axes import AXES
 from pipeline.grid.selection import as_typed, parse_range, select
-from pipeline.present.advice import Advice
-from pipeline.present.verdict import subject
+from pipeline.present.recommendation.advice import Advice
+from pipeline.present.recommendation.sentences import subject
 from pipeline.store.reading import Out, cube_names, open_cube
 from pipeline.store.status import Status
 from pipeline.sweep.keys import at_key

@@ -55,7 +55,7 @@ class Errors:
 
 
 @dataclass(frozen=True)
-class Recommendation:
+class Answer:
     question: Question
     count: str
     breakdown: ByEstimator
@@ -167,7 +167,7 @@ def _above(first: Reading, second: Reading) -> bool:
 
 def best_answer(
     cubes: Cubes, question: Question, counts: Sequence[str] = tuple(COUNTS)
-) -> Recommendation | None:
+) -> Answer | None:
     """The answer with the first of ``counts`` that covers the question; None if there is none."""
     count, breakdown = _breakdown(cubes, question, counts)
     damage = Errors()
@@ -176,7 +176,7 @@ def best_answer(
     if not (breakdown if question.outliers is None else damage.values):
         return None
     accuracy = _errors(cubes, question, "accuracy", ("shape_rmse", "failure_rate"))
-    return Recommendation(question, count, breakdown, accuracy, damage)
+    return Answer(question, count, breakdown, accuracy, damage)
 
 
 def _breakdown(cubes: Cubes, question: Question, counts: Sequence[str]) -> tuple[str, ByEstimator]:

@@ -106,11 +106,11 @@ def command(
 
     Sign convention: at the GPD and the GEV, a shape xi > 0 is a heavy tail and xi < 0 a bounded one. SciPy's genextreme has c = -xi, and Hosking's k is -xi.
     """  # noqa: E501 (the help page keeps line breaks)
-    from pipeline.fit.answer.request import Inquiry
+    from pipeline.fit.answer.question import Question
     from pipeline.fit.output.session import Delivery, fit_file
     from pipeline.fit.reading.sheet import Hints
 
-    inquiry = Inquiry(
+    question = Question(
         model=model,
         estimators=estimator or (),
         threshold=threshold,
@@ -126,5 +126,5 @@ def command(
     )
     hints = Hints(column, decimal, delimiter, encoding, sheet, counts, missing or ())
     fit_file(
-        file, hints, inquiry, Delivery(json, witness, plot, lambda text: in_flags(text, command))
+        file, hints, question, Delivery(json, witness, plot, lambda text: in_flags(text, command))
     )

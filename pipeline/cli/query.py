@@ -51,7 +51,7 @@ def command(
     """Print or export the cells of a cube, pooled over seeds."""
     from pipeline.asking import query
     from pipeline.grid.selection import parse_options
-    from pipeline.present.export import FORMATS
+    from pipeline.present.tables.export import FORMATS
 
     chosen = chosen or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)
     if chosen is Format.NETCDF and output is None:

@@ -40,7 +40,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
 ) -> None:
     """Rank estimators by their lowest EFSBP over a range of shapes, with their accuracy."""
-    from pipeline.analysis.coverage import NotCoveredError
+    from pipeline.analysis.gaps import NotCoveredError
     from pipeline.asking import recommend
     from pipeline.sweep.dictionaries import as_toml
 

@@ -1,13 +1,13 @@
 """What an axis is, and the register of the built-in ones. A new one is one entry in ``AXES``."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any
 
 from efsbp._core.estimator import REFERENCE_SHAPE
 from efsbp._registry.labels import parse_estimator, parse_model
-from pipeline.grid.options import estimator_title
+from pipeline.grid.options import Keywords, estimator_title, full_label, option_axes, with_options
 from pipeline.grid.values import any_label, fraction, real, whole
 
 MAX_N = 10_000_000
@@ -86,3 +86,19 @@ def axis_named(name: str) -> Axis:
 def outermost_first(dimensions: Iterable[str]) -> list[str]:
     """The order of work, in which the last dimension runs fastest."""
     return sorted(dimensions, key=lambda name: axis_named(name).nesting)
+
+
+def as_studied(columns: Mapping[str, Sequence[Any]], keywords: Keywords) -> list[dict[str, Any]]:
+    """One mapping for each cell, from a column of stored labels for each dimension.
+
+    A whole number on an added axis is an int, although the store may hold it among floats. The
+    estimator has its full label.
+    """
+    labels = [it if name in AXES else map(any_label, it) for name, it in columns.items()]
+    cells = [dict(zip(columns, row, strict=True)) for row in zip(*labels, strict=True)]
+    if option_axes(columns, keywords):
+        for cell in cells:
+            # Options that contradict each other stay in the label: reading it gives the reason.
+            label = full_label(cell, keywords)
+            cell["estimator"] = label or with_options(cell["estimator"], cell)
+    return cells

@@ -13,8 +13,7 @@ from efsbp.errors import InputError, unknown
 from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
-from pipeline.sweep.declarations import Layer
-from pipeline.sweep.description import Sweep
+from pipeline.sweep.description import Layer, Sweep
 from pipeline.sweep.variables import showable
 
 

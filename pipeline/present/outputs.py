@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.sweep.declarations import (
-    FigureDeclaration,
-    TableDeclaration,
-)
-from pipeline.sweep.description import Sweep
+from pipeline.sweep.description import FigureDeclaration, Sweep, TableDeclaration
 
 _HERE = Path(__file__).parent
-PAGE = tuple(_HERE / "page" / name for name in ("report.html", "report.css", "explorer.js"))
+PAGE = tuple(
+    _HERE / "report" / "page" / name for name in ("report.html", "report.css", "explorer.js")
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ def plan(sweep: Sweep) -> list[OutputFiles]:
         ("report.html",),
         tuple(sweep.cubes),
         {"title": sweep.title, "text": sweep.text},
-        "pipeline.present.report",
+        "pipeline.present.report.stage",
         (*PAGE, *dict.fromkeys(path for part in parts for path in part.resources)),
     )
     return [*parts, report]
@@ -71,6 +69,6 @@ def _output(
         tuple(f"{stage}/{name}.{suffix}" for suffix in suffixes),
         tuple(dict.fromkeys(layer.cube for layer in declaration.layers)),
         vars(declaration) | {"keys": declaration.keys.model_dump(), "layers": layers},
-        f"pipeline.present.{stage}",
+        f"pipeline.present.{stage}.stage",
         tuple(printed_file(table) for table in printed if table),
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.values import is_numeric
-from pipeline.present.wording import joined
+from pipeline.present.text.labels import joined
 
 
 def spread(labels: Sequence[Any], most: int) -> tuple[Any, ...]:

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 from efsbp._core.estimator import Bounded
 from pipeline.studies.definition import Settings, Study, Variable, plain, replicated
-from pipeline.studies.inference_settings import CoverageSettings, EfficiencySettings
 from pipeline.studies.observed_settings import ObservedSettings
 from pipeline.studies.settings import (
     AccuracySettings,
+    CoverageSettings,
     DamageSettings,
+    EfficiencySettings,
     ReplicateSettings,
     WorstCaseSettings,
 )

@@ -11,8 +11,8 @@ from efsbp._intervals.confidence import intervals
 from efsbp._intervals.estimand import Estimand
 from pipeline.studies.accuracy import contaminated_samples
 from pipeline.studies.definition import Cell
-from pipeline.studies.inference_settings import CoverageSettings
 from pipeline.studies.replicates import blocks_for
+from pipeline.studies.settings import CoverageSettings
 from pipeline.studies.subjects import subjects
 from pipeline.studies.tally import Tally
 

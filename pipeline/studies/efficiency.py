@@ -8,7 +8,7 @@ from efsbp._core.parameters import inverse_information
 from efsbp._influence.equations import influence_at
 from efsbp.errors import NotApplicableError
 from pipeline.studies.definition import Cell
-from pipeline.studies.inference_settings import EfficiencySettings
+from pipeline.studies.settings import EfficiencySettings
 from pipeline.studies.subjects import subjects
 
 

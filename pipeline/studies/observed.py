@@ -4,9 +4,9 @@ from efsbp._api.arguments import subject_of
 from efsbp._core.estimator import Criterion
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError, NotApplicableError
-from pipeline.fit.answer.answer import Span, Verdict, span
+from pipeline.fit.answer.answer import AssessedFit, Span, span
 from pipeline.fit.answer.choosing import choose_sample
-from pipeline.fit.answer.request import Inquiry
+from pipeline.fit.answer.question import Question
 from pipeline.studies.definition import Cell
 from pipeline.studies.observed_settings import ObservedSettings
 
@@ -14,7 +14,7 @@ from pipeline.studies.observed_settings import ObservedSettings
 def compute(cell: Cell, settings: ObservedSettings) -> dict[str, float]:
     model, estimator = parse_model(cell["model"]), parse_estimator(cell["estimator"])
     estimator.require_model(model)
-    inquiry = Inquiry(
+    question = Question(
         model.label,
         threshold=cell["threshold"],
         tail=settings.tail,
@@ -25,38 +25,38 @@ def compute(cell: Cell, settings: ObservedSettings) -> dict[str, float]:
         criterion=Criterion(settings.near, settings.distance),
     )
     try:
-        sample = choose_sample(settings.data, model, inquiry)
+        sample = choose_sample(settings.data, model, question)
     except InputError as error:
         raise NotApplicableError(str(error)) from None
-    fit, p = sample.fit(subject_of(model, estimator, settings.near)), inquiry.quantile_level
-    verdict, guarantee = (
-        Verdict(estimator, fit, sample, inquiry),
+    fit, p = sample.fit(subject_of(model, estimator, settings.near)), question.quantile_level
+    assessed, guarantee = (
+        AssessedFit(estimator, fit, sample, question),
         sample.guarantee(settings.outliers, p, settings.level),
     )
     values: dict[str, float] = {
         "n": sample.n,
-        "count_lower": int(verdict.breakdown.lower),
-        "count_upper": int(verdict.breakdown.upper),
+        "count_lower": int(assessed.breakdown.lower),
+        "count_upper": int(assessed.breakdown.upper),
         "least_outliers": int(guarantee.least_outliers),
         **_range("guaranteed_shape", span(guarantee.shape)),
         **_range("guaranteed_quantile", span(guarantee.quantile)),
     }
     if fit.valid:
-        damage = verdict.damage(settings.outliers, p)
+        damage = assessed.damage(settings.outliers, p)
         values |= {
             "location": float(fit.location),
-            **_estimate("scale", float(fit.scale), verdict.interval("scale")),
-            **_estimate("shape", float(fit.shape), verdict.interval("shape")),
-            **_estimate("quantile", verdict.quantile(p), verdict.quantile_interval(p)),
-            "contradicted_by": verdict.contradicted_by or 0,
+            **_estimate("scale", float(fit.scale), assessed.interval("scale")),
+            **_estimate("shape", float(fit.shape), assessed.interval("shape")),
+            **_estimate("quantile", assessed.quantile(p), assessed.quantile_interval(p)),
+            "contradicted_by": assessed.contradicted_by or 0,
             **_range("reached_shape", span(damage.shape_reached)),
             **_range("reached_quantile", span(damage.quantile_reached)),
             **_range("proved_shape", span(damage.shape)),
             **_range("proved_quantile", span(damage.quantile)),
         }
         if settings.return_period:
-            p = inquiry.level_of(settings.return_period)
-            values |= _estimate("return_level", verdict.quantile(p), verdict.quantile_interval(p))
+            p = question.level_of(settings.return_period)
+            values |= _estimate("return_level", assessed.quantile(p), assessed.quantile_interval(p))
     return values
 
 

@@ -3,14 +3,104 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import full_labels
 from pipeline.studies.definition import Settings, Study
-from pipeline.sweep.declarations import FigureDeclaration, TableDeclaration
 
 OUTPUT_STAGES = ("tables", "figures", "report")
 """The stages that follow the cubes, and only read the store."""
+
+
+def _several(given: Any) -> tuple[Any, ...]:
+    names = given if isinstance(given, list) else [given]
+    return tuple(name for i, name in enumerate(names) if name not in names[:i])
+
+
+def _one(given: Any) -> Any:
+    """A list of one name stands for that name."""
+    if len(names := _several(given)) > 1:
+        raise ValueError("takes at most 1 name")
+    return names[0] if names else ""
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_several)]
+Name = Annotated[str, BeforeValidator(_one)]
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class AgainstKeys(_Keys):
+    cube: Name = ""
+    variable: Names = Field(default=(), max_length=1)
+
+
+class OverlayKeys(_Keys):
+    cube: Name = ""
+    variable: Names = ()
+    printed: Name = ""
+
+
+class TableKeys(_Keys):
+    title: str = ""
+    cube: Names = ()
+    variable: Names = ()
+    selection: dict[str, Any] = Field(default_factory=dict)
+    rows: Names = ()
+    columns: Names = ()
+    printed: Name = ""
+
+
+class FigureKeys(_Keys):
+    title: str = ""
+    cube: Name = ""
+    variable: Names = ()
+    selection: dict[str, Any] = Field(default_factory=dict)
+    x: Name = ""
+    colour: Name = ""
+    panels: Names = Field(default=(), max_length=2)
+    overlay: list[OverlayKeys] = Field(default_factory=list)
+    against: AgainstKeys | None = None
+    log_x: bool | None = None
+    log_y: bool | None = None
+    share_y: bool = True
+    y_label: str = ""
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Part of a cube. With no ``variables``, the main ones are shown.
+
+    With ``printed``, it holds the values of that table of the paper at these labels instead.
+    """
+
+    cube: str
+    variables: tuple[str, ...]
+    axes: Axes
+    printed: str = ""
+
+
+@dataclass(frozen=True)
+class TableDeclaration:
+    """``layers`` are the cells that the keys ask for. A default is one that no file declares."""
+
+    name: str
+    keys: TableKeys
+    layers: tuple[Layer, ...]
+    is_default: bool = False
+
+
+@dataclass(frozen=True)
+class FigureDeclaration:
+    name: str
+    keys: FigureKeys
+    layers: tuple[Layer, ...]
+    is_default: bool = False
 
 
 @dataclass(frozen=True)

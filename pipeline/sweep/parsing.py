@@ -15,12 +15,12 @@ from pipeline.identity.sources import Sources
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Study
 from pipeline.studies.user_definition import user_study
-from pipeline.sweep.declaring import declare_figures, declare_tables
 from pipeline.sweep.description import OUTPUT_STAGES, Cube, Sweep
 from pipeline.sweep.dictionaries import as_toml, with_none
 from pipeline.sweep.dimensions import added_axes, combined, options_among
 from pipeline.sweep.input_files import files_of
 from pipeline.sweep.keys import at_key, require_known, validated
+from pipeline.sweep.outputs import declare_figures, declare_tables
 from pipeline.sweep.toml_files import find_sweep, read_toml
 
 _CUBE_NAME = re.compile(r"[^\W_][\w-]{0,59}")

@@ -14,7 +14,8 @@ from typer.testing import CliRunner
 import efsbp
 import pipeline
 from pipeline.cli.main import app
-from pipeline.present import chart, drawing, tables
+from pipeline.present.figures import chart, drawing
+from pipeline.present.tables import stage as tables
 from pipeline.sweep.dictionaries import as_toml
 from pipeline.sweep.parsing import load_sweep
 

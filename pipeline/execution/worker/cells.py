@@ -26,8 +26,7 @@ from pipeline.execution.protocol import MAX_VARIABLES, OVERRUN, Reply, Request, 
 from pipeline.execution.worker import global_random
 from pipeline.execution.worker.file_reads import note_reads
 from pipeline.execution.worker.local_dask import keep_dask_local
-from pipeline.grid.axes import AXES
-from pipeline.grid.studied import as_studied
+from pipeline.grid.axes import AXES, as_studied
 from pipeline.store.status import BOOKKEEPING, Status
 from pipeline.studies.definition import Cell
 from pipeline.studies.user import stream_name

@@ -19,7 +19,7 @@ from efsbp._numerics.cached import cached_property
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import UserFunctionError
 from pipeline.fit.answer.choosing import choose_model, choose_sample
-from pipeline.fit.answer.request import Inquiry
+from pipeline.fit.answer.question import Question
 from pipeline.fit.reading.column import Column
 
 RECOMMENDED = "rmxe"
@@ -33,119 +33,121 @@ def span(ends: Any) -> Span:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class AssessedFit:
     """One estimator's fit, with its uncertainty and its robustness."""
 
     estimator: Estimator
     fit: Fit
     sample: Sample
-    inquiry: Inquiry
+    question: Question
 
     @cached_property
     def breakdown(self) -> Breakdown:
-        return self.sample.breakdown(self.estimator, self.inquiry.criterion)
+        return self.sample.breakdown(self.estimator, self.question.criterion)
 
     @cached_property
     def checks(self) -> Checks:
-        return self.sample.checks(self.fit, self.inquiry.level)
+        return self.sample.checks(self.fit, self.question.level)
 
     @property
     def contradicted_by(self) -> int | None:
         return int(self.checks.contradicted_by[0]) if self.fit.valid else None
 
     def interval(self, name: Any) -> Span:
-        return span(self.fit.interval(name, self.inquiry.level))
+        return span(self.fit.interval(name, self.question.level))
 
     def quantile(self, p: float) -> float:
         return float(self.fit.quantile(p))
 
     def quantile_interval(self, p: float) -> Span:
-        return span(self.fit.quantile_interval(p, self.inquiry.level))
+        return span(self.fit.quantile_interval(p, self.question.level))
 
     def damage(self, replaced: int, p: float) -> Damage:
-        return self.sample.damage(self.fit, replaced, p, self.inquiry.criterion.distance)
+        return self.sample.damage(self.fit, replaced, p, self.question.criterion.distance)
 
 
 @dataclass(frozen=True)
 class Answer:
-    """``estimators`` are all that were asked for. Each has a verdict, or an entry in ``unfit``.
+    """``estimators`` are all that were asked for. Each has a assessed, or an entry in ``unfit``.
 
     The latter says why it cannot be used now that the location is estimated.
     """
 
     column: Column
-    inquiry: Inquiry
+    question: Question
     sample: Sample
     estimators: Sequence[Estimator]
-    verdicts: Sequence[Verdict]
+    fits: Sequence[AssessedFit]
     unfit: dict[str, str]
 
     @classmethod
-    def to(cls, inquiry: Inquiry, column: Column) -> "Answer":
-        model = choose_model(column, inquiry)
-        switched = model != parse_model(inquiry.model)
-        sample, estimators = choose_sample(column, model, inquiry), estimators_for(inquiry, model)
-        verdicts, unfit = [], {}
+    def to(cls, question: Question, column: Column) -> "Answer":
+        model = choose_model(column, question)
+        switched = model != parse_model(question.model)
+        sample, estimators = choose_sample(column, model, question), estimators_for(question, model)
+        fits, unfit = [], {}
         for estimator in estimators:
             if switched and not estimator.applies_to(model):
                 unfit[estimator.label] = "it needs a known location"
                 continue
             try:
-                fit = sample.fit(subject_of(model, estimator, inquiry.criterion.near))
+                fit = sample.fit(subject_of(model, estimator, question.criterion.near))
             except UserFunctionError as error:
                 if not switched:
                     raise
                 # It may have been written for a known location, and the other fits still stand.
                 unfit[estimator.label] = str(error).rstrip(".")
             else:
-                verdicts.append(Verdict(estimator, fit, sample, inquiry))
-        return cls(column, inquiry, sample, estimators, verdicts, unfit)
+                fits.append(AssessedFit(estimator, fit, sample, question))
+        return cls(column, question, sample, estimators, fits, unfit)
 
     @property
-    def valid(self) -> list[Verdict]:
-        return [verdict for verdict in self.verdicts if verdict.fit.valid]
+    def valid(self) -> list[AssessedFit]:
+        return [assessed for assessed in self.fits if assessed.fit.valid]
 
     @cached_property
-    def leader(self) -> Verdict | None:
+    def leader(self) -> AssessedFit | None:
         """The fit that the answer opens with: the recommended one, or else the first valid one."""
         return min(self.valid, key=lambda it: it.estimator.label != RECOMMENDED, default=None)
 
     @property
-    def relied_on(self) -> list[Verdict]:
+    def relied_on(self) -> list[AssessedFit]:
         """The valid fits whose faults are warned of: those asked for by name, or else the leader.
 
         The others are there to compare, and some are so noisy that even clean data often
         contradict them.
         """
-        return [it for it in self.valid if self.inquiry.estimators or it is self.leader]
+        return [it for it in self.valid if self.question.estimators or it is self.leader]
 
     @property
     def outliers(self) -> list[int]:
         """Those asked for, or else 1 % and 5 % of the values, and at least one."""
         usual = sorted({max(self.sample.n // 100, 1), max(self.sample.n // 20, 1)})
-        return list(dict.fromkeys(self.inquiry.outliers)) or usual
+        return list(dict.fromkeys(self.question.outliers)) or usual
 
     @property
     def targets(self) -> dict[str, float]:
         """The name and the level of each quantile that a person is shown."""
-        inquiry = self.inquiry
-        levels = {f"{period:,g}-year level": inquiry.level_of(period) for period in inquiry.periods}
-        if inquiry.quantile or not levels:
-            return {f"{inquiry.quantile_level} quantile": inquiry.quantile_level} | levels
+        question = self.question
+        levels = {
+            f"{period:,g}-year level": question.level_of(period) for period in question.periods
+        }
+        if question.quantile or not levels:
+            return {f"{question.quantile_level} quantile": question.quantile_level} | levels
         return levels
 
     def guarantee(self, outliers: int, p: float) -> Guarantee:
-        return self.sample.guarantee(outliers, p, self.inquiry.level)
+        return self.sample.guarantee(outliers, p, self.question.level)
 
     @cached_property
     def least_outliers(self) -> int:
-        return self.sample.least_outliers(self.inquiry.level)
+        return self.sample.least_outliers(self.question.level)
 
 
-def estimators_for(inquiry: Inquiry, model: Model) -> list[Estimator]:
-    labels = inquiry.estimators
+def estimators_for(question: Question, model: Model) -> list[Estimator]:
+    labels = question.estimators
     if not labels:
-        papers = () if parse_model(inquiry.model).estimates_location else _PAPERS_FOUR
+        papers = () if parse_model(question.model).estimates_location else _PAPERS_FOUR
         others = ("bowley", "pwm") if model.estimates_location else ()
         labels = (*papers, RECOMMENDED, *others, "mle")
     return list(dict.fromkeys(map(parse_estimator, labels)))

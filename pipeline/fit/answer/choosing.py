@@ -9,48 +9,48 @@ from efsbp._inputs.decimals import as_written
 from efsbp._inputs.observations import FEWEST, Observations
 from efsbp._registry.labels import parse_model
 from efsbp.errors import InputError
-from pipeline.fit.answer.request import Inquiry
+from pipeline.fit.answer.question import Question
 from pipeline.fit.reading.codes import likely_codes
 from pipeline.fit.reading.column import Column
 
 
-def choose_model(column: Column, inquiry: Inquiry) -> Model:
+def choose_model(column: Column, question: Question) -> Model:
     """``gev`` without a location stands for ``gev3``, unless the data are centred already."""
-    model = parse_model(inquiry.model)
-    if model.label != "gev" or inquiry.location is not None or inquiry.threshold is not None:
+    model = parse_model(question.model)
+    if model.label != "gev" or question.location is not None or question.threshold is not None:
         return model
-    mirrored = -column.values if inquiry.tail == "lower" else column.values
+    mirrored = -column.values if question.tail == "lower" else column.values
     return model if looks_centred(mirrored, model) else parse_model("gev3")
 
 
-def choose_sample(column: Column, model: Model, inquiry: Inquiry) -> Sample:
-    if inquiry.tail not in ("upper", "lower"):
-        raise InputError(f"`tail` must be upper or lower, not {inquiry.tail!r}")
-    both = inquiry.threshold is not None and inquiry.location is not None
-    if not both and (problem := _problem(column, model, inquiry)):
+def choose_sample(column: Column, model: Model, question: Question) -> Sample:
+    if question.tail not in ("upper", "lower"):
+        raise InputError(f"`tail` must be upper or lower, not {question.tail!r}")
+    both = question.threshold is not None and question.location is not None
+    if not both and (problem := _problem(column, model, question)):
         raise InputError(" ".join([f"{column.source}: {problem}", *likely_codes(column.values)]))
     data = Observations.of(
         column.values,
         model,
-        threshold=inquiry.threshold,
-        location=inquiry.location,
-        tail="lower" if inquiry.tail == "lower" else "upper",
-        resolution=inquiry.resolution,
+        threshold=question.threshold,
+        location=question.location,
+        tail="lower" if question.tail == "lower" else "upper",
+        resolution=question.resolution,
     )
     return Sample(data)
 
 
-def _problem(column: Column, model: Model, inquiry: Inquiry) -> str | None:
+def _problem(column: Column, model: Model, question: Question) -> str | None:
     data = as_written(column.values)
-    origin = float(as_written(inquiry.threshold or inquiry.location or 0.0))
+    origin = float(as_written(question.threshold or question.location or 0.0))
     sign, beyond, short = (
-        (-1, "below", "above") if inquiry.tail == "lower" else (1, "above", "below")
+        (-1, "below", "above") if question.tail == "lower" else (1, "above", "below")
     )
     if data.size < FEWEST:
         return f"a fit needs at least {FEWEST} values, and the column has {data.size}"
     with np.errstate(over="ignore"):
         z = sign * (data - origin)
-    used = np.full(z.size, True) if inquiry.threshold is None else z > 0
+    used = np.full(z.size, True) if question.threshold is None else z > 0
     if used.sum() < FEWEST:
         return (
             f"a fit needs at least {FEWEST} values {beyond} the threshold {origin:.15g}, and the "
@@ -60,7 +60,7 @@ def _problem(column: Column, model: Model, inquiry: Inquiry) -> str | None:
     if not np.isfinite(z[used]).all():
         return f"subtracting {origin:g} from the values overflows. Use smaller units."
     least = model.family.support_min
-    outside = np.flatnonzero(used & ((z < least) if inquiry.resolution else (z <= least)))
+    outside = np.flatnonzero(used & ((z < least) if question.resolution else (z <= least)))
     if outside.size:
         others = f" (so do {outside.size - 1:,} more)" if outside.size > 1 else ""
         return (

@@ -18,8 +18,8 @@ from efsbp._inputs.checks import finite_number, probability_of
 from efsbp._numerics.arrays import Floats
 from efsbp.errors import InputError
 from pipeline.fit.answer.answer import Answer, span
-from pipeline.present.markup import one_line
-from pipeline.present.palette import COLOURS
+from pipeline.present.figures.palette import COLOURS
+from pipeline.present.text.markup import one_line
 
 _MOST_POINTS = 1500
 _POINTS: dict[str, Any] = {"marker": "o", "ls": "", "color": "#333333", "ms": 3, "mew": 0}
@@ -89,7 +89,7 @@ def plot_fit(
 
 
 def save_plot(answer: Answer, path: Path) -> None:
-    inquiry, leader = answer.inquiry, answer.leader
+    question, leader = answer.question, answer.leader
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         name = answer.column.name or "Value"
@@ -97,11 +97,11 @@ def save_plot(answer: Answer, path: Path) -> None:
             others = [it.fit for it in answer.valid if it is not leader]
             figure = plot_fit(
                 leader.fit,
-                quantile=(min if inquiry.tail == "lower" else max)(answer.targets.values()),
-                level=inquiry.level,
-                per_year=inquiry.values_a_year if inquiry.periods else inquiry.per_year,
-                outliers=max(inquiry.outliers, default=None),
-                beside=[it for it in others if inquiry.estimators or it.estimator == "mle"],
+                quantile=(min if question.tail == "lower" else max)(answer.targets.values()),
+                level=question.level,
+                per_year=question.values_a_year if question.periods else question.per_year,
+                outliers=max(question.outliers, default=None),
+                beside=[it for it in others if question.estimators or it.estimator == "mle"],
                 name=name,
             )
         else:

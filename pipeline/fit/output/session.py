@@ -13,10 +13,10 @@ from efsbp._numerics.uncompiled import run_uncompiled
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError
 from pipeline.fit.answer.answer import Answer
-from pipeline.fit.answer.cautions import cautions
-from pipeline.fit.answer.request import Inquiry
-from pipeline.fit.output.json_answer import as_json
-from pipeline.fit.output.summary import as_text
+from pipeline.fit.answer.question import Question
+from pipeline.fit.answer.warnings import warnings_about
+from pipeline.fit.output.as_json import as_json
+from pipeline.fit.output.as_text import as_text
 from pipeline.fit.output.witnesses import as_fitted_path, witness_paths, write_witness
 from pipeline.fit.reading.column import STANDARD_INPUT, load_column
 from pipeline.fit.reading.sheet import Hints
@@ -34,23 +34,23 @@ class Delivery:
     spell: Callable[[str], str]
 
 
-def fit_file(file: str, hints: Hints, inquiry: Inquiry, delivery: Delivery) -> None:
+def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) -> None:
     if delivery.plot and delivery.plot.suffix.lower() not in _PICTURES:
         raise InputError(f"the name of the `plot` file must end in {', '.join(_PICTURES)}")
-    parse_model(inquiry.model)
-    own = [label for label in inquiry.estimators if not parse_estimator(label).built_in]
+    parse_model(question.model)
+    own = [label for label in question.estimators if not parse_estimator(label).built_in]
     folders = [Path(), Path(file).expanduser().parent] if own else []
     column = load_column(file, hints)
     for note in column.notes:
         _tell(f"Note: {column.source}: {delivery.spell(note)}")
 
     def work() -> tuple[Answer, list[Path], str]:
-        answer = Answer.to(inquiry, column)
-        estimators = [verdict.estimator for verdict in answer.verdicts]
+        answer = Answer.to(question, column)
+        estimators = [assessed.estimator for assessed in answer.fits]
         witnesses = witness_paths(delivery.witness, estimators) if delivery.witness else []
         for path in filter(None, [*witnesses, *map(as_fitted_path, witnesses), delivery.plot]):
             _protect_input(file, path)
-        warned = [delivery.spell(caution) for caution in cautions(answer)]
+        warned = [delivery.spell(warning) for warning in warnings_about(answer)]
         return answer, witnesses, (as_json if delivery.json else as_text)(answer, warned)
 
     with _users_code(folders), Console(stderr=True).status("Fitting"):
@@ -94,8 +94,8 @@ def _protect_input(file: str, output: Path) -> None:
 
 
 def _write_files(answer: Answer, witnesses: Sequence[Path], plot: Path | None) -> None:
-    for path, verdict in zip(witnesses, answer.verdicts, strict=False):
-        write_witness(path, answer.column, verdict)
+    for path, assessed in zip(witnesses, answer.fits, strict=False):
+        write_witness(path, answer.column, assessed)
         _tell(f"Wrote {path}")
     if plot:
         from pipeline.fit.output.plot import save_plot  # Matplotlib is slow to import

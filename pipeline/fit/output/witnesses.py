@@ -9,7 +9,7 @@ import numpy as np
 
 from efsbp._core.estimator import Estimator
 from efsbp._numerics.arrays import Floats
-from pipeline.fit.answer.answer import Verdict
+from pipeline.fit.answer.answer import AssessedFit
 from pipeline.fit.reading.column import Column
 
 
@@ -26,13 +26,13 @@ def as_fitted_path(path: Path) -> Path:
     return path.parent / "as-fitted" / path.name
 
 
-def write_witness(path: Path, column: Column, verdict: Verdict) -> None:
+def write_witness(path: Path, column: Column, assessed: AssessedFit) -> None:
     """The whole column with the outliers in place.
 
     Adding the threshold or location rounds, so there the exact witness is written as well.
     """
-    name, sample = column.name or "value", verdict.sample
-    witness, rows = np.asarray(verdict.breakdown.witness), sample.rows
+    name, sample = column.name or "value", assessed.sample
+    witness, rows = np.asarray(assessed.breakdown.witness), sample.rows
     _write(path, name, sample.in_place(witness), column.values)
     if rows.origin[0] or rows.resolution:
         _write(as_fitted_path(path), name, witness, rows.values[0])

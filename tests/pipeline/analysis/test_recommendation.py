@@ -6,10 +6,10 @@ import pytest
 from pipeline.analysis.extremes import Question
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.recommendation import best_answer
-from pipeline.present.advice import Advice
-from pipeline.present.export import FORMATS
-from pipeline.present.ranking import ranking
-from pipeline.present.verdict import cautions, remarks, verdict
+from pipeline.present.recommendation.advice import Advice
+from pipeline.present.recommendation.ranking import ranking
+from pipeline.present.recommendation.sentences import remarks, verdict, warnings_about
+from pipeline.present.tables.export import FORMATS
 from pipeline.store.status import Status
 
 SHAPES = (0.1, 0.5, 1.0, 2.0)
@@ -94,7 +94,7 @@ def test_a_failed_shape_keeps_an_estimator_out_and_a_stale_one_is_flagged(attack
     answer = ask(attack(status=status, medqn=exactly(0.4), medsn=exactly(0.3, 0.1, 0.3, 0.3)))
     assert list(answer.ranks) == ["medsn"]
     assert [row[2] for row in ranking(answer).rows] == ["10.00 ± 0.10 (stale)", "failed"]
-    stale, failed = cautions(answer)
+    stale, failed = warnings_about(answer)
     assert "MedSn are stale" in stale
     assert "failed: MedQn" in failed
 
@@ -102,9 +102,9 @@ def test_a_failed_shape_keeps_an_estimator_out_and_a_stale_one_is_flagged(attack
 def test_published_counts_are_a_last_resort_with_a_warning(attack, make_cube):
     law = make_cube("exact", grid(["pickands", "medmad"]), efsbp=[[[0.06]], [[0.2]]])
     assert list(ask(law).ranks) == ["medmad", "pickands"]
-    assert "overstate" in cautions(ask(law))[0]
+    assert "overstate" in warnings_about(ask(law))[0]
     both = ask(law, attack(pickands=exactly(0.25)))
-    assert (both.count, list(both.ranks), cautions(both)) == ("worst-case", ["pickands"], [])
+    assert (both.count, list(both.ranks), warnings_about(both)) == ("worst-case", ["pickands"], [])
 
 
 def test_estimators_are_gathered_from_several_cubes_and_current_values_preferred(attack):
@@ -141,7 +141,7 @@ def test_an_estimator_that_an_interrupted_run_left_out_is_named(attack):
     status = [[1, 1, 1, Status.NOT_RUN], [1] * 4]
     answer = ask(attack(status=status, medqn=exactly(0.3), medsn=exactly(0.1)))
     assert ranking(answer).rows[1] == ["-", "MedQn", "not run", ""]
-    assert cautions(answer) == ["Not ranked, because not run over the whole range: MedQn."]
+    assert warnings_about(answer) == ["Not ranked, because not run over the whole range: MedQn."]
 
 
 def test_accuracy_is_the_worst_over_the_range_and_advises_in_a_tie(attack, make_cube):
@@ -268,4 +268,4 @@ def test_outliers_rank_by_the_proved_damage_at_the_worst_shape(attack, make_cube
     damage["shape_error_upper_se"].loc[{"estimator": "medmad"}] = np.inf
     unsure = ask(counts, damage, question=replace(QUESTION, outliers=0.05))
     assert unsure.ties("medmad") == ["pickands", "medqn"]
-    assert "may be infinite" in cautions(unsure)[0]
+    assert "may be infinite" in warnings_about(unsure)[0]

@@ -78,7 +78,7 @@ def test_a_family_a_study_and_a_users_module_concern_their_own_cells(affected):
     [
         "efsbp._numerics.kernel_cache",
         "pipeline.studies.catalogue",
-        "pipeline.present.figures",
+        "pipeline.present.figures.stage",
         "pipeline.runner",
     ],
 )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.present import figures
+from pipeline.present.figures import stage as figures
 
 SWEEP = """
 [grid]

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import pipeline
-from pipeline.present import drawing, figures
+from pipeline.present.figures import drawing
+from pipeline.present.figures import stage as figures
 
 
 def chart_of(results, name):

@@ -1,5 +1,5 @@
 from pipeline import open_cube
-from pipeline.present.health import health
+from pipeline.present.report.health import health
 
 SWEEP = """
 [cubes.own]

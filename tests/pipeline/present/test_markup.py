@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
-from pipeline.present import export, markup
+from pipeline.present.tables import export
+from pipeline.present.text import markup
 
 AWKWARD = [
     "a | b",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.present import chart
+from pipeline.present.figures import chart
 from pipeline.sweep.parsing import load_sweep
 
 

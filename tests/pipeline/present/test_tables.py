@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from efsbp.errors import InputError
-from pipeline.present import tables
+from pipeline.present.tables import stage as tables
 
 
 def table_of(results, name):

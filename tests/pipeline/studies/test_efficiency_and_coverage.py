@@ -5,7 +5,7 @@ import efsbp
 import pipeline
 from pipeline.studies import coverage as interval_coverage
 from pipeline.studies.accuracy import contaminated_samples
-from pipeline.studies.inference_settings import CoverageSettings
+from pipeline.studies.settings import CoverageSettings
 
 
 def test_the_efficiency_study_from_the_sweep_to_its_figure(tmp_path, threaded_client):

@@ -10,8 +10,8 @@ from efsbp._inputs.centring import looks_centred
 from efsbp._registry.catalogue import MODELS
 from efsbp.errors import LocationWarning
 from pipeline.fit.answer.answer import Answer
-from pipeline.fit.answer.cautions import cautions
-from pipeline.fit.answer.request import Inquiry
+from pipeline.fit.answer.question import Question
+from pipeline.fit.answer.warnings import warnings_about
 from pipeline.fit.reading.column import Column
 from tests.efsbp import literal
 
@@ -23,7 +23,7 @@ def warning(found, words):
 
 def answer_for(values, model, estimators=(), **options):
     column = Column("x", None, values, np.arange(len(values)), 0, [])
-    return Answer.to(Inquiry(model, estimators, **options), column)
+    return Answer.to(Question(model, estimators, **options), column)
 
 
 def test_annual_maxima_get_their_own_location(answer, command):
@@ -151,9 +151,9 @@ def test_a_code_for_missing_values(answer):
 
 def test_gross_errors_and_a_cap_are_warned_of():
     x = literal.draw("gpd", -0.3, 200, np.random.default_rng(0))
-    spoilt = " ".join(cautions(answer_for(np.append(x, [900, 800, 700]), "gpd", ["medkmad"])))
+    spoilt = " ".join(warnings_about(answer_for(np.append(x, [900, 800, 700]), "gpd", ["medkmad"])))
     assert "ends below observed values" in spoilt
-    capped = " ".join(cautions(answer_for(np.minimum(x, 1.2), "gpd", ["medkmad"])))
+    capped = " ".join(warnings_about(answer_for(np.minimum(x, 1.2), "gpd", ["medkmad"])))
     assert "tied at 1.2" in capped
     assert "contradict the model" in capped
 
@@ -175,7 +175,7 @@ def test_real_maxima_agree_with_evd(r_data, name, series):
     tight = "control = list(reltol = 1e-14, maxit = 1000)"
     expected = r_data("evd", name, f"evd::fgev({series}, std.err = FALSE, {tight})$estimate")
     found = answer_for(r_data("evd", name, series), "gev")
-    mle = found.verdicts[-1].fit
+    mle = found.fits[-1].fit
     assert (mle.estimator, found.least_outliers) == ("mle", 0)
     assert [mle.location, mle.scale] == pytest.approx(expected[:2], rel=1e-3)
     assert mle.shape == pytest.approx(expected[2], abs=1e-3)

@@ -1,0 +1,62 @@
+"""What ``efsbp fit`` is asked about the data, checked before any work."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import inf, isfinite
+
+from efsbp._core.estimator import Criterion
+from efsbp.errors import InputError
+
+
+@dataclass(frozen=True)
+class Question:
+    """The fields are the command's options. An empty ``estimators`` means the usual ones."""
+
+    model: str
+    estimators: Sequence[str] = ()
+    threshold: float | None = None
+    location: float | None = None
+    tail: str = "upper"
+    resolution: float | None = None
+    quantile: float | None = None
+    periods: Sequence[float] = ()
+    per_year: float | None = None
+    level: float = 0.95
+    outliers: Sequence[int] = ()
+    criterion: Criterion = field(default_factory=Criterion)
+
+    def __post_init__(self) -> None:
+        for name, value in (("threshold", self.threshold), ("location", self.location)):
+            if value is not None and not isfinite(value):
+                raise InputError(f"`{name}` must be a finite number, not {value}")
+        for name, value, example in (
+            ("quantile", self.quantile, 0.999),
+            ("level", self.level, 0.95),
+        ):
+            if value is not None and not 0 < value < 1:
+                raise InputError(
+                    f"`{name}` must lie strictly between 0 and 1, as {example} does, not {value:g}"
+                )
+        if self.per_year is not None and not 0 < self.per_year < inf:
+            raise InputError(f"`per_year` must be a finite number above 0, not {self.per_year:g}")
+        for period in self.periods:
+            if not 1 < period * self.values_a_year < 1e15:
+                raise InputError(
+                    f"a `return_period` must span more than one value and fewer than 1e15, and "
+                    f"{period:g} years span {period * self.values_a_year:g}. Check `per_year`."
+                )
+        if min(self.outliers, default=0) < 0:
+            raise InputError(f"`outliers` is a number of values, not {min(self.outliers)}")
+
+    @property
+    def values_a_year(self) -> float:
+        return self.per_year or 1.0
+
+    @property
+    def quantile_level(self) -> float:
+        return self.quantile or (0.001 if self.tail == "lower" else 0.999)
+
+    def level_of(self, period: float) -> float:
+        """The level of the quantile that is this period's return level."""
+        beyond = 1 / (period * self.values_a_year)
+        return beyond if self.tail == "lower" else 1 - beyond

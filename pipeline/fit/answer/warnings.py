@@ -1,0 +1,57 @@
+"""The reasons to distrust an answer: the doubts about its fits, and about what was asked."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from efsbp._diagnostics.sentences import contradicted, ending_early, sentences
+from pipeline.fit.answer.answer import RECOMMENDED, Answer
+from pipeline.fit.reading.codes import likely_codes
+
+
+def warnings_about(answer: Answer) -> list[str]:
+    fits, relied_on = ([it.checks for it in each] for each in (answer.fits, answer.relied_on))
+    target = next(iter(answer.targets.items()))
+    return [
+        *likely_codes(answer.column.values),
+        *(sentences(fits, relied_on, answer.least_outliers, *target) if fits else ()),
+        *_levels(answer),
+        *_missing_answers(answer),
+    ]
+
+
+def remarks(answer: Answer) -> list[str]:
+    """The faults of the fits that are shown only for comparison."""
+    others = [it.checks for it in answer.valid if not any(it is each for each in answer.relied_on)]
+    return [*contradicted(others, answer.least_outliers), *ending_early(others)]
+
+
+def _levels(answer: Answer) -> Iterator[str]:
+    question, rows = answer.question, answer.sample.rows
+    lower, rate = question.tail == "lower", float(rows.rate[0])
+    for name, p in answer.targets.items():
+        if np.isnan(rows.beyond(p)[0]):
+            side, other, bound = ("above", "upper", rate) if lower else ("below", "lower", 1 - rate)
+            yield (
+                f"The {name} of the data lies {side} the threshold, where the fit says nothing. "
+                f"Ask for a level {'below' if lower else 'above'} {bound:.6g}, or give "
+                f"`tail='{other}'` to fit the values {side} the threshold."
+            )
+    if question.periods and question.threshold is not None and question.per_year is None:
+        yield (
+            f"The return levels take the {answer.column.values.size:,} values to be one a year. "
+            "Say how many a year has with `per_year`, such as 365.25 for daily values."
+        )
+
+
+def _missing_answers(answer: Answer) -> Iterator[str]:
+    if answer.question.estimators:
+        for label, reason in answer.unfit.items():
+            yield (
+                f"The location is estimated, so {label} gives no fit: {reason}. To use it, give "
+                "the `location`."
+            )
+    if not answer.leader:
+        yield "No estimator has a valid estimate."
+    elif not answer.question.estimators and answer.leader.estimator.label != RECOMMENDED:
+        yield f"The recommended estimator, {RECOMMENDED}, has no valid estimate."

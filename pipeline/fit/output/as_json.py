@@ -1,0 +1,125 @@
+"""The answer as JSON."""
+
+import json
+from collections.abc import Sequence
+from math import isfinite
+from typing import Any
+
+from pipeline.fit.answer.answer import Answer, AssessedFit, span
+from pipeline.fit.answer.warnings import remarks
+from pipeline.present.text.bound_notes import BEYOND_THRESHOLD
+
+
+def as_json(answer: Answer, warnings: Sequence[str]) -> str:
+    question, sample, column = answer.question, answer.sample, answer.column
+    fits = {it.estimator.label: _fit(answer, it) for it in answer.fits}
+    fits |= {label: _no_fit(label, reason) for label, reason in answer.unfit.items()}
+    guarantees = [answer.guarantee(j, question.quantile_level) for j in answer.outliers]
+    record = {
+        "n": sample.n,
+        "model": sample.model.label,
+        "shape_convention": sample.model.family.convention,
+        "column": column.name,
+        "values_read": column.values.size,
+        "missing": column.missing,
+        "threshold": question.threshold,
+        "location": float(sample.rows.origin[0]),
+        "tail": question.tail,
+        "quantile_level": question.quantile_level,
+        "level": question.level,
+        "rounding_step": sample.step,
+        "recommended": answer.leader.estimator.label if answer.leader else None,
+        "fits": [fits[estimator.label] for estimator in answer.estimators],
+        "least_outliers": answer.least_outliers,
+        "guarantee": [
+            {"outliers": it.outliers, "shape": _ends(it.shape), "quantile": _ends(it.quantile)}
+            for it in guarantees
+        ],
+        "warnings": list(warnings),
+        "remarks": remarks(answer),
+        "assumptions": [BEYOND_THRESHOLD] * (question.threshold is not None),
+    }
+    return json.dumps(record, indent=2, allow_nan=False) + "\n"
+
+
+def _finite(value: Any) -> float | None:
+    return float(value) if isfinite(value) else None
+
+
+def _ends(ends: Any) -> list[float | None] | None:
+    """Null where there is no range, and a null end where it is unbounded on that side."""
+    low, high = span(ends)
+    return [_finite(low), _finite(high)] if low <= high else None
+
+
+def _no_fit(label: str, reason: str) -> dict[str, Any]:
+    return {
+        "estimator": label,
+        **dict.fromkeys(("location", "scale", "shape")),
+        "valid": False,
+        "reason": reason,
+        **dict.fromkeys(("quantile", "excess_quantile", "contradicted_by")),
+        "interval": dict.fromkeys(("shape", "scale", "quantile")),
+        "return_levels": [],
+        "breakdown": {
+            "lower": 0,
+            "upper": 0,
+            "published": None,
+            "upper_bound_only": False,
+            "certainty": None,
+            "how": "no solution",
+            "criterion": "the estimate is invalid",
+        },
+        "damage": [],
+    }
+
+
+def _fit(answer: Answer, assessed: AssessedFit) -> dict[str, Any]:
+    question, fit, breakdown = answer.question, assessed.fit, assessed.breakdown
+    p, excesses = question.quantile_level, question.threshold is not None
+    levels = {period: question.level_of(period) for period in question.periods}
+    damages = [assessed.damage(j, p) for j in answer.outliers] if fit.valid else []
+    return {
+        "estimator": assessed.estimator.label,
+        "location": _finite(fit.location),
+        "scale": _finite(fit.scale),
+        "shape": _finite(fit.shape),
+        "valid": bool(fit.valid),
+        "reason": fit.reason or None,
+        "quantile": _finite(assessed.quantile(p)),
+        "excess_quantile": _finite(answer.sample.excess_quantile(fit, p)) if excesses else None,
+        "contradicted_by": assessed.contradicted_by,
+        "interval": {
+            "shape": _ends(assessed.interval("shape")),
+            "scale": _ends(assessed.interval("scale")),
+            "quantile": _ends(assessed.quantile_interval(p)),
+        },
+        "return_levels": [
+            {
+                "period": period,
+                "value": _finite(assessed.quantile(level)),
+                "interval": _ends(assessed.quantile_interval(level)),
+            }
+            for period, level in levels.items()
+        ],
+        "breakdown": {
+            "lower": int(breakdown.lower),
+            "upper": int(breakdown.upper),
+            "published": None if breakdown.published is None else int(breakdown.published),
+            "upper_bound_only": breakdown.upper_bound_only,
+            "certainty": breakdown.certainty,
+            "how": breakdown.how,
+            "criterion": breakdown.criterion,
+        },
+        "damage": [
+            {
+                "replaced": it.replaced,
+                "shape": _ends(it.shape),
+                "quantile": _ends(it.quantile),
+                "shape_reached": _ends(it.shape_reached),
+                "quantile_reached": _ends(it.quantile_reached),
+                "certainty": it.certainty,
+            }
+            for it in damages
+        ],
+    }

@@ -1,0 +1,168 @@
+"""The answer for a person to read, on one screen."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from efsbp._api.breakdown import Breakdown
+from efsbp._core.estimator import Certainty
+from efsbp._registry.labels import parse_model
+from pipeline.fit.answer.answer import RECOMMENDED, Answer, AssessedFit, Span, span
+from pipeline.fit.answer.warnings import remarks
+from pipeline.fit.output.numbers import Digits
+from pipeline.present.text.bound_notes import BEYOND_THRESHOLD, certainty_notes
+from pipeline.present.text.markup import Table, one_line, plain
+
+_WIDTH = 100
+_ABOUT_DAMAGE: dict[Certainty, str] = {
+    "exact": "The very worst is exact, unless the outliers can break the fit.",
+    "proved": "The very worst is a proved bound.",
+    "numerical": "The very worst is a numerical bound, and no proof.",
+    "searched": "What outliers can make it was found by a search. They may do worse.",
+}
+
+
+def as_text(answer: Answer, warnings: Sequence[str]) -> str:
+    blocks, digits, intervals = [_heading(answer)], {}, {}
+    if leader := answer.leader:
+        intervals = _intervals(answer, leader)
+        estimates = _estimates(answer, leader)
+        digits = {
+            name: Digits.of(value, intervals[name], may_vanish=name == "shape ξ")
+            for name, value in estimates.items()
+        }
+        blocks.append(_opening(answer, leader, intervals, digits))
+    if answer.fits:
+        blocks.append(_comparison(answer, intervals, digits))
+    blocks.append(_wrapped(*(f"Warning: {warning}" for warning in warnings)))
+    return "\n\n".join(block.rstrip("\n") for block in blocks if block) + "\n"
+
+
+def _wrapped(*paragraphs: str) -> str:
+    wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    return "\n".join(map(wrapper.fill, paragraphs))
+
+
+def _heading(answer: Answer) -> str:
+    column, question, sample = answer.column, answer.question, answer.sample
+    model, origin = sample.model, float(sample.rows.origin[0])
+    lower = question.tail == "lower"
+    if question.threshold is not None:
+        what = (
+            f"the {sample.n:,} {'shortfalls under' if lower else 'excesses over'} {origin:.12g} "
+            f"({sample.rows.rate[0]:.2%} of {column.values.size:,} values)"
+        )
+    else:
+        what = f"{'the lower tail of ' * lower}{sample.n:,} values"
+        what += "" if model.estimates_location else f" at the known location {origin:.15g}"
+    lines = [
+        one_line(column.source + (f", column {column.name!r}" if column.name else "")),
+        f"{model.title.partition(', location')[0]} fitted to {what}",
+    ]
+    if model.estimates_location:
+        switched = model != parse_model(question.model)
+        lines[1] += (
+            f", with the location estimated (model {model.label}{'; see --location' * switched})"
+        )
+    elif model.label == "gev" and question.location is None and question.threshold is None:
+        lines.append("The location stays 0, as the data look centred. --model gev3 estimates it.")
+    return "\n".join([*lines, f"Shape: {model.family.convention}"])
+
+
+def _parameters(answer: Answer) -> dict[str, str]:
+    located = {"location μ": "location"} if answer.sample.model.estimates_location else {}
+    return {**located, "scale β": "scale", "shape ξ": "shape"}
+
+
+def _estimates(answer: Answer, assessed: AssessedFit) -> dict[str, float]:
+    parameters = {title: getattr(assessed.fit, name) for title, name in _parameters(answer).items()}
+    return parameters | {name: assessed.quantile(p) for name, p in answer.targets.items()}
+
+
+def _intervals(answer: Answer, assessed: AssessedFit) -> dict[str, Span]:
+    parameters = {title: assessed.interval(name) for title, name in _parameters(answer).items()}
+    return parameters | {name: assessed.quantile_interval(p) for name, p in answer.targets.items()}
+
+
+def _opening(
+    answer: Answer, leader: AssessedFit, intervals: dict[str, Span], digits: dict[str, Digits]
+) -> str:
+    """The leading fit: its estimates, their intervals, and what outliers could do to them."""
+    names, level = [*answer.targets, "shape ξ"], f"{100 * answer.question.level:g}%"
+    estimates = _estimates(answer, leader)
+
+    def row(title: str, spans: Sequence[Span], *, outwards: bool = True) -> list[str]:
+        pairs = zip(names, spans, strict=True)
+        return [title, *(digits[name].span(ends, outwards=outwards) for name, ends in pairs)]
+
+    rows = [
+        ["estimate", *(digits[name].number(estimates[name]) for name in names)],
+        row(f"{level} interval", [intervals[name] for name in names]),
+    ]
+    for j in answer.outliers:
+        damages = [leader.damage(j, p) for p in answer.targets.values()]
+        reached = [*(it.quantile_reached for it in damages), damages[0].shape_reached]
+        bounds = [*(it.quantile for it in damages), damages[0].shape]
+        outliers = f"{j:,} outlier{'s' * (j != 1)}"
+        rows.append(row(f"{outliers} can make it", [*map(span, reached)], outwards=False))
+        if damages[0].shape:
+            rows.append(row("  and at the very worst", [*map(span, bounds)]))
+        found = [answer.guarantee(j, p) for p in answer.targets.values()]
+        guaranteed = [*(it.quantile for it in found), found[0].shape]
+        rows.append(row(f"  {level} guarantee for the truth", [*map(span, guaranteed)]))
+    tags = ["recommended"] * (leader.estimator.label == RECOMMENDED)
+    tags += ["see warnings"] * bool(leader.contradicted_by)
+    title = leader.estimator.title + f" ({'; '.join(tags)})" * bool(tags)
+    notes = [
+        "The interval assumes clean data. The guarantee holds even if that many values are wrong."
+    ]
+    if answer.least_outliers > min(answer.outliers):
+        notes.append("It is blank where no law of the model fits with so few.")
+    elif (needed := leader.contradicted_by or 0) > min(answer.outliers):
+        notes.append(
+            f"This fit implies {needed:,} wrong values or more: do not rely on a row for fewer."
+        )
+    beyond = f" {BEYOND_THRESHOLD}" * (answer.question.threshold is not None)
+    notes.append(_ABOUT_DAMAGE[damages[0].certainty] + beyond)
+    if leader.fit.note:
+        notes.append(f"For {leader.estimator.label}, {leader.fit.note}.")
+    return plain(Table("", [title, *names], rows, stubs=1)) + _wrapped(*notes)
+
+
+def _tolerated(breakdown: Breakdown) -> str:
+    fewest, most = max(int(breakdown.lower) - 1, 0), max(int(breakdown.upper) - 1, 0)
+    if fewest == most:
+        return f"{most:,}"
+    return f"at most {most:,}" if breakdown.upper_bound_only else f"{fewest:,} to {most:,}"
+
+
+def _comparison(answer: Answer, intervals: dict[str, Span], digits: dict[str, Digits]) -> str:
+    names = [*_parameters(answer), *answer.targets]
+    rows = []
+    for assessed in sorted(answer.fits, key=lambda it: it is not answer.leader):
+        estimates = _estimates(answer, assessed)
+        numbers = (digits[name].number(estimates[name]) if digits else "-" for name in names)
+        tolerated = _tolerated(assessed.breakdown) if assessed.fit.exists else "-"
+        apart = any(
+            estimates[it] < low or estimates[it] > high for it, (low, high) in intervals.items()
+        )
+        rows.append([assessed.estimator.label + " *" * apart, *numbers, tolerated])
+    table = Table("", ["estimator", *names, "outliers tolerated"], rows, stubs=1)
+    marked = ["* Outside the first fit's intervals."] * any(row[0].endswith("*") for row in rows)
+    return plain(table) + _wrapped(*marked, *_notes(answer))
+
+
+def _notes(answer: Answer) -> Iterator[str]:
+    about = "Tolerated means only that the estimate still exists."
+    if answer.question.threshold is not None:
+        about += " Outliers are counted among the values fitted, but quantiles are of all the data."
+    yield about
+    counted = [it.estimator.label for it in answer.fits if it.fit.exists]
+    yield from certainty_notes({"breakdown": counted}, [answer.sample.model.label], str)
+    yield from remarks(answer)
+    for reason in dict.fromkeys(str(it.fit.reason) for it in answer.fits if not it.fit.valid):
+        labels = [it.estimator.label for it in answer.fits if it.fit.reason == reason]
+        yield f"No valid estimate for {', '.join(labels)}: {reason}."
+    for assessed in answer.valid:
+        if (assessed.breakdown.witness == answer.sample.rows.values[0]).all():
+            title, how = assessed.estimator.title, assessed.breakdown.how
+            yield f"{title} is {how}. Does it depend on the data?"

@@ -1,0 +1,278 @@
+"""What a figure shows, as plain data: panels of curves, with a title and notes."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from efsbp._numerics.arrays import Floats
+from pipeline.analysis.loading import axes_of, load
+from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
+from pipeline.grid.axes import axis_named
+from pipeline.grid.selection import intersection
+from pipeline.grid.values import is_numeric
+from pipeline.present.figures.roles import Roles, assign_roles
+from pipeline.present.layers import OpenLayer, open_layer
+from pipeline.present.text.bound_notes import bound_notes
+from pipeline.present.text.labels import describe, label_title, named
+from pipeline.present.text.numbers import UNRELIABLE_NOTE
+from pipeline.present.thinning import omissions
+from pipeline.store.status import Status
+from pipeline.sweep.description import FigureDeclaration, Sweep
+from pipeline.sweep.variables import VARIABLE
+
+_MOST_STYLES = 4
+
+
+@dataclass(frozen=True)
+class Curve:
+    """``values`` runs along ``x``. Without ``x`` it is one level, drawn across the panel.
+
+    In a scattered chart each point has one of ``tags``, and a line runs through ``joined`` ones.
+    """
+
+    colour: int
+    style: int
+    x: Floats | None
+    values: Quantity
+    tags: Sequence[str] = ()
+    joined: bool = True
+
+    @property
+    def upper_bound_only(self) -> bool:
+        return bool((np.isnan(self.values.low) & ~np.isnan(self.values.high)).any())
+
+    @property
+    def open_above(self) -> np.ndarray:
+        """The points that have a lower bound only."""
+        return np.isfinite(self.values.low) & ~np.isfinite(self.values.high)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Panels with the same ``y_axis`` show the same quantities, and may share their scale."""
+
+    title: str
+    curves: Sequence[Curve]
+    per_cent: bool
+    y_axis: int = 0
+
+
+@dataclass(frozen=True)
+class Chart:
+    """``categories`` names the positions 0, 1, … where x is not a continuum.
+
+    In a ``scattered`` chart, x is a quantity too.
+    """
+
+    title: str
+    subtitle: str
+    x_label: str
+    y_label: str
+    x: Floats
+    categories: Sequence[str]
+    log_x: bool
+    log_y: bool | None
+    share_y: bool
+    columns: int
+    panels: Sequence[Panel]
+    colours: Sequence[str]
+    styles: Sequence[str]
+    notes: Sequence[str]
+    scattered: bool = False
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [curve for panel in self.panels for curve in panel.curves]
+
+
+@dataclass(frozen=True)
+class _Style:
+    """One line style: a quantity, from cubes of one study that have no cell in common."""
+
+    values: Quantity
+    sources: list[OpenLayer]
+
+    def continues_in(self, source: OpenLayer, name: str) -> bool:
+        return name == self.values.name and all(
+            source.study == other.study
+            and not all(intersection(source.layer.axes, other.layer.axes).values())
+            for other in self.sources
+        )
+
+
+_Drawn = tuple[int, xr.Dataset, Quantity]
+
+
+def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
+    keys, roles = declaration.keys, assign_roles(declaration)
+    key = f"figures.{declaration.name}"
+    sources = [open_layer(key, layer, sweep, out) for layer in declaration.layers]
+    drawn, styles, hidden = _gather(sources, roles, declaration.is_default)
+    labels = roles.shown.get(roles.x, ("",))
+    continuous = is_numeric(labels) and len(labels) > 1
+    positions = {label: float(label if continuous else i) for i, label in enumerate(labels)}
+    per_cent = bool(styles) and all(style.values.per_cent for style in styles)
+    titles = [style.values.title for style in styles]
+    names = [
+        title + f" ({style.sources[0].layer.cube})" * (titles.count(title) > 1)
+        for title, style in zip(titles, styles, strict=True)
+    ]
+    panels = [
+        Panel(describe(place), list(_curves(drawn, roles, place, positions)), per_cent)
+        for place in _places(roles)
+    ]
+    y_label, columns = (keys.y_label or _common(titles)) + " (%)" * per_cent, _columns(roles)
+    if VARIABLE in keys.panels and styles:
+        y_label, columns = keys.y_label, 2 if len(styles) == 4 else len(styles)
+        panels = [
+            _of_one_style(panel, index, names[index], style.values.per_cent)
+            for panel in panels
+            for index, style in enumerate(styles)
+        ]
+        names = [""]
+    x = np.array(list(positions.values()))
+    uneven = continuous and x[0] > 0 and x[-1] >= 10 * x[0] and np.median(x) < x[-1] / 3
+    chart = Chart(
+        title=keys.title or sources[0].title,
+        subtitle=describe(roles.fixed),
+        x_label=axis_named(roles.x).title,
+        y_label=y_label,
+        x=x,
+        categories=[] if continuous else [label_title(roles.x, label) for label in labels],
+        log_x=continuous and bool(uneven if keys.log_x is None else keys.log_x),
+        log_y=keys.log_y,
+        share_y=keys.share_y,
+        columns=columns,
+        panels=panels,
+        colours=[named(roles.colour, label) for label in roles.shown.get(roles.colour, ())],
+        styles=names,
+        notes=(),
+    )
+    about_bounds = dict.fromkeys(
+        note
+        for _, cells, values in drawn
+        for note in bound_notes(cells.attrs.get("study", ""), [values.name], axes_of(cells))
+    )
+    notes = [*legend_notes(chart), *about_bounds, *omissions(roles.asked, roles.shown, hidden)]
+    return replace(chart, notes=notes)
+
+
+def _gather(
+    sources: Sequence[OpenLayer], roles: Roles, is_default: bool
+) -> tuple[list[_Drawn], list[_Style], list[str]]:
+    """Each quantity with the number of its style, the styles, and the variables left out."""
+    drawn: list[_Drawn] = []
+    styles: list[_Style] = []
+    hidden: list[str] = []
+    for source in sources:
+        axes = intersection(source.layer.axes, roles.shown)
+        cells = load(source.cube, axes, per_seed="seed" in roles.placed)
+        names = source.layer.variables or headline(cells)
+        hidden += [name for name in main_names(cells) if is_default and name not in names]
+        for name in names:
+            shared = (i for i, style in enumerate(styles) if style.continues_in(source, name))
+            if (index := next(shared, len(styles))) == _MOST_STYLES:
+                hidden.append(name)
+                continue
+            values = quantity(cells, name)
+            if index == len(styles):
+                styles.append(_Style(values, []))
+            styles[index].sources.append(source)
+            drawn.append((index, cells, values))
+    return drawn, styles, hidden
+
+
+def _of_one_style(panel: Panel, style: int, name: str, per_cent: bool) -> Panel:
+    title = "; ".join(filter(None, [name + " (%)" * per_cent, panel.title]))
+    curves = [replace(curve, style=0) for curve in panel.curves if curve.style == style]
+    return Panel(title, curves, per_cent, y_axis=style)
+
+
+def _places(roles: Roles) -> list[dict[str, Any]]:
+    labels = product(*(roles.shown[dimension] for dimension in roles.panels))
+    return [dict(zip(roles.panels, place, strict=True)) for place in labels]
+
+
+def _columns(roles: Roles) -> int:
+    counts = [len(roles.shown[dimension]) for dimension in roles.panels]
+    if len(counts) == 2 and 1 < counts[1] <= 4:
+        return counts[1]
+    panels = int(np.prod(counts))
+    return 2 if panels == 4 else min(panels, 3)
+
+
+def _curves(
+    drawn: Sequence[_Drawn],
+    roles: Roles,
+    place: Mapping[str, Any],
+    positions: Mapping[Any, float],
+) -> Iterator[Curve]:
+    for style, cells, values in drawn:
+        axes = axes_of(cells)
+        x = np.array([positions[label] for label in axes[roles.x]]) if roles.x in axes else None
+        for colour, label in enumerate(roles.shown.get(roles.colour, (None,))):
+            at = {**roles.fixed, **place, roles.colour: label}
+            if all(d == roles.x or at[d] in labels for d, labels in axes.items()):
+                index = tuple(slice(None) if d == roles.x else axes[d].index(at[d]) for d in axes)
+                yield Curve(colour, style, x, values.along(index))
+
+
+def _common(titles: Sequence[str]) -> str:
+    """A label for an axis that several quantities share: the words that their titles share."""
+    if len(set(titles)) < 2:
+        return "".join(titles[:1])
+    words = [re.findall(r"[^\W_]{3,}", title) for title in titles]
+    others = [{word.casefold() for word in title} for title in words]
+    return " ".join(w for w in words[0] if all(w.casefold() in o for o in others)) or "Value"
+
+
+def legend_notes(chart: Chart) -> list[str]:
+    def anywhere(test: Callable[[Quantity], np.ndarray]) -> bool:
+        return any(test(curve.values).any() for curve in chart.curves)
+
+    shades = "Bars" if chart.categories or chart.scattered else "Bands"
+    accounted_for = (Status.FAILED, Status.NOT_RUN)
+    notes = {
+        "The true value lies between the heavy mark (lower bound) and the thin one above.": (
+            anywhere(lambda v: (v.low < v.high) & np.isfinite(v.high))
+        ),
+        "Open triangles are upper bounds only: no lower bound is proved.": (
+            any(curve.upper_bound_only for curve in chart.curves)
+        ),
+        "Open triangles that point up are lower bounds only: no upper bound is proved.": (
+            any(curve.open_above.any() for curve in chart.curves)
+        ),
+        f"{shades} are the estimates' intervals.": anywhere(
+            lambda v: v.interval_low < v.interval_high
+        ),
+        "An arrow marks an interval with no end on that side.": anywhere(
+            lambda v: np.isinf(v.interval_low) | np.isinf(v.interval_high)
+        ),
+        f"Circled: {UNRELIABLE_NOTE}": anywhere(lambda v: v.unreliable),
+        f"{shades} are 95 % Monte Carlo intervals.": (
+            anywhere(lambda v: np.fmax(v.low_se, v.high_se) > 0)
+        ),
+        "Crosses mark stale values, computed with other settings or code.": (
+            anywhere(lambda v: (v.status == Status.STALE) & ~np.isnan(v.value))
+        ),
+        "Some points are pooled without seeds that failed, are stale or were not run.": (
+            anywhere(lambda v: v.partial)
+        ),
+        "Each panel has its own y axis.": not chart.share_y and len(chart.panels) > 1,
+        "Infinite values are not drawn.": anywhere(lambda v: np.isinf(v.value)),
+        "A logarithmic axis cannot show values of 0 or less.": (
+            (chart.log_y and anywhere(lambda v: v.value <= 0)) or (chart.log_x and chart.x[0] <= 0)
+        ),
+        "Some cells failed, and leave gaps.": anywhere(lambda v: v.status == Status.FAILED),
+        "Some cells were not run, and leave gaps.": anywhere(lambda v: v.status == Status.NOT_RUN),
+        "Nothing is drawn where no value is defined.": (
+            anywhere(lambda v: np.isnan(v.value) & ~np.isin(v.status, accounted_for))
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -1,0 +1,355 @@
+"""Drawing a chart with Matplotlib, at the width of a journal's page."""
+
+import textwrap
+import warnings
+from collections.abc import Sequence
+from io import BytesIO
+from math import ceil
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from efsbp._numerics.arrays import Floats
+from pipeline.analysis.quantities import Z_95
+from pipeline.present.figures.chart import Chart, Curve, Panel
+from pipeline.present.figures.palette import COLOURS
+from pipeline.present.figures.tagging import tag_points
+from pipeline.present.text.markup import one_line
+from pipeline.store.status import Status
+
+_MARKERS = "osD^Php*<>"
+_DASHES = ("solid", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 2)))
+_UPPER_BOUND_ONLY: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "marker": "v", "mfc": "white"}
+_LOWER_BOUND_ONLY: dict[str, Any] = {"linestyle": "none", "marker": "^", "mfc": "white", "ms": 4.5}
+_MOST_MARKED_POINTS = 25
+
+_STYLE = {
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.linewidth": 0.6,
+    "grid.color": "#e8e8e8",
+    "grid.linewidth": 0.5,
+    "xtick.labelsize": 7.5,
+    "ytick.labelsize": 7.5,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.2,
+    "lines.markeredgewidth": 0.7,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "savefig.dpi": 200,
+    "text.parse_math": False,  # a dollar sign in a user's title is text
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "efsbp",  # with no dates, this makes the files reproducible
+}
+_METADATA: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+# Inches. The layout is worked out here because Matplotlib's own takes longer than the drawing.
+_WIDTH, _LEFT, _RIGHT, _EDGE = 7.2, 0.72, 0.14, 0.1
+_TITLE_LINE, _LEGEND_LINE, _NOTE_LINE = 0.2, 0.18, 0.135
+_LEGEND_CHARACTERS = 118
+_PANEL_HEIGHTS = {1: 3.3, 2: 2.0, 3: 1.65, 4: 1.35}
+
+
+def draw(chart: Chart, formats: Sequence[str]) -> list[bytes]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure = compose(chart)
+        files = [BytesIO() for _ in formats]
+        for file, name in zip(files, formats, strict=True):
+            figure.savefig(file, format=name, metadata=_METADATA[name])
+    return [file.getvalue() for file in files]
+
+
+def compose(chart: Chart) -> Figure:
+    title = _wrapped(chart.title, 82, 3)
+    subtitle = _wrapped(chart.subtitle, 110, 2)
+    notes = _wrapped(" ".join(chart.notes), 135, 12)
+    handles = _legend(chart)
+    legend_rows = _legend_rows([str(handle.get_label()) for handle in handles])
+    rows = ceil(len(chart.panels) / chart.columns)
+    headings = [_wrapped(panel.title, 96 // chart.columns, 3) for panel in chart.panels]
+
+    slanted = sum(map(len, chart.categories)) * chart.columns > 70
+    heading = 0.08 + 0.15 * max(map(len, headings))
+    top = _EDGE + _TITLE_LINE * (len(title) + len(subtitle)) + heading + 0.05
+    below_legend = _EDGE + _NOTE_LINE * len(notes) + 0.05
+    below_label = below_legend + _LEGEND_LINE * legend_rows + 0.08
+    ticks = 0.85 if slanted else 0.25
+    bottom, gap = below_label + 0.18 + ticks, heading + ticks
+    panel = _PANEL_HEIGHTS[chart.columns]
+    height = top + rows * panel + (rows - 1) * gap + bottom
+
+    figure = Figure(figsize=(_WIDTH, height))
+    grid = figure.add_gridspec(
+        rows,
+        chart.columns,
+        left=_LEFT / _WIDTH,
+        right=1 - _RIGHT / _WIDTH,
+        top=1 - top / height,
+        bottom=bottom / height,
+        hspace=gap / panel,
+        wspace=0.07 * chart.columns + 0.02,
+    )
+    for i, (content, lines) in enumerate(zip(chart.panels, headings, strict=True)):
+        axes = figure.add_subplot(grid[divmod(i, chart.columns)])
+        axes.set_title("\n".join(lines), loc="left", y=1, pad=4)
+        _panel(axes, content, chart, slanted)
+    groups: dict[int, list[Axes]] = {}
+    for i, (axes, content) in enumerate(zip(figure.axes, chart.panels, strict=True)):
+        if content.per_cent and not chart.log_y:
+            groups.setdefault(content.y_axis if chart.share_y else i, []).append(axes)
+    for group in groups.values():
+        _start_at_zero(group)
+    for axes, content in zip(figure.axes, chart.panels, strict=True):
+        if chart.scattered:
+            axes.autoscale_view()
+            tag_points(axes, _tagged(content))
+
+    def write(x: float, y: float, text: str, **style: Any) -> None:
+        figure.text(x / _WIDTH, y / height, text, **style)
+
+    centre, middle = (_LEFT + _WIDTH - _RIGHT) / 2, (bottom + height - top) / 2
+    write(_EDGE, height - _EDGE, "\n".join(title), va="top", size=11)
+    write(_EDGE, height - _EDGE - _TITLE_LINE * len(title), "\n".join(subtitle), va="top")
+    write(centre, below_label, one_line(chart.x_label), ha="center", va="bottom")
+    y_label = "\n".join(_wrapped(chart.y_label, int(15 * (height - top - bottom + 0.8)), 2))
+    write(_EDGE / 2, middle, y_label, ha="left", va="center", ma="center", rotation=90)
+    write(_EDGE, _EDGE, "\n".join(notes), va="bottom", size=7, color="#444444")
+    if handles:
+        figure.legend(
+            handles=handles,
+            ncols=ceil(len(handles) / legend_rows),
+            loc="lower center",
+            bbox_to_anchor=(0.5, below_legend / height),
+            borderaxespad=0,
+            borderpad=0,
+            handlelength=2.8,
+        )
+    return figure
+
+
+def _legend_rows(labels: Sequence[str]) -> int:
+    """The fewest rows with which the legend, filled column by column, fits the page."""
+    for rows in range(1, len(labels)):
+        columns = np.array_split([len(label) + 10 for label in labels], ceil(len(labels) / rows))
+        if sum(map(max, columns)) <= _LEGEND_CHARACTERS:
+            return rows
+    return len(labels)
+
+
+def _wrapped(text: str, width: int, lines: int) -> list[str]:
+    return textwrap.wrap(one_line(text), width, max_lines=lines, placeholder=" …")
+
+
+def _finite(values: Floats, panel: Panel) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan) * (100 if panel.per_cent else 1)
+
+
+def _panel(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
+    heights = [_finite(it, panel) for c in panel.curves for it in (c.values.low, c.values.high)]
+    drawn = np.concatenate([np.empty(0), *(height[~np.isnan(height)] for height in heights)])
+    # Wide intervals would flatten the curves on a linear axis, so they count towards the choice.
+    bands = [it for c in panel.curves for it in (c.values.interval_low, c.values.interval_high)]
+    drawn = np.concatenate([drawn, *(band[np.isfinite(band)] for band in bands)])
+    if _wants_log(drawn, panel, chart):
+        axes.set_yscale("log", nonpositive="mask")
+        _label_logarithmic(axes.yaxis, drawn[drawn > 0])
+    _set_x(axes, panel, chart, slanted)
+    for curve in panel.curves:
+        if np.isfinite(curve.values.value).any():
+            _curve(axes, curve, panel, chart)
+    if not len(drawn):
+        axes.text(0.5, 0.5, _why_empty(panel), ha="center", color="#666", transform=axes.transAxes)
+        axes.tick_params(left=False, labelleft=False)
+        axes.grid(False)
+
+
+def _wants_log(drawn: Floats, panel: Panel, chart: Chart) -> bool:
+    if chart.log_y is not None:
+        return chart.log_y and bool((drawn > 0).any())
+    return not panel.per_cent and len(drawn) > 0 and 0 < 30 * drawn.min() < drawn.max()
+
+
+def _why_empty(panel: Panel) -> str:
+    found = {int(code) for curve in panel.curves for code in curve.values.status}
+    if Status.FAILED in found:
+        return "failed"
+    if any(np.isinf(curve.values.value).any() for curve in panel.curves):
+        return "infinite"
+    return "not run" if Status.NOT_RUN in found else "no value defined"
+
+
+def _extent(panel: Panel, chart: Chart) -> Floats:
+    """The positions along x, without those at which nothing in this panel is defined."""
+    parts = [c.x[c.values.status != Status.NOT_APPLICABLE] for c in panel.curves if c.x is not None]
+    defined = np.unique(np.concatenate([np.empty(0), *parts]))
+    return defined if len(defined) > 1 else chart.x
+
+
+def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
+    x = _extent(panel, chart)
+    if chart.categories:
+        names = ["".join(_wrapped(name, 20, 1)) for name in chart.categories]
+        slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
+        axes.set_xticks(chart.x, names, **slant)
+        axes.set_xlim(-0.5, len(names) - 0.5)
+        axes.grid(False, axis="x")
+    elif chart.log_x and (positive := x[x > 0]).size:
+        axes.set_xscale("log", nonpositive="mask")
+        axes.set_xlim(positive[0] / 1.12, positive[-1] * 1.12)
+        _label_logarithmic(axes.xaxis, positive)
+        if len(positive) <= 6:
+            axes.set_xticks(positive)
+            axes.set_xticks([], minor=True)
+    else:
+        margin = 0.03 * (x[-1] - x[0])
+        room_for_tags = 5 * margin * chart.scattered
+        axes.set_xlim(x[0] - margin, x[-1] + margin + room_for_tags)
+        whole = bool((chart.x % 1 == 0).all())
+        axes.xaxis.set_major_locator(
+            MaxNLocator(10 // chart.columns + 2, steps=[1, 2, 5, 10], integer=whole)
+        )
+
+
+def _label_logarithmic(axis: Any, values: Floats) -> None:
+    if values.max() < 300 * values.min():
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _start_at_zero(panels: Sequence[Axes]) -> None:
+    """Give these panels one y axis that includes 0."""
+    low = min(0, *(axes.dataLim.y0 for axes in panels))
+    high = max(0, *(axes.dataLim.y1 for axes in panels))
+    for axes in panels:
+        axes.set_ylim(low, 1.05 * high or 1)
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+
+
+def _look(colour: int, style: int, upper_bound_only: bool, chart: Chart) -> dict[str, Any]:
+    look: dict[str, Any] = {
+        "color": COLOURS[colour],
+        "linestyle": _DASHES[style],
+        "marker": _MARKERS[colour],
+    }
+    if style:
+        look |= {"linewidth": 0.85, "mfc": "white"}
+    if upper_bound_only:
+        look |= _UPPER_BOUND_ONLY
+    if chart.categories:
+        look["linestyle"] = "none"
+    return look
+
+
+def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
+    values = curve.values
+    high = _finite(values.high, panel)
+    low = high if curve.upper_bound_only else _finite(values.low, panel)
+    bottom_se = np.where(np.isnan(values.low_se), values.high_se, values.low_se)
+    floor = low - Z_95 * np.nan_to_num(_finite(bottom_se, panel))
+    top_se = np.where(curve.open_above, values.low_se, values.high_se)
+    ceiling = np.fmax(low, high) + Z_95 * np.nan_to_num(_finite(top_se, panel))
+    floor = np.fmin(floor, _finite(values.interval_low, panel))
+    ceiling = np.fmax(ceiling, _finite(values.interval_high, panel))
+    off_axis = (floor <= 0) & (low > 0) & (axes.get_yscale() == "log")
+    floor = np.where(off_axis, low, floor)
+    # Where an arrow goes on, the band is as wide as it gets anywhere, so that it never pinches.
+    no_floor, no_ceiling = off_axis | np.isinf(values.interval_low), np.isinf(values.interval_high)
+    floor = np.where(no_floor, np.fmin.reduce(floor), floor)
+    ceiling = np.where(no_ceiling, np.fmax.reduce(ceiling), ceiling)
+    look = _look(curve.colour, curve.style, curve.upper_bound_only, chart)
+    colour, stale = look["color"], values.status == Status.STALE
+
+    if curve.x is None:
+        x = np.array([chart.x.mean()])
+        axes.axhline(low[0], color=colour, linestyle=_DASHES[curve.style], linewidth=1)
+        if floor[0] < ceiling[0]:
+            axes.axhspan(floor[0], ceiling[0], color=colour, alpha=0.15, linewidth=0)
+    elif chart.categories or chart.scattered:
+        slots = max(len(chart.colours), 1) * len(chart.styles)
+        slot = (curve.colour * len(chart.styles) + curve.style + 0.5) / slots
+        x = curve.x if chart.scattered else curve.x + 0.7 * (slot - 0.5)
+        if not curve.joined:
+            look["linestyle"] = "none"
+        axes.vlines(x, floor, ceiling, color=colour, linewidth=0.8)
+        axes.plot(x, np.where(low < high, high, np.nan), "_", color=colour, markersize=6)
+        axes.plot(x, low, markersize=4.5, **look)
+    else:
+        x = curve.x
+        if (floor < ceiling).any():
+            axes.fill_between(x, floor, ceiling, color=colour, alpha=0.18, linewidth=0)
+        if (low < high).any():
+            axes.plot(x, high, color=colour, linewidth=0.5, linestyle=look["linestyle"])
+        axes.plot(x, low, markevery=_marked(low, curve, chart).tolist(), **look)
+    _arrows(axes, x, low, no_floor, 0, colour)
+    _arrows(axes, x, low, no_ceiling, 1, colour)
+    if stale.any():
+        axes.plot(x[stale], low[stale], "x", color="black", markersize=6, markeredgewidth=0.9)
+    if curve.open_above.any():
+        axes.plot(x[curve.open_above], low[curve.open_above], color=colour, **_LOWER_BOUND_ONLY)
+    if (shaky := values.unreliable).any():
+        axes.plot(x[shaky], low[shaky], "o", color="black", mfc="none", markersize=7, mew=0.5)
+
+
+def _arrows(axes: Axes, x: Floats, y: Floats, marked: np.ndarray, edge: int, colour: str) -> None:
+    """From these points to the bottom (0) or the top (1): their intervals go on beyond it."""
+    arrow = {"arrowstyle": "->", "color": colour, "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
+    for i in np.flatnonzero(marked & np.isfinite(y)):
+        axes.annotate("", (x[i], edge), (x[i], y[i]), ("data", "axes fraction"), "data", arrow)
+
+
+def _tagged(panel: Panel) -> list[tuple[float, float, str, str]]:
+    return [
+        (x, y, tag, COLOURS[curve.colour])
+        for curve in panel.curves
+        if curve.x is not None
+        for x, y, tag in zip(curve.x, _finite(curve.values.value, panel), curve.tags, strict=True)
+        if not np.isnan(y)
+    ]
+
+
+def _has_markers(chart: Chart) -> bool:
+    """On a dense curve they look like special points, so only many colours justify them."""
+    return len(chart.x) <= _MOST_MARKED_POINTS or len(chart.colours) > 2
+
+
+def _marked(heights: Floats, curve: Curve, chart: Chart) -> np.ndarray:
+    """Markers tell curves apart without colour, and show a point that no line reaches."""
+    present = np.pad(~np.isnan(heights), 1)
+    alone = present[1:-1] & ~present[:-2] & ~present[2:]
+    if not (curve.upper_bound_only or (curve.style == 0 and _has_markers(chart))):
+        return alone
+    step = 1 if len(heights) <= _MOST_MARKED_POINTS else ceil(len(heights) / 8)
+    return alone | (np.arange(len(heights)) % step == (curve.colour * step // 4) % step)
+
+
+def _legend(chart: Chart) -> list[Line2D]:
+    handles = []
+    for colour, name in enumerate(chart.colours):
+        curves = [
+            c for c in chart.curves if c.colour == colour and np.isfinite(c.values.value).any()
+        ]
+        if curves:
+            unproved = all(curve.upper_bound_only for curve in curves)
+            look = _look(colour, 0, unproved, chart)
+            if not (unproved or _has_markers(chart)):
+                look["marker"] = ""
+            handles.append(Line2D([], [], label="".join(_wrapped(name, 60, 1)), **look))
+    for style, name in enumerate(chart.styles if len(chart.styles) > 1 else ()):
+        look = _look(0, style, False, chart)
+        if chart.colours:
+            look["color"] = "#555555"
+        if not chart.categories:
+            look["marker"] = ""
+        handles.append(Line2D([], [], label="".join(_wrapped(name, 60, 1)), **look))
+    return handles

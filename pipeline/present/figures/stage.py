@@ -1,0 +1,18 @@
+"""The figure stage."""
+
+from pathlib import Path
+
+from pipeline.present.figures import chart, trade_off
+from pipeline.present.figures.drawing import draw
+from pipeline.present.outputs import OutputFiles
+from pipeline.sweep.description import FigureDeclaration, Sweep
+
+
+def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> chart.Chart:
+    return (trade_off.build if declaration.keys.against else chart.build)(declaration, sweep, out)
+
+
+def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
+    content = build(sweep.figures[output.name], sweep, out)
+    formats = [path.rpartition(".")[2] for path in output.files]
+    return dict(zip(output.files, draw(content, formats), strict=True))

@@ -1,0 +1,1 @@
+"""The answer of ``efsbp recommend`` as a table, in sentences and as data."""

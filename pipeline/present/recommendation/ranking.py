@@ -1,0 +1,107 @@
+"""A recommendation as a table."""
+
+from math import isnan, nan
+
+from pipeline.analysis.extremes import NOT_STORED
+from pipeline.analysis.quantities import Reading
+from pipeline.analysis.recommendation import Answer
+from pipeline.grid.values import listed, spell
+from pipeline.present.recommendation.sentences import subject
+from pipeline.present.text.bound_notes import certainty_notes
+from pipeline.present.text.labels import joined, label_title
+from pipeline.present.text.markup import Table
+from pipeline.present.text.numbers import explain_marks, written
+
+_BEATEN, _MOST_RANKS = "beaten by", 3
+
+
+def ranking(answer: Answer, most: int | None = None) -> Table:
+    shown = list(answer.criterion)[:most]
+    rows = [_row(answer, estimator) for estimator in shown]
+    if not any(row[_BEATEN] for row in rows):
+        rows = [{key: text for key, text in row.items() if key != _BEATEN} for row in rows]
+    cells = [list(row.values()) for row in rows]
+    bounds = {part: [it for it in shown if it in held] for part, held in answer.bounds.items()}
+    notes = _basis(answer) + certainty_notes(bounds, [answer.question.model])
+    notes += explain_marks([cell for row in cells for cell in row[2:]])
+    if any("≈" in row["rank"] for row in rows):
+        notes.append("≈ names the ranks that it cannot be told apart from, at 95 % confidence.")
+    if _BEATEN in rows[0]:
+        notes.append(f"{_BEATEN}: the ranks that have both a higher EFSBP and a lower RMSE.")
+    if any("*" in row.get(_BEATEN, "") for row in rows):
+        notes.append("* That one is less accurate under outliers, or invalid more often.")
+    if (hidden := len(answer.criterion) - len(rows)) > 0:
+        notes.append(f"Left out: {hidden:,} estimators. The command efsbp recommend gives all.")
+    return Table(subject(answer.question), list(rows[0]), cells, 2, notes)
+
+
+def _row(answer: Answer, estimator: str) -> dict[str, str]:
+    """The text under each heading."""
+    found, share = answer.criterion[estimator], answer.question.outliers
+    count = f"{answer.count} EFSBP (%)"
+    row = {
+        "rank": _rank(answer, estimator),
+        "estimator": label_title("estimator", estimator),
+        count if share is None else "shape error": written(found.reading, share is None),
+        "at ξ": spell(found.xi) if found.shapes else "",
+    }
+    if share is not None:
+        factor = answer.damage.of(share, "quantile_factor", estimator).reading
+        row["quantile factor"] = _briefly(factor, False)
+        if answer.breakdown:
+            row[count] = _briefly(answer.breakdown.get(estimator, NOT_STORED).reading, True)
+    if levels := answer.accuracy.levels:
+        for level in levels:
+            rmse = answer.accuracy.of(level, "shape_rmse", estimator).reading
+            row[f"RMSE, ε = {spell(level)}"] = _briefly(rmse, False)
+        rates = [answer.accuracy.of(level, "failure_rate", estimator).reading for level in levels]
+        row["invalid (%)"] = _briefly(max(rates, key=lambda it: (isnan(it.high), it.high)), True)
+    return row | {_BEATEN: _better_ranks(answer, estimator)}
+
+
+def _better_ranks(answer: Answer, estimator: str) -> str:
+    outright = answer.beaten_outright_by(estimator)
+    better = sorted(answer.beaten_by[estimator], key=lambda it: it not in outright)
+    texts = [
+        f"{answer.ranks[it]}{'*' * (it not in outright)}" for it in better if it in answer.ranks
+    ]
+    return _first_few(texts)
+
+
+def _first_few(ranks: list[str]) -> str:
+    return ", ".join(ranks[:_MOST_RANKS] + ["…"] * (len(ranks) > _MOST_RANKS))
+
+
+def _briefly(reading: Reading, per_cent: bool) -> str:
+    return written(reading.scaled_errors(nan), per_cent)
+
+
+def _rank(answer: Answer, estimator: str) -> str:
+    if estimator not in answer.ranks:
+        return "-"
+    ties = [str(answer.ranks[other]) for other in answer.ties(estimator)]
+    return str(answer.ranks[estimator]) + f" (≈ {_first_few(ties)})" * bool(ties)
+
+
+def _basis(answer: Answer) -> list[str]:
+    """The shapes and cubes behind the numbers."""
+    accuracy = answer.accuracy
+    grids: dict[tuple[float, ...], dict[str, None]] = {}
+    errors = (accuracy.values[level]["shape_rmse"] for level in accuracy.levels)
+    for by_estimator in (answer.criterion, answer.breakdown, *errors):
+        for found in by_estimator.values():
+            if found.shapes:
+                grids.setdefault(found.shapes, {})[found.cube] = None
+    sources = [f"{listed(shapes, 10)} (from {joined(list(grids[shapes]))})" for shapes in grids]
+    damage = (
+        "Shape error and quantile factor are medians over samples of the most that the outliers "
+        f"can put ξ, and the {answer.damage.settings.get('quantile')} quantile, off the truth."
+    )
+    return [
+        f"Each number is the least favourable over ξ = {'; '.join(sources)}.",
+        *([damage] if answer.damage.values else []),
+        f"RMSE is that of the valid estimates of ξ, with a share ε of outliers "
+        f"({accuracy.settings.get('law')})."
+        if accuracy.values
+        else "No accuracy cube covers this question.",
+    ]

@@ -1,0 +1,1 @@
+"""A sweep's report, which is one HTML page."""

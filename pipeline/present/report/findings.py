@@ -1,0 +1,120 @@
+"""What a sweep shows, in a few sentences, for the top of its report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from efsbp._registry.labels import parse_model
+from pipeline.analysis.extremes import Cubes, Question
+from pipeline.analysis.loading import axes_of, load
+from pipeline.analysis.quantities import headline, quantity
+from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Answer, best_answer
+from pipeline.present.figures.roles import typical
+from pipeline.present.recommendation.ranking import ranking
+from pipeline.present.recommendation.sentences import remarks, subject, verdict, warnings_about
+from pipeline.present.text.bound_notes import bound_notes
+from pipeline.present.text.labels import describe, joined, label_title
+from pipeline.present.text.markup import Table
+from pipeline.present.text.numbers import written
+from pipeline.present.thinning import omissions, thin
+from pipeline.sweep.description import Sweep
+
+_MOST_RANKED = 15
+_MOST_SEARCHED = 200_000
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    sentences: Sequence[str]
+    warnings: Sequence[str] = ()
+    table: Table | None = None
+
+
+def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
+    """A recommendation for each model, and the extremes of the cubes that these do not cover."""
+    answers = [answer for q in _questions(sweep) if (answer := best_answer(cubes, q))]
+    found = [
+        Finding(
+            subject(answer.question),
+            [*verdict(answer), *remarks(answer), *_published_gap(answer, cubes)],
+            warnings_about(answer),
+            ranking(answer, _MOST_RANKED),
+        )
+        for answer in answers
+    ]
+    ranked = {name for name, it in sweep.cubes.items() if it.study.variables and "xi" in it.axes}
+    others = [name for name in sweep.cubes if not (answers and name in ranked)]
+    return found + [
+        Finding(name, _extremes(name, cubes), list(_contradictions(name, cubes))) for name in others
+    ]
+
+
+def _questions(sweep: Sweep) -> list[Question]:
+    """For each model, all the shapes and a typical n of the most trusted cube that has it."""
+    questions: dict[str, Question] = {}
+    for study in (study for studies in COUNTS.values() for study in studies):
+        for axes in (cube.axes for cube in sweep.cubes.values() if cube.study.name == study):
+            for model in axes["model"]:
+                least = parse_model(model).shape_min
+                if shapes := [xi for xi in axes["xi"] if xi > least]:
+                    question = Question(model, shapes[0], shapes[-1], typical("n", axes["n"]))
+                    questions.setdefault(model, question)
+    return list(questions.values())
+
+
+def _published_gap(answer: Answer, cubes: Cubes) -> Iterator[str]:
+    if answer.count == PUBLISHED or not (paper := best_answer(cubes, answer.question, [PUBLISHED])):
+        return
+    gaps = {
+        estimator: found.reading.low - answer.breakdown[estimator].reading.high
+        for estimator, found in paper.breakdown.items()
+        if estimator in answer.breakdown
+    }
+    if gaps := {estimator: gap for estimator, gap in gaps.items() if gap > 0.01}:
+        widest = max(gaps, key=gaps.__getitem__)
+        promised, true = (written(side.breakdown[widest].reading, True) for side in (paper, answer))
+        yield (
+            f"For {label_title('estimator', widest)} the published count gives {promised} %, and "
+            f"the worst case {true} %."
+        )
+
+
+def _contradictions(name: str, cubes: Cubes) -> Iterator[str]:
+    """The warning of ``efsbp fit`` about the model, for a sweep over a data file's thresholds."""
+    cube, asked = cubes[name]
+    if cube.attrs["study"] != "observed":
+        return
+    needed = load(cube, asked)["least_outliers"].fillna(0)
+    needed = needed.max(set(needed.dims) - {"model", "threshold"})
+    for model in needed["model"].values:
+        at = needed.sel(model=model)
+        if thresholds := [
+            label_title("threshold", u) for u in at["threshold"][at > 0].data.tolist()
+        ]:
+            yield (
+                f"The data contradict the model {label_title('model', model)} at the "
+                f"threshold{'s' * (len(thresholds) > 1)} {joined(thresholds)}, unless some values "
+                "are wrong. Look for errors, or try another model."
+            )
+
+
+def _extremes(name: str, cubes: Cubes) -> list[str]:
+    cube, asked = cubes[name]
+    shown = thin(asked, [dimension for dimension in asked if dimension != "seed"], _MOST_SEARCHED)
+    cells = load(cube, shown)
+    values = next((quantity(cells, variable) for variable in headline(cube)), None)
+    if values is None or np.isnan(values.value).all():
+        return ["No cell has a value."]
+
+    def at(position: np.intp) -> str:
+        index = np.unravel_index(position, values.high.shape)
+        axes = axes_of(cells).items()
+        where = describe({d: axis[i] for (d, axis), i in zip(axes, index, strict=True) if axis[1:]})
+        return written(values.at(index), values.per_cent) + f" ({where})" * bool(where)
+
+    lowest, highest = at(np.nanargmin(values.value)), at(np.nanargmax(values.value))
+    span = f"is {lowest}" if lowest == highest else f"runs from {lowest} to {highest}"
+    notes = bound_notes(cube.attrs["study"], [values.name], shown)
+    return [f"{values.heading} {span}.", *notes, *omissions(asked, shown)]

@@ -1,0 +1,109 @@
+"""The table stage: Markdown and LaTeX to read, and the same cells as CSV to compute with."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import prod
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from pipeline.analysis.loading import axes_of, load
+from pipeline.analysis.quantities import headline, main_names, quantity
+from pipeline.grid.axes import Axes
+from pipeline.present.layers import open_layer
+from pipeline.present.outputs import OutputFiles
+from pipeline.present.tables import export
+from pipeline.present.tables.paper import compare
+from pipeline.present.tables.pivot import pivot
+from pipeline.present.text import markup
+from pipeline.present.text.labels import describe
+from pipeline.present.text.markup import Table
+from pipeline.present.thinning import omissions, thin
+from pipeline.sweep.description import Sweep, TableDeclaration
+from pipeline.sweep.variables import UNRELIABLE, VARIABLE
+
+_DEFAULT_ROWS, _DEFAULT_COLUMNS = 600, 8
+_DECLARED_ROWS, _DECLARED_COLUMNS = 2000, 40
+_CSV_RECORDS = 20_000
+
+
+def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
+    declaration = sweep.tables[output.name]
+    if declaration.keys.printed:
+        table, records = compare(declaration, out)
+    else:
+        table, records = build(declaration, sweep, out), _records(declaration, sweep, out)
+    texts = (export.csv(records), markup.markdown(table), markup.latex(table))
+    return {path: text.encode() for path, text in zip(output.files, texts, strict=True)}
+
+
+def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
+    """The table as it is read."""
+    if declaration.keys.printed:
+        return compare(declaration, out)[0]
+    source = open_layer(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
+    most_rows, most_columns = (
+        (_DEFAULT_ROWS, _DEFAULT_COLUMNS)
+        if declaration.is_default
+        else (_DECLARED_ROWS, _DECLARED_COLUMNS)
+    )
+    asked = source.layer.axes
+    wanted = source.layer.variables or main_names(source.cube)
+    names = wanted[:most_columns]
+    if not source.layer.variables and prod(len(asked[d]) for d in asked if d != "seed") > most_rows:
+        names = headline(source.cube)[:1]
+    rows, columns = _arrange(declaration, asked, len(names))
+    shown = asked
+    for side, most in ((columns, most_columns), (rows, most_rows)):
+        room = most // max(len(names), 1) if VARIABLE in side else most
+        shown = thin(shown, [dimension for dimension in side if dimension != VARIABLE], room)
+    cells = load(source.cube, shown, per_seed="seed" in rows + columns)
+    title = declaration.keys.title or source.title
+    if not names:
+        return Table(title, ["value"], [], 0, ["No cell of this cube has a value."])
+
+    table = pivot(cells, names, rows, columns, title=title)
+    fixed = {d: labels[0] for d, labels in axes_of(cells).items() if d not in rows + columns}
+    subject = [quantity(cells, names[0]).heading] * (VARIABLE not in rows + columns)
+    context = [f"{text}." for text in (*subject, describe(fixed)) if text]
+    notes = [" ".join(context)] * bool(context) + [*table.notes]
+    hidden = [name for name in wanted if name not in names]
+    return replace(table, notes=notes + omissions(asked, shown, hidden))
+
+
+def _arrange(
+    declaration: TableDeclaration, axes: Axes, variables: int
+) -> tuple[list[str], list[str]]:
+    """Rows and columns as declared, with whatever else varies added to them."""
+    rows, columns = list(declaration.keys.rows), list(declaration.keys.columns)
+    rest = [d for d in axes if len(axes[d]) > 1 and d not in (*rows, *columns, "seed")]
+    if VARIABLE not in rows + columns and variables > 1:
+        columns.append(VARIABLE)
+    if not columns and rest and len(axes[rest[-1]]) <= _DEFAULT_COLUMNS and rows + rest[:-1]:
+        columns.append(rest.pop())
+    if not columns and VARIABLE not in rows:
+        columns.append(VARIABLE)
+    return rows + rest, columns
+
+
+def _records(declaration: TableDeclaration, sweep: Sweep, out: Path) -> pd.DataFrame:
+    source = open_layer(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
+    asked = source.layer.axes
+    per_seed = "seed" in declaration.keys.rows + declaration.keys.columns
+    shown = thin(asked, [d for d in asked if d != "seed" or per_seed], _CSV_RECORDS)
+    cells = load(source.cube, shown, per_seed=per_seed)
+    records = export.records(_only(cells, source.layer.variables))
+    for note in omissions(asked, shown):
+        records["left out"] = [note] + [""] * (len(records) - 1)
+    return records
+
+
+def _only(cells: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """Without the other quantities; bounds, standard errors and counters stay."""
+    if not names:
+        return cells
+    ends = ("", "_lower", "_upper", "_low", "_high", UNRELIABLE)
+    kept = {name + end + se for name in names for end in ends for se in ("", "_se")}
+    counters = {name for name in cells.data_vars if cells[name].attrs.get("pooling") == "sum"}
+    return cells[[name for name in cells.data_vars if name in {*kept, *counters, "status"}]]

@@ -1,0 +1,68 @@
+"""The notes that go with a bound wherever it is shown: how certain it is, and what it assumes."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import product
+from typing import get_args
+
+from efsbp._core.estimator import Bounded, Certainty
+from efsbp._registry.labels import method_name
+from pipeline.analysis.certainty import bounded_parts, certainty_at, estimators_on
+from pipeline.grid.axes import Axes
+from pipeline.present.text.labels import joined, label_title
+
+BEYOND_THRESHOLD = "Replaced values stay beyond the threshold."
+NOT_A_PROOF = "A numerical bound has an estimated error, and is no proof."
+
+_SUBJECTS: dict[Bounded, str] = {"breakdown": "Breakdown counts", "damage": "Damage bounds"}
+_TITLE = partial(label_title, "estimator")
+
+
+def bound_notes(study: str, names: Sequence[str], axes: Axes) -> list[str]:
+    """For these quantities of a study, on this grid."""
+    bounds = {part: estimators_on(axes) for part in bounded_parts(study, names)}
+    notes = certainty_notes(bounds, axes.get("model", ()))
+    if study == "observed" and (bounds or any(name.startswith("guaranteed") for name in names)):
+        notes.append(BEYOND_THRESHOLD)
+    return notes
+
+
+def certainty_notes(
+    bounds: Mapping[Bounded, Sequence[str]],
+    models: Sequence[str],
+    title: Callable[[str], str] = _TITLE,
+) -> list[str]:
+    """For each kind of bound, which of its estimators have which certainty.
+
+    >>> certainty_notes({"breakdown": ["medkmad(k=3)", "medkmad(k=9)", "medqn"]}, ["gpd"])
+    ['Breakdown counts are exact for MedkMAD; proved for MedQn.']
+    """
+    notes, numerical = [], False
+    for part, estimators in bounds.items():
+        named = _by_certainty(part, estimators, models, title)
+        clauses = [f"{it} for {joined(named[it])}" for it in get_args(Certainty) if it in named]
+        notes += [f"{_SUBJECTS[part]} are {'; '.join(clauses)}."] * bool(clauses)
+        numerical |= "numerical" in named
+    return notes + [NOT_A_PROOF] * numerical
+
+
+def _by_certainty(
+    part: Bounded, estimators: Sequence[str], models: Sequence[str], title: Callable[[str], str]
+) -> dict[Certainty, list[str]]:
+    """The variants of a method, and the models, are named only where they differ in certainty."""
+    methods: dict[str, dict[str, dict[str, Certainty]]] = defaultdict(lambda: defaultdict(dict))
+    for label, model in product(estimators, models):
+        if certainty := certainty_at(part, label, model):
+            methods[method_name(label)][label][model] = certainty
+    named = defaultdict(list)
+    for method, variants in methods.items():
+        titled = {title(label): by_model for label, by_model in variants.items()}
+        first, *others = variants.values()
+        if others and all(it == first for it in others):
+            titled = {title(method): first}
+        for name, by_model in titled.items():
+            for certainty in set(by_model.values()):
+                where = [model for model, it in by_model.items() if it == certainty]
+                named[certainty].append(name + f" at {'/'.join(where)}" * (where != [*by_model]))
+    return named

@@ -1,0 +1,181 @@
+"""The tables and figures of a sweep: those that it declares, checked against its cubes, and a
+default one of each for every cube.
+"""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from efsbp.errors import InputError, unknown
+from pipeline.grid.axes import Axes
+from pipeline.grid.selection import intersection, select, union
+from pipeline.sweep.description import (
+    AgainstKeys,
+    Cube,
+    FigureDeclaration,
+    FigureKeys,
+    Layer,
+    OverlayKeys,
+    TableDeclaration,
+    TableKeys,
+)
+from pipeline.sweep.keys import at_key, require_known, validated
+from pipeline.sweep.variables import VARIABLE, showable
+
+PRINTED = {"table2": ("exact", "asymptotic"), "table3": ("simulated", "worst_case")}
+"""The paper's tables, and the studies that each is compared with."""
+
+_PRINTED_DIMENSIONS = ("model", "estimator", "xi", "n")
+_DEVICE_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+
+_Declaration = TypeVar("_Declaration", bound=TableDeclaration | FigureDeclaration)
+Sections = Mapping[str, Mapping[str, Any]]
+
+
+def declare_tables(given: Sections, cubes: Mapping[str, Cube]) -> dict[str, TableDeclaration]:
+    """By file name. A declaration with the name of a cube replaces its default."""
+    declared = [_table(name, keys, cubes) for name, keys in given.items()]
+    defaults = [_table(name, {"cube": name}, cubes) for name in cubes if name not in given]
+    return _by_file_name("tables", declared, defaults)
+
+
+def declare_figures(given: Sections, cubes: Mapping[str, Cube]) -> dict[str, FigureDeclaration]:
+    """By file name. A declaration with the name of a cube replaces its default."""
+    declared = [_figure(name, keys, cubes) for name, keys in given.items()]
+    defaults = [_figure(it, _usual_keys(cubes[it]), cubes) for it in cubes if it not in given]
+    return _by_file_name("figures", declared, defaults)
+
+
+def _usual_keys(cube: Cube) -> dict[str, Any]:
+    """The study's own figure; but along another axis if the cube has one label on that one."""
+    keys = {"cube": cube.name, **cube.study.figure}
+    if "x" in keys and len(cube.axes[keys["x"]]) == 1:
+        del keys["x"]
+    return keys
+
+
+def _by_file_name(
+    stage: str, declared: Sequence[_Declaration], defaults: Sequence[_Declaration]
+) -> dict[str, _Declaration]:
+    found: dict[str, _Declaration] = {}
+    taken: dict[str, str] = {}
+    for declaration in (*declared, *(replace(it, is_default=True) for it in defaults)):
+        stem = re.sub(r"[^\w-]+", "-", declaration.name).strip("-")[:60] or "unnamed"
+        stem += "_" * bool(_DEVICE_NAMES.fullmatch(stem))
+        other = taken.setdefault(stem.casefold(), declaration.name)
+        if other != declaration.name:
+            raise InputError(
+                f"{stage}: {other!r} and {declaration.name!r} would share a file name; rename one"
+            )
+        found[stem] = declaration
+    return found
+
+
+def _table(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> TableDeclaration:
+    place = f"tables.{name}"
+    keys = validated(TableKeys, given, place)
+    if keys.printed:
+        return TableDeclaration(name, keys, _compared(place, keys, cubes))
+    if len(keys.cube) > 1:
+        raise InputError(f"{place}.cube: takes at most 1 name, not {list(keys.cube)}")
+    cube = _cube(place, "".join(keys.cube), cubes)
+    layer = _layer(place, cube, keys.variable, _selected(place, cube.axes, keys.selection))
+    _check_roles(place, {"rows": keys.rows, "columns": keys.columns}, [*cube.axes, VARIABLE])
+    return TableDeclaration(name, keys, (layer,))
+
+
+def _compared(place: str, keys: TableKeys, cubes: Mapping[str, Cube]) -> tuple[Layer, ...]:
+    """The cubes that one of the paper's tables is compared with."""
+    _require_among(f"{place}.printed", "table of the paper", [keys.printed], PRINTED)
+    with at_key(place):
+        require_known(keys.model_fields_set, ("title", "cube", "printed"))
+    studies = PRINTED[keys.printed]
+    named = [_cube(place, name, cubes) for name in keys.cube]
+    if sorted(cube.study.name for cube in named) != sorted(studies):
+        raise InputError(
+            f"{place}.cube: {keys.printed} needs a list of one cube each of the studies "
+            + " and ".join(studies)
+        )
+    named.sort(key=lambda cube: studies.index(cube.study.name))
+    return tuple(Layer(cube.name, (), cube.axes) for cube in named)
+
+
+def _figure(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> FigureDeclaration:
+    place = f"figures.{name}"
+    keys = validated(FigureKeys, given, place)
+    parts = {f"{place}.overlay[{i}]": part for i, part in enumerate(keys.overlay)}
+    stored: dict[str, FigureKeys | OverlayKeys | AgainstKeys] = {place: keys}
+    stored |= {key: part for key, part in parts.items() if not part.printed}
+    if keys.against:
+        stored[f"{place}.against"] = keys.against
+    chosen = {key: _cube(key, part.cube, cubes) for key, part in stored.items()}
+    if keys.against:
+        _check_trade_off(place, keys, chosen.values())
+    with at_key(f"{place}.overlay"):
+        whole = union(cube.axes for cube in chosen.values())
+    axes = _selected(place, whole, keys.selection)
+    layers = [_layer(key, cube, stored[key].variable, axes) for key, cube in chosen.items()]
+    for layer in layers:
+        if not all(layer.axes.values()):
+            raise InputError(f"{place}.selection: leaves nothing of the cube {layer.cube}")
+    layers += [_printed(key, part, layers[0]) for key, part in parts.items() if part.printed]
+    panels = tuple(dimension for dimension in keys.panels if dimension != VARIABLE)
+    _check_roles(place, {"x": (keys.x,), "colour": (keys.colour,), "panels": panels}, axes)
+    return FigureDeclaration(name, keys, tuple(layers))
+
+
+def _check_trade_off(place: str, keys: FigureKeys, cubes: Collection[Cube]) -> None:
+    if keys.x or keys.colour or keys.panels or any(part.printed for part in keys.overlay):
+        raise InputError(
+            f"{place}.against: it lays the whole figure out. Remove x, colour, panels and printed."
+        )
+    for cube in cubes:
+        if "estimator" not in cube.axes:
+            raise InputError(f"{place}.against: it compares estimators, and {cube.name} has none")
+
+
+def _printed(place: str, keys: OverlayKeys, main: Layer) -> Layer:
+    with at_key(place):
+        require_known(keys.model_fields_set, ["printed"])
+    if keys.printed != "table3" or not main.axes.keys() >= set(_PRINTED_DIMENSIONS):
+        raise InputError(
+            f'{place}.printed: needs "table3", and a cube with the dimensions '
+            + ", ".join(_PRINTED_DIMENSIONS)
+        )
+    return Layer(main.cube, (), {d: main.axes[d] for d in _PRINTED_DIMENSIONS}, keys.printed)
+
+
+def _cube(place: str, name: str, cubes: Mapping[str, Cube]) -> Cube:
+    if not name:
+        raise InputError(f"{place}.cube: is missing. Choose from: {', '.join(cubes)}.")
+    _require_among(f"{place}.cube", "cube", [name], cubes)
+    return cubes[name]
+
+
+def _layer(place: str, cube: Cube, variables: tuple[str, ...], axes: Axes) -> Layer:
+    # A user's own study names its variables only by running.
+    if known := showable([variable.name for variable in cube.study.variables]):
+        _require_among(f"{place}.variable", "variable", variables, known)
+    return Layer(cube.name, variables, intersection(cube.axes, axes))
+
+
+def _selected(place: str, axes: Axes, selection: Mapping[str, Any]) -> Axes:
+    with at_key(f"{place}.selection"):
+        return select(axes, selection)
+
+
+def _check_roles(place: str, roles: Mapping[str, Sequence[str]], known: Collection[str]) -> None:
+    used: set[str] = set()
+    for role, dimensions in roles.items():
+        named = {*filter(None, dimensions)}
+        _require_among(f"{place}.{role}", "dimension", named, known)
+        if twice := used & named:
+            raise InputError(f"{place}: {min(twice)} is laid out twice; keep one")
+        used |= named
+
+
+def _require_among(key: str, kind: str, names: Collection[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{key}: {unknown(kind, name, known)}")
