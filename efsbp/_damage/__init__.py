@@ -1,1 +1,1 @@
-"""What the estimators' bounds on the damage share."""
+"""What the estimators' bounds on the damage share. The lemmas are in docs/proofs/damage.md."""

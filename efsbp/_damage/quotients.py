@@ -15,7 +15,7 @@ class QuotientInverse:
     """Reads quotients on the branch in use. Beyond its ends, values are infinite.
 
     ``shape_sign`` and ``ratio_sign`` are 1 or −1, as ξ and R rise or fall with q. Where the centre
-    is a quantile, R is a ratio of two quantiles and so monotone. Otherwise it may turn.
+    is a quantile, R is monotone (Lemma D2). Otherwise it may turn.
     """
 
     def __init__(self, problem: DamageProblem) -> None:
@@ -23,10 +23,8 @@ class QuotientInverse:
         self.branch = branch = branch_at(problem.model, problem.estimator, problem.criterion.near)
         self.least, self.most = branch.identifiable
         self.shape_sign = 1.0 if branch.high_end is branch.end else -1.0
-        logs = branch.table.y[
-            (branch.table.t > branch.start.tabulated[0])
-            & (branch.table.t < branch.end.tabulated[0])
-        ]
+        t = branch.table.t
+        logs = branch.table.y[(t > branch.start.tabulated[0]) & (t < branch.end.tabulated[0])]
         nodes = np.unique(np.clip(np.exp([-np.inf, *logs, np.inf]), self.least, self.most))
         self._nodes, self._ratios = nodes, self._ratio(nodes)
         steps = np.diff(self._ratios)
@@ -80,7 +78,7 @@ class QuotientInverse:
         return ends, estimates
 
 
-gauge_for = lru_cache(maxsize=64)(QuotientInverse)
+inverse_for = lru_cache(maxsize=64)(QuotientInverse)
 
 
 def quotient_of(centre: Floats, dispersion: Floats, outwards: Floats | float) -> Floats:

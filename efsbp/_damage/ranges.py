@@ -1,4 +1,4 @@
-"""The damage to an estimator that can only be called: what a search reaches, and no proof."""
+"""The damage to any estimator: by its own bounds, or by the search alone if it has none."""
 
 import warnings
 from functools import partial
@@ -27,19 +27,21 @@ def _estimates(problem: DamageProblem, samples: Floats) -> Estimates:
 
 
 def judge(problem: DamageProblem, samples: Floats) -> tuple[Floats, Estimates]:
+    """The ``Judge`` for a record that knows nothing of the estimator but its estimates."""
     estimates = _estimates(problem, samples)
     return ends_of(problem, estimates), estimates
 
 
-def _reach(samples: Floats, problem: DamageProblem) -> DamageRange:
+@in_batches
+def _by_search(samples: Floats, problem: DamageProblem) -> DamageRange:
     problem.estimate(samples[:1])  # so that a function which fails on the data themselves says so
     record = Record(samples, partial(judge, problem), problem.criterion.distance)
     if problem.replaced:
-        search.drive(record, samples, problem)
-    return record.closed(None)
+        search.attack(record, samples, problem)
+    return record.result(None)
 
 
 def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
     if problem.estimator.certainty("damage", problem.model) != "searched":
         return problem.estimator.damage.damage_range(samples, problem)
-    return in_batches(_reach, samples, problem, 32 * samples.shape[1])
+    return _by_search(samples, problem)

@@ -1,8 +1,4 @@
-"""Order statistics under replacement.
-
-Whatever j values are replaced, there are u + v = j such that no order statistic falls by more than
-u ranks, and none rises by more than v. Ranks beyond the sample stand for outliers far away.
-"""
+"""Order statistics under replacement: each moves within a band of ranks (Lemma D1)."""
 
 import numpy as np
 
@@ -13,21 +9,19 @@ from efsbp._numerics.quantiles import Position
 _FAR, _LARGEST = 1e200, 1e305
 
 
-def far_values(ordered: Floats, model: Model) -> tuple[Floats, Floats]:
-    """For each row, as columns, the values that stand for the two ends of the model's support."""
-    size = np.maximum(np.abs(ordered[:, [0, -1]]).max(axis=1, keepdims=True), 1 / _LARGEST)
-    above = np.maximum(np.minimum(size, _LARGEST / _FAR) * _FAR, size)
-    if model.family.support_min < 0:
-        return -above, above
-    return np.minimum(np.maximum(ordered[:, :1] / _FAR, 1 / _LARGEST), ordered[:, :1]), above
-
-
 class Ranks:
-    """Sorted rows ``x`` whose ranks continue far below and far above."""
+    """Sorted rows ``x``, whose ranks continue past both ends of the sample.
+
+    There they give the columns ``bottom`` and ``top``: far values that stand for the ends of the
+    model's support.
+    """
 
     def __init__(self, ordered: Floats, model: Model) -> None:
-        self.x, self.n = ordered, ordered.shape[1]
-        self.bottom, self.top = far_values(ordered, model)
+        self.x, self.n, first = ordered, ordered.shape[1], ordered[:, :1]
+        size = np.maximum(np.abs(ordered[:, [0, -1]]).max(axis=1, keepdims=True), 1 / _LARGEST)
+        self.top = np.maximum(np.minimum(size, _LARGEST / _FAR) * _FAR, size)
+        near_zero = np.minimum(np.maximum(first / _FAR, 1 / _LARGEST), first)
+        self.bottom = -self.top if model.family.support_min < 0 else near_zero
         self._padded = np.hstack([self.bottom, ordered, self.top])
 
     def at(self, indices: Ints | int) -> Floats:
@@ -63,21 +57,17 @@ def positions_in(ordered: Floats, values: Floats) -> Ints:
 
 
 def radii(lows: Floats, highs: Floats, centres: Floats, k: float = 1.0) -> Floats:
-    """The least t for which [c − t, c + kt] holds one of the runs [low, high], at each centre c.
-
-    Moving a run to the right shortens its left arm and lengthens its right one, so the best run is
-    the one at which they cross.
-    """
+    """The least t for which [c − t, c + kt] holds a run [low, high], at each c (Lemma D5)."""
     run = positions_in((k * lows[:, :-1] + highs[:, 1:]) / (k + 1), centres)
     low, high = (np.take_along_axis(ends, run, axis=1) for ends in (lows, highs))
     return np.maximum(centres - low, (high - centres) / k)
 
 
 def median_boxes(ranks: Ranks, median: Position, j: int, most: int) -> tuple[Ints, Ints, Floats]:
-    """At most so many boxes of the median's shift in ranks: the first and the last shift of each,
-    and each row's range of medians in it, as (rows, boxes, 2).
+    """Split the median's shifts, from −j to j ranks, into at most so many stretches, or *boxes*.
 
-    A median between two originals has the shift of the one further from the old median.
+    This gives each box's first and last shift, and its range of medians as (rows, boxes, 2). A
+    median between two originals has the shift of the one further from the old median.
     """
     parts = np.array_split(np.arange(-j, j + 1), min(2 * j + 1, most))
     first, last = np.array([part[[0, -1]] for part in parts]).T

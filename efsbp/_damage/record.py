@@ -1,7 +1,7 @@
-"""What threatens a batch of samples, and the record of how far their estimates can be driven.
+"""The record of how far the altered samples tried so far have moved each row's estimate.
 
-The four *ends* are always in this order: the least and the greatest shape, and the least and the
-greatest quantile. An end is infinite where the estimator breaks on that side.
+A range has four *ends*, always in this order: the least and the greatest shape, and the least and
+the greatest quantile. An end is infinite, or *open*, where the estimator breaks on that side.
 """
 
 from collections.abc import Callable
@@ -33,15 +33,16 @@ Judge = Callable[[Floats], tuple[Floats, Estimates]]
 
 
 class Record:
-    """The furthest that each end of each row has been driven so far."""
+    """For each row, the furthest ends ``reached``, the altered samples that are their
+    ``witnesses``, and whether any altered sample has ``broken`` the estimator."""
 
     def __init__(self, samples: Floats, judge: Judge, distance: float = np.inf) -> None:
         """A move of the shape or the log scale by more than ``distance`` counts as a break."""
         self._judge, self._distance = judge, distance
-        self.own, self.clean = judge(samples)
+        own, self.clean = judge(samples)
         self.valid = self.clean.valid
         self.broken = ~self.valid
-        self.reached = np.where(self.valid[:, None], self.own, OPEN)
+        self.reached = np.where(self.valid[:, None], own, OPEN)
         self.witnesses = np.repeat(samples[:, None], len(OPEN), axis=1)
 
     def enter(self, altered: Floats) -> Floats:
@@ -64,7 +65,7 @@ class Record:
         self.witnesses[row, end] = altered[row, best[row, end]]
         return scores
 
-    def closed(self, bounds: Floats | None) -> DamageRange:
+    def result(self, bounds: Floats | None) -> DamageRange:
         """The answer, with ``bounds`` rounded outwards and checked against what was reached."""
         if bounds is not None:
             margin = np.abs(bounds) * [1e-9, 1e-9, 1e-8, 1e-8] + [1e-9, 1e-9, 0, 0]
@@ -76,20 +77,18 @@ class Record:
         return DamageRange(bounds, self.reached, self.witnesses, broken)
 
 
-def in_batches(
-    work: Callable[[Floats, DamageProblem], DamageRange],
-    samples: Floats,
-    problem: DamageProblem,
-    size: int,
-) -> DamageRange:
-    """Run ``work`` on few enough rows at a time, if each needs arrays of ``size`` values."""
-    step = max(_VALUES_AT_ONCE // size, 1)
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore", under="ignore"):
-        parts = [work(samples[at : at + step], problem) for at in range(0, len(samples), step)]
-    proved = [part.proved for part in parts if part.proved is not None]
-    return DamageRange(
-        np.concatenate(proved) if proved else None,
-        np.concatenate([part.reached for part in parts]),
-        np.concatenate([part.witnesses for part in parts]),
-        np.concatenate([part.broken for part in parts]),
-    )
+Ranges = Callable[[Floats, DamageProblem], DamageRange]
+
+
+def in_batches(work: Ranges, extra: int = 0) -> Ranges:
+    """Run ``work`` on a few rows at a time. A row needs memory for 32n + ``extra`` values."""
+
+    def batched(samples: Floats, problem: DamageProblem) -> DamageRange:
+        step = max(_VALUES_AT_ONCE // (32 * samples.shape[1] + extra), 1)
+        with np.errstate(all="ignore"):
+            parts = [work(samples[at : at + step], problem) for at in range(0, len(samples), step)]
+        proved, *others = zip(*(vars(part).values() for part in parts), strict=True)
+        bounds = None if proved[0] is None else np.concatenate(proved)
+        return DamageRange(bounds, *map(np.concatenate, others))
+
+    return batched

@@ -6,8 +6,6 @@ others at one ``spot``. A grid of moves is tried, and the best for each end is t
 coordinate at a time and in ever smaller steps.
 """
 
-from itertools import product
-
 import numpy as np
 
 from efsbp._core.estimator import DamageProblem
@@ -20,7 +18,8 @@ _BEYOND = 0.25
 _STEPS = np.vstack([np.eye(3), -np.eye(3)])
 
 
-def _values(ranks: Ranks, spot: Floats) -> Floats:
+def _value_at(ranks: Ranks, spot: Floats) -> Floats:
+    """The value that each spot stands for."""
     rank, share = np.divmod(np.clip(spot, 0, 1) * (ranks.n - 1), 1)
     index = rank.astype(np.int64)
     inside = between(ranks.each(index), ranks.each(np.minimum(index + 1, ranks.n - 1)), share)
@@ -37,7 +36,7 @@ def _altered(ranks: Ranks, rank_of: np.ndarray, j: int, moves: Floats) -> Floats
     """The samples for moves (rows, tries, 3), with the outliers in the places that they take."""
     start, sunk = (np.rint(moves[..., [axis]]).astype(np.int32) for axis in (0, 1))
     place = (rank_of[:, None] - start) % np.int32(ranks.n)
-    spot, bottom = _values(ranks, moves[..., 2])[..., None], ranks.bottom[..., None]
+    spot, bottom = _value_at(ranks, moves[..., 2])[..., None], ranks.bottom[..., None]
     value = np.where(place < sunk, bottom, spot)
     # Far values keep apart from one another, so that they make no cluster of their own.
     far = (np.abs(value) == ranks.top[..., None]) & (ranks.top < 1e306)[..., None]
@@ -46,14 +45,16 @@ def _altered(ranks: Ranks, rank_of: np.ndarray, j: int, moves: Floats) -> Floats
 
 
 def _grid(n: int, j: int, thorough: bool) -> Floats:
-    levels = np.linspace(0, 1, 9 if thorough else 5)[1:-1]
-    starts = {0, -(j // 2), -j, *np.rint(levels * n - j / 2)}
-    spots = [*levels, 1.0, 1 + _BEYOND, *([-0.1, 0.0, 0.95, 1.07] if thorough else [])]
-    ways = [(0, spot) for spot in spots] + [(j, 0.5)] + [(j // 2, 1 + _BEYOND)] * (j > 1)
-    return np.array([(start, *way) for start, way in product(sorted(starts), ways)])
+    shares = np.linspace(0, 1, 9 if thorough else 5)[1:-1]
+    starts = {0, -(j // 2), -j, *np.rint(shares * n - j / 2)}
+    spots = [*shares, 1.0, 1 + _BEYOND, *([-0.1, 0.0, 0.95, 1.07] if thorough else [])]
+    targets = [(0, spot) for spot in spots] + [(j, 0.5)]
+    if j > 1:
+        targets.append((j // 2, 1 + _BEYOND))
+    return np.array([(start, *target) for start in sorted(starts) for target in targets])
 
 
-def drive(record: Record, samples: Floats, problem: DamageProblem) -> None:
+def attack(record: Record, samples: Floats, problem: DamageProblem) -> None:
     """Enter in the record the most damaging replacements that the search finds."""
     order = np.argsort(samples, kind="stable")
     ranks = Ranks(np.take_along_axis(samples, order, axis=1), problem.model)

@@ -1,8 +1,7 @@
-"""The exact frontiers of a difference of two sample quantiles over a third: Pickands and MedIQR.
+"""The exact frontiers of Pickands and MedIQR, whose dispersion is a difference of two quantiles.
 
-Each split u + v = j confines every order statistic to a band of ranks. Within a band the two
-quantiles are closest when all outliers share one value, and furthest apart when a block of
-neighbours is taken out and sent to the two far ends.
+For each u from 0 to j, order statistics may fall by u ranks and rise by j − u (Lemma D1). Within
+that band, Lemma D4 names the samples in which the two quantiles are closest and furthest apart.
 """
 
 from collections.abc import Callable
@@ -10,8 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from efsbp._core.estimator import DamageProblem, Estimator
-from efsbp._damage.frontier import Frontier, consecutive
-from efsbp._damage.matched import Frontiers
+from efsbp._damage.frontier import Frontier, Frontiers, consecutive
 from efsbp._damage.ranks import Ranks, between
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.quantiles import Position
@@ -48,7 +46,8 @@ def frontiers_of(places_at: Places) -> Frontiers:
     def upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
         places, j = places_at(ranks.n, problem.estimator), problem.replaced
         u = np.arange(j + 1)[:, None]
-        # Ranks up to a cut fall by u, and the others rise by j − u. The cut passes the centre.
+        # Ranks up to a cut fall by u, and the others rise by j − u (Lemma D4).
+        # Moving the cut past the centre takes M through its whole range.
         cuts = np.arange(places[1].above, places[1].below - 2, -1)
 
         def witness(segment: Ints, share: Floats) -> Floats:

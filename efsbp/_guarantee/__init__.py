@@ -1,1 +1,1 @@
-"""Ranges for the shape and a quantile that hold whatever a few values were."""
+"""Ranges that hold whatever a few values were. The lemmas are in docs/proofs/guarantee.md."""

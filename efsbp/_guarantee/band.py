@@ -1,7 +1,7 @@
-"""Limits that all order statistics of a uniform sample keep at once, and laws that respect them.
+"""The *band*: limits that all order statistics of a uniform sample keep at once (Lemma G1).
 
 The i-th of n sorted uniform values has the law Beta(i, n + 1 − i). Its limits aᵢ and bᵢ cut η/2 off
-each side of that law, with η such that all limits hold together with the stated probability.
+each side of that law, with η such that all limits hold together at the given confidence.
 """
 
 from functools import lru_cache
@@ -21,9 +21,9 @@ _ALL_RANKS = 5000
 
 
 class Band(NamedTuple):
-    """The order statistics with these indices, counted from 0, lie above the levels ``low``.
+    """The order statistics with these indices, counted from 0, lie above the limits ``low``.
 
-    The band is symmetric, so they lie below one minus those levels in reverse order.
+    The band is symmetric, so they lie below one minus those limits in reverse order.
     """
 
     indices: Ints
@@ -39,12 +39,7 @@ def _poisson(counts: Ints, mean: Floats | int) -> Floats:
 
 
 def _coverage(band: Band, n: int) -> float:
-    """The probability that all limits hold.
-
-    Uniform order statistics are the points of a Poisson process of rate n, given that it has n in
-    all. The law of its count is carried from limit to limit up to 1/2, dropping the counts that
-    break one. By symmetry the other half has the same law.
-    """
+    """The probability that all limits hold, by following a Poisson process to 1/2 (Lemma G2)."""
     times = np.unique(np.concatenate([band.low, band.high, [0.5]]).clip(max=0.5))
     most = np.append(band.indices, n)[np.searchsorted(band.low, times)]
     least = np.append(0, band.indices + 1)[np.searchsorted(band.high, times, "right")]
@@ -68,8 +63,8 @@ def _indices(n: int) -> Ints:
 
 
 @lru_cache(maxsize=512)
-def band_for(n: int, level: float) -> Band:
-    """The band that n sorted uniform values keep with probability ``level``."""
+def band_for(n: int, confidence: float) -> Band:
+    """The band that n sorted uniform values keep with probability ``confidence``."""
     indices = _indices(n)
 
     def band(log_eta: float) -> Band:
@@ -77,17 +72,18 @@ def band_for(n: int, level: float) -> Band:
 
     def excess(log_eta: Floats, _: Floats) -> Floats:
         missed = max(1 - _coverage(band(log_eta[0]), n), 1e-300)
-        return np.full(1, round(np.log(missed / (1 - level)), 8))  # so that the search ends there
+        # Rounding makes the excess 0 near the root, so that the search ends there.
+        return np.full(1, round(np.log(missed / (1 - confidence)), 8))
 
     # One limit alone fails with probability η, and all together with at most the sum.
-    most = np.log1p(-level)
+    most = np.log1p(-confidence)
     return band(solve(excess, most - np.log(len(indices)), most, np.zeros(1))[0] - 1e-7)
 
 
-def contradictions(model: Model, level: float, rows: Rows, estimates: Estimates) -> Ints:
+def contradictions(model: Model, confidence: float, rows: Rows, estimates: Estimates) -> Ints:
     """The fewest outliers with which each row's fitted law keeps the band; n without a fit."""
     ordered, half_step = np.sort(rows.recorded), (rows.resolution or 0.0) / 2
-    band, valid = band_for(ordered.shape[1], level), np.flatnonzero(estimates.valid)
+    band, valid = band_for(ordered.shape[1], confidence), np.flatnonzero(estimates.valid)
     location, scale, shape = (
         v[valid, None] for v in (estimates.location, estimates.scale, estimates.shape)
     )
@@ -99,6 +95,7 @@ def contradictions(model: Model, level: float, rows: Rows, estimates: Estimates)
     count[valid] = 0
     outside = ((most[:, band.indices] < band.low) | (least[:, band.indices] > high)).any(axis=1)
     for row, lower, upper in zip(valid[outside], least[outside], most[outside], strict=True):
+        # Each outlier moves an order statistic by at most one rank (Lemma G3).
         too_low = np.searchsorted(upper, band.low) - band.indices
         too_high = band.indices + 1 - np.searchsorted(lower, high, "right")
         count[row] = max(too_low.max(), too_high.max())

@@ -1,7 +1,7 @@
-"""The range of the shape and of a quantile over all the laws of a model that keep the fences.
+"""The range of the shape and of a quantile over all laws of a model that keep the band's bounds.
 
-The shapes that fit form an interval, and over it each end of the quantile's range has one peak. At
-any shape the deciding fences tell on which side these lie, so bisection finds them all.
+The shapes that fit form an interval, and over it each end of the quantile's range has one peak. Any
+trial shape tells on which side these lie, so bisection finds them all (Lemma G5).
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from efsbp._numerics.arrays import Floats, Ints
 
 _HALVINGS = 36  # of a span of at most 40, which leaves under 1e-9
 _MARGIN = 1e-8
-_LEVELS = np.array([1e-12, 30.0])  # the outermost levels of any band
+_HAZARDS = np.array([1e-12, 30.0])  # the outermost hazards of any band
 _WITH_LOCATION = (-3.0, 12.0)  # beyond these shapes, rounding merges the outer quantiles
 
 
@@ -33,45 +33,45 @@ def _span(model: Model) -> tuple[float, float]:
         return float(low), float(high)
     t = np.linspace(-20, 20, 401)
     with np.errstate(all="ignore"):
-        sizes = np.abs(family.from_exponential(_LEVELS, family.to_shape(t)[:, None]))
+        sizes = np.abs(family.from_exponential(_HAZARDS, family.to_shape(t)[:, None]))
     usable = t[((sizes > 1e-290) & (sizes < 1e290)).all(axis=1)]
     usable = usable[family.to_shape(usable) >= model.shape_min]
     return float(usable[0]), float(usable[-1])
 
 
-def _hopeless(fences: QuantileBounds, model: Model) -> np.ndarray:
+def _hopeless(bounds: QuantileBounds, model: Model) -> np.ndarray:
     """Where no shape can help: tied values need a jump in the law, or its mass below 0 is wrong."""
-    last = np.searchsorted(fences.floor_levels, fences.ceiling_levels, "right") - 1
-    tied = fences.floors[:, last[last >= 0]] >= fences.ceilings[:, last >= 0]
+    last = np.searchsorted(bounds.floor_hazards, bounds.ceiling_hazards, "right") - 1
+    tied = bounds.floors[:, last[last >= 0]] >= bounds.ceilings[:, last >= 0]
     hopeless = np.asarray(tied.any(axis=1))
     if model.estimates_location:
         return hopeless
-    low, high = fences.limits(-float(model.family.log_sf(0.0, 1.0)))
+    low, high = bounds.limits(-float(model.family.log_sf(0.0, 1.0)))
     return hopeless | (low >= 0) | (high <= 0)
 
 
 class _Search:
-    """Searches over the shapes for all rows at once. ``level`` is that of the quantile."""
+    """Searches over the shapes for all rows at once. ``hazard`` names the quantile."""
 
-    def __init__(self, fences: QuantileBounds, model: Model, level: float) -> None:
-        floors, ceilings = fences.floors, fences.ceilings
+    def __init__(self, bounds: QuantileBounds, model: Model, hazard: float) -> None:
+        floors, ceilings = bounds.floors, bounds.ceilings
         # The margin keeps rounding from ruling out a law that only just fits.
-        self.fences = fences._replace(
+        self.bounds = bounds._replace(
             floors=floors - 1e-10 * np.abs(floors), ceilings=ceilings + 1e-10 * np.abs(ceilings)
         )
-        self.model, self.level, self.count = model, level, len(floors)
-        self.hopeless = _hopeless(fences, model)
+        self.model, self.hazard, self.count = model, hazard, len(floors)
+        self.hopeless = _hopeless(bounds, model)
 
     def at(self, rows: Ints, t: Floats) -> Allowed:
         """What is allowed at these shapes, with ``heavier`` turned into "at a larger shape"."""
         family = self.model.family
         judge = at_any_location if self.model.estimates_location else at_known_location
         with np.errstate(all="ignore"):
-            allowed = judge(self.fences.of(rows), family, family.to_shape(t), self.level)
+            allowed = judge(self.bounds.of(rows), family, family.to_shape(t), self.hazard)
         return allowed._replace(heavier=allowed.heavier == family.heavy_at_large_shape)
 
     def some_fit(self) -> Floats:
-        """A t that fits each row, or NaN. If the fences point beyond the span, that end of it."""
+        """A t that fits each row, or NaN. If the bounds point beyond the span, that end of it."""
         first, last = _span(self.model)
         low, high = np.full(self.count, first), np.full(self.count, last)
         found, rows = np.full(self.count, np.nan), np.flatnonzero(~self.hopeless)
@@ -99,48 +99,46 @@ class _Search:
 
 
 def _prepared(
-    ordered: Floats, outliers: int, level: float, step: float, model: Model
+    ordered: Floats, outliers: int, confidence: float, step: float, model: Model
 ) -> tuple[QuantileBounds, Floats, Floats]:
-    """The fences in units in which no product overflows, with the origin and the size of a unit."""
-    fences = QuantileBounds.around(ordered, outliers, level, step)
-    n = ordered.shape[1]
-    origin = ordered[:, [n // 2]] * model.estimates_location
+    """The bounds in units in which no product overflows, with the origin and the size of a unit."""
+    bounds = QuantileBounds.around(ordered, outliers, confidence, step)
+    origin = ordered[:, [ordered.shape[1] // 2]] * model.estimates_location
     sizes = np.abs(ordered - origin) + step
     unit = np.median(sizes, axis=1, keepdims=True)
     unit = np.where(unit > 0, unit, np.maximum(sizes.max(axis=1, keepdims=True), 1e-300))
     with np.errstate(over="ignore"):
-        floors, ceilings = (
-            np.clip((v - origin) / unit, -1e300, 1e300) for v in (fences.floors, fences.ceilings)
-        )
-    return fences._replace(floors=floors, ceilings=ceilings), origin[:, 0], unit[:, 0]
+        floors = np.clip((bounds.floors - origin) / unit, -1e300, 1e300)
+        ceilings = np.clip((bounds.ceilings - origin) / unit, -1e300, 1e300)
+    return bounds._replace(floors=floors, ceilings=ceilings), origin[:, 0], unit[:, 0]
 
 
-def least_outliers(ordered: Floats, model: Model, level: float, step: float) -> Ints:
-    """For each sorted row, the least j at which some law of the model keeps the fences."""
+def least_outliers(ordered: Floats, model: Model, confidence: float, step: float) -> Ints:
+    """For each sorted row, the least j at which some law of the model keeps the bounds."""
     ruled_out, enough = np.full(len(ordered), -1), np.full(len(ordered), ordered.shape[1])
     while len(open_rows := np.flatnonzero(ruled_out + 1 < enough)):
         tried = np.minimum(2 * ruled_out + 2, (ruled_out + enough) // 2)
         for outliers in np.unique(tried[open_rows]):
             rows = open_rows[tried[open_rows] == outliers]
-            fences = _prepared(ordered[rows], outliers, level, step, model)[0]
-            fits = ~np.isnan(_Search(fences, model, 1.0).some_fit())
+            bounds = _prepared(ordered[rows], outliers, confidence, step, model)[0]
+            fits = ~np.isnan(_Search(bounds, model, 1.0).some_fit())
             enough[rows[fits]], ruled_out[rows[~fits]] = outliers, outliers
     return enough
 
 
 def ranges(
-    ordered: Floats, model: Model, outliers: int, quantile: float, level: float, step: float
+    ordered: Floats, model: Model, outliers: int, hazard: float, confidence: float, step: float
 ) -> Floats:
     """The least and the greatest shape and quantile, in four columns; NaN where no law fits.
 
-    ``quantile`` is that quantile's level as e = −log(1 − p), and ``level`` is the band's.
+    ``hazard`` is −log(1 − p) for the quantile of probability p, and ``step`` the data's resolution.
     """
     family, result = model.family, np.full((len(ordered), 4), np.nan)
     if outliers >= ordered.shape[1]:
         result[:] = model.shape_min, np.inf, family.support_min, np.inf
         return result
-    fences, origin, unit = _prepared(ordered, outliers, level, step, model)
-    search = _Search(fences, model, quantile)
+    bounds, origin, unit = _prepared(ordered, outliers, confidence, step, model)
+    search = _Search(bounds, model, hazard)
     start = search.some_fit()
     fitting = np.flatnonzero(~np.isnan(start))
     # Both ends are sought at once: the lower ones in the first half of each array.
@@ -156,19 +154,19 @@ def ranges(
     shapes = np.maximum(shapes, model.shape_min)
 
     first, last = (np.tile(half, 2) for half in np.split(inner, 2))
-    low, high = search.bracket(rows, first, last, lambda a: np.where(upper, *a.heavier[:0:-1]))
+    # Then, between those shapes, the peak of each end of the quantile's range.
+    low, high = search.bracket(rows, first, last, lambda a: np.where(upper, *a.heavier[[2, 1]]))
     sign = np.where(upper, 1.0, -1.0)
-    at_low, at_high = (
-        sign * np.where(upper, a.high, a.low) for a in (search.at(rows, t) for t in (low, high))
-    )
+    allowed = search.at(rows, low), search.at(rows, high)
+    at_low, at_high = (sign * np.where(upper, a.high, a.low) for a in allowed)
     with np.errstate(invalid="ignore", over="ignore"):
         peak = np.maximum(at_low, at_high)
         peak += 1e-6 * np.abs(peak) + 1e-7 * model.estimates_location
-        # Past the span nothing is known of the model, and the fences alone still hold.
+        # Past the span nothing is known of the model, and the bounds alone still hold.
         open_below, open_above = (np.tile(half, 2) for half in np.split(unbounded, 2))
         open_below &= model.shape_min == family.shape_min
         peak[open_below & (low == first) | open_above & (high == last)] = np.inf
-        free_low, free_high = fences.of(rows).limits(search.level)
+        free_low, free_high = bounds.of(rows).limits(hazard)
         peak = np.fmin(peak, np.where(upper, free_high, -free_low))
         quantiles = np.maximum(origin[rows] + unit[rows] * sign * peak, family.support_min)
     result[fitting] = np.concatenate([shapes, quantiles]).reshape(4, -1).T

@@ -1,9 +1,10 @@
-"""The band as fences on a law's quantiles, and what they allow at one fixed shape.
+"""The band as bounds on a law's quantiles, and the laws of one fixed shape that keep them.
 
-Levels are given as e = −log(1 − p), which keeps its precision in both tails.
+A lower bound is a *floor*, and an upper one a *ceiling*. The quantile of probability p is named by
+its cumulative ``hazard`` −log(1 − p), which keeps its precision in both tails.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,18 +15,18 @@ from efsbp._numerics.compiled import kernel
 
 
 class QuantileBounds(NamedTuple):
-    """For each row, the quantile is ≥ ``floors`` at one set of levels, and ≤ ``ceilings``."""
+    """For each row, the quantile is ≥ ``floors`` at one set of hazards, and ≤ ``ceilings``."""
 
-    floor_levels: Floats
+    floor_hazards: Floats
     floors: Floats
-    ceiling_levels: Floats
+    ceiling_hazards: Floats
     ceilings: Floats
 
     @classmethod
-    def around(cls, ordered: Floats, outliers: int, level: float, step: float) -> "QuantileBounds":
-        """The fences of sorted rows, rounded to ``step``, in which ``outliers`` may be wrong."""
+    def around(cls, ordered: Floats, outliers: int, confidence: float, step: float) -> Self:
+        """The bounds from sorted rows, rounded to ``step``, with so many outliers (Lemma G3)."""
         n = ordered.shape[1]
-        indices, low = band_for(n, level)
+        indices, low = band_for(n, confidence)
         down, up = indices >= outliers, indices + outliers < n
         return cls(
             -np.log(low[::-1][down]),
@@ -37,11 +38,11 @@ class QuantileBounds(NamedTuple):
     def of(self, rows: Ints) -> "QuantileBounds":
         return self._replace(floors=self.floors[rows], ceilings=self.ceilings[rows])
 
-    def limits(self, level: float) -> tuple[Floats, Floats]:
-        """What the fences say of one quantile without a model."""
+    def limits(self, hazard: float) -> tuple[Floats, Floats]:
+        """What the bounds say of one quantile without a model."""
         return (
-            self.floors[:, self.floor_levels <= level].max(axis=1, initial=-np.inf),
-            self.ceilings[:, self.ceiling_levels >= level].min(axis=1, initial=np.inf),
+            self.floors[:, self.floor_hazards <= hazard].max(axis=1, initial=-np.inf),
+            self.ceilings[:, self.ceiling_hazards >= hazard].min(axis=1, initial=np.inf),
         )
 
 
@@ -58,19 +59,19 @@ class Allowed(NamedTuple):
     heavier: np.ndarray
 
 
-def at_known_location(fences: QuantileBounds, family: Family, xi: Floats, level: float) -> Allowed:
-    """Each fence bounds the scale from one side. Of two quantiles, the one at the higher level
-    grows faster in size as the tail grows heavier, which gives the directions."""
-    levels = np.concatenate([fences.floor_levels, fences.ceiling_levels])
-    units = family.from_exponential(levels, xi[:, None])
-    scales = np.hstack([fences.floors, fences.ceilings]) / units
-    from_below = (np.arange(len(levels)) < len(fences.floor_levels)) == (units > 0)
+def at_known_location(bounds: QuantileBounds, family: Family, xi: Floats, hazard: float) -> Allowed:
+    """Each bound limits the scale from one side (Lemma G4). Of two quantiles, the higher grows
+    faster in size as the tail grows heavier, which gives the directions (Lemma G5)."""
+    hazards = np.concatenate([bounds.floor_hazards, bounds.ceiling_hazards])
+    units = family.from_exponential(hazards, xi[:, None])
+    scales = np.hstack([bounds.floors, bounds.ceilings]) / units
+    from_below = (np.arange(len(hazards)) < len(bounds.floor_hazards)) == (units > 0)
     lows, highs = np.where(from_below, scales, 0.0), np.where(from_below, np.inf, scales)
     least, most = np.maximum(lows.max(axis=1), 0.0), highs.min(axis=1)
-    least_at, most_at = levels[lows.argmax(axis=1)], levels[highs.argmin(axis=1)]
-    unit = family.from_exponential(level, xi)
+    least_at, most_at = hazards[lows.argmax(axis=1)], hazards[highs.argmin(axis=1)]
+    unit = family.from_exponential(hazard, xi)
     ends = np.array([least * unit, most * unit])
-    outwards = np.array([least_at > level, most_at < level])
+    outwards = np.array([least_at > hazard, most_at < hazard])
     return Allowed(
         (least <= most) & (most > 0),
         ends.min(axis=0),
@@ -81,7 +82,7 @@ def at_known_location(fences: QuantileBounds, family: Family, xi: Floats, level:
 
 # With a free location, the law's quantiles are c + β·s, where s are those at scale 1 less the one
 # asked for. So c is that quantile, and a law is a line that passes over the floors and under the
-# ceilings. A *side* holds the s and the values of one kind of fence, by rising level.
+# ceilings (Lemma G4). A *side* holds the s and the values of one kind of bound, in rising order.
 Side = tuple[Floats, Floats]
 _STEEPEST = 1e280
 
@@ -90,7 +91,7 @@ _STEEPEST = 1e280
 def _gap(floor: Side, ceiling: Side, beta: float) -> tuple[float, float, int, int]:
     """The least c over the floors less the greatest under the ceilings, which is convex in β.
 
-    It gives the tangent at ``beta`` as an intercept and a slope, and the two fences that decide.
+    It gives the tangent at ``beta`` as an intercept and a slope, and the two bounds that decide.
     """
     a = np.argmax(floor[1] - beta * floor[0])
     b = np.argmin(ceiling[1] - beta * ceiling[0])
@@ -139,7 +140,7 @@ def _lines(
     floors: Side, ceilings: Side, steepest: Floats, ends: Floats, deciding: Ints, inside: np.ndarray
 ) -> np.ndarray:
     """Whether a line fits in each row. If so write the range of c, and whether each of its ends
-    has a slope inside the range of slopes; if not, the two fences of ``_least_gap``."""
+    has a slope inside the range of slopes; if not, the two bounds of ``_least_gap``."""
     fits, origin = np.zeros(len(steepest), np.bool_), (np.zeros(1), np.zeros(1))
     for row in range(len(fits)):
         floor, ceiling = (floors[0][row], floors[1][row]), (ceilings[0][row], ceilings[1][row])
@@ -154,24 +155,19 @@ def _lines(
     return fits
 
 
-def at_any_location(fences: QuantileBounds, family: Family, xi: Floats, level: float) -> Allowed:
-    """A heavier tail bends the quantiles upwards against those of a lighter one. So it helps where
-    a ceiling lies between two floors, lowers what lies between two fences, and raises the rest."""
+def at_any_location(bounds: QuantileBounds, family: Family, xi: Floats, hazard: float) -> Allowed:
+    """A heavier tail bends the quantiles upwards (Lemma G5). So it helps where a ceiling lies
+    between two floors, lowers what lies between two bounds, and raises the rest."""
     floor_units, ceiling_units = (
-        family.from_exponential(levels, xi[:, None]) - family.from_exponential(level, xi[:, None])
-        for levels in (fences.floor_levels, fences.ceiling_levels)
+        family.from_exponential(hazards, xi[:, None]) - family.from_exponential(hazard, xi[:, None])
+        for hazards in (bounds.floor_hazards, bounds.ceiling_hazards)
     )
     size = np.maximum(np.abs(floor_units).max(axis=1), np.abs(ceiling_units).max(axis=1))
     ends, deciding = np.full((2, len(xi)), np.nan), np.zeros((2, len(xi)), np.int64)
     inside = np.zeros((2, len(xi)), bool)
-    fits = _lines(
-        (floor_units, np.ascontiguousarray(fences.floors)),
-        (ceiling_units, np.ascontiguousarray(fences.ceilings)),
-        _STEEPEST / np.maximum(size, 1),
-        ends,
-        deciding,
-        inside,
-    )
+    floors = floor_units, np.ascontiguousarray(bounds.floors)
+    ceilings = ceiling_units, np.ascontiguousarray(bounds.ceilings)
+    fits = _lines(floors, ceilings, _STEEPEST / np.maximum(size, 1), ends, deciding, inside)
     low, high = np.where(np.abs(ends) > 1e200, ends * np.inf, ends)
-    between = fences.floor_levels[deciding[0]] >= fences.ceiling_levels[deciding[1]]
+    between = bounds.floor_hazards[deciding[0]] >= bounds.ceiling_hazards[deciding[1]]
     return Allowed(fits, low, high, np.array([between, inside[0], ~inside[1]]))

@@ -33,12 +33,12 @@ def intervals(
     estimator: Estimator,
     near: float,
     estimand: Estimand,
-    level: float,
+    confidence: float,
 ) -> Floats:
     """The lower and the upper ends for the rows of ``samples``; NaN where there is no interval.
 
     ``mle`` has the profile likelihood's, where the χ² law behind that holds and the likelihood
-    falls far enough. All else is simulated. A model restricted to ξ > 0 has the intervals of the
+    falls far enough. All else is simulated. The two ``-positive`` models have the intervals of the
     whole family, with the shape's cut off at 0.
     """
     family, shapes = model.family, estimates.shape
@@ -50,12 +50,12 @@ def intervals(
             for start in range(0, len(regular), _ROWS_AT_ONCE):
                 rows = regular[start : start + _ROWS_AT_ONCE]
                 z = np.sort(standardised(samples, estimates, rows))
-                ends[:, rows] = profile.ends(z, shapes[rows], whole, estimand, level)
+                ends[:, rows] = profile.ends(z, shapes[rows], whole, estimand, confidence)
         elif not estimator.built_in:
             wanted = equivariant(samples, estimates, model, estimator, near)
         if (rows := np.flatnonzero(wanted & np.isnan(ends).any(axis=0))).size:
-            n = samples.shape[1]
-            simulated = inversion.ends(shapes[rows], n, whole, estimator, near, estimand, level)
+            n, xi = samples.shape[1], shapes[rows]
+            simulated = inversion.ends(xi, n, whole, estimator, near, estimand, confidence)
             ends[:, rows] = np.where(np.isnan(ends[:, rows]), simulated, ends[:, rows])
         ends = estimand.in_units(family, ends, estimates)
     ends[:, np.isnan(ends).any(axis=0)] = np.nan

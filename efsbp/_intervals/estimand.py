@@ -11,21 +11,21 @@ from efsbp._numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class Estimand:
-    """The "location", "scale" or "shape", or the "quantile" with −log P(X > it) = ``rarity``.
+    """The "location", "scale" or "shape", or the "quantile" with this cumulative hazard.
 
     Intervals are found for samples standardised by their own estimate, and in a *coordinate* of
     the estimand that runs over the whole line and in which a heavy tail is tame.
     """
 
     name: str
-    rarity: float = 0.0
+    cumulative_hazard: float = 0.0
 
     def coordinate(self, family: Family, location: Floats, log_scale: Floats, xi: Floats) -> Floats:
         if self.name == "shape":
             return family.from_shape(xi)
         if self.name != "quantile":
             return log_scale if self.name == "scale" else location
-        value = location + np.exp(log_scale) * family.from_exponential(self.rarity, xi)
+        value = location + np.exp(log_scale) * family.from_exponential(self.cumulative_hazard, xi)
         return np.log(value) if family.support_min == 0 else np.arcsinh(value)
 
     def at_estimate(self, family: Family, xi: Floats) -> Floats:

@@ -98,16 +98,16 @@ def _laws(errors_at: Errors, spacing: float, observed: float) -> tuple[Floats, F
                 break
             short = sign * (observed - (node - sign) * spacing - before[2, ranks])
             over = sign * (node * spacing + errors[2, ranks] - observed)
-            way = np.where(over > 0, short / (short + over), 1.0)
-            found[:2, ranks] = np.where(dither[ranks] < way, errors[:2, ranks], before[:2, ranks])
-            found[2, ranks] = observed - (node + sign * (way - 1)) * spacing
+            share = np.where(over > 0, short / (short + over), 1.0)
+            found[:2, ranks] = np.where(dither[ranks] < share, errors[:2, ranks], before[:2, ranks])
+            found[2, ranks] = observed - (node + sign * (share - 1)) * spacing
             stray[ranks[over > 0]] = 0
             ranks, before = ranks[over <= 0], errors
     return found, stray
 
 
-def _reach(
-    errors_at: Errors, model: Model, estimand: Estimand, level: float, observed: float
+def _offsets(
+    errors_at: Errors, model: Model, estimand: Estimand, confidence: float, observed: float
 ) -> Floats:
     """How far the coordinates of the two ends lie from that of the estimate."""
     family = model.family
@@ -122,24 +122,24 @@ def _reach(
     below = above = stray != 0
     if estimand.name == "shape":
         below, above = stray < 0, stray > 0
-    elif estimand.name == "quantile" and estimand.rarity > 2:
+    elif estimand.name == "quantile" and estimand.cumulative_hazard > 2:
         above = stray == (1 if family.heavy_at_large_shape else -1)
         below = np.zeros_like(above)
-    rank = int(len(values) * (1 - level) / 2 - 0.5)
+    rank = int(len(values) * (1 - confidence) / 2 - 0.5)
     low = np.sort(np.where(below | np.isnan(values), -np.inf, values))[rank]
     high = np.sort(np.where(above | np.isnan(values), np.inf, values))[-1 - rank]
     return np.clip([low, high], -_UNBOUNDED, _UNBOUNDED)
 
 
 def _table(
-    model: Model, estimator: Estimator, near: float, n: int, estimand: Estimand, level: float
+    model: Model, estimator: Estimator, near: float, n: int, estimand: Estimand, confidence: float
 ) -> Lattice:
     # Only a few larger sizes are simulated, which keeps ragged grids and huge samples cheap.
     size = max((size for size in _SIZES if size <= n), default=n)
-    draws = max(1000 * ceil(0.05 / (1 - level) - 1e-6), 2000)
+    draws = max(1000 * ceil(0.05 / (1 - confidence) - 1e-6), 2000)
     simulate = _kept_simulation if estimator.built_in else _simulation
     errors_at = partial(_shrunk, simulate(model, estimator, near, size, draws), size / n)
-    return Lattice(partial(_reach, errors_at, model, estimand, level), 1 / 32)
+    return Lattice(partial(_offsets, errors_at, model, estimand, confidence), 1 / 32)
 
 
 _kept_table = lru_cache(maxsize=1024)(_table)
@@ -152,13 +152,12 @@ def ends(
     estimator: Estimator,
     near: float,
     estimand: Estimand,
-    level: float,
+    confidence: float,
 ) -> Floats:
     """Both ends' coordinates, for standardised samples of size n with these estimated shapes."""
     # Nothing is kept for a user's function, which may be edited.
-    table = (_kept_table if estimator.built_in else _table)(
-        model, estimator, near, n, estimand, level
-    )
-    reach = table(model.family.from_shape(shapes), points=2).T
-    reach = np.where(np.abs(reach) > np.sqrt(_UNBOUNDED), reach * np.inf, reach)
-    return estimand.at_estimate(model.family, shapes) + reach
+    table_for = _kept_table if estimator.built_in else _table
+    table = table_for(model, estimator, near, n, estimand, confidence)
+    offsets = table(model.family.from_shape(shapes), points=2).T
+    offsets = np.where(np.abs(offsets) > np.sqrt(_UNBOUNDED), offsets * np.inf, offsets)
+    return estimand.at_estimate(model.family, shapes) + offsets

@@ -39,12 +39,12 @@ def _coordinate(model: Model, estimand: Estimand, points: Floats) -> tuple[Float
     return values[0], (values[1 : size + 1] - values[size + 1 :]) / 2e-5
 
 
-def ends(z: Floats, shapes: Floats, model: Model, estimand: Estimand, level: float) -> Floats:
+def ends(z: Floats, shapes: Floats, model: Model, estimand: Estimand, confidence: float) -> Floats:
     """Both ends' coordinates, for samples standardised by their ``mle`` with these shapes.
 
     An end is NaN where the likelihood does not fall far enough before it becomes unbounded.
     """
-    fall, count = ndtri((1 + level) / 2) ** 2 / 2, len(z)
+    fall, count = ndtri((1 + confidence) / 2) ** 2 / 2, len(z)
     likelihood = over_samples(partial(_minus_log_likelihood, model), z)
     peak = np.zeros((2 + model.estimates_location, count))
     peak[-1] = shape_parameter(model.family, shapes)
@@ -76,15 +76,15 @@ def ends(z: Floats, shapes: Floats, model: Model, estimand: Estimand, level: flo
             break
         move[:, rows] *= 0.7
     points, rows = peak[:, sample] + move, np.arange(2 * count)
-    reach = np.full(2 * count, np.nan)
+    offset = np.full(2 * count, np.nan)
     for _ in range(25):
         points, _ = minimise(differenced(penalised), rows, points, most=60, tolerance=1e-7)
         drop, _, distance, _ = measures(rows, points)
         done = np.abs(drop / fall - 1) < 3e-3
-        reach[rows[done]] = (distance * (fall / drop) ** (2 * weight[rows] * drop**2))[done]
+        offset[rows[done]] = (distance * (fall / drop) ** (2 * weight[rows] * drop**2))[done]
         weight[rows] *= (drop / fall) ** 2
         going = ~done & np.isfinite(drop)
         if not going.any():
             break
         rows, points = rows[going], points[:, going]
-    return estimate + (sign * reach).reshape(2, count)
+    return estimate + (sign * offset).reshape(2, count)

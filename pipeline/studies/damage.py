@@ -38,14 +38,14 @@ def _errors(ends: Floats, broken: np.ndarray, xi: float, quantile: float) -> Flo
 def compute_block(cell: Cell, settings: DamageSettings, block: int) -> Floats:
     """The errors that ``_NAMES`` lists, one column a replicate."""
     model, estimator = subjects(cell)
-    xi, level = cell["xi"], -np.log1p(-settings.quantile)
+    xi, hazard = cell["xi"], -np.log1p(-settings.quantile)
     replaced = floor(round(cell["contamination"] * cell["n"], 9))
     # In the order of the accuracy study, since a user's function may need independent values.
     order = stream_of(cell, settings, block).generator("order")
     samples = order.permuted(samples_of(cell, settings, block), axis=1)
-    problem = DamageProblem(model, estimator, Criterion(near=xi), replaced, level, thorough=False)
+    problem = DamageProblem(model, estimator, Criterion(near=xi), replaced, hazard, thorough=False)
     found = damage_range(samples, problem)
-    truth = xi, float(model.family.from_exponential(level, xi))
+    truth = xi, float(model.family.from_exponential(hazard, xi))
     lower = _errors(found.reached, found.broken, *truth)
     if replaced == 0:
         return np.vstack([lower, lower])
@@ -64,12 +64,12 @@ def _median(errors: Floats) -> tuple[float, float]:
 
     The error is infinite if that interval reaches ∞, and NaN if all of it does.
     """
-    reach, ordered = min(_Z / (2 * np.sqrt(errors.size)), 0.5), np.sort(errors)
-    index, share = np.divmod(np.array([0.5 - reach, 0.5, 0.5 + reach]) * (errors.size - 1), 1)
+    margin, ordered = min(_Z / (2 * np.sqrt(errors.size)), 0.5), np.sort(errors)
+    index, share = np.divmod(np.array([0.5 - margin, 0.5, 0.5 + margin]) * (errors.size - 1), 1)
     below, above = ordered[index.astype(int)], ordered[(index + np.ceil(share)).astype(int)]
     with np.errstate(invalid="ignore"):
         low, median, high = np.where(below == above, below, below + share * (above - below))
-        return median, (high - low) / (4 * reach * np.sqrt(errors.size))
+        return median, (high - low) / (4 * margin * np.sqrt(errors.size))
 
 
 def summarise(cell: Cell, settings: DamageSettings, partials: Sequence[Floats]) -> dict[str, float]:

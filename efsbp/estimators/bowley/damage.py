@@ -1,14 +1,7 @@
-"""The exact damage to ``bowley``.
+"""The exact damage to ``bowley``, which fits a law through three sample quantiles Q₁ < Q₂ < Q₃.
 
-Moving its three quantiles by (a, c, b) ranks takes a₊ + (c − a)₊ + (b − c)₊ + (−b)₊ replacements.
-Two GEV quantile functions cross at most twice, so the shape and every quantile are monotone in each
-of the three. The shape and the outer quantiles rise with Q₁ and Q₃ and fall with Q₂: their highest
-values lie on the lattice c = a + b − j with a and b from 0 to j, and their lowest on its mirror
-image. The extremes of a quantile between Q₁ and Q₃ lie on four lines.
-
-A broken sample has no quantile to score. An outer quantile moves with the shape, so only its end on
-the side of the break is open. An inner one may move against it: one between Q₂ and Q₃ rises to Q₃
-as Q₁ and the shape fall without bound. So any break opens both of its ends.
+Replacements shift these by (a, c, b) ranks, at the cost of Lemma D8. Each end of the range is the
+best *score*, its value signed so that higher is further out, over the shifts that Lemma D9 leaves.
 """
 
 from functools import partial
@@ -41,9 +34,8 @@ def _ends(problem: DamageProblem, quantiles: Floats, outwards: float, edge: floa
 def _judge(problem: DamageProblem, samples: Floats) -> tuple[Floats, Estimates]:
     quantiles = np.sort(samples)[:, places_of(samples.shape[1], problem.estimator)].T
     estimates = through(quantiles, problem.model, problem.estimator)
-    return np.where(
-        OUTWARDS > 0, *(_ends(problem, quantiles, s, 1e-100) for s in (1, -1))
-    ), estimates
+    highest, lowest = (_ends(problem, quantiles, outwards, 1e-100) for outwards in (1, -1))
+    return np.where(OUTWARDS > 0, highest, lowest), estimates
 
 
 def _scores(ranks: Ranks, problem: DamageProblem, end: int, row: Ints, shifts: Ints) -> Floats:
@@ -53,7 +45,10 @@ def _scores(ranks: Ranks, problem: DamageProblem, end: int, row: Ints, shifts: I
 
 
 def _on_lattice(ranks: Ranks, problem: DamageProblem, end: int) -> tuple[Floats, Ints]:
-    """The best score of each row and its shifts, by quartering the squares that could beat it."""
+    """The best score of each row, and its shifts, on the lattice c = a + b − j (Lemma D9).
+
+    Squares of (a, b) are quartered for as long as their ``hope``, a bound, beats the best score.
+    """
     j, sign, count = problem.replaced, int(OUTWARDS[end]), len(ranks.x)
     best, chosen = np.full(count, -np.inf), np.zeros((3, count), np.int64)
     row, corner, size = np.arange(count), np.zeros((2, count), np.int64), 1 << j.bit_length()
@@ -72,6 +67,7 @@ def _on_lattice(ranks: Ranks, problem: DamageProblem, end: int) -> tuple[Floats,
 
 
 def _on_lines(ranks: Ranks, problem: DamageProblem, end: int) -> tuple[Floats, Ints]:
+    """The same for a quantile between Q₁ and Q₃, whose extremes lie on four lines (Lemma D9)."""
     j, count = problem.replaced, len(ranks.x)
     u = np.arange(j + 1)
     lines = np.hstack([np.array([u, u, u - j]), np.array([u, u - j, u - j])])
@@ -89,11 +85,12 @@ def _altered(ranks: Ranks, problem: DamageProblem, shifts: Ints) -> Floats:
     return np.maximum.accumulate(ranks.each(index + shifts.T[:, stretch]), axis=1)
 
 
-def _reach(samples: Floats, problem: DamageProblem) -> DamageRange:
+@in_batches
+def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
     ranks = Ranks(np.sort(samples), problem.model)
     record = Record(ranks.x, partial(_judge, problem))
     if problem.replaced == 0:
-        return record.closed(record.reached)
+        return record.result(record.reached)
     low, _, high = -np.log1p(-levels(problem.estimator))
     inner = low < problem.cumulative_hazard < high
     found = [_on_lattice(ranks, problem, end) for end in (0, 1)]
@@ -104,9 +101,5 @@ def _reach(samples: Floats, problem: DamageProblem) -> DamageRange:
     size = np.abs(ranks.x[:, places_of(ranks.n, problem.estimator)]).max(axis=1, keepdims=True)
     scores[:, 2:] += np.where(np.abs(scores[:, 2:]) < 1e-4 * size, 1e-12 * size, 0)
     breaks = np.isinf(scores[:, :2])
-    scores[:, 2:][breaks | (inner & breaks[:, ::-1])] = np.inf
-    return record.closed(scores * OUTWARDS)
-
-
-def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
-    return in_batches(_reach, samples, problem, 32 * samples.shape[1])
+    scores[:, 2:][breaks | (inner & breaks[:, ::-1])] = np.inf  # (Lemma D10)
+    return record.result(scores * OUTWARDS)

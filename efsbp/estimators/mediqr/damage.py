@@ -1,4 +1,4 @@
-"""The exact damage to MedIQR."""
+"""The exact damage to MedIQR (Lemma D4)."""
 
 from efsbp._damage.spread import frontiers_of
 from efsbp.estimators.mediqr.sample import quartiles

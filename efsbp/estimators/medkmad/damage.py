@@ -1,9 +1,8 @@
 """The exact damage to MedkMAD.
 
-Let d_K(M) be the least t for which [M − t, M + kt] holds K originals, and h = ⌈n/2⌉. At a new
-median M, kMAD lies between d_(h−j)(M) and d_(h+j)(M). The first is reached by moving outliers to M.
-The second needs a median made of originals: an outlier that makes it leaves only j − 1 to go far
-away. The one or two middle values are the *anchors*.
+Let h = ⌈n/2⌉, and d_K(M) the least t for which the *window* [M − t, M + kt] holds K original
+values. At a new median M, kMAD lies between d_(h−j)(M) and d_(h+j)(M) (Lemma D6). Most of the code
+is for an averaged median, whose two middle values, the *anchors*, limit the window (Lemma D7).
 """
 
 from typing import NamedTuple
@@ -11,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from efsbp._core.estimator import DamageProblem
-from efsbp._damage.frontier import Frontier
-from efsbp._damage.matched import Frontiers
+from efsbp._damage.frontier import Frontier, Frontiers
 from efsbp._damage.ranks import Ranks, between, positions_in, radii
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.quantiles import Position, median_position
@@ -22,6 +20,8 @@ _MOST_FOR_PAIRS = 300
 
 
 class _Setting(NamedTuple):
+    """The samples, j, k, the place of the median, and h: the count ``held`` by the window."""
+
     ranks: Ranks
     j: int
     k: float
@@ -35,7 +35,7 @@ class _Setting(NamedTuple):
         return cls(ranks, problem.replaced, k, median, (ranks.n + 1) // 2)
 
     def runs(self, far: int, anchors_inside: bool = True) -> tuple[Floats, Floats]:
-        """The ends of the runs that still fill the window once ``far`` values have left it."""
+        """The first and the last value of each run of h + ``far`` neighbours (Lemma D5)."""
         x, size, (below, above, _) = self.ranks.x, self.held + far, self.median
         lows, highs = x[:, : self.ranks.n - size + 1].copy(), x[:, size - 1 :].copy()
         if far >= 0 and anchors_inside:
@@ -46,8 +46,8 @@ class _Setting(NamedTuple):
             lows[:, max(right, left) :] = highs[:, max(right, left) :]
         return lows, highs
 
-    def chain(self, far: int, start: Floats, end: Floats) -> Floats:
-        """The graph of d_(h+far) between two medians, as (M or D, rows, segments, 2)."""
+    def graph(self, far: int, start: Floats, end: Floats) -> Floats:
+        """The graph of d_(h+far) between two medians, as (M or D, rows, segments, 2) (Lemma D5)."""
         (lows, highs), k = self.runs(far), self.k
         valleys = (k * lows + highs) / (k + 1)
         peaks = (k * lows[:, :-1] + highs[:, 1:]) / (k + 1)
@@ -57,14 +57,9 @@ class _Setting(NamedTuple):
         runs = np.flatnonzero(used.any(axis=0))
         first, last = np.where(used, edges[:, :-1], np.nan)[:, runs], edges[:, runs + 1]
         valley = np.clip(valleys[:, runs], first, last)
-        centre = np.stack([first, valley, valley, last + 0 * first], axis=-1)
+        centre = np.stack([first, valley, valley, last + 0 * first], axis=-1)  # NaN where unused
         dispersion = np.maximum(centre - lows[:, runs, None], (highs[:, runs, None] - centre) / k)
         return np.stack([centre, dispersion]).reshape(2, len(used), -1, 2)
-
-    def medians(self) -> tuple[Floats, Floats]:
-        """The least and the greatest new median, as columns."""
-        ends = self.ranks.quantile(self.median, np.array([-self.j, self.j]))
-        return ends[:, :1], ends[:, 1:]
 
 
 def _limited(segments: Floats, line: Floats, limit: np.ufunc) -> Floats:
@@ -85,21 +80,18 @@ def _along(segments: Floats, segment: Ints, share: Floats) -> Floats:
 def _beside_an_original(s: _Setting, lowest: int, anchor: int, towards: int) -> list[Floats]:
     """The lower frontier while one anchor is an original, and the outliers make the other.
 
-    The window holds both anchors, or else all of one half of the sample.
+    The window holds both anchors, or else all of one half of the sample (Lemma D7).
     """
     fixed = s.ranks.at(np.array([anchor]))
     ends = np.sort(np.hstack([fixed, fixed / 2 + s.ranks.at(np.array([anchor + towards])) / 2]))
-    chain = s.chain(-s.j, ends[:, :1], ends[:, 1:])
-    both = _limited(chain, np.abs(chain[0] - fixed[..., None]) / min(s.k, 1), np.maximum)
+    graph = s.graph(-s.j, ends[:, :1], ends[:, 1:])
+    both = _limited(graph, np.abs(graph[0] - fixed[..., None]) / min(s.k, 1), np.maximum)
     spot = 2 * ends - fixed
-    first = np.clip(spot, *(s.ranks.at(np.array([i])) for i in (lowest - s.j, lowest)))
-    last = np.clip(
-        spot, *(s.ranks.at(np.array([s.ranks.n - 1 + i])) for i in (lowest - s.j, lowest))
-    )
-    return [
-        both,
-        *(np.stack([ends, arm])[:, :, None] for arm in (ends - first, (last - ends) / s.k)),
-    ]
+    # The sample's least and greatest values are the outliers' spot, within their bands (Lemma D1).
+    band = np.array([[lowest - s.j], [lowest]])
+    first, last = (np.clip(spot, *map(s.ranks.at, index + band)) for index in (0, s.ranks.n - 1))
+    arms = ends - first, (last - ends) / s.k
+    return [both, *(np.stack([ends, arm])[:, :, None] for arm in arms)]
 
 
 def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
@@ -107,8 +99,8 @@ def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
     j, (below, above, averaged) = s.j, s.median
     parts = []
     if j > 1 or not averaged:
-        ends = ranks.at(np.array([above - j, below + j]))
-        parts.append(s.chain(-j, ends[:, :1], ends[:, 1:]))
+        ends = ranks.at(np.array([above - j, below + j]))  # outliers at M itself (Lemma D6)
+        parts.append(s.graph(-j, ends[:, :1], ends[:, 1:]))
     if averaged:
         for towards in (-1, 1) if j == 1 else (-1,):
             parts += _beside_an_original(s, 0, above - j, towards)
@@ -127,7 +119,7 @@ def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
 
 
 def _pair_cost(median: Position, p: Ints, q: Ints) -> Ints:
-    """The replacements that make x[p] and x[q] the two anchors."""
+    """The replacements that make x[p] and x[q] the two anchors (Lemma D7)."""
     return np.maximum(p - median.below, 0) + (q - p - 1) + np.maximum(median.above - q, 0)
 
 
@@ -142,7 +134,7 @@ def _on_originals(s: _Setting) -> Floats:
     dispersion = radii(*s.runs(j, anchors_inside=not averaged), centre, s.k)
     if averaged:
         # The window can also hold one half of the sample, or with the other anchor all of it but
-        # its outermost value. It takes two outliers on that side to rule both out.
+        # its outermost value. It takes two outliers on that side to rule both out (Lemma D7).
         half_gap = centre - x[:, p]
         for outliers, arms, anchor in (
             (j - np.maximum(q - above, 0), centre - x[:, :2].T[..., None], half_gap / s.k),
@@ -158,7 +150,7 @@ def _wide_apart(x: Floats, j: int, k: float) -> Floats:
     """Segments on which the lower anchor is an outlier, and an anchor is at the window's edge.
 
     The gap between the anchors then sets D, unless one half of the sample gets no far outlier and
-    fills a smaller window by itself.
+    fills a smaller window by itself (Lemma D7).
     """
     below = x.shape[1] // 2 - 1
     # Each leg: the upper anchor, the two ends of the lower one, and which halves stay whole.
@@ -208,11 +200,10 @@ def _emptied(s: _Setting, row: int, a: float, b: float) -> Floats:
         anchors = int(end_a > first_a) + int(end_b > first_b)
         lower, upper = max(end_a - 1, first_a), min(first_b + 1, end_b)
     left, right = min(lower, below), min(n - upper, n - 1 - above)
-    spare = s.j - (n - left - right - anchors)
+    spare = s.j - (n - left - right - anchors)  # replacements left once the anchors are in place
     centre = a / 2 + b / 2
-    near = np.concatenate(
-        [centre - x[:left][::-1][:spare], (x[n - right :][:spare] - centre) / s.k]
-    )
+    to_left, to_right = centre - x[:left][::-1][:spare], (x[n - right :][:spare] - centre) / s.k
+    near = np.concatenate([to_left, to_right])
     from_left = int((np.argsort(near, kind="stable")[:spare] < min(spare, left)).sum())
     left, right = left - from_left, right - (min(spare, len(near)) - from_left)
     altered = np.where(np.arange(n) < below, s.ranks.bottom[row], s.ranks.top[row])
@@ -224,10 +215,12 @@ def _emptied(s: _Setting, row: int, a: float, b: float) -> Floats:
 def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
     s = _Setting.of(ranks, problem)
     listed = s.j <= _MOST_FOR_PAIRS or not s.median.weight
-    chain = s.chain(s.j - listed, *s.medians())
+    medians = ranks.quantile(s.median, np.array([-s.j, s.j]))
+    # A median that is not made of originals costs an outlier, which leaves j − 1 (Lemma D6).
+    graph = s.graph(s.j - 1 if listed else s.j, medians[:, :1], medians[:, 1:])
     # Two anchors fill the window of four values, so they cannot both lie inside it.
     inside = ranks.n > 4 or not s.median.weight
-    parts = [np.concatenate([chain, np.full_like(chain, np.nan)])] if inside else []
+    parts = [np.concatenate([graph, np.full_like(graph, np.nan)])] if inside else []
     if listed:
         parts.append(_on_originals(s))
     if listed and s.median.weight:
@@ -246,5 +239,5 @@ def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
     return Frontier(segments[0], segments[1], witness)
 
 
-FRONTIERS = Frontiers(_lower, _upper, lambda n, problem: (n - 1) // 2)
+FRONTIERS = Frontiers(_lower, _upper)
 damage_range = FRONTIERS.damage_range

@@ -6,13 +6,13 @@ fewest close pairs after j replacements are bounded, and t is found by bisection
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from efsbp._breakdown.graph import neighbourhoods
 from efsbp._core.estimator import DamageProblem
-from efsbp._damage.frontier import Frontier
-from efsbp._damage.matched import Frontiers
+from efsbp._damage.frontier import Frontier, Frontiers
 from efsbp._damage.ranks import Ranks, between, median_boxes
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel, twin_of
@@ -42,7 +42,7 @@ def _by_sorting(values: Ints, bound: int) -> Ints:
 
 @kernel
 def _least_losses(degree: Ints, j: int, n: int) -> Floats:
-    """The fewest pairs lost with 0, 1, … of these points. Two removed points share their pair."""
+    """The fewest pairs lost with 0, 1, … of the points with these degrees (Lemma D13)."""
     order, losses = _ascending(degree, n), np.full(j + 1, np.inf)
     losses[0] = 0.0
     for count in range(min(j, len(degree))):
@@ -53,32 +53,30 @@ def _least_losses(degree: Ints, j: int, n: int) -> Floats:
 
 @kernel
 def _most_pairs(x: Floats, t: float, j: int, passed: int, room: int) -> float:
-    """If the values up to the last of x[:passed] may grow in number by at most ``room``."""
+    """The most close pairs after j replacements (Lemma D13).
+
+    The values up to the last of x[:passed] may grow in number by at most ``room``.
+    """
     n, (start, stop) = len(x), neighbourhoods(x, t)
-    degree, reach = stop - start - 1, np.empty(len(x), np.int64)
-    pairs_within(x, 2 * t * (1 + 1e-15), reach)
+    degree, window_end = stop - start - 1, np.empty(len(x), np.int64)
+    pairs_within(x, 2 * t * (1 + 1e-15), window_end)
     anywhere = higher = 0
     for i in range(n):
-        anywhere = max(anywhere, reach[i] - i)
+        anywhere = max(anywhere, window_end[i] - i)
         if x[max(passed - 1, 0)] - x[i] <= t:
-            higher = max(higher, reach[i] - i)
+            higher = max(higher, window_end[i] - i)
     below, above = _least_losses(degree[:passed], j, n), _least_losses(degree[passed:], j, n)
     most = -np.inf
     for removed in range(max(-room, 0), j + 1):
         free = min(room + removed, j)
-        most = max(
-            most, free * anywhere + (j - free) * higher - below[removed] - above[j - removed]
-        )
+        gained = free * anywhere + (j - free) * higher
+        most = max(most, gained - below[removed] - above[j - removed])
     return degree.sum() / 2 + most + j * (j - 1) / 2
 
 
 @kernel
 def _greatest_losses(degree: Ints, stop: Ints, first: int, j: int, n: int) -> Floats:
-    """The most pairs lost with 0, 1, … of the points from ``first`` on, whose degrees are given.
-
-    The points are cut into cells of mutual neighbours. A removed point has one pair less to lose
-    for each that went before it in its cell.
-    """
+    """The most pairs lost with 0, 1, … of the points from ``first`` on (Lemma D14)."""
     size, cell = len(degree), np.empty(len(degree), np.int64)
     head = 0
     for i in range(size):
@@ -112,9 +110,9 @@ def _emptiest(x: Floats, t: float, low: float, high: float) -> int:
 
 @kernel
 def _fewest_pairs(x: Floats, t: float, j: int, last: int, room: int, positive: bool) -> float:
-    """If the values from x[last + 1] on may grow in number by at most ``room``.
+    """The fewest close pairs after j replacements (Lemma D14).
 
-    On positive data the outliers that stay below it cannot keep away from other points.
+    The values from x[last + 1] on may grow in number by at most ``room``.
     """
     n, (start, stop) = len(x), neighbourhoods(x, t)
     degree = stop - start - 1
@@ -134,11 +132,11 @@ def _fewest_pairs(x: Floats, t: float, j: int, last: int, room: int, positive: b
 
 
 @kernel
-def _least_qn(ordered: Floats, own: Floats, j: int, passed: Ints, room: Ints, steps: int) -> Floats:
+def _least_qn(ordered: Floats, qn: Floats, j: int, passed: Ints, room: Ints, steps: int) -> Floats:
     result, wanted = np.zeros((len(ordered), len(passed))), qn_rank(ordered.shape[1])
     for row, x in enumerate(ordered):
         for box in range(len(passed)):
-            low, high = 0.0, 2 * own[row]
+            low, high = 0.0, 2 * qn[row]
             for _ in range(steps):
                 t = (low + high) / 2
                 if _most_pairs(x, t, j, passed[box], room[box]) < wanted:
@@ -151,13 +149,13 @@ def _least_qn(ordered: Floats, own: Floats, j: int, passed: Ints, room: Ints, st
 
 @kernel
 def _greatest_qn(
-    ordered: Floats, own: Floats, j: int, last: Ints, room: Ints, positive: bool, steps: int
+    ordered: Floats, qn: Floats, j: int, last: Ints, room: Ints, positive: bool, steps: int
 ) -> Floats:
     result, wanted = np.empty((len(ordered), len(last))), qn_rank(ordered.shape[1])
     for row, x in enumerate(ordered):
         for box in range(len(last)):
             # The originals that stay have enough pairs among themselves.
-            low, high = own[row] / 2, x[-1] - x[0]
+            low, high = qn[row] / 2, x[-1] - x[0]
             for _ in range(steps if low > 0 else 0):
                 t = min(3 * low, (low + high) / 2)
                 if _fewest_pairs(x, t, j, last[box], room[box], positive) >= wanted:
@@ -185,14 +183,12 @@ def _thinned(ordered: Floats, widths: Floats, j: int, first: Ints) -> np.ndarray
     return gone
 
 
-def _scattered(
-    ranks: Ranks, j: int, own: Floats, bound: Floats, thorough: bool
-) -> Iterator[Floats]:
+def _scattered(ranks: Ranks, j: int, qn: Floats, bound: Floats, thorough: bool) -> Iterator[Floats]:
     """Thinned samples, with the outliers far below, at the new median, and far apart above."""
     n, shares = ranks.n, np.array([0.3, 0.6, 0.9] if thorough else [0.7])
     firsts = np.array([0, n // 2 + 1, n // 2 + 1 - j // 2, n // 2 + 1 - j])
     share, first = (np.ascontiguousarray(v.ravel()) for v in np.meshgrid(shares, firsts))
-    gone = _thinned(ranks.x, between(own[:, None], bound[:, None], share), j, first)
+    gone = _thinned(ranks.x, between(qn[:, None], bound[:, None], share), j, first)
     turn = gone.cumsum(axis=2)
     apart = 1 + turn / n * (ranks.top < 1e306)[..., None]
     bottom, top = ranks.bottom[..., None] * apart, ranks.top[..., None] * apart
@@ -209,19 +205,16 @@ def _frontier(ranks: Ranks, problem: DamageProblem, upwards: bool) -> Frontier:
     boxes, steps = (21, 15) if problem.thorough else (9, 11)
     first, last, centres = median_boxes(ranks, median, j, boxes)
     centre, quotient = estimator.sample.statistics(ranks.x, estimator)
-    own = np.nan_to_num(centre * quotient)
+    qn = np.nan_to_num(centre * quotient)
     if upwards:
         top, positive = median.above + last, problem.model.family.support_min == 0
-        bound = _greatest_qn(ranks.x, own, j, top, top - median.below, positive, steps)
-        attacks = _scattered(ranks, j, own, bound[:, len(last) // 2], problem.thorough)
-        return Frontier.level(centres, bound)._replace(attacks=attacks)
+        bound = _greatest_qn(ranks.x, qn, j, top, top - median.below, positive, steps)
+        attacks = _scattered(ranks, j, qn, bound[:, len(last) // 2], problem.thorough)
+        return Frontier(centres, bound[..., None], attacks=attacks)
     passed = median.below + first
-    return Frontier.level(centres, _least_qn(ranks.x, own, j, passed, median.above - passed, steps))
+    bound = _least_qn(ranks.x, qn, j, passed, median.above - passed, steps)
+    return Frontier(centres, bound[..., None])
 
 
-FRONTIERS = Frontiers(
-    lambda ranks, problem: _frontier(ranks, problem, False),
-    lambda ranks, problem: _frontier(ranks, problem, True),
-    lambda n, problem: (n - 1) // 2,
-)
+FRONTIERS = Frontiers(partial(_frontier, upwards=False), partial(_frontier, upwards=True))
 damage_range = FRONTIERS.damage_range

@@ -7,8 +7,7 @@ Sn is the h-th smallest radius, with h = ⌈n/2⌉. Replacing j values moves bot
 import numpy as np
 
 from efsbp._core.estimator import DamageProblem
-from efsbp._damage.frontier import Frontier
-from efsbp._damage.matched import Frontiers
+from efsbp._damage.frontier import Frontier, Frontiers
 from efsbp._damage.ranks import Ranks, median_boxes, radii
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.quantiles import median_position
@@ -28,13 +27,13 @@ def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
     first, last, centre = median_boxes(ranks, median, j, 41 if problem.thorough else 9)
     least = np.empty(centre.shape[:2])
     for box in range(len(first)):
-        # Shifting the median takes values from one side, and the outermost are missed least.
+        # Shifting the median takes values from one side, at best the outermost (Lemma D12).
         pool = ranks.x[:, max(first[box], 0) : n + min(last[box], 0)]
-        # Any i neighbours include the median, so a radius reaches it.
+        # Any i neighbours include the median, so a radius reaches it (Lemma D12).
         to_median = np.maximum(centre[:, box, :1] - pool, pool - centre[:, box, 1:])
         radius = np.maximum(_radii(pool, n // 2 + 1 - j), to_median)
         least[:, box] = _smallest(radius, (n + 1) // 2 - j)
-    return Frontier.level(centre, least)
+    return Frontier(centre, least[..., None])
 
 
 def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
@@ -43,9 +42,10 @@ def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
     positive = problem.model.family.support_min == 0
     centre = median_boxes(ranks, median, j, (41 if problem.thorough else 9) if positive else 1)[2]
     radius = _radii(x, n // 2 + 1 + j)
+    cap = _smallest(radius, rank)[:, None, None]  # (Lemma D11)
     if not positive:
-        return Frontier.level(centre, _smallest(radius, rank)[:, None])
-    # On positive data, a window from 0 to the upper middle value holds i points.
+        return Frontier(centre, cap)
+    # On positive data, a window from 0 to the upper middle value holds i points (Lemma D11).
     most = np.empty(centre.shape[:2])
     for box in range(centre.shape[1]):
         low, high = centre[:, box, :1], centre[:, box, 1:]
@@ -54,10 +54,9 @@ def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
             top = np.minimum(2 * high - x[:, [median.below - j]], x[:, [median.above + j]])
             rightwards = (top - x) / low
         most[:, box] = _smallest(np.minimum(radius / low, np.maximum(x / low, rightwards)), rank)
-    cap = _smallest(radius, rank)[:, None, None]
     flat = cap <= most[..., None] * centre[..., :1] * (1 + 1e-12)
     return Frontier(centre, np.where(flat, cap, most[..., None] * centre))
 
 
-FRONTIERS = Frontiers(_lower, _upper, lambda n, problem: (n - 1) // 2)
+FRONTIERS = Frontiers(_lower, _upper)
 damage_range = FRONTIERS.damage_range

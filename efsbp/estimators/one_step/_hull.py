@@ -1,20 +1,177 @@
 """A polygon that holds every one-step estimate that j replacements can give, for one sample.
 
-The region of starts is covered by a grid, whose cells each get a bound in every direction. The
-cells with the highest bounds are then halved along each axis, for a fixed number of rounds.
+The region of starts is covered by a grid. ``Steps`` bounds the estimate in each direction at the
+nodes (Lemma D17), with allowances for the starts in between (Lemma D18): second differences for a
+smooth bend or a kink, and *swings* for a fast turn of ψ. ``supports`` then refines the cells with
+the highest bounds.
 """
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from efsbp._core.estimator import DamageProblem
+from efsbp._core.parameters import shape_parameter
 from efsbp._numerics.arrays import Floats
-from efsbp.estimators.one_step._starts import Region, at_corners
-from efsbp.estimators.one_step._steps import Steps
+from efsbp.estimators.one_step._optimal import optimal, step_share
+from efsbp.estimators.one_step._starts import Region, Starts, at_corners
 
+_HAZARDS = np.exp(np.sinh(np.linspace(-7.2, 7.2, 241)))
+"""Where ψ's curve is traced, as cumulative hazards −log P(X > x). A study takes every other."""
+_ONWARDS = np.exp(-0.2 * 1.7 ** np.arange(15, -1, -1))
+"""The factors by which it goes on towards the support's lower end, long after P has underflowed."""
+_VALUES_AT_ONCE = 500_000
 _WIDEST_STEP = 0.15
 _MOST_NODES = 20_000
 _SMALL = 500  # a sample of up to this size gets twice the rounds
 _LARGE = 30_000  # beyond this size the last two rounds take seconds, for a few per cent
+
+
+def _along(axis: int, part: slice) -> tuple[slice, ...]:
+    return (slice(None),) * axis + (part,)
+
+
+def _second_differences(values: Floats, axes: range) -> Floats:
+    """The sizes of the second differences along these axes, added up; ends copy their neighbour."""
+    total = np.zeros_like(values)
+    for axis in axes:
+        second = np.abs(np.diff(values, 2, axis))
+        total[_along(axis, slice(1, -1))] += second
+        for end in (slice(1), slice(-1, None)):
+            total[_along(axis, end)] += second[_along(axis, end)]
+    return total
+
+
+def _swings(psi: Floats, bound: Floats, axes: range) -> Floats:
+    """An allowance for the way of ψ, whose entries are along the first axis, to the next nodes.
+
+    ψ is a smooth Y drawn into the ball of radius b. Where Y passes near 0, ψ can go half round that
+    ball between two nodes, and through directions that neither shows. An arc with the chord c
+    leaves it by at most c²/4b.
+    """
+    total = np.zeros(psi.shape[1:])
+    for axis in axes:
+        chords = np.sqrt(np.square(np.diff(psi, axis=axis + 1)).sum(axis=0))
+        longest = np.concatenate([chords, chords[_along(axis, slice(-1, None))]], axis)
+        later = _along(axis, slice(1, None))
+        np.maximum(longest[later], chords, out=longest[later])
+        total += longest * np.minimum(longest / bound, 1)
+    return total
+
+
+def _nearby(values: Any, axes: range) -> Any:
+    """At each node, the largest value among the nodes that share a cell with it."""
+    for axis in axes:
+        before, values = values, values.copy()
+        lower, upper = _along(axis, slice(-1)), _along(axis, slice(1, None))
+        np.maximum(values[lower], before[upper], out=values[lower])
+        np.maximum(values[upper], before[lower], out=values[upper])
+    return values
+
+
+class Steps:
+    """The steps from these starts, in ``directions`` of (log β, shape parameter).
+
+    Where the model estimates the location, that comes first. A direction that has a part along it
+    has no other.
+    """
+
+    def __init__(self, starts: Starts, directions: Floats, problem: DamageProblem) -> None:
+        self.starts, self.directions, self.family = starts, directions, problem.model.family
+        self.axes = range(1, starts.scale.ndim)
+        self.to_nodes = (..., *[None] * (len(self.axes) - 1))
+        shapes, which = np.unique(starts.shapes, return_inverse=True)
+        self.which = which.reshape(starts.shapes.shape)  # each node's place among the shapes
+        self.share = step_share(problem.model, shapes)
+        low, high = self.family.step_span
+        self.psi = optimal(problem.model, problem.estimator, np.clip(shapes, low + 1e-6, high))
+        tau = shape_parameter(self.family, starts.shapes)[self.to_nodes]
+        base = np.broadcast_arrays(starts.location, np.log(starts.scale), tau)
+        self.base = np.stack(base[-directions.shape[1] :])
+        self.along_location: Any = directions[:, :-2].any(axis=1)
+        self.lengths = np.linalg.norm(directions, axis=1)
+        self.hazards = _HAZARDS[:: 1 if problem.thorough else 2]
+        self.up_to, self.from_on = self._curve()
+
+    def _curve(self) -> tuple[Floats, Floats]:
+        """For each direction and shape, the most of w·ψ up to each hazard, and from it on."""
+        shapes, bound = self.psi.shapes[:, None], self.psi.bound[:, None]
+        z, end = (self.family.from_exponential(hazards, shapes) for hazards in (self.hazards, 0.0))
+        onwards = np.where(end > -np.inf, end + (z[:, :1] - end) * _ONWARDS, z[:, :1] / _ONWARDS)
+        least = max(np.nextafter(self.family.support_min, 1), -1e308)
+        curve = self.psi(np.clip(np.hstack([onwards, z]), least, 1e308)) * self.share[:, None]
+        values, lengths = np.tensordot(self.directions, curve, 1), self.lengths[:, None, None]
+        swings = _swings(curve, bound, range(1, 2))
+        margins = _second_differences(values, range(2, 3)) + lengths * swings
+        values += margins * ~_nearby(~curve.any(axis=0), range(1, 2))
+        values[..., len(_ONWARDS)] = values[..., : len(_ONWARDS) + 1].max(axis=2)
+        ball = lengths * bound * self.share[:, None]
+        values = np.clip(values[..., len(_ONWARDS) :] + 1e-3 * ball, 0, ball)
+        from_on = np.maximum.accumulate(values[..., ::-1], axis=2)[..., ::-1]
+        return np.maximum.accumulate(values, axis=2), from_on
+
+    def _at_jumps(self, z: Floats, silent: Any) -> tuple[tuple[Any, ...], Floats]:
+        """Where the end of the support passes a value next to a node, ψ jumps to 0. For those, the
+        most that the curve has between the value and that end."""
+        stepping = (self.share[self.which] > 0)[self.to_nodes][..., None]
+        beyond = silent & stepping
+        if not beyond.any():
+            return np.nonzero(beyond), np.empty((len(self.directions), 0))
+        where: Any = np.nonzero(_nearby(beyond, self.axes) & _nearby(~silent, self.axes))
+        columns, column = np.unique(where[-1], return_inverse=True)
+        hazards = -self.family.log_sf(z[..., columns], self.starts.shapes[self.to_nodes][..., None])
+        first, last = (s * _nearby(s * hazards, self.axes)[(*where[:-1], column)] for s in (-1, 1))
+        first, last = (self.hazards.searchsorted(hazard) for hazard in (first, last))
+        most = np.zeros((len(self.directions), len(column)))
+        for step in (-1, 0, 1):
+            shape = self.which[where[0], np.clip(where[1] + step, 0, z.shape[1] - 1)]
+            upper = self.from_on[:, shape, np.maximum(first - 2, 0)]
+            lower = self.up_to[:, shape, np.minimum(last + 1, len(self.hazards) - 1)]
+            most = np.maximum(most, np.minimum(upper, lower))
+        scale = _nearby(self.starts.scale, self.axes)[where[:-1]]
+        return where, np.where(self.along_location[:, None], most * scale, most)
+
+    def _terms(self, x: Floats) -> Iterator[Floats]:
+        """For each direction, the raised terms of these values at every node."""
+        starts, rows = self.starts, self.which.ravel()
+        z = np.clip((x - starts.location[..., None]) / starts.scale[..., None], -1e308, 1e308)
+        steps = self.psi[rows](z.reshape(len(rows), -1)) * self.share[rows, None]
+        steps = steps.reshape(-1, *z.shape)
+        jumps, at_jumps = self._at_jumps(z, ~steps.any(axis=0))
+        swings = _swings(steps, self.psi.bound[self.which][self.to_nodes][..., None], self.axes)
+        steps[:-2] *= starts.scale[..., None]  # a step in the location is in units of the scale
+        both = np.stack([swings, swings * starts.scale[..., None]])
+        stacked = np.concatenate([steps, _second_differences(steps, range(2, z.ndim)), both])
+        lengths = self.lengths * [~self.along_location, self.along_location]
+        weights = np.hstack([self.directions, np.abs(self.directions), lengths.T])
+        for weight, most in zip(weights, at_jumps, strict=True):
+            terms = np.tensordot(weight, stacked, 1)
+            terms[jumps] = most
+            yield terms
+
+    def bounds(self, x: Floats, replaced: int) -> Floats:
+        """The bound for each direction and node. ``x`` is sorted."""
+        highest = self.from_on[:, self.which, 0]
+        highest = highest + _second_differences(highest, range(2, 3))
+        highest = highest[self.to_nodes] + 0 * self.starts.scale
+        highest[self.along_location] *= self.starts.scale
+        parts = min(len(x) * self.starts.scale.size // _VALUES_AT_ONCE + 1, len(x))
+        # All terms but the j lowest add up to at most Σ max(term, c) − j·c for any c (Lemma D17).
+        total, cuts = replaced * highest, np.empty_like(highest)
+        # The first part sets c. The others are small, so that their terms stay in the cache.
+        rest, step = np.delete(x, np.s_[::parts]), len(x) // parts // 5 + 1
+        pieces = x[::parts], *(rest[at : at + step] for at in range(0, len(rest), step))
+        for part, values in enumerate(pieces):
+            for index, terms in enumerate(self._terms(values)):
+                if part == 0:
+                    rank = min(replaced // parts, terms.shape[-1] - 1)
+                    terms.partition(rank)
+                    cuts[index] = terms[..., rank]
+                total[index] += np.maximum(terms, cuts[index, ..., None], out=terms).sum(axis=-1)
+        base = np.tensordot(self.directions, self.base, 1)
+        base = base + _second_differences(base, range(2, base.ndim))
+        return base + (total - replaced * cuts) / len(x)
 
 
 def _cells(
@@ -46,7 +203,8 @@ def supports(
     rounds, count = len(axes) - 1, 16
     if problem.thorough:
         rounds, count = (2 * len(axes) + 2, 48) if len(x) <= _SMALL else (len(axes) + 2, 24)
-        rounds -= 2 * (len(x) > _LARGE)
+        if len(x) > _LARGE:
+            rounds -= 2
     for _ in range(rounds):
         if bounds.max() < enough:
             break

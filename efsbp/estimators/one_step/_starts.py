@@ -6,22 +6,16 @@ are the shape, one quantile of ``bowley``, and the distance between the outer tw
 
 from collections.abc import Callable, Iterator
 from itertools import product
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from efsbp._core.estimator import DamageProblem
 from efsbp._core.parameters import shape_of, shape_parameter
-from efsbp._damage.matched import Frontiers
 from efsbp._damage.ranks import Ranks
 from efsbp._numerics.arrays import Floats
 from efsbp.estimators.bowley.population import levels
 from efsbp.estimators.bowley.sample import ranks as places_of
-
-
-@runtime_checkable
-class _WithFrontiers(Protocol):
-    FRONTIERS: Frontiers
 
 
 class Starts(NamedTuple):
@@ -93,7 +87,7 @@ def _with_any_location(x: Floats, box: Floats, problem: DamageProblem) -> Region
         scale = np.exp(axes[2])[:, None, None] / (units[2] - units[0])
         location = axes[1][:, None, :, None] - scale * units[anchor]
         # The replacements that a cell needs are the least total rise of its three shifts in ranks,
-        # from 0 before the first to 0 after the last.
+        # from 0 before the first to 0 after the last (Lemma D8).
         shift = cost = np.zeros((), np.int64)
         for place, quantile in zip(places, location + scale * units, strict=True):
             corners = at_corners(quantile, 3)
@@ -110,9 +104,9 @@ def _with_any_location(x: Floats, box: Floats, problem: DamageProblem) -> Region
 
 def regions(ordered: Floats, boxes: Floats, problem: DamageProblem) -> Iterator[Region | None]:
     """For each row, from the start's ranges of the shape and the median; None if it may break."""
-    start, allowed = problem.estimator.damage, []
-    if isinstance(start, _WithFrontiers) and np.isfinite(boxes).all(axis=1).any():
-        allowed = start.FRONTIERS.allowed(ordered, problem)
+    frontiers, allowed = getattr(problem.estimator.damage, "FRONTIERS", None), []
+    if frontiers and np.isfinite(boxes).all(axis=1).any():
+        allowed = frontiers.allowed(ordered, problem)
     for row, (x, box) in enumerate(zip(ordered, boxes, strict=True)):
         if not np.isfinite(box).all():
             yield None

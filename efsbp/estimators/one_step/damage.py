@@ -1,7 +1,7 @@
 """Bounds on the damage to a one-step estimator, from those of its start.
 
-The start's own damage confines it to a region. ``hull`` bounds the estimates from all starts in
-it by a polygon, and the quantile's range follows from that polygon.
+The start's own damage confines it to a region. The estimates from all starts in it lie in a
+polygon (Lemma D17), and the quantile's range follows from that polygon.
 """
 
 from functools import partial
@@ -22,6 +22,7 @@ _SLICES = 400
 
 
 def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamageProblem) -> Floats:
+    """The four ends for one sorted sample. τ is the parameter in which the shape is stepped."""
     if region is None:
         return OPEN
     model, family = problem.model, problem.model.family
@@ -64,25 +65,22 @@ def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamagePr
     return ends
 
 
-def _reach(samples: Floats, problem: DamageProblem) -> DamageRange:
+@in_batches
+def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
     ordered = np.sort(samples)
     record = Record(ordered, partial(judge, problem))
     if problem.replaced == 0:
-        return record.closed(record.reached)
+        return record.result(record.reached)
     start = problem.estimator.start(problem.model)
     of_start = problem._replace(estimator=start)
     box = start.damage.damage_range(ordered, of_start._replace(cumulative_hazard=np.log(2)))
     assert box.proved is not None
     record.enter(box.witnesses)
-    search.drive(record, ordered, problem)
+    search.attack(record, ordered, problem)
     if (rows := np.flatnonzero(box.broken & record.valid)).size:
         broken = start.damage.damage_range(ordered[rows], of_start)
         row, end = np.nonzero(np.isinf(broken.reached))
         record.reached[rows[row], end] = broken.reached[row, end]
         record.witnesses[rows[row], end] = broken.witnesses[row, end]
     each = zip(ordered, regions(ordered, box.proved, of_start), record.reached, strict=True)
-    return record.closed(np.array([_bounds(*row, problem) for row in each]))
-
-
-def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
-    return in_batches(_reach, samples, problem, 32 * samples.shape[1])
+    return record.result(np.array([_bounds(*row, problem) for row in each]))

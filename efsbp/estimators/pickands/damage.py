@@ -1,4 +1,4 @@
-"""The exact damage to Pickands, whose lower quantile is also its centre."""
+"""The exact damage to Pickands, whose lower quantile is also its centre (Lemma D4)."""
 
 from efsbp._core.estimator import Estimator
 from efsbp._damage.spread import frontiers_of

@@ -1,8 +1,7 @@
-"""Bounds on the damage to the trimmed estimator.
+"""Bounds on the damage to the trimmed estimator, whose centre M is a trimmed mean.
 
-Within a band of ranks, each value's deviation from a new mean M is confined to an interval. The
-deviations of the originals also move by at most j ranks. The trimmed means of these limits bound
-the dispersion, and they change no faster than M does, so a grid of M misses nothing.
+The dispersion is bounded on a grid of M, within each band of ranks. The bounds change no faster
+than M does, so the grid misses nothing (Lemma D15).
 """
 
 from collections.abc import Iterator
@@ -10,8 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from efsbp._core.estimator import DamageProblem
-from efsbp._damage.frontier import Frontier, consecutive
-from efsbp._damage.matched import Frontiers
+from efsbp._damage.frontier import Frontier, Frontiers, consecutive
 from efsbp._damage.ranks import Ranks, between
 from efsbp._numerics.arrays import Floats
 from efsbp.estimators.trimmed.sample import trimmed_count, trimmed_mean
@@ -29,6 +27,7 @@ def _bands(
 
 
 def _by_rank(x: Floats, means: Floats, cut: int, shift: int) -> Floats:
+    """The dispersion if the originals' deviations move by ``shift`` ranks (Lemma D15)."""
     deviations = np.sort(np.abs(x[:, None] - means[..., None]))
     return trimmed_mean(deviations[..., cut + shift : x.shape[1] - cut + shift], 0)
 
@@ -53,11 +52,9 @@ def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
 
 
 def _with_mean_kept(low: Floats, high: Floats, centre: Floats, cut: int) -> Floats:
-    """A bound that is convex in M on each stretch, so that its chord through ``centre`` holds.
+    """An upper bound that uses that the values have the trimmed mean M (Lemma D16).
 
-    Leave out any ``cut`` ranks, and take any c. The trimmed sum of the deviations is at most the
-    sum of max(deviation, c) over the other ranks, less cut·c. Adding λ times the trimmed sum of the
-    signed deviations, which is 0, stops values from lying at limits that the mean rules out.
+    ``centre`` holds the start, the middle and the end of each stretch of M, and ``weight`` is λ.
     """
     n = low.shape[-1]
     below, above = (limit[:, :, None] - centre[..., None] for limit in (low, high))

@@ -8,9 +8,8 @@ from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import Criterion, DamageProblem
 from efsbp._core.parameters import shape_parameter
 from efsbp._registry.labels import parse_estimator, parse_model
-from efsbp.estimators.one_step._hull import supports
+from efsbp.estimators.one_step._hull import Steps, supports
 from efsbp.estimators.one_step._starts import Region, Starts
-from efsbp.estimators.one_step._steps import Steps
 from efsbp.estimators.one_step.fit import steps
 from tests.efsbp import literal
 
@@ -88,7 +87,7 @@ def test_no_outlier_anywhere_adds_more_than_is_allowed_for(label, method):
 def test_a_sample_that_is_summed_in_pieces_gets_nearly_the_same_bound(monkeypatch, model, n):
     x = parse_model(model).family.quantile(np.random.default_rng(n).random(n), 0.3)
     whole = efsbp.damage(x, model, "rmxe", 12).shape
-    monkeypatch.setattr("efsbp.estimators.one_step._steps._VALUES_AT_ONCE", 50_000)
+    monkeypatch.setattr("efsbp.estimators.one_step._hull._VALUES_AT_ONCE", 50_000)
     in_pieces = efsbp.damage(x, model, "rmxe", 12).shape
     assert in_pieces != whole
     assert in_pieces == pytest.approx(whole, abs=0.01)
