@@ -1,1 +1,6 @@
-"""What the estimators' breakdown counts share: the worst-case count, and the paper's."""
+"""What the estimators' breakdown counts share.
+
+A *count* is a number of replaced observations that breaks an estimator. An *attack* is one choice
+of replacements, and its *witness* is the altered sample. The *originals* are the sample's own
+values. Lemmas W1, W2, ... are in docs/proofs/worst-case.md, and Q1, ... in docs/proofs/medqn.md.
+"""

@@ -8,23 +8,12 @@ It may depend on the order of the observations, so outliers take the places of t
 
 import hashlib
 import warnings
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from efsbp._breakdown.moves import (
-    NO_MOVE,
-    Marks,
-    Move,
-    at_block_start,
-    at_largest_kept,
-    at_quantile,
-    far_above,
-    far_below,
-    fewest_replacements,
-    near_zero,
-    split,
-)
+from efsbp._breakdown import moves
+from efsbp._breakdown.moves import Marks, Move
 from efsbp._core.estimator import Criterion, Estimator
 from efsbp._core.model import Model
 from efsbp._core.outcomes import Attack
@@ -32,30 +21,29 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp.errors import UserFunctionError
 
 # An estimator built on a few quantiles breaks once they coincide, wherever they lie.
-_COLLAPSES = tuple(Move(anchor / 24, 0, at_block_start) for anchor in range(1, 23))
+_COLLAPSES = tuple(Move(anchor / 24, 0, moves.at_block_start) for anchor in range(1, 23))
 _MOVES = (
-    Move(0, 0, far_above),
-    Move(0, 1, near_zero),
-    Move(0, 1, at_quantile(0.5)),
-    Move(0, 1, at_largest_kept),
-    Move(0, 0, at_quantile(0.75)),
-    Move(0, 0, at_quantile(1)),
-    Move(0, 0.5, at_quantile(0.5)),
-    Move(0.5, 0, near_zero),
-    Move(0.5, 0.5, split(near_zero, far_above)),
+    Move(0, 0, moves.far_above),
+    Move(0, 1, moves.near_zero),
+    Move(0, 1, moves.at_quantile(0.5)),
+    Move(0, 1, moves.at_largest_kept),
+    Move(0, 0, moves.at_quantile(0.75)),
+    Move(0, 0, moves.at_quantile(1)),
+    Move(0, 0.5, moves.at_quantile(0.5)),
+    Move(0.5, 0, moves.near_zero),
+    Move(0.5, 0.5, moves.split(moves.near_zero, moves.far_above)),
     *_COLLAPSES,
 )
-_MOVES_ON_THE_REAL_LINE = (Move(0, 1, far_below), *_MOVES)
+_MOVES_ON_THE_REAL_LINE = (Move(0, 1, moves.far_below), *_MOVES)
 
 
-@dataclass(frozen=True)
-class _Subject:
+class _Subject(NamedTuple):
     model: Model
     estimator: Estimator
     criterion: Criterion
 
     @property
-    def moves(self) -> tuple[Move, ...]:
+    def tried(self) -> tuple[Move, ...]:
         return _MOVES_ON_THE_REAL_LINE if self.model.family.support_min < 0 else _MOVES
 
     def estimates(self, samples: Floats) -> Floats:
@@ -89,7 +77,7 @@ def _in_order(altered: Floats, order: Ints) -> Floats:
 
 
 def _search(samples: Floats, clean: Floats, subject: _Subject) -> tuple[Ints, Ints]:
-    counts, winner = np.zeros(len(samples), np.int64), np.full(len(samples), NO_MOVE)
+    counts, winner = np.zeros(len(samples), np.int64), np.full(len(samples), moves.NO_MOVE)
     valid = ~np.isnan(clean[:, 0])
     ordered, clean = np.sort(samples[valid]), clean[valid]
     order = np.argsort(samples[valid], kind="stable")
@@ -98,8 +86,8 @@ def _search(samples: Floats, clean: Floats, subject: _Subject) -> tuple[Ints, In
         shift = _shift(subject.estimates_under_attack(_in_order(altered, order[rows])), clean[rows])
         return ~(np.abs(shift).max(axis=1) <= subject.criterion.distance)
 
-    counts[valid], winner[valid] = fewest_replacements(
-        ordered, subject.moves, is_broken, counts[valid], len(_COLLAPSES)
+    counts[valid], winner[valid] = moves.fewest_replacements(
+        ordered, subject.tried, is_broken, counts[valid], len(_COLLAPSES)
     )
     return counts, winner
 
@@ -135,10 +123,10 @@ def attack(sample: Floats, model: Model, estimator: Estimator, criterion: Criter
     subject, samples = _Subject(model, estimator, criterion), sample[None]
     clean = subject.estimates(samples)
     upper, winner = _search(samples, clean, subject)
-    if winner[0] == NO_MOVE:
+    if winner[0] == moves.NO_MOVE:
         how = "not broken, even with every value replaced" if upper[0] else "no solution"
         return Attack(None, int(upper[0]), sample.copy(), how)
-    altered = subject.moves[winner[0]].apply(np.sort(samples), upper)
+    altered = subject.tried[winner[0]].apply(np.sort(samples), upper)
     witness = _in_order(altered, np.argsort(samples, kind="stable"))
     shift = _shift(subject.estimates_under_attack(witness), clean)
     return Attack(None, int(upper[0]), witness[0], _how(shift[0], criterion.distance))

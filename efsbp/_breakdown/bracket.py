@@ -1,9 +1,10 @@
-"""Bracketing the count for a dispersion with no closed form, one direction at a time.
+"""Lower and upper bounds on the count, for a dispersion that has no formula for it.
 
-A *bound* relaxes the problem for a box of positions of the new median, and gives a count below
-which no attack with its median in that box exists. Best-first splitting of the boxes gives the
-lower bound. An *attempt* builds an attack with a given count and tests it. All samples of a batch
-advance in step, but each follows only its own results.
+An attack goes in one of two *directions*: it raises the quotient or lowers it. Its *shift* is the
+number of ranks by which it moves the median, and a *box* is a range of shifts. A *bound* gives a
+count below which no attack in a box exists, and the least over all boxes is the lower bound
+(Lemma W7). An *attempt* builds an attack with a given count and tests it, for the upper bound.
+All samples of a batch advance in step, but each follows only its own results.
 """
 
 from collections.abc import Callable
@@ -16,18 +17,25 @@ from efsbp._core.estimator import Estimator
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.quantiles import median_position
 
-_LOOK_BELOW = 3
+_LOOK_BELOW = 3  # how far under the best count so far attempts are still made
+
+
+class Goals(NamedTuple):
+    """The ``rows`` to attack and their ``counts``. Each row's bound was ``least`` at ``shift``."""
+
+    rows: Ints
+    counts: Ints
+    shift: Ints
+    least: Ints
 
 
 class Direction(NamedTuple):
-    """The kernels for one direction. A *shift* is the number of ranks that the median moves.
+    """The kernels for one direction. In their arguments, ``middle`` is the index of the median.
 
     ``bound(ordered, rows, middle, target, first, last, cap)`` covers the shifts from first to last
-    and returns at most ``cap``. ``attempt(ordered, rows, middle, target, count, shift, least,
-    altered)`` says where it succeeded, and writes those witnesses; the bound was weakest at
-    ``shift``, with the value ``least``. ``middle`` is the index of the median.
-    ``budget`` is the number of boxes to bound for a sample. On positive data ``settle(ordered,
-    target, found)``, if given, takes the place of the boxes, and returns what ``_prove`` does.
+    and returns at most ``cap``. ``attempt(ordered, middle, target, goals, altered)`` says where it
+    succeeded, and writes those witnesses. ``budget`` is the number of boxes to bound for a sample.
+    On positive data ``settle``, if given, is an exact search that takes the place of ``_prove``.
     """
 
     bound: Callable[..., Ints]
@@ -41,8 +49,8 @@ def _prove(
 ) -> tuple[Ints, Ints]:
     """The least bound over the shifts from ``first`` to cap − 1, and the shift that has it.
 
-    Each round takes the weakest box. It is split if it has a bound of its own, and given one if it
-    has only inherited one. No attack with fewer replacements than its shift exists.
+    Each round takes the box with the least bound. It is split if that bound is its ``own``, and
+    bounded anew if it was inherited. An attack needs at least as many replacements as its shift.
     """
     everyone = np.arange(len(cap))
     firsts, lasts, values = (np.repeat(v[:, None], budget, axis=1) for v in (first, cap - 1, cap))
@@ -50,6 +58,7 @@ def _prove(
     own = np.zeros(values.shape, bool)
 
     def weakest() -> Ints:
+        """Among equal bounds an inherited one goes first, and then the narrowest box."""
         return np.argmin((values << 33) + (own.astype(np.int64) << 32) + (lasts - firsts), axis=1)
 
     for new in range(budget):
@@ -103,8 +112,14 @@ def search(
     found = pushed_away(ordered, median, median, target)
     target = target._replace(averaged=median.weight > 0)
 
-    def narrow(direction: Direction, proof_rank: int, attack_rank: int, first: Ints) -> None:
+    def narrow(direction: Direction) -> None:
+        # An averaged median lies between two order statistics. Proofs use the one that favours the
+        # attacker. Attacks are built around either, and tested on the average.
         cap = found.upper.copy()
+        if direction is up:
+            proof_rank, attack_rank, first = median.below, median.above, np.zeros_like(cap)
+        else:
+            proof_rank, attack_rank, first = median.above, median.below, 1 - cap
 
         def bound(rows: Ints, start: Ints, end: Ints) -> Ints:
             return direction.bound(ordered, rows, proof_rank, target, start, end, cap[rows])
@@ -113,10 +128,8 @@ def search(
             worked = np.zeros(len(rows), bool)
             for rank in dict.fromkeys((attack_rank, proof_rank)):
                 left = rows[~worked]
-                hints = count[~worked], shift[left], lower[left]
-                worked[~worked] = direction.attempt(
-                    ordered, left, rank, target, *hints, found.altered
-                )
+                goals = Goals(left, count[~worked], shift[left], lower[left])
+                worked[~worked] = direction.attempt(ordered, rank, target, goals, found.altered)
             return worked
 
         if direction.settle and target.positive:
@@ -127,17 +140,7 @@ def search(
         np.minimum(found.lower, lower, out=found.lower)
         _descend(attempt, lower, found.upper, max(n // 128, 1))
 
-    # An averaged median lies between two order statistics. Proofs use the one that favours the
-    # attacker. Attacks are built around either, and tested on the average.
-    def upwards() -> None:
-        narrow(up, median.below, median.above, np.zeros_like(found.upper))
-
-    def downwards() -> None:
-        narrow(down, median.above, median.below, 1 - found.upper)
-
     # A cheap direction goes first, or else the likely winner: its count cuts the other one short.
-    for go in (
-        (downwards, upwards) if target.likely_downwards and up.budget > 1 else (upwards, downwards)
-    ):
-        go()
+    for direction in (down, up) if target.likely_downwards and up.budget > 1 else (up, down):
+        narrow(direction)
     return found

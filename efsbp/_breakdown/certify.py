@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from efsbp._breakdown.target import BLUR, Found, Target
+from efsbp._breakdown.target import BLUR, NO_ROOM, Found, Target
 from efsbp._core.estimates import BEYOND_PRECISION, Reason
 from efsbp._core.estimator import Criterion, Estimator
 from efsbp._core.model import Model
@@ -14,10 +14,11 @@ from efsbp._quotient.branches import EDGE, Branch, End, branch_at
 from efsbp._quotient.matching import reasons
 from efsbp.errors import NotApplicableError
 
-Search = Callable[[Floats, Estimator, Target], Found]
+Search = Callable[[Floats, Estimator, Target, Criterion], Found]
 """Brackets the count of sorted samples, each of which has an estimate."""
 
 Ways = dict[str, np.ndarray]
+"""For each way of breaking, in words, which witnesses show it. The first that holds is reported."""
 
 
 def _in_words(end: End) -> str:
@@ -27,7 +28,6 @@ def _in_words(end: End) -> str:
 
 
 def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) -> Ways:
-    """For each way of breaking, which altered samples show it; the first that holds names it."""
     ways = {"scale to 0": location <= before * EDGE, "scale to ∞": location * EDGE >= before}
     too_low = quotient <= (branch.low * (1 + EDGE) or EDGE)
     too_high = quotient >= min(branch.high * (1 - EDGE), 1 / EDGE)
@@ -47,8 +47,8 @@ def _run(
 ) -> tuple[np.ndarray, Found, Ways]:
     """Which samples have an estimate, and for those the checked result of the search.
 
-    For a user's data the bounds are about ``Fit.exists``, with its rounding. ``simulated`` samples
-    stand for real numbers, and as in every study, one that gives no number counts as failed.
+    For a user's data the bounds say how long ``Fit.exists`` stays true, rounding included. A
+    ``simulated`` sample whose estimate is beyond double precision has failed, as in every study.
     """
     branch = branch_at(model, estimator, criterion.near)
     statistics = estimator.sample.statistics
@@ -58,14 +58,11 @@ def _run(
     if not simulated:
         valid |= np.isin(reason, BEYOND_PRECISION)
         target = target._replace(blur=BLUR)
-    found = search(ordered[valid], estimator, target)
+    found = search(ordered[valid], estimator, target, criterion)
     found.altered.sort()
     ends = found.altered[:, [0, -1]]
     if not (np.isfinite(ends) & (ends > model.family.support_min)).all():
-        raise NotApplicableError(
-            "the values are too near the limits of double precision to place outliers beyond "
-            "them; rescale the sample"
-        )
+        raise NotApplicableError(NO_ROOM)
     moved, reached = statistics(found.altered, estimator)
     ways = _ways(location[valid], moved, reached, branch)
     if not np.any(list(ways.values()), axis=0).all():

@@ -48,7 +48,7 @@ def with_cluster(x: Floats, keep: np.ndarray, z: float, y: Floats) -> None:
 
 
 @kernel
-def store(y: Floats, altered: Floats) -> None:
+def copy_to(y: Floats, altered: Floats) -> None:
     for i in range(len(y)):
         altered[i] = y[i]
 
@@ -68,7 +68,7 @@ def box_ranks(x: Floats, middle: int, first: int, last: int) -> tuple[int, int]:
 
 @kernel
 def distinct_trials(shifts: tuple[int, ...], least: int, most: int, n: int) -> Ints:
-    """The allowed ones of these shifts, best first. Past a few hundred points, two are plenty."""
+    """Those of ``shifts`` from least to most, each once and in order; only two if n > SMALL."""
     chosen, size = np.empty(len(shifts), np.int64), 0
     for shift in shifts:
         fresh = least <= shift <= most and (n <= SMALL or size < 2)

@@ -15,8 +15,8 @@ from efsbp._numerics.arrays import Floats, Ints
 
 Marks = NDArray[np.bool_]
 Placement = Callable[[Floats, Marks, Floats], Floats]
-"""From sorted rows, the values kept, and each position in the block (0 to 1) to outliers."""
-Verdict = Callable[[Ints, Floats], Marks]
+"""Gives the outliers, from the sorted rows, the values kept and their positions in the block."""
+IsBroken = Callable[[Ints, Floats], Marks]
 """From row numbers and their altered samples to whether each is broken."""
 
 NO_MOVE = -1
@@ -25,7 +25,7 @@ _FAR, _LARGEST = 1e290, 1e300
 
 @dataclass(frozen=True)
 class Move:
-    """The block lies at the fraction ``anchor`` of the ranks, with the share ``below`` under it."""
+    """A block about the rank ``anchor`` · n, of which the share ``below`` lies under that rank."""
 
     anchor: float
     below: float
@@ -59,9 +59,9 @@ def near_zero(ordered: Floats, kept: Marks, position: Floats) -> Floats:
     return np.maximum(_unit(ordered), _FAR / _LARGEST) / _FAR * (1 + position)
 
 
-def at_quantile(level: float) -> Placement:
+def at_quantile(probability: float) -> Placement:
     """All outliers on one order statistic of the original sample."""
-    return lambda ordered, kept, position: ordered[:, [int(level * (ordered.shape[1] - 1) + 0.5)]]
+    return lambda ordered, *_: ordered[:, [int(probability * (ordered.shape[1] - 1) + 0.5)]]
 
 
 def at_block_start(ordered: Floats, kept: Marks, position: Floats) -> Floats:
@@ -91,12 +91,12 @@ def _strides(n: int) -> Iterator[int]:
 
 
 def fewest_replacements(
-    ordered: Floats, moves: Sequence[Move], is_broken: Verdict, safe: Ints, long_shots: int = 0
+    ordered: Floats, moves: Sequence[Move], is_broken: IsBroken, safe: Ints, long_shots: int = 0
 ) -> tuple[Ints, Ints]:
     """For each row the smallest count above ``safe`` found to break it, and the move that does.
 
     Counts are climbed until one succeeds, and the last stride is then bisected. The last
-    ``long_shots`` moves sit out the climb, and are followed up only where they beat its result.
+    ``long_shots`` moves rarely win, so they are tried afterwards, and only below the best count.
     A row that nothing breaks gets the count n and ``NO_MOVE``.
     """
     n = ordered.shape[1]

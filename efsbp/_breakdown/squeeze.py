@@ -1,8 +1,8 @@
-"""The fewest replacements that bring (upper quantile − lower quantile) / centre down; exact.
+"""The fewest replacements that bring (upper quantile − lower quantile) / centre down.
 
 It is best to move the u lowest values up and the v highest down, all to one value z, after which
 the order statistic of rank r is z clamped to [X₍r−v₎, X₍r+u₎]. More of either never hurts, so one
-walk along the border of the successful (u, v) finds the best split.
+walk along the border of the successful (u, v) finds the best split (Lemma W2).
 """
 
 import numpy as np
@@ -18,6 +18,7 @@ Places = tuple[Position, Position, Position]
 
 @kernel
 def _after(x: Floats, place: Position, up: int, down: int, z: float) -> float:
+    """The quantile after the ``up`` lowest and the ``down`` highest values have moved to z."""
     last = len(x) - 1
     below = min(max(z, x[max(place.below - down, 0)]), x[min(place.below + up, last)])
     above = min(max(z, x[max(place.above - down, 0)]), x[min(place.above + up, last)])

@@ -1,6 +1,6 @@
-"""What an attack aims at, and the record of the best attacks found so far."""
+"""What an attack aims at, the best attacks found so far, and two attacks that many share."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +17,19 @@ FAR = 1e12
 BLUR = 1e-15
 """A positive value under this share of another may be lost in their difference."""
 
+NO_ROOM = (
+    "the values are too near the limits of double precision to place outliers beyond them; "
+    "rescale the sample"
+)
+
 
 class Target(NamedTuple):
     """The estimator is broken at a quotient ≤ ``low`` or ≥ ``high``.
 
     Both lie half of ``EDGE`` inside the range. So an attack that reaches an end only in the limit
     succeeds here with finite values, rounding cannot decide a count, and a witness is still within
-    ``EDGE`` of the end. ``positive`` says that outliers have to stay above 0, and
-    ``averaged`` that the median is the mean of two values. Proofs take originals under ``blur``
-    times the median for 0⁺.
+    ``EDGE`` of the end. ``positive`` says that outliers have to stay above 0, and ``averaged`` that
+    the median is the mean of two values. Proofs treat originals under ``blur`` · median as 0⁺.
     """
 
     low: float
@@ -45,8 +49,7 @@ class Target(NamedTuple):
         return cls(low, branch.high * (1 - EDGE / 2), model.family.support_min == 0)
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(NamedTuple):
     """For each sample: no count under ``lower`` breaks it, and ``altered`` does with ``upper``.
 
     The rows of ``altered`` may be in any order. Searches update all three arrays in place.
@@ -59,7 +62,7 @@ class Found:
 
 @kernel
 def blend(low: float, high: float, weight: float) -> float:
-    """``Position.of`` for two values."""
+    """The weighted mean of two neighbouring order statistics, rounded as in ``Position.of``."""
     return min(max((1 - weight) * low + weight * high, low), high) if weight else low
 
 
@@ -91,6 +94,26 @@ def _push(ordered: Floats, bottom: Position, top: Position, positive: bool) -> t
 
 
 def pushed_away(ordered: Floats, bottom: Position, top: Position, target: Target) -> Found:
-    """The cheaper of driving the quantile ``bottom`` to 0 and the quantile ``top`` to ∞; exact."""
+    """The cheaper of driving the quantile ``bottom`` to 0 and ``top`` to ∞ (Lemma W1)."""
     counts, altered = _push(ordered, bottom, top, target.positive)
     return Found(counts.copy(), counts, altered)
+
+
+def tie_sizes(x: Floats) -> Ints:
+    """How often each value of a sorted sample occurs."""
+    return x.searchsorted(x, "right") - x.searchsorted(x)
+
+
+def collapse(ordered: Floats, needed: Callable[[Ints], int], found: Found) -> None:
+    """Move values onto the largest tie until the dispersion is 0, where that beats ``found``.
+
+    ``needed`` gets the size of each value's tie, smallest first, and says how many must move. They
+    come from the smallest ties, which leaves most tied pairs in place (Lemma Q9).
+    """
+    for row in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        x = ordered[row]
+        sizes = tie_sizes(x)
+        order = np.argsort(sizes, kind="stable")
+        if (count := needed(sizes[order])) < found.upper[row]:
+            found.upper[row], found.altered[row] = count, x
+            found.altered[row, order[:count]] = x[order[-1]]

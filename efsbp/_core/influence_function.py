@@ -16,7 +16,7 @@ Curves = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class InfluenceFunction:
-    """ψ of the parameters in ``efsbp._core.parameters``. It may jump at the values ``breaks``."""
+    """ψ(x), the effect of a value x on each of ``_core.parameters``. It may jump at ``breaks``."""
 
     family: Family
     xi: float

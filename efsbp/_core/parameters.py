@@ -36,7 +36,7 @@ def standardised(samples: Floats, estimates: Estimates, rows: np.ndarray) -> Flo
 
 
 def score(model: Model, z: Floats, xi: ArrayLike) -> Floats:
-    """Λ at standardised values ``z``; NaN outside the support."""
+    """The score Λ, the gradient of the log density, at standardised z; NaN outside the support."""
     by_value, by_shape = model.family.logpdf_gradient(z, xi)
     entries = [-1 - z * by_value, by_shape * shape_slope(model.family, xi)]
     return np.stack([-by_value, *entries] if model.estimates_location else entries)

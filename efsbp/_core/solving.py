@@ -1,4 +1,4 @@
-"""What the estimators without a quotient share: root finding by rows, and the verdict on a fit."""
+"""What the estimators without a quotient share: root finding by rows, and which fits are valid."""
 
 from collections.abc import Callable
 from typing import Any
@@ -56,8 +56,6 @@ def log_ratio(x: Floats, reference: Floats) -> Floats:
     """log(x / reference), also where the ratio underflows."""
     ratio = x / reference
     lost = ratio < np.finfo(float).tiny
-    return (
-        np.where(lost, np.log(x) - np.log(reference), np.log(ratio))
-        if lost.any()
-        else np.log(ratio)
-    )
+    if lost.any():
+        return np.where(lost, np.log(x) - np.log(reference), np.log(ratio))
+    return np.log(ratio)

@@ -1,7 +1,7 @@
 """The covariance of a batch of estimates, from the influence function at each one's own shape.
 
-V depends on the shape alone, so it is interpolated. It has kinks and poles, though, and near those
-the lattice is refined, and in the end left for the direct computation.
+The asymptotic covariance V depends on the shape alone, so it is interpolated on a lattice. Near its
+kinks and poles finer lattices are tried, and where the finest is too rough V is computed directly.
 """
 
 from functools import lru_cache, partial

@@ -56,9 +56,9 @@ def from_equations(
     )
 
 
-def of_quantiles(model: Model, xi: float, levels: ArrayLike) -> InfluenceFunction:
+def of_quantiles(model: Model, xi: float, probabilities: ArrayLike) -> InfluenceFunction:
     """That of the estimator which matches one quantile for each parameter."""
-    quantiles = model.family.quantile(levels, xi)
+    quantiles = model.family.quantile(probabilities, xi)
     return from_equations(model, xi, lambda x: (x <= quantiles[:, None]).astype(float), quantiles)
 
 

@@ -1,14 +1,14 @@
 """The monotone branches of a quotient q(ξ), the range of each, and its inverse.
 
-q is tabulated once for each family and dispersion. Its turning points are read off the table and
-then refined on q itself.
+log q is tabulated once for each family and dispersion, against t = ``family.from_shape(ξ)``. Its
+turning points, which part the branches, are read off the table and then refined on q itself.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,13 +26,6 @@ EDGE = 1e-9
 
 _TABULATED = (1e-11, 1e150)  # quotients beyond these are rounding noise, or about to overflow
 _LEAST_TURN = 1e-7  # in log q; smaller wiggles are rounding
-
-
-@runtime_checkable
-class _Window(Protocol):
-    """A population quotient that is the width of a window with unequal arms."""
-
-    def shortest_arm(self, estimator: Estimator, /) -> float: ...
 
 
 class End(NamedTuple):
@@ -108,7 +101,8 @@ def _turns(y: Floats, noise: Floats) -> list[tuple[int, int]]:
 @cache
 def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[End]]:
     population = estimator.population
-    arm = population.shortest_arm(estimator) if isinstance(population, _Window) else 1.0
+    # Only kMAD's window has unequal arms, of which the shorter sets the rounding error.
+    arm = population.shortest_arm(estimator) if hasattr(population, "shortest_arm") else 1.0
 
     def noise(log_q: Floats) -> Floats:
         """The rounding error of log q. A short arm is the difference of numbers near the median."""

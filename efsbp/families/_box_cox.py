@@ -26,7 +26,7 @@ def shrink(x: ArrayLike, xi: ArrayLike) -> Floats:
         return np.where(np.abs(xi) < _NEGLIGIBLE, x, np.log1p(np.maximum(xi * x, -1)) / xi)
 
 
-def shrink_with_slopes(x: Floats, xi: ArrayLike) -> tuple[Floats, Floats, Floats]:
+def shrink_with_gradient(x: Floats, xi: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """``shrink``, with its derivatives by x and by ξ. All are NaN beyond the end of its range."""
     xi = np.where(np.abs(xi) < _NEGLIGIBLE, _NEGLIGIBLE, xi)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):

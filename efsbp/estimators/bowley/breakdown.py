@@ -8,7 +8,7 @@ cheapest z is a value of the sample between the two.
 
 import numpy as np
 
-from efsbp._breakdown.target import FAR
+from efsbp._breakdown.target import FAR, NO_ROOM
 from efsbp._core.estimator import Criterion, Estimator
 from efsbp._core.model import Model
 from efsbp._core.outcomes import Attack
@@ -50,10 +50,7 @@ def attack(ordered: Floats, model: Model, estimator: Estimator, criterion: Crite
             return Attack(count, count, altered, how)
     far = FAR * float(np.abs(ordered[[first, third]]).max())
     if far == np.inf:
-        raise NotApplicableError(
-            "the values are too near the limits of double precision to place outliers beyond "
-            "them; rescale the sample"
-        )
+        raise NotApplicableError(NO_ROOM)
     if count == len(ordered) - third:
         altered[third:] = far
         return Attack(count, count, altered, "shape to ∞")

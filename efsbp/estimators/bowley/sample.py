@@ -14,6 +14,6 @@ def ranks(n: int, estimator: Estimator) -> tuple[int, int, int]:
 
 
 def statistics(ordered: Floats, estimator: Estimator) -> tuple[Floats, Floats]:
-    """Q₂ − Q₁, which takes the place of a centre, and the quotient."""
+    """Q₂ − Q₁ in place of a centre, and the quotient. The fit needs the quantiles themselves."""
     first, median, third = (ordered[..., rank] for rank in ranks(ordered.shape[-1], estimator))
     return with_quotient(median - first, third - median)

@@ -19,10 +19,11 @@ from efsbp._numerics.arrays import Floats
 from efsbp._numerics.newton import best_of, differenced, over_samples
 
 _OTHER_SHAPES = (-0.5, 0.1, 1.2)  # as values of the shape's parameter
-_LEVELS = (np.arange(101) + 0.5) / 101
+_PROBABILITIES = (np.arange(101) + 0.5) / 101
 
 
-def _slope(model: Model, alpha: float, samples: Floats, points: Floats) -> tuple[Floats, Floats]:
+def _loss(model: Model, alpha: float, samples: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """The divergence and its gradient. ``points`` are ([μ,] log β, the shape's parameter)."""
     family, log_scale = model.family, points[-2]
     xi = shape_of(family, points[-1])
     z = (samples - points[:-2].sum(axis=0)[:, None]) * np.exp(-log_scale)[:, None]
@@ -58,12 +59,12 @@ def _solve(model: Model, estimator: Estimator, near: float, ordered: Floats) -> 
 
     def matched(parameter: float) -> Floats:
         centre, unit = _middle_and_spread(
-            family.quantile(_LEVELS, shape_of(family, parameter)), model
+            family.quantile(_PROBABILITIES, shape_of(family, parameter)), model
         )
         return np.array([-centre / unit, -np.log(unit), [parameter]])
 
-    slope = partial(_slope, model, float(estimator.options["alpha"]))
-    loss = differenced(over_samples(slope, z))
+    divergence = partial(_loss, model, float(estimator.options["alpha"]))
+    loss = differenced(over_samples(divergence, z))
     starts = [fitted(start)[-size:] for start in estimator.starts if start.applies_to(model)]
     found = best_of(loss, np.arange(len(z)), starts)
     if (rows := np.flatnonzero(np.isnan(found[0]))).size:

@@ -11,7 +11,7 @@ import numpy as np
 from efsbp._breakdown import certify
 from efsbp._breakdown.squeeze import squeeze
 from efsbp._breakdown.target import FAR, Found, Target, pushed_away
-from efsbp._core.estimator import Estimator
+from efsbp._core.estimator import Criterion, Estimator
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.quantiles import Position
 from efsbp.estimators.mediqr.sample import quartiles
@@ -27,7 +27,7 @@ def _sink(ordered: Floats, first: Position, found: Found) -> None:
     found.upper[rows] = count
 
 
-def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
+def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Criterion) -> Found:
     first, median, third = places = quartiles(ordered.shape[1], estimator)
     found = pushed_away(ordered, median, third, target)
     if not target.positive:

@@ -1,7 +1,7 @@
-"""The exact worst-case count of MedkMAD when the median is the mean of two middle values.
+"""The exact worst-case count of MedkMAD when the median is the mean of two values (Lemma W5).
 
-The two anchors may be originals or new, and nothing can stay between them. The axis of the new
-median M falls into cells, within which no observation changes region. Ignoring the anchors gives
+These two *anchors* may be originals or new, and nothing can stay between them. The axis of the new
+median M falls into *cells*, within which no observation changes region. Ignoring the anchors gives
 a lower bound for each cell, and only cells that could beat the best attack are searched in full:
 two original anchors whose mean lies in the cell, or M at an end of the cell with an anchor new.
 """
@@ -16,7 +16,7 @@ from efsbp._numerics.compiled import kernel
 from efsbp.estimators.medkmad._window import NUDGE, Centre, Window, build, kept, walk
 
 Candidates = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike, int]
-"""Anchors a and b, the bounds of the two pools, and how many of the anchors are originals."""
+"""``a``, ``b``, ``lower`` and ``upper`` as in ``Centre``, and how many anchors are originals."""
 
 
 @kernel
@@ -30,8 +30,7 @@ def _replaced(
         median = a[i] / 2 + b[i] / 2
         left, right = walk(x, left, window.left * median), walk(x, right, window.right * median)
         centre = Centre(a[i], b[i], anchors, lower[i], upper[i])
-        p, q, r, s = kept(len(x), window, centre, left, right)
-        result[i] = len(x) - (p + q + r + s)
+        result[i] = len(x) - sum(kept(len(x), window, centre, left, right))
     return result
 
 

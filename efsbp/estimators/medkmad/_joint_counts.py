@@ -33,7 +33,7 @@ def _binomial(trials: int, p: float, q: float, pmf: Floats) -> tuple[int, int]:
 
 
 @kernel
-def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_reach: Floats) -> Floats:
+def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_beyond: Floats) -> Floats:
     """Σ over c of P(C = c) · P(N″ ≤ count or N′ ≤ count | C = c), all in positive terms."""
     r = (n - 1) // 2
     need = r - count  # N″ ≤ count if A + C ≥ need; N′ ≤ count if that many lie beyond
@@ -46,13 +46,13 @@ def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_reach: F
         near = -np.expm1(log_window[node])
         c_first, c_stop = _binomial(r, near, np.exp(log_window[node]), law_c)
         far_first, far_stop = _binomial(
-            r, np.exp(log_reach[node]), -np.expm1(log_reach[node]), law_far
+            r, np.exp(log_beyond[node]), -np.expm1(log_beyond[node]), law_far
         )
         total = law_far[max(far_first, need) : far_stop].sum()  # P(N′ ≤ count)
         # To this add P(N″ ≤ count < N′). Given C = c, each of the other r − c points lies beyond
         # with chance ``far``; ``few`` = P(fewer than ``need`` do) rises with c by a negative
         # binomial term, which is tracked in logarithms because it may start far below 1e-308.
-        log_far = min(log_reach[node] - log_window[node], 0.0) if near < 1 else -np.inf
+        log_far = min(log_beyond[node] - log_window[node], 0.0) if near < 1 else -np.inf
         log_stay = np.log(-np.expm1(log_far))
         others = r - c_first
         far_first, far_stop = _binomial(others, np.exp(log_far), np.exp(log_stay), law_far)
@@ -71,22 +71,25 @@ def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_reach: F
 
 @dataclass(frozen=True)
 class JointCounts:
-    """For each median: P(left of the window | below), log P(right of it | above), and the
-    logarithm of P(beyond (k + 1)m | above)."""
+    """The chances for one observation, at each of several medians m.
+
+    Below m, ``short`` is its chance to lie left of the window. Above m, ``log_window`` and
+    ``log_beyond`` are its log chances to lie right of the window, and right of (k + 1)m.
+    """
 
     n: int
     short: Floats
     log_window: Floats
-    log_reach: Floats
+    log_beyond: Floats
 
     def at_most(self, count: int) -> Floats:
-        return _at_most(self.n, count, self.short, self.log_window, self.log_reach)
+        return _at_most(self.n, count, self.short, self.log_window, self.log_beyond)
 
     def mean(self) -> Floats:
         """E N = E N′ − E(N′ − N″)₊ + E(−N″)₊, which holds since N′ ≥ 0."""
-        c, reached = -np.expm1(self.log_window), -np.expm1(self.log_reach)
+        c, within = -np.expm1(self.log_window), -np.expm1(self.log_beyond)
         r = (self.n - 1) // 2
-        return np.maximum(r * reached - self._excess(reached - c, c) + self._excess(c, 0 * c), 0.0)
+        return np.maximum(r * within - self._excess(within - c, c) + self._excess(c, 0 * c), 0.0)
 
     def _excess(self, one: Floats, two: Floats) -> Floats:
         """E(A + S − r)₊, where S sums r steps that are 1 or 2 with these chances, and else 0.

@@ -51,7 +51,7 @@ def walk(x: Floats, index: int, bound: float) -> int:
 def kept(
     n: int, window: Window, centre: Centre, left: int, right: int
 ) -> tuple[int, int, int, int]:
-    """The most originals from each region, given that x[left:right] lies in the window.
+    """The most originals from each region, given that x[left:right] lies in the window (Lemma W3).
 
     The first number is −n where the anchors rule the attack out.
     """
@@ -60,13 +60,13 @@ def kept(
     far_left, far_right = min(left, centre.lower), n - max(right, centre.upper)
     near_left, near_right = centre.lower - far_left, n - centre.upper - far_right
     a_out, b_out = centre.a < window.left * median, centre.b >= window.right * median
-    if window.upwards:
+    if window.upwards:  # ``room`` is how many more values the window may hold
         room = held - 1 - (centre.anchors - a_out - b_out)
         far_left, far_right = min(far_left, slots_below), min(far_right, slots_above)
         near_left = min(near_left, slots_below - far_left, room)
         near_right = min(near_right, slots_above - far_right, room - near_left)
     else:
-        # Beyond an anchor that is outside the window, every slot is outside it too.
+        # Here ``room`` is how many more may lie outside, as do all slots beyond an outside anchor.
         room = n - held - a_out * (slots_below + 1) - b_out * (slots_above + 1)
         near_left, near_right = min(near_left, slots_below), min(near_right, slots_above)
         far_left = min(far_left, slots_below - near_left, n if a_out else room)

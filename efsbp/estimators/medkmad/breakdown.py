@@ -3,7 +3,7 @@
 The count for a new median M changes only where M or an edge of its window meets an observation.
 Between observations, raising M costs nothing until the right edge takes one in (attacking
 upwards) or the left edge lets one out (downwards). So those points and the observations themselves
-are the only candidates. Stretches of them that cannot beat the best attack so far are skipped.
+are the only candidates (Lemma W4). Stretches that cannot beat the best attack so far are skipped.
 """
 
 from functools import partial
@@ -12,7 +12,7 @@ import numpy as np
 
 from efsbp._breakdown import certify
 from efsbp._breakdown.target import Found, Target, pushed_away
-from efsbp._core.estimator import Estimator
+from efsbp._core.estimator import Criterion, Estimator
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
 from efsbp._numerics.quantiles import median_position
@@ -24,8 +24,7 @@ _STRETCH = 24
 
 @kernel
 def _least_count(x: Floats, window: Window, low: float, high: float) -> int:
-    """A lower bound for all medians in [low, high]: each replacement changes the window's content
-    by one at most, and the median's rank too."""
+    """A bound for medians in [low, high]: a replacement moves one value in or out (Lemma W1)."""
     n, held = len(x), (len(x) + 1) // 2
     moved = max(np.searchsorted(x, low) - n // 2, n // 2 - np.searchsorted(x, high / NUDGE))
     edges = window.left * low, window.left * high
@@ -56,14 +55,14 @@ def _improve(ordered: Floats, window: Window, positive: bool, best: Ints, altere
                     right = walk(x, right, window.right * median)
                     split = i if observed else walk(x, split, median)
                     centre = Centre(median, median, 1, split, split + observed)
-                    a, b, c, d = kept(n, window, centre, left, right)
-                    if n - (a + b + c + d + observed) < best[row]:
-                        best[row], chosen = n - (a + b + c + d + observed), centre
+                    count = n - observed - sum(kept(n, window, centre, left, right))
+                    if count < best[row]:
+                        best[row], chosen = count, centre
         if chosen.anchors:
             build(x, window, chosen, positive, altered[row])
 
 
-def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
+def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Criterion) -> Found:
     k = float(estimator.options["k"])
     median = median_position(ordered.shape[1], estimator.interpolated)
     found = pushed_away(ordered, median, median, target)

@@ -10,7 +10,7 @@ from efsbp._quotient.branches import branch_at
 
 
 def limit(model: Model, estimator: Estimator, xi: float) -> float:
-    """The least mass to replace, over the level u of the new median M.
+    """The least mass to replace, over the probability u = F(M) of the new median (Lemma W6).
 
     Moving the median there costs |u − 1/2|. The same points can serve to fill the window
     [(1 − q)M, (1 + kq)M] to one half, or to empty it to one half. For the GPD, the Weibull and the
@@ -32,7 +32,7 @@ def limit(model: Model, estimator: Estimator, xi: float) -> float:
         return np.maximum(np.abs(u - 0.5), left + right - 0.5)
 
     attacks = (emptied, filled) if branch.low else (emptied,)
-    levels = negative + 1e-12, 1 - 1e-12
+    span = negative + 1e-12, 1 - 1e-12
     with np.errstate(over="ignore", invalid="ignore"):
-        costs = [minimum(cost, *levels, points=513, rounds=6)[1] for cost in attacks]
+        costs = [minimum(cost, *span, points=513, rounds=6)[1] for cost in attacks]
     return min(0.5 - negative, *costs)

@@ -8,13 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from efsbp._breakdown.published_counts import below, up_to
-from efsbp._breakdown.published_law import (
-    Medians,
-    binomial_from,
-    integrate,
-    require_order_statistic,
-)
+from efsbp._breakdown.published import Medians, below, binomial_from, integrate, up_to
 from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
 from efsbp._core.outcomes import CountLaw
@@ -38,9 +32,9 @@ def _multiples(model: Model, estimator: Estimator) -> tuple[float, tuple[float, 
 
 
 def counts(ordered: Floats, model: Model, estimator: Estimator) -> Floats:
-    reach, window = _multiples(model, estimator)
+    end, window = _multiples(model, estimator)
     m = median(ordered, estimator.interpolated)
-    count = up_to(ordered, m, reach) - up_to(ordered, m)
+    count = up_to(ordered, m, end) - up_to(ordered, m)
     if window:
         inside = below(ordered, m, window[1]) - up_to(ordered, m, window[0])
         count = np.clip((ordered.shape[1] + 1) // 2 - inside, 0, count)
@@ -48,33 +42,32 @@ def counts(ordered: Floats, model: Model, estimator: Estimator) -> Floats:
 
 
 def limit(model: Model, estimator: Estimator, xi: float) -> float:
-    reach, window = _multiples(model, estimator)
+    end, window = _multiples(model, estimator)
     family = model.family
     m = family.median(xi)
-    abp = 0.5 - float(family.sf(reach * m, xi))
+    abp = 0.5 - float(family.sf(end * m, xi))
     if window:
         abp = min(abp, 0.5 - float(family.cdf(window[1] * m, xi) - family.cdf(window[0] * m, xi)))
     return max(abp, 0.0)
 
 
 def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
-    reach, window = _multiples(model, estimator)
-    require_order_statistic(estimator, n)
+    end, window = _multiples(model, estimator)
     above = (n - 1) // 2
-    if window is None:
-        return integrate(
-            model.family,
-            xi,
-            n,
-            lambda medians: above * -np.expm1(medians.log_beyond(reach)),
-            lambda count, m: binomial_from(above - count, above, np.exp(m.log_beyond(reach))),
-        )
 
-    def joint(medians: Medians) -> JointCounts:
+    def joint(medians: Medians, left: float, right: float) -> JointCounts:
         return JointCounts(
-            n, medians.short_of(window[0]), medians.log_beyond(window[1]), medians.log_beyond(reach)
+            n, medians.short_of(left), medians.log_beyond(right), medians.log_beyond(end)
         )
 
-    return integrate(
-        model.family, xi, n, lambda m: joint(m).mean(), lambda count, m: joint(m).at_most(count)
-    )
+    def mean(medians: Medians) -> Floats:
+        if window:
+            return joint(medians, *window).mean()
+        return above * -np.expm1(medians.log_beyond(end))
+
+    def at_most(count: int, medians: Medians) -> Floats:
+        if window:
+            return joint(medians, *window).at_most(count)
+        return binomial_from(above - count, above, np.exp(medians.log_beyond(end)))
+
+    return integrate(model.family, estimator, xi, n, mean, at_most)

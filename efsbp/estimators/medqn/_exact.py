@@ -1,10 +1,9 @@
 """The fewest replacements that raise Qn / median to 1 on positive data, by branch and bound.
 
-The names follow docs/proofs/medqn.md.
-An attack puts the median M on a run of e tied originals (e = 1 for
-a single one) and keeps the a lowest originals. A *box* holds the attacks with a and e in two
-ranges, and ``qn_priced`` bounds their count. The box with the least bound is always refined next,
-so the first attack found is the best, and the least bound is valid whenever the work runs out.
+An attack puts the median M on a run of e tied originals (e = 1 for a single one) and keeps the a
+lowest originals (Lemma Q1). A *box* holds the attacks with a and e in two ranges, and one *pass*
+of ``best_attack`` bounds their count. The box with the least bound is always refined next, so the
+first attack found is the best, and the least bound is valid whenever the work runs out (Lemma Q5).
 """
 
 from heapq import heappop, heappush
@@ -21,8 +20,8 @@ from efsbp.estimators.medqn.sample import qn_at_most
 
 _LEAST_WORK = 20_000  # with ``_FREE_PASSES``, enough for a first bound at any n
 _FREE_PASSES = 64
-_FIRST_GROUPS = 24
-_DEAR = 100_000
+_FIRST_GROUPS = 24  # the first pass over a box cuts the sample into about this many groups
+_DEAR = 100_000  # the steps from which a pass counts as expensive
 _GROWTH = 3.3  # the steps of a pass grow like about this power of the number of groups
 
 Range = tuple[int, int]
@@ -49,7 +48,7 @@ class _OutOfWorkError(Exception):
 
 
 class _Runs:
-    """The runs of tied values in a sorted sample. The last digit breaks no tie."""
+    """The runs of tied values in a sorted sample. Values a rounding error apart are tied."""
 
     def __init__(self, x: Floats) -> None:
         edges = np.flatnonzero(np.concatenate(([True], x[1:] - x[:-1] > BLUR * x[:-1], [True])))
@@ -110,13 +109,14 @@ class _Search:
         return least, value + price * kept, kept, cluster
 
     def _proved(self, least: float, price: float) -> int:
-        """An attack has cost ≤ −1, and cost − price × kept ≥ least."""
+        """An attack has cost ≤ −1, and cost − price × kept ≥ least (Lemma Q2)."""
         return ceil(self.n + (least + 1) / price)
 
     def _decide(self, case: Case, count: int, price: float) -> tuple[int, int, float]:
-        """For one a and e: a bound, which is ``count`` only if that is reached; its c; a price.
+        """Decide whether ``count`` is enough for one a and e. Returns a bound, its c and a price.
 
-        The price is first tuned until the best selection keeps about the number wanted.
+        The bound is ``count`` only if an attack reaches it. The price is first tuned until the
+        best selection keeps about the number wanted.
         """
         wanted, too_low, too_high = self.n - count, 0.0, inf
         while True:
@@ -130,14 +130,15 @@ class _Search:
             price += (wanted - kept) / 2
             if not too_low < price < too_high:
                 price = int(too_low + too_high) / 2
-        # An attack that keeps ``wanted`` is at most this far above the least; all are halves.
+        # An attack that keeps ``wanted`` is at most this far above the least (Lemma Q4).
+        # Values are multiples of 1/2, so the extra 1/4 only makes the comparison strict.
         margin = -1 - price * wanted - least + 0.25
         _, cost, _, cluster = self._pass(case, price, 1, margin, wanted)
         return count + (cost >= 0), cluster, price
 
     def _confirm(self, case: Case, cluster: int, count: int) -> None:
         """Build the attack of the last pass. It can fail where the case is a relaxation."""
-        (start, stop, ties, a, _, _, rank, _), x = case, self.x
+        (start, stop, ties, a, _, _, rank, _), x, target = case, self.x, self.target
         at_median, above = x[start : start + min(cluster, ties)], x[stop:][self.keep[stop:]]
         kept = np.concatenate([x[:a], at_median, above[::-1]])[: self.n - count]
         zeros = np.full(max(rank - a - cluster, 0), min(near_zero(x[start]), x[0]))
@@ -146,9 +147,7 @@ class _Search:
             far = 3 * x[-1] * np.arange(1, count - len(zeros) - len(copies) + 1)
         y = np.sort(np.concatenate([kept, zeros, copies, far]))
         self.lower = min(self.lower, count)
-        if y[-1] < inf and not qn_at_most(
-            y, self.target.high * centre(y, self.n // 2, self.target)
-        ):
+        if y[-1] < inf and not qn_at_most(y, target.high * centre(y, self.n // 2, target)):
             self.witness, self.upper = y, count
 
     def _refine(self, box: _Box) -> None:
@@ -192,7 +191,7 @@ class _Search:
             self._add(count, *ranges, rank, group, price)
 
     def run(self) -> int:
-        """Search until the count is known or the work is spent; the shift of the weakest box."""
+        """Search until the count is known or the work is spent. Returns the weakest shift."""
         while self.boxes and self.boxes[0].bound < self.upper:
             box = heappop(self.boxes)
             try:

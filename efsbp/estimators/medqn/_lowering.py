@@ -1,17 +1,18 @@
 """Lowering Qn / median: moving the points with the fewest neighbours into one cluster.
 
-docs/proofs/medqn.md proves the bound.
+A point's *degree* is the number of others within t of it. Lemma Q8 proves the bound.
 """
 
 import numpy as np
 
+from efsbp._breakdown.bracket import Goals
 from efsbp._breakdown.graph import (
     SMALL,
     box_ranks,
     centre,
+    copy_to,
     distinct_trials,
     neighbourhoods,
-    store,
     with_cluster,
 )
 from efsbp._breakdown.target import Target
@@ -59,7 +60,7 @@ def _fullest(reach: Ints, first: int, end: int) -> tuple[int, int]:
 
 @kernel
 def _doubled_losses(degree: Ints, count: int) -> Ints:
-    """Twice the fewest pairs lost with the first u points. Two removed points share their pair."""
+    """Twice the fewest pairs lost with the first u points. Two that go share a pair (Lemma Q8)."""
     losses = np.zeros(min(count, len(degree)) + 1, np.int64)
     for u in range(1, len(losses)):
         losses[u] = losses[u - 1] + 2 * degree[u - 1] - min(degree[u - 1], count - 1)
@@ -74,11 +75,11 @@ def _least_count(x: Floats, middle: int, t: float, passed: int, cap: int) -> int
     anywhere, _ = _fullest(reach, 0, n)
     higher, _ = _fullest(reach, np.searchsorted(x, x[passed - 1] - t) if passed else 0, n)
     lows, highs = _smallest(degree[:passed], cap), _smallest(degree[passed:], cap)
-    missing = 2 * qn_rank(n) - degree.sum()
+    missing = 2 * qn_rank(n) - degree.sum()  # all pairs are counted twice, to stay whole
     ruled_out, count = 0, cap - 1
     while ruled_out + 1 < cap:
         low_loss, high_loss = _doubled_losses(lows, count), _doubled_losses(highs, count)
-        possible = False
+        possible = False  # u of the removed points come from x[:passed] (Lemma Q8)
         for u in range(max(passed - middle, count + 1 - len(high_loss), 0), len(low_loss)):
             free = min(count, middle - passed + u)  # new points that may go below the median
             gain = 2 * (free * anywhere + (count - free) * higher) + count * (count - 1)
@@ -173,15 +174,9 @@ def _gather(x: Floats, middle: int, target: Target, count: int, shift: int, y: F
 
 @kernel
 def attempt(
-    ordered: Floats,
-    rows: Ints,
-    middle: int,
-    target: Target,
-    count: Ints,
-    shift: Ints,
-    least: Ints,
-    altered: Floats,
+    ordered: Floats, middle: int, target: Target, goals: Goals, altered: Floats
 ) -> np.ndarray:
+    rows, count, shift, least = goals
     worked, y = np.zeros(len(rows), np.bool_), np.empty(ordered.shape[1])
     for index, row in enumerate(rows):
         near, j = shift[index], count[index]
@@ -191,6 +186,6 @@ def attempt(
         for trial in trials:
             if _gather(ordered[row], middle, target, j, trial, y):
                 worked[index] = True
-                store(y, altered[row])
+                copy_to(y, altered[row])
                 break
     return worked

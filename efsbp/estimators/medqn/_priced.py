@@ -1,9 +1,9 @@
-"""One pass of the search in ``qn_exact``: the least of (close pairs − price × originals kept).
+"""One pass of the exact search: the least *value*, cost − price × originals kept (Lemma Q2).
 
-The names follow docs/proofs/medqn.md. The new median M is a run of e tied originals. The a lowest
-originals stay below it, c points lie at it, and zeros fill the other places up to its rank. Close
-pairs are counted from K, so an attack succeeds when its *cost* is negative. What is left to choose
-is c, and which originals above M stay.
+The new median M is a run of e tied originals. The a lowest originals stay below it, c points lie
+at it, and zeros fill the other places up to its rank (Lemma Q1). The *cost* is the number of close
+pairs less Qn's rank K, so an attack succeeds when it is negative. What is left to choose is c, and
+which originals above M stay.
 """
 
 import numpy as np
@@ -49,6 +49,7 @@ def _clusters(case: Case, n: int, price: float, margin: float, span: int) -> Flo
 
 @kernel
 def _running_total(marks: Ints, mark: int) -> Ints:
+    """Entry i is the number of ``marks[:i]`` that equal ``mark``."""
     total = np.zeros(len(marks) + 1, np.int64)
     for i in range(len(marks)):
         total[i + 1] = total[i] + (marks[i] == mark)
@@ -62,7 +63,7 @@ def _grouped(
     """Sum net costs and pairs over groups, and return the most by which that raises any value.
 
     Point u is close to the later points before reach[u], and group g is edges[g]:edges[g + 1].
-    Putting means in the place of single terms adds at most the sum of (mean − term)₊.
+    Putting means in the place of single terms adds at most the sum of (mean − term)₊ (Lemma Q6).
     """
     excess = 0.0
     for g in range(len(end)):
@@ -103,10 +104,10 @@ def best_attack(
     work: int,
     keep: np.ndarray,
 ) -> tuple[float, float, int, int, int]:
-    """A lower bound on the value; the value, originals kept and c of the best found; the steps.
+    """Returns (lower bound on the value, best value found, its originals kept, its c, steps).
 
     Points are decided in groups of ``span``. At 1 the bound is exact, and ``keep`` is set for the
-    points above M. ``margin``, ``wanted`` and ``work`` are as in ``programme.cheapest``.
+    points above M. ``margin``, ``wanted`` and ``work`` are as in ``cheapest``.
     """
     n, median, above, a = len(x), case[0], case[1], case[3]
     start, stop = neighbourhoods(x, t)

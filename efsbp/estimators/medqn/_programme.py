@@ -2,7 +2,7 @@
 
 A dynamic programme passes the items from left to right. A *state* is a selection among the items
 passed, with its value so far and the *net* cost that each item still to come would add. A state is
-dropped once another one does as well whatever follows. docs/proofs/medqn.md has the argument.
+dropped once another one does as well whatever follows (Lemmas Q3 and Q4).
 """
 
 import numpy as np

@@ -1,13 +1,12 @@
 """Raising Qn / median: keeping as many points as possible with too few close pairs among them.
 
-The bound here is for real data; ``qn_exact`` has a sharper one for positive data.
-docs/proofs/medqn.md
-proves both.
+The bound here (Lemma Q7) is for data on the whole line. ``_exact`` has that for positive data.
 """
 
 import numpy as np
 
-from efsbp._breakdown.graph import centre, distinct_trials, neighbourhoods, store
+from efsbp._breakdown.bracket import Goals
+from efsbp._breakdown.graph import centre, copy_to, distinct_trials, neighbourhoods
 from efsbp._breakdown.target import Target, near_zero
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
@@ -26,6 +25,7 @@ def _most_kept(weight: Ints, cell: Ints, cells: int, largest: int, budget: int) 
     heaviest = 0
     for value in weight:
         heaviest = max(heaviest, value)
+    # A counting sort: head[w] is a point of weight w, and chain[i] the next one after point i.
     head, chain = np.full(heaviest + 1, -1, np.int32), np.empty(len(weight), np.int32)
     for i in range(len(weight)):
         chain[i], head[weight[i]] = head[weight[i]], i
@@ -47,7 +47,7 @@ def _most_kept(weight: Ints, cell: Ints, cells: int, largest: int, budget: int) 
 
 @kernel
 def _fewest_removed(x: Floats, t: float) -> int:
-    """A lower bound on the points to remove for Qn to exceed t, wherever the new ones go."""
+    """A lower bound on the points to remove for Qn to exceed t, wherever new ones go (Lemma Q7)."""
     n = len(x)
     start, stop = neighbourhoods(x, t)
     # Cells of width t, each a set of mutual neighbours; crossing[c] pairs join cells c and c + 1.
@@ -190,15 +190,9 @@ def _spread(x: Floats, middle: int, target: Target, count: int, shift: int, y: F
 
 @kernel
 def attempt(
-    ordered: Floats,
-    rows: Ints,
-    middle: int,
-    target: Target,
-    count: Ints,
-    shift: Ints,
-    least: Ints,
-    altered: Floats,
+    ordered: Floats, middle: int, target: Target, goals: Goals, altered: Floats
 ) -> np.ndarray:
+    rows, count, shift, least = goals
     n = ordered.shape[1]
     worked, y = np.zeros(len(rows), np.bool_), np.empty(n)
     for index, row in enumerate(rows):
@@ -207,6 +201,6 @@ def attempt(
         for trial in distinct_trials((j, other, j - 1, j - 2, j - 3, 0), 0, j, n):
             if _spread(ordered[row], middle, target, j, trial, y):
                 worked[index] = True
-                store(y, altered[row])
+                copy_to(y, altered[row])
                 break
     return worked

@@ -18,31 +18,32 @@ _NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_TICKS)))
 _WEIGHTS = _STEP * np.pi * np.cosh(_TICKS) * _NODES * _NODES[::-1]
 
 
-def _rule(family: Family, xi: Floats, split: Floats) -> tuple[Floats, Floats, Floats]:
-    """Quantiles, their levels and weights for each shape, in two pieces that meet at ``split``."""
+def _quadrature_nodes(family: Family, xi: Floats, split: Floats) -> tuple[Floats, Floats, Floats]:
+    """Quantiles, their probabilities and weights for each shape, in two pieces cut at ``split``."""
     left, right = split[:, None], 1 - split[:, None]
     u = np.hstack([left * _NODES, left + right * _NODES])
     return family.quantile(u, xi[:, None]), u, np.hstack([left * _WEIGHTS, right * _WEIGHTS])
 
 
 def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
-    def excess(log_q: Floats, xi: Floats, median: Floats, *rule: Floats) -> Floats:
+    def excess(log_q: Floats, xi: Floats, median: Floats, *nodes: Floats) -> Floats:
         s = np.exp(log_q) * median
-        # Without a rule the law is bounded: the integrand has a kink where x + s passes its end.
-        x, u, weights = rule or _rule(family, xi, family.cdf(family.quantile(1.0, xi) - s, xi))
+        if not nodes:  # The law is bounded: the integrand has a kink where x + s passes its end.
+            nodes = _quadrature_nodes(family, xi, family.cdf(family.quantile(1.0, xi) - s, xi))
+        x, u, weights = nodes
         with np.errstate(over="ignore"):
             gained = family.cdf(x + s[:, None], xi[:, None]) - u
         return (weights * np.where(np.isfinite(x), gained, 0.0)).sum(axis=1) - 1 / 8
 
-    def log_quotient(xi: Floats, *rule: Floats) -> Floats:
+    def log_quotient(xi: Floats, *nodes: Floats) -> Floats:
         # The MAD's window holds half of the mass, so Qn is at most twice the MAD.
         most = np.log(2 * left_arm(family, xi))
-        return solve(excess, most - 5, most, xi, family.median(xi), *rule)
+        return solve(excess, most - 5, most, xi, family.median(xi), *nodes)
 
     result = np.empty(len(xi))
     bounded = np.isfinite(family.quantile(1.0, xi))
     result[bounded] = log_quotient(xi[bounded])
     # Under a heavy tail the integrand turns most sharply at the median.
     rest = xi[~bounded]
-    result[~bounded] = log_quotient(rest, *_rule(family, rest, np.full(len(rest), 0.5)))
+    result[~bounded] = log_quotient(rest, *_quadrature_nodes(family, rest, np.full(len(rest), 0.5)))
     return np.exp(result)

@@ -57,7 +57,7 @@ def _middle_candidate(x: Floats, inner: Ints, outer: Ints, count: int) -> float:
 @kernel
 def _qn(x: Floats, inner: Ints, outer: Ints, trial: Ints, pool: Floats) -> float:
     n, rank = len(x), qn_rank(len(x))
-    # The answer lies in (low, high]; ``inner`` and ``outer`` are the reaches of these two ends.
+    # Qn is in (low, high], as are the distances from x[i] to x[inner[i] : outer[i]].
     low, high = -1.0, x[n - 1] - x[0]
     below, up_to = 0, n * (n - 1) // 2
     for i in range(n):
@@ -117,7 +117,7 @@ def _from_all_distances(ordered: Floats) -> Floats:
         distances = (later[row, 1:] - x).ravel()
         low, high = np.sort(distances[::step])[around]
         below = distances < low
-        pool, place = distances[(distances <= high) ^ below], rank - np.count_nonzero(below)
+        pool, place = distances[(distances <= high) ^ below], int(rank - np.count_nonzero(below))
         if not 0 <= place < len(pool):
             pool, place = distances, rank
         pool.partition(place)
@@ -126,7 +126,7 @@ def _from_all_distances(ordered: Floats) -> Floats:
 
 
 def qn(x: ArrayLike) -> Any:
-    """Qn = the C(⌊n/2⌋ + 1, 2)-th smallest |xᵢ − xⱼ|, i < j, along the last axis; no constant.
+    """Qn: the C(⌊n/2⌋ + 1, 2)-th smallest distance |xᵢ − xⱼ|, i < j, with no constant.
 
     Parameters
     ----------

@@ -1,25 +1,25 @@
 """A bracket for the worst-case count of MedSn.
 
 Call a point *tight* if ⌊n/2⌋ + 1 points lie within t of it. Then Sn ≤ t exactly when ⌈n/2⌉ points
-are tight. docs/guides/worst-case.md proves the two bounds.
+are tight (Lemma W8). ``efsbp._breakdown.bracket`` explains bounds, attempts and their arguments.
 """
 
 from functools import partial
 
 import numpy as np
 
-from efsbp._breakdown import bracket, certify
+from efsbp._breakdown import certify
+from efsbp._breakdown.bracket import Direction, Goals, search
 from efsbp._breakdown.graph import (
     box_ranks,
     centre,
+    copy_to,
     distinct_trials,
     neighbourhoods,
-    store,
     with_cluster,
 )
-from efsbp._breakdown.target import Found, Target, near_zero
-from efsbp._breakdown.ties import collapse
-from efsbp._core.estimator import Estimator
+from efsbp._breakdown.target import Found, Target, collapse, near_zero
+from efsbp._core.estimator import Criterion, Estimator
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
 
@@ -42,7 +42,7 @@ def _lost(x: Floats, middle: int, target: Target, count: int) -> int:
 
 @kernel
 def _stay_tight(x: Floats, middle: int, target: Target, count: int) -> np.ndarray:
-    """The originals that, if kept, are tight after any ``count`` replacements."""
+    """The originals that, if kept, are tight after any ``count`` replacements (Lemma W9)."""
     n, t = len(x), target.high * x[middle - count]
     start, stop = neighbourhoods(x, t)
     # All of a positive sample's lower half is within reach of a point strictly below the median.
@@ -60,11 +60,9 @@ def _may_sink(x: Floats, middle: int, target: Target, count: int) -> bool:
     if count > middle or x[middle - count] <= 0:
         return True
     tight = _stay_tight(x, middle, target, count)
-    fewest = -count
-    for stays in tight:
-        fewest += stays
+    fewest = tight.sum() - count
     if target.positive and middle >= len(x) // 2 and tight[middle - count]:
-        # Any higher median is tight too, and with it every original of the lower half.
+        # Any higher median is tight too, and with it every original of the lower half (Lemma W10).
         fewest = max(fewest, middle + 1 - count - _lost(x, middle, target, count))
     return fewest < (len(x) + 1) // 2
 
@@ -92,11 +90,8 @@ def _sink(x: Floats, middle: int, target: Target, count: int, y: Floats) -> bool
     if count > middle or x[middle - count] <= 0:
         return False
     median = x[middle - count]
-    sink = (
-        min(x[0], near_zero(median))
-        if target.positive
-        else x[0] - abs(x[0]) - 2 * target.high * median
-    )
+    far_below = x[0] - abs(x[0]) - 2 * target.high * median
+    sink = min(x[0], near_zero(median)) if target.positive else far_below
     tight = _stay_tight(x, middle, target, count)
     for choosy in (True, False):
         keep, left = np.ones(len(x), np.bool_), count
@@ -113,20 +108,14 @@ def _sink(x: Floats, middle: int, target: Target, count: int, y: Floats) -> bool
 
 @kernel
 def _attempt_up(
-    ordered: Floats,
-    rows: Ints,
-    middle: int,
-    target: Target,
-    count: Ints,
-    shift: Ints,
-    least: Ints,
-    altered: Floats,
+    ordered: Floats, middle: int, target: Target, goals: Goals, altered: Floats
 ) -> np.ndarray:
+    rows, count = goals.rows, goals.counts
     worked, y = np.zeros(len(rows), np.bool_), np.empty(ordered.shape[1])
     for index, row in enumerate(rows):
         worked[index] = _sink(ordered[row], middle, target, count[index], y)
         if worked[index]:
-            store(y, altered[row])
+            copy_to(y, altered[row])
     return worked
 
 
@@ -146,7 +135,7 @@ def _best_split(
     """The most tight points with u of the lowest and count − u of the highest moved; and that u.
 
     A point is tight if at most ``spare`` kept points are out of its reach, which holds for an
-    interval of u.
+    interval of u (Lemma W11). ``change`` marks where each point's interval starts and stops.
     """
     spare = (n - 1) // 2
     change = np.zeros(count + 2, np.int64)
@@ -173,9 +162,8 @@ def _bound_down(
         bottom, top = box_ranks(x, middle, first[index], last[index])
         if x[top] <= 0:
             continue
-        left, right = _left_out(
-            x, target.low, max(x[bottom - 1], 0.0) if bottom > 0 else 0.0, x[top]
-        )
+        least = max(x[bottom - 1], 0.0) if bottom > 0 else 0.0
+        left, right = _left_out(x, target.low, least, x[top])
         ruled_out, count = 0, cap[index] - 1
         while ruled_out + 1 < result[index]:
             tight, _ = _best_split(n, left, right, count, bottom - middle, count + top - middle)
@@ -211,15 +199,9 @@ def _gather(x: Floats, middle: int, target: Target, count: int, shift: int, y: F
 
 @kernel
 def _attempt_down(
-    ordered: Floats,
-    rows: Ints,
-    middle: int,
-    target: Target,
-    count: Ints,
-    shift: Ints,
-    least: Ints,
-    altered: Floats,
+    ordered: Floats, middle: int, target: Target, goals: Goals, altered: Floats
 ) -> np.ndarray:
+    rows, count, shift, least = goals
     worked, y = np.zeros(len(rows), np.bool_), np.empty(ordered.shape[1])
     for index, row in enumerate(rows):
         near, j = shift[index], count[index]
@@ -227,15 +209,15 @@ def _attempt_down(
         for trial in distinct_trials(shifts, -j, j, len(y)):
             if _gather(ordered[row], middle, target, j, trial, y):
                 worked[index] = True
-                store(y, altered[row])
+                copy_to(y, altered[row])
                 break
     return worked
 
 
-def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
-    up = bracket.Direction(_bound_up, _attempt_up, budget=1)
-    down = bracket.Direction(_bound_down, _attempt_down, budget=16)
-    found = bracket.search(up, down, ordered, estimator, target)
+def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Criterion) -> Found:
+    up = Direction(_bound_up, _attempt_up, budget=1)
+    down = Direction(_bound_down, _attempt_down, budget=16)
+    found = search(up, down, ordered, estimator, target)
     collapse(ordered, lambda sizes: len(sizes) // 2 + 1 - int(sizes[-1]), found)
     return found
 

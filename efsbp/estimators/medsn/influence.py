@@ -18,16 +18,16 @@ from efsbp.errors import NotApplicableError
 def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunction:
     family, (median, s) = model.family, centre_and_dispersion(model, estimator, xi)
 
-    def excess(level: Floats) -> Floats:
-        """The mass within S of the quantile at this level, less 1/2."""
-        q = family.quantile(level, xi)
+    def excess(p: Floats) -> Floats:
+        """The mass within S of the quantile at the probability p, less 1/2."""
+        q = family.quantile(p, xi)
         return family.cdf(q + s, xi) - family.cdf(q - s, xi) - 0.5
 
     # The median lies between the two q, so the excess is positive there.
     if not excess(np.array(1e-12)) < 0 < excess(np.array(0.5)):
         raise NotApplicableError(f"Sn has no influence function at xi = {xi:g}")
-    level = brentq(excess, 1e-12, 0.5, xtol=1e-15)
-    ends = family.quantile([level, level + 0.5], xi)
+    p = brentq(excess, 1e-12, 0.5, xtol=1e-15)
+    ends = family.quantile([p, p + 0.5], xi)
     left, at, right = np.exp(family.log_pdf(ends + np.array([[-s], [0.0], [s]]), xi))
     pulls = at / np.abs(right - left)
 

@@ -57,7 +57,7 @@ def _from_all_runs(ordered: Floats) -> Floats:
 
 
 def sn(x: ArrayLike) -> Any:
-    """Sn = lomed over i of himed over j of |xᵢ − xⱼ|, along the last axis, with no constant.
+    """Sn: the low median over i of the high median over j of |xᵢ − xⱼ|, with no constant.
 
     Parameters
     ----------

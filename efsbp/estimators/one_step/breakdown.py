@@ -20,12 +20,12 @@ from efsbp.errors import NotApplicableError
 from efsbp.estimators.one_step._hull import supports
 from efsbp.estimators.one_step._starts import regions
 
-_MEDIAN = np.log(2)  # the level of the quantile by which a start's range is stated
+_MEDIAN = np.log(2)  # −log(1 − p) at p = 1/2: a start's range is stated by its median
 
 # The shape falls most when both tails are gathered where its ψ is lowest, in the upper middle.
 _MOVES = tuple(
-    Move(0, below, at_quantile(level)) for below in (1, 0.7, 0.4, 0) for level in (0.75, 0.6, 0.9)
-) + tuple(Move(0, below, at_quantile(level)) for below in (1, 0.5) for level in (0, 0.45))
+    Move(0, below, at_quantile(p)) for below in (1, 0.7, 0.4, 0) for p in (0.75, 0.6, 0.9)
+) + tuple(Move(0, below, at_quantile(p)) for below in (1, 0.5) for p in (0, 0.45))
 
 
 def _restricted(model: Model) -> bool:

@@ -5,12 +5,12 @@ from functools import partial
 from efsbp._breakdown import certify
 from efsbp._breakdown.squeeze import squeeze
 from efsbp._breakdown.target import Found, Target, pushed_away
-from efsbp._core.estimator import Estimator
+from efsbp._core.estimator import Criterion, Estimator
 from efsbp._numerics.arrays import Floats
 from efsbp.estimators.pickands.sample import positions
 
 
-def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
+def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Criterion) -> Found:
     lower, upper = positions(ordered.shape[1], estimator)
     found = pushed_away(ordered, lower, upper, target)
     squeeze(ordered, (lower, lower, upper), target.low, found.upper, found.altered)

@@ -14,10 +14,10 @@ def limit(model: Model, estimator: Estimator, xi: float) -> float:
     family, low = model.family, branch_at(model, estimator, xi).low
     lower, upper = float(estimator.options["lower"]), float(estimator.options["upper"])
 
-    def squeezed(level: Floats) -> Floats:
-        """Mass to lift the lower quantile to this level, and bring the upper one close enough."""
-        allowed = family.cdf((1 + low) * family.quantile(level, xi), xi) if low else level
-        return level - lower + np.maximum(upper - allowed, 0)
+    def squeezed(p: Floats) -> Floats:
+        """Mass to lift the lower quantile to F⁻¹(p), and bring the upper one close enough."""
+        allowed = family.cdf((1 + low) * family.quantile(p, xi), xi) if low else p
+        return p - lower + np.maximum(upper - allowed, 0)
 
     together = minimum(squeezed, lower, upper, points=513, rounds=6)[1]
     return min(1 - upper, lower - float(family.cdf(0.0, xi)), together)

@@ -4,13 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from efsbp._breakdown.published_counts import below, up_to
-from efsbp._breakdown.published_law import (
-    Medians,
-    binomial_from,
-    integrate,
-    require_order_statistic,
-)
+from efsbp._breakdown.published import Medians, below, binomial_from, integrate, up_to
 from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
 from efsbp._core.outcomes import CountLaw
@@ -61,7 +55,6 @@ def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
         return CountLaw(0.0, 1.0, 0.0)
     if multiple is None:
         return CountLaw(_NOMINAL, 0.0, _NOMINAL)
-    require_order_statistic(estimator, n)
     gap, above = quartile.below - median.below, n - 1 - median.below
 
     def at_most(count: int, medians: Medians) -> Floats:
@@ -73,4 +66,4 @@ def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
         partial = above * (1 - beyond) * binomial_from(above - gap + 1, above - 1, beyond)
         return np.maximum(gap * short - partial, 0.0)  # partial = E(B; B < gap)
 
-    return integrate(model.family, xi, n, mean, at_most)
+    return integrate(model.family, estimator, xi, n, mean, at_most)

@@ -3,8 +3,8 @@
 With g values trimmed from each end, g + 1 outliers carry the mean away. Fewer may still take the
 quotient out of its range, which a search over moves looks for.
 
-The lower bound: j replacements shift every order statistic by at most j ranks. So the new trimmed
-mean m lies between the means of the window of kept ranks shifted down and up by j, and for each
+The lower bound: j replacements shift every order statistic by at most j ranks (Lemma W1). So the
+new trimmed mean m lies between the means of the kept ranks shifted down and up by j, and for each
 such m the same holds for the deviations from it. Those two bounds on the dispersion change no
 faster than m does, so a walk over m, in steps no longer than the margin left, misses nothing.
 """
@@ -13,21 +13,10 @@ from functools import partial
 
 import numpy as np
 
-from efsbp._breakdown import certify
-from efsbp._breakdown.moves import (
-    Marks,
-    Move,
-    Placement,
-    at_quantile,
-    far_above,
-    far_below,
-    fewest_replacements,
-    near_zero,
-    split,
-)
-from efsbp._breakdown.target import Found, Target
-from efsbp._breakdown.ties import collapse
-from efsbp._core.estimator import Estimator
+from efsbp._breakdown import certify, moves
+from efsbp._breakdown.moves import Marks, Move, Placement
+from efsbp._breakdown.target import Found, Target, collapse
+from efsbp._core.estimator import Criterion, Estimator
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
 from efsbp._quotient.branches import EDGE
@@ -90,27 +79,27 @@ def _proved_safe(ordered: Floats, cut: int, low: float, high: float) -> Ints:
     return result
 
 
-def _about_the_mean(cut: int, reach: float) -> Placement:
-    """All outliers at the new trimmed mean, or ``reach`` of the way from it to its double."""
+def _about_the_mean(cut: int, share: float) -> Placement:
+    """All outliers at the new trimmed mean, or ``share`` of the way from it to its double."""
 
     def place(ordered: Floats, kept: Marks, position: Floats) -> Floats:
         rank, total = kept.cumsum(axis=1), kept.sum(axis=1, keepdims=True)
         inside = kept & (rank > cut) & (rank <= total - cut)
         size = inside.sum(axis=1, keepdims=True)
         mean = np.where(inside, ordered / np.maximum(size, 1), 0).sum(axis=1, keepdims=True)
-        spot = mean + np.clip(reach * mean, -1e300, 1e300)
-        return np.where(size > 0, spot, at_quantile(0.5)(ordered, kept, position))
+        spot = mean + np.clip(share * mean, -1e300, 1e300)
+        return np.where(size > 0, spot, moves.at_quantile(0.5)(ordered, kept, position))
 
     return place
 
 
 def _moves(cut: int, positive: bool) -> list[Move]:
-    lowest = near_zero if positive else far_below
-    apart = (lowest, split(lowest, far_above), far_above)
+    lowest = moves.near_zero if positive else moves.far_below
+    apart = (lowest, moves.split(lowest, moves.far_above), moves.far_above)
     return [
-        Move(0, 0, far_above),
+        Move(0, 0, moves.far_above),
         *(Move(0, below, _about_the_mean(cut, r)) for below in (1, 0.5, 0) for r in (0, 0.5)),
-        *(Move(0, below, at_quantile(0.5)) for below in (0.25, 0.75)),
+        *(Move(0, below, moves.at_quantile(0.5)) for below in (0.25, 0.75)),
         Move(0, 1, lowest),
         *(Move(anchor, 0.5, ends) for anchor in (0.5, 0.7) for ends in apart if not positive),
     ]
@@ -119,11 +108,11 @@ def _moves(cut: int, positive: bool) -> list[Move]:
 # Where the lower end of the quotient's range is near, the best place for a cluster depends on
 # the sample. These moves are tried last, and only against the best count so far.
 _CLUSTERS = tuple(
-    Move(0, below / 4, at_quantile(level / 20)) for below in range(5) for level in range(4, 17)
+    Move(0, below / 4, moves.at_quantile(step / 20)) for below in range(5) for step in range(4, 17)
 )
 
 
-def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
+def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Criterion) -> Found:
     cut = trimmed_count(ordered.shape[1], estimator)
     before = statistics(ordered, estimator)[0]
 
@@ -136,12 +125,12 @@ def _search(ordered: Floats, estimator: Estimator, target: Target) -> Found:
     high = np.inf if target.positive and target.high > 2 * (1 - EDGE) else target.high
     safe = _proved_safe(ordered, cut, target.low, high)
     long_shots = _CLUSTERS if target.likely_downwards else ()
-    moves = [*_moves(cut, target.positive), *long_shots]
-    upper, winner = fewest_replacements(ordered, moves, is_broken, safe, len(long_shots))
+    tried = [*_moves(cut, target.positive), *long_shots]
+    upper, winner = moves.fewest_replacements(ordered, tried, is_broken, safe, len(long_shots))
     altered = ordered.copy()
     for number in np.unique(winner):
         rows = winner == number
-        altered[rows] = moves[number].apply(ordered[rows], upper[rows])
+        altered[rows] = tried[number].apply(ordered[rows], upper[rows])
     found = Found(safe + 1, upper, altered)
     collapse(ordered, lambda sizes: len(sizes) - cut - int(sizes[-1]), found)
     return found

@@ -19,16 +19,16 @@ def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunctio
     mean, _ = centre_and_dispersion(model, estimator, xi)
     low, high = family.quantile([alpha, 1 - alpha], xi)
 
-    def reach(mass: float) -> float:
+    def radius(mass: float) -> float:
         """How far from m this share of the mass extends."""
         most = np.abs(family.quantile([alpha / 4, 1 - alpha / 4], xi) - mean).max()
 
-        def excess(log_reach: float) -> float:
-            return np.diff(family.cdf(mean + np.exp(log_reach) * np.array([-1, 1]), xi))[0] - mass
+        def excess(log_radius: float) -> float:
+            return np.diff(family.cdf(mean + np.exp(log_radius) * np.array([-1, 1]), xi))[0] - mass
 
         return np.exp(brentq(excess, np.log(most) - 700, np.log(most), xtol=1e-14))
 
-    inner, outer = reach(alpha), reach(1 - alpha)
+    inner, outer = radius(alpha), radius(1 - alpha)
 
     def equations(x: Floats) -> Floats:
         return np.array([np.clip(x, low, high) - mean, np.clip(np.abs(x - mean), inner, outer)])

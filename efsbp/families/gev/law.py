@@ -9,7 +9,7 @@ from scipy import special
 
 from efsbp._core.family import Family
 from efsbp._numerics.arrays import Floats
-from efsbp.families._box_cox import shrink, shrink_with_slopes, stretch
+from efsbp.families._box_cox import shrink, shrink_with_gradient, stretch
 
 
 def _log_complement(e: ArrayLike) -> Floats:
@@ -58,7 +58,7 @@ class GeneralizedExtremeValue(Family):
             return stretch(-np.log(-_log_complement(e)), xi)
 
     def logpdf_gradient(self, x: Floats, xi: ArrayLike) -> tuple[Floats, Floats]:
-        g, by_value, by_shape = shrink_with_slopes(x, xi)
+        g, by_value, by_shape = shrink_with_gradient(x, xi)
         # Where the cap acts, the density is 0 in double precision and only a direction matters.
         by_g = np.exp(-np.maximum(g, -200.0)) - np.add(xi, 1)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -21,13 +21,13 @@ def _best_shape(w: Floats, sign: float, tails: Floats) -> float:
         size += abs(value) / w.size
     xi = sign * max(size, -0.4 * sign * w[0])
     for _ in range(100):
-        level, slope, inverse = 0.0, 0.0, 1 / xi
+        total, slope, inverse = 0.0, 0.0, 1 / xi
         for i in range(w.size):
             g = w[i] * inverse
             tails[i] = math.exp(-g)
-            level += g * (1 - tails[i])
+            total += g * (1 - tails[i])
             slope += g * g * tails[i]
-        step = math.log(level / w.size) * level / (level + slope)
+        step = math.log(total / w.size) * total / (total + slope)
         if not abs(step) > 1e-11:
             break
         xi *= math.exp(min(max(step, -1.0), 1.0))

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from efsbp._core.family import Family
 from efsbp._numerics.arrays import Floats
-from efsbp.families._box_cox import shrink, shrink_with_slopes, stretch
+from efsbp.families._box_cox import shrink, shrink_with_gradient, stretch
 
 
 class GeneralizedPareto(Family):
@@ -31,7 +31,7 @@ class GeneralizedPareto(Family):
         return stretch(e, xi)
 
     def logpdf_gradient(self, x: Floats, xi: ArrayLike) -> tuple[Floats, Floats]:
-        e, by_value, by_shape = shrink_with_slopes(x, xi)
+        e, by_value, by_shape = shrink_with_gradient(x, xi)
         by_e = -np.add(xi, 1)
         with np.errstate(over="ignore", invalid="ignore"):
             return by_e * by_value, by_e * by_shape - e

@@ -1,4 +1,4 @@
-"""The exact law of a count, by conditioning on the median.
+"""The paper's counts, which hold the median fixed: counting in a sample, and their exact law.
 
 The high median is the quantile of U ~ Beta(⌊n/2⌋ + 1, ⌈n/2⌉). Given it, the observations on either
 side are independent, so the counts in fixed multiples of it are binomial. What remains is one
@@ -15,11 +15,32 @@ from scipy import special
 from efsbp._core.estimator import Estimator
 from efsbp._core.family import Family
 from efsbp._core.outcomes import CountLaw
-from efsbp._numerics.arrays import Floats
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.compiled import kernel
 from efsbp.errors import NotApplicableError
 
 _RARE = -np.expm1(np.log(0.95) / 10_000)  # seen in 5 % of studies of 10,000 runs
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+@kernel
+def _below(ordered: Floats, bounds: Floats) -> Ints:
+    result = np.empty(len(ordered), np.int64)
+    for row in range(len(ordered)):
+        result[row] = np.searchsorted(ordered[row], bounds[row])
+    return result
+
+
+def below(ordered: Floats, bounds: Floats, times: float = 1.0) -> Ints:
+    """#{X < times · bound}."""
+    with np.errstate(over="ignore"):
+        return _below(ordered, times * bounds)
+
+
+def up_to(ordered: Floats, bounds: Floats, times: float = 1.0) -> Ints:
+    """#{X ≤ times · bound}."""
+    with np.errstate(over="ignore"):
+        return _below(ordered, np.nextafter(times * bounds, np.inf))
 
 
 @dataclass(frozen=True)
@@ -50,14 +71,6 @@ def binomial_from(least: int, trials: int, p: Floats) -> Floats:
     return special.betainc(least, trials - least + 1, p)
 
 
-def require_order_statistic(estimator: Estimator, n: int) -> None:
-    if estimator.interpolated and n % 2 == 0:
-        raise NotApplicableError(
-            "the exact law needs a median that is one observation: use an odd n, the default "
-            "quantiles or the simulated study"
-        )
-
-
 def _integral(f: Callable[[Floats], Floats], edges: Floats, floor: float) -> float:
     """Adaptive Gauss-Legendre quadrature of f ≥ 0, to a relative 1e-10 or to ``floor``.
 
@@ -85,12 +98,18 @@ def _integral(f: Callable[[Floats], Floats], edges: Floats, floor: float) -> flo
 
 def integrate(
     family: Family,
+    estimator: Estimator,
     xi: float,
     n: int,
     mean: Callable[[Medians], Floats],
     at_most: Callable[[int, Medians], Floats],
 ) -> CountLaw:
     """The law of N from E(N | median) and P(N ≤ L | median). A median ≤ 0 gives N = 0."""
+    if estimator.interpolated and n % 2 == 0:
+        raise NotApplicableError(
+            "the exact law needs a median that is one observation: use an odd n, the default "
+            "quantiles or the simulated study"
+        )
     family.require_representable(xi)
     a, b = n // 2 + 1, (n + 1) // 2
     likely = family.quantile(special.betaincinv(a, b, [1e-10, 1 - 1e-10]), xi)
@@ -117,7 +136,7 @@ def integrate(
         edges = grid[max(inside[0] - 1, 0) : inside[-1] + 2]
         return _integral(integrand, np.unique(edges.clip(special.logit(negative), 700)), floor)
 
-    low, high = 0, b
+    low, high = 0, b  # bisect for the smallest L with P(N ≤ L) ≥ _RARE
     while low < high:
         middle = (low + high) // 2
         if not_positive + expect(partial(at_most, middle), 1e-15) >= _RARE:
