@@ -24,7 +24,7 @@ from pipeline.store.cube import StoredCube
 from pipeline.store.folder import Folder
 from pipeline.store.layout import Axes, Indices, Region, in_work_order, positions, shape_of, union
 from pipeline.store.status import SETTINGS_MASK, Status, has_result
-from pipeline.store.survey import survey
+from pipeline.store.survey import Survey, survey
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Variable
 from pipeline.studies.user_definition import user_study
@@ -36,13 +36,15 @@ FORCING = "forcing"
 
 @dataclass(frozen=True)
 class CubePlan:
-    """Cells are flat indices into ``axes``, which hold the stored labels and the asked ones.
+    """What a run will do to one cube. ``axes`` hold both the stored labels and the asked ones.
 
-    ``held`` marks the cells that have a result. Of those, ``outdated`` ones are to be flagged
-    stale, ``forced`` ones among them, and ``revived`` ones are current again. ``changes`` counts
-    the results to be replaced, by what has changed. ``inputs`` has each input's digest, which
-    leaves out the folder of results, ``out``. ``digest`` stands for the asked cells as they are
-    stored, and is None if any is about to change.
+    - ``todo`` has the cells to compute, as flat indices into ``axes``. ``reasons`` counts them by
+      cause, and ``changes`` says in more detail why stored results are replaced.
+    - ``fingerprints`` are those that the cells should have. ``held`` marks cells with a result.
+    - ``outdated`` cells are to be flagged stale, and ``revived`` ones are current again.
+      ``forced`` ones are stale only because a run was forced.
+    - ``inputs`` has each input's digest, which leaves out the folder of results, ``out``.
+    - ``digest`` stands for the asked cells as stored, and is None if any is about to change.
     """
 
     cube: Cube
@@ -50,6 +52,7 @@ class CubePlan:
     axes: Axes
     fingerprints: NDArray[np.uint64]
     keywords: Keywords
+    attributes: dict[str, str]
     todo: Indices
     reasons: dict[str, int]
     changes: dict[str, int]
@@ -64,10 +67,6 @@ class CubePlan:
     reused: int
     stale: int
     digest: str | None
-
-    @property
-    def attributes(self) -> dict[str, str]:
-        return _attributes(self.cube, self.inputs, self.keywords)
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -112,15 +111,10 @@ def plan_cube(
     inputs = _inputs(cube, stored, out)
     identities = CubeIdentities(cube, axes, sources, list(inputs.values()))
     wanted, force = identities.fingerprints, force and compute
-    status, held = np.zeros(shape, np.int8), np.zeros(shape, np.uint64)
-    asked, damaged = np.zeros(shape, bool), np.zeros(shape, bool)
+    asked = np.zeros(shape, bool)
     asked[np.ix_(*positions(cube.axes, axes))] = True
     found = survey(stored, cube.axes) if stored else None
-    if stored and found:
-        old, hit = np.ix_(*positions(stored.axes, axes)), np.zeros(stored.shape, bool)
-        for region in found.damaged:
-            hit[region] = True
-        status[old], held[old], damaged[old] = found.status, found.fingerprint, hit
+    status, held, damaged = _on_axes(axes, stored, found)
 
     known, flagged = has_result(status), status == Status.STALE.value
     forced = asked & known & (force or (stored is not None and FORCING in stored.attributes))
@@ -146,7 +140,7 @@ def plan_cube(
         "forced" if force else "forced by an earlier run": counts["forced"],
     }
     outdated, revived = stale & ~flagged, flagged & ~stale
-    settled = stored and stored.axes == axes and attributes.items() <= stored.attributes.items()
+    in_shape = stored and stored.axes == axes and attributes.items() <= stored.attributes.items()
     changing = (todo | asked & (outdated | revived | damaged)).any()
     return CubePlan(
         cube,
@@ -154,6 +148,7 @@ def plan_cube(
         axes,
         wanted,
         identities.keywords,
+        attributes,
         todo=in_work_order(todo, list(axes)),
         reasons={cause: count for cause, count in counts.items() if count},
         changes={change: count for change, count in changes.items() if count},
@@ -167,8 +162,19 @@ def plan_cube(
         damaged=found.damaged if found else [],
         reused=int((asked & known & ~todo).sum()),
         stale=int((asked & stale & ~todo).sum()),
-        digest=found.digest if found and settled and not changing else None,
+        digest=found.digest if found and in_shape and not changing else None,
     )
+
+
+def _on_axes(axes: Axes, stored: StoredCube | None, found: Survey | None) -> list[NDArray[Any]]:
+    """The stored status and fingerprint of each cell of ``axes``, and whether it is damaged."""
+    status, held, damaged = (np.zeros(shape_of(axes), kind) for kind in (np.int8, np.uint64, bool))
+    if stored and found:
+        old, hit = np.ix_(*positions(stored.axes, axes)), np.zeros(stored.shape, bool)
+        for region in found.damaged:
+            hit[region] = True
+        status[old], held[old], damaged[old] = found.status, found.fingerprint, hit
+    return [status, held, damaged]
 
 
 def _inputs(cube: Cube, stored: StoredCube | None, out: str | None = None) -> dict[Path, str]:

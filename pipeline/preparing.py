@@ -25,7 +25,7 @@ def prepare_store(
     if folder.attributes() is None:
         about |= {"versions": versions(), "runs": []}
     with writing_to(folder.path), uninterrupted():
-        folder.publish(about)
+        folder.publish(**about)
         for plan in [*plans, *_leftover_plans(folder, sweep, sources)]:
             if plan.stored or plan.cube.name in needed:
                 _prepare_cube(folder, plan)

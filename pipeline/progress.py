@@ -1,11 +1,13 @@
 """Progress and messages, on standard error: a bar at a terminal, occasional lines in a log."""
 
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from datetime import timedelta
 from time import monotonic
-from typing import Protocol
+
+Meter = Callable[[int, float | None], None]
+"""Shows the number of cells done, and the seconds left if they are known."""
 
 _SECONDS_A_LINE = 10
 
@@ -17,21 +19,15 @@ def say(message: str) -> None:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def listed(names: Sequence[str], separator: str = ", ") -> str:
     return separator.join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
-class Meter(Protocol):
-    def __call__(self, done: int, seconds_left: float | None) -> None: ...
-
-
-@contextmanager
-def meter(total: int) -> Iterator[Meter]:
-    with (_bar if sys.stderr.isatty() else _lines)(total) as show:
-        yield show
+def meter(total: int) -> AbstractContextManager[Meter]:
+    return _bar(total) if sys.stderr.isatty() else nullcontext(_lines(total))
 
 
 def _time_left(seconds: float | None) -> str:
@@ -40,8 +36,7 @@ def _time_left(seconds: float | None) -> str:
     return f"about {timedelta(seconds=round(seconds))} left"
 
 
-@contextmanager
-def _lines(total: int) -> Iterator[Meter]:
+def _lines(total: int) -> Meter:
     start = last = monotonic()
 
     def show(done: int, seconds_left: float | None) -> None:
@@ -51,7 +46,7 @@ def _lines(total: int) -> Iterator[Meter]:
             last = now
             say(f"{done:,} of {total:,} cells, {_time_left(seconds_left)}")
 
-    yield show
+    return show
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from efsbp.errors import InputError, unknown
 from pipeline.execution import user_threads
 from pipeline.execution.clusters.choice import Opener, choose_cluster
 from pipeline.execution.clusters.local import MAX_WORKERS
+from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.launcher.run_log import warn_of_unwatched
 from pipeline.identity.fingerprints import require_user_code
 from pipeline.identity.sources import Sources
@@ -102,6 +103,7 @@ def run(
     chosen = _chosen_stages(described, stages)
     sources = Sources(described.folder)
     due = [output for output in outputs.plan(described) if output.stage in chosen]
+    presented = {name for output in due for name in output.cubes}
     with nullcontext() if isinstance(sweep, Mapping) else at_key(os.fspath(sweep)):
         for cube in described.cubes.values():
             with at_key(f"cubes.{cube.name}"):
@@ -122,14 +124,14 @@ def run(
             )
             for name, cube in described.cubes.items()
         ]
-        summary = _forecast(folder, plans, chosen, dry_run)
+        summary = _announce_plans(folder, plans, chosen, dry_run)
         if not dry_run:
-            read = {name for output in due for name in output.cubes}
-            prepare_store(folder, described, sources, plans, needed=chosen | read)
+            prepare_store(folder, described, sources, plans, needed=chosen | presented)
             summary.failed = _compute(folder, plans, sources, open_pool, dashboard)
             summary.computed -= summary.failed
         warn_of_unwatched(folder, described.cubes.values())
-        ledger = Ledger(folder, described, sources, _digests(folder, plans, due, dry_run))
+        digests = _digests(folder, plans, () if dry_run else presented)
+        ledger = Ledger(folder, described, sources, digests)
         _present(ledger, due, summary, force=force, dry_run=dry_run)
     summary.stages = {
         stage: "ran" if stage in summary.why else "skipped"
@@ -147,7 +149,7 @@ def _chosen_stages(sweep: Sweep, stages: Iterable[str] | None) -> set[str]:
     return {known[stage.casefold()] for stage in given}
 
 
-def _forecast(
+def _announce_plans(
     folder: Folder, plans: Sequence[CubePlan], chosen: Collection[str], dry_run: bool
 ) -> Summary:
     summary = Summary(folder.path)
@@ -178,7 +180,6 @@ def _compute(
     useful = MAX_WORKERS if any(plan.cube.study.replicated for plan in plans) else total
     with open_pool(useful) as pool, meter(total) as show:
         from pipeline.execution.launcher.dispatch import Dispatcher
-        from pipeline.execution.launcher.recorder import Recorder
 
         if dashboard:
             say(f"Dask's dashboard: {pool.client.dashboard_link}")
@@ -193,27 +194,20 @@ def _compute(
     return sum(count for count, _ in recorder.failures.values())
 
 
-def _digests(
-    folder: Folder, plans: Sequence[CubePlan], due: Sequence[outputs.OutputFiles], dry_run: bool
-) -> dict[str, str | None]:
+def _digests(folder: Folder, plans: list[CubePlan], read: Collection[str]) -> dict[str, str | None]:
+    """Each cube's digest. Of the cubes that have changed, only those to be ``read`` get one."""
     digests = {plan.cube.name: plan.digest for plan in plans}
-    read = {name for output in due for name in output.cubes}
     for plan in plans:
-        if plan.cube.name in read and plan.digest is None and not dry_run:
+        if plan.cube.name in read and plan.digest is None:
             stored = StoredCube(folder.store / plan.cube.name)
             digests[plan.cube.name] = survey(stored, plan.cube.axes).digest
     return digests
 
 
 def _present(
-    ledger: Ledger,
-    wanted: Sequence[outputs.OutputFiles],
-    summary: Summary,
-    *,
-    force: bool,
-    dry_run: bool,
+    ledger: Ledger, due: list[outputs.OutputFiles], summary: Summary, *, force: bool, dry_run: bool
 ) -> None:
-    for output in wanted:
+    for output in due:
         if reason := ledger.why_due(output) or ("forced" if force else None):
             if not dry_run:
                 if output.stage not in summary.why:

@@ -1,7 +1,10 @@
-"""What travels between the launcher and a worker.
+"""The messages between the launcher and a worker.
 
-A cell is named by its place in the request. The partial results of blocks stay pickled outside
-the worker, so the launcher never loads a study's code.
+A task is one ``Request``, answered by one ``Reply``. While it runs, it may also send a ``Report``
+now and then. All three name a cell by its *place*, which is its position in the request.
+
+A replicated study computes a cell in numbered *blocks* of samples. Each block gives a *partial*
+result. Partials stay pickled outside the worker, so the launcher never loads a study's code.
 """
 
 import hashlib
@@ -58,10 +61,11 @@ class Job:
 
 @dataclass(frozen=True)
 class Request:
-    """Cells to finish, given the ``partials`` that some have; or only these ``blocks`` of each.
+    """The cells of one task, which should last about ``seconds``. ``labels`` has a list per axis.
 
-    The task should last about ``seconds``. Its reports go to the Dask topic ``run``; with
-    ``watched``, one goes before each cell. A ``suspect`` may have killed a worker before.
+    The worker finishes the cells, starting from any ``partials``, unless it is asked only for some
+    ``blocks`` of each. It sends reports to the Dask topic ``run``, and one before every cell if the
+    task is ``watched``. A ``suspect`` task was lost before, so it may have killed a worker.
     """
 
     job: Job
@@ -77,7 +81,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Unfinished:
-    """An unfinished cell's new ``partials``, the blocks it wants in all, and the cost of one."""
+    """A cell's new ``partials``, the number of blocks that it wants in all, and the cost of one."""
 
     partials: list[bytes]
     wanted: int = 0
@@ -86,10 +90,11 @@ class Unfinished:
 
 @dataclass
 class Reply:
-    """A cell that is neither given a status nor ``unfinished`` was not begun.
+    """Results by place. A cell is *settled* once it has a status, even that of a failure.
 
-    ``spent`` has the seconds that went into each unfinished cell, ``versions`` are those of the
-    worker's libraries, and ``unwatched`` are files that were read but are in no fingerprint.
+    A cell that is neither settled nor ``unfinished`` was not begun. ``spent`` has the seconds that
+    went into each unfinished cell, ``versions`` are those of the worker's libraries, and
+    ``unwatched`` are files that were read but are in no fingerprint.
     """
 
     status: NDArray[np.int8]

@@ -1,7 +1,11 @@
-"""The fingerprint of a cell: 32 bits for its settings and inputs, above 32 for its code.
+"""A cell's fingerprint, which changes exactly when the cell must be computed again.
 
-The user's own code enters by its syntax tree. The product's enters by the declared revisions that
-concern the cell, and by whatever has been edited since it was sealed.
+The high 32 bits are a digest of the settings and inputs. The low 32 bits are a digest of the code:
+
+- the product's code as it was in the first release (``origin``);
+- the declared changes since then that moved this cell's values (``revisions``);
+- the product's modules that were edited locally, after their release (``seal``);
+- the syntax trees of the user's own code (``user_code``).
 """
 
 import hashlib
@@ -44,7 +48,7 @@ class Identity:
 
     settings: dict[str, Any]
     origin: dict[str, str]
-    own: list[UserCode]
+    user_code: list[UserCode]
     revisions: list[Revision]
     edits: dict[str, str]
 
@@ -77,24 +81,24 @@ class Identity:
         if inputs:
             settings["inputs"] = list(inputs)
 
-        own = [UserCode.of(label, sources) for label in user_functions(cube, estimator)]
+        user_code = [UserCode.of(label, sources) for label in user_functions(cube, estimator)]
         code = seal.code_of_cell(cube.study, model, estimator, sources)
-        for each in own:
+        for each in user_code:
             code |= each.product_code(sources)
         revisions = [
             revision
             for revision in REVISIONS
             if any(revision.concerns(study, model_label, it, chosen) for it in estimators)
-            or any(each.may_call(revision.functions) for each in own)
+            or any(each.may_call(revision.functions) for each in user_code)
         ]
-        return cls(settings, origin.digests(first), own, revisions, seal.edited(code))
+        return cls(settings, origin.digests(first), user_code, revisions, seal.edited(code))
 
     @property
     def fingerprint(self) -> int:
         return _bits(self.settings) << CODE_BITS | self._code(self.revisions, self.edits)
 
     def _code(self, revisions: Sequence[Revision], edits: dict[str, str]) -> int:
-        first = [self.origin, [each.with_origin() for each in self.own]]
+        first = [self.origin, [each.with_origin() for each in self.user_code]]
         since = [[revision.number for revision in revisions], edits] if revisions or edits else []
         return _bits([*first, *since])
 
@@ -105,7 +109,7 @@ class Identity:
                 if self._code(self.revisions[:known], edits) == fingerprint % 2**CODE_BITS:
                     reasons = [revision.reason for revision in self.revisions[known:]]
                     return reasons + ([] if edits else self._edited())
-        modules = sorted({name for each in self.own for name in each.digests})
+        modules = sorted({name for each in self.user_code for name in each.digests})
         yours = [f"your code in {listed(modules)}"] if modules else []
         return [" or ".join(yours + self._edited()) or "another version of efsbp computed them"]
 
@@ -116,8 +120,8 @@ class Identity:
 def require_user_code(cube: Cube, sources: Sources) -> None:
     """Refuse a function of the user's that is missing, cannot be read, or lacks an option."""
     used = [each for label in cube.estimators for each in seal.with_starts(parse_estimator(label))]
-    own = [each.label for each in used if each.method.is_users]
-    for label in [*user_functions(cube, None), *own]:
+    user_code = [each.label for each in used if each.method.is_users]
+    for label in [*user_functions(cube, None), *user_code]:
         UserCode.of(label, sources)
     for estimator in used:
         require_keywords(estimator, sources)
@@ -135,8 +139,8 @@ def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
         for model in (None, *models):
             roots += seal.roots_of(cube.study, model, estimator)
         for label in user_functions(cube, estimator):
-            own = UserCode.of(label, sources)
-            roots += [*own.digests, *own.product_code(sources)]
+            user_code = UserCode.of(label, sources)
+            roots += [*user_code.digests, *user_code.product_code(sources)]
     return sources.closure(roots)
 
 
@@ -145,9 +149,10 @@ def _bits(data: Any) -> int:
 
 
 class CubeIdentities:
-    """``fingerprints`` is shaped to broadcast against ``axes``.
+    """The identities of a cube's cells, which vary only with model, estimator and its options.
 
-    ``keywords`` has the axes that each of the user's own estimators takes.
+    ``fingerprints`` is shaped to broadcast against ``axes``. ``keywords`` has the axes that each of
+    the user's own estimators takes.
     """
 
     def __init__(self, cube: Cube, axes: Axes, sources: Sources, inputs: Sequence[str]) -> None:
@@ -167,7 +172,7 @@ class CubeIdentities:
             except InputError:
                 if all(labels[name] in cube.axes[name] for name in varying):
                     raise
-                # A stored label whose code is gone: nothing can vouch for its cells any more.
+                # The code of a label that is only in the store is gone, so its cells are stale.
                 return None
 
         rows = product(*(axes[name] for name in varying))

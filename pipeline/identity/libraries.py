@@ -1,7 +1,7 @@
-"""Telling installed libraries from the user's own modules, wherever they lie.
+"""The installed libraries: their versions, and how to tell them from the user's own modules.
 
-The modules of a computing centre put installed packages on ``PYTHONPATH``, where the user's own
-may be too. The records that an installer leaves beside a package tell the two apart. An editable
+The modules of a computing centre put installed packages on ``PYTHONPATH``, where the user's own may
+be too. The records that an installer leaves beside a package tell the two apart. An editable
 install leaves its code in a source tree, which has no such record.
 """
 
@@ -16,6 +16,7 @@ from functools import cache, lru_cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+_PACKAGES = ("efsbp", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
 _RECORDS = (".dist-info", ".egg-info")
 
 
@@ -53,18 +54,14 @@ def _recorded_names(folder: Path, changed: int) -> frozenset[str]:
     # The egg-info of a source tree has no version in its name.
     for record in (*folder.glob("*.dist-info/RECORD"), *folder.glob("*-*.egg-info/top_level.txt")):
         with suppress(OSError, ValueError, csv.Error), record.open(encoding="utf-8") as lines:
-            names |= {
-                row[0].partition("/")[0].partition(".")[0] for row in csv.reader(lines) if row
-            }
+            paths = (row[0] for row in csv.reader(lines) if row)
+            names |= {path.partition("/")[0].partition(".")[0] for path in paths}
     return frozenset(names - {"", "__pycache__"})
-
-
-_PACKAGES = ("efsbp", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
 
 
 @cache
 def versions() -> dict[str, str]:
-    """A library that is loaded already counts as loaded, whatever has been installed since."""
+    """The versions in this process. A loaded library counts, whatever was installed since."""
     found = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(PackageNotFoundError):

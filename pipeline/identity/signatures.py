@@ -61,9 +61,7 @@ def _of_name(
     bindings = [it for it in syntax.parse(source.text).body if _binds(it, name)]
     node: ast.AST | None = bindings[-1] if bindings else None
     if isinstance(node, ast.ImportFrom):
-        package = source.name.split(".")[: source.name.count(".") + source.is_package]
-        base = package[: len(package) - node.level + 1] if node.level else []
-        other = sources.get(".".join(filter(None, [*base, node.module])))
+        other = sources.get(source.absolute(node.level, node.module))
         original = next(it.name for it in node.names if (it.asname or it.name) == name)
         return _of_name(original, other, sources, seen) if other else None
     if isinstance(node, ast.Assign | ast.AnnAssign):

@@ -36,13 +36,15 @@ class Source:
 
     def imports(self, entry: str | None = None) -> list[str]:
         """The absolute names of all that the module may import, its own packages included."""
+        names = [self.absolute(dots, name) for dots, name in self.outline(entry).imports]
+        return list(filter(None, [self.name.rpartition(".")[0], *names]))
+
+    def absolute(self, dots: int, name: str | None) -> str:
+        """The full name of what this module imports as ``name``, with ``dots`` before it."""
         parts = self.name.split(".")
         package = parts if self.is_package else parts[:-1]
-        names = [".".join(parts[:-1])]
-        for dots, name in self.outline(entry).imports:
-            base = package[: len(package) - dots + 1] if dots else []
-            names.append(".".join(filter(None, [*base, name])))
-        return list(filter(None, names))
+        base = package[: len(package) - dots + 1] if dots else []
+        return ".".join(filter(None, [*base, name]))
 
 
 def is_product(name: str) -> bool:
@@ -80,11 +82,11 @@ class Sources:
                     added = {*added_folders(source.text, source.path)} - {*self._added}
                 if added:
                     self._added += sorted(added)
-                    self._look_again()
+                    self._forget_missing()
             self._found[name] = source
         return self._found[name]
 
-    def _look_again(self) -> None:
+    def _forget_missing(self) -> None:
         self._found = {key: source for key, source in self._found.items() if source}
 
     def installed(self, name: str) -> Source | None:
@@ -123,7 +125,7 @@ class Sources:
             )
         if top not in self._named:
             self._named.add(top)
-            self._look_again()
+            self._forget_missing()
         source = self.get(module)
         if source is None:
             raise InputError(

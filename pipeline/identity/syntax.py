@@ -36,16 +36,12 @@ def parse(source: str) -> ast.Module:
         return ast.parse(source)
 
 
+@lru_cache(maxsize=1024)
 def read(source: str, entry: str | None = None, *, messages: bool = True) -> Outline:
     """Read a module. With ``entry``, leave out the functions that this one cannot reach.
 
     Without ``messages``, the wording of the errors that it raises is left out too.
     """
-    return _read(source, entry, messages)
-
-
-@lru_cache(maxsize=1024)
-def _read(source: str, entry: str | None, messages: bool) -> Outline:
     tree = parse(source)
     if entry:
         tree.body = _reachable(tree.body, entry)
@@ -53,7 +49,7 @@ def _read(source: str, entry: str | None, messages: bool) -> Outline:
         _drop_messages(tree.body)
     words: list[str] = []
     imports: list[tuple[int, str]] = []
-    _spell(tree, words, imports)
+    _serialise(tree, words, imports)
     digest = hashlib.sha256(" ".join(words).encode()).hexdigest()
     names = frozenset(word[1:-1] for word in set(words) if word[0] == "'")
     return Outline(digest, tuple(imports), names)
@@ -71,7 +67,7 @@ def _is_text(node: ast.expr) -> bool:
     return isinstance(node, ast.JoinedStr) or isinstance(getattr(node, "value", None), str)
 
 
-def _spell(node: Any, words: list[str], imports: list[tuple[int, str]]) -> None:
+def _serialise(node: Any, words: list[str], imports: list[tuple[int, str]]) -> None:
     kind = type(node)
     if kind is ast.Constant or not isinstance(node, ast.AST):
         words.append(ascii(getattr(node, "value", node)))
@@ -86,13 +82,13 @@ def _spell(node: Any, words: list[str], imports: list[tuple[int, str]]) -> None:
             continue
         if type(value) is not list:
             words.append(name)
-            _spell(value, words, imports)
+            _serialise(value, words, imports)
         elif items := [
             it for it in value if type(it) not in _MAYBE_INERT or not _is_inert(it, node)
         ]:
             words += name, "["
             for item in items:
-                _spell(item, words, imports)
+                _serialise(item, words, imports)
             words.append("]")
     words.append(")")
 

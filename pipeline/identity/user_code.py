@@ -15,10 +15,7 @@ _BY_NAME = frozenset({"getattr", "eval", "exec", "vars", "*"})
 
 @dataclass(frozen=True)
 class UserCode:
-    """``digests`` are those of the user's modules, and ``imports`` what they take from the product.
-
-    ``names`` are all that they mention.
-    """
+    """Digests of the user's modules, their ``imports`` of the product, and all names in them."""
 
     digests: dict[str, str]
     imports: frozenset[str]
@@ -50,7 +47,7 @@ class UserCode:
         return seal.code_for_callers(self.imports, sources, calls=calls)
 
     def may_call(self, functions: tuple[str, ...]) -> bool:
-        """Whether it can reach these public functions: by their names, or by a back door."""
+        """Whether it names one of these public functions, or could reach one without its name."""
         public = {"efsbp", "pipeline", "errors", "bounds", *efsbp.__all__}
         inside = any(it.split(".")[:2][-1] not in public for it in self.imports if "efsbp" in it)
         mentioned = not self.names.isdisjoint({*functions, *_BY_NAME})

@@ -1,9 +1,14 @@
-"""One cube on disk: a zarr group with an array for each axis, variable and piece of bookkeeping."""
+"""One cube on disk: a zarr group with an array for each axis, variable and piece of bookkeeping.
+
+A cell's status says whether its values may be believed. So a result is stored in two steps,
+``write`` and ``commit_status``, and a kill between them leaves a cell that has not run.
+"""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -34,6 +39,12 @@ Places = tuple[Indices, ...]
 UNREADABLE = (ValueError, RuntimeError, KeyError, TypeError, IndexError, FileNotFoundError)
 """What zarr and its codecs raise for a damaged file."""
 
+_ENCODING = {
+    "zarr_format": 3,
+    "compressors": [ZstdCodec(level=1), Crc32cCodec()],
+    "chunk_key_encoding": {"name": "default", "separator": "."},
+    "config": {"write_empty_chunks": True},
+}
 _FLAGS = {
     "flag_values": [status.value for status in Status],
     "flag_meanings": " ".join(status.name.lower() for status in Status),
@@ -55,9 +66,23 @@ class Records:
     message: NDArray[np.object_]
     values: Mapping[str, NDArray[np.float64]]
 
+    def column(self, name: str) -> NDArray[np.float64]:
+        return self.values[name] if name in self.values else np.full(len(self.cells), np.nan)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Records"]) -> "Records":
+        names = {name for part in parts for name in part.values}
+        return cls(
+            np.concatenate([part.cells for part in parts]),
+            np.concatenate([part.status for part in parts]),
+            np.concatenate([part.fingerprint for part in parts]),
+            np.concatenate([part.message for part in parts]),
+            {name: np.concatenate([part.column(name) for part in parts]) for name in names},
+        )
+
 
 class StoredCube:
-    """Reads the metadata once; after a swap, make a new one."""
+    """The metadata is read only once, so a cube that has been rebuilt must be opened again."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -99,17 +124,15 @@ class StoredCube:
         return self._arrays[name]
 
     def read(self, name: str, region: Region = ()) -> NDArray[Any]:
-        return np.asarray(self.array(name)[region or ...])
+        block = np.asarray(self.array(name)[region or ...])
+        # Messages become Python strings, since fancy indexing blanks those of NumPy 2.1.
+        return block.astype(object) if name == "message" else block
 
-    def texts(self, region: Region = ()) -> NDArray[np.object_]:
-        """The messages as Python strings: in NumPy 2.1, fancy indexing blanks its own."""
-        return self.read("message", region).astype(object)
-
-    def errors(self, status: NDArray[np.int8]) -> dict[int, str]:
+    def errors(self) -> dict[int, str]:
         """By flat index, the errors of failed cells, and of stale ones whose rerun failed."""
-        flat = status.ravel()
+        flat = self.read("status").ravel()
         cells = np.flatnonzero((flat == Status.FAILED.value) | (flat == Status.STALE.value))
-        texts = self.texts().ravel()[cells] if len(cells) else ()
+        texts = self.read("message").ravel()[cells] if len(cells) else ()
         return {
             cell: text.partition(RERUN_FAILED)[2] or text
             for cell, text in zip(cells.tolist(), texts, strict=True)
@@ -146,15 +169,14 @@ class StoredCube:
         An old status is withdrawn first, so that at every step the status on disk is true. The
         fingerprint changes before the values, which is how a reader notices a replaced value.
         """
-        blank = np.full(len(records.cells), np.nan)
-        columns = {name: records.values.get(name, blank) for name in self.names}
+        columns = {name: records.column(name) for name in self.names}
         for region, places, members in by_chunk(records.cells, self.shape, self.chunks):
             status = self.read("status", region)
             if status[places].any() or not self.chunk_file("status", region).exists():
                 status[places] = Status.NOT_RUN
                 self._put("status", region, status)
             self._update("fingerprint", region, places, records.fingerprint[members])
-            self._update_texts(region, places, records.message[members])
+            self._update("message", region, places, records.message[members])
             for name, column in columns.items():
                 self._update(name, region, places, column[members])
 
@@ -162,11 +184,12 @@ class StoredCube:
         for region, places, members in by_chunk(records.cells, self.shape, self.chunks):
             self._update("status", region, places, records.status[members])
 
-    def note_errors(self, cells: Indices, errors: NDArray[np.object_]) -> None:
+    def note_errors(self, errors: Mapping[int, str]) -> None:
         """Put the error of a rerun beside the results that it was to replace, which are stale."""
+        cells, texts = np.array(list(errors)), np.array(list(errors.values()), object)
         for region, places, members in by_chunk(cells, self.shape, self.chunks):
-            own = self._own_texts(region, places)
-            self._update_texts(region, places, own + RERUN_FAILED + errors[members])
+            own = self._own_messages(region, places)
+            self._update("message", region, places, own + RERUN_FAILED + texts[members])
 
     def flag_stale(self, cells: Indices) -> None:
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
@@ -175,7 +198,7 @@ class StoredCube:
     def revive(self, cells: Indices) -> None:
         """Give stale results the status and the message that they had."""
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
-            self._update_texts(region, places, reasons := self._own_texts(region, places))
+            self._update("message", region, places, reasons := self._own_messages(region, places))
             status = np.where(reasons == "", Status.OK, Status.NOT_APPLICABLE)
             self._update("status", region, places, status)
 
@@ -186,18 +209,13 @@ class StoredCube:
 
     def _update(self, name: str, region: Region, places: Places, values: Any) -> None:
         block = self.read(name, region)
-        block[places] = values
-        self._put(name, region, block)
+        if name != "message" or (block[places] != values).any():
+            block[places] = values
+            self._put(name, region, block)
 
-    def _own_texts(self, region: Region, places: Places) -> NDArray[np.object_]:
-        texts = self.texts(region)[places]
+    def _own_messages(self, region: Region, places: Places) -> NDArray[np.object_]:
+        texts = self.read("message", region)[places]
         return np.array([text.partition(RERUN_FAILED)[0] for text in texts], object)
-
-    def _update_texts(self, region: Region, places: Places, texts: NDArray[np.object_]) -> None:
-        block = self.texts(region)
-        if (block[places] != texts).any():
-            block[places] = texts
-            self._put("message", region, block)
 
     def describe(self, attributes: Mapping[str, Any], variables: Sequence[Variable]) -> None:
         """Bring the attributes up to date. The variables must be the ones stored."""
@@ -223,14 +241,17 @@ def build_cube(
         chunks = old.chunks
     else:
         chunks = chunks_for(axes, above=prod(old.chunks) if old else 0)
+    create = partial(retry_on_permission_error, zarr.create_array, **_ENCODING)
     for name, labels in axes.items():
         kind, size = type(labels[0]), (len(labels),)
         fill = np.nan if kind is float else kind()
-        axis = _create(path, name, [name], size, size, kind, fill, {})
+        layout = {"dimension_names": [name], "shape": size, "chunks": size}
+        axis = create(LocalStore(path / name), dtype=kind, fill_value=fill, **layout)
         retry_on_permission_error(axis.__setitem__, ..., np.array(labels))
+    layout = {"dimension_names": list(axes), "shape": shape_of(axes), "chunks": chunks}
     arrays = _BOOKKEEPING | {v.name: ("float64", np.nan, _attributes(v)) for v in variables}
-    for name, (dtype, fill, described) in arrays.items():
-        _create(path, name, list(axes), shape_of(axes), chunks, dtype, fill, described)
+    for name, (dtype, fill, about) in arrays.items():
+        create(LocalStore(path / name), dtype=dtype, fill_value=fill, attributes=about, **layout)
     if old:
         _copy(old, StoredCube(path))
 
@@ -244,7 +265,7 @@ def _copy(old: StoredCube, new: StoredCube) -> None:
         array = new.array(name)
         whole = np.full(new.shape, array.fill_value, object if name == "message" else array.dtype)
         if name in (*BOOKKEEPING, *old.names):
-            whole[target] = old.texts() if name == "message" else old.read(name)
+            whole[target] = old.read(name)
         for region in touched:
             new._put(name, region, whole[region])
 
@@ -269,29 +290,3 @@ def _write_group(
     document = {"zarr_format": 3, "node_type": "group", "attributes": described}
     write_atomically(path / "zarr.json", json.dumps(document, indent=2).encode())
     return described
-
-
-def _create(
-    path: Path,
-    name: str,
-    dimensions: list[str],
-    shape: tuple[int, ...],
-    chunks: tuple[int, ...],
-    dtype: Any,
-    fill: Any,
-    attributes: dict[str, Any],
-) -> zarr.Array:
-    return retry_on_permission_error(
-        zarr.create_array,
-        LocalStore(path / name),
-        shape=shape,
-        chunks=chunks,
-        dtype=dtype,
-        fill_value=fill,
-        compressors=[ZstdCodec(level=1), Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."},
-        dimension_names=dimensions,
-        attributes=attributes,
-        zarr_format=3,
-        config={"write_empty_chunks": True},
-    )

@@ -1,4 +1,4 @@
-"""Writing files so that a kill or a full disk leaves either the old content or the new."""
+"""Writing files so that a kill, an interrupt or a full disk leaves the old content or the new."""
 
 import signal
 import threading
@@ -54,7 +54,7 @@ def writing_to(out: Path) -> Iterator[None]:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Zarr and Dask act in threads of their own, which an interrupt here would leave running."""
+    """Hold back Ctrl-C and SIGTERM, which would leave the threads of zarr or Dask running."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -95,6 +95,7 @@ class Folder:
         return sorted({path.parent.parent.name for path in found})
 
     def locate(self, name: str) -> Path | None:
+        # The store comes twice, since a swap may end between the first two looks.
         places = (self.store / name, self._old / name, self.store / name)
         return next((path for path in places if path.is_dir()), None)
 
@@ -119,7 +120,7 @@ class Folder:
         for partial in self.store.rglob("*.partial"):
             partial.unlink()
 
-    def publish(self, changes: Mapping[str, Any] | None = None) -> None:
+    def publish(self, **changes: Any) -> None:
         """Write the root's attributes, with the consolidated metadata that xarray looks for.
 
         Unlike zarr's own function, this writes nothing when nothing has changed, and is not
@@ -133,21 +134,10 @@ class Folder:
                     path.parent.relative_to(self.store).as_posix(): json.loads(path.read_bytes())
                     for path in paths
                 }
-        attributes = {
-            "format_version": FORMAT_VERSION,
-            **(self.attributes() or {}),
-            **(changes or {}),
-        }
-        document = {
-            "zarr_format": 3,
-            "node_type": "group",
-            "attributes": attributes,
-            "consolidated_metadata": {
-                "kind": "inline",
-                "must_understand": False,
-                "metadata": nodes,
-            },
-        }
+        attributes = {"format_version": FORMAT_VERSION, **(self.attributes() or {}), **changes}
+        consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}
+        document = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+        document["consolidated_metadata"] = consolidated
         write_atomically(self.store / "zarr.json", json.dumps(document).encode())
 
     def rebuild(

@@ -1,12 +1,14 @@
 """Reading a store, also while a run is writing to it.
 
-An opened cube is a snapshot of the statuses. Values load later, by their labels, and are handed
-out only if the cell still has the fingerprint that the snapshot vouched for.
+Opening a cube takes a snapshot of its statuses and fingerprints. Values load later, by their
+labels, and are handed out only if the cell still has the fingerprint that the snapshot saw. A run
+may also *swap* a cube for a larger one (see ``folder``). A read that meets a swap is tried again.
 """
 
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -50,8 +52,7 @@ def failures(out: Out, name: str) -> list[tuple[dict[str, Any], str]]:
     """The labels and the error of each cell that failed, also where an older result is kept."""
 
     def read(cube: StoredCube) -> list[tuple[dict[str, Any], str]]:
-        errors = cube.errors(cube.read("status"))
-        return [(labels_at(cube.axes, cell), error) for cell, error in errors.items()]
+        return [(labels_at(cube.axes, cell), error) for cell, error in cube.errors().items()]
 
     return inspect(out, name, read)
 
@@ -61,7 +62,7 @@ def messages(out: Out, name: str, status: Status) -> list[tuple[dict[str, Any], 
 
     def read(cube: StoredCube) -> list[tuple[dict[str, Any], str]]:
         cells = np.flatnonzero(cube.read("status") == status.value).tolist()
-        texts = cube.texts().ravel()[cells].tolist() if cells else []
+        texts = cube.read("message").ravel()[cells].tolist() if cells else []
         return [(labels_at(cube.axes, cell), text) for cell, text in zip(cells, texts, strict=True)]
 
     return inspect(out, name, read)
@@ -69,10 +70,10 @@ def messages(out: Out, name: str, status: Status) -> list[tuple[dict[str, Any], 
 
 def inspect(out: Out, name: str, action: Callable[[StoredCube], Result]) -> Result:
     """What ``action`` finds in the stored cube, undisturbed by a swap."""
-    return _Source(out, name).read(action)
+    return _LiveCube(out, name).read(action)
 
 
-class _Source:
+class _LiveCube:
     """A cube by name, followed through the swaps that replace its files."""
 
     def __init__(self, out: Out, name: str) -> None:
@@ -99,12 +100,10 @@ class _Source:
         raise InputError(f"the cube {self.name} is gone from {self.folder.path}")
 
     def _version(self) -> tuple[Any, ...] | None:
-        try:
+        with suppress(FileNotFoundError):
             if path := self.folder.locate(self.name):
                 stamp = path.stat()
                 return path, stamp.st_ino, stamp.st_ctime_ns
-        except FileNotFoundError:
-            pass
         return None
 
     def _damage(self, error: Exception) -> InputError:
@@ -115,9 +114,9 @@ class _Source:
 
 
 class _Snapshot:
-    def __init__(self, source: _Source) -> None:
-        self.source = source
-        source.read(self._take)
+    def __init__(self, live: _LiveCube) -> None:
+        self.live = live
+        live.read(self._take)
 
     def _take(self, cube: StoredCube) -> None:
         self.axes, self.attributes = cube.axes, dict(cube.attributes)
@@ -145,7 +144,7 @@ class _Snapshot:
             where = tuple(positions(labels, cube.axes))
             return [np.asarray(cube.array(each).oindex[where]) for each in (name, "fingerprint")]
 
-        values, fingerprint = self.source.read(read)
+        values, fingerprint = self.live.read(read)
         status = self.status[np.ix_(*chosen)]
         seen, ok = self.fingerprint[np.ix_(*chosen)], status == Status.OK.value
         # A forced run clears part of a fingerprint and restores it, which replaces no other code.
@@ -157,7 +156,7 @@ class _Snapshot:
 
     def _replaced(self) -> InputError:
         return InputError(
-            f"the cube {self.source.name} was computed anew after it was opened. Open it again."
+            f"the cube {self.live.name} was computed anew after it was opened. Open it again."
         )
 
 
@@ -165,7 +164,7 @@ class _Backend(BackendEntrypoint):
     def open_dataset(
         self, filename_or_obj: Any, *, drop_variables: Any = None, group: str = ""
     ) -> xr.Dataset:
-        snapshot = _Snapshot(_Source(filename_or_obj, group))
+        snapshot = _Snapshot(_LiveCube(filename_or_obj, group))
         dimensions = tuple(snapshot.axes)
         variables: dict[str, Any] = {
             name: (dimensions, indexing.LazilyIndexedArray(_Values(snapshot, name)), attributes)

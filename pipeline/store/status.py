@@ -29,5 +29,5 @@ it. What comes before is the cell's own message."""
 
 
 def has_result(status: NDArray[np.int8]) -> NDArray[np.bool_]:
-    """Whether the status vouches that the cell holds what its fingerprint's code gave."""
+    """Whether each cell holds what the code of its fingerprint gave, be it stale or not."""
     return (status != Status.NOT_RUN.value) & (status != Status.FAILED.value)

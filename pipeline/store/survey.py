@@ -35,8 +35,7 @@ def survey(cube: StoredCube, asked: Axes) -> Survey:
     for name in cube.names:
         digest.update(_read(cube, name, used, damaged)[part][known].tobytes())
     troubled = np.isin(status[part], (Status.FAILED.value, Status.STALE.value))
-    messages = _read(cube, "message", [], damaged)
-    errors = messages.astype(object)[part][troubled] if troubled.any() else np.empty(0)
+    errors = _read(cube, "message", [], damaged)[part][troubled]
     digest.update(repr(errors.tolist()).encode())
     for region in damaged:
         status[region] = Status.NOT_RUN
@@ -51,6 +50,7 @@ def _read(cube: StoredCube, name: str, used: list[Region], damaged: list[Region]
             whole = cube.read(name)
         except UNREADABLE:
             whole = np.zeros(cube.shape, cube.array(name).dtype)
+            whole = whole.astype(object) if name == "message" else whole
             for region in regions(cube.shape, cube.chunks):
                 try:
                     whole[region] = cube.read(name, region)

@@ -38,7 +38,7 @@ _FALSE_STARTS = 3
 _NOT_FOR_FILES = {"self", "scheduler", "name", "n_workers", "job_cls", "loop", "asynchronous"}
 
 
-def _following_clusters(job_class: Any) -> Any:
+def _with_remote_clusters(job_class: Any) -> Any:
     """A job that Slurm has sent to another cluster must be looked for and cancelled there."""
 
     class Job(job_class):
@@ -53,12 +53,12 @@ def _following_clusters(job_class: Any) -> Any:
     return Job
 
 
-class _Keeper:
+class _BatchJobs:
     """The jobs, by name. ``_last_seen`` has those in which a worker has ever run."""
 
     def __init__(self, cluster: Any, file: ClusterFile, processes: int) -> None:
         self._cluster, self._file, self._processes = cluster, file, processes
-        self._job_class = _following_clusters(cluster.job_cls)
+        self._job_class = _with_remote_clusters(cluster.job_cls)
         self._jobs: dict[str, Any] = {}
         self._last_seen: dict[str, float] = {}
         self._next_listing, self._next_submission = monotonic() + _LISTING_SECONDS, 0.0
@@ -70,7 +70,7 @@ class _Keeper:
         worth = ceil(seconds_left / _SECONDS_A_WORKER / self._processes)
         wanted = min(max(worth, self._file.fewest_jobs, 1), self._file.most_jobs)
         queued = [job for job in self._jobs if job not in self._last_seen and job not in ended]
-        # Estimates waver, and a place in the queue is dear: give one up only when far over.
+        # The work left is only estimated, so queued jobs go only past twice the number wanted.
         spare = queued[::-1][: max(len(self._jobs) - len(ended) - 2 * wanted, 0)]
         self._cancel([*ended, *spare])
         pause = monotonic() + 1
@@ -114,15 +114,11 @@ class _Keeper:
             self._next_listing = now + _LISTING_SECONDS
             # A batch system that does not answer says nothing about the jobs.
             with suppress(OSError, subprocess.SubprocessError):
-                idle = {
-                    name: job
-                    for name, job in self._jobs.items()
-                    if self._last_seen.get(name) != now
-                }
-                ids = {at: self._listed(at) for at in {job.elsewhere for job in idle.values()}}
-                ended |= {
-                    name for name, job in idle.items() if job.job_id not in ids[job.elsewhere]
-                }
+                idle = [name for name in self._jobs if self._last_seen.get(name) != now]
+                for elsewhere in {self._jobs[name].elsewhere for name in idle}:
+                    here = [name for name in idle if self._jobs[name].elsewhere == elsewhere]
+                    listed = self._listed(elsewhere)
+                    ended |= {name for name in here if self._jobs[name].job_id not in listed}
         return ended
 
     def _listed(self, elsewhere: tuple[str, ...]) -> list[str]:
@@ -155,12 +151,12 @@ def jobqueue_pool(file: ClusterFile, *, dashboard: bool = False) -> Iterator[Poo
         except (ValueError, TypeError, OSError, RuntimeError, ImportError) as error:
             raise InputError(str(error)) from None
     waiting = f"Waiting in the queue: the jobs were submitted with {command}, and none is running."
-    keeper = _Keeper(cluster, file, options["processes"])
+    jobs = _BatchJobs(cluster, file, options["processes"])
     with quiet_dask(), cluster, closing(Client(cluster, set_as_default=False)) as client:
         try:
-            yield Pool(client, waiting, keeper.tend)
+            yield Pool(client, waiting, jobs.tend)
         finally:
-            keeper.cancel_all()
+            jobs.cancel_all()
 
 
 def _option_names(kind: Any) -> set[str]:
@@ -169,8 +165,7 @@ def _option_names(kind: Any) -> set[str]:
         name
         for each in classes
         for name, parameter in inspect.signature(each.__init__).parameters.items()
-        if parameter.kind is not parameter.VAR_KEYWORD
-        and parameter.kind is not parameter.VAR_POSITIONAL
+        if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
     } - _NOT_FOR_FILES
 
 

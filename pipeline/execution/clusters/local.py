@@ -18,16 +18,9 @@ from pipeline.execution.protocol import REPLACED
 
 MAX_WORKERS = 1024
 
-ONE_THREAD = dict.fromkeys(
-    (
-        "NUMBA_NUM_THREADS",
-        "OMP_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-    ),
-    "1",
-)
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("NUMBA", "OMP", "MKL", "OPENBLAS")}
+ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
+_WORKER_MODULE = "pipeline.execution.clusters.local_worker"
 
 # Otherwise glibc returns each block of samples to the system, and faults it in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
@@ -54,22 +47,14 @@ class _WorkerSlot(threading.Thread):
             self.false_starts = 0 if joined else self.false_starts + 1
 
     def _run_worker(self) -> bool:
-        search_path = os.pathsep.join(map(os.path.abspath, sys.path))
+        """Run a worker to its end, and say whether it had joined the cluster."""
+        path = os.pathsep.join(map(os.path.abspath, sys.path))
         with self._guard:
             if self._ending:
                 return True
             self._process = process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "pipeline.execution.clusters.local_worker",
-                    str(self._workers),
-                ],
-                env=_KEEP_MEMORY
-                | os.environ
-                | ONE_THREAD
-                | {"PYTHONPATH": search_path, REPLACED: "1"},
+                [sys.executable, "-P", "-m", _WORKER_MODULE, str(self._workers)],
+                env={**_KEEP_MEMORY, **os.environ, **ONE_THREAD, "PYTHONPATH": path, REPLACED: "1"},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 bufsize=0,

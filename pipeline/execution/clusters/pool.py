@@ -29,8 +29,10 @@ OWN_SCHEDULER = {
 
 @dataclass(frozen=True)
 class Pool:
-    """``waiting`` is said while there is no worker. ``tend`` is called often, with the seconds of
-    work left, and raises InputError if workers cannot be had. ``depth`` is the tasks a thread.
+    """An open cluster. ``depth`` is the number of tasks to keep on it for each thread.
+
+    ``waiting`` is the message to show while there is no worker. ``tend`` is called often, with the
+    seconds of work left. It may start workers, and raises InputError if none can be had.
     """
 
     client: "Client"

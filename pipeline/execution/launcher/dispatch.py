@@ -1,4 +1,9 @@
-"""The launcher's loop: keep a bounded window of tasks on the cluster, and store what comes back."""
+"""The launcher's loop: keep a few tasks per worker on the cluster, and store what comes back.
+
+A task moves from the ``TaskQueue`` into ``_running``. Dask's threads put its reports and its
+outcome into ``_arrivals``, and only the loop acts on them. Settled cells go to the ``Recorder``,
+and all others back to the queue. The run ends when there is nothing to send and nothing running.
+"""
 
 import asyncio
 import pickle
@@ -31,7 +36,8 @@ from pipeline.progress import Meter, say
 _TICK = 0.5
 _PATIENCE = 3.0
 _FEW_CELLS = 200
-"""So few of a user's cells can each be announced. Then even one that stops all threads is known."""
+"""If a user's code has at most this many cells to compute, a worker reports before each of them.
+The launcher can then name a cell that hangs, even if it blocks all threads of its worker."""
 _KILLED = "the cell killed its worker again and again: a crash, or too little memory"
 
 
@@ -53,8 +59,8 @@ class Dispatcher:
         self, pool: Pool, plans: Sequence[CubePlan], sources: Sources, recorder: Recorder
     ) -> None:
         self._pool, self._client, self._recorder = pool, pool.client, recorder
-        self._name = f"efsbp-{uuid.uuid4().hex[:12]}"
-        self._jobs, self._expected = jobs_for(plans, sources, self._name)
+        self._run = f"efsbp-{uuid.uuid4().hex[:12]}"
+        self._jobs, self._expected = jobs_for(plans, sources, self._run)
         self._labels = {
             plan.cube.name: {axis: np.array(labels, object) for axis, labels in plan.axes.items()}
             for plan in plans
@@ -63,9 +69,8 @@ class Dispatcher:
         self._watched = {name for name in few if self._jobs[name].shipment}
         self._queue = TaskQueue()
         for plan in plans:
-            self._queue.add(
-                plan.cube.name, plan.axes, plan.todo, shares_samples=plan.cube.study.replicated
-            )
+            cube = plan.cube
+            self._queue.add(cube.name, plan.axes, plan.todo, shares_samples=cube.study.replicated)
         self._queue.partials.update(recorder.restored_partials())
         self._memory, self._overdue = MemoryWatch(pool.client), Overdue(plans)
         self._numbers = count()
@@ -73,15 +78,15 @@ class Dispatcher:
         self._spent: dict[tuple[str, int], float] = defaultdict(float)
         self._arrivals: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self._loop: Any = self._client.loop
-        self._threads, self._seconds, self._looked = 0, 0.0, 0.0
-        self._alone_since = self._heard = monotonic()
+        self._threads, self._seconds, self._checked_at = 0, 0.0, 0.0
+        self._no_workers_since = self._heard = monotonic()
 
     def run(self, meter: Meter) -> None:
         try:
             self._check_workers()
-            self._client.subscribe_topic(self._name, self._hear)
+            self._client.subscribe_topic(self._run, self._receive_report)
             while True:
-                self._look_around(meter)
+                self._check_on_cluster(meter)
                 self._fill_window()
                 if not self._running:
                     return
@@ -91,34 +96,34 @@ class Dispatcher:
             raise _lost_scheduler(error) from None
         finally:
             self._recorder.flush(self._queue.partials)
-            self._withdraw()
+            self._cancel_tasks()
 
     def _check_workers(self) -> None:
         """Name every unfit worker at once. One that joins later is found out by its first task."""
         answers = self._client.run(worker.check, self._expected, on_error="return")
         if unfit := {at: it for at, it in answers.items() if it and not isinstance(it, OSError)}:
             known = self._client.scheduler_info(n_workers=-1)["workers"]
-            raise _refusal(
+            raise _unfit_workers(
                 {f"{known.get(at, {}).get('name', '')} ({at})": it for at, it in unfit.items()}
             )
 
-    def _look_around(self, meter: Meter) -> None:
+    def _check_on_cluster(self, meter: Meter) -> None:
         now = monotonic()
-        if now - self._looked < _TICK:
+        if now - self._checked_at < _TICK:
             return
-        self._looked = now
+        self._checked_at = now
         if self._client.status != "running":
             raise _lost_scheduler("the connection closed")
         self._threads = sum(self._client.nthreads().values())
         left = self._queue.seconds_left()
         self._pool.tend(left)
         if self._threads:
-            self._alone_since = now
+            self._no_workers_since = now
         else:
             self._heard = now
-            if self._pool.waiting and now - self._alone_since > _PATIENCE:
+            if self._pool.waiting and now - self._no_workers_since > _PATIENCE:
                 say(self._pool.waiting)
-                self._alone_since = now + 60
+                self._no_workers_since = now + 60
         if paused := self._memory.tend(self._recorder.settled):
             for keys in self._client.processing(paused).values():
                 for key in self._running.keys() & keys:
@@ -147,9 +152,10 @@ class Dispatcher:
         self._seconds = self._queue.task_seconds(threads)
         if not (tasks := self._queue.take(room, threads, self._seconds)):
             return
-        keys = [f"{self._name}-{next(self._numbers)}" for _ in tasks]
-        calls = [_Call(self._expected, request) for request in map(self._request, tasks, keys)]
-        futures = self._client.map(pickle.loads, list(map(pickle.dumps, calls)), key=keys)
+        keys = [f"{self._run}-{next(self._numbers)}" for _ in tasks]
+        requests = map(self._request, tasks, keys)
+        calls = [pickle.dumps(_Call(self._expected, request)) for request in requests]
+        futures = self._client.map(pickle.loads, calls, key=keys)
         for key, task, future in zip(keys, tasks, futures, strict=True):
             self._running[key] = Running(task, future, self._seconds)
             self._loop.add_callback(self._fetch, key, future)
@@ -161,20 +167,14 @@ class Dispatcher:
         labels = {axis: axes[axis][at].tolist() for axis, at in zip(axes, places, strict=True)}
         cells = task.cells.tolist() if held and not task.blocks else []
         partials = {at: held[name, cell] for at, cell in enumerate(cells) if (name, cell) in held}
-        watched = task.suspect or name in self._watched
-        return pickle.dumps(
-            Request(
-                job,
-                labels,
-                partials,
-                task.blocks,
-                self._seconds,
-                self._name,
-                key,
-                watched,
-                task.suspect,
-            )
+        watched = self._is_watched(task)
+        request = Request(
+            job, labels, partials, task.blocks, self._seconds, self._run, key, watched, task.suspect
         )
+        return pickle.dumps(request)
+
+    def _is_watched(self, task: Task) -> bool:
+        return task.suspect or task.lane.cube in self._watched
 
     async def _fetch(self, key: str, future: Future) -> None:
         """Runs in the client's event loop, so that a slow result holds up nothing else."""
@@ -184,7 +184,7 @@ class Dispatcher:
             outcome = error
         self._arrivals.put((key, pickle.loads(outcome) if isinstance(outcome, bytes) else outcome))
 
-    def _hear(self, event: tuple[float, bytes]) -> None:
+    def _receive_report(self, event: tuple[float, bytes]) -> None:
         report = pickle.loads(event[1])
         self._arrivals.put((report.key, report))
 
@@ -211,7 +211,7 @@ class Dispatcher:
                 raise _lost_scheduler("the connection closed")
             self._lose(running)
         elif isinstance(outcome, tuple):
-            raise _refusal(dict([outcome]))
+            raise _unfit_workers(dict([outcome]))
         else:
             self._check_workers()
             raise ClusterError(
@@ -245,24 +245,24 @@ class Dispatcher:
         self._queue.finish(task, reply)
 
     def _lose(self, running: Running, *, died: bool = False) -> None:
-        """Queue again what is left of a task, but for a cell that is to blame for its end."""
+        """Queue again what is left of a task. A cell that caused the loss fails instead."""
         task, timeout = running.task, self._jobs[running.task.lane.cube].timeout
-        watched = task.suspect or task.lane.cube in self._watched
-        if died and watched and running.report and (place := running.report.place) is not None:
+        place = running.report.place if running.report else None
+        if died and self._is_watched(task) and place is not None:
             cell, reply = task.cells[[place]], Reply(np.zeros(1, np.int8))
             if timeout is not None and running.age > timeout:
                 reply.fail(0, timed_out(timeout))
-            elif task.suspect and self._queue.kills_always(task, place):
+            elif task.suspect and self._queue.note_death(task, place):
                 reply.fail(0, _KILLED)
             self._recorder.add(task.lane.cube, cell, reply)
         self._queue.lose(task, self._recorder.is_settled(task.lane.cube, task.cells))
 
-    def _withdraw(self) -> None:
+    def _cancel_tasks(self) -> None:
         """Leave no task behind on a cluster that lives on."""
         if self._client.status == "running":
             with suppress(OSError, ValueError):
                 self._client.cancel([running.future for running in self._running.values()])
-                self._client.unsubscribe_topic(self._name)
+                self._client.unsubscribe_topic(self._run)
 
 
 def _lost_scheduler(cause: object) -> ClusterError:
@@ -271,7 +271,7 @@ def _lost_scheduler(cause: object) -> ClusterError:
     )
 
 
-def _refusal(unfit: Mapping[str, Any]) -> InputError:
+def _unfit_workers(unfit: Mapping[str, Any]) -> InputError:
     lines = [
         f"  {name}: " + (f"differs in {', '.join(it[:5])}" if isinstance(it, list) else repr(it))
         for name, it in unfit.items()

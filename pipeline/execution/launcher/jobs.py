@@ -10,7 +10,7 @@ from pipeline.planning import CubePlan
 
 
 def jobs_for(plans: Sequence[CubePlan], sources: Sources, run: str) -> tuple[dict[str, Job], bytes]:
-    """The job of each cube, and the expectation of the installed modules."""
+    """The job of each cube, and the description of the modules that workers must have installed."""
     modules = sources.closure([worker.__name__])
     for plan in plans:
         modules |= modules_of(plan.cube, sources)

@@ -1,4 +1,9 @@
-"""Gathering results as they come, and writing them to the store every second or so."""
+"""Gathering results as they come, and writing them to the store every second or so.
+
+A result waits in ``_waiting`` for the next write, which stores all but its status. It then waits in
+``_written`` until its status is committed, and only that makes it count for a reader. ``_saved``
+counts the blocks that each unfinished cell has in its checkpoint.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -23,7 +28,7 @@ Partials = Mapping[tuple[str, int], list[bytes]]
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 2.0
 _PAUSE_A_WRITE = 30
 _STATUS_DELAY = 0.2
-"""Plain xarray may read a value before its status; within this time, that too is safe."""
+"""Statuses follow their values this much later, in case plain xarray reads the values first."""
 
 
 class Recorder:
@@ -75,7 +80,7 @@ class Recorder:
             )
 
     def flush_if_due(self, partials: Partials) -> None:
-        """The pause grows with the cost of writing, which so takes a small share of the time."""
+        """The pause between writes grows with their cost, so that they take little of the time."""
         start = monotonic()
         if self._written and start >= self._commit_at:
             self._commit_statuses()
@@ -96,14 +101,13 @@ class Recorder:
                 self._log.save()
             while self._errors:
                 name, errors = self._errors.popitem()
-                texts = np.array(list(errors.values()), object)
-                self._cubes[name].note_errors(np.array(list(errors)), texts)
+                self._cubes[name].note_errors(errors)
             while self._waiting:
                 name, parts = self._waiting.popitem()
-                records = _joined(parts)
+                records = Records.joined(parts)
                 self._with_room_for(name, records).write(records)
                 self._written[name], self._commit_at = records, monotonic() + _STATUS_DELAY
-            self._save(partials)
+            self._save_checkpoints(partials)
 
     def _commit_statuses(self) -> None:
         with uninterrupted(), writing_to(self._folder.path):
@@ -130,7 +134,7 @@ class Recorder:
             )
         return self._cubes[name]
 
-    def _save(self, partials: Partials) -> None:
+    def _save_checkpoints(self, partials: Partials) -> None:
         for (name, cell), blocks in partials.items():
             plan, first = self._plans[name], self._saved.pop((name, cell), 0)
             if len(blocks) > first:
@@ -152,19 +156,3 @@ class Recorder:
                         restored[name, cell] = blocks
         self._saved = {key: len(blocks) for key, blocks in restored.items()}
         return restored
-
-
-def _joined(parts: Sequence[Records]) -> Records:
-    names = {name for part in parts for name in part.values}
-    return Records(
-        np.concatenate([part.cells for part in parts]),
-        np.concatenate([part.status for part in parts]),
-        np.concatenate([part.fingerprint for part in parts]),
-        np.concatenate([part.message for part in parts]),
-        {
-            name: np.concatenate(
-                [it.values.get(name, np.full(len(it.cells), np.nan)) for it in parts]
-            )
-            for name in names
-        },
-    )

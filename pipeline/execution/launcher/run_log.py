@@ -42,9 +42,8 @@ class RunLog:
     def note(self, cube: str, reply: Reply) -> None:
         self._changed |= cube not in self._unwatched
         files = self._unwatched.setdefault(cube, self._earlier.get(cube, []))
-        if new := [file for file in reply.unwatched if file not in files][
-            : _MOST_FILES - len(files)
-        ]:
+        unknown = [file for file in reply.unwatched if file not in files]
+        if new := unknown[: _MOST_FILES - len(files)]:
             files += new
             self._changed = True
         if reply.versions and reply.versions not in self._workers:
@@ -61,17 +60,14 @@ class RunLog:
                 "workers": self._workers,
                 "unwatched": {cube: files for cube, files in self._unwatched.items() if files},
             }
-            self._folder.publish({"versions": versions(), "runs": [*self._past, run]})
+            self._folder.publish(versions=versions(), runs=[*self._past, run])
             self._changed = False
 
 
 def _warn_of_versions(theirs: dict[str, str]) -> None:
     ours = versions()
-    if other := [
-        f"{it} {theirs[it]} (here {ours[it]})"
-        for it in ours
-        if theirs.get(it, ours[it]) != ours[it]
-    ]:
+    differing = [it for it in ours if it in theirs and theirs[it] != ours[it]]
+    if other := [f"{it} {theirs[it]} (here {ours[it]})" for it in differing]:
         say(
             f"Warning: some workers have {', '.join(other)}. Their values may differ from those "
             "computed elsewhere; the store records their versions."
@@ -79,7 +75,7 @@ def _warn_of_versions(theirs: dict[str, str]) -> None:
 
 
 def warn_of_unwatched(folder: Folder, cubes: Iterable[Cube]) -> None:
-    """Every run says so, since it is the one with nothing to do that could mislead."""
+    """Name files that were read but are no ``inputs``, even in a run that computes nothing."""
     runs, out = past_runs(folder), os.path.realpath(folder.path)
     for cube in cubes:
         if not (read := _last_unwatched(runs, cube.name)):

@@ -1,4 +1,4 @@
-"""Saying which cells take far longer than their like."""
+"""Noticing a run that stalls: cells that take far too long, and workers that are out of memory."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -20,11 +20,17 @@ from pipeline.store.layout import labels_at
 _LEAST_SECONDS = 10.0
 _TIMES_THE_USUAL = 5
 _SILENCE = 30.0
+_LONGEST_PAUSE = 20.0
+_VAIN_TRIES = 3
+_REMEDY = (
+    "A study that keeps data between cells can cause this. Mend it, or give each worker more "
+    "memory, such as by running fewer."
+)
 
 
 @dataclass
 class Running:
-    """A task on the cluster, which should last ``seconds``, with its last report and its time."""
+    """A task that should last ``seconds``. Its latest ``report`` came at the time ``heard``."""
 
     task: Task
     future: Future
@@ -39,9 +45,13 @@ class Running:
             return 0.0
         return self.report.age + monotonic() - self.heard
 
+    @property
+    def is_late(self) -> bool:
+        return self.age > max(_LEAST_SECONDS, _TIMES_THE_USUAL * self.task.lane.cost)
+
 
 class Overdue:
-    """Speaks ever more rarely, for some sweeps are made of long cells."""
+    """Names the cells that are late, at doubling intervals, since some sweeps have long cells."""
 
     def __init__(self, plans: Iterable[CubePlan]) -> None:
         self._plans = {plan.cube.name: plan for plan in plans}
@@ -51,12 +61,7 @@ class Overdue:
         """``silence`` is the time for which there have been workers, but no word from any."""
         if monotonic() < self._due:
             return
-        late = [
-            it
-            for it in running
-            if it.age > max(_LEAST_SECONDS, _TIMES_THE_USUAL * it.task.lane.cost)
-        ]
-        if late:
+        if late := [it for it in running if it.is_late]:
             names = [self._name(it) for it in sorted(late, key=lambda it: -it.age)]
             news = f"Still running: {listed(names, '; ')}."
         elif silence > _SILENCE:
@@ -76,15 +81,12 @@ class Overdue:
         return f"{plan.cube.name} at {cell}, for {running.age:.0f} s"
 
 
-_LONGEST_PAUSE = 20.0
-_VAIN_TRIES = 3
-_REMEDY = (
-    "A study that keeps data between cells can cause this. Mend it, or give each worker more "
-    "memory, such as by running fewer."
-)
-
-
 class MemoryWatch:
+    """Replaces workers that Dask has paused for using most of their memory.
+
+    Dask expects them to write data to disk and go on, but what a study leaks is never freed.
+    """
+
     def __init__(self, client: Client) -> None:
         self._client = client
         self._due = self._fine_at = monotonic()
@@ -121,7 +123,7 @@ class MemoryWatch:
                 replaced = answers[address]
         self._tries += replaced
         self._told += 1
-        if self._told.bit_count() == 1:
+        if self._told.bit_count() == 1:  # the first, second, fourth, eighth ... time
             action = "It is being replaced" if replaced else "It cannot be replaced from here"
             say(
                 f"Dask has paused the worker {address}, which holds {format_bytes(used)} of its "

@@ -1,9 +1,17 @@
-"""Which cells go into the next task.
+"""Deciding which cells go into the next task.
 
-Waiting cells lie in *lanes* of similar cost: one cube, and n within a factor of two. Each lane is
-probed first; after that the lane with the dearest cells goes first, in batches sized by its
-measured cost. A cell that a worker hands back is *spread*: its blocks become tasks of their own,
-ahead of all lanes, so that few cells are unfinished at any time.
+The state is three queues, which are served in this order:
+
+- ``_urgent`` has tasks to send at once: lost ones, and ones that resume a split.
+- ``_splits`` has cells that a worker handed back as too long for one task. Their remaining blocks
+  become tasks of their own, ahead of new cells, so that few cells are unfinished at any time.
+- ``_lanes`` has the cells that are not begun. A *lane* holds cells of similar cost: those of one
+  cube whose n is within a factor of two. Small tasks time each lane first. After that, the lane
+  with the most expensive cells goes first, so that no long cell is left for the end.
+
+For example, if a task should last 1 s and a lane's cells take 0.01 s, a task gets 100 of them. If a
+cell turns out to need 9 more blocks of 0.5 s, they go out as tasks of 2, 2, 2, 2 and 1 blocks. When
+all are back, a last task *resumes* the cell: it summarises them, or asks for more.
 """
 
 from collections import Counter, defaultdict, deque
@@ -20,19 +28,23 @@ from pipeline.store.layout import Axes, Indices, shape_of
 _SHORTEST, _USUAL, LONGEST = 0.25, 1.0, 25.0
 """The seconds of work in a task: far above Dask's cost for it, and little to lose."""
 _IN_A_LONG_SWEEP = 2.5
-"""On a laptop the launcher takes its time from the workers, and most of that is spent per task."""
+"""A long sweep gets tasks this long, since each task costs the launcher time on a shared core."""
 TASKS_A_SECOND = 100
 """A pace that the launcher keeps up with ease. On a large cluster, tasks get longer instead."""
 _PROBE_CELLS = 64
 _MOST_CELLS = 20_000
-_MEMORY = 0.8
+_DECAY = 0.8
 _DEATHS_TO_FAIL = 2
 _MOST_LOSSES = 30
 
 
 @dataclass(eq=False)
 class Lane:
-    """``seconds`` and ``settled`` fade; the first reply, slowed by compiling, does so at once."""
+    """``waiting`` has ``count`` cells in all, and ``running`` counts the lane's tasks under way.
+
+    The cost of a cell is a moving average: ``seconds`` over ``settled``, two sums in which older
+    replies count ever less. The first reply includes compiling, so the second one replaces it.
+    """
 
     cube: str
     waiting: deque[Indices]
@@ -51,9 +63,7 @@ class Lane:
     @property
     def rank(self) -> float:
         """A lane goes first until it has been timed twice, but with one probe at a time."""
-        if self.replies < 2 and not self.running:
-            return inf
-        return self.cost
+        return inf if self.replies < 2 and not self.running else self.cost
 
     def take(self, count: int) -> Indices:
         parts = []
@@ -71,16 +81,16 @@ class Lane:
         self.waiting.appendleft(cells)
         self.count += len(cells)
 
-    def measure(self, seconds: float, settled: int) -> None:
+    def record_time(self, seconds: float, settled: int) -> None:
         self.replies += settled > 0
-        fade = 1.0 if not settled or self.replies == 1 else 0.0 if self.replies == 2 else _MEMORY
-        self.seconds = fade * self.seconds + seconds + 1e-9
-        self.settled = fade * self.settled + settled
+        decay = {1: 1.0, 2: 0.0}.get(self.replies, _DECAY) if settled else 1.0
+        self.seconds = decay * self.seconds + seconds + 1e-9
+        self.settled = decay * self.settled + settled
 
 
 @dataclass(eq=False)
-class Spread:
-    """Cells that need the same blocks. ``early`` holds blocks that came before their turn."""
+class Split:
+    """Cells that need the same blocks. ``early`` holds those that overtook block ``arrived``."""
 
     lane: Lane
     cells: list[int]
@@ -94,7 +104,7 @@ class Spread:
 class Task:
     lane: Lane
     cells: Indices
-    spread: Spread | None = None
+    split: Split | None = None
     blocks: range | None = None
     losses: int = 0
     resumed: bool = False
@@ -110,7 +120,7 @@ class TaskQueue:
     def __init__(self) -> None:
         self.partials: dict[tuple[str, int], list[bytes]] = {}
         self._lanes: list[Lane] = []
-        self._spreads: deque[Spread] = deque()
+        self._splits: deque[Split] = deque()
         self._urgent: deque[Task] = deque()
         self._deaths: Counter[tuple[str, int]] = Counter()
 
@@ -136,7 +146,7 @@ class TaskQueue:
         known = [lane.cost for lane in self._lanes if lane.seconds]
         usual = float(np.median(known)) if known else 0.0
         lanes = sum(lane.count * (lane.cost or usual) for lane in self._lanes)
-        return lanes + sum(len(it.unsent) * it.block_seconds for it in self._spreads)
+        return lanes + sum(len(it.unsent) * it.block_seconds for it in self._splits)
 
     def task_seconds(self, threads: int) -> float:
         """Towards the end tasks get shorter, so that all workers finish together."""
@@ -157,13 +167,13 @@ class TaskQueue:
     def _next(self, seconds: float, threads: int) -> Task | None:
         if self._urgent:
             return self._urgent.popleft()
-        while self._spreads:
-            spread = self._spreads[0]
-            if spread.unsent and spread.cells:
-                size = max(round(seconds / spread.block_seconds), 1)
-                blocks, spread.unsent = spread.unsent[:size], spread.unsent[size:]
-                return Task(spread.lane, np.array(spread.cells), spread, blocks)
-            self._spreads.popleft()
+        while self._splits:
+            split = self._splits[0]
+            if split.unsent and split.cells:
+                size = max(round(seconds / split.block_seconds), 1)
+                blocks, split.unsent = split.unsent[:size], split.unsent[size:]
+                return Task(split.lane, np.array(split.cells), split, blocks)
+            self._splits.popleft()
         lane = max((it for it in self._lanes if it.count), key=lambda it: it.rank, default=None)
         if lane is None:
             return None
@@ -171,21 +181,21 @@ class TaskQueue:
         if lane.seconds:
             size = min(ceil(seconds / min(lane.cost, lane.latest_cost)), _MOST_CELLS)
         if lane.shares_samples:
-            # Alone, a cell pays for all its drawing, looks dear, and would go on being sent alone.
+            # Alone, a cell pays for all its drawing, seems slow, and would go on being sent alone.
             size = max(size, handful)
         return Task(lane, lane.take(size))
 
     def finish(self, task: Task, reply: Reply) -> None:
         lane, settled = task.lane, reply.settled
         lane.running -= 1
-        lane.measure(reply.seconds, int(settled.sum()))
+        lane.record_time(reply.seconds, int(settled.sum()))
         self._forget(task, task.cells[settled])
-        if task.spread and task.blocks:
-            self._collect(task, task.spread, task.blocks, reply)
+        if task.split and task.blocks:
+            self._collect(task, task.split, task.blocks, reply)
             return
         if not task.resumed:
             lane.latest_cost = inf if reply.unfinished else 2 * reply.seconds / settled.sum() + 1e-9
-        self._spread(task, reply)
+        self._split(task, reply)
         left = ~settled
         left[list(reply.unfinished)] = False
         if left.any():
@@ -204,7 +214,7 @@ class TaskQueue:
         else:
             task.lane.put_back(cells)
 
-    def kills_always(self, task: Task, place: int) -> bool:
+    def note_death(self, task: Task, place: int) -> bool:
         """Note that a worker died on the cell at this place, and say whether to give it up."""
         cell = task.lane.cube, int(task.cells[place])
         self._deaths[cell] += 1
@@ -227,10 +237,10 @@ class TaskQueue:
         if self.partials:
             for cell in cells.tolist():
                 self.partials.pop((task.lane.cube, cell), None)
-        if task.spread:
-            task.spread.cells = [cell for cell in task.spread.cells if cell not in cells]
+        if task.split:
+            task.split.cells = [cell for cell in task.split.cells if cell not in cells]
 
-    def _spread(self, task: Task, reply: Reply) -> None:
+    def _split(self, task: Task, reply: Reply) -> None:
         groups: dict[range, dict[int, float]] = defaultdict(dict)
         for place, progress in reply.unfinished.items():
             cell = int(task.cells[place])
@@ -239,15 +249,15 @@ class TaskQueue:
             groups[range(len(partials), progress.wanted)][cell] = progress.block_seconds
         for blocks, costs in groups.items():
             cost = sum(costs.values()) + 1e-9
-            self._spreads.append(Spread(task.lane, list(costs), blocks, cost, blocks.start))
+            self._splits.append(Split(task.lane, list(costs), blocks, cost, blocks.start))
 
-    def _collect(self, task: Task, spread: Spread, blocks: range, reply: Reply) -> None:
-        spread.block_seconds = reply.seconds / len(blocks) + 1e-9
+    def _collect(self, task: Task, split: Split, blocks: range, reply: Reply) -> None:
+        split.block_seconds = reply.seconds / len(blocks) + 1e-9
         fresh = {int(task.cells[place]): it.partials for place, it in reply.unfinished.items()}
-        spread.early[blocks.start] = blocks.stop, fresh
-        while spread.arrived in spread.early:
-            spread.arrived, fresh = spread.early.pop(spread.arrived)
-            for cell in spread.cells:
-                self.partials[spread.lane.cube, cell] += fresh[cell]
-        if spread.cells and spread.arrived == spread.unsent.stop:
-            self._urgent.append(Task(spread.lane, np.array(spread.cells), resumed=True))
+        split.early[blocks.start] = blocks.stop, fresh
+        while split.arrived in split.early:
+            split.arrived, fresh = split.early.pop(split.arrived)
+            for cell in split.cells:
+                self.partials[split.lane.cube, cell] += fresh[cell]
+        if split.cells and split.arrived == split.unsent.stop:
+            self._urgent.append(Task(split.lane, np.array(split.cells), resumed=True))

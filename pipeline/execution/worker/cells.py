@@ -1,7 +1,7 @@
 """Computing the cells of one request, for about as long as a task should last.
 
 The launcher can only guess what cells cost, so the worker keeps the time: it leaves cells that it
-has no time to begin, and hands back those whose blocks are worth spreading over the cluster.
+has no time to begin, and hands back those whose blocks are worth splitting over the cluster.
 """
 
 import io
@@ -33,6 +33,7 @@ from pipeline.studies.user import stream_name
 
 _LONGEST_MESSAGE = 600
 _TASKS_A_GROUP = 20
+_ARRAY_PARTS = ("ndarray", "dtype", "scalar", "_reconstruct", "_frombuffer")
 _NAME = re.compile(r"[^\W_][\w-]{0,59}")
 
 
@@ -85,7 +86,7 @@ class Workload:
         return perf_counter() - self.start > OVERRUN * self.request.seconds or self.halted()
 
     def seed(self, cell: Cell, block: int) -> None:
-        """The user's code may draw from the global generators."""
+        """Seed the global generators from the cell's labels, in case a user's code draws there."""
         if self.request.job.shipment:
             if self.request.job.module != stream_name.__module__:
                 # A built-in study's other axes are options, which share their random numbers.
@@ -113,8 +114,7 @@ class Workload:
             for place in list(partials):
                 self.announce(place)
                 try:
-                    partial = self.block(self.cells[place], block)
-                    partials[place].append(pickle.dumps(partial))
+                    partials[place].append(pickle.dumps(self.block(self.cells[place], block)))
                 except BaseException as error:
                     self.record_error(place, error)
                     del partials[place]
@@ -131,14 +131,13 @@ class Workload:
                 group = list(filter(self.advance, group))
             for begun in group:
                 fresh = [pickle.dumps(partial) for partial in begun.partials[begun.given :]]
-                self.reply.unfinished[begun.place] = Unfinished(
-                    fresh, begun.wanted, begun.block_seconds
-                )
+                unfinished = Unfinished(fresh, begun.wanted, begun.block_seconds)
+                self.reply.unfinished[begun.place] = unfinished
             if group or not waiting or self.late():
                 return
 
     def begin_group(self, waiting: deque[int]) -> list[_Begun]:
-        """Begin cells that share their random numbers, until they promise many tasks' worth."""
+        """Begin cells that share their random numbers, until their blocks would fill many tasks."""
         group: list[_Begun] = []
         promised, shared = 0.0, self.stream(waiting[0])
         while True:
@@ -178,7 +177,12 @@ class Workload:
         return False
 
     def wants_more(self, begun: _Begun) -> bool:
-        """Ask round by round, as if no partial had been given, so that the answers never differ."""
+        """Whether the cell needs another block.
+
+        A study decides round by round how many blocks it wants. The rounds are replayed over
+        partials that came with the request, so the result does not depend on how the cell was
+        split.
+        """
         while len(begun.partials) >= begun.wanted:
             done = begun.partials[: begun.wanted]
             begun.wanted = self.study.blocks_wanted(self.cells[begun.place], self.settings, done)
@@ -252,6 +256,3 @@ class _Unpickler(pickle.Unpickler):
             if isinstance(found, type) and found.__module__ == module:
                 return found
         raise pickle.UnpicklingError(f"a block's partial result may not hold {module}.{name}")
-
-
-_ARRAY_PARTS = ("ndarray", "dtype", "scalar", "_reconstruct", "_frombuffer")

@@ -47,7 +47,7 @@ def is_library(path: str) -> bool:
     return os.path.realpath(path).startswith(_library_folders()) or is_installed_file(path)
 
 
-def _hear(event: str, arguments: tuple[Any, ...]) -> None:
+def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "open":
         path, _, flags = arguments
         files = _WRITTEN if flags & (os.O_WRONLY | os.O_RDWR) else _READ
@@ -63,7 +63,7 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
 
 @cache
 def note_reads() -> None:
-    sys.addaudithook(_hear)
+    sys.addaudithook(_audit_hook)
 
 
 def forget_reads() -> None:

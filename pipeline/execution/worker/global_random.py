@@ -14,7 +14,7 @@ _SEEDERS: list[Callable[[int], None]] = []
 
 
 def seed(name: str) -> None:
-    """Each gets its own part of the digest: they are the same generator, and would agree."""
+    """The generators use one algorithm, so each gets its own part of the digest as its seed."""
     words = np.frombuffer(hashlib.blake2b(name.encode(), digest_size=28).digest(), "<u4")
     np.random.seed(words[:3])  # noqa: NPY002
     random.seed(int.from_bytes(words[3:6].tobytes()))

@@ -1,7 +1,7 @@
 """Whether a worker has the code and the inputs that the launcher has fingerprinted.
 
-A process keeps the code that it has loaded when the file changes, so the file speaks for a loaded
-module only if it has not changed since the process loaded this package.
+A process keeps the code that it has loaded, even when the file changes. So a loaded module is
+judged by its file only if that has not changed since the process loaded this package.
 """
 
 import os
@@ -18,7 +18,7 @@ from pipeline.identity.sources import Source, Sources
 
 _LOADED: dict[str, Source | None] = {}
 """The source of each module that has been seen to be loaded; None where it cannot be known."""
-_BEFORE: dict[str, Source | None] = {}
+_LAST_READ: dict[str, Source | None] = {}
 """The source of the others, when it was last read."""
 
 
@@ -27,9 +27,9 @@ def differing_modules(expected: bytes) -> list[str]:
     for name, checksum, digest in _unpacked(expected):
         if name not in _LOADED and name in sys.modules:
             _LOADED[name] = _as_loaded(name)
-        if name not in _LOADED and not _matches(_BEFORE.get(name), checksum, digest):
-            _BEFORE[name] = _on_disk(name)
-        if not _matches(_LOADED[name] if name in _LOADED else _BEFORE[name], checksum, digest):
+        if name not in _LOADED and not _matches(_LAST_READ.get(name), checksum, digest):
+            _LAST_READ[name] = _on_disk(name)
+        if not _matches(_LOADED[name] if name in _LOADED else _LAST_READ[name], checksum, digest):
             differing.append(name)
     return sorted(differing)
 
@@ -46,7 +46,7 @@ def _on_disk(name: str) -> Source | None:
 
 def _as_loaded(name: str) -> Source | None:
     source = _on_disk(name)
-    if source is None or source == _BEFORE.get(name) or not os.path.exists(source.path):
+    if source is None or source == _LAST_READ.get(name) or not os.path.exists(source.path):
         return source
     return source if _is_unchanged(source.path) else None
 

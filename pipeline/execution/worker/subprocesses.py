@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from threading import Thread
 
 import psutil
 
@@ -14,11 +15,11 @@ def of_this_process() -> list[psutil.Process]:
     return _families(psutil.Process().children(), spared=[_TRACKER])
 
 
-def of_thread(native_id: int | None) -> list[psutil.Process]:
+def of(thread: Thread) -> list[psutil.Process]:
     """Only Linux says which thread started a process. A fork server works for all threads."""
     children = []
     with suppress(OSError):
-        for pid in Path(f"/proc/self/task/{native_id}/children").read_text().split():
+        for pid in Path(f"/proc/self/task/{thread.native_id}/children").read_text().split():
             with suppress(psutil.Error):
                 children.append(psutil.Process(int(pid)))
     return _families(children, spared=[_TRACKER, "multiprocessing.forkserver"])

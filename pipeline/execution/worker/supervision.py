@@ -45,14 +45,18 @@ def is_replaceable(worker: Worker) -> bool:
 
 
 class Supervisor:
-    """``sound`` says whether the worker's code and inputs are still as the launcher expects."""
+    """``unchanged`` says whether the worker's code and inputs are still as the launcher expects.
 
-    def __init__(self, request: Request, worker: Worker, sound: Callable[[], bool]) -> None:
-        self._request, self._worker, self._sound = request, worker, sound
+    ``_current`` is the place of the cell under way and the time at which it was taken up. Each cell
+    has ``_spent`` some seconds before that. Those for imports and compiling are ``_excused``.
+    """
+
+    def __init__(self, request: Request, worker: Worker, unchanged: Callable[[], bool]) -> None:
+        self._request, self._worker, self._unchanged = request, worker, unchanged
         self._workload = Workload(request, self._announce, self._halted)
         count = len(self._workload.cells)
         self._spent, self._excused = [0.0] * count, [0.0] * count
-        self._step, self._begun = (0, perf_counter()), 0
+        self._current, self._begun = (0, perf_counter()), 0
         self._thread, self._abandoned = 0, False
         self._outcome: Future[None] = Future()
         self._ended = threading.Event()
@@ -65,23 +69,23 @@ class Supervisor:
         else:
             state = vars(thread_state).copy()
             computing = threading.Thread(target=self._work, args=(state,), daemon=True)
-            self._arm(self._request.job.timeout)
+            self._set_watchdog(self._request.job.timeout)
             computing.start()
             try:
                 if report := self._watch():
                     self._abandon(computing, report)
                     return report
             finally:
-                self._arm(None)
+                self._set_watchdog(None)
         self._outcome.result()
         reply = self._workload.reply
         reply.spent = {place: self._age(place) for place in reply.unfinished}
-        self._complete(reply)
+        self._add_provenance(reply)
         if self._request.suspect:
             self._send(self._report(None))
         return reply
 
-    def _complete(self, reply: Reply) -> None:
+    def _add_provenance(self, reply: Reply) -> None:
         reply.versions, reply.unwatched = versions(), unwatched(self._request.job)
 
     def _work(self, dask_state: dict[str, object]) -> None:
@@ -98,8 +102,8 @@ class Supervisor:
     def _announce(self, place: int) -> None:
         if self._abandoned:
             raise _Abandoned
-        (last, since), now = self._step, perf_counter()
-        self._step, self._begun = (place, now), max(self._begun, place + 1)
+        (last, since), now = self._current, perf_counter()
+        self._current, self._begun = (place, now), max(self._begun, place + 1)
         self._spent[last] += now - since
         if self._request.watched:
             self._send(self._report(place))
@@ -109,7 +113,7 @@ class Supervisor:
         return self._abandoned or self._worker.status.name == "paused"
 
     def _age(self, place: int) -> float:
-        current, since = self._step
+        current, since = self._current
         running = perf_counter() - since if place == current else 0.0
         return self._spent[place] + running - self._excused[place]
 
@@ -121,14 +125,14 @@ class Supervisor:
         due, reported = min(OVERRUN * self._request.seconds + 1, pause), (0.0, 0)
         while not self._ended.wait(_TICK):
             looked, now = now, perf_counter()
-            place, elapsed = self._step[0], now - start
+            place, elapsed = self._current[0], now - start
             if preparing := self._is_preparing():
                 self._excused[place] += now - looked
             if timeout is not None:
                 if self._age(place) > timeout and not preparing and self._begun:
                     self._abandoned = True
                     return self._report(place, timeout)
-                self._arm(max(timeout - self._age(place), 0))
+                self._set_watchdog(max(timeout - self._age(place), 0))
             # With nothing new to store, reports grow rarer.
             news = self._begun > reported[1] and elapsed > reported[0] + pause
             if self._begun and (news or elapsed > due):
@@ -148,36 +152,30 @@ class Supervisor:
         reply.seconds, reply.unfinished = perf_counter() - self._workload.start, {}
         if timeout is not None and place is not None and not reply.settled[place]:
             reply.fail(place, timed_out(timeout))
-        self._complete(reply)
+        self._add_provenance(reply)
         age = 0.0 if place is None else self._age(place)
         final = timeout is not None
         return Report(self._request.key, reply, place, age, self._is_preparing(), final)
 
     def _send(self, report: Report) -> None:
-        """Returns only once the scheduler has it, for the next cell may be this process's end."""
-        worker = self._worker
-        if self._sound():
+        """Wait until the scheduler has the report, since the next cell may kill this process."""
+        if self._unchanged():
             with suppress(OSError, RuntimeError):  # the launcher notices a lost scheduler itself
                 event: dict[str, Any] = {"topic": self._request.run, "msg": pickle.dumps(report)}
-                sync(worker.loop, worker.scheduler.log_event, **event)
+                sync(self._worker.loop, self._worker.scheduler.log_event, **event)
 
-    def _arm(self, seconds: float | None) -> None:
+    def _set_watchdog(self, seconds: float | None) -> None:
         """Python's own watchdog needs no turn in the interpreter to end the process."""
         if is_replaceable(self._worker):
             faulthandler.cancel_dump_traceback_later()
             if seconds is not None:
-                faulthandler.dump_traceback_later(
-                    min(seconds, 1e6) + _GRACE, exit=True, file=_void()
-                )
+                delay = min(seconds, 1e6) + _GRACE
+                faulthandler.dump_traceback_later(delay, exit=True, file=_null_file())
 
     def _abandon(self, computing: threading.Thread, report: Report) -> None:
         replaceable = is_replaceable(self._worker)
         # They are listed first, since a process is hard to find once its parent has ended.
-        started = (
-            subprocesses.of_this_process()
-            if replaceable
-            else subprocesses.of_thread(computing.native_id)
-        )
+        started = subprocesses.of_this_process() if replaceable else subprocesses.of(computing)
         thread = ctypes.c_ulong(self._thread)
         ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Abandoned))
         subprocesses.kill(started)
@@ -190,5 +188,5 @@ class Supervisor:
 
 
 @cache
-def _void() -> IO[str]:
+def _null_file() -> IO[str]:
     return open(os.devnull, "w")

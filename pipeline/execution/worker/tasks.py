@@ -17,7 +17,7 @@ from pipeline.execution.worker.installed import differing_inputs, differing_modu
 from pipeline.execution.worker.supervision import Supervisor, is_replaceable
 
 _SUSPECTS = threading.Lock()
-"""One at a time, so that in a worker with threads no suspect dies for another's fault."""
+"""Suspect tasks run one at a time, so that none is blamed for a crash in another thread."""
 
 
 def check(expected: bytes) -> list[str]:
@@ -39,10 +39,7 @@ def perform(expected: bytes, pickled: bytes) -> bytes | tuple[str, list[str]]:
 
     if differing := changed():
         return name, differing
-    with (
-        user_code.importable(request.job),
-        _SUSPECTS if request.suspect else nullcontext(),
-    ):
+    with user_code.importable(request.job), _SUSPECTS if request.suspect else nullcontext():
         answer = Supervisor(request, worker, lambda: not changed()).run()
     return (name, differing) if (differing := changed()) else pickle.dumps(answer)
 

@@ -48,18 +48,22 @@ class _Loader(SourceFileLoader):
 
 
 class _Importer(MetaPathFinder):
-    """``loaded`` has the modules that Python itself found for the user's code, such as by name."""
+    """Serves the ``sources`` that were sent, while any ``tasks`` are using them.
+
+    The modules are in ``sys.modules`` only for that time, and otherwise in ``between_tasks``.
+    ``loaded`` names the modules that the user's code imported but that were not sent.
+    """
 
     def __init__(self) -> None:
         self.run = self.cube = ""
         self.sources: dict[str, Source] = {}
         self.loaded: set[str] = set()
         self.between_tasks: dict[str, ModuleType] = {}
-        self.users = 0
+        self.tasks = 0
         self.turn = threading.Condition()
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if not self.users:
+        if not self.tasks:
             return None
         if name not in self.sources:
             self.loaded.add(name)
@@ -117,6 +121,9 @@ def _is_users(name: str) -> bool:
 
 
 _IMPORTER = _Importer()
+_SHARED = ExitStack()
+"""What is set up when the first of several concurrent tasks begins, and undone after the last."""
+_scratch = cache(lambda: tempfile.TemporaryDirectory(prefix="efsbp-"))
 
 
 @contextmanager
@@ -139,33 +146,31 @@ def _adopt(sources: dict[str, Source]) -> _Importer:
     """In a process that the user's code has started, its modules are in place for good."""
     _IMPORTER.replace("", sources)
     _IMPORTER.take_modules()
-    _IMPORTER.users = 1
+    _IMPORTER.tasks = 1
     return _IMPORTER
 
 
 @contextmanager
 def importable(job: Job) -> Iterator[None]:
-    """Threads take turns if they work for different cubes, or may draw global random numbers.
+    """Let the job's modules be imported.
 
-    They share ``sys.modules`` and those generators.
+    Threads share ``sys.modules`` and the global generators, so they take turns if they work for
+    different cubes, or may draw global random numbers.
     """
     if (shipment := job.shipment) is None:
         yield
         return
     texts = [source.text for source in shipment.sources]
     alone = any(map(_MAY_DRAW.search, texts))
+    work = shipment.run, job.cube
     with _IMPORTER.turn:
-        _IMPORTER.turn.wait_for(
-            lambda: (
-                not _IMPORTER.users
-                or ((_IMPORTER.run, _IMPORTER.cube) == (shipment.run, job.cube) and not alone)
-            )
-        )
+        while _IMPORTER.tasks and (alone or (_IMPORTER.run, _IMPORTER.cube) != work):
+            _IMPORTER.turn.wait()
         if _IMPORTER.run != shipment.run or (_IMPORTER.cube != job.cube and unwatched(job)):
             _IMPORTER.replace(shipment.run, {source.name: source for source in shipment.sources})
         _IMPORTER.cube = job.cube
-        _IMPORTER.users += 1
-        if _IMPORTER.users == 1:
+        _IMPORTER.tasks += 1
+        if _IMPORTER.tasks == 1:
             global_random.exclude_dask()
             _SHARED.enter_context(global_random.set_aside())
             _SHARED.enter_context(_IMPORTER.in_place())
@@ -176,14 +181,10 @@ def importable(job: Job) -> Iterator[None]:
         yield
     finally:
         with _IMPORTER.turn:
-            _IMPORTER.users -= 1
-            if not _IMPORTER.users:
+            _IMPORTER.tasks -= 1
+            if not _IMPORTER.tasks:
                 _SHARED.close()
             _IMPORTER.turn.notify_all()
-
-
-_SHARED = ExitStack()
-"""What holds from the first thread's coming to the last one's going."""
 
 
 def _prepare_numba(version: str, *, draws: bool) -> None:
@@ -195,12 +196,9 @@ def _prepare_numba(version: str, *, draws: bool) -> None:
         global_random.include_numba()
 
 
-_scratch = cache(lambda: tempfile.TemporaryDirectory(prefix="efsbp-"))
-
-
 def unload() -> None:
     """Drop the user's modules, and with them whatever they have piled up."""
     with _IMPORTER.turn:
-        if not _IMPORTER.users:
+        if not _IMPORTER.tasks:
             _IMPORTER.replace("", {})
     gc.collect()
