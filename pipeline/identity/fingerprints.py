@@ -1,4 +1,4 @@
-"""A cell's fingerprint, which changes exactly when the cell must be computed again.
+"""A cell's fingerprint: a digest of all that its values depend on.
 
 The high 32 bits are a digest of the settings and inputs. The low 32 bits are a digest of the code:
 

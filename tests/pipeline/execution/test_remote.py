@@ -66,7 +66,7 @@ def test_a_users_estimator_runs_on_a_separate_scheduler_that_loses_a_worker(proj
 def test_waiting_is_said_other_code_is_refused_and_a_lost_scheduler_is_noticed(project, tmp_path):
     other = tmp_path / "other" / "efsbp"
     shutil.copytree(efsbp.__path__[0], other)
-    with (other / "families/gpd.py").open("a") as file:
+    with (other / "families/gpd/law.py").open("a") as file:
         file.write("EDIT = 1\n")
     project.cube(model=["gpd"], xi=1)
     cluster = Separate(project)
