@@ -40,9 +40,9 @@ def quantile_interval(
     """For the values that all the data pass with the probabilities ``tails``."""
     ends = np.full((2, len(rows.values), tails.size), np.nan)
     for column, tail in enumerate(tails.flat):
-        rarities = -np.log(rows.given_fitted(tail))
-        for rarity in np.unique(rarities[np.isfinite(rarities)]):
-            same, estimand = rarities == rarity, Estimand("quantile", float(rarity))
+        hazards = -np.log(rows.given_fitted(tail))
+        for hazard in np.unique(hazards[np.isfinite(hazards)]):
+            same, estimand = hazards == hazard, Estimand("quantile", float(hazard))
             ends[:, same, column] = intervals(
                 rows.values[same], estimates[same], *subject, estimand, level
             )

@@ -10,7 +10,7 @@ import numpy as np
 
 from efsbp._breakdown.graph import neighbourhoods
 from efsbp._numerics.arrays import Floats, Ints
-from efsbp._numerics.compiled import kernel
+from efsbp._numerics.compiled import kernel, plain_up_to
 from efsbp.estimators.medqn._programme import CHOSEN, KEPT, LABEL, VALUE, cheapest
 
 Case = tuple[int, int, int, int, int, int, int, int]
@@ -92,6 +92,7 @@ def _grouped(
     return excess
 
 
+@plain_up_to(120)
 @kernel
 def best_attack(
     x: Floats,
