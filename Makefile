@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 OLDEST := $(VENV)-oldest
 
-.PHONY: run test lint seal probe-coverage test-oldest bench
+.PHONY: run test test-long lint docs seal probe-coverage test-oldest bench
 
 run: $(READY)
 	$(BIN)/efsbp run paper
@@ -12,6 +12,15 @@ run: $(READY)
 # Three processes, because many tests only wait for a cluster.
 test: $(READY)
 	$(BIN)/python -m pytest -n 3 --dist loadfile
+
+# The searches and simulations at ten times their usual length, and fifty kills of a run.
+test-long: $(READY)
+	EFSBP_TEST_ROUNDS=10 $(BIN)/python -m pytest -n 3 --dist loadfile --kills 50 \
+		tests/pipeline/test_kills.py $$(grep -rlw --include='test_*.py' ROUNDS tests)
+
+# Every page is read afresh, because Sphinx warns only of the pages that it reads.
+docs: $(READY)
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/docs
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,5 +1,9 @@
+"""The manual's examples work as written."""
+
 import re
 import shlex
+import shutil
+import sys
 from pathlib import Path
 
 import dask
@@ -8,12 +12,12 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+import efsbp
 import pipeline
 from pipeline.cli.main import app
 
-DOCS = Path(__file__).parent.parent / "docs"
-
-
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
 NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.(\d+))?")
 
 
@@ -25,11 +29,19 @@ def assert_same_output(printed, shown):
         assert value == pytest.approx(expected, abs=1.1 * 10 ** -len(theirs[1]) if theirs[1] else 0)
 
 
+def blocks_of(page):
+    """The language and the text of each block of code."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def python_of(page):
+    return [block for language, block in blocks_of(page) if language == "python"]
+
+
 def follow(page, client):
     """Do what the page says. Gives what its commands printed, and its Python variables."""
     sweep, printed, variables = Path("losses.toml"), [], {}
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text("utf-8"), re.M | re.S)
-    for language, block in blocks:
+    for language, block in blocks_of(DOCS / page):
         if language == "toml":
             sweep.write_text(block, "utf-8")
         elif language == "diff":
@@ -75,3 +87,37 @@ def test_the_tutorial_on_data_works_as_written(tmp_path, monkeypatch, client):
     truth = (5 + result.lon) * np.log(100 * 365.25)
     assert 42 <= ((result["low"] < truth) & (truth < result["high"])).sum() <= 47
     assert (result["level"] / truth).median() == pytest.approx(1, abs=0.05)
+
+
+@pytest.fixture(scope="module")
+def quick(tmp_path_factory, client):
+    """What ``efsbp run quick`` leaves, made once for all the pages that read it."""
+    return pipeline.run("quick", tmp_path_factory.mktemp("quick"), client).out
+
+
+FOLLOWED_ABOVE = {DOCS / "tutorials/estimators.md", DOCS / "tutorials/data.md"}
+PAGES = sorted({*ROOT.glob("*.md"), *DOCS.rglob("*.md")} - FOLLOWED_ABOVE)
+
+
+@pytest.mark.parametrize("page", [str(it.relative_to(ROOT)) for it in PAGES if python_of(it)])
+def test_the_python_examples_run(page, tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    variables = {}
+    for block in python_of(ROOT / page):
+        if "results/quick" in block and not Path("results/quick").exists():
+            shutil.copytree(request.getfixturevalue("quick"), "results/quick")
+        if "danish.csv" in block:
+            assert variables, "a page's opening example must need no R"
+            np.savetxt("danish.csv", request.getfixturevalue("danish"), header="Loss", comments="")
+        if module := re.match(r"# (\w+)\.py", block):
+            Path(f"{module[1]}.py").write_text(block, "utf-8")
+            request.addfinalizer(lambda name=module[1]: sys.modules.pop(name, None))
+        with dask.config.set(scheduler="synchronous"):
+            exec(compile(block, f"a block of {page}", "exec"), variables)
+
+
+def test_the_api_reference_has_every_public_name():
+    documented = re.findall(r":: (\S+)", (DOCS / "reference/api.md").read_text("utf-8"))
+    public = {f"{it.__name__}.{name}" for it in (efsbp, pipeline) for name in it.__all__}
+    assert public - set(documented) == {"efsbp.InputError"}  # It is among efsbp.errors.

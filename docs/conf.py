@@ -1,0 +1,79 @@
+"""Sphinx's settings for ``make docs``.
+
+The pages are plain Markdown. What only the site needs is added to them as they are read: the
+navigation, which follows the tables of the index pages, and the options of the commands.
+"""
+
+import inspect
+import re
+
+from typer.main import get_command
+
+import efsbp
+from pipeline.cli.main import app as commands
+
+project = "efsbp"
+release = efsbp.__version__
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
+
+myst_heading_anchors = 4
+default_role = "code"
+smartquotes = False  # They would turn the two hyphens of a flag into a dash.
+
+add_module_names = False  # Some results are defined in private modules.
+autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"efsbp {release}"
+html_show_copyright = html_show_sourcelink = False
+html_sidebars = {"index": []}
+html_theme_options = {"show_toc_level": 2}
+
+
+def navigation(index):
+    """A hidden table of contents, with the page that each row of the index's tables links first."""
+    pages = re.findall(r"^\| \[[^]]+\]\((\S+)\.md\)", index, re.M)
+    return "\n".join(["", "```{toctree}", ":hidden:", *pages, "```"])
+
+
+def command_sections():
+    for name, command in get_command(commands).commands.items():
+        arguments = [it for it in command.params if it.param_type_name == "argument"]
+        usage = [it.metavar if it.required else f"[{it.metavar}]" for it in arguments]
+        yield f"\n## `efsbp {name}`\n\n```text\nefsbp {' '.join([name, *usage])} [OPTIONS]\n```\n"
+        yield f"{inspect.cleandoc(command.help)}\n\n| argument or option | meaning |\n|---|---|"
+        yield from map(table_row, command.params)
+
+
+def table_row(parameter):
+    flags = parameter.opts if parameter.param_type_name == "option" else []
+    spelling = " ".join(filter(None, [*flags, parameter.metavar]))
+    meaning = parameter.help
+    if parameter.required and flags:
+        meaning += " Required."
+    elif parameter.default not in (None, False):
+        meaning += f" Default: `{parameter.default}`."
+    return "| {} | {} |".format(*(it.replace("|", r"\|") for it in (f"`{spelling}`", meaning)))
+
+
+def complete_page(app, page, source):
+    if page.endswith("index"):
+        source[0] += navigation(source[0])
+    elif page == "reference/commands":
+        source[0] += "\n".join(command_sections())
+    elif page == "reference/contributing":
+        text = (app.srcdir.parent / "CONTRIBUTING.md").read_text("utf-8")
+        source[0] = text.replace("](docs/", "](../")
+    source[0] = source[0].replace("](../../CONTRIBUTING.md", "](../reference/contributing.md")
+
+
+def hide_constructor(app, kind, name, value, options, signature, returned):
+    """Users get results from functions, and never construct one."""
+    return ("", None) if kind in ("class", "exception") else None
+
+
+def setup(app):
+    app.connect("source-read", complete_page)
+    app.connect("autodoc-process-signature", hide_constructor, priority=100)
