@@ -71,9 +71,15 @@ def complete_page(app, page, source):
 
 def hide_constructor(app, kind, name, value, options, signature, returned):
     """Users get results from functions, and never construct one."""
-    return ("", None) if kind in ("class", "exception") else None
+    return ("", None) if kind == "class" and signature else None
+
+
+def keep_bars(app, kind, name, value, options, lines):
+    """In a docstring |x| is an absolute value, and not a substitution of reStructuredText."""
+    lines[:] = [re.sub(r"\|(\S[^|]*)\|", r"\\|\1\\|", line) for line in lines]
 
 
 def setup(app):
     app.connect("source-read", complete_page)
+    app.connect("autodoc-process-docstring", keep_bars)
     app.connect("autodoc-process-signature", hide_constructor, priority=100)
