@@ -6,6 +6,8 @@ navigation, which follows the tables of the index pages, and the options of the 
 
 import inspect
 import re
+from enum import EnumType
+from typing import get_args, get_type_hints
 
 from typer.main import get_command
 
@@ -18,6 +20,7 @@ extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
 
 myst_heading_anchors = 4
 default_role = "code"
+highlight_language = "none"
 smartquotes = False  # They would turn the two hyphens of a flag into a dash.
 
 add_module_names = False  # Some results are defined in private modules.
@@ -44,12 +47,21 @@ def command_sections():
         usage = [it.metavar if it.required else f"[{it.metavar}]" for it in arguments]
         yield f"\n## `efsbp {name}`\n\n```text\nefsbp {' '.join([name, *usage])} [OPTIONS]\n```\n"
         yield f"{inspect.cleandoc(command.help)}\n\n| argument or option | meaning |\n|---|---|"
-        yield from map(table_row, command.params)
+        types = get_type_hints(command.callback)
+        yield from (table_row(it, types[it.name]) for it in command.params)
 
 
-def table_row(parameter):
+def placeholder(parameter, kind):
+    """What stands for a parameter's value: its choices, if it has some, or else a name."""
+    for each in (kind, *get_args(kind)):
+        if isinstance(each, EnumType):
+            return "|".join(choice.value for choice in each)
+    return "" if kind is bool else parameter.metavar or parameter.name.upper()
+
+
+def table_row(parameter, kind):
     flags = parameter.opts if parameter.param_type_name == "option" else []
-    spelling = " ".join(filter(None, [*flags, parameter.metavar]))
+    spelling = " ".join([*flags, placeholder(parameter, kind)]).strip()
     meaning = parameter.help
     if parameter.required and flags:
         meaning += " Required."

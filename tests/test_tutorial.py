@@ -91,8 +91,9 @@ def test_the_tutorial_on_data_works_as_written(tmp_path, monkeypatch, client):
 
 @pytest.fixture(scope="module")
 def quick(tmp_path_factory, client):
-    """What ``efsbp run quick`` leaves, made once for all the pages that read it."""
-    return pipeline.run("quick", tmp_path_factory.mktemp("quick"), client).out
+    """The cubes of ``efsbp run quick`` that the pages read, made once for all of them."""
+    out = tmp_path_factory.mktemp("quick")
+    return pipeline.run("quick", out, client, stages=["attack", "law"]).out
 
 
 FOLLOWED_ABOVE = {DOCS / "tutorials/estimators.md", DOCS / "tutorials/data.md"}
