@@ -108,9 +108,6 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch, request):
     for block in python_of(ROOT / page):
         if "results/quick" in block and not Path("results/quick").exists():
             shutil.copytree(request.getfixturevalue("quick"), "results/quick")
-        if "danish.csv" in block:
-            assert variables, "a page's opening example must need no R"
-            np.savetxt("danish.csv", request.getfixturevalue("danish"), header="Loss", comments="")
         if module := re.match(r"# (\w+)\.py", block):
             Path(f"{module[1]}.py").write_text(block, "utf-8")
             request.addfinalizer(lambda name=module[1]: sys.modules.pop(name, None))
