@@ -31,14 +31,16 @@ numpydoc_show_class_members = False
 html_theme = "pydata_sphinx_theme"
 html_title = f"efsbp {release}"
 html_show_copyright = html_show_sourcelink = False
+html_static_path = html_css_files = ["site.css"]
 html_sidebars = {"index": []}
 html_theme_options = {"show_toc_level": 2}
 
 
 def navigation(index):
     """A hidden table of contents, with the page that each row of the index's tables links first."""
-    pages = re.findall(r"^\| \[[^]]+\]\((\S+)\.md\)", index, re.M)
-    return "\n".join(["", "```{toctree}", ":hidden:", *pages, "```"])
+    pages = re.findall(r"^\| \[([^]]+)\]\((\S+)\.md\)", index, re.M)
+    entries = [f"{title} <{page}>" for title, page in pages]
+    return "\n".join(["", "```{toctree}", ":hidden:", *entries, "```"])
 
 
 def command_sections():
