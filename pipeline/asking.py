@@ -124,11 +124,8 @@ def recommend(
     cubes = {name: (cube, stored_axes(cube)) for name, cube in stored.items()}
     if answer := best_answer(cubes, question, counts):
         return Advice(answer)
-    gap = (
-        f"the store does not cover this question ({subject(question)}). "
-        f"{what_is_stored(cubes, question, counts)}"
-    )
-    error = NotCoveredError(gap)
+    held = what_is_stored(cubes, question, counts)
+    error = NotCoveredError(f"the store does not cover this question ({subject(question)}). {held}")
     error.sweep = covering_sweep(cubes, question, counts[0])
     error.add_note("This error's attribute `sweep` does: give it to pipeline.run, and ask again.")
     raise error

@@ -71,7 +71,7 @@ ENTRIES = [
         "for study in (",
         'Study("ideal", "the fit of an ideal sample", ("model", "estimator", "xi", "n"),'
         ' (Variable("scale", "Scale"), Variable("shape", "Shape")),'
-        ' plain("pipeline.studies.ideal", Settings), ("population", "sample", "fit")),',
+        ' "pipeline.studies.ideal", Settings, ("population", "sample", "fit")),',
     ),
 ]
 SWEEP = """

@@ -1,1 +1,1 @@
-"""Reading cubes: selection, pooling over seeds, exports, and the choice of an estimator."""
+"""Reading cubes: loading cells, pooling them over seeds, and ranking estimators by them."""

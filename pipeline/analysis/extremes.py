@@ -14,7 +14,7 @@ from pipeline.analysis.quantities import NOT_RUN, Quantity, Reading, quantity
 from pipeline.grid.axes import Axes
 from pipeline.store.status import Status
 
-REACH = 0.25
+_MARGIN = 0.25
 """How far outside the range a stored ξ may lie and still stand in for an end of it."""
 
 Cubes = Mapping[str, tuple[xr.Dataset, Axes]]
@@ -34,7 +34,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Extreme:
-    """A quantity at its least favourable among ``shapes``; no value if any of them has none."""
+    """A quantity at ``xi``, the worst of ``shapes``. It has no value if any of them lacks one."""
 
     reading: Reading
     xi: float = nan
@@ -43,7 +43,7 @@ class Extreme:
 
     @property
     def merit(self) -> tuple[bool, bool, int]:
-        """Of several cubes that have an estimator, the one with the most merit speaks for it."""
+        """Where several cubes have an estimator, its value is taken from that of most merit."""
         return not self.reading.missing, self.reading.status == Status.OK, len(self.shapes)
 
 
@@ -54,7 +54,7 @@ def relevant(
     cubes: Cubes, studies: Sequence[str], question: Question
 ) -> Iterator[tuple[str, xr.Dataset]]:
     """The cells of these studies at the question's model and n, near its shapes."""
-    low, high = question.xi_low - 2 * REACH, question.xi_high + 2 * REACH
+    low, high = question.xi_low - 2 * _MARGIN, question.xi_high + 2 * _MARGIN
     for study in studies:
         for name, (cube, axes) in cubes.items():
             if cube.attrs["study"] != study:
@@ -79,18 +79,11 @@ def extremes(
         run = np.flatnonzero(values.status[row] != Status.NOT_RUN)
         if len(used := run[_spanning(shapes[run], question)]):
             reading, at = _extreme(values.along((row, used)), greatest)
-            found[estimator] = Extreme(
-                reading, float(shapes[used[at]]), tuple(shapes[used].tolist()), cube
-            )
+            spanned = tuple(shapes[used].tolist())
+            found[estimator] = Extreme(reading, spanned[at], spanned, cube)
         else:
             found[estimator] = Extreme(NOT_RUN, cube=cube)
     return found
-
-
-def keep_best(found: dict[str, Extreme], more: Mapping[str, Extreme]) -> None:
-    for estimator, extreme in more.items():
-        if estimator not in found or extreme.merit > found[estimator].merit:
-            found[estimator] = extreme
 
 
 def _suits(estimator: str, model: str) -> bool:
@@ -107,7 +100,7 @@ def _spanning(shapes: np.ndarray, question: Question) -> slice:
     if first < 0 or last == len(shapes):
         return slice(0)
     overshoot = max(question.xi_low - shapes[first], shapes[last] - question.xi_high)
-    return slice(first, last + 1) if overshoot <= REACH + 1e-9 else slice(0)
+    return slice(first, last + 1) if overshoot <= _MARGIN + 1e-9 else slice(0)
 
 
 def _extreme(line: Quantity, greatest: bool) -> tuple[Reading, int]:

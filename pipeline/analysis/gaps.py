@@ -37,12 +37,9 @@ def what_is_stored(cubes: Cubes, question: Question, counts: Sequence[str]) -> s
 def covering_sweep(cubes: Cubes, question: Question, count: str) -> dict[str, Any]:
     """With the usual estimators and the store's built-in ones: a user's own needs its file."""
     stored = [e for axes in _grids(cubes, _studies(question, [count])) for e in axes["estimator"]]
-    built_in = [
-        parse_estimator(label)
-        for label in (*_USUAL_ESTIMATORS, *stored)
-        if method_name(label) in METHODS and ":" not in label
-    ]
+    known = [parse_estimator(e) for e in (*_USUAL_ESTIMATORS, *stored) if method_name(e) in METHODS]
     model = parse_model(question.model)
+    labels = [e.label for e in known if e.built_in and e.applies_to(model)]
     inner = np.linspace(question.xi_low, question.xi_high, _SHAPES)[1:-1]
     rounded = [round(float(xi), 2) + 0.0 for xi in inner]
     shapes = {xi for xi in rounded if question.xi_low < xi < question.xi_high}
@@ -56,7 +53,7 @@ def covering_sweep(cubes: Cubes, question: Question, count: str) -> dict[str, An
         "title": f"Which estimator for {question.model} at n = {question.n}?",
         "grid": {
             "model": [question.model],
-            "estimator": list(dict.fromkeys(e.label for e in built_in if e.applies_to(model))),
+            "estimator": list(dict.fromkeys(labels)),
             "xi": sorted(shapes | {question.xi_low, question.xi_high}),
             "n": [question.n],
             "seed": [0],

@@ -37,11 +37,11 @@ def load(cube: xr.Dataset, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
     part = cube.isel(dict(zip(held, positions(stored, held), strict=True))).compute()
     missing = {name: list(axes[name]) for name in axes if len(stored[name]) < len(axes[name])}
     part = part.reindex(missing, fill_value={"status": Status.NOT_RUN})
-    cells = _with_doubts(part if per_seed else pool_seeds(part))
+    cells = _flag_unreliable(part if per_seed else pool_seeds(part))
     return with_certainty(cells, axes_of(cells))
 
 
-def _with_doubts(cells: xr.Dataset) -> xr.Dataset:
+def _flag_unreliable(cells: xr.Dataset) -> xr.Dataset:
     """With a flag beside each RMSE, set where its standard error rests on a few replicates."""
     for name, rmse in list(cells.data_vars.items()):
         if rmse.attrs.get("pooling") == "root_mean_square":

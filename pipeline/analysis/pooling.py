@@ -39,12 +39,11 @@ def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
                     pooled[key] = (dimensions, values, attributes)
     count = used.sum(axis=-1)
     left_out = np.where(count > 0, (~used & (seeds != Status.NOT_APPLICABLE)).sum(axis=-1), 0)
-    pooled[SEEDS_POOLED] = (dimensions, count, {"long_name": "Seeds pooled", "pooling": "sum"})
-    pooled[SEEDS_LEFT_OUT] = (
-        dimensions,
-        left_out,
-        {"long_name": "Seeds left out: failed, stale or not run", "pooling": "sum"},
-    )
+    for name, title, number in (
+        (SEEDS_POOLED, "Seeds pooled", count),
+        (SEEDS_LEFT_OUT, "Seeds left out: failed, stale or not run", left_out),
+    ):
+        pooled[name] = (dimensions, number, {"long_name": title, "pooling": "sum"})
     pooled["status"] = (dimensions, status, cube["status"].attrs)
     return pooled
 

@@ -1,4 +1,7 @@
-"""What a reader sees as one number: a variable with its standard error, or a bracket of two."""
+"""What a reader sees as one number: a variable with its standard error, or a bracket.
+
+A bracket is a pair of variables ``x_lower`` and ``x_upper``, between which the true ``x`` lies.
+"""
 
 from dataclasses import dataclass, fields, replace
 from math import isfinite, isnan, nan
@@ -80,7 +83,7 @@ class Quantity:
 
     @property
     def heading(self) -> str:
-        return self.title + " (%)" * self.per_cent
+        return self.title + (" (%)" if self.per_cent else "")
 
     def along(self, index: Any) -> "Quantity":
         """The cells at ``index``, as one line."""
@@ -107,7 +110,10 @@ def _has_interval(cube: xr.Dataset, name: str) -> bool:
 
 
 def headline(cube: xr.Dataset) -> list[str]:
-    """An RMSE, an estimate with an interval, or else the first; with those named after it."""
+    """What to show first: an RMSE, else an estimate with an interval, else the first quantity.
+
+    The quantities whose names begin with its name follow it.
+    """
     names = main_names(cube)
     errors = [n for n in names if n in cube and cube[n].attrs.get("pooling") == "root_mean_square"]
     lead = (errors + [name for name in names if _has_interval(cube, name)] + names)[:1]

@@ -16,15 +16,7 @@ import xarray as xr
 
 from efsbp._core.estimator import Bounded, Certainty
 from pipeline.analysis.certainty import certainty_at
-from pipeline.analysis.extremes import (
-    NOT_STORED,
-    Cubes,
-    Extreme,
-    Question,
-    extremes,
-    keep_best,
-    relevant,
-)
+from pipeline.analysis.extremes import NOT_STORED, Cubes, Extreme, Question, extremes, relevant
 from pipeline.analysis.quantities import Z_95, Reading
 from pipeline.store.status import Status
 
@@ -46,16 +38,18 @@ class Errors:
     values: dict[float, dict[str, dict[str, Extreme]]] = field(default_factory=dict)
 
     @property
-    def levels(self) -> list[float]:
-        """The lowest and the highest contamination."""
+    def shares(self) -> list[float]:
+        """The lowest and the highest contamination, which is the share of outliers."""
         return sorted({min(self.values), max(self.values)}) if self.values else []
 
-    def of(self, level: float, variable: str, estimator: str) -> Extreme:
-        return self.values.get(level, {}).get(variable, {}).get(estimator, NOT_STORED)
+    def of(self, share: float, variable: str, estimator: str) -> Reading:
+        return self.values.get(share, {}).get(variable, {}).get(estimator, NOT_STORED).reading
 
 
 @dataclass(frozen=True)
 class Answer:
+    """The estimators, compared. ``count`` says which count ``breakdown`` holds."""
+
     question: Question
     count: str
     breakdown: ByEstimator
@@ -117,20 +111,23 @@ class Answer:
             and not (self.beats(estimator, other) or self.beats(other, estimator))
         ]
 
-    def rmse(self, estimator: str, level: float | None = None) -> Reading:
-        """That of the shape, by default at the lowest contamination."""
-        level = min(self.accuracy.levels, default=0.0) if level is None else level
-        return self.accuracy.of(level, "shape_rmse", estimator).reading
+    def efsbp(self, estimator: str) -> Reading:
+        return self.breakdown.get(estimator, NOT_STORED).reading
 
-    def more_accurate(self, first: str, second: str, level: float | None = None) -> bool:
+    def rmse(self, estimator: str, share: float | None = None) -> Reading:
+        """That of the shape, by default at the lowest contamination."""
+        share = min(self.accuracy.shares, default=0.0) if share is None else share
+        return self.accuracy.of(share, "shape_rmse", estimator)
+
+    def more_accurate(self, first: str, second: str, share: float | None = None) -> bool:
         """An unreliable RMSE tends to be too low, so it can lose a comparison but not win one."""
-        mine, theirs = self.rmse(first, level), self.rmse(second, level)
+        mine, theirs = self.rmse(first, share), self.rmse(second, share)
         return not mine.unreliable and _above(theirs, mine)
 
     @cached_property
     def beaten_by(self) -> dict[str, list[str]]:
         """For each estimator, those that have both a higher EFSBP and a lower RMSE."""
-        counts = {it: self.breakdown.get(it, NOT_STORED).reading for it in self.criterion}
+        counts = {it: self.efsbp(it) for it in self.criterion}
         return {
             loser: [
                 it for it in counts if _above(counts[it], count) and self.more_accurate(it, loser)
@@ -141,15 +138,15 @@ class Answer:
     def beaten_outright_by(self, estimator: str) -> list[str]:
         """Those that beat it without a higher RMSE under outliers, or more invalid estimates."""
 
-        def pays(other: str, level: float) -> bool:
+        def pays(other: str, share: float) -> bool:
             errors, failures = (
-                [self.accuracy.of(level, name, it).reading for it in (other, estimator)]
+                [self.accuracy.of(share, name, it) for it in (other, estimator)]
                 for name in ("shape_rmse", "failure_rate")
             )
             return not errors[0].high <= errors[1].high or _above(*failures)
 
-        levels = self.accuracy.levels
-        return [it for it in self.beaten_by[estimator] if not any(pays(it, at) for at in levels)]
+        shares = self.accuracy.shares
+        return [it for it in self.beaten_by[estimator] if not any(pays(it, at) for at in shares)]
 
     def _score(self, reading: Reading) -> Reading:
         """The criterion turned so that more is better, and ``low`` is the bound."""
@@ -179,38 +176,44 @@ def best_answer(
     return Answer(question, count, breakdown, accuracy, damage)
 
 
+def _keep_best(found: dict[str, Extreme], more: ByEstimator) -> None:
+    for estimator, extreme in more.items():
+        if estimator not in found or extreme.merit > found[estimator].merit:
+            found[estimator] = extreme
+
+
 def _breakdown(cubes: Cubes, question: Question, counts: Sequence[str]) -> tuple[str, ByEstimator]:
     for count in counts:
         found: dict[str, Extreme] = {}
         for name, cells in relevant(cubes, COUNTS[count], question):
-            keep_best(found, extremes(name, cells, "efsbp", question))
+            _keep_best(found, extremes(name, cells, "efsbp", question))
         if not all(extreme.reading.missing for extreme in found.values()):
             return count, found
     return counts[0], {}
 
 
 def _errors(cubes: Cubes, question: Question, study: str, variables: Sequence[str]) -> Errors:
-    """From the cubes that say most, among those with one contaminating law and one quantile."""
+    """Only cubes with the same law of outliers and quantile compare. The fullest group is used."""
     kinds: dict[str, Errors] = {}
     for name, cells in relevant(cubes, (study,), question):
         settings = json.loads(cells.attrs["settings"])
         meaning = {key: settings.get(key) for key in ("law", "law_size", "quantile")}
         errors = kinds.setdefault(json.dumps(meaning), Errors(meaning))
-        for level in _levels(cells, question.outliers if study == "damage" else None):
-            part = cells.sel(contamination=level)
+        for share in _shares(cells, question.outliers if study == "damage" else None):
+            part = cells.sel(contamination=share)
             found = {it: extremes(name, part, it, question, greatest=True) for it in variables}
             if any(not isnan(it.xi) for it in found[variables[0]].values()):
                 for variable, more in found.items():
-                    keep_best(errors.values.setdefault(level, {}).setdefault(variable, {}), more)
+                    _keep_best(errors.values.setdefault(share, {}).setdefault(variable, {}), more)
 
     def size(errors: Errors) -> int:
-        shown = (errors.values[level][variables[0]] for level in errors.levels)
+        shown = (errors.values[share][variables[0]] for share in errors.shares)
         return sum(bool(extreme.shapes) for found in shown for extreme in found.values())
 
     return max(kinds.values(), key=size, default=Errors())
 
 
-def _levels(cells: xr.Dataset, only: float | None) -> list[float]:
+def _shares(cells: xr.Dataset, only: float | None) -> list[float]:
     run = (cells["status"] != Status.NOT_RUN).any(("estimator", "xi"))
-    levels = cells["contamination"].values[run.values].tolist()
-    return [level for level in levels if only in (None, level)]
+    shares = cells["contamination"].values[run.values].tolist()
+    return [share for share in shares if only in (None, share)]

@@ -17,7 +17,7 @@ def _spelled(character: str) -> str:
         word = name.partition(" LETTER ")[2].split()[0].replace("LAMDA", "LAMBDA")
         return word.title() if character.isupper() else word.lower()
     if name.startswith(("SUBSCRIPT", "SUPERSCRIPT")) and character.isdigit():
-        return "^" * name.startswith("SUPER") + str(unicodedata.digit(character))
+        return ("^" if name.startswith("SUPER") else "") + str(unicodedata.digit(character))
     return _SIGNS.get(character) or character.encode("ascii", "backslashreplace").decode()
 
 

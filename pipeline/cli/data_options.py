@@ -1,13 +1,17 @@
 """The options that say how to read a data file, which ``fit`` and ``init`` share."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
 
-def _hint(text: str, metavar: str) -> object:
-    return Option(help=text, metavar=metavar, rich_help_panel="Reading the data file")
+def option(text: str, metavar: str, panel: str | None = None) -> object:
+    """An option with its help, the name of its value, and the panel of the help page it is in."""
+    return Option(help=text, metavar=metavar, rich_help_panel=panel)
 
+
+_hint = partial(option, panel="Reading the data file")
 
 ColumnOption = Annotated[str | None, _hint("The column's name, or its number from 1.", "NAME")]
 CountsOption = Annotated[
@@ -21,5 +25,5 @@ DelimiterOption = Annotated[str | None, _hint("One character, tab, space or none
 EncodingOption = Annotated[str | None, _hint("The text's encoding, such as cp850.", "NAME")]
 SheetOption = Annotated[str | None, _hint("The sheet of an xlsx workbook.", "NAME")]
 TailOption = Annotated[
-    str, Option(metavar="SIDE", help="upper, or lower for minima and values below a threshold.")
+    str, option("upper, or lower for minima and values below a threshold.", "SIDE")
 ]

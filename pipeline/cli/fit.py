@@ -1,5 +1,6 @@
 """``efsbp fit``: quantiles of the user's own data, and what outliers could do to them."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,13 +9,12 @@ from typer import Argument, Option
 from efsbp._core.estimator import Criterion
 from efsbp._registry.catalogue import MODELS
 from pipeline.cli import data_options as options
+from pipeline.cli.data_options import option
 from pipeline.cli.flags import in_flags
 
-_QUESTION, _OUTPUT, _CRITERION = "What to report", "Output", "Branch and breakdown"
-
-
-def _asks(text: str, metavar: str) -> object:
-    return Option(help=text, metavar=metavar, rich_help_panel=_QUESTION)
+_asks = partial(option, panel="What to report")
+_writes = partial(option, panel="Output")
+_judges = partial(option, panel="Branch and breakdown")
 
 
 def command(
@@ -22,31 +22,26 @@ def command(
         str,
         Argument(metavar="FILE", help="CSV, TSV, xlsx or one number a line; - is standard input."),
     ],
-    model: Annotated[str, Option(metavar="LABEL", help=f"One of {', '.join(MODELS)}.")],
+    model: Annotated[str, option(f"One of {', '.join(MODELS)}.", "LABEL")],
     estimator: Annotated[
         list[str] | None,
-        Option(
-            metavar="LABEL",
-            help="A label from 'efsbp list', or your own module:function. Repeat it for several. "
+        option(
+            "A label from 'efsbp list', or your own module:function. Repeat it for several. "
             "By default rmxe, with others beside it.",
+            "LABEL",
         ),
     ] = None,
     threshold: Annotated[
-        float | None, Option(metavar="U", help="Fit the excesses of the values strictly beyond U.")
+        float | None, option("Fit the excesses of the values strictly beyond U.", "U")
     ] = None,
     location: Annotated[
         float | None,
-        Option(
-            metavar="MU",
-            help="The known location. Without it, gev estimates one and the others take 0.",
-        ),
+        option("The known location. Without it, gev estimates one and the others take 0.", "MU"),
     ] = None,
     tail: options.TailOption = "upper",
     resolution: Annotated[
         float | None,
-        Option(
-            metavar="H", help="The step to which the data were rounded; ties are spread over it."
-        ),
+        option("The step to which the data were rounded; ties are spread over it.", "H"),
     ] = None,
     quantile: Annotated[
         float | None,
@@ -72,34 +67,19 @@ def command(
     delimiter: options.DelimiterOption = None,
     encoding: options.EncodingOption = None,
     sheet: options.SheetOption = None,
-    witness: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="Write the breaking samples here.", rich_help_panel=_OUTPUT),
-    ] = None,
+    witness: Annotated[Path | None, _writes("Write the breaking samples here.", "DIR")] = None,
     plot: Annotated[
         Path | None,
-        Option(
-            metavar="FILE",
-            help="Draw return levels, a QQ plot and the damage: .png, .svg or .pdf.",
-            rich_help_panel=_OUTPUT,
-        ),
+        _writes("Draw return levels, a QQ plot and the damage: .png, .svg or .pdf.", "FILE"),
     ] = None,
-    json: Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel=_OUTPUT)] = False,
+    json: Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel="Output")] = False,
     near: Annotated[
         float,
-        Option(
-            metavar="XI",
-            help="Where two shapes match the sample, take the one on this shape's branch.",
-            rich_help_panel=_CRITERION,
-        ),
+        _judges("Where two shapes match the sample, take the one on this shape's branch.", "XI"),
     ] = Criterion.near,
     distance: Annotated[
         float,
-        Option(
-            metavar="D",
-            help="mle, pwm and your own break once shape or log scale has moved this far.",
-            rich_help_panel=_CRITERION,
-        ),
+        _judges("mle, pwm and your own break once shape or log scale has moved this far.", "D"),
     ] = Criterion.distance,
 ) -> None:
     """Fit a model to your data: quantiles with intervals, and what outliers could do to them.
@@ -125,6 +105,5 @@ def command(
         criterion=Criterion(near, distance),
     )
     hints = Hints(column, decimal, delimiter, encoding, sheet, counts, missing or ())
-    fit_file(
-        file, hints, question, Delivery(json, witness, plot, lambda text: in_flags(text, command))
-    )
+    delivery = Delivery(json, witness, plot, partial(in_flags, command=command))
+    fit_file(file, hints, question, delivery)

@@ -53,4 +53,5 @@ def command(
             new.write(content)
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
-    say(f"Wrote {file}. Edit it, then: efsbp run {'SWEEP --cluster ' * slurm}{file}")
+    arguments = f"SWEEP --cluster {file}" if slurm else file
+    say(f"Wrote {file}. Edit it, then: efsbp run {arguments}")

@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping
 from efsbp._core.estimator import Method
 from efsbp._registry.catalogue import METHODS, MODELS
 
+_OWN = "module:function"
+
 
 def command() -> None:
     """List the models, estimators, studies and bundled sweeps."""
@@ -13,9 +15,7 @@ def command() -> None:
 
     models = {label: [model.title] for label, model in MODELS.items()}
     estimators = {name: _about(method) for name, method in METHODS.items()}
-    estimators["module:function"] = [
-        "your own: function(x, model) returns ([location,] scale, shape)"
-    ]
+    estimators[_OWN] = ["your own: function(x, model) returns ([location,] scale, shape)"]
     studies = {
         name: [
             study.summary,
@@ -24,7 +24,7 @@ def command() -> None:
         ]
         for name, study in STUDIES.items()
     }
-    studies["module:function"] = ["your own: function(cell, rng) returns named numbers"]
+    studies[_OWN] = ["your own: function(cell, rng) returns named numbers"]
     sweeps = {
         name: [read_toml(path)[1].get("title", "")] for name, path in bundled_sweeps().items()
     }

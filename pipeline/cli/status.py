@@ -79,9 +79,7 @@ def _print_grouped(heading: str, cells: list[tuple[dict[str, Any], str]], most: 
     for text in sorted(groups, key=lambda text: -len(groups[text]))[:most]:
         first = ", ".join(f"{axis}={label}" for axis, label in groups[text][0].items())
         others = len(groups[text]) - 1
-        print(
-            f"  {text}\n    at {first}"
-            + (f" and {counted(others, 'other cell')}" if others else "")
-        )
+        more = f" and {counted(others, 'other cell')}" if others else ""
+        print(f"  {text}\n    at {first}{more}")
     if most and len(groups) > most:
         print(f"  and {counted(len(groups) - most, 'other error')}; --all shows them")

@@ -89,7 +89,7 @@ def outermost_first(dimensions: Iterable[str]) -> list[str]:
 
 
 def as_studied(columns: Mapping[str, Sequence[Any]], keywords: Keywords) -> list[dict[str, Any]]:
-    """One mapping for each cell, from a column of stored labels for each dimension.
+    """The cells as their study gets them, from a column of stored labels for each dimension.
 
     A whole number on an added axis is an int, although the store may hold it among floats. The
     estimator has its full label.

@@ -17,9 +17,8 @@ def parse_axis(name: str, given: Any) -> tuple[Any, ...]:
     labels: dict[Any, None] = {}
     kinds: set[str] = set()
     for item in given if isinstance(given, list) else [given]:
-        parsed = list(
-            map(axis_named(name).parse, _range(item) if isinstance(item, dict) else [item])
-        )
+        values = _range(item) if isinstance(item, dict) else [item]
+        parsed = list(map(axis_named(name).parse, values))
         labels.update(dict.fromkeys(parsed))
         kinds.add(kind_of(parsed[0]))
         _limit(len(labels))

@@ -89,7 +89,7 @@ def estimator_title(label: str) -> str:
     if estimator.label == label:
         return estimator.title
     shown = ", ".join(f"{name}={text}" for name, text in options.items())
-    return METHODS[method].title + f" ({shown})" * bool(shown)
+    return METHODS[method].title + (f" ({shown})" if shown else "")
 
 
 @lru_cache(maxsize=4096)

@@ -1,1 +1,5 @@
-"""Tables, figures and the report. They read the store and compute no statistics of samples."""
+"""Tables, figures and the report. They read the store and compute no statistics of samples.
+
+``outputs`` lists the files that a sweep presents, and ``ledger`` remakes those that are out of date
+by calling ``render`` in the module ``stage`` of their folder.
+"""

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from efsbp._core.estimator import REFERENCE_SHAPE
-from efsbp.errors import InputError, unknown
 from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
 from pipeline.sweep.description import Layer, Sweep
+from pipeline.sweep.keys import require_among
 from pipeline.sweep.variables import showable
 
 
@@ -26,14 +26,12 @@ class OpenLayer:
 
 
 def open_layer(key: str, layer: Layer, sweep: Sweep, out: Path) -> OpenLayer:
-    """``key`` names the declaration, in case a user's study did not return its variable."""
+    """``key`` is the layer's place in the sweep file, for the error if a variable is not stored."""
     if layer.printed:
         return OpenLayer(layer, _printed_cube(layer), layer.printed, layer.printed)
     cube, study = open_cube(out, layer.cube), sweep.cubes[layer.cube].study
     known = showable([str(name) for name in cube.data_vars if name != "status"])
-    for name in layer.variables:
-        if name not in known:
-            raise InputError(f"{key}.variable: {unknown('variable', name, known)}")
+    require_among(f"{key}.variable", "variable", layer.variables, known)
     return OpenLayer(layer, cube, study.name, f"{layer.cube}: {study.summary}")
 
 

@@ -38,7 +38,7 @@ class Ledger:
     def make(self, output: OutputFiles) -> None:
         files = import_module(output.module).render(output, self._sweep, self._folder.path)
         with writing_to(self._folder.path):
-            # Struck out first: a kill between two files must not leave the old entry to vouch.
+            # The old entry goes first, so that a run killed between two files makes them again.
             if self._made.pop(output.files[0], None):
                 self._save()
             for name, content in files.items():

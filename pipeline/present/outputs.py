@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.sweep.description import FigureDeclaration, Sweep, TableDeclaration
+from pipeline.sweep.description import Declaration, Sweep
 
 _HERE = Path(__file__).parent
+_SUFFIXES = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}
 PAGE = tuple(
     _HERE / "report" / "page" / name for name in ("report.html", "report.css", "explorer.js")
 )
@@ -31,13 +32,9 @@ class OutputFiles:
 
 def plan(sweep: Sweep) -> list[OutputFiles]:
     """Every output of the sweep."""
-    parts = [
-        _output("tables", name, ("csv", "md", "tex"), table, [table.keys.printed])
-        for name, table in sweep.tables.items()
-    ] + [
-        _output("figures", name, ("png", "pdf"), figure, [x.printed for x in figure.layers])
-        for name, figure in sweep.figures.items()
-    ]
+    parts = [_output("tables", name, it, [it.keys.printed]) for name, it in sweep.tables.items()]
+    for name, figure in sweep.figures.items():
+        parts.append(_output("figures", name, figure, [it.printed for it in figure.layers]))
     report = OutputFiles(
         "report",
         "report",
@@ -56,17 +53,13 @@ def printed_file(name: str) -> Path:
 
 
 def _output(
-    stage: str,
-    name: str,
-    suffixes: tuple[str, ...],
-    declaration: TableDeclaration | FigureDeclaration,
-    printed: list[str],
+    stage: str, name: str, declaration: Declaration[Any], printed: list[str]
 ) -> OutputFiles:
     layers = [vars(layer) | {"axes": dict(layer.axes)} for layer in declaration.layers]
     return OutputFiles(
         stage,
         name,
-        tuple(f"{stage}/{name}.{suffix}" for suffix in suffixes),
+        tuple(f"{stage}/{name}.{suffix}" for suffix in _SUFFIXES[stage]),
         tuple(dict.fromkeys(layer.cube for layer in declaration.layers)),
         vars(declaration) | {"keys": declaration.keys.model_dump(), "layers": layers},
         f"pipeline.present.{stage}.stage",

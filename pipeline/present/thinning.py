@@ -35,10 +35,8 @@ def omissions(asked: Axes, shown: Axes, names: Sequence[str] = ()) -> list[str]:
         for d, labels in asked.items()
         if len(shown[d]) < len(labels)
     ]
-    if names:
-        cut.append(
-            f"the variable{'s' * (len(names) > 1)} {', '.join(names)}"
-            if len(names) < 9
-            else f"{len(names)} variables"
-        )
+    if len(names) > 8:
+        cut.append(f"{len(names)} variables")
+    elif names:
+        cut.append(f"the {'variables' if len(names) > 1 else 'variable'} {', '.join(names)}")
     return [f"Left out: {joined(cut)}. The command efsbp query gives every cell."] if cut else []

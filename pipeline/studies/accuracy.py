@@ -22,7 +22,7 @@ from pipeline.studies.settings import AccuracySettings
 from pipeline.studies.subjects import subjects
 
 _SAMPLE_LABELS = ("model", "xi", "n", "contamination", "seed")
-_Z = 1.959964
+_Z_95 = 1.959964
 _RARE_ROWS = 25
 _ABOUT_DOUBLE = 1.34
 """An error this many times the target makes the replicates about double."""
@@ -108,13 +108,13 @@ def _measures(errors: Floats) -> dict[str, float]:
     squares = (errors / unit) ** 2
     rmse = np.sqrt(squares.mean())
     # The median's error is read off its distribution-free 95 % confidence interval.
-    reach = min(_Z / (2 * np.sqrt(errors.size)), 0.5)
-    low, median, high = np.quantile(sizes, [0.5 - reach, 0.5, 0.5 + reach])
+    margin = min(_Z_95 / (2 * np.sqrt(errors.size)), 0.5)
+    low, median, high = np.quantile(sizes, [0.5 - margin, 0.5, 0.5 + margin])
     return {
         "bias": unit * (errors / unit).mean(),
         "bias_se": unit * _standard_error(errors / unit),
         "rmse": unit * rmse,
         "rmse_se": unit * _standard_error(squares) / (2 * rmse or 1.0),
         "mae": median,
-        "mae_se": (high - low) / (4 * reach * np.sqrt(errors.size)) if errors.size > 1 else np.nan,
+        "mae_se": (high - low) / (4 * margin * np.sqrt(errors.size)) if errors.size > 1 else np.nan,
     }

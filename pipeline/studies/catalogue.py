@@ -3,16 +3,9 @@
 from dataclasses import replace
 
 from efsbp._core.estimator import Bounded
-from pipeline.studies.definition import Settings, Study, Variable, plain, replicated
+from pipeline.studies import settings
+from pipeline.studies.definition import Settings, Study, Variable
 from pipeline.studies.observed_settings import ObservedSettings
-from pipeline.studies.settings import (
-    AccuracySettings,
-    CoverageSettings,
-    DamageSettings,
-    EfficiencySettings,
-    ReplicateSettings,
-    WorstCaseSettings,
-)
 
 
 def _with_error(variable: Variable) -> tuple[Variable, Variable]:
@@ -74,7 +67,8 @@ STUDIES = {
                 Variable("quotient_min", "Lower end of the quotient's range"),
                 Variable("quotient_max", "Upper end of the quotient's range"),
             ),
-            plain("pipeline.studies.quotient", Settings),
+            "pipeline.studies.quotient",
+            Settings,
             ("population",),
         ),
         Study(
@@ -85,7 +79,8 @@ STUDIES = {
                 Variable("abp", "ABP, published", per_cent=True),
                 Variable("abp_worst", "ABP, worst case", per_cent=True),
             ),
-            plain("pipeline.studies.asymptotic", Settings),
+            "pipeline.studies.asymptotic",
+            Settings,
             ("population", "published", "breakdown_limit"),
         ),
         Study(
@@ -93,7 +88,8 @@ STUDIES = {
             "the law of the published count, by integration",
             (*_CURVE, "n"),
             (_EFSBP, _P0, Variable("q1", "q1, undercut in 5 % of 10,000-run studies", True)),
-            plain("pipeline.studies.exact", Settings),
+            "pipeline.studies.exact",
+            Settings,
             ("population", "published"),
         ),
         Study(
@@ -101,8 +97,10 @@ STUDIES = {
             "the published count on drawn samples",
             (*_CURVE, "n", "seed"),
             (*_with_error(_EFSBP), _P0, _REPLICATES),
-            replicated("pipeline.studies.simulated", ReplicateSettings),
+            "pipeline.studies.simulated",
+            settings.ReplicateSettings,
             ("population", "published"),
+            replicated=True,
         ),
         Study(
             "worst_case",
@@ -114,8 +112,10 @@ STUDIES = {
                 _P0,
                 _REPLICATES,
             ),
-            replicated("pipeline.studies.worst_case", WorstCaseSettings),
+            "pipeline.studies.worst_case",
+            settings.WorstCaseSettings,
             ("population", "sample", "fit", "breakdown"),
+            replicated=True,
         ),
         Study(
             "accuracy",
@@ -128,8 +128,10 @@ STUDIES = {
                 _REPLICATES,
                 Variable("valid_replicates", "Replicates with a valid estimate", pooling="sum"),
             ),
-            replicated("pipeline.studies.accuracy", AccuracySettings),
+            "pipeline.studies.accuracy",
+            settings.AccuracySettings,
             ("population", "sample", "fit"),
+            replicated=True,
         ),
         Study(
             "damage",
@@ -141,8 +143,10 @@ STUDIES = {
                 *_with_error(Variable("broken", "Samples that attacks broke", per_cent=True)),
                 _REPLICATES,
             ),
-            replicated("pipeline.studies.damage", DamageSettings),
+            "pipeline.studies.damage",
+            settings.DamageSettings,
             ("population", "sample", "fit", "breakdown", "damage"),
+            replicated=True,
             figure={
                 "x": "contamination",
                 "variable": ["shape_error", "quantile_factor", "broken"],
@@ -159,7 +163,8 @@ STUDIES = {
                 Variable("sensitivity", "Gross-error sensitivity"),
                 Variable("max_mse", "Largest mean squared error times n"),
             ),
-            plain("pipeline.studies.efficiency", EfficiencySettings),
+            "pipeline.studies.efficiency",
+            settings.EfficiencySettings,
             ("population", "influence"),
         ),
         Study(
@@ -173,8 +178,10 @@ STUDIES = {
                 *_with_error(Variable("failure_rate", "No interval", True)),
                 _REPLICATES,
             ),
-            replicated("pipeline.studies.coverage", CoverageSettings),
+            "pipeline.studies.coverage",
+            settings.CoverageSettings,
             ("population", "sample", "fit"),
+            replicated=True,
         ),
         Study(
             "observed",
@@ -195,7 +202,8 @@ STUDIES = {
                 *_extremes("proved", "that outliers may reach"),
                 *_extremes("guaranteed", "under the guarantee"),
             ),
-            plain("pipeline.studies.observed", ObservedSettings),
+            "pipeline.studies.observed",
+            ObservedSettings,
             ("population", "sample", "fit", "breakdown", "influence", "damage"),
             figure={"x": "threshold", "variable": ["shape", "quantile"], "panels": "variable"},
         ),
@@ -207,4 +215,4 @@ BOUNDS: dict[str, dict[Bounded, tuple[str, ...]]] = {
     "damage": {"damage": ("shape_error", "quantile_factor")},
     "observed": {"breakdown": ("count",), "damage": ("reached", "proved")},
 }
-"""By study and estimator's part: how the names of the variables that hold its bounds begin."""
+"""For each study and kind of bound, the prefixes of the variables that hold such bounds."""

@@ -23,12 +23,8 @@ def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Shares:
     (model, estimator), xi = subjects(cell), cell["xi"]
     samples = contaminated_samples(cell, settings, block)
     estimates = estimator.estimate(samples, model, xi)
-    truths = {
-        Estimand("shape"): xi,
-        Estimand("quantile", -np.log1p(-settings.quantile)): model.family.quantile(
-            settings.quantile, xi
-        ),
-    }
+    quantile = Estimand("quantile", -np.log1p(-settings.quantile))
+    truths = {Estimand("shape"): xi, quantile: model.family.quantile(settings.quantile, xi)}
     shares, missing = {}, np.zeros(len(samples), dtype=bool)
     for estimand, truth in truths.items():
         low, high = intervals(samples, estimates, model, estimator, xi, estimand, settings.level)

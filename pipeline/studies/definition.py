@@ -89,23 +89,6 @@ class Replicated(Protocol[Own, Partial]):
 
 
 @dataclass(frozen=True)
-class Computation:
-    """How a study's cells are computed. Make one with ``plain`` or ``replicated``."""
-
-    module: str
-    settings: type[Settings]
-    replicated: bool
-
-
-def plain(module: str, settings: type[Settings]) -> Computation:
-    return Computation(module, settings, replicated=False)
-
-
-def replicated(module: str, settings: type[Settings]) -> Computation:
-    return Computation(module, settings, replicated=True)
-
-
-@dataclass(frozen=True)
 class Study:
     """A kind of cube.
 
@@ -113,6 +96,8 @@ class Study:
     ----------
     dimensions
         Names of built-in axes, from ``pipeline.grid.axes``.
+    module, replicated
+        The module that computes the cells, and whether it is ``Replicated`` rather than ``Plain``.
     parts
         The parts of an estimator's code that its cells use, from ``efsbp._core.estimator.PARTS``.
     figure
@@ -123,18 +108,8 @@ class Study:
     summary: str
     dimensions: tuple[str, ...]
     variables: tuple[Variable, ...]
-    computation: Computation
+    module: str
+    settings: type[Settings]
     parts: tuple[str, ...] = ()
     figure: Mapping[str, Any] = field(default_factory=dict)
-
-    @property
-    def module(self) -> str:
-        return self.computation.module
-
-    @property
-    def settings(self) -> type[Settings]:
-        return self.computation.settings
-
-    @property
-    def replicated(self) -> bool:
-        return self.computation.replicated
+    replicated: bool = False

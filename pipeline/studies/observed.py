@@ -1,10 +1,11 @@
 """The numbers of ``efsbp fit`` for a user's data, at one model, estimator and threshold."""
 
 from efsbp._api.arguments import subject_of
+from efsbp._api.ranges import Range
 from efsbp._core.estimator import Criterion
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError, NotApplicableError
-from pipeline.fit.answer.answer import AssessedFit, Span, span
+from pipeline.fit.answer.answer import NO_RANGE, AssessedFit
 from pipeline.fit.answer.choosing import choose_sample
 from pipeline.fit.answer.question import Question
 from pipeline.studies.definition import Cell
@@ -28,18 +29,16 @@ def compute(cell: Cell, settings: ObservedSettings) -> dict[str, float]:
         sample = choose_sample(settings.data, model, question)
     except InputError as error:
         raise NotApplicableError(str(error)) from None
-    fit, p = sample.fit(subject_of(model, estimator, settings.near)), question.quantile_level
-    assessed, guarantee = (
-        AssessedFit(estimator, fit, sample, question),
-        sample.guarantee(settings.outliers, p, settings.level),
-    )
+    fit, p = sample.fit(subject_of(model, estimator, settings.near)), question.probability
+    assessed = AssessedFit(estimator, fit, sample, question)
+    guarantee = sample.guarantee(settings.outliers, p, settings.level)
     values: dict[str, float] = {
         "n": sample.n,
         "count_lower": int(assessed.breakdown.lower),
         "count_upper": int(assessed.breakdown.upper),
         "least_outliers": int(guarantee.least_outliers),
-        **_range("guaranteed_shape", span(guarantee.shape)),
-        **_range("guaranteed_quantile", span(guarantee.quantile)),
+        **_range("guaranteed_shape", guarantee.shape),
+        **_range("guaranteed_quantile", guarantee.quantile),
     }
     if fit.valid:
         damage = assessed.damage(settings.outliers, p)
@@ -49,20 +48,20 @@ def compute(cell: Cell, settings: ObservedSettings) -> dict[str, float]:
             **_estimate("shape", float(fit.shape), assessed.interval("shape")),
             **_estimate("quantile", assessed.quantile(p), assessed.quantile_interval(p)),
             "contradicted_by": assessed.contradicted_by or 0,
-            **_range("reached_shape", span(damage.shape_reached)),
-            **_range("reached_quantile", span(damage.quantile_reached)),
-            **_range("proved_shape", span(damage.shape)),
-            **_range("proved_quantile", span(damage.quantile)),
+            **_range("reached_shape", damage.shape_reached),
+            **_range("reached_quantile", damage.quantile_reached),
+            **_range("proved_shape", damage.shape or NO_RANGE),
+            **_range("proved_quantile", damage.quantile or NO_RANGE),
         }
         if settings.return_period:
-            p = question.level_of(settings.return_period)
+            p = question.probability_of(settings.return_period)
             values |= _estimate("return_level", assessed.quantile(p), assessed.quantile_interval(p))
     return values
 
 
-def _estimate(name: str, value: float, interval: Span) -> dict[str, float]:
-    return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
+def _estimate(name: str, value: float, interval: Range) -> dict[str, float]:
+    return {name: value, f"{name}_low": float(interval.low), f"{name}_high": float(interval.high)}
 
 
-def _range(name: str, ends: Span) -> dict[str, float]:
-    return {f"{name}_min": ends[0], f"{name}_max": ends[1]}
+def _range(name: str, ends: Range) -> dict[str, float]:
+    return {f"{name}_min": float(ends.low), f"{name}_max": float(ends.high)}

@@ -1,4 +1,7 @@
-"""The settings of the ``observed`` study, which carry the data to the workers."""
+"""The settings of the ``observed`` study, which carry the data to the workers.
+
+Unlike those in ``settings.py``, they read a file, so an edit here counts as one of computing code.
+"""
 
 import sys
 from pathlib import Path
@@ -52,7 +55,7 @@ class ObservedSettings(Settings):
         from pipeline.fit.reading.sheet import Hints
 
         path = locate(self.file, folder)
-        self._data = load_column(str(path), Hints.of(**self.model_dump(include=Hints.names())))
+        self._data = load_column(str(path), Hints.of(**self.model_dump()))
         for note in (*self.data.notes, *likely_codes(self.data.values)):
             print(f"Note: {self.file}: {note}", file=sys.stderr)
         return (path,)

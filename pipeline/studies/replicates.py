@@ -25,10 +25,6 @@ def _rows(n: int) -> int:
     return min(max(_VALUES_A_BLOCK // n, 1), _MOST_ROWS)
 
 
-def _most_replicates(settings: ReplicateSettings) -> int:
-    return settings.replicates if settings.target_se is None else settings.max_replicates
-
-
 def blocks_for(cell: Cell, settings: ReplicateSettings, done: int, error: float) -> int:
     """The blocks wanted in all, after ``done`` of them gave the standard error ``error``."""
     rows = _rows(cell["n"])
@@ -43,8 +39,8 @@ def blocks_for(cell: Cell, settings: ReplicateSettings, done: int, error: float)
 
 def stream_of(cell: Cell, settings: ReplicateSettings, block: int) -> Stream:
     rows = _rows(cell["n"])
-    left = _most_replicates(settings) - block * rows
-    return _stream(cell["seed"], cell["n"], block, min(rows, left))
+    most = settings.replicates if settings.target_se is None else settings.max_replicates
+    return _stream(cell["seed"], cell["n"], block, min(rows, most - block * rows))
 
 
 def samples_of(cell: Cell, settings: ReplicateSettings, block: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The settings of the simulated studies."""
+"""The settings of the built-in studies: the keys that a cube may have besides its axes."""
 
 from typing import Any, Literal, Self
 
@@ -17,7 +17,9 @@ def _uses_qn(estimator: Estimator) -> bool:
 
 
 class ReplicateSettings(Settings):
-    """``replicates`` a seed; with ``target_se``, more until it is met or ``max_replicates`` is."""
+    """Each seed draws ``replicates`` samples. With ``target_se``, it goes on drawing until the
+    standard error is that small, or until it has drawn ``max_replicates``.
+    """
 
     replicates: int = Field(default=1000, ge=2, le=MAX_REPLICATES)
     target_se: float | None = Field(default=None, gt=0)

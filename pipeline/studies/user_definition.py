@@ -1,13 +1,12 @@
 """The description of a user's own study, named ``module:function`` in a sweep file."""
 
-import re
 from collections.abc import Collection
 from typing import Any
 
 from pydantic import Field
 
 from efsbp.errors import InputError
-from pipeline.studies.definition import Settings, Study, Variable, plain
+from pipeline.studies.definition import Settings, Study, Variable
 
 
 class UserSettings(Settings):
@@ -19,15 +18,13 @@ class UserSettings(Settings):
 
 def user_study(label: str, dimensions: tuple[str, ...]) -> Study:
     """The study of this label. Its variables are known only once it has returned them."""
-    if not all(name.isidentifier() for name in re.split("[.:]", label)) or not re.fullmatch(
-        r"[^:]+:[^:.]+", label
-    ):
+    module, _, function = label.partition(":")
+    if not all(name.isidentifier() for name in (*module.split("."), function)):
         raise InputError(
             f"cannot read the study {label!r}. Name your own as 'module:function', "
             "without '.py' or a folder."
         )
-    computation = plain("pipeline.studies.user", UserSettings)
-    return Study(label, "a user's own study", dimensions, (), computation)
+    return Study(label, "a user's own study", dimensions, (), "pipeline.studies.user", UserSettings)
 
 
 def returned_variables(names: Collection[str]) -> tuple[Variable, ...]:

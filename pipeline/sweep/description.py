@@ -1,9 +1,13 @@
-"""A sweep once it has been read and checked."""
+"""A sweep once it has been read and checked: its cubes, and the tables and figures made of them.
+
+The classes named ``...Keys`` are sections of the file as written, such as ``[figures.NAME]``.
+A ``Declaration`` adds the cells that those keys select.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -85,22 +89,21 @@ class Layer:
     printed: str = ""
 
 
+Keys = TypeVar("Keys", bound=_Keys)
+
+
 @dataclass(frozen=True)
-class TableDeclaration:
-    """``layers`` are the cells that the keys ask for. A default is one that no file declares."""
+class Declaration(Generic[Keys]):
+    """A table or figure. It ``is_default`` if it was made for a cube without being asked for."""
 
     name: str
-    keys: TableKeys
+    keys: Keys
     layers: tuple[Layer, ...]
     is_default: bool = False
 
 
-@dataclass(frozen=True)
-class FigureDeclaration:
-    name: str
-    keys: FigureKeys
-    layers: tuple[Layer, ...]
-    is_default: bool = False
+TableDeclaration = Declaration[TableKeys]
+FigureDeclaration = Declaration[FigureKeys]
 
 
 @dataclass(frozen=True)

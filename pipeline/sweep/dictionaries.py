@@ -14,6 +14,7 @@ from typing import Any
 
 from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
+from efsbp._registry.labels import method_name
 from efsbp.errors import InputError
 from pipeline.studies.catalogue import STUDIES
 
@@ -61,9 +62,9 @@ def _pairs(table: Mapping[str, Any], path: tuple[str, ...]) -> list[str]:
 
 
 def _none_is_a_value(table: Mapping[str, Any], path: tuple[str, ...], key: str) -> bool:
-    """It is for the user's function, and for a setting of a cube that can be switched off.
+    """Whether None is written out: as a parameter of a user's function, or to switch a setting off.
 
-    An axis of None is kept too, so that it is refused.
+    An axis of None is written out too, so that reading the file refuses it.
     """
     if path[:1] == ("cubes",) and len(path) == 2:
         study = STUDIES.get(str(table.get("study")).strip().lower())
@@ -86,8 +87,8 @@ def _value(value: Any, path: tuple[str, ...]) -> str:
     if value is None:
         value = _NONE
     if isinstance(value, Estimator) and value.function is not None:
-        _, bracket, options = value.label.partition("(")
-        value = _function_label(value.function, path) + bracket + options
+        options = value.label.removeprefix(method_name(value.label))
+        value = _function_label(value.function, path) + options
     if isinstance(value, Estimator | Model):
         value = value.label
     if callable(value):

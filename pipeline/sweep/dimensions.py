@@ -54,7 +54,7 @@ def options_among(axes: Axes, sources: Sources) -> list[str]:
 
 
 def combined(axes: Axes, added: Axes, study: str, sources: Sources) -> Axes:
-    """Both in the order of the store, which does not depend on the order in the file.
+    """A study's axes and the added ones, in the store's order, whatever their order in the file.
 
     Options follow the estimator, and the axes of a user's study come before the seed.
     """
@@ -80,7 +80,7 @@ def combined(axes: Axes, added: Axes, study: str, sources: Sources) -> Axes:
     order[place:place] = sorted(added.keys() - options)
     if options:
         chosen = {name: whole[name] for name in options}
-        whole["estimator"] = tuple(_opened(label, chosen) for label in axes["estimator"])
+        whole["estimator"] = tuple(_bare_label(label, chosen) for label in axes["estimator"])
         whole |= {name: _canonical(whole["estimator"], name, chosen[name]) for name in options}
     return {name: whole[name] for name in order}
 
@@ -96,7 +96,7 @@ def _set_twice(label: str, bare: str) -> InputError:
     return InputError(f"the label {label} sets an option that is also an axis. Write {bare}.")
 
 
-def _opened(label: str, options: Axes) -> str:
+def _bare_label(label: str, options: Axes) -> str:
     """The label without the options that axes give, once it is known to take their values."""
     bare = without_options(label, options)
     try:

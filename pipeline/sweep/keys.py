@@ -35,6 +35,13 @@ def require_known(keys: Collection[str], known: Collection[str]) -> None:
             raise unknown("key", key, known)
 
 
+def require_among(key: str, kind: str, names: Collection[str], known: Collection[str]) -> None:
+    """Refuse a value of ``key`` that names an unknown thing of this kind, such as a cube."""
+    for name in names:
+        if name not in known:
+            raise InputError(f"{key}: {unknown(kind, name, known)}")
+
+
 def validated(
     kind: type[Keys], given: Mapping[str, Any], section: str, inherited: Collection[str] = ()
 ) -> Keys:
@@ -54,9 +61,8 @@ def validated(
         raise InputError(f"{_place(section, path)}: missing")
     message = _IN_TOML_TERMS.get(problem["type"], "").format(**context)
     message = message or problem["msg"].removeprefix("Value error, ")
-    raise InputError(
-        f"{_place(section, path)}: {message}" + f", not {problem['input']!r}" * bool(path)
-    )
+    given_value = f", not {problem['input']!r}" if path else ""
+    raise InputError(f"{_place(section, path)}: {message}{given_value}")
 
 
 def _place(section: str, path: tuple[int | str, ...]) -> str:

@@ -5,22 +5,24 @@ default one of each for every cube.
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
-from efsbp.errors import InputError, unknown
+from efsbp.errors import InputError
 from pipeline.grid.axes import Axes
 from pipeline.grid.selection import intersection, select, union
 from pipeline.sweep.description import (
     AgainstKeys,
     Cube,
+    Declaration,
     FigureDeclaration,
     FigureKeys,
+    Keys,
     Layer,
     OverlayKeys,
     TableDeclaration,
     TableKeys,
 )
-from pipeline.sweep.keys import at_key, require_known, validated
+from pipeline.sweep.keys import at_key, require_among, require_known, validated
 from pipeline.sweep.variables import VARIABLE, showable
 
 PRINTED = {"table2": ("exact", "asymptotic"), "table3": ("simulated", "worst_case")}
@@ -29,7 +31,6 @@ PRINTED = {"table2": ("exact", "asymptotic"), "table3": ("simulated", "worst_cas
 _PRINTED_DIMENSIONS = ("model", "estimator", "xi", "n")
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
-_Declaration = TypeVar("_Declaration", bound=TableDeclaration | FigureDeclaration)
 Sections = Mapping[str, Mapping[str, Any]]
 
 
@@ -48,7 +49,7 @@ def declare_figures(given: Sections, cubes: Mapping[str, Cube]) -> dict[str, Fig
 
 
 def _usual_keys(cube: Cube) -> dict[str, Any]:
-    """The study's own figure; but along another axis if the cube has one label on that one."""
+    """The study's own figure. If its x axis has only one label here, another axis is chosen."""
     keys = {"cube": cube.name, **cube.study.figure}
     if "x" in keys and len(cube.axes[keys["x"]]) == 1:
         del keys["x"]
@@ -56,13 +57,14 @@ def _usual_keys(cube: Cube) -> dict[str, Any]:
 
 
 def _by_file_name(
-    stage: str, declared: Sequence[_Declaration], defaults: Sequence[_Declaration]
-) -> dict[str, _Declaration]:
-    found: dict[str, _Declaration] = {}
+    stage: str, declared: Sequence[Declaration[Keys]], defaults: Sequence[Declaration[Keys]]
+) -> dict[str, Declaration[Keys]]:
+    found: dict[str, Declaration[Keys]] = {}
     taken: dict[str, str] = {}
     for declaration in (*declared, *(replace(it, is_default=True) for it in defaults)):
         stem = re.sub(r"[^\w-]+", "-", declaration.name).strip("-")[:60] or "unnamed"
-        stem += "_" * bool(_DEVICE_NAMES.fullmatch(stem))
+        if _DEVICE_NAMES.fullmatch(stem):  # Windows reserves these names.
+            stem += "_"
         other = taken.setdefault(stem.casefold(), declaration.name)
         if other != declaration.name:
             raise InputError(
@@ -76,18 +78,18 @@ def _table(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> Ta
     place = f"tables.{name}"
     keys = validated(TableKeys, given, place)
     if keys.printed:
-        return TableDeclaration(name, keys, _compared(place, keys, cubes))
+        return Declaration(name, keys, _compared(place, keys, cubes))
     if len(keys.cube) > 1:
         raise InputError(f"{place}.cube: takes at most 1 name, not {list(keys.cube)}")
     cube = _cube(place, "".join(keys.cube), cubes)
     layer = _layer(place, cube, keys.variable, _selected(place, cube.axes, keys.selection))
     _check_roles(place, {"rows": keys.rows, "columns": keys.columns}, [*cube.axes, VARIABLE])
-    return TableDeclaration(name, keys, (layer,))
+    return Declaration(name, keys, (layer,))
 
 
 def _compared(place: str, keys: TableKeys, cubes: Mapping[str, Cube]) -> tuple[Layer, ...]:
     """The cubes that one of the paper's tables is compared with."""
-    _require_among(f"{place}.printed", "table of the paper", [keys.printed], PRINTED)
+    require_among(f"{place}.printed", "table of the paper", [keys.printed], PRINTED)
     with at_key(place):
         require_known(keys.model_fields_set, ("title", "cube", "printed"))
     studies = PRINTED[keys.printed]
@@ -122,7 +124,7 @@ def _figure(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> F
     layers += [_printed(key, part, layers[0]) for key, part in parts.items() if part.printed]
     panels = tuple(dimension for dimension in keys.panels if dimension != VARIABLE)
     _check_roles(place, {"x": (keys.x,), "colour": (keys.colour,), "panels": panels}, axes)
-    return FigureDeclaration(name, keys, tuple(layers))
+    return Declaration(name, keys, tuple(layers))
 
 
 def _check_trade_off(place: str, keys: FigureKeys, cubes: Collection[Cube]) -> None:
@@ -149,14 +151,14 @@ def _printed(place: str, keys: OverlayKeys, main: Layer) -> Layer:
 def _cube(place: str, name: str, cubes: Mapping[str, Cube]) -> Cube:
     if not name:
         raise InputError(f"{place}.cube: is missing. Choose from: {', '.join(cubes)}.")
-    _require_among(f"{place}.cube", "cube", [name], cubes)
+    require_among(f"{place}.cube", "cube", [name], cubes)
     return cubes[name]
 
 
 def _layer(place: str, cube: Cube, variables: tuple[str, ...], axes: Axes) -> Layer:
     # A user's own study names its variables only by running.
     if known := showable([variable.name for variable in cube.study.variables]):
-        _require_among(f"{place}.variable", "variable", variables, known)
+        require_among(f"{place}.variable", "variable", variables, known)
     return Layer(cube.name, variables, intersection(cube.axes, axes))
 
 
@@ -169,13 +171,7 @@ def _check_roles(place: str, roles: Mapping[str, Sequence[str]], known: Collecti
     used: set[str] = set()
     for role, dimensions in roles.items():
         named = {*filter(None, dimensions)}
-        _require_among(f"{place}.{role}", "dimension", named, known)
+        require_among(f"{place}.{role}", "dimension", named, known)
         if twice := used & named:
             raise InputError(f"{place}: {min(twice)} is laid out twice; keep one")
         used |= named
-
-
-def _require_among(key: str, kind: str, names: Collection[str], known: Collection[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise InputError(f"{key}: {unknown(kind, name, known)}")

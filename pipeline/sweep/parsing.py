@@ -26,6 +26,7 @@ from pipeline.sweep.toml_files import find_sweep, read_toml
 _CUBE_NAME = re.compile(r"[^\W_][\w-]{0,59}")
 _SETTINGS = sorted({key for study in STUDIES.values() for key in study.settings.model_fields})
 _ANY_CUBE = ("axes", "inputs", "timeout")
+_GRID_KEYS = (*AXES, *_SETTINGS, *_ANY_CUBE)
 
 
 def load_sweep(given: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
@@ -67,7 +68,7 @@ def _sections(content: Mapping[str, Any], key: str) -> dict[str, dict[str, Any]]
 
 def _grid(given: Mapping[str, Any]) -> dict[str, Any]:
     with at_key("grid"):
-        require_known(given, [*AXES, *_SETTINGS, *_ANY_CUBE])
+        require_known(given, _GRID_KEYS)
     return _with_labels(given, "grid")
 
 
@@ -122,9 +123,7 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
     section = f"cubes.{name}"
     if "study" not in given:
         with at_key(section):
-            require_known(
-                given, ["study", *AXES, *_SETTINGS, *_ANY_CUBE, "dimensions", "parameters"]
-            )
+            require_known(given, ["study", *_GRID_KEYS, "dimensions", "parameters"])
         raise InputError(f"{section}.study: missing. Choose from: {', '.join(STUDIES)}.")
     with at_key(f"{section}.study"):
         study, fixed, own_keys = _study(given, grid)

@@ -1,4 +1,8 @@
-"""What each estimator says about the sample. Nothing is computed until it is asked for."""
+"""The answer of ``efsbp fit``: what each estimator says about the sample.
+
+``Answer.to(question, column)`` fits the estimators. Intervals, counts and damage cost more, so they
+are computed only when an output asks for them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +15,7 @@ from efsbp._api.breakdown import Breakdown
 from efsbp._api.damage import Damage
 from efsbp._api.fit import Fit
 from efsbp._api.guarantee import Guarantee
+from efsbp._api.ranges import Range
 from efsbp._api.sample import Sample
 from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
@@ -25,11 +30,8 @@ from pipeline.fit.reading.column import Column
 RECOMMENDED = "rmxe"
 _PAPERS_FOUR = ("pickands", "medkmad", "medsn", "medqn")
 
-Span = tuple[float, float]
-
-
-def span(ends: Any) -> Span:
-    return (np.nan, np.nan) if ends is None else (float(ends[0]), float(ends[1]))
+NO_RANGE = Range(np.nan, np.nan)
+"""Stands in for the bound on the damage of an estimator that has none."""
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,14 @@ class AssessedFit:
     def contradicted_by(self) -> int | None:
         return int(self.checks.contradicted_by[0]) if self.fit.valid else None
 
-    def interval(self, name: Any) -> Span:
-        return span(self.fit.interval(name, self.question.level))
+    def interval(self, name: Any) -> Range:
+        return self.fit.interval(name, self.question.level)
 
     def quantile(self, p: float) -> float:
         return float(self.fit.quantile(p))
 
-    def quantile_interval(self, p: float) -> Span:
-        return span(self.fit.quantile_interval(p, self.question.level))
+    def quantile_interval(self, p: float) -> Range:
+        return self.fit.quantile_interval(p, self.question.level)
 
     def damage(self, replaced: int, p: float) -> Damage:
         return self.sample.damage(self.fit, replaced, p, self.question.criterion.distance)
@@ -68,9 +70,9 @@ class AssessedFit:
 
 @dataclass(frozen=True)
 class Answer:
-    """``estimators`` are all that were asked for. Each has a assessed, or an entry in ``unfit``.
+    """Each of the ``estimators`` has an entry either in ``fits`` or in ``unfit``.
 
-    The latter says why it cannot be used now that the location is estimated.
+    ``unfit`` says why an estimator cannot be used after ``gev`` was switched to ``gev3``.
     """
 
     column: Column
@@ -127,13 +129,11 @@ class Answer:
 
     @property
     def targets(self) -> dict[str, float]:
-        """The name and the level of each quantile that a person is shown."""
+        """The name and the probability of each quantile that a person is shown."""
         question = self.question
-        levels = {
-            f"{period:,g}-year level": question.level_of(period) for period in question.periods
-        }
+        levels = {f"{it:,g}-year level": question.probability_of(it) for it in question.periods}
         if question.quantile or not levels:
-            return {f"{question.quantile_level} quantile": question.quantile_level} | levels
+            return {f"{question.probability} quantile": question.probability} | levels
         return levels
 
     def guarantee(self, outliers: int, p: float) -> Guarantee:

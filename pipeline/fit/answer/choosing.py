@@ -24,8 +24,6 @@ def choose_model(column: Column, question: Question) -> Model:
 
 
 def choose_sample(column: Column, model: Model, question: Question) -> Sample:
-    if question.tail not in ("upper", "lower"):
-        raise InputError(f"`tail` must be upper or lower, not {question.tail!r}")
     both = question.threshold is not None and question.location is not None
     if not both and (problem := _problem(column, model, question)):
         raise InputError(" ".join([f"{column.source}: {problem}", *likely_codes(column.values)]))
@@ -41,11 +39,11 @@ def choose_sample(column: Column, model: Model, question: Question) -> Sample:
 
 
 def _problem(column: Column, model: Model, question: Question) -> str | None:
+    """Why the column cannot be fitted, or None if it can."""
     data = as_written(column.values)
     origin = float(as_written(question.threshold or question.location or 0.0))
-    sign, beyond, short = (
-        (-1, "below", "above") if question.tail == "lower" else (1, "above", "below")
-    )
+    lower = question.tail == "lower"
+    sign, beyond, short = (-1, "below", "above") if lower else (1, "above", "below")
     if data.size < FEWEST:
         return f"a fit needs at least {FEWEST} values, and the column has {data.size}"
     with np.errstate(over="ignore"):

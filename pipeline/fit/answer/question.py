@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import inf, isfinite
+from math import inf
 
 from efsbp._core.estimator import Criterion
+from efsbp._inputs.checks import finite_number
 from efsbp.errors import InputError
 
 
@@ -26,19 +27,16 @@ class Question:
     criterion: Criterion = field(default_factory=Criterion)
 
     def __post_init__(self) -> None:
-        for name, value in (("threshold", self.threshold), ("location", self.location)):
-            if value is not None and not isfinite(value):
-                raise InputError(f"`{name}` must be a finite number, not {value}")
-        for name, value, example in (
-            ("quantile", self.quantile, 0.999),
-            ("level", self.level, 0.95),
-        ):
-            if value is not None and not 0 < value < 1:
+        if self.tail not in ("upper", "lower"):
+            raise InputError(f"`tail` must be upper or lower, not {self.tail!r}")
+        for name, above in (("threshold", -inf), ("location", -inf), ("per_year", 0)):
+            if (value := getattr(self, name)) is not None:
+                finite_number(f"`{name}`", value, above)
+        for name, example in (("quantile", 0.999), ("level", 0.95)):
+            if (value := getattr(self, name)) is not None and not 0 < value < 1:
                 raise InputError(
                     f"`{name}` must lie strictly between 0 and 1, as {example} does, not {value:g}"
                 )
-        if self.per_year is not None and not 0 < self.per_year < inf:
-            raise InputError(f"`per_year` must be a finite number above 0, not {self.per_year:g}")
         for period in self.periods:
             if not 1 < period * self.values_a_year < 1e15:
                 raise InputError(
@@ -53,10 +51,10 @@ class Question:
         return self.per_year or 1.0
 
     @property
-    def quantile_level(self) -> float:
+    def probability(self) -> float:
         return self.quantile or (0.001 if self.tail == "lower" else 0.999)
 
-    def level_of(self, period: float) -> float:
-        """The level of the quantile that is this period's return level."""
+    def probability_of(self, period: float) -> float:
+        """The probability of the quantile that is this period's return level."""
         beyond = 1 / (period * self.values_a_year)
         return beyond if self.tail == "lower" else 1 - beyond

@@ -12,6 +12,7 @@ from efsbp._inputs.decimals import as_written
 from efsbp._numerics.arrays import Floats
 from efsbp._registry.labels import parse_model
 from efsbp.errors import InputError
+from pipeline.fit.answer.question import Question
 from pipeline.fit.reading.column import STANDARD_INPUT, load_column
 from pipeline.fit.reading.sheet import Hints
 
@@ -30,17 +31,15 @@ def round_thresholds(values: Floats) -> list[float]:
     if exact.size < 2:
         return exact.tolist()
     places = -np.floor(np.log10(np.gradient(exact))).astype(int)
-    return sorted(
-        {round(float(u), int(place)) + 0.0 for u, place in zip(exact, places, strict=True)}
-    )
+    rounded = (round(float(u), int(place)) + 0.0 for u, place in zip(exact, places, strict=True))
+    return sorted(set(rounded))
 
 
 def threshold_sweep(data: str, hints: Hints, model: str, tail: str, folder: Path) -> str:
     """The text of the sweep file, which is to lie in ``folder``."""
     if data == STANDARD_INPUT:
         raise InputError("a sweep reads its data again at each run, so `data` must be a file")
-    if tail not in ("upper", "lower"):
-        raise InputError(f"`tail` must be upper or lower, not {tail!r}")
+    question = Question(model, tail=tail)
     label, values = parse_model(model).label, as_written(load_column(data, hints).values)
     if values.size < 2.4 * _FEWEST:
         raise InputError(
@@ -62,7 +61,7 @@ def threshold_sweep(data: str, hints: Hints, model: str, tail: str, folder: Path
         thresholds=_toml(sorted(sign * u + 0.0 for u in thresholds)),
         most=f"{left[0]:,}",
         fewest=f"{left[-1]:,}",
-        quantile=0.999 if sign > 0 else 0.001,
+        quantile=question.probability,
     )
 
 

@@ -10,12 +10,12 @@ from pipeline.fit.reading.codes import likely_codes
 
 
 def warnings_about(answer: Answer) -> list[str]:
-    fits, relied_on = ([it.checks for it in each] for each in (answer.fits, answer.relied_on))
+    fits, relied_on = [it.checks for it in answer.fits], [it.checks for it in answer.relied_on]
     target = next(iter(answer.targets.items()))
     return [
         *likely_codes(answer.column.values),
         *(sentences(fits, relied_on, answer.least_outliers, *target) if fits else ()),
-        *_levels(answer),
+        *_about_targets(answer),
         *_missing_answers(answer),
     ]
 
@@ -26,7 +26,7 @@ def remarks(answer: Answer) -> list[str]:
     return [*contradicted(others, answer.least_outliers), *ending_early(others)]
 
 
-def _levels(answer: Answer) -> Iterator[str]:
+def _about_targets(answer: Answer) -> Iterator[str]:
     question, rows = answer.question, answer.sample.rows
     lower, rate = question.tail == "lower", float(rows.rate[0])
     for name, p in answer.targets.items():

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from math import isfinite
 from typing import Any
 
-from pipeline.fit.answer.answer import Answer, AssessedFit, span
+from efsbp._api.ranges import Range
+from pipeline.fit.answer.answer import Answer, AssessedFit
 from pipeline.fit.answer.warnings import remarks
 from pipeline.present.text.bound_notes import BEYOND_THRESHOLD
 
@@ -14,7 +15,7 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
     question, sample, column = answer.question, answer.sample, answer.column
     fits = {it.estimator.label: _fit(answer, it) for it in answer.fits}
     fits |= {label: _no_fit(label, reason) for label, reason in answer.unfit.items()}
-    guarantees = [answer.guarantee(j, question.quantile_level) for j in answer.outliers]
+    guarantees = [answer.guarantee(j, question.probability) for j in answer.outliers]
     record = {
         "n": sample.n,
         "model": sample.model.label,
@@ -25,7 +26,7 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
         "threshold": question.threshold,
         "location": float(sample.rows.origin[0]),
         "tail": question.tail,
-        "quantile_level": question.quantile_level,
+        "quantile_level": question.probability,
         "level": question.level,
         "rounding_step": sample.step,
         "recommended": answer.leader.estimator.label if answer.leader else None,
@@ -37,7 +38,7 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
         ],
         "warnings": list(warnings),
         "remarks": remarks(answer),
-        "assumptions": [BEYOND_THRESHOLD] * (question.threshold is not None),
+        "assumptions": [BEYOND_THRESHOLD] if question.threshold is not None else [],
     }
     return json.dumps(record, indent=2, allow_nan=False) + "\n"
 
@@ -46,10 +47,9 @@ def _finite(value: Any) -> float | None:
     return float(value) if isfinite(value) else None
 
 
-def _ends(ends: Any) -> list[float | None] | None:
+def _ends(ends: Range | None) -> list[float | None] | None:
     """Null where there is no range, and a null end where it is unbounded on that side."""
-    low, high = span(ends)
-    return [_finite(low), _finite(high)] if low <= high else None
+    return [_finite(ends.low), _finite(ends.high)] if ends and ends.low <= ends.high else None
 
 
 def _no_fit(label: str, reason: str) -> dict[str, Any]:
@@ -76,8 +76,7 @@ def _no_fit(label: str, reason: str) -> dict[str, Any]:
 
 def _fit(answer: Answer, assessed: AssessedFit) -> dict[str, Any]:
     question, fit, breakdown = answer.question, assessed.fit, assessed.breakdown
-    p, excesses = question.quantile_level, question.threshold is not None
-    levels = {period: question.level_of(period) for period in question.periods}
+    p, excesses = question.probability, question.threshold is not None
     damages = [assessed.damage(j, p) for j in answer.outliers] if fit.valid else []
     return {
         "estimator": assessed.estimator.label,
@@ -97,10 +96,10 @@ def _fit(answer: Answer, assessed: AssessedFit) -> dict[str, Any]:
         "return_levels": [
             {
                 "period": period,
-                "value": _finite(assessed.quantile(level)),
-                "interval": _ends(assessed.quantile_interval(level)),
+                "value": _finite(assessed.quantile(question.probability_of(period))),
+                "interval": _ends(assessed.quantile_interval(question.probability_of(period))),
             }
-            for period, level in levels.items()
+            for period in dict.fromkeys(question.periods)
         ],
         "breakdown": {
             "lower": int(breakdown.lower),

@@ -4,13 +4,15 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from efsbp._api.breakdown import Breakdown
+from efsbp._api.ranges import Range
 from efsbp._core.estimator import Certainty
 from efsbp._registry.labels import parse_model
-from pipeline.fit.answer.answer import RECOMMENDED, Answer, AssessedFit, Span, span
+from pipeline.fit.answer.answer import NO_RANGE, RECOMMENDED, Answer, AssessedFit
 from pipeline.fit.answer.warnings import remarks
 from pipeline.fit.output.numbers import Digits
 from pipeline.present.text.bound_notes import BEYOND_THRESHOLD, certainty_notes
 from pipeline.present.text.markup import Table, one_line, plain
+from pipeline.progress import counted
 
 _WIDTH = 100
 _ABOUT_DAMAGE: dict[Certainty, str] = {
@@ -52,17 +54,15 @@ def _heading(answer: Answer) -> str:
             f"({sample.rows.rate[0]:.2%} of {column.values.size:,} values)"
         )
     else:
-        what = f"{'the lower tail of ' * lower}{sample.n:,} values"
+        what = f"the lower tail of {sample.n:,} values" if lower else f"{sample.n:,} values"
         what += "" if model.estimates_location else f" at the known location {origin:.15g}"
     lines = [
         one_line(column.source + (f", column {column.name!r}" if column.name else "")),
         f"{model.title.partition(', location')[0]} fitted to {what}",
     ]
     if model.estimates_location:
-        switched = model != parse_model(question.model)
-        lines[1] += (
-            f", with the location estimated (model {model.label}{'; see --location' * switched})"
-        )
+        hint = "" if model == parse_model(question.model) else "; see --location"
+        lines[1] += f", with the location estimated (model {model.label}{hint})"
     elif model.label == "gev" and question.location is None and question.threshold is None:
         lines.append("The location stays 0, as the data look centred. --model gev3 estimates it.")
     return "\n".join([*lines, f"Shape: {model.family.convention}"])
@@ -78,20 +78,20 @@ def _estimates(answer: Answer, assessed: AssessedFit) -> dict[str, float]:
     return parameters | {name: assessed.quantile(p) for name, p in answer.targets.items()}
 
 
-def _intervals(answer: Answer, assessed: AssessedFit) -> dict[str, Span]:
+def _intervals(answer: Answer, assessed: AssessedFit) -> dict[str, Range]:
     parameters = {title: assessed.interval(name) for title, name in _parameters(answer).items()}
     return parameters | {name: assessed.quantile_interval(p) for name, p in answer.targets.items()}
 
 
 def _opening(
-    answer: Answer, leader: AssessedFit, intervals: dict[str, Span], digits: dict[str, Digits]
+    answer: Answer, leader: AssessedFit, intervals: dict[str, Range], digits: dict[str, Digits]
 ) -> str:
     """The leading fit: its estimates, their intervals, and what outliers could do to them."""
     names, level = [*answer.targets, "shape ξ"], f"{100 * answer.question.level:g}%"
     estimates = _estimates(answer, leader)
 
-    def row(title: str, spans: Sequence[Span], *, outwards: bool = True) -> list[str]:
-        pairs = zip(names, spans, strict=True)
+    def row(title: str, ranges: Sequence[Range], *, outwards: bool = True) -> list[str]:
+        pairs = zip(names, ranges, strict=True)
         return [title, *(digits[name].span(ends, outwards=outwards) for name, ends in pairs)]
 
     rows = [
@@ -102,16 +102,16 @@ def _opening(
         damages = [leader.damage(j, p) for p in answer.targets.values()]
         reached = [*(it.quantile_reached for it in damages), damages[0].shape_reached]
         bounds = [*(it.quantile for it in damages), damages[0].shape]
-        outliers = f"{j:,} outlier{'s' * (j != 1)}"
-        rows.append(row(f"{outliers} can make it", [*map(span, reached)], outwards=False))
+        rows.append(row(f"{counted(j, 'outlier')} can make it", reached, outwards=False))
         if damages[0].shape:
-            rows.append(row("  and at the very worst", [*map(span, bounds)]))
+            rows.append(row("  and at the very worst", [it or NO_RANGE for it in bounds]))
         found = [answer.guarantee(j, p) for p in answer.targets.values()]
         guaranteed = [*(it.quantile for it in found), found[0].shape]
-        rows.append(row(f"  {level} guarantee for the truth", [*map(span, guaranteed)]))
-    tags = ["recommended"] * (leader.estimator.label == RECOMMENDED)
-    tags += ["see warnings"] * bool(leader.contradicted_by)
-    title = leader.estimator.title + f" ({'; '.join(tags)})" * bool(tags)
+        rows.append(row(f"  {level} guarantee for the truth", guaranteed))
+    tags = ["recommended"] if leader.estimator.label == RECOMMENDED else []
+    if leader.contradicted_by:
+        tags.append("see warnings")
+    title = f"{leader.estimator.title} ({'; '.join(tags)})" if tags else leader.estimator.title
     notes = [
         "The interval assumes clean data. The guarantee holds even if that many values are wrong."
     ]
@@ -121,7 +121,7 @@ def _opening(
         notes.append(
             f"This fit implies {needed:,} wrong values or more: do not rely on a row for fewer."
         )
-    beyond = f" {BEYOND_THRESHOLD}" * (answer.question.threshold is not None)
+    beyond = f" {BEYOND_THRESHOLD}" if answer.question.threshold is not None else ""
     notes.append(_ABOUT_DAMAGE[damages[0].certainty] + beyond)
     if leader.fit.note:
         notes.append(f"For {leader.estimator.label}, {leader.fit.note}.")
@@ -135,19 +135,18 @@ def _tolerated(breakdown: Breakdown) -> str:
     return f"at most {most:,}" if breakdown.upper_bound_only else f"{fewest:,} to {most:,}"
 
 
-def _comparison(answer: Answer, intervals: dict[str, Span], digits: dict[str, Digits]) -> str:
+def _comparison(answer: Answer, intervals: dict[str, Range], digits: dict[str, Digits]) -> str:
     names = [*_parameters(answer), *answer.targets]
     rows = []
     for assessed in sorted(answer.fits, key=lambda it: it is not answer.leader):
         estimates = _estimates(answer, assessed)
         numbers = (digits[name].number(estimates[name]) if digits else "-" for name in names)
         tolerated = _tolerated(assessed.breakdown) if assessed.fit.exists else "-"
-        apart = any(
-            estimates[it] < low or estimates[it] > high for it, (low, high) in intervals.items()
-        )
-        rows.append([assessed.estimator.label + " *" * apart, *numbers, tolerated])
+        apart = any(estimates[k] < it.low or estimates[k] > it.high for k, it in intervals.items())
+        rows.append([assessed.estimator.label + (" *" if apart else ""), *numbers, tolerated])
     table = Table("", ["estimator", *names, "outliers tolerated"], rows, stubs=1)
-    marked = ["* Outside the first fit's intervals."] * any(row[0].endswith("*") for row in rows)
+    starred = any(row[0].endswith("*") for row in rows)
+    marked = ["* Outside the first fit's intervals."] if starred else []
     return plain(table) + _wrapped(*marked, *_notes(answer))
 
 
@@ -156,8 +155,8 @@ def _notes(answer: Answer) -> Iterator[str]:
     if answer.question.threshold is not None:
         about += " Outliers are counted among the values fitted, but quantiles are of all the data."
     yield about
-    counted = [it.estimator.label for it in answer.fits if it.fit.exists]
-    yield from certainty_notes({"breakdown": counted}, [answer.sample.model.label], str)
+    existing = [it.estimator.label for it in answer.fits if it.fit.exists]
+    yield from certainty_notes({"breakdown": existing}, [answer.sample.model.label], str)
     yield from remarks(answer)
     for reason in dict.fromkeys(str(it.fit.reason) for it in answer.fits if not it.fit.valid):
         labels = [it.estimator.label for it in answer.fits if it.fit.reason == reason]

@@ -1,8 +1,9 @@
 """Writing numbers with no more digits than their uncertainty justifies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import ceil, floor, inf, isfinite, isnan, log10
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Digits:
     may_vanish: bool
 
     @classmethod
-    def of(cls, centre: float, interval: tuple[float, float], *, may_vanish: bool) -> "Digits":
+    def of(cls, centre: float, interval: Sequence[Any], *, may_vanish: bool) -> "Digits":
         """Without an interval, the centre gets two or three digits."""
         sides = [abs(end - centre) for end in interval if 0 < abs(end - centre) < inf]
         centre = centre if isfinite(centre) else 0.0
@@ -35,7 +36,7 @@ class Digits:
             return f"{rounded:.{max(floor(log10(abs(rounded))) - place, 0)}e}"
         return f"{rounded:,.{max(-place, 0)}f}" if place >= -8 else "0"
 
-    def span(self, ends: tuple[float, float], *, outwards: bool = True) -> str:
+    def span(self, ends: Sequence[Any], *, outwards: bool = True) -> str:
         """A range that is promised to hold something is rounded outwards."""
         low, high = ends
         if isnan(low) or isnan(high):

@@ -14,10 +14,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from efsbp._api.arguments import quantile_level
 from efsbp._api.fit import Fit
 from efsbp._api.sample import Sample
-from efsbp._inputs.checks import finite_number, probability_of
+from efsbp._inputs.checks import count_of, finite_number, probability_of
 from efsbp._numerics.arrays import Floats
 from efsbp.errors import InputError
-from pipeline.fit.answer.answer import Answer, span
+from pipeline.fit.answer.answer import NO_RANGE, Answer
 from pipeline.present.figures.palette import COLOURS
 from pipeline.present.text.markup import one_line
 
@@ -73,6 +73,7 @@ def plot_fit(
     sample = Sample.behind(fit)
     p, level = quantile_level(quantile, fit.tail), probability_of("level", level)
     per_year = None if per_year is None else finite_number("`per_year`", per_year, 0)
+    outliers = None if outliers is None else count_of("outliers", outliers)
     if not fit.valid:
         raise InputError(f"there is no valid estimate to draw: {fit.reason}")
     with matplotlib.style.context(["default", _STYLE]):
@@ -129,7 +130,7 @@ def _observed(sample: Sample) -> tuple[Floats, Floats]:
     return rows.rate[0] * ranks / (sample.n + 1), rows.to_data(extreme_first[:, ranks - 1])[0]
 
 
-def _levels(fit: Fit, tails: Floats) -> Floats:
+def _probabilities(fit: Fit, tails: Floats) -> Floats:
     return 1 - tails if fit.tail == "upper" else tails
 
 
@@ -163,25 +164,18 @@ def _draw_levels(
     axes: Axes, sample: Sample, fits: Sequence[Fit], p: float, level: float, per_year: float | None
 ) -> None:
     fit, (tails, observed) = fits[0], _observed(sample)
-    rarest = min(tails[0] / 3, float(_levels(fit, np.array(p))))
+    rarest = min(tails[0] / 3, float(_probabilities(fit, np.array(p))))
     # Evenly in the log-odds of the fitted law, which bends at both of its ends.
     odds = np.geomspace(rarest / (sample.rows.rate[0] - rarest), min(sample.n, 30), 16)
     curve = sample.rows.rate[0] * odds / (1 + odds)
-    periods, probabilities = 1 / (curve * (per_year or 1)), _levels(fit, curve)
+    periods, probabilities = 1 / (curve * (per_year or 1)), _probabilities(fit, curve)
     low, high = fit.quantile_interval(probabilities, level)
     axes.set_xscale("log")
     _plain_ticks(axes.xaxis, periods[0] / periods[-1])
     _scale(axes, "y", np.append(observed, fit.quantile(probabilities)), np.append(low, high))
     if not np.isnan(low).all():
-        _band(
-            axes,
-            periods,
-            low,
-            high,
-            color=COLOURS[0],
-            alpha=0.2,
-            label=f"{100 * level:g}% interval",
-        )
+        label = f"{100 * level:g}% interval"
+        _band(axes, periods, low, high, color=COLOURS[0], alpha=0.2, label=label)
     for place, (each, colour) in enumerate(zip(fits, COLOURS, strict=False)):
         values = np.clip(each.quantile(probabilities), -1e150, 1e150)
         axes.plot(periods, values, color=colour, ls="--" if place else "-", label=_title(each))
@@ -192,7 +186,7 @@ def _draw_levels(
 
 def _draw_qq(axes: Axes, sample: Sample, fit: Fit) -> None:
     tails, observed = _observed(sample)
-    fitted = np.clip(fit.quantile(_levels(fit, tails)), -1e150, 1e150)
+    fitted = np.clip(fit.quantile(_probabilities(fit, tails)), -1e150, 1e150)
     both = np.append(observed, fitted)
     for which in "xy":
         _scale(axes, which, both)
@@ -202,7 +196,9 @@ def _draw_qq(axes: Axes, sample: Sample, fit: Fit) -> None:
 
 
 def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, most: int) -> None:
-    replaced = "Values replaced" + ", which stay beyond the threshold" * sample.rows.excesses
+    replaced = "Values replaced"
+    if sample.rows.excesses:
+        replaced += ", which stay beyond the threshold"
     axes.set(title="What outliers could do", xlabel=replaced, ylabel=f"{p:.8g} quantile")
     if not np.isfinite(estimate := float(fit.quantile(p))):
         note = "This quantile is on the other\nside of the threshold."
@@ -210,13 +206,13 @@ def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, m
         return
     counts = np.unique(np.linspace(0, most, 6).round().astype(int)).tolist()
     damages = [sample.damage(fit, j, p) for j in counts]
-    reached = np.transpose([span(it.quantile_reached) for it in damages])
-    bounds = np.transpose([span(it.quantile) for it in damages])
-    truth = np.transpose([span(sample.guarantee(j, p, level).quantile) for j in counts])
+    reached = np.transpose([it.quantile_reached for it in damages])
+    bounds = np.transpose([it.quantile or NO_RANGE for it in damages])
+    truth = np.transpose([sample.guarantee(j, p, level).quantile for j in counts])
     narrowest = truth[:, np.argmin(np.nan_to_num(truth[1] - truth[0], nan=np.inf))]
     _scale(axes, "y", [estimate, *reached[:, :-1].flat, *narrowest], [reached, bounds, truth])
     certainty = damages[0].certainty
-    attacks = "estimates reached" + " (searched)" * (certainty == "searched")
+    attacks = "estimates reached" + (" (searched)" if certainty == "searched" else "")
     _band(axes, counts, *reached, color=COLOURS[0], alpha=0.45, label=attacks)
     if damages[0].quantile:
         worst = f"at the very worst ({certainty})"

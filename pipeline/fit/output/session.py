@@ -20,6 +20,7 @@ from pipeline.fit.output.as_text import as_text
 from pipeline.fit.output.witnesses import as_fitted_path, witness_paths, write_witness
 from pipeline.fit.reading.column import STANDARD_INPUT, load_column
 from pipeline.fit.reading.sheet import Hints
+from pipeline.progress import say
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -42,7 +43,7 @@ def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) ->
     folders = [Path(), Path(file).expanduser().parent] if own else []
     column = load_column(file, hints)
     for note in column.notes:
-        _tell(f"Note: {column.source}: {delivery.spell(note)}")
+        say(f"Note: {column.source}: {delivery.spell(note)}")
 
     def work() -> tuple[Answer, list[Path], str]:
         answer = Answer.to(question, column)
@@ -61,9 +62,8 @@ def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) ->
             run_uncompiled(lambda: _write_files(answer, witnesses, delivery.plot))
         except OSError as error:
             target = error.filename or "the output"
-            raise InputError(
-                f"cannot write {target}: {error.strerror}. Choose another place."
-            ) from None
+            message = f"cannot write {target}: {error.strerror}. Choose another place."
+            raise InputError(message) from None
 
 
 @contextmanager
@@ -79,10 +79,6 @@ def _users_code(folders: Sequence[Path]) -> Iterator[None]:
             sys.path.remove(folder)
 
 
-def _tell(message: str) -> None:
-    print(message, file=sys.stderr)
-
-
 def _protect_input(file: str, output: Path) -> None:
     try:
         source = sys.stdin.fileno() if file == STANDARD_INPUT else os.path.expanduser(file)
@@ -96,9 +92,9 @@ def _protect_input(file: str, output: Path) -> None:
 def _write_files(answer: Answer, witnesses: Sequence[Path], plot: Path | None) -> None:
     for path, assessed in zip(witnesses, answer.fits, strict=False):
         write_witness(path, answer.column, assessed)
-        _tell(f"Wrote {path}")
+        say(f"Wrote {path}")
     if plot:
         from pipeline.fit.output.plot import save_plot  # Matplotlib is slow to import
 
         save_plot(answer, plot)
-        _tell(f"Wrote {plot}")
+        say(f"Wrote {plot}")

@@ -114,19 +114,19 @@ def load_column(path: str, hints: Hints) -> Column:
 
 
 def _column(source: str, data: bytes, hints: Hints) -> Column:
-    table, notes = _table(data, hints)
-    if not table.rows:
+    sheet, notes = _table(data, hints)
+    if not sheet.rows:
         raise InputError("it is empty")
-    blank(table.rows, hints.missing)
+    blank(sheet.rows, hints.missing)
     wanted = (name and with_stray_bytes_read(name) for name in (hints.column, hints.counts))
-    place = find_column(table, *wanted)
+    place = find_column(sheet, *wanted)
     rows = np.array([row.number for row in place.body], dtype=np.int64)
     given = np.array([not is_missing(row[place.column]) for row in place.body], dtype=bool)
     cells = [(row.number, row[place.column]) for row in compress(place.body, given)]
     values = np.full(len(rows), np.nan)
-    values[given], spelling = read_numbers(cells, hints.decimal, table.delimiter)
+    values[given], spelling = read_numbers(cells, hints.decimal, sheet.delimiter)
     given &= ~is_code(values, hints.missing)
-    times = _frequencies(place, hints.decimal, table.delimiter)
+    times = _frequencies(place, hints.decimal, sheet.delimiter)
     missing = int(times[~given].sum())
     notes += _left_out(place, missing, rows[~given].tolist()) + spelling
     values, rows = np.repeat(values[given], times[given]), np.repeat(rows[given], times[given])
@@ -141,8 +141,7 @@ def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -
         (row.number, 1.0 if all(is_missing(row[i]) for i in both) else row[place.counts])
         for row in place.body
     ]
-    blanks = [number for number, cell in cells if is_missing(cell)]
-    if blanks:
+    if blanks := [number for number, cell in cells if is_missing(cell)]:
         raise InputError(f"row {blanks[0]} has no count. Write 0 if its value did not occur.")
     counts = read_numbers(cells, decimal, delimiter)[0]
     for (number, cell), count in zip(cells, counts, strict=True):
@@ -189,8 +188,8 @@ def _table(data: bytes, hints: Hints) -> tuple[Sheet, list[str]]:
 
 
 def _rows_in_words(numbers: Sequence[int]) -> str:
-    listed = ", ".join(map(str, numbers[:5])) + ", …" * (len(numbers) > 5)
-    return f"row{'s' * (len(numbers) > 1)} {listed}"
+    listed = ", ".join(map(str, numbers[:5])) + (", …" if len(numbers) > 5 else "")
+    return f"rows {listed}" if len(numbers) > 1 else f"row {listed}"
 
 
 def _left_out(place: Placement, missing: int, rows: Sequence[int]) -> list[str]:
@@ -203,8 +202,8 @@ def _left_out(place: Placement, missing: int, rows: Sequence[int]) -> list[str]:
     for row in place.annotations:
         notes.append(f"skipped row {row.number} as units or formats: {quoted(row[place.column])}")
     if missing:
-        count = f"{missing:,} missing value{'s' * (missing > 1)}"
+        count = f"{missing:,} missing values" if missing > 1 else "1 missing value"
         notes.append(f"left out {count}, in {_rows_in_words(rows)}")
     if empty := sum(row.empty_before for row in place.body[1:]):
-        notes.append(f"skipped {empty:,} empty row{'s' * (empty > 1)} among the values")
+        notes.append(f"skipped {empty:,} empty {'rows' if empty > 1 else 'row'} among the values")
     return notes

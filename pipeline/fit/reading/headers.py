@@ -20,7 +20,7 @@ _SPOILT = re.compile(r"^#[A-Z/0]+[!?]$|^#+$|\d[.,]\d+$|^\W{0,2}(?!\d{4} )\d")
 
 @dataclass(frozen=True)
 class Placement:
-    """``name`` is the column's header, or None where there is none.
+    """Where the wanted column lies in a sheet. ``name`` is its header, if it has one.
 
     ``annotations`` are the rows of units or formats, and ``counts`` the column of frequencies.
     ``other_sections`` has the rows that belong to no part of this table.
@@ -35,8 +35,8 @@ class Placement:
     other_sections: Sequence[Row]
 
 
-def find_column(table: Sheet, wanted: str | None, counts: str | None) -> Placement:
-    rows = table.rows
+def find_column(sheet: Sheet, wanted: str | None, counts: str | None) -> Placement:
+    rows = sheet.rows
     if len(rows) == 1 and len(rows[0].cells) > 2 and wanted is None:
         rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells if cell != ""]
     rows, others = _without_other_sections(rows, wanted)
@@ -57,17 +57,17 @@ def find_column(table: Sheet, wanted: str | None, counts: str | None) -> Placeme
     title, body = rows[: first if top is None else top], rows[first:]
     if others and not any(map(is_marker, others)) and others[-1].number < rows[0].number:
         title, others = [*others, *title], []
-    by_counting = table.delimiter == " "
-    if by_counting and (lined_up := line_up(header, body, table.lines)):
+    by_counting = sheet.delimiter == " "
+    if by_counting and (lined_up := line_up(header, body, sheet.lines)):
         (header, body), by_counting = lined_up, False
         rows = [*filter(None, [header]), *body]
         kinds = _column_kinds(body)
         numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
     as_written = header
-    if header and table.delimiter:
-        header = _aligned(header, body, table.delimiter)
+    if header and sheet.delimiter:
+        header = _aligned(header, body, sheet.delimiter)
     names = [_name(cell) for cell in header.cells] if header else []
-    if table.delimiter == " ":
+    if sheet.delimiter == " ":
         wanted, counts = (it and _whole_name(it, names) for it in (wanted, counts))
     width = max((row.width for row in spread_over(rows)), default=0)
     counted = None if counts is None else _named("`counts`", counts, names, width)
@@ -79,9 +79,9 @@ def find_column(table: Sheet, wanted: str | None, counts: str | None) -> Placeme
         raise InputError("`column` and `counts` name the same column")
     for given, place in ((wanted, column), (counts, counted)):
         if by_counting and place is not None:
-            require_no_shift(body, place, table.lines)
+            require_no_shift(body, place, sheet.lines)
             if as_written and given and not given.isdecimal():
-                require_name_over(as_written, body, place, table.lines)
+                require_name_over(as_written, body, place, sheet.lines)
     _refuse_totals(body)
     refuse_details(body, column, keyed=0 in kinds)
     name = (names[column] or None) if column < len(names) else None
@@ -201,7 +201,7 @@ def _only_numeric(
             f"{', '.join(map(quoted, last.cells[:5]))}. Check the file, or give its `delimiter`."
         )
     labels = [quoted(names[i]) if any(names[i : i + 1]) else str(i + 1) for i in numeric]
-    listed = ", ".join(labels[:20]) + ", …" * (len(labels) > 20)
+    listed = ", ".join(labels[:20]) + (", …" if len(labels) > 20 else "")
     raise InputError(f"several columns hold numbers: {listed}. Choose one with `column`.")
 
 

@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Hints:
-    """What settles the questions that a file leaves open; see ``read_column``."""
+    """What the user says about how to read a file. The fields are arguments of ``read_column``."""
 
     column: str | None = None
     decimal: str | None = None
@@ -24,16 +24,13 @@ class Hints:
 
     @classmethod
     def of(cls, **given: Any) -> "Hints":
-        """From Python or TOML, where columns and codes may be numbers, and one code no list."""
-        missing = given.pop("missing", None)
+        """The hints among these arguments, in which a column or a code may be a number."""
+        given = {it.name: given.get(it.name) for it in fields(cls)}
+        missing = given.pop("missing")
         missing = [missing] if isinstance(missing, str | Real) else missing
         codes = [] if missing is None else [str(code) for code in missing]
         texts = {name: None if value is None else str(value) for name, value in given.items()}
         return cls(**texts, missing=codes)
-
-    @classmethod
-    def names(cls) -> set[str]:
-        return {it.name for it in fields(cls)}
 
 
 @dataclass(slots=True)

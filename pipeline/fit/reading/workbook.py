@@ -55,4 +55,4 @@ def read_workbook(data: bytes, wanted: str | None) -> tuple[Sheet, list[str]]:
         raise InputError(
             f"several sheets hold numbers: {', '.join(map(repr, filled))}. Choose one with `sheet`."
         )
-    return Sheet(sheets[filled[0]]), [f"read the sheet {filled[0]!r}"] * (len(sheets) > 1)
+    return Sheet(sheets[filled[0]]), [f"read the sheet {filled[0]!r}"] if len(sheets) > 1 else []

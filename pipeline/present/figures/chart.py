@@ -120,14 +120,15 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     per_cent = bool(styles) and all(style.values.per_cent for style in styles)
     titles = [style.values.title for style in styles]
     names = [
-        title + f" ({style.sources[0].layer.cube})" * (titles.count(title) > 1)
+        title + (f" ({style.sources[0].layer.cube})" if titles.count(title) > 1 else "")
         for title, style in zip(titles, styles, strict=True)
     ]
     panels = [
         Panel(describe(place), list(_curves(drawn, roles, place, positions)), per_cent)
         for place in _places(roles)
     ]
-    y_label, columns = (keys.y_label or _common(titles)) + " (%)" * per_cent, _columns(roles)
+    y_label = (keys.y_label or _common(titles)) + (" (%)" if per_cent else "")
+    columns = _columns(roles)
     if VARIABLE in keys.panels and styles:
         y_label, columns = keys.y_label, 2 if len(styles) == 4 else len(styles)
         panels = [
@@ -189,7 +190,7 @@ def _gather(
 
 
 def _of_one_style(panel: Panel, style: int, name: str, per_cent: bool) -> Panel:
-    title = "; ".join(filter(None, [name + " (%)" * per_cent, panel.title]))
+    title = "; ".join(filter(None, [name + (" (%)" if per_cent else ""), panel.title]))
     curves = [replace(curve, style=0) for curve in panel.curves if curve.style == style]
     return Panel(title, curves, per_cent, y_axis=style)
 

@@ -109,8 +109,8 @@ def compose(chart: Chart) -> Figure:
             groups.setdefault(content.y_axis if chart.share_y else i, []).append(axes)
     for group in groups.values():
         _start_at_zero(group)
-    for axes, content in zip(figure.axes, chart.panels, strict=True):
-        if chart.scattered:
+    if chart.scattered:
+        for axes, content in zip(figure.axes, chart.panels, strict=True):
             axes.autoscale_view()
             tag_points(axes, _tagged(content))
 
@@ -212,7 +212,7 @@ def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
             axes.set_xticks([], minor=True)
     else:
         margin = 0.03 * (x[-1] - x[0])
-        room_for_tags = 5 * margin * chart.scattered
+        room_for_tags = 5 * margin if chart.scattered else 0
         axes.set_xlim(x[0] - margin, x[-1] + margin + room_for_tags)
         whole = bool((chart.x % 1 == 0).all())
         axes.xaxis.set_major_locator(
@@ -335,11 +335,9 @@ def _marked(heights: Floats, curve: Curve, chart: Chart) -> np.ndarray:
 
 def _legend(chart: Chart) -> list[Line2D]:
     handles = []
+    drawn = [curve for curve in chart.curves if np.isfinite(curve.values.value).any()]
     for colour, name in enumerate(chart.colours):
-        curves = [
-            c for c in chart.curves if c.colour == colour and np.isfinite(c.values.value).any()
-        ]
-        if curves:
+        if curves := [curve for curve in drawn if curve.colour == colour]:
             unproved = all(curve.upper_bound_only for curve in curves)
             look = _look(colour, 0, unproved, chart)
             if not (unproved or _has_markers(chart)):

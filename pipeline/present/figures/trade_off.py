@@ -26,6 +26,7 @@ from pipeline.present.thinning import omissions
 from pipeline.sweep.description import FigureDeclaration, Sweep
 
 _MOST_PANELS = 4
+_NOT_DRAWN = "Not drawn, for want of a value along x or of a colour"
 
 ByLabel = tuple[tuple[str, ...], Quantity, list[str]]
 """Estimators' full labels, a quantity along them, and the notes on its bounds."""
@@ -77,8 +78,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     notes = [
         *legend_notes(chart),
         *dict.fromkeys([*(it for *_, about in heights[:_MOST_PANELS] for it in about), *about_x]),
-        *[f"Not drawn, for want of a value along x or of a colour: {joined(titles)}."]
-        * bool(titles),
+        *([f"{_NOT_DRAWN}: {joined(titles)}."] if titles else []),
         *omissions(asked, held, [values.name for _, values, _ in heights[_MOST_PANELS:]]),
     ]
     return replace(chart, notes=notes)

@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.analysis.extremes import NOT_STORED
 from pipeline.analysis.quantities import Reading
 from pipeline.analysis.recommendation import Answer
 from pipeline.present.recommendation.ranking import ranking
@@ -69,19 +68,17 @@ class Advice:
         rows = []
         for entry in map(self._entry, self._answer.criterion):
             accuracy, damage = entry.pop("accuracy")[:1], entry.pop("damage") or {}
-            rows.append(
-                entry
-                | {k: v for it in (*accuracy, damage) for k, v in it.items() if k not in entry}
-            )
+            details = {k: v for it in (*accuracy, damage) for k, v in it.items() if k not in entry}
+            rows.append(entry | details)
         return pd.DataFrame(rows).astype({"rank": "Int64"}).set_index("estimator")
 
     def _entry(self, estimator: str) -> dict[str, Any]:
-        answer, share = self._answer, self._answer.question.outliers
+        answer, outliers = self._answer, self._answer.question.outliers
         found = answer.criterion[estimator]
-        count = answer.breakdown.get(estimator, NOT_STORED).reading
+        count = answer.efsbp(estimator)
         damage = None
-        if share is not None:
-            factor = answer.damage.of(share, "quantile_factor", estimator).reading
+        if outliers is not None:
+            factor = answer.damage.of(outliers, "quantile_factor", estimator)
             damage = _bracket("shape_error", found.reading) | _bracket("quantile_factor", factor)
         return {
             "estimator": estimator,
@@ -98,21 +95,21 @@ class Advice:
             "cube": found.cube,
             "status": Status(found.reading.status).name.lower(),
             "accuracy": [
-                self._accuracy(level, estimator)
-                for level in answer.accuracy.levels
-                if estimator in answer.accuracy.values[level]["shape_rmse"]
+                self._accuracy(share, estimator)
+                for share in answer.accuracy.shares
+                if estimator in answer.accuracy.values[share]["shape_rmse"]
             ],
             "damage": damage,
         }
 
-    def _accuracy(self, level: float, estimator: str) -> dict[str, Any]:
-        rmse = self._answer.accuracy.of(level, "shape_rmse", estimator).reading
+    def _accuracy(self, share: float, estimator: str) -> dict[str, Any]:
+        rmse = self._answer.rmse(estimator, share)
         return {
-            "contamination": level,
+            "contamination": share,
             "shape_rmse": rmse.high,
             "shape_rmse_se": rmse.high_se,
             "shape_rmse_unreliable": rmse.unreliable,
-            "failure_rate": self._answer.accuracy.of(level, "failure_rate", estimator).reading.high,
+            "failure_rate": self._answer.accuracy.of(share, "failure_rate", estimator).high,
             "status": Status(rmse.status).name.lower(),
         }
 

@@ -2,7 +2,6 @@
 
 from math import isnan, nan
 
-from pipeline.analysis.extremes import NOT_STORED
 from pipeline.analysis.quantities import Reading
 from pipeline.analysis.recommendation import Answer
 from pipeline.grid.values import listed, spell
@@ -37,24 +36,23 @@ def ranking(answer: Answer, most: int | None = None) -> Table:
 
 def _row(answer: Answer, estimator: str) -> dict[str, str]:
     """The text under each heading."""
-    found, share = answer.criterion[estimator], answer.question.outliers
+    found, outliers = answer.criterion[estimator], answer.question.outliers
     count = f"{answer.count} EFSBP (%)"
     row = {
         "rank": _rank(answer, estimator),
         "estimator": label_title("estimator", estimator),
-        count if share is None else "shape error": written(found.reading, share is None),
+        count if outliers is None else "shape error": written(found.reading, outliers is None),
         "at ξ": spell(found.xi) if found.shapes else "",
     }
-    if share is not None:
-        factor = answer.damage.of(share, "quantile_factor", estimator).reading
+    if outliers is not None:
+        factor = answer.damage.of(outliers, "quantile_factor", estimator)
         row["quantile factor"] = _briefly(factor, False)
         if answer.breakdown:
-            row[count] = _briefly(answer.breakdown.get(estimator, NOT_STORED).reading, True)
-    if levels := answer.accuracy.levels:
-        for level in levels:
-            rmse = answer.accuracy.of(level, "shape_rmse", estimator).reading
-            row[f"RMSE, ε = {spell(level)}"] = _briefly(rmse, False)
-        rates = [answer.accuracy.of(level, "failure_rate", estimator).reading for level in levels]
+            row[count] = _briefly(answer.efsbp(estimator), True)
+    if shares := answer.accuracy.shares:
+        for share in shares:
+            row[f"RMSE, ε = {spell(share)}"] = _briefly(answer.rmse(estimator, share), False)
+        rates = [answer.accuracy.of(share, "failure_rate", estimator) for share in shares]
         row["invalid (%)"] = _briefly(max(rates, key=lambda it: (isnan(it.high), it.high)), True)
     return row | {_BEATEN: _better_ranks(answer, estimator)}
 
@@ -69,7 +67,7 @@ def _better_ranks(answer: Answer, estimator: str) -> str:
 
 
 def _first_few(ranks: list[str]) -> str:
-    return ", ".join(ranks[:_MOST_RANKS] + ["…"] * (len(ranks) > _MOST_RANKS))
+    return ", ".join([*ranks[:_MOST_RANKS], "…"] if len(ranks) > _MOST_RANKS else ranks)
 
 
 def _briefly(reading: Reading, per_cent: bool) -> str:
@@ -80,14 +78,14 @@ def _rank(answer: Answer, estimator: str) -> str:
     if estimator not in answer.ranks:
         return "-"
     ties = [str(answer.ranks[other]) for other in answer.ties(estimator)]
-    return str(answer.ranks[estimator]) + f" (≈ {_first_few(ties)})" * bool(ties)
+    return str(answer.ranks[estimator]) + (f" (≈ {_first_few(ties)})" if ties else "")
 
 
 def _basis(answer: Answer) -> list[str]:
     """The shapes and cubes behind the numbers."""
     accuracy = answer.accuracy
     grids: dict[tuple[float, ...], dict[str, None]] = {}
-    errors = (accuracy.values[level]["shape_rmse"] for level in accuracy.levels)
+    errors = (accuracy.values[share]["shape_rmse"] for share in accuracy.shares)
     for by_estimator in (answer.criterion, answer.breakdown, *errors):
         for found in by_estimator.values():
             if found.shapes:

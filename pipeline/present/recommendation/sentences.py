@@ -6,12 +6,13 @@ from math import isinf
 
 from efsbp._registry.labels import method_name, parse_estimator
 from efsbp.errors import InputError
-from pipeline.analysis.extremes import NOT_STORED, Question
+from pipeline.analysis.extremes import Question
 from pipeline.analysis.recommendation import PUBLISHED, Answer, ByEstimator
 from pipeline.grid.options import options_of
 from pipeline.grid.values import spell
 from pipeline.present.text.labels import joined, label_title
 from pipeline.present.text.numbers import number, written
+from pipeline.progress import counted
 from pipeline.store.status import Status
 
 _OVERSTATED = (
@@ -32,20 +33,18 @@ _MOST_NAMED = 6
 def subject(question: Question) -> str:
     low, high = spell(question.xi_low), spell(question.xi_high)
     shapes = f"ξ = {low}" if low == high else f"ξ from {low} to {high}"
-    outliers = "" if question.outliers is None else f"; {_share(question.outliers)}"
+    outliers = "" if question.outliers is None else f"; {_outliers(question.outliers)}"
     return f"{label_title('model', question.model)}; {shapes}; n = {question.n}{outliers}"
 
 
 def warnings_about(answer: Answer) -> list[str]:
     """What makes the answer less than it seems."""
-    found = [_OVERSTATED] * bool(answer.count == PUBLISHED and answer.breakdown)
+    found = [_OVERSTATED] if answer.count == PUBLISHED and answer.breakdown else []
     for status, warning in _WARNINGS.items():
         shown: list[ByEstimator] = [answer.criterion]
         if status == Status.STALE:
-            shown += [
-                answer.breakdown,
-                *(it["shape_rmse"] for it in answer.accuracy.values.values()),
-            ]
+            errors = (it["shape_rmse"] for it in answer.accuracy.values.values())
+            shown += [answer.breakdown, *errors]
         names = {e: None for by in shown for e, it in by.items() if it.reading.status == status}
         if names:
             found.append(warning.format(_titles(list(names))))
@@ -94,13 +93,13 @@ def _why_none(answer: Answer) -> str:
 
 def _merit(answer: Answer, estimator: str) -> str:
     found, n, outliers = answer.criterion[estimator], answer.question.n, answer.question.outliers
-    reading, where = found.reading, "its least favourable shape, " * (len(found.shapes) > 1)
+    reading, where = found.reading, "its least favourable shape, " if len(found.shapes) > 1 else ""
     if outliers is not None:
         return (
-            f"At {where}ξ = {spell(found.xi)}, with {_share(outliers)} placed to do most harm, its "
-            f"shape is off by at most {number(reading.high, False, 3)} in half of all samples."
+            f"At {where}ξ = {spell(found.xi)}, with {_outliers(outliers)} placed to do most harm, "
+            f"its shape is off by at most {number(reading.high, False, 3)} in half of all samples."
         )
-    at_least = "at least " * (reading.low < reading.high)
+    at_least = "at least " if reading.low < reading.high else ""
     return (
         f"At {where}ξ = {spell(found.xi)}, breaking it takes on average "
         f"{at_least}{reading.low * n:.1f} of the {n} observations ({number(reading.low, True)} %)."
@@ -112,21 +111,22 @@ def _most_accurate(answer: Answer, estimators: list[str]) -> Iterator[str]:
         best = min(estimators, key=lambda estimator: answer.rmse(estimator).high)
         yield (
             f"Among these, {_titles([best])} has the lowest RMSE of the shape at contamination "
-            f"{spell(answer.accuracy.levels[0])}: {written(answer.rmse(best), False)}."
+            f"{spell(answer.accuracy.shares[0])}: {written(answer.rmse(best), False)}."
         )
 
 
 def _price(answer: Answer, best: str) -> Iterator[str]:
     """A huge k buys breakdown with accuracy, so the first rank must not hide what it costs."""
-    for level in answer.accuracy.levels:
-        if rivals := [it for it in answer.ranks if answer.more_accurate(it, best, level)]:
-            errors = {it: answer.rmse(it, level).high for it in (best, *rivals)}
+    for share in answer.accuracy.shares:
+        if rivals := [it for it in answer.ranks if answer.more_accurate(it, best, share)]:
+            errors = {it: answer.rmse(it, share).high for it in (best, *rivals)}
             lowest = min(rivals, key=errors.__getitem__)
-            rival = next(it for it in rivals if not answer.more_accurate(lowest, it, level))
-            count = answer.breakdown.get(rival, NOT_STORED).reading.low
+            rival = next(it for it in rivals if not answer.more_accurate(lowest, it, share))
+            count = answer.efsbp(rival).low
+            data = f"With {_outliers(share)}" if share else "On clean data"
             yield (
-                f"{f'With {_share(level)}' if level else 'On clean data'}, the first rank costs "
-                f"accuracy: the RMSE of the shape is up to {number(errors[best], False, 3)}, "
+                f"{data}, the first rank costs accuracy: "
+                f"the RMSE of the shape is up to {number(errors[best], False, 3)}, "
                 f"against {number(errors[rival], False, 3)} for {_titles([rival])}"
                 + (f", whose EFSBP is {number(count, True)} %." if count >= 0 else ".")
             )
@@ -144,10 +144,9 @@ def _beaten(answer: Answer) -> Iterator[str]:
 
 
 def _scope(answer: Answer, best: str) -> str:
-    count = len(answer.criterion)
     return (
-        f"This compares only the {count:,} estimator{'s' * (count > 1)} in the store, with the "
-        f"options that were swept{''.join(_edges(best, list(answer.ranks)))}."
+        f"This compares only the {counted(len(answer.criterion), 'estimator')} in the store, with "
+        f"the options that were swept{''.join(_edges(best, list(answer.ranks)))}."
     )
 
 
@@ -165,11 +164,11 @@ def _edges(best: str, estimators: Sequence[str]) -> Iterator[str]:
             yield f"; no value of {name} {side} {float(own):g} was tried"
 
 
-def _share(outliers: float) -> str:
-    return f"{100 * outliers:g} % of outliers"
+def _outliers(share: float) -> str:
+    return f"{100 * share:g} % of outliers"
 
 
 def _titles(estimators: list[str]) -> str:
     titles = [label_title("estimator", estimator) for estimator in estimators[:_MOST_NAMED]]
     more = len(estimators) - len(titles)
-    return joined(titles + [f"{more:,} more"] * bool(more))
+    return joined([*titles, f"{more:,} more"] if more else titles)

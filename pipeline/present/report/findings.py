@@ -90,13 +90,12 @@ def _contradictions(name: str, cubes: Cubes) -> Iterator[str]:
     needed = needed.max(set(needed.dims) - {"model", "threshold"})
     for model in needed["model"].values:
         at = needed.sel(model=model)
-        if thresholds := [
-            label_title("threshold", u) for u in at["threshold"][at > 0].data.tolist()
-        ]:
+        if doubted := at["threshold"][at > 0].data.tolist():
+            thresholds = joined([label_title("threshold", u) for u in doubted])
             yield (
                 f"The data contradict the model {label_title('model', model)} at the "
-                f"threshold{'s' * (len(thresholds) > 1)} {joined(thresholds)}, unless some values "
-                "are wrong. Look for errors, or try another model."
+                f"{'thresholds' if len(doubted) > 1 else 'threshold'} {thresholds}, unless some "
+                "values are wrong. Look for errors, or try another model."
             )
 
 
@@ -112,7 +111,7 @@ def _extremes(name: str, cubes: Cubes) -> list[str]:
         index = np.unravel_index(position, values.high.shape)
         axes = axes_of(cells).items()
         where = describe({d: axis[i] for (d, axis), i in zip(axes, index, strict=True) if axis[1:]})
-        return written(values.at(index), values.per_cent) + f" ({where})" * bool(where)
+        return written(values.at(index), values.per_cent) + (f" ({where})" if where else "")
 
     lowest, highest = at(np.nanargmin(values.value)), at(np.nanargmax(values.value))
     span = f"is {lowest}" if lowest == highest else f"runs from {lowest} to {highest}"

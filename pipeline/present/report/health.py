@@ -18,14 +18,11 @@ from pipeline.store.reading import failures
 from pipeline.store.status import Status
 
 _MOST_LISTED, _LONGEST_ERROR = 20, 500
-_WORDS = {
-    Status.OK: "ok",
-    Status.NOT_APPLICABLE: "not applicable",
-    Status.FAILED: "failed",
-    Status.STALE: "stale",
-    Status.NOT_RUN: "not run",
-}
 _TROUBLES = (Status.FAILED, Status.STALE, Status.NOT_RUN)
+_WORDS = {
+    code: code.name.lower().replace("_", " ")
+    for code in (Status.OK, Status.NOT_APPLICABLE, *_TROUBLES)
+}
 
 
 @dataclass(frozen=True)
@@ -70,5 +67,5 @@ def _listing(
     rows = [[describe(it), errors.get(tuple(it.values()), "")[:_LONGEST_ERROR]] for it in cells]
     width = 2 if any(error for _, error in rows) else 1
     header = ["cell", "error" if code == Status.FAILED else "error of the rerun"][:width]
-    notes = [f"The first {len(cells)} of {count:,}."] * (count > len(cells))
+    notes = [f"The first {len(cells)} of {count:,}."] if count > len(cells) else []
     return Table(f"{cube}: {_WORDS[code]} cells", header, [r[:width] for r in rows], width, notes)

@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
@@ -42,17 +43,14 @@ def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
     return {output.files[0]: page.encode()}
 
 
-def _figure(
-    name: str, declaration: FigureDeclaration, sweep: Sweep, out: Path
-) -> dict[str, object]:
+def _figure(name: str, declaration: FigureDeclaration, sweep: Sweep, out: Path) -> dict[str, Any]:
     content = figures.build(declaration, sweep, out)
     (image,) = draw(content, ["svg"])
+    subject = f"{content.y_label or content.title} against {content.x_label}."
     return {
         "name": name,
         "title": content.title,
-        "description": " ".join(
-            [f"{content.y_label or content.title} against {content.x_label}.", *content.notes]
-        ),
+        "description": " ".join([subject, *content.notes]),
         "image": b64encode(image).decode(),
         "open": not declaration.is_default or all(it.is_default for it in sweep.figures.values()),
     }

@@ -4,8 +4,8 @@ Whether two values differ is decided here, from the store. The files in ``printe
 which reason applies if they do.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import product
 from math import floor, isnan, log10
 from pathlib import Path
@@ -29,7 +29,7 @@ from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
 from pipeline.sweep.description import Layer, TableDeclaration
 
-_REASONS = {
+_REASONS: dict[str | None, str] = {
     "window": "The printed row is the law of N″ + 1, which leaves the median out of the window "
     "and omits the minimum with N′. Ours is the count of the paper's Proposition 5.2.",
     "negative-median": "The printed p0 omits the samples whose median is not positive. They have "
@@ -72,11 +72,11 @@ class _Ours:
         return quantity(self._cells, name).at(index)
 
 
-@dataclass
 class _Footnotes:
     """Letters for the reasons, in the order in which they are first needed."""
 
-    letters: dict[str, str] = field(default_factory=dict)
+    def __init__(self) -> None:
+        self.letters: dict[str, str] = {}
 
     def mark(self, reason: str | None) -> str:
         if reason is None:
@@ -92,12 +92,9 @@ def compare(declaration: TableDeclaration, out: Path) -> tuple[Table, pd.DataFra
     printed = read_printed(declaration.keys.printed)
     sizes = sorted({int(cell["n"]) for cell in printed if cell["n"] != "inf"})
     first, second = (_Ours(layer, out, sizes) for layer in declaration.layers)
-    table, records = _TABLES[declaration.keys.printed](printed, sizes, first, second)
+    build = _table2 if declaration.keys.printed == "table2" else _table3
+    table, records = build(printed, sizes, first, second)
     return replace(table, title=declaration.keys.title or table.title), pd.DataFrame(records)
-
-
-def _in_words(reason: str | None) -> str:
-    return "" if reason is None else _REASONS[reason]
 
 
 def _agrees_with_digits(ours: float, cell: Printed) -> bool:
@@ -147,7 +144,7 @@ def _table2(
                 "ours": reading.high,
                 "printed": cell["printed"],
                 "agrees": agrees,
-                "reason": _in_words(reason),
+                "reason": _REASONS.get(reason, ""),
                 "status": Status(reading.status).name.lower(),
             }
         )
@@ -216,8 +213,8 @@ def _table3(
                 **{"efsbp": count.high, "efsbp_se": count.high_se},
                 **{"efsbp_lower": worst.low, "efsbp_lower_se": worst.low_se},
                 **{"efsbp_upper": worst.high, "efsbp_upper_se": worst.high_se},
-                "reason": _in_words(of_count),
-                "reason_worst_case": _in_words(of_worst),
+                "reason": _REASONS.get(of_count, ""),
+                "reason_worst_case": _REASONS.get(of_worst, ""),
                 "status": Status(count.status).name.lower(),
                 "status_worst_case": Status(worst.status).name.lower(),
             }
@@ -236,9 +233,3 @@ def _table3(
 
 def _interpolated(label: str) -> str:
     return parse_estimator(with_options(label, {"quantiles": "interpolated"})).label
-
-
-_TABLES: dict[str, Callable[..., tuple[Table, list[dict[str, Any]]]]] = {
-    "table2": _table2,
-    "table3": _table3,
-}

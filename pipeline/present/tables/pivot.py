@@ -1,6 +1,7 @@
 """Laying the cells of a loaded cube out in rows and columns."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 
 import xarray as xr
@@ -31,7 +32,7 @@ def pivot(
     """
     quantities = [quantity(cube, name) for name in names]
     axes = axes_of(cube)
-    headings = [q.name + " (%)" * q.per_cent if as_stored else q.heading for q in quantities]
+    headings = [(replace(q, title=q.name) if as_stored else q).heading for q in quantities]
     stub = (lambda _, label: spell(label)) if as_stored else label_title
     stubs = {d: [stub(d, label) for label in axes[d]] for d in axes} | {VARIABLE: headings}
     heads = {d: [named(d, label) for label in axes[d]] for d in axes} | {VARIABLE: headings}

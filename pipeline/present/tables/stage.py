@@ -23,8 +23,8 @@ from pipeline.present.thinning import omissions, thin
 from pipeline.sweep.description import Sweep, TableDeclaration
 from pipeline.sweep.variables import UNRELIABLE, VARIABLE
 
-_DEFAULT_ROWS, _DEFAULT_COLUMNS = 600, 8
-_DECLARED_ROWS, _DECLARED_COLUMNS = 2000, 40
+_DEFAULT_COLUMNS = 8
+_DEFAULT_SIZE, _DECLARED_SIZE = (600, _DEFAULT_COLUMNS), (2000, 40)  # rows and columns
 _CSV_RECORDS = 20_000
 
 
@@ -43,11 +43,7 @@ def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     if declaration.keys.printed:
         return compare(declaration, out)[0]
     source = open_layer(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
-    most_rows, most_columns = (
-        (_DEFAULT_ROWS, _DEFAULT_COLUMNS)
-        if declaration.is_default
-        else (_DECLARED_ROWS, _DECLARED_COLUMNS)
-    )
+    most_rows, most_columns = _DEFAULT_SIZE if declaration.is_default else _DECLARED_SIZE
     asked = source.layer.axes
     wanted = source.layer.variables or main_names(source.cube)
     names = wanted[:most_columns]
@@ -65,9 +61,9 @@ def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
 
     table = pivot(cells, names, rows, columns, title=title)
     fixed = {d: labels[0] for d, labels in axes_of(cells).items() if d not in rows + columns}
-    subject = [quantity(cells, names[0]).heading] * (VARIABLE not in rows + columns)
+    subject = [quantity(cells, names[0]).heading] if VARIABLE not in rows + columns else []
     context = [f"{text}." for text in (*subject, describe(fixed)) if text]
-    notes = [" ".join(context)] * bool(context) + [*table.notes]
+    notes = [" ".join(context), *table.notes] if context else list(table.notes)
     hidden = [name for name in wanted if name not in names]
     return replace(table, notes=notes + omissions(asked, shown, hidden))
 

@@ -20,7 +20,7 @@ _TITLE = partial(label_title, "estimator")
 
 
 def bound_notes(study: str, names: Sequence[str], axes: Axes) -> list[str]:
-    """For these quantities of a study, on this grid."""
+    """The notes for the quantities ``names`` of a study, on this grid."""
     bounds = {part: estimators_on(axes) for part in bounded_parts(study, names)}
     notes = certainty_notes(bounds, axes.get("model", ()))
     if study == "observed" and (bounds or any(name.startswith("guaranteed") for name in names)):
@@ -42,9 +42,10 @@ def certainty_notes(
     for part, estimators in bounds.items():
         named = _by_certainty(part, estimators, models, title)
         clauses = [f"{it} for {joined(named[it])}" for it in get_args(Certainty) if it in named]
-        notes += [f"{_SUBJECTS[part]} are {'; '.join(clauses)}."] * bool(clauses)
+        if clauses:
+            notes.append(f"{_SUBJECTS[part]} are {'; '.join(clauses)}.")
         numerical |= "numerical" in named
-    return notes + [NOT_A_PROOF] * numerical
+    return [*notes, NOT_A_PROOF] if numerical else notes
 
 
 def _by_certainty(
@@ -64,5 +65,6 @@ def _by_certainty(
         for name, by_model in titled.items():
             for certainty in set(by_model.values()):
                 where = [model for model, it in by_model.items() if it == certainty]
-                named[certainty].append(name + f" at {'/'.join(where)}" * (where != [*by_model]))
+                everywhere = where == list(by_model)
+                named[certainty].append(name if everywhere else f"{name} at {'/'.join(where)}")
     return named

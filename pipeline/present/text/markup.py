@@ -59,8 +59,9 @@ def latex(table: Table) -> str:
         r"\begingroup" + (r"\small" if roomy else r"\scriptsize\setlength{\tabcolsep}{3pt}"),
     ]
     for number, columns in enumerate(parts):
-        lines += [r"\addtocounter{table}{-1}"] * bool(number)
-        lines += _longtable(table, columns, table.title + " (continued)" * bool(number))
+        if number:  # The parts share one number.
+            lines.append(r"\addtocounter{table}{-1}")
+        lines += _longtable(table, columns, table.title + (" (continued)" if number else ""))
     lines += [rf"\noindent {_latex_text(note)}\par" for note in table.notes]
     return "\n".join([*lines, r"\endgroup"]) + "\n"
 
@@ -99,18 +100,9 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<|&#~$@]|^>|:(?=//)|(?<=www)\.", r"\\\g<0>", one_line(text))
 
 
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        re.findall(
-            r"\w+",
-            "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho "
-            "sigma tau upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi "
-            "Omega",
-        ),
-        strict=True,
-    )
-)
+_GREEK_NAMES = """alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho
+    sigma tau upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"""
+_GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK_NAMES.split(), strict=True))
 _SYMBOLS = {
     **{"±": "pm", "≤": "le", "≥": "ge", "∞": "infty", "†": "dagger", "×": "times"},
     **{"∈": "in", "≈": "approx", "→": "to", "…": "ldots", "\\": "backslash", "~": "sim"},

@@ -49,7 +49,8 @@ def written(reading: Reading, per_cent: bool) -> str:
         ends = (number(end, per_cent) for end in (reading.interval_low, reading.interval_high))
         text += f" ({' to '.join(ends)})"
     stale = reading.status == Status.STALE
-    return text + _UNRELIABLE * reading.unreliable + _STALE * stale + _PARTIAL * reading.partial
+    marks = {_UNRELIABLE: reading.unreliable, _STALE: stale, _PARTIAL: reading.partial}
+    return text + "".join(mark for mark, applies in marks.items() if applies)
 
 
 def explain_marks(texts: Sequence[str]) -> list[str]:

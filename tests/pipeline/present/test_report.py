@@ -73,7 +73,7 @@ def test_the_page_asks_for_nothing_but_itself(page, address):
 
 def test_findings_come_first_and_name_what_is_wrong(page):
     assert texts(page, "h2")[0] == "Findings"
-    assert "6 failed, 12 stale" in texts(page, "#findings .caution")[0]
+    assert "6 failed, 12 stale" in texts(page, "#findings .warning")[0]
     assert texts(page, "#findings h3")[0] == "GPD; ξ from 0.5 to 1; n = 40"
     assert "MedkMAD (k=10) ranks first" in texts(page, "#findings article p")[0]
     assert texts(page, "#cells h3")[1:] == ["own: failed cells", "own: stale cells"]

@@ -115,6 +115,12 @@ def test_the_plot_of_a_fit_shows_its_data_and_its_levels():
         pipeline.plot_fit(efsbp.fit([LOSSES], "gpd", "pickands"))
 
 
+@pytest.mark.parametrize("outliers", [[1], -1, 1.5, "2"])
+def test_the_plot_of_a_fit_takes_one_count_of_outliers(outliers):
+    with pytest.raises(efsbp.InputError, match="`outliers` is a number of values"):
+        pipeline.plot_fit(efsbp.fit(LOSSES, "gpd", "pickands"), outliers=outliers)
+
+
 def test_over_a_threshold_the_quantile_is_a_level_of_the_data(fit):
     threshold = np.sort(LOSSES)[79]
     found = record(fit(f"--threshold {threshold} --estimator mle --quantile 0.99 --json"))
