@@ -18,7 +18,7 @@ MODEL = Model("log-logistic", "Log-logistic", f"{__name__}.law", 0.0)
     "efsbp/families/log_logistic/law.py": """
 import numpy as np
 from scipy.special import log_expit
-from efsbp.families.base import Family
+from efsbp._core.family import Family
 
 class LogLogistic(Family):
     name = "log-logistic"
@@ -46,7 +46,7 @@ METHOD = Method("logs", "Logs", "moments of logarithms", parts_in(__name__, brea
 """,
     "efsbp/estimators/logs/fit.py": """
 import numpy as np
-from efsbp.estimators.solving import judge
+from efsbp._core.solving import judge
 
 def fit(samples, model, estimator, near):
     logs = np.log(samples)
