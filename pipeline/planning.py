@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efsbp.errors import InputError
+from pipeline.dependencies import Link, Mask, Supply, given
 from pipeline.grid.axes import AXES
 from pipeline.grid.expansion import MAX_CELLS
 from pipeline.grid.options import KEYWORDS, Keywords
@@ -20,31 +22,46 @@ from pipeline.identity.fingerprints import CubeIdentities
 from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Sources
 from pipeline.progress import listed
+from pipeline.store.arrays import Structure
 from pipeline.store.cube import StoredCube
 from pipeline.store.folder import Folder
-from pipeline.store.layout import Axes, Indices, Region, in_work_order, positions, shape_of, union
+from pipeline.store.layout import Axes, Indices, in_work_order, positions, shape_of, union
 from pipeline.store.status import SETTINGS_MASK, Status, has_result
-from pipeline.store.survey import Survey, survey
+from pipeline.store.survey import Damage, Survey, survey
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Variable
 from pipeline.studies.user_definition import user_study
-from pipeline.sweep.description import Cube
+from pipeline.sweep.description import Cube, Sweep
+from pipeline.sweep.needs import needed_first
 
 FORCING = "forcing"
 """An attribute that a cube has while a forced run clears its fingerprints."""
+
+
+MAY_CHANGE = "input may change"
+"""The cause for a stored cell that runs again only if the cells that it needs get other values."""
 
 
 @dataclass(frozen=True)
 class CubePlan:
     """What a run will do to one cube. ``axes`` hold both the stored labels and the asked ones.
 
-    - ``todo`` has the cells to compute, as flat indices into ``axes``. ``reasons`` counts them by
-      cause, and ``changes`` says in more detail why stored results are replaced.
-    - ``fingerprints`` are those that the cells should have. ``held`` marks cells with a result.
+    Cells are named by their flat index into ``axes``, and masks are flat too.
+
+    - ``todo`` has the cells to compute at once. ``causes`` says why each cell would be computed,
+      and ``changes`` says in more detail why stored results are replaced.
+    - ``waiting`` cells need others, through ``links``, that are not current. Once those are, a
+      waiting cell is computed if it is outdated and ``may_run``. The ``expected`` ones can get
+      that far in this run.
+    - ``fingerprints`` are those that the cells should have, but for the share of their input while
+      they wait. ``held`` marks cells with a result, which has the fingerprint in ``stored_as``.
     - ``outdated`` cells are to be flagged stale, and ``revived`` ones are current again.
       ``forced`` ones are stale only because a run was forced.
+    - ``keeps_structure`` says that the stored variables belong to results which are to stay.
     - ``inputs`` has each input's digest, which leaves out the folder of results, ``out``.
     - ``digest`` stands for the asked cells as stored, and is None if any is about to change.
+
+    A run updates ``waiting``, ``held``, ``fingerprints`` and ``supply`` as results arrive.
     """
 
     cube: Cube
@@ -54,19 +71,31 @@ class CubePlan:
     keywords: Keywords
     attributes: dict[str, str]
     todo: Indices
-    reasons: dict[str, int]
+    causes: dict[str, Mask]
     changes: dict[str, int]
+    links: list[Link]
+    waiting: Mask
+    may_run: Mask
+    expected: Mask
+    supply: Supply
     inputs: dict[Path, str]
     out: str
-    held: NDArray[np.bool_]
+    held: Mask
+    stored_as: NDArray[np.uint64]
     outdated: Indices
     forced: Indices
     force: bool
     revived: Indices
-    damaged: list[Region]
-    reused: int
-    stale: int
+    keeps_structure: bool
+    damaged: list[Damage]
     digest: str | None
+
+    @property
+    def planned(self) -> Mask:
+        """The cells that are computed if nothing fails, and every input that may change does."""
+        planned = self.expected & self.may_run
+        planned[self.todo] = True
+        return planned
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -89,17 +118,49 @@ class CubePlan:
         return int(cell[0]) if wanted else None
 
 
-def plan_cube(
-    cube: Cube,
+def plan_sweep(
+    sweep: Sweep,
     folder: Folder,
     sources: Sources,
     *,
-    compute: bool = True,
-    force: bool = False,
-    keep_stale: bool = False,
+    chosen: Collection[str],
+    forced: Collection[str],
+    keep_stale: bool,
+) -> list[CubePlan]:
+    """A plan for each cube, after those that it needs. Only the ``chosen`` ones are to compute.
+
+    Stored cubes that the sweep no longer has can still be read, so they too are flagged when stale.
+    """
+    cubes = list(sweep.cubes.values())
+    for name in sorted(set(folder.cube_names()) - sweep.cubes.keys()):
+        with suppress(InputError):
+            if (stored := folder.cube(name)) and (leftover := as_stored(stored)):
+                cubes.append(leftover)
+    needed = {name for cube in cubes for name in cube.needs}
+    plans: dict[str, CubePlan] = {}
+    for cube in needed_first(cubes):
+        name = cube.name
+        with nullcontext() if name in sweep.cubes else suppress(InputError):
+            stored = _comparable(folder.cube(name), cube, replace=name in forced)
+            found = survey(stored, cube.axes, needed=name in needed) if stored else None
+            options = {"compute": name in chosen, "force": name in forced, "keep_stale": keep_stale}
+            plans[name] = _plan_cube(cube, stored, found, folder, sources, plans, **options)
+    return list(plans.values())
+
+
+def _plan_cube(
+    cube: Cube,
+    stored: StoredCube | None,
+    found: Survey | None,
+    folder: Folder,
+    sources: Sources,
+    earlier: Mapping[str, CubePlan],
+    *,
+    compute: bool,
+    force: bool,
+    keep_stale: bool,
 ) -> CubePlan:
     """With ``compute`` off nothing is to run, but what is outdated is still to be flagged."""
-    stored = _comparable(folder.cube(cube.name), cube, replace=force and compute)
     axes = union(cube.axes, stored.axes if stored else {})
     shape = shape_of(axes)
     if prod(shape) > MAX_CELLS:
@@ -110,19 +171,21 @@ def plan_cube(
     out = os.path.realpath(folder.path)
     inputs = _inputs(cube, stored, out)
     identities = CubeIdentities(cube, axes, sources, list(inputs.values()))
-    wanted, force = identities.fingerprints, force and compute
     asked = np.zeros(shape, bool)
     asked[np.ix_(*positions(cube.axes, axes))] = True
-    found = survey(stored, cube.axes) if stored else None
-    status, held, damaged = _on_axes(axes, stored, found)
+    status, held, hashes, damaged = _on_axes(axes, stored, found)
+    links, waiting, reachable, of_input = _needs(cube, axes, earlier)
+    wanted = identities.fingerprints ^ of_input
 
     known, flagged = has_result(status), status == Status.STALE.value
     forced = asked & known & (force or (stored is not None and FORCING in stored.attributes))
-    changed = known & (held != wanted)
-    stale = changed | forced
-    todo = asked & compute & (~known | (stale & (not keep_stale)))
-    other_settings = changed & (held & SETTINGS_MASK != wanted & SETTINGS_MASK)
-    other_code = changed & ~other_settings & (held & ~SETTINGS_MASK != 0)
+    stale = known & (waiting | forced | (held != wanted))
+    may_run = asked & compute & (~known | (not keep_stale))
+    todo = may_run & ~waiting & (~known | stale)
+    other_settings = stale & ~waiting & (held & SETTINGS_MASK != wanted & SETTINGS_MASK)
+    code = held & ~SETTINGS_MASK
+    other_code = stale & ~other_settings & (code != wanted & ~SETTINGS_MASK) & (code != 0)
+    unexplained = stale & ~other_settings & ~other_code
     attributes = _attributes(cube, inputs, identities.keywords)
     cause, difference = _difference(stored.attributes if stored else attributes, attributes)
     causes = {
@@ -131,17 +194,21 @@ def plan_cube(
         "failed before": status == Status.FAILED.value,
         cause: other_settings,
         "code changed": other_code,
-        "forced": stale & ~other_settings & ~other_code,
+        "forced": unexplained & (forced | (code == 0)),
+        MAY_CHANGE: unexplained & ~forced & (code != 0),
     }
-    counts = {cause: int((cells & todo).sum()) for cause, cells in causes.items()}
+    expected = waiting & reachable
+    certain = todo | expected & may_run
     changes = {
-        cause + difference: counts[cause],
-        **identities.changes(held, other_code & todo),
-        "forced" if force else "forced by an earlier run": counts["forced"],
+        cause + difference: int((other_settings & certain).sum()),
+        **identities.changes(held, other_code & certain),
+        "forced" if force else "forced by an earlier run": int((causes["forced"] & certain).sum()),
     }
+    current = known & ~stale
     outdated, revived = stale & ~flagged, flagged & ~stale
     in_shape = stored and stored.axes == axes and attributes.items() <= stored.attributes.items()
-    changing = (todo | asked & (outdated | revived | damaged)).any()
+    changing = (todo | asked & (outdated | revived | damaged | expected)).any()
+    structure = stored.structure if stored else Structure()
     return CubePlan(
         cube,
         stored,
@@ -150,31 +217,59 @@ def plan_cube(
         identities.keywords,
         attributes,
         todo=in_work_order(todo, list(axes)),
-        reasons={cause: count for cause, count in counts.items() if count},
+        causes={cause: cells.ravel() for cause, cells in causes.items() if (cells & certain).any()},
         changes={change: count for change, count in changes.items() if count},
+        links=links,
+        waiting=np.broadcast_to(waiting, shape).flatten(),
+        may_run=may_run.ravel(),
+        expected=np.broadcast_to(expected, shape).flatten(),
+        supply=Supply(axes, asked.ravel(), current.ravel(), hashes.ravel(), structure),
         inputs=inputs,
         out=out,
         held=known.ravel(),
+        stored_as=np.where(forced, held & SETTINGS_MASK, held).ravel() if links else held[:0],
         outdated=np.flatnonzero(outdated),
         forced=np.flatnonzero(forced),
         force=force,
         revived=np.flatnonzero(revived),
+        keeps_structure=keep_stale or (current & (status != Status.NOT_APPLICABLE.value)).any(),
         damaged=found.damaged if found else [],
-        reused=int((asked & known & ~todo).sum()),
-        stale=int((asked & stale & ~todo).sum()),
         digest=found.digest if found and in_shape and not changing else None,
     )
 
 
+def _needs(
+    cube: Cube, axes: Axes, earlier: Mapping[str, CubePlan]
+) -> tuple[list[Link], Mask, Mask, NDArray[np.uint64]]:
+    """The cube's links, the cells that must wait, those whose input this run can supply, and the
+    input's share in the fingerprints of the others. All broadcast against ``axes``.
+    """
+    if not cube.needs:
+        return [], np.array(False), np.array(True), np.zeros((), np.uint64)
+    links, reachable = [], np.ones(shape_of(axes), bool)
+    for name, over in cube.needs.items():
+        plan = earlier.get(name)
+        links.append(link := Link(name, over, plan.axes if plan else {}, axes))
+        if plan:
+            coming = plan.planned | plan.expected & plan.held
+            reachable &= link.is_within(plan.supply.current | coming)
+    supplies = {name: plan.supply for name, plan in earlier.items()}
+    ready, share = given(links, supplies, reachable.shape)
+    return links, ~ready, reachable & (cube.needs.keys() <= earlier.keys()), share * ready
+
+
 def _on_axes(axes: Axes, stored: StoredCube | None, found: Survey | None) -> list[NDArray[Any]]:
-    """The stored status and fingerprint of each cell of ``axes``, and whether it is damaged."""
-    status, held, damaged = (np.zeros(shape_of(axes), kind) for kind in (np.int8, np.uint64, bool))
+    """The stored status, fingerprint and hash of each cell of ``axes``, and if it is damaged."""
+    arrays = [np.zeros(shape_of(axes), kind) for kind in (np.int8, np.uint64, np.uint64, bool)]
     if stored and found:
         old, hit = np.ix_(*positions(stored.axes, axes)), np.zeros(stored.shape, bool)
-        for region in found.damaged:
+        for region, _ in found.damaged:
             hit[region] = True
-        status[old], held[old], damaged[old] = found.status, found.fingerprint, hit
-    return [status, held, damaged]
+        for array, values in zip(
+            arrays, (found.status, found.fingerprint, found.hashes, hit), strict=True
+        ):
+            array[old] = values
+    return arrays
 
 
 def _inputs(cube: Cube, stored: StoredCube | None, out: str | None = None) -> dict[Path, str]:
@@ -201,7 +296,9 @@ def _difference(was: Mapping[str, Any], now: Mapping[str, str]) -> tuple[str, st
     ]
     before, after = ({*map(tuple, json.loads(it.get("inputs", "[]")))} for it in (was, now))
     files = sorted({name for name, _ in before ^ after})
-    cause = "input changed" if files and not keys else "settings changed"
+    cause = (
+        "input changed" if (files or "needs" in {*was, *now}) and not keys else "settings changed"
+    )
     return cause, f" ({listed(keys + files, '; ')})" if keys or files else ""
 
 
@@ -213,7 +310,13 @@ def as_stored(stored: StoredCube) -> Cube | None:
         settings = study.settings.model_validate_json(stored.attributes["settings"])
     except (KeyError, ValueError):
         return None
-    return Cube(stored.path.name, study, dict.fromkeys(stored.axes, ()), settings)
+    axes: Axes = dict.fromkeys(stored.axes, ())
+    return Cube(stored.path.name, study, axes, settings, needs=stored_needs(stored))
+
+
+def stored_needs(stored: StoredCube) -> dict[str, Axes]:
+    needs = json.loads(stored.attributes.get("needs", "{}"))
+    return {name: {axis: tuple(it) for axis, it in over.items()} for name, over in needs.items()}
 
 
 def outdated_since(stored: StoredCube) -> int:
@@ -234,6 +337,7 @@ def _attributes(cube: Cube, inputs: Mapping[Path, str], keywords: Keywords) -> d
     files = json.dumps([(path.name, digest) for path, digest in inputs.items()])
     attributes = {"study": cube.study.name, "settings": settings}
     attributes |= {"inputs": files} if inputs else {}
+    attributes |= {"needs": json.dumps(cube.needs)} if cube.needs else {}
     return attributes | ({KEYWORDS: json.dumps(keywords)} if keywords else {})
 
 

@@ -1,6 +1,7 @@
 """One run of a sweep: plan, bring the store into shape, compute what is missing, and present it."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from efsbp.errors import InputError, unknown
+from pipeline.dependencies import Mask
 from pipeline.execution import user_threads
 from pipeline.execution.clusters.choice import Opener, choose_cluster
 from pipeline.execution.clusters.local import MAX_WORKERS
@@ -15,7 +17,7 @@ from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.launcher.run_log import warn_of_unwatched
 from pipeline.identity.fingerprints import require_user_code
 from pipeline.identity.sources import Sources
-from pipeline.planning import CubePlan, plan_cube
+from pipeline.planning import MAY_CHANGE, CubePlan, plan_sweep
 from pipeline.preparing import prepare_store
 from pipeline.present import outputs
 from pipeline.present.ledger import Ledger
@@ -25,6 +27,7 @@ from pipeline.store.folder import Folder
 from pipeline.store.survey import survey
 from pipeline.sweep.description import OUTPUT_STAGES, Sweep
 from pipeline.sweep.keys import at_key
+from pipeline.sweep.needs import with_all_needed
 from pipeline.sweep.parsing import load_sweep
 
 if TYPE_CHECKING:
@@ -35,8 +38,11 @@ if TYPE_CHECKING:
 class Summary:
     """What a run did, or with ``dry_run`` would do.
 
-    Each cell of the chosen cubes is ``computed``, ``reused`` or ``failed``; ``stale`` counts the
-    reused ones that are outdated. ``stages`` says "ran" or "skipped" for every stage, and ``why``
+    Each cell of the chosen cubes is ``computed``, ``reused`` or ``failed``, or else ``waiting``
+    for a cell that it needs, which is failed or stale. ``stale`` counts the reused ones that are
+    outdated.
+
+    ``stages`` says "ran" or "skipped" for every stage, and ``why``
     counts the cells or files of each stage that ran by their reason.
     """
 
@@ -47,6 +53,7 @@ class Summary:
     stale: int = 0
     stages: dict[str, str] = field(default_factory=dict)
     why: dict[str, dict[str, int]] = field(default_factory=dict)
+    waiting: int = 0
 
 
 def run(
@@ -75,11 +82,12 @@ def run(
         At most one of: your own Dask client, which is left open; a number of local workers; a
         scheduler's address or file; a cluster file. By default each core gets a local worker.
     stages
-        Only these cubes, or "tables", "figures" or "report".
+        Only these cubes and those that they need, or "tables", "figures" or "report".
     dry_run
         Say what would run and why, and write nothing.
     force
-        Run the stages again even where they are up to date.
+        Run the stages again even where they are up to date. A cube that is only needed by one of
+        the ``stages`` is not forced.
     keep_stale
         Keep outdated cells, flagged stale, instead of computing them again.
     dashboard
@@ -100,7 +108,8 @@ def run(
     described = load_sweep(sweep)
     if out is None and isinstance(sweep, Mapping):
         raise InputError("a sweep given as a dict has no name for its folder. Give `out`.")
-    chosen = _chosen_stages(described, stages)
+    asked = _chosen_stages(described, stages)
+    chosen = with_all_needed(asked, described.cubes)
     sources = Sources(described.folder)
     due = [output for output in outputs.plan(described) if output.stage in chosen]
     presented = {name for output in due for name in output.cubes}
@@ -118,17 +127,19 @@ def run(
         folder.require_store()
 
     with nullcontext() if dry_run else folder.locked():
-        plans = [
-            plan_cube(
-                cube, folder, sources, compute=name in chosen, force=force, keep_stale=keep_stale
-            )
-            for name, cube in described.cubes.items()
-        ]
-        summary = _announce_plans(folder, plans, chosen, dry_run)
+        forced = asked if force else ()
+        plans = plan_sweep(
+            described, folder, sources, chosen=chosen, forced=forced, keep_stale=keep_stale
+        )
+        _announce(plans, dry_run)
+        summary, computed = Summary(folder.path), {plan.cube.name: plan.planned for plan in plans}
         if not dry_run:
-            prepare_store(folder, described, sources, plans, needed=chosen | presented)
-            summary.failed = _compute(folder, plans, sources, open_pool, dashboard)
-            summary.computed -= summary.failed
+            prepare_store(folder, described, plans, wanted=chosen | presented)
+            computed |= _compute(folder, plans, sources, open_pool, dashboard, summary)
+        for plan in plans:
+            if plan.cube.name in chosen:
+                _count(summary, plan, computed[plan.cube.name], dry_run)
+        plans = [plan for plan in plans if plan.cube.name in described.cubes]
         warn_of_unwatched(folder, described.cubes.values())
         digests = _digests(folder, plans, () if dry_run else presented)
         ledger = Ledger(folder, described, sources, digests)
@@ -149,35 +160,31 @@ def _chosen_stages(sweep: Sweep, stages: Iterable[str] | None) -> set[str]:
     return {known[stage.casefold()] for stage in given}
 
 
-def _announce_plans(
-    folder: Folder, plans: Sequence[CubePlan], chosen: Collection[str], dry_run: bool
-) -> Summary:
-    summary = Summary(folder.path)
+def _announce(plans: Sequence[CubePlan], dry_run: bool) -> None:
     for plan in plans:
-        if plan.cube.name in chosen:
-            summary.computed += len(plan.todo)
-            summary.reused += plan.reused
-            summary.stale += plan.stale
-        if plan.reasons:
-            summary.why[plan.cube.name] = plan.reasons
         for change, count in plan.changes.items():
             verb = "would replace" if dry_run else "replacing"
             say(f"{plan.cube.name}: {verb} {counted(count, 'stored cell')}: {change}.")
-        if plan.stale:
-            say(f"{plan.cube.name}: keeping {counted(plan.stale, 'stale cell')}, flagged as such.")
-    return summary
 
 
 def _compute(
-    folder: Folder, plans: Sequence[CubePlan], sources: Sources, open_pool: Opener, dashboard: bool
-) -> int:
-    """Compute the planned cells, and count those that failed."""
-    plans = [plan for plan in plans if len(plan.todo)]
-    if not plans:
-        return 0
-    total = sum(len(plan.todo) for plan in plans)
-    say(f"Computing {counted(total, 'cell')} of {', '.join(plan.cube.name for plan in plans)}.")
-    useful = MAX_WORKERS if any(plan.cube.study.replicated for plan in plans) else total
+    folder: Folder,
+    plans: Sequence[CubePlan],
+    sources: Sources,
+    open_pool: Opener,
+    dashboard: bool,
+    summary: Summary,
+) -> dict[str, Mask]:
+    """Compute what is planned. The result marks the cells that were, the failed ones among them."""
+    active = [plan for plan in plans if plan.planned.any()]
+    if not active:
+        return {}
+    total, names = sum(int(it.planned.sum()) for it in active), [it.cube.name for it in active]
+    at_most = "up to " if any(MAY_CHANGE in plan.causes for plan in active) else ""
+    say(f"Computing {at_most}{counted(total, 'cell')} of {', '.join(names)}.")
+    useful = MAX_WORKERS if any(plan.cube.study.replicated for plan in active) else total
+    linked = {name for it in plans if it.links for name in (it.cube.name, *it.cube.needs)}
+    plans = [it for it in plans if it.cube.name in names or (it.cube.name in linked and it.stored)]
     with open_pool(useful) as pool, meter(total) as show:
         from pipeline.execution.launcher.dispatch import Dispatcher
 
@@ -189,9 +196,30 @@ def _compute(
             Dispatcher(pool, plans, sources, recorder).run(show)
     for name, (count, example) in recorder.failures.items():
         say(f"{name}: {counted(count, 'cell')} failed, for example with: {example}")
+        summary.failed, summary.computed = summary.failed + count, summary.computed - count
     if recorder.kept:
         say(f"The old results of {counted(recorder.kept, 'failed cell')} are kept, flagged stale.")
-    return sum(count for count, _ in recorder.failures.values())
+    return {name: recorder.settled_in(name) for name in names}
+
+
+def _count(summary: Summary, plan: CubePlan, computed: Mask, dry_run: bool) -> None:
+    name, others = plan.cube.name, plan.supply.asked & ~computed
+    stale = int((others & plan.held & ~plan.supply.current).sum())
+    waiting = int((others & ~plan.held).sum())
+    summary.computed += int(computed.sum())
+    summary.reused += int((others & plan.held).sum())
+    summary.stale += stale
+    summary.waiting += waiting
+    why: Counter[str] = Counter()
+    for cause, cells in plan.causes.items():
+        known = "input changed" if cause == MAY_CHANGE and not dry_run else cause
+        why[known] += int((cells & computed).sum())
+    if why := +why:
+        summary.why[name] = dict(why)
+    if stale:
+        say(f"{name}: keeping {counted(stale, 'stale cell')}, flagged as such.")
+    if waiting:
+        say(f"{name}: {counted(waiting, 'cell')} must wait for cells that are failed or stale.")
 
 
 def _digests(folder: Folder, plans: list[CubePlan], read: Collection[str]) -> dict[str, str | None]:

@@ -20,8 +20,8 @@ STATISTICS = """errors _numerics _core _inputs families _quotient _influence _br
     estimators _registry _intervals _guarantee _diagnostics _api bounds"""
 PIPELINE = """progress grid fit.reading fit.answer studies store identity.syntax
     identity.search_path identity.libraries identity.sources identity.signatures sweep identity
-    planning execution execution.worker execution.clusters execution.launcher preparing analysis
-    present fit.output fit asking runner cli __main__"""
+    dependencies planning execution execution.worker execution.clusters execution.launcher
+    preparing waiting analysis present fit.output fit asking runner cli __main__"""
 LAYERS = [
     *(f"efsbp.{name}" for name in STATISTICS.split()),
     "efsbp",

@@ -104,10 +104,10 @@ def _in_words(summary: "Summary", dry_run: bool) -> str:
         lines.append(f"{stage:<{width}}  {f'{ran}: {why}' if why else skipped}")
     cells = counted(summary.computed, "cell")
     reused = f"{summary.reused:,}" + (f" ({summary.stale:,} stale)" if summary.stale else "")
+    waiting = f", {summary.waiting:,} waiting" if summary.waiting else ""
     if dry_run:
-        lines.append(f"Would compute {cells} and reuse {reused}, in {summary.out}")
+        counts = f"Would compute {cells} and reuse {reused}"
     else:
-        lines.append(
-            f"{cells} computed, {reused} reused, {summary.failed:,} failed, in {summary.out}"
-        )
+        counts = f"{cells} computed, {reused} reused, {summary.failed:,} failed"
+    lines.append(f"{counts}{waiting}, in {summary.out}")
     return "\n".join(lines)

@@ -20,10 +20,11 @@ def command(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every error.")] = False,
 ) -> None:
-    """Count the cells of each cube by status, and show the errors of those that failed."""
+    """Count the cells of each cube by status, and say why any failed and what any wait for."""
     from pipeline.planning import outdated_since
     from pipeline.store import reading
     from pipeline.store.status import Status
+    from pipeline.waiting import waits_of
 
     about, cubes = reading.provenance(folder), {}
     for name in reading.cube_names(folder):
@@ -34,6 +35,7 @@ def command(
             "sizes": dict(cube["status"].sizes),
             "cells": {it.name.lower(): int((codes == it.value).sum()) for it in Status},
             "outdated": reading.inspect(folder, name, outdated_since),
+            "waits": waits_of(folder, name),
             "failures": [
                 {"cell": cell, "error": text} for cell, text in reading.failures(folder, name)
             ],
@@ -48,9 +50,19 @@ def command(
             print(f"\n{name}: other code is now installed for {cells}. Run the sweep again.")
         errors = [(it["cell"], it["error"]) for it in described["failures"]]
         _print_grouped(f"Failed in {name}", errors, None if everything else _SHOWN)
+        for wait in described["waits"]:
+            print(
+                f"\n{name}: {counted(wait['count'], 'cell')} waiting for {wait['cube']}, "
+                f"which is {wait['status'].replace('_', ' ')} there.\n"
+                f"  The cell at {_labels(wait['cell'])} needs the one at {_labels(wait['needs'])}."
+            )
         if everything:
             reasons = reading.messages(folder, name, Status.NOT_APPLICABLE)
             _print_grouped(f"Not applicable in {name}", reasons, None)
+
+
+def _labels(cell: dict[str, Any]) -> str:
+    return ", ".join(f"{axis}={label}" for axis, label in cell.items())
 
 
 def _table(cubes: dict[str, dict[str, Any]]) -> str:
@@ -77,8 +89,7 @@ def _print_grouped(heading: str, cells: list[tuple[dict[str, Any], str]], most: 
     if groups:
         print(f"\n{heading}:")
     for text in sorted(groups, key=lambda text: -len(groups[text]))[:most]:
-        first = ", ".join(f"{axis}={label}" for axis, label in groups[text][0].items())
-        others = len(groups[text]) - 1
+        first, others = _labels(groups[text][0]), len(groups[text]) - 1
         more = f" and {counted(others, 'other cell')}" if others else ""
         print(f"  {text}\n    at {first}{more}")
     if most and len(groups) > most:

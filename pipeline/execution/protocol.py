@@ -11,17 +11,23 @@ import hashlib
 import pickle
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.grid.axes import Axes
 from pipeline.grid.options import Keywords
 from pipeline.identity.sources import Source
+from pipeline.store.arrays import Structure
 from pipeline.store.status import Status
 from pipeline.studies.definition import Settings
 
 MAX_VARIABLES = 200
+MAX_RESULT, MAX_GIVEN = 2**25, 2**27
+"""The most values that one cell may return, and be given: 256 MB and 1 GB."""
+VALUES_A_TASK = 2**19
+"""A task of several cells is given about this many values at most, and returns as many."""
 REPLACED = "EFSBP_WORKER_IS_REPLACED"
 """Set in the environment of a worker whose process is started again when it ends."""
 OVERRUN = 1.4
@@ -60,6 +66,21 @@ class Job:
 
 
 @dataclass(frozen=True)
+class Given:
+    """The slices of one needed cube, of which the cell at each place gets the one at ``which``.
+
+    Each array in ``values``, the status among them, runs over the slices, then over the axes in
+    ``over``, and then over its inner dimensions. ``shared`` are the cube's other axes.
+    """
+
+    shared: tuple[str, ...]
+    over: Axes
+    structure: Structure
+    values: Mapping[str, NDArray[Any]]
+    which: list[int]
+
+
+@dataclass(frozen=True)
 class Request:
     """The cells of one task, which should last about ``seconds``. ``labels`` has a list per axis.
 
@@ -77,6 +98,7 @@ class Request:
     key: str = ""
     watched: bool = False
     suspect: bool = False
+    given: Mapping[str, Given] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -86,6 +108,13 @@ class Unfinished:
     partials: list[bytes]
     wanted: int = 0
     block_seconds: float = 0.0
+
+
+class Arrays(NamedTuple):
+    """The arrays that one cell has returned."""
+
+    structure: Structure
+    values: Mapping[str, NDArray[np.float64]]
 
 
 @dataclass
@@ -99,6 +128,7 @@ class Reply:
 
     status: NDArray[np.int8]
     values: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    arrays: dict[int, Arrays] = field(default_factory=dict)
     messages: dict[int, str] = field(default_factory=dict)
     unfinished: dict[int, Unfinished] = field(default_factory=dict)
     seconds: float = 0.0
@@ -110,6 +140,10 @@ class Reply:
     def settled(self) -> NDArray[np.bool_]:
         return self.status != Status.NOT_RUN.value
 
+    @property
+    def array_values(self) -> int:
+        return sum(it.structure.values_a_cell for it in self.arrays.values())
+
     def head(self, count: int) -> "Reply":
         """A copy for the first cells. It is safe while another thread fills this one in, since a
         status is given last and copied first.
@@ -118,6 +152,7 @@ class Reply:
             self,
             status=self.status[:count].copy(),
             values={name: column[:count].copy() for name, column in self.values.copy().items()},
+            arrays={at: it for at, it in self.arrays.copy().items() if at < count},
             messages={at: text for at, text in self.messages.copy().items() if at < count},
             unfinished={at: it for at, it in self.unfinished.copy().items() if at < count},
         )
@@ -125,6 +160,9 @@ class Reply:
     def fail(self, place: int, message: str) -> None:
         self.messages[place], self.status[place] = message, Status.FAILED
         self.unfinished.pop(place, None)
+        self.arrays.pop(place, None)
+        for column in self.values.values():
+            column[place] = np.nan
 
 
 @dataclass(frozen=True)

@@ -5,29 +5,28 @@ A cell's status says whether its values may be believed. So a result is stored i
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
-from math import prod
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore
 
 from efsbp.errors import InputError
+from pipeline.store import hashes
+from pipeline.store.arrays import Coordinate, Structure, decode
 from pipeline.store.files import retry_on_permission_error, write_atomically
+from pipeline.store.hashes import Hashes
 from pipeline.store.layout import (
     Axes,
     Indices,
     Region,
     by_chunk,
-    chunks_for,
-    positions,
     regions,
     shape_of,
 )
@@ -39,32 +38,26 @@ Places = tuple[Indices, ...]
 UNREADABLE = (ValueError, RuntimeError, KeyError, TypeError, IndexError, FileNotFoundError)
 """What zarr and its codecs raise for a damaged file."""
 
-_ENCODING = {
-    "zarr_format": 3,
-    "compressors": [ZstdCodec(level=1), Crc32cCodec()],
-    "chunk_key_encoding": {"name": "default", "separator": "."},
-    "config": {"write_empty_chunks": True},
-}
-_FLAGS = {
-    "flag_values": [status.value for status in Status],
-    "flag_meanings": " ".join(status.name.lower() for status in Status),
-}
-_BOOKKEEPING: dict[str, tuple[Any, Any, dict[str, Any]]] = {
-    "status": ("int8", Status.NOT_RUN.value, {"long_name": "Status of the cell", **_FLAGS}),
-    "fingerprint": ("uint64", 0, {"long_name": "Digest of the cell's settings and code"}),
-    "message": (str, "", {"long_name": "Why the cell failed or is not applicable"}),
-}
-
 
 @dataclass(frozen=True)
 class Records:
-    """The results of some cells, by flat index. A variable that is missing is NaN."""
+    """The results of some cells, by flat index. A variable that is missing is NaN.
+
+    ``values`` has a column for each number, and ``arrays`` has each array by its cell.
+    """
 
     cells: Indices
     status: NDArray[np.int8]
     fingerprint: NDArray[np.uint64]
     message: NDArray[np.object_]
-    values: Mapping[str, NDArray[np.float64]]
+    values: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    arrays: Mapping[str, Mapping[int, NDArray[np.float64]]] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, cells: Indices) -> "Records":
+        """Writing these makes the cells as if they had never run."""
+        status, fingerprint = np.zeros(len(cells), np.int8), np.zeros(len(cells), np.uint64)
+        return cls(cells, status, fingerprint, np.full(len(cells), "", object))
 
     def column(self, name: str) -> NDArray[np.float64]:
         return self.values[name] if name in self.values else np.full(len(self.cells), np.nan)
@@ -72,13 +65,30 @@ class Records:
     @classmethod
     def joined(cls, parts: Sequence["Records"]) -> "Records":
         names = {name for part in parts for name in part.values}
+        arrays: dict[str, dict[int, NDArray[np.float64]]] = defaultdict(dict)
+        for part in parts:
+            for name, by_cell in part.arrays.items():
+                arrays[name] |= by_cell
         return cls(
             np.concatenate([part.cells for part in parts]),
             np.concatenate([part.status for part in parts]),
             np.concatenate([part.fingerprint for part in parts]),
             np.concatenate([part.message for part in parts]),
             {name: np.concatenate([part.column(name) for part in parts]) for name in names},
+            dict(arrays),
         )
+
+    def hashes(self, structure: Structure) -> Hashes:
+        """As ``survey`` finds them once these results are stored in a cube of this structure."""
+        total = np.where(self.status == Status.OK.value, hashes.OK, np.uint64(0))
+        for name in self.values:
+            total += hashes.of_variable(self.values[name], structure.digest(name))
+        places = {cell: at for at, cell in enumerate(self.cells.tolist())} if self.arrays else {}
+        for name, by_cell in self.arrays.items():
+            salt = structure.digest(name)
+            for cell, values in by_cell.items():
+                total[[places[cell]]] += hashes.of_variable(values[None], salt)
+        return total
 
 
 class StoredCube:
@@ -93,15 +103,33 @@ class StoredCube:
             self.chunks = self.array("status").chunks
             self.axes: Axes = {
                 name: tuple(np.asarray(self.array(name)[:]).tolist())
-                for name in _document(path / "status")["dimension_names"]
+                for name in self._dimensions("status")
             }
             self.shape = shape_of(self.axes)
             for name in self.axes:
                 if not (path / name / "c.0").is_file():
                     raise FileNotFoundError(f"the labels of {name} are gone")
             for name in (*BOOKKEEPING, *self.names):
-                if self.array(name).shape != self.shape:
+                if self.array(name).shape[: len(self.shape)] != self.shape:
                     raise ValueError(f"{name} does not have the shape of the axes")
+            self.structure = self._read_structure()
+
+    def _read_structure(self) -> Structure:
+        sizes: dict[str, int] = {}
+        dims, coords, outer = {}, {}, len(self.shape)
+        for name in self.names:
+            dims[name] = self._dimensions(name)[outer:]
+            sizes |= dict(zip(dims[name], self.array(name).shape[outer:], strict=True))
+        for name in self.attributes.get("coordinates", "").split():
+            array = self.array(name)
+            if not (self.path / name / ".".join(["c", *"0" * array.ndim])).is_file():
+                raise FileNotFoundError(f"the labels of {name} are gone")
+            coords[name] = Coordinate(self._dimensions(name), decode(self.read(name), array.attrs))
+        return Structure(dims, sizes, coords)
+
+    def _dimensions(self, name: str) -> tuple[str, ...]:
+        metadata: Any = self.array(name).metadata
+        return tuple(metadata.dimension_names)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -128,6 +156,17 @@ class StoredCube:
         # Messages become Python strings, since fancy indexing blanks those of NumPy 2.1.
         return block.astype(object) if name == "message" else block
 
+    def chunks_of(self, name: str) -> tuple[int, ...]:
+        """How many cells a chunk has along each axis. Only an array's differ from ``chunks``."""
+        return self.array(name).chunks[: len(self.shape)]
+
+    def take(self, name: str, cells: Indices) -> NDArray[Any]:
+        """The values of these cells. Only one chunk at a time is in memory beside them."""
+        found = np.empty((len(cells), *self.structure.shape(name)), self.array(name).dtype)
+        for region, places, members in by_chunk(cells, self.shape, self.chunks_of(name)):
+            found[members] = self.read(name, region)[places]
+        return found
+
     def errors(self) -> dict[int, str]:
         """By flat index, the errors of failed cells, and of stale ones whose rerun failed."""
         flat = self.read("status").ravel()
@@ -148,12 +187,13 @@ class StoredCube:
             and not self.chunk_file("status", region).exists()
         ]
 
-    def _put(self, name: str, region: Region, block: NDArray[Any]) -> None:
+    def put(self, name: str, region: Region, block: NDArray[Any]) -> None:
         array = self.array(name)
         retry_on_permission_error(array.__setitem__, region, block.astype(array.dtype, copy=False))
 
     def chunk_file(self, name: str, region: Region) -> Path:
-        place = (part.start // size for part, size in zip(region, self.chunks, strict=True))
+        place = [it.start // size for it, size in zip(region, self.chunks_of(name), strict=True)]
+        place += [0] * (self.array(name).ndim - len(place))
         return self.path / name / ".".join(["c", *map(str, place)])
 
     def variables(self) -> tuple[Variable, ...]:
@@ -169,16 +209,24 @@ class StoredCube:
         An old status is withdrawn first, so that at every step the status on disk is true. The
         fingerprint changes before the values, which is how a reader notices a replaced value.
         """
-        columns = {name: records.column(name) for name in self.names}
+        arrays = self.structure.arrays
+        columns = {name: records.column(name) for name in self.names if name not in arrays}
         for region, places, members in by_chunk(records.cells, self.shape, self.chunks):
             status = self.read("status", region)
             if status[places].any() or not self.chunk_file("status", region).exists():
                 status[places] = Status.NOT_RUN
-                self._put("status", region, status)
+                self.put("status", region, status)
             self._update("fingerprint", region, places, records.fingerprint[members])
             self._update("message", region, places, records.message[members])
             for name, column in columns.items():
                 self._update(name, region, places, column[members])
+        for name in arrays:
+            given, chunks = records.arrays.get(name, {}), self.chunks_of(name)
+            for region, places, members in by_chunk(records.cells, self.shape, chunks):
+                block = self.read(name, region)
+                for cell, *place in zip(records.cells[members].tolist(), *places, strict=True):
+                    block[tuple(place)] = given.get(cell, np.nan)
+                self.put(name, region, block)
 
     def commit_status(self, records: Records) -> None:
         for region, places, members in by_chunk(records.cells, self.shape, self.chunks):
@@ -191,9 +239,9 @@ class StoredCube:
             own = self._own_messages(region, places)
             self._update("message", region, places, own + RERUN_FAILED + texts[members])
 
-    def flag_stale(self, cells: Indices) -> None:
+    def flag(self, cells: Indices, status: Status) -> None:
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
-            self._update("status", region, places, Status.STALE)
+            self._update("status", region, places, status)
 
     def revive(self, cells: Indices) -> None:
         """Give stale results the status and the message that they had."""
@@ -211,7 +259,7 @@ class StoredCube:
         block = self.read(name, region)
         if name != "message" or (block[places] != values).any():
             block[places] = values
-            self._put(name, region, block)
+            self.put(name, region, block)
 
     def _own_messages(self, region: Region, places: Places) -> NDArray[np.object_]:
         texts = self.read("message", region)[places]
@@ -219,62 +267,20 @@ class StoredCube:
 
     def describe(self, attributes: Mapping[str, Any], variables: Sequence[Variable]) -> None:
         """Bring the attributes up to date. The variables must be the ones stored."""
-        self.attributes = _write_group(self.path, attributes, variables)
+        self.attributes = write_group(self.path, attributes, variables, self.structure)
         for variable in variables:
             path = self.path / variable.name
             document = _document(path)
-            if document["attributes"] != _attributes(variable):
-                document["attributes"] = _attributes(variable)
+            if document["attributes"] != attributes_of(variable):
+                document["attributes"] = attributes_of(variable)
                 write_atomically(path / "zarr.json", json.dumps(document, indent=2).encode())
-
-
-def build_cube(
-    path: Path,
-    axes: Axes,
-    variables: Sequence[Variable],
-    attributes: Mapping[str, Any],
-    old: StoredCube | None = None,
-) -> None:
-    """Make a cube at ``path`` with all the cells of ``old``, whose labels ``axes`` must hold."""
-    _write_group(path, attributes, variables)
-    if old and old.axes == axes:
-        chunks = old.chunks
-    else:
-        chunks = chunks_for(axes, above=prod(old.chunks) if old else 0)
-    create = partial(retry_on_permission_error, zarr.create_array, **_ENCODING)
-    for name, labels in axes.items():
-        kind, size = type(labels[0]), (len(labels),)
-        fill = np.nan if kind is float else kind()
-        layout = {"dimension_names": [name], "shape": size, "chunks": size}
-        axis = create(LocalStore(path / name), dtype=kind, fill_value=fill, **layout)
-        retry_on_permission_error(axis.__setitem__, ..., np.array(labels))
-    layout = {"dimension_names": list(axes), "shape": shape_of(axes), "chunks": chunks}
-    arrays = _BOOKKEEPING | {v.name: ("float64", np.nan, _attributes(v)) for v in variables}
-    for name, (dtype, fill, about) in arrays.items():
-        create(LocalStore(path / name), dtype=dtype, fill_value=fill, attributes=about, **layout)
-    if old:
-        _copy(old, StoredCube(path))
-
-
-def _copy(old: StoredCube, new: StoredCube) -> None:
-    target = np.ix_(*positions(old.axes, new.axes))
-    used = np.zeros(new.shape, bool)
-    used[target] = old.read("status") != Status.NOT_RUN.value
-    touched = [region for region in regions(new.shape, new.chunks) if used[region].any()]
-    for name in (*BOOKKEEPING, *new.names):
-        array = new.array(name)
-        whole = np.full(new.shape, array.fill_value, object if name == "message" else array.dtype)
-        if name in (*BOOKKEEPING, *old.names):
-            whole[target] = old.read(name)
-        for region in touched:
-            new._put(name, region, whole[region])
 
 
 def _document(path: Path) -> dict[str, Any]:
     return json.loads((path / "zarr.json").read_bytes())
 
 
-def _attributes(variable: Variable) -> dict[str, Any]:
+def attributes_of(variable: Variable) -> dict[str, Any]:
     return {
         "long_name": variable.title,
         "per_cent": int(variable.per_cent),
@@ -283,10 +289,13 @@ def _attributes(variable: Variable) -> dict[str, Any]:
     }
 
 
-def _write_group(
-    path: Path, attributes: Mapping[str, Any], variables: Sequence[Variable]
+def write_group(
+    path: Path, attributes: Mapping[str, Any], variables: Sequence[Variable], structure: Structure
 ) -> dict[str, Any]:
     described = {**attributes, "variables": " ".join(variable.name for variable in variables)}
+    described.pop("coordinates", None)
+    if structure.coords:
+        described["coordinates"] = " ".join(sorted(structure.coords))
     document = {"zarr_format": 3, "node_type": "group", "attributes": described}
     write_atomically(path / "zarr.json", json.dumps(document, indent=2).encode())
     return described

@@ -15,15 +15,19 @@ from pathlib import Path
 from typing import Any
 
 from efsbp.errors import InputError
+from pipeline.store.arrays import Structure
+from pipeline.store.building import build_cube
 from pipeline.store.checkpoints import Checkpoints
-from pipeline.store.cube import StoredCube, build_cube
+from pipeline.store.cube import StoredCube
 from pipeline.store.files import retry_on_permission_error, write_atomically, writing_to
-from pipeline.store.layout import Axes, Region
+from pipeline.store.layout import Axes, cells_in
 from pipeline.store.lock import sole_writer
-from pipeline.store.status import BOOKKEEPING
+from pipeline.store.status import BOOKKEEPING, Status
+from pipeline.store.survey import Damage
 from pipeline.studies.definition import Variable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds arrays. Until it has any, a store stays at 1, which older releases read."""
 _URL = re.compile(r"[A-Za-z][\w+.-]+(::\w+)*:([/\\]|$)")
 """``Path`` turns s3://bucket into s3:/bucket. One letter before the colon is a Windows drive."""
 
@@ -134,7 +138,9 @@ class Folder:
                     path.parent.relative_to(self.store).as_posix(): json.loads(path.read_bytes())
                     for path in paths
                 }
-        attributes = {"format_version": FORMAT_VERSION, **(self.attributes() or {}), **changes}
+        attributes = {"format_version": 1, **(self.attributes() or {}), **changes}
+        if any(_has_arrays(key, nodes) for key in nodes):
+            attributes["format_version"] = FORMAT_VERSION
         consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}
         document = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
         document["consolidated_metadata"] = consolidated
@@ -145,16 +151,19 @@ class Folder:
         name: str,
         axes: Axes,
         variables: Sequence[Variable],
+        structure: Structure,
         attributes: Mapping[str, Any],
         keep: StoredCube | None,
     ) -> StoredCube:
         """Put a cube with these axes and variables, and the cells of ``keep``, in the store."""
         place, new, old = self.store / name, self._new / name, self._old / name
         try:
-            build_cube(new, axes, variables, attributes, keep)
+            build_cube(new, axes, variables, structure, attributes, keep)
         except OSError:
             shutil.rmtree(new, ignore_errors=True)
             raise
+        if structure.arrays:  # An older release must refuse the store before it meets this cube.
+            self.publish(format_version=FORMAT_VERSION)
         if place.exists():
             self._old.mkdir(exist_ok=True)
             retry_on_permission_error(place.rename, old)
@@ -166,12 +175,22 @@ class Folder:
             retry_on_permission_error(shutil.rmtree, new)
         return StoredCube(place)
 
-    def set_aside(self, cube: StoredCube, damaged: Sequence[Region]) -> Path:
+    def set_aside(self, cube: StoredCube, damaged: Sequence[Damage]) -> Path:
         """Move the files of these chunks out of the store, which makes their cells not run."""
         (self.path / "damaged").mkdir(exist_ok=True)
         shelter = Path(tempfile.mkdtemp(prefix=f"{cube.path.name}-", dir=self.path / "damaged"))
-        for region in damaged:
-            for name in (*BOOKKEEPING, *cube.names):
+        numbers = [name for name in cube.names if name not in cube.structure.arrays]
+        for region, array in damaged:
+            if array:
+                cube.flag(cells_in(region, cube.shape).ravel(), Status.NOT_RUN)
+            for name in [array] if array else [*BOOKKEEPING, *numbers]:
                 if (file := cube.chunk_file(name, region)).exists():
                     retry_on_permission_error(file.rename, shelter / f"{name}.{file.name}")
         return shelter
+
+
+def _has_arrays(key: str, nodes: Mapping[str, Any]) -> bool:
+    """Whether this node has more dimensions than the status of its cube."""
+    status = nodes.get(f"{key.partition('/')[0]}/status", {})
+    names = nodes[key].get("dimension_names", [])
+    return "shape" in status and len(names) > len(status["shape"])

@@ -14,6 +14,8 @@ Indices = NDArray[np.intp]
 Region = tuple[slice, ...]
 
 _CHUNK_CELLS = 16_384
+_CHUNK_VALUES = 250_000
+"""About 2 MB, for a variable with an array in each cell."""
 
 
 def shape_of(axes: Axes) -> tuple[int, ...]:
@@ -48,26 +50,36 @@ def in_work_order(chosen: NDArray[np.bool_], dimensions: Sequence[str]) -> Indic
     return flat.transpose(order)[chosen.transpose(order)]
 
 
-def chunks_for(axes: Axes, above: int = 0) -> tuple[int, ...]:
-    """A chunk shape that follows the order of work, with more than ``above`` cells.
+def chunks_for(axes: Axes, above: int = 0, inner: Sequence[int] = ()) -> tuple[int, ...]:
+    """A chunk shape that follows the order of work, with more than ``above`` values.
+
+    Each cell holds an array of the shape ``inner``, which is never split between chunks.
 
     A cube that grows gets larger chunks than it has ever had. A reader who still holds its old
     metadata then cannot decode them, instead of finding values under the wrong labels.
     """
-    sizes, room = {}, _CHUNK_CELLS
+    sizes, room = {}, min(_CHUNK_CELLS, max(_CHUNK_VALUES // prod(inner), 1))
     for name in reversed(outermost_first(axes)):
         sizes[name] = ceil(len(axes[name]) / ceil(len(axes[name]) / room))
         room //= sizes[name]
-    longest = max(sizes, key=sizes.__getitem__)
-    others = prod(sizes.values()) // sizes[longest]
-    sizes[longest] = max(sizes[longest], above // others + 1)
-    return tuple(sizes[name] for name in axes)
+    chunks = [*(sizes[name] for name in axes), *inner]
+    # An inner dimension is padded if there is one, since one more cell may be very large.
+    places = [*map(list(axes).index, sizes)] if not inner else range(len(axes), len(chunks))
+    longest = max(places, key=chunks.__getitem__)
+    chunks[longest] = max(chunks[longest], above // (prod(chunks) // chunks[longest]) + 1)
+    return tuple(chunks)
 
 
 def regions(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[Region]:
     """The region of every chunk."""
     starts = (range(0, size, step) for size, step in zip(shape, chunks, strict=True))
     return (_region(start, chunks) for start in product(*starts))
+
+
+def cells_in(region: Region, shape: Sequence[int]) -> Indices:
+    """The flat indices of the cells in a region, in the region's shape."""
+    ranges = (np.arange(size)[part] for part, size in zip(region, shape, strict=True))
+    return np.asarray(np.ravel_multi_index(np.ix_(*ranges), shape))
 
 
 def by_chunk(

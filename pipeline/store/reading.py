@@ -120,18 +120,22 @@ class _Snapshot:
 
     def _take(self, cube: StoredCube) -> None:
         self.axes, self.attributes = cube.axes, dict(cube.attributes)
+        self.structure = cube.structure
+        self.attributes.pop("coordinates", None)
         self.variables = {name: dict(cube.array(name).attrs) for name in cube.names}
         self.flags = dict(cube.array("status").attrs)
         if cube.lost_statuses():
             raise FileNotFoundError("a file of statuses is missing")
         self.status = cube.read("status")
         self.fingerprint = cube.read("fingerprint")
-        for region in regions(cube.shape, cube.chunks):
-            if self.status[region].any():
-                for name in ("fingerprint", *cube.names):
+        for name in ("fingerprint", *cube.names):
+            for region in regions(cube.shape, cube.chunks_of(name)):
+                if self.status[region].any():
                     cube.chunk_file(name, region).stat()
 
     def values(self, name: str, chosen: list[Indices]) -> NDArray[np.float64]:
+        """``chosen`` has the indices along each axis, and then along each inner dimension."""
+        chosen, inner = chosen[: len(self.axes)], chosen[len(self.axes) :]
         labels = {
             axis: tuple(self.axes[axis][index] for index in indices)
             for axis, indices in zip(self.axes, chosen, strict=True)
@@ -139,10 +143,16 @@ class _Snapshot:
 
         def read(cube: StoredCube) -> list[NDArray[Any]]:
             held = cube.axes.keys() == labels.keys() and name in cube.names
+            held = held and cube.structure.dims[name] == self.structure.dims[name]
+            held = held and cube.structure.shape(name) == self.structure.shape(name)
             if not held or any({*labels[axis]} - {*cube.axes[axis]} for axis in labels):
                 raise self._replaced()
             where = tuple(positions(labels, cube.axes))
-            return [np.asarray(cube.array(each).oindex[where]) for each in (name, "fingerprint")]
+            # Zarr is much quicker with a slice than with all indices of a long dimension.
+            sizes = zip(inner, self.structure.shape(name), strict=True)
+            within = [slice(None) if np.array_equal(it, np.arange(n)) else it for it, n in sizes]
+            values = cube.array(name).oindex[(*where, *within)]
+            return [np.asarray(values), np.asarray(cube.array("fingerprint").oindex[where])]
 
         values, fingerprint = self.live.read(read)
         status = self.status[np.ix_(*chosen)]
@@ -152,7 +162,8 @@ class _Snapshot:
         same |= ok & (seen == fingerprint & SETTINGS_MASK)
         if (~same & ok).any():
             raise self._replaced()
-        return np.where(same & has_result(status), values, np.nan)
+        values[~(same & has_result(status))] = np.nan
+        return values
 
     def _replaced(self) -> InputError:
         return InputError(
@@ -167,7 +178,11 @@ class _Backend(BackendEntrypoint):
         snapshot = _Snapshot(_LiveCube(filename_or_obj, group))
         dimensions = tuple(snapshot.axes)
         variables: dict[str, Any] = {
-            name: (dimensions, indexing.LazilyIndexedArray(_Values(snapshot, name)), attributes)
+            name: (
+                dimensions + snapshot.structure.dims[name],
+                indexing.LazilyIndexedArray(_Values(snapshot, name)),
+                attributes,
+            )
             for name, attributes in snapshot.variables.items()
         }
         variables["status"] = (dimensions, snapshot.status.copy(), snapshot.flags)
@@ -175,13 +190,15 @@ class _Backend(BackendEntrypoint):
             axis: np.array(labels, object if isinstance(labels[0], str) else None)
             for axis, labels in snapshot.axes.items()
         }
-        return xr.Dataset(variables, coordinates, snapshot.attributes)
+        inner = {name: tuple(it) for name, it in snapshot.structure.coords.items()}
+        return xr.Dataset(variables, {**coordinates, **inner}, snapshot.attributes)
 
 
 class _Values(BackendArray):
     def __init__(self, snapshot: _Snapshot, name: str) -> None:
         self._snapshot, self._name = snapshot, name
-        self.shape, self.dtype = snapshot.status.shape, np.dtype(np.float64)
+        self.shape = snapshot.status.shape + snapshot.structure.shape(name)
+        self.dtype = np.dtype(np.float64)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[np.float64]:
         support = indexing.IndexingSupport.OUTER

@@ -14,6 +14,12 @@ class Status(IntEnum):
     STALE = 4
 
 
+FLAGS = {
+    "flag_values": [status.value for status in Status],
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}
+"""The attributes that name these codes, by the CF conventions."""
+
 BOOKKEEPING = ("status", "fingerprint", "message")
 """The arrays that every cube has beside its variables."""
 

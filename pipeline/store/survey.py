@@ -2,14 +2,23 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.store import hashes
 from pipeline.store.cube import UNREADABLE, StoredCube
+from pipeline.store.hashes import Hashes
 from pipeline.store.layout import Axes, Region, positions, regions
-from pipeline.store.status import Status, has_result
+from pipeline.store.status import RERUN_FAILED, Status, has_result
+
+
+class Damage(NamedTuple):
+    """A chunk of this ``array``, or with None one of the bookkeeping and the plain numbers."""
+
+    region: Region
+    array: str | None = None
 
 
 @dataclass(frozen=True)
@@ -18,28 +27,61 @@ class Survey:
 
     status: NDArray[np.int8]
     fingerprint: NDArray[np.uint64]
-    damaged: list[Region]
+    hashes: Hashes
+    damaged: list[Damage]
     digest: str
 
 
-def survey(cube: StoredCube, asked: Axes) -> Survey:
-    damaged = cube.lost_statuses()
-    status = _read(cube, "status", [], damaged)
+def survey(cube: StoredCube, asked: Axes, *, needed: bool = False) -> Survey:
+    """The ``hashes`` are complete only for a cube that is ``needed`` by another."""
+    lost = cube.lost_statuses()
+    status = _read(cube, "status", [], lost)
     used = [region for region in regions(cube.shape, cube.chunks) if status[region].any()]
-    fingerprint = _read(cube, "fingerprint", used, damaged)
+    fingerprint = _read(cube, "fingerprint", used, lost)
     held = {name: tuple(sorted({*asked.get(name, ())} & {*cube.axes[name]})) for name in cube.axes}
     part = np.ix_(*positions(held, cube.axes))
     known = has_result(status[part])
     digest = hashlib.sha256(repr((held, cube.attributes, cube.variables())).encode())
     digest.update(status[part].tobytes() + fingerprint[part][known].tobytes())
+    total, of_arrays = np.zeros(cube.shape, np.uint64), []
     for name in cube.names:
-        digest.update(_read(cube, name, used, damaged)[part][known].tobytes())
+        if name in cube.structure.arrays:
+            of_arrays += _add_hashes(cube, name, status, total)
+            digest.update(total[part][known].tobytes())
+        else:
+            digest.update((values := _read(cube, name, used, lost))[part][known].tobytes())
+            if needed:
+                salt = cube.structure.digest(name)
+                total += hashes.of_variable(values.ravel(), salt).reshape(cube.shape)
+    messages = _read(cube, "message", [], lost)
     troubled = np.isin(status[part], (Status.FAILED.value, Status.STALE.value))
-    errors = _read(cube, "message", [], damaged)[part][troubled]
-    digest.update(repr(errors.tolist()).encode())
-    for region in damaged:
+    digest.update(repr(messages[part][troubled].tolist()).encode())
+    if needed:
+        ok, stale = status == Status.OK.value, status == Status.STALE.value
+        ok[stale] = [not text.partition(RERUN_FAILED)[0] for text in messages[stale]]
+        total[ok] += hashes.OK
+    damaged = [*map(Damage, lost), *of_arrays]
+    for region, _ in damaged:
         status[region] = Status.NOT_RUN
-    return Survey(status, fingerprint, damaged, digest.hexdigest())
+    return Survey(status, fingerprint, total, damaged, digest.hexdigest())
+
+
+def _add_hashes(
+    cube: StoredCube, name: str, status: NDArray[np.int8], total: Hashes
+) -> list[Damage]:
+    """Add an array's share to ``total``, reading one chunk at a time, and name the damaged ones."""
+    salt, damaged = cube.structure.digest(name), []
+    with cube.reading():
+        for region in regions(cube.shape, cube.chunks_of(name)):
+            if cube.chunk_file(name, region).is_file():
+                try:
+                    cells = cube.read(name, region).reshape(total[region].size, -1)
+                    total[region] += hashes.of_variable(cells, salt).reshape(total[region].shape)
+                except UNREADABLE:
+                    damaged.append(Damage(region, name))
+            elif status[region].any():
+                damaged.append(Damage(region, name))
+    return damaged
 
 
 def _read(cube: StoredCube, name: str, used: list[Region], damaged: list[Region]) -> NDArray[Any]:

@@ -1,10 +1,10 @@
-"""A user's own study: ``function(cell, rng, **parameters)`` returns named numbers."""
+"""A user's own study: ``function(cell, rng, **parameters)`` returns named numbers or arrays."""
 
 import hashlib
 from collections.abc import Mapping
 from copy import deepcopy
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,10 +16,16 @@ if TYPE_CHECKING:
     from pipeline.studies.user_definition import UserSettings
 
 
-def compute(cell: Cell, settings: "UserSettings") -> Mapping[str, float]:
+def compute(cell: Cell, settings: "UserSettings", /, **needed: Any) -> Mapping[str, Any]:
     module, _, name = settings.function.partition(":")
     function = getattr(import_module(module), name)
-    return function(dict(cell), _generator(cell), **deepcopy(settings.parameters))
+    cubes = {keyword_for(cube): dataset for cube, dataset in needed.items()}
+    return function(dict(cell), _generator(cell), **deepcopy(settings.parameters), **cubes)
+
+
+def keyword_for(cube: str) -> str:
+    """The argument in which the study gets a cube that it needs."""
+    return cube.replace("-", "_")
 
 
 def stream_name(cell: Cell) -> str:

@@ -5,7 +5,7 @@ A ``Declaration`` adds the cells that those keys select.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -112,6 +112,7 @@ class Cube:
 
     Numeric axes are sorted; the others keep the order of the file. ``inputs`` are the files,
     folders and patterns that its cells read. ``timeout`` is the seconds that one cell may take.
+    ``needs`` has each cube that it needs, with the axes of that cube which this one lacks.
     """
 
     name: str
@@ -120,6 +121,7 @@ class Cube:
     settings: Settings
     inputs: tuple[Path, ...] = ()
     timeout: float | None = None
+    needs: Mapping[str, Axes] = field(default_factory=dict)
 
     @property
     def estimators(self) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ from pipeline.sweep.dictionaries import as_toml, with_none
 from pipeline.sweep.dimensions import added_axes, combined, options_among
 from pipeline.sweep.input_files import files_of
 from pipeline.sweep.keys import at_key, require_known, validated
+from pipeline.sweep.needs import with_needs
 from pipeline.sweep.outputs import declare_figures, declare_tables
 from pipeline.sweep.toml_files import find_sweep, read_toml
 
@@ -104,6 +105,7 @@ def _cubes(
         taken.add(name.casefold())
     own = {name: _with_labels(given, f"cubes.{name}") for name, given in sections.items()}
     cubes = {name: _cube(name, given, grid, folder) for name, given in own.items()}
+    cubes = with_needs(cubes, own, Sources(folder))
     for axis in grid.get("axes", ()):
         if not any(axis in cube.axes for cube in cubes.values()):
             raise InputError(
@@ -123,7 +125,7 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
     section = f"cubes.{name}"
     if "study" not in given:
         with at_key(section):
-            require_known(given, ["study", *_GRID_KEYS, "dimensions", "parameters"])
+            require_known(given, ["study", *_GRID_KEYS, "dimensions", "parameters", "needs"])
         raise InputError(f"{section}.study: missing. Choose from: {', '.join(STUDIES)}.")
     with at_key(f"{section}.study"):
         study, fixed, own_keys = _study(given, grid)
@@ -132,7 +134,7 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
         for key in given:
             if key in [*AXES, *_SETTINGS] and key not in [*study.dimensions, *fields]:
                 raise InputError(f"the study {study.name} has no use for {key!r}. Remove it.")
-        require_known(given, ["study", *study.dimensions, *fields, *own_keys, *_ANY_CUBE])
+        require_known(given, ["study", *study.dimensions, *fields, *own_keys, *_ANY_CUBE, "needs"])
     values = {**grid, **given}
     axes = _axes(study, values, section, Sources(folder), inherited="axes" not in given)
     chosen = {key: _tidy(values[key], it.annotation) for key, it in fields.items() if key in values}

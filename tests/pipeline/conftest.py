@@ -62,9 +62,9 @@ class Project:
     def open(self, out=None):
         return pipeline.open_cube(out or self.out, "cells")
 
-    def plain(self, out=None):
+    def plain(self, out=None, name="cells"):
         """The cube as xarray alone reads it."""
-        return xr.open_zarr((out or self.out) / "store.zarr", group="cells", chunks=None).load()
+        return xr.open_zarr((out or self.out) / "store.zarr", group=name, chunks=None).load()
 
     def stored(self):
         """How many cells are ok by now."""
@@ -139,3 +139,79 @@ def threaded_client():
 @pytest.fixture
 def project(tmp_path, request):
     return Project(tmp_path / "project", request)
+
+
+STAGES = """
+import os
+import time
+
+import numpy as np
+import xarray as xr
+
+
+def dawdle():
+    time.sleep(0.03 * os.path.exists(os.path.join(os.path.dirname(__file__), "slow")))
+
+
+def curves(cell, rng):
+    dawdle()
+    p = np.linspace(0, 1, 3000)
+    return {"curve": xr.DataArray(cell["xi"] * p + cell["seed"], {"p": p}), "draw": rng.random()}
+
+
+def sums(cell, rng, curves):
+    dawdle()
+    return {"total": curves.curve.sum("n", skipna=False)}
+
+
+def cells(cell, rng, sums):
+    return {"top": sums.total.max("p", skipna=False).sum("seed", skipna=False)}
+"""
+
+
+class Stages:
+    """A sweep of three cubes with arrays, each of which needs the one before it."""
+
+    NAMES = ("curves", "sums", "cells")
+
+    def __init__(self, project):
+        self.project = project
+        project.write("stages.py", STAGES)
+
+    def sweep(self, xi, seeds):
+        self.project.write(
+            "sweep.toml",
+            f"""
+            [grid]
+            xi = {xi}
+            n = [5, 50]
+            seed = {list(range(seeds))}
+            [cubes]
+            curves.study = "stages:curves"
+            sums = {{ study = "stages:sums", needs = "curves", dimensions = ["xi", "seed"] }}
+            cells = {{ study = "stages:cells", needs = "sums", dimensions = ["xi"] }}
+            """,
+        )
+
+    def assert_sound(self):
+        """Each cell that is ok has its right value, and so do all that it needs."""
+        curves, sums, cells = (pipeline.open_cube(self.project.out, it) for it in self.NAMES)
+        if (ok := curves.status == 1).any():
+            right = curves.xi * curves.p + curves.seed
+            assert ((curves.curve == right).all("p") | ~ok).all()
+        if (ok := sums.status == 1).any():
+            assert ((sums.total == 2 * (sums.xi * sums.p + sums.seed)).all("p") | ~ok).all()
+            assert ((curves.status == 1).all("n") | ~ok).all()
+        if (ok := cells.status == 1).any():
+            assert (cells.top.notnull() | ~ok).all()
+            assert ((sums.status == 1).all("seed") | ~ok).all()
+
+    def assert_as_fresh(self):
+        self.project.run(fresh := self.project.folder / "fresh")
+        for name in self.NAMES:
+            self.project.assert_same(*(self.project.plain(it, name) for it in (None, fresh)))
+
+
+@pytest.fixture
+def stages(project):
+    return Stages(project)

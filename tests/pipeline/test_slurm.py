@@ -61,6 +61,15 @@ def test_a_sweep_outlasts_its_jobs(project, cluster_file):
     project.assert_as_fresh()
 
 
+def test_three_stages_with_arrays(project, stages, cluster_file):
+    stages.sweep([0.1, 0.5], seeds=20)
+    process = project.start("--cluster", cluster_file(jobs=1, cores=2), "--json")
+    printed, errors = process.communicate(timeout=200)
+    assert (process.returncode, json.loads(printed)["computed"]) == (0, 80 + 40 + 2), errors
+    stages.assert_sound()
+    stages.assert_as_fresh()
+
+
 def test_jobs_follow_the_work_and_end_with_a_killed_launcher(project, cluster_file):
     project.cube(xi=list(range(999)), parameters="{ pause = 0.5 }")
     held = cluster_file(

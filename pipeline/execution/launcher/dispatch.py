@@ -2,7 +2,8 @@
 
 A task moves from the ``TaskQueue`` into ``_running``. Dask's threads put its reports and its
 outcome into ``_arrivals``, and only the loop acts on them. Settled cells go to the ``Recorder``,
-and all others back to the queue. The run ends when there is nothing to send and nothing running.
+and all others back to the queue. Cells that need others join the queue when the ``Feeder``
+releases them. The run ends when nothing is running, and storing the last results releases no cell.
 """
 
 import asyncio
@@ -12,7 +13,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from time import monotonic
 from typing import Any
@@ -23,15 +24,25 @@ from distributed.client import FutureCancelledError
 
 from efsbp.errors import InputError
 from pipeline.execution.clusters.pool import ClusterError, Pool
+from pipeline.execution.launcher.feeding import Feeder
 from pipeline.execution.launcher.jobs import jobs_for
 from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.launcher.stalls import MemoryWatch, Overdue, Running
 from pipeline.execution.launcher.task_queue import Task, TaskQueue
-from pipeline.execution.protocol import OVERRUN, Reply, Report, Request, timed_out
+from pipeline.execution.protocol import (
+    MAX_GIVEN,
+    OVERRUN,
+    VALUES_A_TASK,
+    Reply,
+    Report,
+    Request,
+    timed_out,
+)
 from pipeline.execution.worker import tasks as worker
 from pipeline.identity.sources import Sources
 from pipeline.planning import CubePlan
 from pipeline.progress import Meter, say
+from pipeline.store.layout import Indices
 
 _TICK = 0.5
 _PATIENCE = 3.0
@@ -60,17 +71,18 @@ class Dispatcher:
     ) -> None:
         self._pool, self._client, self._recorder = pool, pool.client, recorder
         self._run = f"efsbp-{uuid.uuid4().hex[:12]}"
+        self._feeder = Feeder(plans, recorder)
+        plans = [plan for plan in plans if plan.planned.any()]
         self._jobs, self._expected = jobs_for(plans, sources, self._run)
         self._labels = {
             plan.cube.name: {axis: np.array(labels, object) for axis, labels in plan.axes.items()}
             for plan in plans
         }
-        few = (plan.cube.name for plan in plans if len(plan.todo) <= _FEW_CELLS)
+        few = (plan.cube.name for plan in plans if plan.planned.sum() <= _FEW_CELLS)
         self._watched = {name for name in few if self._jobs[name].shipment}
         self._queue = TaskQueue()
         for plan in plans:
-            cube = plan.cube
-            self._queue.add(cube.name, plan.axes, plan.todo, shares_samples=cube.study.replicated)
+            self._enqueue(plan, plan.todo)
         self._queue.partials.update(recorder.restored_partials())
         self._memory, self._overdue = MemoryWatch(pool.client), Overdue(plans)
         self._numbers = count()
@@ -87,9 +99,13 @@ class Dispatcher:
             self._client.subscribe_topic(self._run, self._receive_report)
             while True:
                 self._check_on_cluster(meter)
+                self._release()
                 self._fill_window()
                 if not self._running:
-                    return
+                    self._recorder.flush(self._queue.partials)
+                    if not self._release():
+                        return
+                    continue
                 self._recorder.flush_if_due(self._queue.partials)
                 self._take_arrivals()
         except OSError as error:
@@ -97,6 +113,27 @@ class Dispatcher:
         finally:
             self._recorder.flush(self._queue.partials)
             self._cancel_tasks()
+
+    def _release(self) -> bool:
+        released = list(self._feeder.released())
+        for plan, cells in released:
+            self._enqueue(plan, cells)
+        return bool(released)
+
+    def _enqueue(self, plan: CubePlan, cells: Indices) -> None:
+        name, values = plan.cube.name, self._feeder.values_a_cell(plan) if len(cells) else 0
+        if values > MAX_GIVEN:
+            reply = Reply(np.zeros(len(cells), np.int8))
+            for place in range(len(cells)):
+                reply.fail(
+                    place,
+                    f"the cell needs {values:,} values, and may be given {MAX_GIVEN:,}. "
+                    "Give this cube more of the axes of those that it needs.",
+                )
+            self._recorder.add(name, cells, reply)
+        else:
+            most, shares = VALUES_A_TASK // (values + 1) + 1, plan.cube.study.replicated
+            self._queue.add(name, plan.axes, cells, shares_samples=shares, most=most)
 
     def _check_workers(self) -> None:
         """Name every unfit worker at once. One that joins later is found out by its first task."""
@@ -134,7 +171,8 @@ class Dispatcher:
         busy = len(self._running) * self._seconds / 2
         hanging = any(it.age > 2 * it.seconds + _PATIENCE for it in self._running.values())
         known = self._threads and self._queue.measured and (left or not hanging)
-        meter(self._recorder.settled, (left + busy) / self._threads if known else None)
+        done = self._recorder.settled + self._feeder.spared
+        meter(done, (left + busy) / self._threads if known else None)
 
     def _take_back_unbegun(self, running: Running) -> None:
         """A task that is past its time begins no more cells, so they need not wait for its end."""
@@ -171,7 +209,7 @@ class Dispatcher:
         request = Request(
             job, labels, partials, task.blocks, self._seconds, self._run, key, watched, task.suspect
         )
-        return pickle.dumps(request)
+        return pickle.dumps(replace(request, given=self._feeder.given_to(name, task.cells)))
 
     def _is_watched(self, task: Task) -> bool:
         return task.suspect or task.lane.cube in self._watched

@@ -2,54 +2,73 @@
 
 A result waits in ``_waiting`` for the next write, which stores all but its status. It then waits in
 ``_written`` until its status is committed, and only that makes it count for a reader. ``_saved``
-counts the blocks that each unfinished cell has in its checkpoint.
+counts the blocks that each unfinished cell has in its checkpoint. Once a status is committed, the
+cube's ``Supply`` says so to the cubes that need it.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from time import monotonic, sleep
 
 import numpy as np
 from numpy.typing import NDArray
 
-from efsbp.errors import InputError
+from pipeline.execution.launcher.growing import GrowingCube
 from pipeline.execution.launcher.run_log import RunLog
-from pipeline.execution.protocol import MAX_VARIABLES, Reply
+from pipeline.execution.protocol import Reply
 from pipeline.planning import CubePlan
 from pipeline.store.cube import Records, StoredCube
 from pipeline.store.files import uninterrupted, writing_to
 from pipeline.store.folder import Folder
+from pipeline.store.hashes import Hashes
 from pipeline.store.layout import Indices, labels_at
-from pipeline.store.status import Status
-from pipeline.studies.user_definition import returned_variables
+from pipeline.store.status import Status, has_result
 
 Partials = Mapping[tuple[str, int], list[bytes]]
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 2.0
 _PAUSE_A_WRITE = 30
+_MOST_WAITING = 2**23
+"""Arrays with so many values in all, 64 MB, are written without a pause."""
 _STATUS_DELAY = 0.2
 """Statuses follow their values this much later, in case plain xarray reads the values first."""
 
 
 class Recorder:
     """``settled`` counts the cells come back. ``failures`` has a count and an example by cube.
+    ``commits`` grows whenever cells become current.
 
     A cell that fails keeps the result that it had, with the error beside it; ``kept`` counts those.
     """
 
     def __init__(self, folder: Folder, plans: Sequence[CubePlan]) -> None:
-        self.settled = self.kept = 0
+        self.settled = self.kept = self.commits = self._array_values = 0
         self.failures: dict[str, tuple[int, str]] = {}
         self._folder = folder
         self._plans = {plan.cube.name: plan for plan in plans}
-        self._cubes = {name: StoredCube(folder.store / name) for name in self._plans}
+        self._cubes = {name: GrowingCube(folder, plan) for name, plan in self._plans.items()}
+        self._needed = {link.name for plan in plans for link in plan.links}
         self._waiting: dict[str, list[Records]] = defaultdict(list)
         self._errors: dict[str, dict[int, str]] = defaultdict(dict)
         self._settled = {name: np.zeros_like(plan.held) for name, plan in self._plans.items()}
-        self._log = RunLog(folder, [plan.cube.name for plan in plans if plan.reused])
+        self._log = RunLog(
+            folder,
+            [
+                it.cube.name
+                for it in plans
+                if (it.held & it.supply.asked & (it.expected | ~it.planned)).any()
+            ],
+        )
         self._saved: dict[tuple[str, int], int] = {}
-        self._written: dict[str, Records] = {}
+        self._written: dict[str, tuple[Records, Hashes | None]] = {}
         self._due = self._commit_at = 0.0
+
+    def cube(self, name: str) -> StoredCube:
+        return self._cubes[name].stored
+
+    def settled_in(self, name: str) -> NDArray[np.bool_]:
+        return self._settled[name]
 
     def is_settled(self, name: str, cells: Indices) -> NDArray[np.bool_]:
         return self._settled[name][cells]
@@ -60,6 +79,7 @@ class Recorder:
         done = reply.settled & ~self.is_settled(name, cells)
         if not done.any():
             return
+        self._cubes[name].admit(reply, done, lambda: self.flush({}))
         self._settled[name][cells[done]] = True
         self.settled += int(done.sum())
         message = np.full(len(cells), "", object)
@@ -75,9 +95,22 @@ class Recorder:
             fingerprint = self._plans[name].fingerprints_at(cells[new])
             fingerprint[failed[new]] = 0
             values = {variable: column[new] for variable, column in reply.values.items()}
+            arrays: dict[str, dict[int, NDArray[np.float64]]] = defaultdict(dict)
+            for place in filter(new.__getitem__, reply.arrays):
+                for variable, array in reply.arrays[place].values.items():
+                    arrays[variable][int(cells[place])] = array
             self._waiting[name].append(
-                Records(cells[new], reply.status[new], fingerprint, message[new], values)
+                Records(cells[new], reply.status[new], fingerprint, message[new], values, arrays)
             )
+            self._array_values += reply.array_values
+            if self._array_values > _MOST_WAITING:
+                self._write({})
+
+    def revive(self, name: str, cells: Indices) -> None:
+        """These stale cells turned out to have been given the same values as before."""
+        with uninterrupted(), writing_to(self._folder.path):
+            self._cubes[name].revive(cells)
+        self._plans[name].supply.current[cells] = True
 
     def flush_if_due(self, partials: Partials) -> None:
         """The pause between writes grows with their cost, so that they take little of the time."""
@@ -101,38 +134,35 @@ class Recorder:
                 self._log.save()
             while self._errors:
                 name, errors = self._errors.popitem()
-                self._cubes[name].note_errors(errors)
+                self.cube(name).note_errors(errors)
             while self._waiting:
                 name, parts = self._waiting.popitem()
                 records = Records.joined(parts)
-                self._with_room_for(name, records).write(records)
-                self._written[name], self._commit_at = records, monotonic() + _STATUS_DELAY
+                cube = self._cubes[name].with_room()
+                cube.write(records)
+                hashes = records.hashes(cube.structure) if name in self._needed else None
+                self._written[name] = replace(records, values={}, arrays={}), hashes
+                self._commit_at = monotonic() + _STATUS_DELAY
+            self._array_values = 0
             self._save_checkpoints(partials)
 
     def _commit_statuses(self) -> None:
         with uninterrupted(), writing_to(self._folder.path):
             while self._written:
                 sleep(max(self._commit_at - monotonic(), 0))
-                name, records = self._written.popitem()
-                self._cubes[name].commit_status(records)
+                name, (records, hashes) = self._written.popitem()
+                self.cube(name).commit_status(records)
+                supply, self.commits = self._plans[name].supply, self.commits + 1
+                supply.current[records.cells] = has_result(records.status)
+                if hashes is not None:
+                    supply.hashes[records.cells], supply.structure = (
+                        hashes,
+                        self.cube(name).structure,
+                    )
                 held = [cell for cube, cell in self._saved if cube == name]
                 for cell in np.intersect1d(records.cells, np.array(held, np.intp)).tolist():
                     self._folder.checkpoints(name).discard(labels_at(self._plans[name].axes, cell))
                     del self._saved[name, cell]
-
-    def _with_room_for(self, name: str, records: Records) -> StoredCube:
-        """The cube, with any variable that a user's study has newly returned."""
-        cube, plan = self._cubes[name], self._plans[name]
-        if not plan.cube.study.variables and records.values.keys() - cube.names:
-            variables = returned_variables({*cube.names, *records.values})
-            if len({variable.name.casefold() for variable in variables}) < len(variables):
-                raise InputError(f"cubes.{name}: two returned names differ only in letter case")
-            if len(variables) > MAX_VARIABLES:
-                raise InputError(f"cubes.{name}: the study returns over {MAX_VARIABLES} names")
-            self._cubes[name] = self._folder.rebuild(
-                name, cube.axes, variables, cube.attributes, cube
-            )
-        return self._cubes[name]
 
     def _save_checkpoints(self, partials: Partials) -> None:
         for (name, cell), blocks in partials.items():
@@ -148,6 +178,8 @@ class Recorder:
         restored = {}
         with writing_to(self._folder.path):
             for name, plan in self._plans.items():
+                if not len(plan.todo):
+                    continue
                 for labels, fingerprint, blocks in self._folder.checkpoints(name).load():
                     cell = plan.pending_cell(labels, fingerprint)
                     if cell is None:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from pipeline.execution.protocol import Reply
@@ -81,7 +82,15 @@ def warn_of_unwatched(folder: Folder, cubes: Iterable[Cube]) -> None:
         if not (read := _last_unwatched(runs, cube.name)):
             continue
         watched = watched_files(cube.inputs, out)
-        if files := [it for it in read if not (watched_files([it], out) or {it}) <= watched]:
+        if own := [it for it in read if Path(it).is_relative_to(Path(out, folder.store.name))]:
+            say(
+                f"Warning: the cells of {cube.name} open this sweep's own store, so they may find "
+                "it unfinished, and a change there would go unnoticed. Name the cubes that they "
+                "use in the cube's list `needs = [...]`, and take each as an argument."
+            )
+        if files := [
+            it for it in read if it not in own and not (watched_files([it], out) or {it}) <= watched
+        ]:
             say(
                 f"Warning: the cells of {cube.name} read {listed(files)}, and a change there would "
                 "go unnoticed. Add each to the cube's list `inputs = [...]`."

@@ -50,6 +50,7 @@ class Lane:
     waiting: deque[Indices]
     count: int
     shares_samples: bool
+    most: int = _MOST_CELLS
     running: int = 0
     seconds: float = 0.0
     settled: float = 0.0
@@ -119,33 +120,43 @@ class TaskQueue:
 
     def __init__(self) -> None:
         self.partials: dict[tuple[str, int], list[bytes]] = {}
-        self._lanes: list[Lane] = []
+        self._lanes: dict[tuple[str, int], Lane] = {}
         self._splits: deque[Split] = deque()
         self._urgent: deque[Task] = deque()
         self._deaths: Counter[tuple[str, int]] = Counter()
 
-    def add(self, cube: str, axes: Axes, cells: Indices, *, shares_samples: bool = False) -> None:
-        """Queue the cube's cells, which must be in the order of work."""
-        runs = [cells]
+    def add(
+        self,
+        cube: str,
+        axes: Axes,
+        cells: Indices,
+        *,
+        shares_samples: bool = False,
+        most: int = _MOST_CELLS,
+    ) -> None:
+        """Queue cells, which must be in the order of work. A task gets at ``most`` so many."""
+        octaves = np.zeros(len(cells), np.int8)
         if "n" in axes:
             shape, axis = shape_of(axes), list(axes).index("n")
             place = cells // prod(shape[axis + 1 :]) % shape[axis]
-            octave = np.log2(axes["n"]).astype(np.int8)[place]
-            runs = np.split(cells, np.flatnonzero(np.diff(octave)) + 1)
-        self._lanes += [
-            Lane(cube, deque([run]), len(run), shares_samples) for run in reversed(runs)
-        ]
+            octaves = np.log2(axes["n"]).astype(np.int8)[place]
+        starts = np.flatnonzero(np.diff(octaves, prepend=-1))
+        for start, run in reversed([*zip(starts, np.split(cells, starts)[1:], strict=True)]):
+            key = cube, int(octaves[start])
+            lane = self._lanes.setdefault(key, Lane(cube, deque(), 0, shares_samples))
+            lane.waiting.append(run)
+            lane.count, lane.most = lane.count + len(run), min(most, _MOST_CELLS)
 
     @property
     def measured(self) -> bool:
         """Whether enough is known to tell the time left."""
-        return all(lane.seconds for lane in self._lanes)
+        return all(lane.seconds for lane in self._lanes.values())
 
     def seconds_left(self) -> float:
         """The work not yet sent out, on one core. A lane not yet probed counts as average."""
-        known = [lane.cost for lane in self._lanes if lane.seconds]
+        known = [lane.cost for lane in self._lanes.values() if lane.seconds]
         usual = float(np.median(known)) if known else 0.0
-        lanes = sum(lane.count * (lane.cost or usual) for lane in self._lanes)
+        lanes = sum(lane.count * (lane.cost or usual) for lane in self._lanes.values())
         return lanes + sum(len(it.unsent) * it.block_seconds for it in self._splits)
 
     def task_seconds(self, threads: int) -> float:
@@ -174,16 +185,18 @@ class TaskQueue:
                 blocks, split.unsent = split.unsent[:size], split.unsent[size:]
                 return Task(split.lane, np.array(split.cells), split, blocks)
             self._splits.popleft()
-        lane = max((it for it in self._lanes if it.count), key=lambda it: it.rank, default=None)
+        lane = max(
+            (it for it in self._lanes.values() if it.count), key=lambda it: it.rank, default=None
+        )
         if lane is None:
             return None
         size = handful = min(ceil(lane.count / threads), _PROBE_CELLS)
         if lane.seconds:
-            size = min(ceil(seconds / min(lane.cost, lane.latest_cost)), _MOST_CELLS)
+            size = ceil(seconds / min(lane.cost, lane.latest_cost))
         if lane.shares_samples:
             # Alone, a cell pays for all its drawing, seems slow, and would go on being sent alone.
             size = max(size, handful)
-        return Task(lane, lane.take(size))
+        return Task(lane, lane.take(min(size, lane.most)))
 
     def finish(self, task: Task, reply: Reply) -> None:
         lane, settled = task.lane, reply.settled

@@ -6,14 +6,11 @@ has no time to begin, and hands back those whose blocks are worth splitting over
 
 import io
 import pickle
-import re
-import reprlib
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
-from numbers import Real
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -22,19 +19,19 @@ import numpy as np
 
 from efsbp.errors import InputError, NotApplicableError
 from pipeline.execution import user_threads
-from pipeline.execution.protocol import MAX_VARIABLES, OVERRUN, Reply, Request, Unfinished
+from pipeline.execution.protocol import OVERRUN, VALUES_A_TASK, Reply, Request, Unfinished
 from pipeline.execution.worker import global_random
 from pipeline.execution.worker.file_reads import note_reads
 from pipeline.execution.worker.local_dask import keep_dask_local
+from pipeline.execution.worker.values import as_arrays, as_dataset, check_names, split_result
 from pipeline.grid.axes import AXES, as_studied
-from pipeline.store.status import BOOKKEEPING, Status
+from pipeline.store.status import Status
 from pipeline.studies.definition import Cell
 from pipeline.studies.user import stream_name
 
 _LONGEST_MESSAGE = 600
 _TASKS_A_GROUP = 20
 _ARRAY_PARTS = ("ndarray", "dtype", "scalar", "_reconstruct", "_frombuffer")
-_NAME = re.compile(r"[^\W_][\w-]{0,59}")
 
 
 @dataclass
@@ -66,7 +63,7 @@ class Workload:
         self.study = import_module(request.job.module)
         self.cells = as_studied(request.labels, request.job.keywords)
         self.reply = Reply(np.zeros(len(self.cells), np.int8))
-        self.start = perf_counter()
+        self.start, self.array_values = perf_counter(), 0
 
     def compute(self) -> Reply:
         if for_user := self.request.job.shipment is not None:
@@ -83,7 +80,9 @@ class Workload:
         return self.reply
 
     def late(self) -> bool:
-        return perf_counter() - self.start > OVERRUN * self.request.seconds or self.halted()
+        """Whether the task has had its time, or has as much to send back as it should."""
+        overdue = perf_counter() - self.start > OVERRUN * self.request.seconds
+        return overdue or self.array_values > VALUES_A_TASK or self.halted()
 
     def seed(self, cell: Cell, block: int) -> None:
         """Seed the global generators from the cell's labels, in case a user's code draws there."""
@@ -104,7 +103,11 @@ class Workload:
             self.announce(place)
             try:
                 self.seed(cell, 0)
-                self.record(place, self.study.compute(cell, self.settings))
+                needed = {
+                    name: as_dataset(it, place, self.request.labels)
+                    for name, it in self.request.given.items()
+                }
+                self.record(place, self.study.compute(cell, self.settings, **needed))
             except BaseException as error:
                 self.record_error(place, error)
 
@@ -192,15 +195,14 @@ class Workload:
         return True
 
     def record(self, place: int, result: Any) -> None:
-        if not isinstance(result, Mapping):
-            raise InputError(
-                f"the study returned {reprlib.repr(result)}, not named numbers like {{'bias': 0.1}}"
-            )
+        numbers, arrays = split_result(result)
         columns = self.reply.values
-        numbers = {name: _number(name, value) for name, value in result.items()}
         if new := numbers.keys() - columns.keys():
-            _check_names(new, len(columns), self.request.labels)
+            check_names(new, len(columns), self.request.labels)
             columns.update({name: np.full(len(self.cells), np.nan) for name in new})
+        if arrays:
+            self.reply.arrays[place] = found = as_arrays(arrays, numbers, self.request.labels)
+            self.array_values += found.structure.values_a_cell
         for name, number in numbers.items():
             columns[name][place] = number
         self.reply.status[place] = Status.OK.value
@@ -223,26 +225,6 @@ class Workload:
         frame = ([frame for frame in frames if frame.filename in own] or frames)[-1]
         text = traceback.format_exception_only(error)[-1].strip()[: _LONGEST_MESSAGE - 100]
         return f"{text} ({Path(frame.filename).name}, line {frame.lineno})"
-
-
-def _number(name: Any, value: Any) -> float:
-    if isinstance(value, float | Real):
-        return float(value)
-    if value is None:
-        return np.nan
-    if getattr(value, "shape", None) == () and np.asarray(value).dtype.kind in "biuf":
-        return float(value)
-    raise InputError(f"the study returned {reprlib.repr(value)} for {name!r}, not one real number")
-
-
-def _check_names(names: set[Any], others: int, dimensions: Iterable[str]) -> None:
-    if len(names) + others > MAX_VARIABLES:
-        raise InputError(f"the study returned more than {MAX_VARIABLES} different names")
-    for name in names:
-        if not isinstance(name, str) or not _NAME.fullmatch(name):
-            raise InputError(f"the study returned the name {name!r}; use letters, digits, - and _")
-        if name.lower() in (*BOOKKEEPING, *map(str.lower, dimensions)):
-            raise InputError(f"the study returned the name {name!r}, which is taken; use another")
 
 
 class _Unpickler(pickle.Unpickler):

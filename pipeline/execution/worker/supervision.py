@@ -28,11 +28,14 @@ from pipeline.execution.worker import subprocesses
 from pipeline.execution.worker.cells import Workload
 from pipeline.execution.worker.file_reads import is_library, unwatched
 from pipeline.identity.libraries import versions
+from pipeline.store.status import Status
 
 _TICK = 0.2
 _SECONDS_A_REPORT = 5.0
 _GRACE = 5.0
 """How long past the timeout compiled code may keep this module's thread from acting."""
+_VALUES_A_REPORT = 10_000
+"""Dask's scheduler keeps its last thousand reports, so large arrays wait for the reply."""
 
 
 class _Abandoned(BaseException):
@@ -150,6 +153,8 @@ class Supervisor:
     def _report(self, place: int | None, timeout: float | None = None) -> Report:
         reply = self._workload.reply.head(self._begun)
         reply.seconds, reply.unfinished = perf_counter() - self._workload.start, {}
+        if reply.array_values > _VALUES_A_REPORT:
+            reply.status[list(reply.arrays)], reply.arrays = Status.NOT_RUN, {}
         if timeout is not None and place is not None and not reply.settled[place]:
             reply.fail(place, timed_out(timeout))
         self._add_provenance(reply)

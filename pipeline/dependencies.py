@@ -1,0 +1,108 @@
+"""Which cells of other cubes a cell is given, and whether they are there yet.
+
+A cell that ``needs`` a cube is given one *slice* of it: the cells with the same labels on the axes
+that the two share, over all asked labels of the cube's other axes. A hash of the slice's values is
+part of the cell's fingerprint. So the cell is outdated exactly when one of those values changes,
+and its fingerprint is known only once the whole slice is *current*: stored, and not stale.
+
+For example, if ``curves`` has the axes (site, block) and ``best`` has (site), then the cell of
+``best`` at site b is given the cells of ``curves`` at site b, for every block.
+"""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.store.arrays import Structure
+from pipeline.store.hashes import Hashes, by_position
+from pipeline.store.layout import Axes, Indices, shape_of
+from pipeline.store.status import SETTINGS_MASK
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class Supply:
+    """What a cube has to give, by flat index into ``axes``. A run updates it as cells are stored.
+
+    ``hashes`` are true of the ``current`` cells, if any cube needs this one.
+    """
+
+    axes: Axes
+    asked: Mask
+    current: Mask
+    hashes: Hashes
+    structure: Structure
+
+    @property
+    def has_its_variables(self) -> bool:
+        """A user's study shows its variables only with its first result, if it ever has one."""
+        return bool(self.hashes[self.current].any() or self.current[self.asked].all())
+
+
+class Link:
+    """The slices of the cube ``name``, whose axes are ``source``, for the cells of ``axes``.
+
+    A slice holds the cells ``start + offsets``. ``starts`` broadcasts against ``axes``, and is
+    negative where the cube lacks a label of the slice.
+    """
+
+    def __init__(self, name: str, over: Axes, source: Axes, axes: Axes) -> None:
+        self.name, self.over, self.shape = name, over, shape_of(axes)
+        self.shared = tuple(axis for axis in source if axis not in over)
+        starts = _partial_indices(
+            {it: axes[it] if it in self.shared else () for it in axes}, source
+        )
+        offsets = _partial_indices(over, source).ravel()
+        whole = source and {*self.shared} <= axes.keys() and (offsets >= 0).all()
+        self.starts, self.offsets = (starts if whole else np.full_like(starts, -1)), offsets
+
+    def starts_at(self, cells: Indices) -> Indices:
+        return np.broadcast_to(self.starts, self.shape)[np.unravel_index(cells, self.shape)]
+
+    def slices(self, values: NDArray[np.generic]) -> NDArray[np.generic]:
+        """From one value for each of the cube's cells, each slice's along a last axis."""
+        return np.take(values, self.starts[..., None] + self.offsets, mode="clip")
+
+    def is_within(self, cells: Mask) -> Mask:
+        """Whether each slice lies wholly among these cells."""
+        return (self.starts >= 0) & self.slices(cells).all(axis=-1)
+
+
+def _partial_indices(part: Axes, source: Axes) -> Indices:
+    """The share of these axes in a flat index into ``source``, or −1 for a label that it lacks.
+
+    An axis without labels gets the length 1.
+    """
+    shape = shape_of(source)
+    strides = {axis: int(np.prod(shape[i + 1 :])) for i, axis in enumerate(source)}
+    total = np.zeros(())
+    for axis, labels in part.items():
+        places = {label: i * strides[axis] for i, label in enumerate(source.get(axis, ()))}
+        total = total[..., None] + ([places.get(label, np.nan) for label in labels] or [0])
+    return np.nan_to_num(total, nan=-1).astype(np.intp)
+
+
+def given(
+    links: Sequence[Link], supplies: Mapping[str, Supply], shape: tuple[int, ...]
+) -> tuple[Mask, Hashes]:
+    """Whether all slices of each cell are current, and if so their share in its fingerprint."""
+    ready, total = np.ones(shape, bool), np.zeros(shape, np.uint64)
+    for link in links:
+        if (supply := supplies.get(link.name)) is None:
+            return ~np.ones(shape, bool), total
+        slices = np.asarray(link.slices(supply.hashes), np.uint64)
+        total += by_position(slices, _salt(link.name, link.over)).sum(axis=-1)
+        # A slice without any value is all NaN, so only the variables that it has can change.
+        empty = ~slices.any(axis=-1)
+        variables = _salt(*sorted(map(supply.structure.digest, supply.structure.dims)))
+        total += empty * np.uint64(variables)
+        ready &= link.is_within(supply.current) & (~empty | supply.has_its_variables)
+    return ready, total & SETTINGS_MASK
+
+
+def _salt(*parts: object) -> int:
+    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest())

@@ -1,0 +1,66 @@
+"""Starting the cells of a cube once those that they need are stored, and sending these along.
+
+Workers may not see the store. So the launcher reads each cell's slices from it, and they travel in
+the request.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pipeline.dependencies import given
+from pipeline.execution.launcher.recorder import Recorder
+from pipeline.execution.protocol import Given
+from pipeline.planning import CubePlan
+from pipeline.store.layout import Indices, in_work_order, shape_of
+
+
+class Feeder:
+    """``spared`` counts the planned cells whose input turned out to be the same as before."""
+
+    def __init__(self, plans: Sequence[CubePlan], recorder: Recorder) -> None:
+        self.spared = 0
+        self._plans, self._recorder = {plan.cube.name: plan for plan in plans}, recorder
+        self._commits_seen = 0
+
+    def released(self) -> Iterator[tuple[CubePlan, Indices]]:
+        """The cells to compute whose input has become current since the last call."""
+        if self._commits_seen == self._recorder.commits:
+            return
+        self._commits_seen = self._recorder.commits
+        supplies = {name: plan.supply for name, plan in self._plans.items()}
+        # A cube comes after those that it needs, so a revived cell frees others in the same pass.
+        for name, plan in self._plans.items():
+            if not (plan.waiting & plan.expected).any():
+                continue
+            shape = shape_of(plan.axes)
+            ready, share = given(plan.links, supplies, shape)
+            freed = plan.waiting & ready.ravel()
+            plan.waiting[freed] = False
+            plan.fingerprints[freed.reshape(shape)] ^= share.ravel()[freed]
+            same = freed & plan.held & (plan.stored_as == plan.fingerprints.ravel())
+            if same.any():
+                self._recorder.revive(name, np.flatnonzero(same))
+                self.spared += int((same & plan.may_run).sum())
+            if (due := freed & ~same & plan.may_run).any():
+                yield plan, in_work_order(due.reshape(shape), list(plan.axes))
+
+    def values_a_cell(self, plan: CubePlan) -> int:
+        """How many values each of the cube's cells is given."""
+        return sum(
+            len(link.offsets) * (1 + self._recorder.cube(link.name).structure.values_a_cell)
+            for link in plan.links
+        )
+
+    def given_to(self, name: str, cells: Indices) -> dict[str, Given]:
+        found = {}
+        for link in self._plans[name].links:
+            cube = self._recorder.cube(link.name)
+            starts, which = np.unique(link.starts_at(cells), return_inverse=True)
+            members, outer = (starts[:, None] + link.offsets).ravel(), shape_of(link.over)
+            values = {
+                it: cube.take(it, members).reshape(-1, *outer, *cube.structure.shape(it))
+                for it in (*cube.names, "status")
+            }
+            found[link.name] = Given(link.shared, link.over, cube.structure, values, which.tolist())
+        return found

@@ -1,0 +1,134 @@
+"""Checking what a study returns, and making the Datasets that it is given."""
+
+import re
+import reprlib
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from efsbp._inputs.conversion import is_instance
+from efsbp.errors import InputError
+from pipeline.execution.protocol import MAX_RESULT, MAX_VARIABLES, Arrays, Given
+from pipeline.store.arrays import Coordinate, Structure
+from pipeline.store.status import BOOKKEEPING, FLAGS
+
+_NAME = re.compile(r"[^\W_][\w-]{0,59}")
+_LABELS = {"b": "bool", "i": "int64", "u": "int64", "f": "float64", "M": "M8[ns]", "m": "m8[ns]"}
+
+
+def split_result(result: Any) -> tuple[dict[Any, float], dict[Any, Any]]:
+    """The numbers and the DataArrays in a study's result."""
+    if not isinstance(result, Mapping):
+        raise InputError(
+            f"the study returned {reprlib.repr(result)}, not named numbers like {{'bias': 0.1}} "
+            "or named arrays like {'curve': xarray.DataArray(...)}"
+        )
+    numbers, arrays = {}, {}
+    for name, value in result.items():
+        if isinstance(value, float | Real):
+            numbers[name] = float(value)
+        elif is_instance(value, "xarray", "DataArray") and value.ndim:
+            arrays[name] = value
+        else:
+            numbers[name] = _number(name, value)
+    return numbers, arrays
+
+
+def _number(name: Any, value: Any) -> float:
+    if value is None:
+        return np.nan
+    shape = getattr(value, "shape", None)
+    if shape == () and np.asarray(value).dtype.kind in "biuf":
+        return float(value)
+    problem = f"the study returned {reprlib.repr(value)} for {name!r}, not one real number"
+    if shape or isinstance(value, list | tuple | range):
+        problem += (
+            ". An array needs names for its dimensions: return an xarray.DataArray, such as "
+            "xarray.DataArray(values, coords={'p': levels})"
+        )
+    raise InputError(problem)
+
+
+def check_names(names: Collection[Any], others: int, dimensions: Iterable[str]) -> None:
+    if len(names) + others > MAX_VARIABLES:
+        raise InputError(f"the study returned more than {MAX_VARIABLES} different names")
+    for name in names:
+        if not isinstance(name, str) or not _NAME.fullmatch(name):
+            raise InputError(f"the study returned the name {name!r}; use letters, digits, - and _")
+        if name.lower() in (*BOOKKEEPING, *map(str.lower, dimensions)):
+            raise InputError(f"the study returned the name {name!r}, which is taken; use another")
+
+
+def as_arrays(arrays: Mapping[Any, Any], numbers: Iterable[str], axes: Iterable[str]) -> Arrays:
+    """These DataArrays without xarray, which the launcher then need not load."""
+    if (size := sum(array.size for array in arrays.values())) > MAX_RESULT:
+        raise InputError(
+            f"the study returned {size:,} values, and one cell may hold {MAX_RESULT:,}. "
+            "Make one of the arrays' dimensions an axis of the cube."
+        )
+    structure = Structure()
+    for name, array in arrays.items():
+        own = _structure_of(name, array, axes)
+        if problem := structure.disagreement(own):
+            raise InputError(
+                f"the study's arrays cannot be stored together: in {name!r}, {problem}. "
+                "Give those that differ other names."
+            )
+        structure |= own
+    inner = {*structure.sizes, *structure.coords}
+    check_names({*arrays, *inner}, 0, axes)
+    check_names(inner | set(arrays), 0, numbers)
+    return Arrays(structure, {name: np.array(it.values, np.float64) for name, it in arrays.items()})
+
+
+def _structure_of(name: str, array: Any, axes: Iterable[str]) -> Structure:
+    if array.dtype.kind not in "biuf" or not array.size:
+        held = f"values of the type {array.dtype}" if array.size else "no value"
+        raise InputError(f"the array {name!r} holds {held}. Return real numbers, or NaN for none.")
+    for dim in set(array.dims).intersection(axes):
+        raise InputError(
+            f"the array {name!r} has the dimension {dim!r}, which is an axis of the cube. "
+            "Rename it, or remove that axis."
+        )
+    for dim in array.dims:
+        if dim in array.indexes and not array.indexes[dim].is_unique:
+            raise InputError(f"the array {name!r} has a label twice along {dim!r}. Keep one.")
+    # A coordinate without a dimension is left over from selecting, and may differ between cells.
+    coords = {key: it for key, it in array.coords.variables.items() if it.ndim}
+    return Structure(
+        {name: array.dims},
+        dict(array.sizes),
+        {key: Coordinate(it.dims, _labels(key, it.values)) for key, it in coords.items()},
+    )
+
+
+def _labels(name: Any, values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind in _LABELS:
+        return values.astype(_LABELS[values.dtype.kind])
+    if not all(isinstance(label, str) for label in values.flat):
+        raise InputError(
+            f"the labels of {name!r} are like {reprlib.repr(values.flat[0])}. Use numbers, text, "
+            "truth values, or NumPy's dates or durations, and all of one kind."
+        )
+    return values.astype(str).astype(object)
+
+
+def as_dataset(given: Given, place: int, labels: Mapping[str, Sequence[Any]]) -> Any:
+    """One cell's slice of a needed cube. It is a copy, since the study may change it."""
+    import xarray as xr
+
+    row, inner = given.which[place], given.structure.dims
+    variables = {
+        name: ((*given.over, *inner.get(name, ())), values[row].copy())
+        for name, values in given.values.items()
+    }
+    coords: dict[str, Any] = {axis: labels[axis][place] for axis in given.shared}
+    for axis, along in given.over.items():
+        coords[axis] = np.array(along, object if isinstance(along[0], str) else None)
+    coords |= {name: (it.dims, it.values.copy()) for name, it in given.structure.coords.items()}
+    dataset = xr.Dataset(variables, coords)
+    dataset.variables["status"].attrs.update(FLAGS)
+    return dataset

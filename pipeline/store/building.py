@@ -1,0 +1,101 @@
+"""Making a cube on disk, either empty or with the cells of a smaller one."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.storage import LocalStore
+
+from pipeline.store.arrays import Structure, encode
+from pipeline.store.cube import StoredCube, attributes_of, write_group
+from pipeline.store.files import retry_on_permission_error
+from pipeline.store.layout import Axes, chunks_for, positions, regions, shape_of
+from pipeline.store.status import BOOKKEEPING, FLAGS, Status
+from pipeline.studies.definition import Variable
+
+_ENCODING = {
+    "zarr_format": 3,
+    "compressors": [ZstdCodec(level=1), Crc32cCodec()],
+    "chunk_key_encoding": {"name": "default", "separator": "."},
+    "config": {"write_empty_chunks": True},
+}
+_BOOKKEEPING: dict[str, tuple[Any, Any, dict[str, Any]]] = {
+    "status": ("int8", Status.NOT_RUN.value, {"long_name": "Status of the cell", **FLAGS}),
+    "fingerprint": ("uint64", 0, {"long_name": "Digest of the cell's settings and code"}),
+    "message": (str, "", {"long_name": "Why the cell failed or is not applicable"}),
+}
+_create = partial(retry_on_permission_error, zarr.create_array, **_ENCODING)
+
+
+def build_cube(
+    path: Path,
+    axes: Axes,
+    variables: Sequence[Variable],
+    structure: Structure,
+    attributes: Mapping[str, Any],
+    old: StoredCube | None = None,
+) -> None:
+    """Make a cube at ``path`` with all the cells of ``old``, whose labels ``axes`` must hold."""
+    write_group(path, attributes, variables, structure)
+    for name, labels in axes.items():
+        _write_labels(path / name, (name,), np.array(labels))
+    for name, (dims, values) in structure.coords.items():
+        _write_labels(path / name, dims, values)
+    arrays = _BOOKKEEPING | {v.name: ("float64", np.nan, attributes_of(v)) for v in variables}
+    for name, (dtype, fill, about) in arrays.items():
+        _create(
+            LocalStore(path / name),
+            dtype=dtype,
+            fill_value=fill,
+            attributes=about,
+            dimension_names=[*axes, *structure.dims.get(name, ())],
+            shape=shape_of(axes) + structure.shape(name),
+            chunks=_chunks(name, axes, structure.shape(name), old),
+        )
+    if old:
+        _copy(old, StoredCube(path))
+
+
+def _write_labels(path: Path, dims: tuple[str, ...], labels: NDArray[Any]) -> None:
+    labels, about = encode(labels)
+    kind = type(labels.item(0))
+    layout = {"dimension_names": dims, "shape": labels.shape, "chunks": labels.shape}
+    fill = np.nan if kind is float else kind()
+    array = _create(LocalStore(path), dtype=kind, fill_value=fill, attributes=about, **layout)
+    retry_on_permission_error(array.__setitem__, ..., labels)
+
+
+def _chunks(
+    name: str, axes: Axes, inner: tuple[int, ...], old: StoredCube | None
+) -> tuple[int, ...]:
+    """The numbers and the bookkeeping of a cube share their chunks. Each array has its own."""
+    if not old or (inner and name not in old.names):
+        return chunks_for(axes, inner=inner)
+    before = old.array(name if inner else "status").chunks
+    return before if old.axes == axes else chunks_for(axes, prod(before), inner)
+
+
+def _copy(old: StoredCube, new: StoredCube) -> None:
+    """An array is copied one chunk at a time, since all of it may not fit into memory."""
+    target, source = np.ix_(*positions(old.axes, new.axes)), np.full(new.shape, -1)
+    source[target] = np.arange(prod(old.shape)).reshape(old.shape)
+    used = np.zeros(new.shape, bool)
+    used[target] = old.read("status") != Status.NOT_RUN.value
+    for name in (*BOOKKEEPING, *new.names):
+        array, inner = new.array(name), new.structure.shape(name)
+        held = name in (*BOOKKEEPING, *old.names)
+        numbers = old.read(name).ravel() if held and not inner else None
+        for region in regions(new.shape, new.chunks_of(name)):
+            if used[region].any():
+                cells, kind = source[region], object if name == "message" else array.dtype
+                block = np.full(cells.shape + inner, array.fill_value, kind)
+                if held:
+                    kept = cells[cells >= 0]
+                    block[cells >= 0] = old.take(name, kept) if numbers is None else numbers[kept]
+                new.put(name, region, block)

@@ -1,0 +1,30 @@
+"""A 64-bit hash of each cell's result, by which a cube that needs it knows whether it changed.
+
+It is the sum of ``OK`` and of a hash of each variable. A NaN adds nothing, so a cell keeps its hash
+when the cube gains a variable. A cell that is not applicable has the hash 0.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Hashes = NDArray[np.uint64]
+
+OK = np.uint64(0x9E3779B97F4A7C15)
+
+
+def mixed(x: Hashes) -> Hashes:
+    """SplitMix64's last step, after which each bit depends on all bits of ``x``."""
+    x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return x ^ x >> np.uint64(31)
+
+
+def by_position(items: Hashes, salt: int) -> Hashes:
+    """A hash of each item and of its position along the last axis. ``salt`` says what they are."""
+    return mixed(items ^ mixed(np.arange(items.shape[-1], dtype=np.uint64) + np.uint64(salt)))
+
+
+def of_variable(values: NDArray[np.float64], salt: int) -> Hashes:
+    """One variable's share in the hashes of some cells, which lie along the first axis."""
+    rows = np.ascontiguousarray(values).reshape(len(values), -1)
+    return by_position(rows.view(np.uint64), salt).sum(axis=1, where=~np.isnan(rows))
