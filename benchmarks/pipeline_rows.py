@@ -134,6 +134,32 @@ def million_cells(scratch: Path) -> list[Row]:
     ]
 
 
+def many_arrays(scratch: Path) -> list[Row]:
+    """The whole command with its outputs, and then again with one more ξ, which copies the cube."""
+
+    def peaks(shapes: int) -> list[int]:
+        cube = 'study = "toy_studies:curve"\nseed = {{ start = 1, stop = 100 }}\nxi = {}'
+        runs = (
+            observe(
+                write_sweep(scratch, "curves", cube.format([*range(it)])), scratch / str(shapes)
+            )
+            for it in (shapes, shapes + 1)
+        )
+        return [run.launcher_memory for run in runs]
+
+    return [
+        (
+            f"10^4 cells of 10^4 values against 10^3, launcher's memory {when}",
+            large / small,
+            "about 1",
+            f"{large / _MEGABYTE:.0f} MB against {small / _MEGABYTE:.0f} MB",
+        )
+        for when, small, large in zip(
+            ("at first", "in growing"), peaks(10), peaks(100), strict=True
+        )
+    ]
+
+
 def many_replicates(scratch: Path, replicates: int = 300_000) -> list[Row]:
     cube = 'study = "simulated"\nmodel = "gpd"\nestimator = "medkmad"\nxi = 0.7\nn = 1000\n'
     _, few, many = (
@@ -154,4 +180,4 @@ def many_replicates(scratch: Path, replicates: int = 300_000) -> list[Row]:
     ]
 
 
-MEASUREMENTS = (paper, two_workers, million_cells, many_replicates, against_xyzpy)
+MEASUREMENTS = (paper, two_workers, million_cells, many_arrays, many_replicates, against_xyzpy)

@@ -9,6 +9,13 @@ def trivial(cell: Mapping[str, Any], rng: object) -> dict[str, float]:
     return {"value": cell["xi"] * cell["n"] + cell["seed"]}
 
 
+def curve(cell: Mapping[str, Any], rng: Any) -> dict[str, Any]:
+    """Random values, which no compression shrinks."""
+    import xarray as xr
+
+    return {"curve": xr.DataArray(rng.random(10_000), {"p": range(10_000)})}
+
+
 def waiting(cell: Mapping[str, Any], rng: object, seconds: float) -> dict[str, float]:
     time.sleep(seconds)
     return {"value": seconds}

@@ -63,3 +63,19 @@ def test_the_example_runs_by_name_and_gets_an_upper_bound_only(tmp_path, client)
     assert own.efsbp_lower.isnull().all()
     # At the least, the search must find that 34 observations near 0 drag its lower quantile there.
     assert ((own.efsbp_upper > 0) & (own.efsbp_upper <= 0.27)).all()
+
+
+def test_the_best_k_is_the_most_accurate_of_those_that_are_hard_to_break(tmp_path, client):
+    assert pipeline.run("best-k", tmp_path, client, stages=["best"]).failed == 0
+    attack, accuracy, best = (
+        pipeline.open_cube(tmp_path, name).squeeze() for name in ("attack", "accuracy", "best")
+    )
+    for xi in best.xi.values:
+        rows = zip(
+            accuracy.shape_rmse.sel(xi=xi).values,
+            attack.efsbp_lower.sel(xi=xi).values,
+            attack.k.values,
+            strict=True,
+        )
+        expected = min(row for row in rows if row[1] >= 0.3)
+        assert expected == tuple(best[it].sel(xi=xi) for it in ("rmse", "efsbp", "best_k"))

@@ -29,7 +29,8 @@ def curve(cell, rng, points=4):
 
 def every_kind(cell, rng):
     days = pd.date_range("1990-01-01", periods=3)
-    coords = {"day": days, "site": ["Cork", "Å"], "lag": ("day", days - days[0]), "left": cell["xi"]}
+    coords = {"day": days, "site": ["Cork", "Å"], "lag": ("day", days - days[0])}
+    coords["left"] = cell["xi"]
     table = xr.DataArray(np.arange(6).reshape(3, 2) * cell["xi"], coords, ("day", "site"))
     return xr.Dataset({"table": table, "draws": ("draw", [True, False]), "mean": table.mean()})
 

@@ -18,6 +18,7 @@ from itertools import count
 from time import monotonic
 from typing import Any
 
+import dask.config
 import numpy as np
 from distributed import Future, KilledWorker
 from distributed.client import FutureCancelledError
@@ -193,7 +194,9 @@ class Dispatcher:
         keys = [f"{self._run}-{next(self._numbers)}" for _ in tasks]
         requests = map(self._request, tasks, keys)
         calls = [pickle.dumps(_Call(self._expected, request)) for request in requests]
-        futures = self._client.map(pickle.loads, calls, key=keys)
+        # The cells that a task needs travel with it, since workers may not see the store.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            futures = self._client.map(pickle.loads, calls, key=keys)
         for key, task, future in zip(keys, tasks, futures, strict=True):
             self._running[key] = Running(task, future, self._seconds)
             self._loop.add_callback(self._fetch, key, future)
