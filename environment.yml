@@ -3,11 +3,13 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - aiohttp>=3.12
   - bokeh>=3.5
   - dask-jobqueue>=0.9
   - dask>=2026.1.1
   - distributed>=2026.1.1
   - filelock>=3.16
+  - fsspec>=2025.10
   - h5netcdf>=1.4
   - h5py>=3.12.1
   - jinja2>=3.1
@@ -19,6 +21,7 @@ dependencies:
   - psutil>=6.1
   - pydantic>=2.9
   - rich>=13.9
+  - s3fs>=2025.10
   - scipy>=1.15
   - typer>=0.20
   - xarray>=2026.1

@@ -23,7 +23,10 @@ _BY_SUFFIX = {".csv": Format.CSV, ".json": Format.JSON, ".tex": Format.LATEX, ".
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a sweep.")],
+    folder: Annotated[
+        str,
+        typer.Argument(metavar="DIR", help="The output folder of a sweep, or the URL of a copy."),
+    ],
     cube: Annotated[str, typer.Argument(metavar="CUBE", help="The name of one of its cubes.")],
     sel: Annotated[
         list[str] | None,

@@ -3,12 +3,12 @@
 import json
 import sys
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from efsbp.errors import InputError
+from pipeline.cli.notices import plain_warnings
 
 
 class Count(StrEnum):
@@ -16,8 +16,12 @@ class Count(StrEnum):
     PUBLISHED = "published"
 
 
+@plain_warnings()
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a sweep.")],
+    folder: Annotated[
+        str,
+        typer.Argument(metavar="DIR", help="The output folder of a sweep, or the URL of a copy."),
+    ],
     model: Annotated[str, typer.Option(metavar="LABEL", help="The model, such as gpd.")],
     xi: Annotated[
         str, typer.Option(metavar="LOW:HIGH", help="The plausible shapes, such as 0.5:2.")

@@ -2,18 +2,22 @@
 
 import json
 from collections import defaultdict
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from pipeline.cli.notices import plain_warnings
 from pipeline.progress import counted
 
 _SHOWN = 8
 
 
+@plain_warnings()
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a sweep.")],
+    folder: Annotated[
+        str,
+        typer.Argument(metavar="DIR", help="The output folder of a sweep, or the URL of a copy."),
+    ],
     everything: Annotated[
         bool,
         typer.Option("--all", help="Give every error, and why cells are not applicable."),

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.abc.store import Store
 from zarr.storage import LocalStore
 
 from efsbp.errors import InputError
@@ -98,7 +99,7 @@ class StoredCube:
         self.path = path
         self._arrays: dict[str, zarr.Array] = {}
         with self.reading():
-            self.attributes: dict[str, Any] = _document(path)["attributes"]
+            self.attributes: dict[str, Any] = self._metadata()["attributes"]
             self.names: tuple[str, ...] = tuple(self.attributes["variables"].split())
             self.chunks = self.array("status").chunks
             self.axes: Axes = {
@@ -107,8 +108,7 @@ class StoredCube:
             }
             self.shape = shape_of(self.axes)
             for name in self.axes:
-                if not (path / name / "c.0").is_file():
-                    raise FileNotFoundError(f"the labels of {name} are gone")
+                self._require_labels(name)
             for name in (*BOOKKEEPING, *self.names):
                 if self.array(name).shape[: len(self.shape)] != self.shape:
                     raise ValueError(f"{name} does not have the shape of the axes")
@@ -122,10 +122,19 @@ class StoredCube:
             sizes |= dict(zip(dims[name], self.array(name).shape[outer:], strict=True))
         for name in self.attributes.get("coordinates", "").split():
             array = self.array(name)
-            if not (self.path / name / ".".join(["c", *"0" * array.ndim])).is_file():
-                raise FileNotFoundError(f"the labels of {name} are gone")
+            self._require_labels(name)
             coords[name] = Coordinate(self._dimensions(name), decode(self.read(name), array.attrs))
         return Structure(dims, sizes, coords)
+
+    def _metadata(self, name: str = "") -> dict[str, Any]:
+        return _document(self.path / name)
+
+    def _files(self) -> Store:
+        return LocalStore(self.path)
+
+    def _require_labels(self, name: str) -> None:
+        if not (self.path / name / ".".join(["c", *"0" * self.array(name).ndim])).is_file():
+            raise FileNotFoundError(f"the labels of {name} are gone")
 
     def _dimensions(self, name: str) -> tuple[str, ...]:
         metadata: Any = self.array(name).metadata
@@ -145,8 +154,8 @@ class StoredCube:
 
     def array(self, name: str) -> zarr.Array:
         if name not in self._arrays:
-            place = zarr.storage.StorePath(LocalStore(self.path), name)
-            opened = zarr.Array.from_dict(place, _document(self.path / name))
+            place = zarr.storage.StorePath(self._files(), name)
+            opened = zarr.Array.from_dict(place, self._metadata(name))
             # With every chunk of values on disk, one that has gone missing can be told from NaN.
             self._arrays[name] = opened.with_config({"write_empty_chunks": name != "message"})
         return self._arrays[name]
@@ -187,6 +196,17 @@ class StoredCube:
             and not self.chunk_file("status", region).exists()
         ]
 
+    def checked_status(self) -> NDArray[np.int8]:
+        """The statuses, unless a file is gone, which zarr would read as NaN or as "not run"."""
+        if self.lost_statuses():
+            raise FileNotFoundError("a file of statuses is missing")
+        status = self.read("status")
+        for name in ("fingerprint", *self.names):
+            for region in regions(self.shape, self.chunks_of(name)):
+                if status[region].any():
+                    self.chunk_file(name, region).stat()
+        return status
+
     def put(self, name: str, region: Region, block: NDArray[Any]) -> None:
         array = self.array(name)
         retry_on_permission_error(array.__setitem__, region, block.astype(array.dtype, copy=False))
@@ -197,7 +217,7 @@ class StoredCube:
         return self.path / name / ".".join(["c", *map(str, place)])
 
     def variables(self) -> tuple[Variable, ...]:
-        described = {name: _document(self.path / name)["attributes"] for name in self.names}
+        described = {name: self._metadata(name)["attributes"] for name in self.names}
         return tuple(
             Variable(name, it["long_name"], bool(it["per_cent"]), it["pooling"], it["weight"])
             for name, it in described.items()

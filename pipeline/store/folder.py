@@ -6,7 +6,6 @@ the cube is in ``old/``, where readers look for it and from where the next run p
 
 import json
 import os
-import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,21 +23,20 @@ from pipeline.store.layout import Axes, cells_in
 from pipeline.store.lock import sole_writer
 from pipeline.store.status import BOOKKEEPING, Status
 from pipeline.store.survey import Damage
+from pipeline.store.urls import is_url, without_secrets
 from pipeline.studies.definition import Variable
 
 FORMAT_VERSION = 2
 """Version 2 adds arrays. Until it has any, a store stays at 1, which older releases read."""
-_URL = re.compile(r"[A-Za-z][\w+.-]+(::\w+)*:([/\\]|$)")
-"""``Path`` turns s3://bucket into s3:/bucket. One letter before the colon is a Windows drive."""
 
 
 class Folder:
     def __init__(self, out: str | os.PathLike[str]) -> None:
-        if _URL.match(os.fspath(out)):
+        if is_url(out):
             raise InputError(
-                f"{out} looks like a URL, and results live in a folder of a file system. Use a "
-                "local or mounted folder, and copy it to or from the remote store with another "
-                "tool. If this is a folder's name, give its full path."
+                f"{without_secrets(out)} looks like a URL, and a run writes only to a local or "
+                "mounted folder. Run into such a folder and copy it there with another tool: the "
+                "copy can be read by its URL. If this is a folder's name, give its full path."
             )
         self.path = Path(os.path.expanduser(out))
         self.store = self.path / "store.zarr"
@@ -60,13 +58,7 @@ class Folder:
                 f"{root} is damaged. If efsbp wrote this store, delete that one file and run the "
                 "sweep again: no cell is lost."
             ) from None
-        if not isinstance(version, int):
-            raise InputError(f"{self.store} was not written by efsbp. Choose another folder.")
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.store} has format version {version}, and this efsbp knows versions up to "
-                f"{FORMAT_VERSION}. Upgrade efsbp, or choose another folder."
-            )
+        require_known_format(version, self.store)
         return attributes
 
     def require_store(self) -> dict[str, Any]:
@@ -187,6 +179,16 @@ class Folder:
                 if (file := cube.chunk_file(name, region)).exists():
                     retry_on_permission_error(file.rename, shelter / f"{name}.{file.name}")
         return shelter
+
+
+def require_known_format(version: Any, store: str | Path) -> None:
+    if not isinstance(version, int):
+        raise InputError(f"{store} was not written by efsbp. Choose another folder.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{store} has format version {version}, and this efsbp knows versions up to "
+            f"{FORMAT_VERSION}. Upgrade efsbp, or choose another folder."
+        )
 
 
 def _has_arrays(key: str, nodes: Mapping[str, Any]) -> bool:

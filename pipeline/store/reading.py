@@ -3,6 +3,8 @@
 Opening a cube takes a snapshot of its statuses and fingerprints. Values load later, by their
 labels, and are handed out only if the cell still has the fingerprint that the snapshot saw. A run
 may also *swap* a cube for a larger one (see ``folder``). A read that meets a swap is tried again.
+
+Wherever a function here takes an output folder, it also takes the URL of a copy (see ``copies``).
 """
 
 import os
@@ -18,10 +20,12 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from efsbp.errors import InputError, unknown
+from pipeline.store.copies import Copy, RemoteCube
 from pipeline.store.cube import UNREADABLE, StoredCube
 from pipeline.store.folder import Folder
-from pipeline.store.layout import Indices, labels_at, positions, regions
+from pipeline.store.layout import Indices, labels_at, positions
 from pipeline.store.status import SETTINGS_MASK, Status, has_result
+from pipeline.store.urls import is_url
 
 Out = str | os.PathLike[str]
 Result = TypeVar("Result")
@@ -30,22 +34,23 @@ _ATTEMPTS = 50
 
 
 def cube_names(out: Out) -> list[str]:
-    folder = Folder(out)
+    folder = _folder(out)
     folder.require_store()
     return folder.cube_names()
 
 
 def provenance(out: Out) -> dict[str, Any]:
     """``format_version``, the ``sweep`` file's text, its ``title``, ``versions`` and ``runs``."""
-    return Folder(out).require_store()
+    return _folder(out).require_store()
 
 
 def open_cube(out: Out, name: str) -> xr.Dataset:
     """A cube of the output folder ``out``, as a lazy Dataset of its variables and ``status``.
 
-    A cell that has not run, or has failed, is NaN. A stale one keeps its old value.
+    A cell that has not run, or has failed, is NaN. A stale one keeps its old value. ``out`` may
+    also be the URL of a copy of that folder, as a string. Values are then fetched as they are used.
     """
-    return xr.open_dataset(os.fspath(out), engine=_Backend, group=name)
+    return xr.open_dataset(_cube(out, name), engine=_Backend)  # type: ignore[arg-type]
 
 
 def failures(out: Out, name: str) -> list[tuple[dict[str, Any], str]]:
@@ -70,7 +75,15 @@ def messages(out: Out, name: str, status: Status) -> list[tuple[dict[str, Any], 
 
 def inspect(out: Out, name: str, action: Callable[[StoredCube], Result]) -> Result:
     """What ``action`` finds in the stored cube, undisturbed by a swap."""
-    return _LiveCube(out, name).read(action)
+    return _cube(out, name).read(action)
+
+
+def _folder(out: Out) -> Folder | Copy:
+    return Copy(out) if is_url(out) else Folder(out)
+
+
+def _cube(out: Out, name: str) -> "_LiveCube | RemoteCube":
+    return RemoteCube(out, name) if is_url(out) else _LiveCube(out, name)
 
 
 class _LiveCube:
@@ -114,7 +127,7 @@ class _LiveCube:
 
 
 class _Snapshot:
-    def __init__(self, live: _LiveCube) -> None:
+    def __init__(self, live: _LiveCube | RemoteCube) -> None:
         self.live = live
         live.read(self._take)
 
@@ -124,14 +137,8 @@ class _Snapshot:
         self.attributes.pop("coordinates", None)
         self.variables = {name: dict(cube.array(name).attrs) for name in cube.names}
         self.flags = dict(cube.array("status").attrs)
-        if cube.lost_statuses():
-            raise FileNotFoundError("a file of statuses is missing")
-        self.status = cube.read("status")
+        self.status = cube.checked_status()
         self.fingerprint = cube.read("fingerprint")
-        for name in ("fingerprint", *cube.names):
-            for region in regions(cube.shape, cube.chunks_of(name)):
-                if self.status[region].any():
-                    cube.chunk_file(name, region).stat()
 
     def values(self, name: str, chosen: list[Indices]) -> NDArray[np.float64]:
         """``chosen`` has the indices along each axis, and then along each inner dimension."""
@@ -172,10 +179,8 @@ class _Snapshot:
 
 
 class _Backend(BackendEntrypoint):
-    def open_dataset(
-        self, filename_or_obj: Any, *, drop_variables: Any = None, group: str = ""
-    ) -> xr.Dataset:
-        snapshot = _Snapshot(_LiveCube(filename_or_obj, group))
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
+        snapshot = _Snapshot(filename_or_obj)
         dimensions = tuple(snapshot.axes)
         variables: dict[str, Any] = {
             name: (
