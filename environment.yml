@@ -9,7 +9,7 @@ dependencies:
   - dask>=2026.1.1
   - distributed>=2026.1.1
   - filelock>=3.16
-  - fsspec>=2025.10
+  - fsspec>=2026.1
   - h5netcdf>=1.4
   - h5py>=3.12.1
   - jinja2>=3.1
@@ -21,7 +21,7 @@ dependencies:
   - psutil>=6.1
   - pydantic>=2.9
   - rich>=13.9
-  - s3fs>=2025.10
+  - s3fs>=2026.1
   - scipy>=1.15
   - typer>=0.20
   - xarray>=2026.1

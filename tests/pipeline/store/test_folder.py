@@ -62,7 +62,7 @@ def test_an_unwritable_folder_gets_a_message(project):
 def test_a_newer_format_is_neither_written_nor_read(done):
     root = done.out / "store.zarr/zarr.json"
     root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 3'))
-    assert_refused(done, "format version 2")
+    assert_refused(done, "format version 3")
     with pytest.raises(InputError, match="Upgrade"):
         done.open()
 

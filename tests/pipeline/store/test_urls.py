@@ -113,6 +113,7 @@ def bucket(project, curves, monkeypatch):
 @pytest.fixture
 def command(monkeypatch, capsys):
     def run(*arguments):
+        capsys.readouterr()
         monkeypatch.setattr(sys, "argv", ["efsbp", *map(str, arguments)])
         with pytest.raises(SystemExit) as end:
             main()
