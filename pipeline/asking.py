@@ -13,6 +13,7 @@ from efsbp._registry.labels import parse_model
 from efsbp.errors import InputError, unknown
 from pipeline.analysis.extremes import Question
 from pipeline.analysis.gaps import NotCoveredError, covering_sweep, what_is_stored
+from pipeline.analysis.inner import inner_axes
 from pipeline.analysis.loading import load, status_counts, stored_axes
 from pipeline.analysis.recommendation import COUNTS, best_answer
 from pipeline.grid.axes import AXES
@@ -46,7 +47,8 @@ def query(
         Keep the dimension ``seed``, instead of pooling over it.
     **labels
         What to keep of a dimension: one label, a list of them, or a range with its ends, written
-        ``(0.5, 2)``, ``slice(0.5, 2)`` or ``"0.5:2"``. The other dimensions stay whole.
+        ``(0.5, 2)``, ``slice(0.5, 2)`` or ``"0.5:2"``. The other dimensions stay whole. The
+        inner dimensions of arrays are selected likewise; one without labels counts from 0.
 
     Returns
     -------
@@ -64,7 +66,8 @@ def query(
     >>> pipeline.query("results/quick", "attack", model="gpd", xi=(0.5, 1))  # doctest: +SKIP
     """
     stored = open_cube(out, cube)
-    cells = load(stored, select(stored_axes(stored), {**(sel or {}), **labels}), per_seed=per_seed)
+    axes = select({**stored_axes(stored), **inner_axes(stored)}, {**(sel or {}), **labels})
+    cells = load(stored, axes, per_seed=per_seed)
     if stale := status_counts(cells["status"])[Status.STALE]:
         warnings.warn(
             f"{stale:,} of these cells are stale. Run the sweep again, without keeping stale "

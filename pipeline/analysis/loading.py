@@ -9,6 +9,7 @@ import xarray as xr
 
 from efsbp.errors import InputError
 from pipeline.analysis.certainty import with_certainty
+from pipeline.analysis.inner import as_labels, inner_axes
 from pipeline.analysis.pooling import pool_seeds
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import full_label, option_axes, stored_keywords
@@ -21,7 +22,7 @@ from pipeline.sweep.variables import UNRELIABLE
 
 
 def axes_of(cube: xr.Dataset) -> dict[str, tuple[Any, ...]]:
-    return {str(name): tuple(cube[name].values.tolist()) for name in cube["status"].dims}
+    return {str(name): as_labels(cube[name].values) for name in cube["status"].dims}
 
 
 def stored_axes(cube: xr.Dataset) -> Axes:
@@ -30,8 +31,14 @@ def stored_axes(cube: xr.Dataset) -> Axes:
 
 
 def load(cube: xr.Dataset, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
-    """The cells at ``axes``, in memory and in that order. Those not in the store are not run."""
-    held = axes_of(cube)
+    """The cells at ``axes``, in memory and in that order. Those not in the store are not run.
+
+    ``axes`` may select along inner dimensions too. Only what is selected is read.
+    """
+    held = axes_of(cube) | (inner := inner_axes(cube))
+    cube = cube.assign_coords(
+        {name: cube[name].values for name in inner if name not in cube.coords}
+    )
     stored = intersection(held, axes)
     # By position, because xarray takes a list of truth values for a mask.
     part = cube.isel(dict(zip(held, positions(stored, held), strict=True))).compute()

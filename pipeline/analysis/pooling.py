@@ -2,6 +2,7 @@
 
 Each variable says in its attributes how it is pooled and which variable counts its replicates.
 A median is the exception: the seeds' medians are averaged, as the replicates are not kept.
+An array is pooled element by element.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from efsbp._numerics.arrays import Floats
+from pipeline.analysis.inner import lies_within
 from pipeline.store.status import Status
 from pipeline.sweep.variables import SEEDS_LEFT_OUT, SEEDS_POOLED
 
@@ -21,7 +23,7 @@ def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
 
     Stale seeds come from other settings or code, so they are used only where no seed is current.
     """
-    if "seed" not in cube.dims:
+    if "seed" not in cube["status"].dims:
         return cube
     cube = cube.transpose(..., "seed")
     seeds = cube["status"].values
@@ -36,7 +38,7 @@ def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
         for name in map(str, cube.data_vars):
             if name != "status" and not is_error(cube, name):
                 for key, (values, attributes) in _pool_variable(cube, name, used).items():
-                    pooled[key] = (dimensions, values, attributes)
+                    pooled[key] = (cube[name].dims[:-1], values, attributes)
     count = used.sum(axis=-1)
     left_out = np.where(count > 0, (~used & (seeds != Status.NOT_APPLICABLE)).sum(axis=-1), 0)
     for name, title, number in (
@@ -50,28 +52,32 @@ def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
 
 def is_error(cube: xr.Dataset, name: str) -> bool:
     """Whether this is the standard error of another variable."""
-    return name.endswith("_se") and name.removesuffix("_se") in cube.data_vars
+    value = name.removesuffix("_se")
+    return value != name and value in cube.data_vars and lies_within(cube, name, value)
 
 
 def _pool_variable(
     cube: xr.Dataset, name: str, used: np.ndarray
 ) -> dict[str, tuple[Floats, dict[str, object]]]:
+    def aligned(other: xr.Variable) -> np.ndarray:
+        return other.set_dims(dict(cube[name].sizes)).values
+
     attributes = cube[name].attrs
     values = cube[name].values
-    used = used & ~np.isnan(values)
+    used = aligned(xr.Variable(cube["status"].dims, used)) & ~np.isnan(values)
     pooling = attributes.get("pooling", "mean")
     if pooling == "sum":
         return {name: (np.where(used.any(axis=-1), _total(values, used), np.nan), attributes)}
 
     counter, error = attributes.get("weight"), f"{name}_se"
-    counted = counter in cube.data_vars and counter != name
-    weights = np.where(used, cube[counter].values if counted else 1.0, 0.0)
-    if error in cube.data_vars:
+    counted = lies_within(cube, counter, name) and counter != name
+    weights = np.where(used, aligned(cube[counter].variable) if counted else 1.0, 0.0)
+    if is_error(cube, error):
         rule = _RULES[pooling] if counted else _independent
-        value, se = rule(values, cube[error].values, weights)
+        value, se = rule(values, aligned(cube[error].variable), weights)
         return {name: (value, attributes), error: (se, cube[error].attrs)}
     value, se = _RULES[pooling](values, np.zeros_like(values), weights)
-    if counted:
+    if counted or error in cube.variables:
         return {name: (value, attributes)}
     # Each seed is then one replicate, and their spread gives the error.
     title = f"{attributes.get('long_name', name)}, standard error"

@@ -12,6 +12,7 @@ import xarray as xr
 
 from efsbp._numerics.arrays import Floats
 from efsbp.errors import unknown
+from pipeline.analysis.inner import lies_within
 from pipeline.analysis.pooling import is_error
 from pipeline.store.status import Status
 from pipeline.sweep.variables import SEEDS_LEFT_OUT, UNRELIABLE, showable
@@ -106,7 +107,8 @@ def main_names(cube: xr.Dataset) -> list[str]:
 
 
 def _has_interval(cube: xr.Dataset, name: str) -> bool:
-    return all(f"{name}_{end}" in cube.data_vars for end in _ENDS)
+    stored = name if name in cube.data_vars else f"{name}_upper"
+    return all(lies_within(cube, f"{name}_{end}", stored) for end in _ENDS)
 
 
 def headline(cube: xr.Dataset) -> list[str]:

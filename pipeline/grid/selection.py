@@ -3,15 +3,19 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from datetime import date, timedelta
 from math import inf, isnan
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from efsbp.errors import InputError, unknown
 from pipeline.grid.axes import Axes, axis_named
-from pipeline.grid.values import is_numeric, kind_of, listed, spell
+from pipeline.grid.values import is_numeric, kind_of, listed, real, spell
 
 _COMMA_OUTSIDE_PARENTHESES = re.compile(r",(?![^()]*(?:\([^()]*\)[^()]*)*\))")
+_DATE = re.compile(r"\d{4}(-\d\d){0,2}([T ]\d\d(:\d\d){0,2}(\.\d{1,9})?)?")
 
 
 def parse_options(options: Iterable[str]) -> dict[str, list[str]]:
@@ -48,10 +52,11 @@ def as_typed(wanted: Any) -> list[str]:
     (['0.5:2'], ['0.5', '2'], ['40:'], ['a', 'b'])
     """
     if hasattr(wanted, "__array__"):
-        wanted = wanted.__array__().tolist()
-    if isinstance(wanted, slice) and wanted.step is None:
+        array = wanted.__array__()
+        wanted = (array.astype(str) if array.dtype.kind in "Mm" else array).tolist()
+    if is_slice := isinstance(wanted, slice) and wanted.step is None:
         wanted = (wanted.start, wanted.stop)
-    if isinstance(wanted, tuple) and len(wanted) == 2 and all(map(_is_end, wanted)):
+    if is_slice or (isinstance(wanted, tuple) and len(wanted) == 2 and all(map(_is_end, wanted))):
         return [":".join("" if end is None else spell(end) for end in wanted)]
     if isinstance(wanted, Iterable) and not isinstance(wanted, str):
         return [text for item in wanted for text in as_typed(item)]
@@ -59,7 +64,19 @@ def as_typed(wanted: Any) -> list[str]:
 
 
 def _is_end(value: Any) -> bool:
-    return value is None or (isinstance(value, Real) and not isinstance(value, bool))
+    return value is None or is_time(value) or (isinstance(value, Real) and type(value) is not bool)
+
+
+def is_time(label: Any) -> bool:
+    """Whether this is a date or a duration, as the labels of an inner dimension may be."""
+    return isinstance(label, np.datetime64 | date | timedelta)
+
+
+def as_meant(label: Any) -> Any:
+    """A study's own labels are stored as it computed them: 0.30000000000000004 stands for 0.3."""
+    with suppress(InputError):
+        return real(label) if isinstance(label, float) else label
+    return label
 
 
 def select(axes: Axes, selection: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
@@ -67,7 +84,7 @@ def select(axes: Axes, selection: Mapping[str, Any]) -> dict[str, tuple[Any, ...
     chosen = {dimension: tuple(labels) for dimension, labels in axes.items()}
     dimensions = {dimension.casefold(): dimension for dimension in axes}
     for name, wanted in selection.items():
-        if not (dimension := dimensions.get(name.casefold())):
+        if not (dimension := name if name in axes else dimensions.get(name.casefold())):
             raise unknown("dimension", name, axes)
         given = as_typed(wanted)
         values = [
@@ -90,13 +107,16 @@ def union(grids: Iterable[Axes]) -> dict[str, tuple[Any, ...]]:
     for grid in grids:
         for dimension, labels in grid.items():
             held = merged.setdefault(dimension, {})
-            if len({kind_of(label) for label in (*labels[:1], *list(held)[:1])}) > 1:
+            firsts = (*labels[:1], *list(held)[:1])
+            if len({type(it) if is_time(it) else kind_of(it) for it in firsts}) > 1:
                 raise InputError(f"the axis {dimension} has another kind of label in each cube")
             held.update(dict.fromkeys(labels))
-    return {
-        dimension: tuple(sorted(labels) if is_numeric(list(labels)) else labels)
-        for dimension, labels in merged.items()
-    }
+    return {dimension: ascending(tuple(labels)) for dimension, labels in merged.items()}
+
+
+def ascending(labels: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Numbers and times in order, with a missing one last. Names stay as they are."""
+    return tuple(sorted(labels, key=lambda it: (it != it, it))) if is_numeric(labels) else labels
 
 
 def intersection(axes: Axes, allowed: Axes) -> dict[str, tuple[Any, ...]]:
@@ -111,14 +131,41 @@ def intersection(axes: Axes, allowed: Axes) -> dict[str, tuple[Any, ...]]:
 def _numbers(dimension: str, labels: Sequence[Any], values: list[str]) -> tuple[Any, ...]:
     chosen = set()
     for value in values:
-        # Whole numbers are compared as such: a seed may be too large for a float to tell apart.
-        low, high = (int(value),) * 2 if value.isdecimal() else parse_range(dimension, value)
-        if not (inside := [label for label in labels if low <= label <= high]):
+        within = _times_within if is_time(labels[0]) else _numbers_within
+        if not (inside := within(dimension, labels, value)):
             raise InputError(
                 f"there is no {dimension}={value} here. Choose from: {listed(labels)}."
             )
         chosen.update(inside)
-    return tuple(sorted(chosen))
+    return tuple(label for label in labels if label in chosen)
+
+
+def _numbers_within(dimension: str, labels: Sequence[Any], value: str) -> list[Any]:
+    # Whole numbers are compared as such: a seed may be too large for a float to tell apart.
+    low, high = (int(value),) * 2 if value.isdecimal() else parse_range(dimension, value)
+    return [it for it in labels if low <= it <= high or low <= as_meant(it) <= high]
+
+
+def _times_within(dimension: str, labels: Sequence[Any], value: str) -> list[Any]:
+    """A date stands for all of its year, month or day. A time has colons, so each is tried."""
+    from pandas import Timedelta
+
+    def span(text: str) -> tuple[Any, Any]:
+        """Its first instant, and the first after it."""
+        if any(isinstance(label, timedelta) for label in labels[:2]):
+            return Timedelta(text), Timedelta(text) + Timedelta(1)
+        if not _DATE.fullmatch(text):  # NumPy would take the rest of a range for a time zone.
+            raise ValueError(text)
+        return np.datetime64(text), np.datetime64(text) + 1
+
+    splits = [(value[:i], value[i + 1 :]) for i, mark in enumerate(value) if mark == ":"]
+    for ends in [(value, value), *splits]:
+        with suppress(ValueError):
+            low, high = (span(end.strip()) if end.strip() else None for end in ends)
+            return [it for it in labels if (not low or low[0] <= it) and (not high or it < high[1])]
+    raise InputError(
+        f"{dimension} takes a label such as {labels[0]}, or a range low:high, not {value!r}"
+    )
 
 
 def _names(dimension: str, labels: Sequence[Any], values: list[str]) -> tuple[Any, ...]:

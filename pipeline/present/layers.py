@@ -1,38 +1,141 @@
 """The values behind one layer of a table or figure: a stored cube, or a table of the paper."""
 
 import csv
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from efsbp._core.estimator import REFERENCE_SHAPE
+from efsbp.errors import InputError, unknown
+from pipeline.analysis.inner import (
+    flattened,
+    groups,
+    inner_axes,
+    inner_dimensions,
+    only,
+    without_reserved_names,
+)
+from pipeline.analysis.loading import load
+from pipeline.analysis.pooling import is_error
+from pipeline.analysis.quantities import main_names
+from pipeline.grid.axes import Axes
+from pipeline.grid.selection import intersection, select, union
 from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
-from pipeline.sweep.description import Layer, Sweep
-from pipeline.sweep.keys import require_among
-from pipeline.sweep.variables import showable
+from pipeline.sweep.description import Declaration, FigureKeys, Layer, Sweep
+from pipeline.sweep.keys import at_key, require_among
+from pipeline.sweep.outputs import roles_of
+from pipeline.sweep.variables import VARIABLE, showable
 
 
 @dataclass(frozen=True)
 class OpenLayer:
+    """``cube`` has variables that lie on one grid, and ``layer.axes`` is what is asked of that.
+
+    The grid includes the dimensions ``inner``. The quantities ``elsewhere`` lie on other grids.
+    """
+
     layer: Layer
     cube: xr.Dataset
     study: str
     title: str
+    inner: tuple[str, ...] = ()
+    elsewhere: tuple[str, ...] = ()
+
+    def cells(self, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
+        return flattened(load(self.cube, axes, per_seed=per_seed))
 
 
-def open_layer(key: str, layer: Layer, sweep: Sweep, out: Path) -> OpenLayer:
-    """``key`` is the layer's place in the sweep file, for the error if a variable is not stored."""
+def open_layers(
+    key: str, declaration: Declaration[Any], sweep: Sweep, out: Path
+) -> list[OpenLayer]:
+    """``key`` is the declaration's place in the sweep file, for the error if a name is wrong."""
+    keys = declaration.keys
+    named = {role: [*filter(None, names)] for role, names in roles_of(keys).items()}
+    named["selection"] = list(keys.selection)
+    asked = {name.casefold() for names in named.values() for name in names}
+    sources = []
+    for layer in declaration.layers:
+        along_inner = isinstance(keys, FigureKeys) and not (keys.against or keys.x in layer.axes)
+        sources.append(_open(key, layer, sweep, out, asked, prefer_arrays=along_inner))
+    _require_one_grid(key, sources)
+
+    with at_key(key):
+        whole = union(source.layer.axes for source in sources)
+    for role, names in named.items():
+        for name in names:
+            typed = role == "selection" and name.casefold() in map(str.casefold, whole)
+            if not (name in whole or typed or (name == VARIABLE and role in ("rows", "columns"))):
+                raise InputError(
+                    f"{key}.{role}: {unknown('dimension', name, whole)} An inner dimension must "
+                    "be one of the variables shown. The results are stored: correct the "
+                    "declaration and run again."
+                )
+    inner = {name: whole[name] for source in sources for name in source.inner}
+    folded = {name.casefold() for name in inner}
+    with at_key(f"{key}.selection"):
+        chosen = select(
+            inner, {d: it for d, it in keys.selection.items() if d.casefold() in folded}
+        )
+        return [_narrowed(source, chosen) for source in sources]
+
+
+def _open(
+    key: str, layer: Layer, sweep: Sweep, out: Path, asked: Collection[str], *, prefer_arrays: bool
+) -> OpenLayer:
+    """With no variable declared, the group that has most of the dimensions ``asked`` is taken."""
     if layer.printed:
         return OpenLayer(layer, _printed_cube(layer), layer.printed, layer.printed)
-    cube, study = open_cube(out, layer.cube), sweep.cubes[layer.cube].study
+    cube, study = without_reserved_names(open_cube(out, layer.cube)), sweep.cubes[layer.cube].study
     known = showable([str(name) for name in cube.data_vars if name != "status"])
     require_among(f"{key}.variable", "variable", layer.variables, known)
-    return OpenLayer(layer, cube, study.name, f"{layer.cube}: {study.summary}")
+
+    def merit(group: list[str]) -> tuple[int, bool]:
+        dimensions = inner_dimensions(cube, group)
+        return sum(d.casefold() in asked for d in dimensions), prefer_arrays and bool(dimensions)
+
+    names = layer.variables or max(groups(cube, main_names(cube)), key=merit)
+    elsewhere = () if layer.variables else tuple(it for it in main_names(cube) if it not in names)
+    if inner_dimensions(cube, cube.data_vars):
+        # A standard error is pooled together with its variable.
+        values = [it.removesuffix("_se") for it in names if is_error(cube, it)]
+        cube = only(cube, [*names, *values])
+    inner = inner_axes(cube)
+    layer = replace(layer, axes={**layer.axes, **inner})
+    title = f"{layer.cube}: {study.summary}"
+    return OpenLayer(layer, cube, study.name, title, tuple(inner), elsewhere)
+
+
+def _require_one_grid(key: str, sources: Sequence[OpenLayer]) -> None:
+    """One variable must have the inner dimensions of all, or unrelated values would be paired."""
+    inner = {dimension for source in sources for dimension in source.inner}
+    described = []
+    for source in sources:
+        for name in source.layer.variables or main_names(source.cube)[:1]:
+            own = inner_dimensions(source.cube, [name])
+            if inner <= {*own, *source.cube["status"].dims}:
+                return
+            described += [f"{name} runs along {', '.join(own)}"] if own else []
+    if inner:
+        raise InputError(
+            f"{key}: {'; '.join(described)}. These do not lie on one grid, so declare each "
+            "apart and run again. The results are stored."
+        )
+
+
+def _narrowed(source: OpenLayer, chosen: Axes) -> OpenLayer:
+    """The labels keep the order of the layer."""
+    held = source.layer.axes
+    axes = {**held, **intersection({d: chosen[d] for d in source.inner}, held)}
+    if not all(axes.values()):
+        raise InputError(f"leaves nothing of the cube {source.layer.cube}")
+    return replace(source, layer=replace(source.layer, axes=axes))
 
 
 def read_printed(name: str) -> list[dict[str, str]]:

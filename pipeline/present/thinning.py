@@ -4,9 +4,14 @@ from collections.abc import Sequence
 from math import prod
 from typing import Any
 
+import xarray as xr
+
+from pipeline.analysis.inner import inner_dimensions
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.values import is_numeric
 from pipeline.present.text.labels import joined
+
+_MOST_LOADED = 2_000_000
 
 
 def spread(labels: Sequence[Any], most: int) -> tuple[Any, ...]:
@@ -26,6 +31,14 @@ def thin(axes: Axes, dimensions: Sequence[str], most: int) -> dict[str, tuple[An
         room = most * sizes[longest] // prod(sizes.values())
         sizes[longest] = max(room, sizes[longest] * 9 // 10)
     return {d: spread(labels, sizes.get(d, len(labels))) for d, labels in axes.items()}
+
+
+def loadable(axes: Axes, cube: xr.Dataset) -> Axes:
+    """The axes of a cube with arrays, thinned until it takes little memory with all its seeds."""
+    if not inner_dimensions(cube, cube.data_vars):
+        return axes
+    copies = len(axes.get("seed", (0,))) * (len(cube.data_vars) - 1)
+    return thin(axes, [d for d in axes if d != "seed"], _MOST_LOADED // copies)
 
 
 def omissions(asked: Axes, shown: Axes, names: Sequence[str] = ()) -> list[str]:

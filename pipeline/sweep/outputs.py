@@ -1,5 +1,8 @@
 """The tables and figures of a sweep: those that it declares, checked against its cubes, and a
 default one of each for every cube.
+
+Only its results tell which inner dimensions a user's study has. So a name that may be one is
+checked when the output is made, by ``present.layers``.
 """
 
 import re
@@ -82,8 +85,9 @@ def _table(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> Ta
     if len(keys.cube) > 1:
         raise InputError(f"{place}.cube: takes at most 1 name, not {list(keys.cube)}")
     cube = _cube(place, "".join(keys.cube), cubes)
-    layer = _layer(place, cube, keys.variable, _selected(place, cube.axes, keys.selection))
-    _check_roles(place, {"rows": keys.rows, "columns": keys.columns}, [*cube.axes, VARIABLE])
+    axes = _selected(place, cube.axes, keys.selection, [cube])
+    layer = _layer(place, cube, keys.variable, axes)
+    _check_roles(place, roles_of(keys), axes, [cube])
     return Declaration(name, keys, (layer,))
 
 
@@ -116,14 +120,13 @@ def _figure(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> F
         _check_trade_off(place, keys, chosen.values())
     with at_key(f"{place}.overlay"):
         whole = union(cube.axes for cube in chosen.values())
-    axes = _selected(place, whole, keys.selection)
+    axes = _selected(place, whole, keys.selection, chosen.values())
     layers = [_layer(key, cube, stored[key].variable, axes) for key, cube in chosen.items()]
     for layer in layers:
         if not all(layer.axes.values()):
             raise InputError(f"{place}.selection: leaves nothing of the cube {layer.cube}")
     layers += [_printed(key, part, layers[0]) for key, part in parts.items() if part.printed]
-    panels = tuple(dimension for dimension in keys.panels if dimension != VARIABLE)
-    _check_roles(place, {"x": (keys.x,), "colour": (keys.colour,), "panels": panels}, axes)
+    _check_roles(place, roles_of(keys), axes, chosen.values())
     return Declaration(name, keys, tuple(layers))
 
 
@@ -162,16 +165,38 @@ def _layer(place: str, cube: Cube, variables: tuple[str, ...], axes: Axes) -> La
     return Layer(cube.name, variables, intersection(cube.axes, axes))
 
 
-def _selected(place: str, axes: Axes, selection: Mapping[str, Any]) -> Axes:
+def roles_of(keys: TableKeys | FigureKeys) -> dict[str, Sequence[str]]:
+    """The dimensions that each key of the layout names."""
+    if isinstance(keys, TableKeys):
+        return {"rows": keys.rows, "columns": keys.columns}
+    panels = [dimension for dimension in keys.panels if dimension != VARIABLE]
+    return {"x": [keys.x], "colour": [keys.colour], "panels": panels}
+
+
+def _all_known(cubes: Collection[Cube]) -> bool:
+    """Whether these cubes are sure to have no dimension but their axes."""
+    return all(cube.study.variables for cube in cubes)
+
+
+def _selected(
+    place: str, axes: Axes, selection: Mapping[str, Any], cubes: Collection[Cube]
+) -> Axes:
+    if not _all_known(cubes):
+        known = {dimension.casefold() for dimension in axes}
+        selection = {name: it for name, it in selection.items() if name.casefold() in known}
     with at_key(f"{place}.selection"):
         return select(axes, selection)
 
 
-def _check_roles(place: str, roles: Mapping[str, Sequence[str]], known: Collection[str]) -> None:
+def _check_roles(
+    place: str, roles: Mapping[str, Sequence[str]], axes: Axes, cubes: Collection[Cube]
+) -> None:
     used: set[str] = set()
+    known = [*axes, VARIABLE] if "rows" in roles else list(axes)
     for role, dimensions in roles.items():
         named = {*filter(None, dimensions)}
-        require_among(f"{place}.{role}", "dimension", named, known)
+        if _all_known(cubes):
+            require_among(f"{place}.{role}", "dimension", named, known)
         if twice := used & named:
             raise InputError(f"{place}: {min(twice)} is laid out twice; keep one")
         used |= named

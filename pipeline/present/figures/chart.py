@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,13 @@ import numpy as np
 import xarray as xr
 
 from efsbp._numerics.arrays import Floats
-from pipeline.analysis.loading import axes_of, load
+from pipeline.analysis.loading import axes_of
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
 from pipeline.grid.axes import axis_named
 from pipeline.grid.selection import intersection
 from pipeline.grid.values import is_numeric
 from pipeline.present.figures.roles import Roles, assign_roles
-from pipeline.present.layers import OpenLayer, open_layer
+from pipeline.present.layers import OpenLayer, open_layers
 from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import describe, label_title, named
 from pipeline.present.text.numbers import UNRELIABLE_NOTE
@@ -67,7 +68,7 @@ class Panel:
 class Chart:
     """``categories`` names the positions 0, 1, … where x is not a continuum.
 
-    In a ``scattered`` chart, x is a quantity too.
+    In a ``scattered`` chart, x is a quantity too. With ``dates``, x counts the days since 1970.
     """
 
     title: str
@@ -85,6 +86,7 @@ class Chart:
     styles: Sequence[str]
     notes: Sequence[str]
     scattered: bool = False
+    dates: bool = False
 
     @property
     def curves(self) -> list[Curve]:
@@ -110,13 +112,17 @@ _Drawn = tuple[int, xr.Dataset, Quantity]
 
 
 def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
-    keys, roles = declaration.keys, assign_roles(declaration)
-    key = f"figures.{declaration.name}"
-    sources = [open_layer(key, layer, sweep, out) for layer in declaration.layers]
+    keys, sources = (
+        declaration.keys,
+        open_layers(f"figures.{declaration.name}", declaration, sweep, out),
+    )
+    roles = assign_roles(keys, sources)
     drawn, styles, hidden = _gather(sources, roles, declaration.is_default)
     labels = roles.shown.get(roles.x, ("",))
     continuous = is_numeric(labels) and len(labels) > 1
-    positions = {label: float(label if continuous else i) for i, label in enumerate(labels)}
+    dates = continuous and isinstance(labels[0], np.datetime64)
+    numbers, unit = _as_numbers(labels) if continuous else (range(len(labels)), "")
+    positions = dict(zip(labels, map(float, numbers), strict=True))
     per_cent = bool(styles) and all(style.values.per_cent for style in styles)
     titles = [style.values.title for style in styles]
     names = [
@@ -142,11 +148,11 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     chart = Chart(
         title=keys.title or sources[0].title,
         subtitle=describe(roles.fixed),
-        x_label=axis_named(roles.x).title,
+        x_label=axis_named(roles.x).title + unit,
         y_label=y_label,
         x=x,
         categories=[] if continuous else [label_title(roles.x, label) for label in labels],
-        log_x=continuous and bool(uneven if keys.log_x is None else keys.log_x),
+        log_x=continuous and not dates and bool(uneven if keys.log_x is None else keys.log_x),
         log_y=keys.log_y,
         share_y=keys.share_y,
         columns=columns,
@@ -154,6 +160,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         colours=[named(roles.colour, label) for label in roles.shown.get(roles.colour, ())],
         styles=names,
         notes=(),
+        dates=dates,
     )
     about_bounds = dict.fromkeys(
         note
@@ -162,6 +169,18 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     )
     notes = [*legend_notes(chart), *about_bounds, *omissions(roles.asked, roles.shown, hidden)]
     return replace(chart, notes=notes)
+
+
+def _as_numbers(labels: Sequence[Any]) -> tuple[Sequence[Any], str]:
+    """Where ascending labels lie along x, and the unit to add to its title."""
+    if isinstance(labels[0], np.datetime64):
+        return [(it - np.datetime64("1970-01-01")) / np.timedelta64(1, "D") for it in labels], ""
+    if isinstance(labels[0], timedelta):
+        length = labels[-1] - labels[0]
+        units = (it for it in ("days", "hours", "minutes") if length >= timedelta(**{it: 2}))
+        unit = next(units, "seconds")
+        return [label / timedelta(**{unit: 1}) for label in labels], f" ({unit})"
+    return labels, ""
 
 
 def _gather(
@@ -173,9 +192,13 @@ def _gather(
     hidden: list[str] = []
     for source in sources:
         axes = intersection(source.layer.axes, roles.shown)
-        cells = load(source.cube, axes, per_seed="seed" in roles.placed)
+        cells = source.cells(axes, per_seed="seed" in roles.placed)
         names = source.layer.variables or headline(cells)
-        hidden += [name for name in main_names(cells) if is_default and name not in names]
+        hidden += [
+            name
+            for name in (*main_names(cells), *source.elsewhere)
+            if is_default and name not in names
+        ]
         for name in names:
             shared = (i for i, style in enumerate(styles) if style.continues_in(source, name))
             if (index := next(shared, len(styles))) == _MOST_STYLES:

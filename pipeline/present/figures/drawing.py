@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -203,6 +204,11 @@ def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
         axes.set_xticks(chart.x, names, **slant)
         axes.set_xlim(-0.5, len(names) - 0.5)
         axes.grid(False, axis="x")
+    elif chart.dates:
+        dates: Any = AutoDateLocator(minticks=2, maxticks=8 // chart.columns + 3)  # type: ignore[no-untyped-call]
+        axes.set_xlim(x[0], x[-1])
+        axes.xaxis.set_major_locator(dates)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))  # type: ignore[no-untyped-call]
     elif chart.log_x and (positive := x[x > 0]).size:
         axes.set_xscale("log", nonpositive="mask")
         axes.set_xlim(positive[0] / 1.12, positive[-1] * 1.12)

@@ -1,17 +1,18 @@
 """Which dimension of a figure goes along x, which into colours, and which into panels."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from math import prod
+from math import isfinite, prod
 from typing import Any
 
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.options import option_axes
-from pipeline.grid.selection import union
+from pipeline.grid.selection import is_time, union
 from pipeline.grid.values import is_numeric
 from pipeline.present.figures.palette import COLOURS
-from pipeline.present.thinning import thin
-from pipeline.sweep.description import FigureDeclaration
+from pipeline.present.layers import OpenLayer
+from pipeline.present.thinning import loadable, thin
+from pipeline.sweep.description import FigureKeys
 from pipeline.sweep.variables import VARIABLE
 
 _MOST_POINTS, _MOST_CATEGORIES = 400, 12
@@ -38,32 +39,38 @@ class Roles:
         return {d: labels[0] for d, labels in self.shown.items() if d not in (*self.placed, "seed")}
 
 
+def are_numbers(labels: Sequence[Any]) -> bool:
+    return is_numeric(labels) and not is_time(labels[0])
+
+
 def typical(dimension: str, labels: Sequence[Any]) -> Any:
     """The label to show when there is room for one."""
-    if (usual := axis_named(dimension).typical) is None:
+    if (usual := axis_named(dimension).typical) is None or not are_numbers(labels):
         return labels[0]
     return min(labels, key=lambda label: abs(label - usual))
 
 
-def best_x(axes: Axes, candidates: Sequence[str]) -> str:
-    """A numeric option of the estimator, else the longest numeric axis, else the longest."""
+def best_x(axes: Axes, candidates: Sequence[str], inner: Collection[str]) -> str:
+    """An inner dimension, else an estimator's option, else the longest axis, numeric if any is."""
 
-    def merit(dimension: str) -> tuple[bool, bool, int]:
-        continuous = is_numeric(axes[dimension]) and len(axes[dimension]) > 1
-        return continuous, continuous and dimension in option_axes(axes), len(axes[dimension])
+    def merit(dimension: str) -> tuple[bool, bool, bool, int]:
+        size = len(axes[dimension])
+        continuous = is_numeric(axes[dimension]) and size > 1
+        is_option = continuous and dimension in option_axes(axes)
+        return dimension in inner and size > 1, continuous, is_option, size
 
     return max(candidates, key=merit)
 
 
-def assign_roles(declaration: FigureDeclaration) -> Roles:
+def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer]) -> Roles:
     """The declared roles, and the others filled from the dimensions that vary."""
-    asked = union(layer.axes for layer in declaration.layers)
-    keys = declaration.keys
+    asked = union(source.layer.axes for source in sources)
+    inner = {dimension for source in sources for dimension in source.inner}
     x, colour, panels = keys.x, keys.colour, tuple(d for d in keys.panels if d != VARIABLE)
     by_variable = VARIABLE in keys.panels
     free = [d for d in asked if d not in (x, colour, *panels)]
     if not x and free:
-        x = best_x(asked, [d for d in free if d != "seed"] or free)
+        x = best_x(asked, [d for d in free if d != "seed"] or free, inner)
     free = [d for d in free if len(asked[d]) > 1 and d not in (x, "seed")]
     if not colour and free:
         colour = min(free, key=lambda d: (d != "estimator", len(asked[d])))
@@ -79,6 +86,14 @@ def assign_roles(declaration: FigureDeclaration) -> Roles:
     shown = thin(asked | pinned, panels, _MOST_BESIDE_VARIABLES if by_variable else most)
     if colour:
         shown = thin(shown, [colour], len(COLOURS))
+    if x in inner and is_numeric(asked[x]):
+        shown[x] = tuple(filter(_has_a_place, asked[x])) or asked[x]
     if x:
         shown = thin(shown, [x], _MOST_POINTS if is_numeric(asked[x]) else _MOST_CATEGORIES)
+    for source in sources:
+        shown = dict(loadable(shown, source.cube))
     return Roles(x, colour, panels, asked, shown)
+
+
+def _has_a_place(label: Any) -> bool:
+    return bool(label == label) if is_time(label) else isfinite(label)

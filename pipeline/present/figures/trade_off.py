@@ -10,7 +10,7 @@ import numpy as np
 
 from efsbp._registry.catalogue import METHODS
 from efsbp._registry.labels import method_name, parse_estimator
-from pipeline.analysis.loading import axes_of, by_full_label, load
+from pipeline.analysis.loading import axes_of, by_full_label
 from pipeline.analysis.quantities import Quantity, headline, quantity
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import option_axes, options_of, stored_keywords
@@ -19,7 +19,7 @@ from pipeline.grid.values import in_reading_order, spell
 from pipeline.present.figures.chart import Chart, Curve, Panel, legend_notes
 from pipeline.present.figures.palette import COLOURS
 from pipeline.present.figures.roles import typical
-from pipeline.present.layers import OpenLayer, open_layer
+from pipeline.present.layers import OpenLayer, open_layers
 from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import describe, joined
 from pipeline.present.thinning import omissions
@@ -35,11 +35,11 @@ ByLabel = tuple[tuple[str, ...], Quantity, list[str]]
 def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     """A panel for each quantity, and a colour for each method. The last layer runs along x."""
     keys, key = declaration.keys, f"figures.{declaration.name}"
-    *above, along = [open_layer(key, layer, sweep, out) for layer in declaration.layers]
+    *above, along = open_layers(key, declaration, sweep, out)
     asked = union(map(_others, (*above, along)))
     shared = asked
-    for layer in declaration.layers:
-        shared = intersection(shared, layer.axes)
+    for source in (*above, along):
+        shared = intersection(shared, source.layer.axes)
     held = {name: (typical(name, shared[name] or asked[name]),) for name in asked}
 
     labels, across, about_x = next(_quantities(along, held))
@@ -93,7 +93,7 @@ def _others(source: OpenLayer) -> Axes:
 
 def _quantities(source: OpenLayer, held: Axes) -> Iterator[ByLabel]:
     axes = {name: held.get(name, labels) for name, labels in source.layer.axes.items()}
-    cells = by_full_label(load(source.cube, axes)).squeeze(list(_others(source)), drop=True)
+    cells = by_full_label(source.cells(axes)).squeeze(list(_others(source)), drop=True)
     for name in source.layer.variables or headline(cells)[:1]:
         notes = bound_notes(cells.attrs["study"], [name], axes)
         yield axes_of(cells)["estimator"], quantity(cells, name), notes

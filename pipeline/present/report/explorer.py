@@ -1,5 +1,6 @@
 """The data behind the report's interactive plot."""
 
+from collections.abc import Iterator
 from math import isfinite
 from typing import Any
 
@@ -8,23 +9,24 @@ import xarray as xr
 
 from efsbp._numerics.arrays import Floats
 from pipeline.analysis.extremes import Cubes
+from pipeline.analysis.inner import flattened, groups, inner_axes, only, without_reserved_names
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
 from pipeline.grid.axes import Axes, axis_named
-from pipeline.grid.values import is_numeric
+from pipeline.grid.selection import ascending
 from pipeline.present.figures.palette import COLOURS
-from pipeline.present.figures.roles import best_x, typical
+from pipeline.present.figures.roles import are_numbers, best_x, typical
 from pipeline.present.tables.export import json_value
 from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import label_title
-from pipeline.present.thinning import omissions, thin
+from pipeline.present.thinning import loadable, omissions, thin
 from pipeline.store.status import Status
 
 _MOST_VALUES, _MOST_LABELS, _MOST_QUANTITIES = 40_000, 400, 12
 
 
 def explorer_data(cubes: Cubes) -> dict[str, Any]:
-    found = [_cube(name, cube, axes) for name, (cube, axes) in cubes.items()]
+    found = [it for name, (cube, axes) in cubes.items() for it in _grids(name, cube, axes)]
     return {
         "colours": COLOURS,
         "statuses": {int(status): status.name.lower().replace("_", " ") for status in Status},
@@ -32,7 +34,18 @@ def explorer_data(cubes: Cubes) -> dict[str, Any]:
     }
 
 
-def _cube(name: str, cube: xr.Dataset, asked: Axes) -> dict[str, Any]:
+def _grids(name: str, cube: xr.Dataset, asked: Axes) -> Iterator[dict[str, Any]]:
+    """The plot takes the variables of each set of inner dimensions for a cube of their own."""
+    cube = without_reserved_names(cube)
+    parts = groups(cube, main_names(cube))
+    for names in parts:
+        part = only(cube, names) if inner_axes(cube) else cube
+        inner = {dimension: ascending(labels) for dimension, labels in inner_axes(part).items()}
+        title = f"{name} along {', '.join(inner)}" if inner else name
+        yield _cube(title, part, {**asked, **inner}, _MOST_VALUES // len(parts))
+
+
+def _cube(name: str, cube: xr.Dataset, asked: Axes, most: int) -> dict[str, Any]:
     """Values are flat lists, with the last dimension running fastest."""
     wanted = list(dict.fromkeys([*headline(cube), *main_names(cube)]))
     names = wanted[:_MOST_QUANTITIES]
@@ -40,19 +53,19 @@ def _cube(name: str, cube: xr.Dataset, asked: Axes) -> dict[str, Any]:
     shown = asked
     for dimension in dimensions:
         shown = thin(shown, [dimension], _MOST_LABELS)
-    shown = thin(shown, dimensions, _MOST_VALUES // max(len(names), 1))
-    cells = load(cube, shown)
+    shown = loadable(thin(shown, dimensions, most // max(len(names), 1)), cube)
+    cells = flattened(load(cube, shown))
     axes = axes_of(cells)
     quantities = [quantity(cells, variable) for variable in names]
     return {
         "name": name,
-        "x": best_x(axes, dimensions) if dimensions else None,
+        "x": best_x(axes, dimensions, inner_axes(cube)) if dimensions else None,
         "dimensions": [
             {
                 "name": dimension,
                 "title": axis_named(dimension).title,
                 "labels": [label_title(dimension, label) for label in labels],
-                "numbers": labels if is_numeric(labels) else None,
+                "numbers": labels if are_numbers(labels) and all(map(isfinite, labels)) else None,
                 "typical": label_title(dimension, typical(dimension, labels)),
             }
             for dimension, labels in axes.items()

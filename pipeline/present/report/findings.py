@@ -4,12 +4,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from efsbp._registry.labels import parse_model
 from pipeline.analysis.extremes import Cubes, Question
+from pipeline.analysis.inner import flattened, groups, inner_axes, only, without_reserved_names
 from pipeline.analysis.loading import axes_of, load
-from pipeline.analysis.quantities import headline, quantity
+from pipeline.analysis.quantities import headline, main_names, quantity
 from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Answer, best_answer
+from pipeline.grid.axes import Axes
 from pipeline.present.figures.roles import typical
 from pipeline.present.recommendation.ranking import ranking
 from pipeline.present.recommendation.sentences import remarks, subject, verdict, warnings_about
@@ -17,7 +20,7 @@ from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import describe, joined, label_title
 from pipeline.present.text.markup import Table
 from pipeline.present.text.numbers import written
-from pipeline.present.thinning import omissions, thin
+from pipeline.present.thinning import loadable, omissions, thin
 from pipeline.sweep.description import Sweep
 
 _MOST_RANKED = 15
@@ -100,11 +103,22 @@ def _contradictions(name: str, cubes: Cubes) -> Iterator[str]:
 
 
 def _extremes(name: str, cubes: Cubes) -> list[str]:
-    cube, asked = cubes[name]
+    """Those of the main variable of each set of inner dimensions."""
+    cube, asked = without_reserved_names(cubes[name][0]), cubes[name][1]
+    parts = (
+        [only(cube, it) for it in groups(cube, main_names(cube))] if inner_axes(cube) else [cube]
+    )
+    return [text for part in parts for text in _span(part, {**asked, **inner_axes(part)})]
+
+
+def _span(cube: xr.Dataset, asked: Axes) -> list[str]:
     shown = thin(asked, [dimension for dimension in asked if dimension != "seed"], _MOST_SEARCHED)
-    cells = load(cube, shown)
+    shown = dict(loadable(shown, cube))
+    cells = flattened(load(cube, shown))
     values = next((quantity(cells, variable) for variable in headline(cube)), None)
     if values is None or np.isnan(values.value).all():
+        if values and inner_axes(cube):
+            return [f"{values.heading} has no value.", *omissions(asked, shown)]
         return ["No cell has a value."]
 
     def at(position: np.intp) -> str:

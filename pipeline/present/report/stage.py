@@ -11,6 +11,7 @@ from pipeline.present.figures.drawing import draw
 from pipeline.present.outputs import PAGE, OutputFiles
 from pipeline.present.report.explorer import explorer_data
 from pipeline.present.report.findings import findings
+from pipeline.present.report.graph import needs_graph
 from pipeline.present.report.health import health
 from pipeline.present.tables import stage as tables
 from pipeline.store.reading import open_cube, provenance
@@ -36,6 +37,7 @@ def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
             {"table": tables.build(table, sweep, out), "name": name, "open": not table.is_default}
             for name, table in sweep.tables.items()
         ],
+        graph=needs_graph(sweep),
         health=health(cubes, out),
         provenance=provenance(out),
         settings={name: cube.attrs["settings"] for name, (cube, _) in cubes.items()},

@@ -1,16 +1,30 @@
-"""The cells of a loaded cube as data: one record a cell, in full precision, with its status."""
+"""The cells of a loaded cube as data: one record a cell, in full precision, with its status.
+
+An array has a record for each element. Variables with other inner dimensions get records, or a
+table, of their own.
+"""
 
 import json
 from collections.abc import Callable
+from functools import lru_cache
 from importlib.util import find_spec
 from math import isinf, isnan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from efsbp.errors import InputError
 from pipeline.analysis.certainty import COORDINATES
+from pipeline.analysis.inner import (
+    as_labels,
+    flattened,
+    groups,
+    inner_dimensions,
+    only,
+    without_reserved_names,
+)
 from pipeline.analysis.loading import axes_of
 from pipeline.analysis.quantities import main_names
 from pipeline.present.tables.pivot import pivot
@@ -22,11 +36,37 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def records(cube: xr.Dataset) -> pd.DataFrame:
-    dimensions = list(axes_of(cube))
-    frame = pd.DataFrame({name: cube[name].values.ravel() for name in cube.data_vars})
-    if dimensions:
-        labels = pd.MultiIndex.from_product(list(axes_of(cube).values()), names=dimensions)
-        frame = frame.set_index(labels).reset_index()
+    frames = list(map(_records, _parts(cube)))
+    if len(frames) == 1:
+        return frames[0]
+    # As objects, whole numbers stay whole beside the gaps that the other parts leave.
+    frame = pd.concat([it.astype(object) for it in frames], ignore_index=True)
+    first = [*axes_of(cube), *inner_dimensions(cube, cube.data_vars)]
+    return frame[sorted(frame, key=lambda name: (name not in first, name == "status"))]
+
+
+def _parts(cube: xr.Dataset) -> list[xr.Dataset]:
+    if not inner_dimensions(cube, cube.data_vars):
+        return [cube]
+    parts = [only(cube, group) for group in groups(cube, main_names(cube))]
+    rest = [str(name) for name in cube.data_vars if not any(name in part for part in parts)]
+    return parts + [only(cube, group) for group in groups(cube, rest) if group]
+
+
+def _column(cube: xr.Dataset, name: Any) -> np.ndarray:
+    """A coordinate's label in each record, with dates and durations as text."""
+    labels = cube[name].variable
+    if labels.dtype.kind in "Mm":
+        texts = [None if pd.isna(it) else str(it) for it in as_labels(labels.values.ravel())]
+        labels = xr.Variable(labels.dims, np.array(texts, object).reshape(labels.shape))
+    return labels.set_dims(dict(cube["status"].sizes)).values.ravel()
+
+
+def _records(part: xr.Dataset) -> pd.DataFrame:
+    cube = flattened(part)
+    others = [name for name in cube.coords if name not in COORDINATES.values()]
+    labels = {name: _column(cube, name) for name in dict.fromkeys([*cube["status"].dims, *others])}
+    frame = pd.DataFrame(labels | {name: cube[name].values.ravel() for name in cube.data_vars})
     for name in cube.data_vars:
         if cube[name].attrs.get("pooling") == "sum" and (frame[name].dropna() % 1 == 0).all():
             frame[name] = frame[name].astype("Int64")
@@ -42,7 +82,7 @@ def csv(frame: pd.DataFrame) -> str:
     safe = frame.rename(columns=_inert)
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
-            safe[name] = safe[name].map({text: _inert(text) for text in safe[name].unique()})
+            safe[name] = pd.Series(map(_inert, safe[name]), safe.index, object)
     return str(safe.to_csv(index=False, lineterminator="\n"))
 
 
@@ -57,6 +97,7 @@ def json_value(value: Any) -> Any:
     return None if isinstance(value, float) and isnan(value) else value
 
 
+@lru_cache(maxsize=4096, typed=True)
 def _inert(text: Any) -> Any:
     if not isinstance(text, str):
         return text
@@ -71,10 +112,13 @@ def _json(cube: xr.Dataset) -> bytes:
     return ("[\n" + ",\n".join(lines) + "\n]\n").encode()
 
 
-def _listing(cube: xr.Dataset, *, as_stored: bool) -> markup.Table:
-    names, rows = main_names(cube), list(axes_of(cube))
+def _listing(cube: xr.Dataset, write: Callable[[markup.Table], str], *, as_stored: bool) -> bytes:
     title = "" if as_stored else f"Study {cube.attrs['study']}"
-    return pivot(cube, names, rows, [VARIABLE], title=title, as_stored=as_stored)
+    tables = [
+        pivot(it, main_names(it), list(axes_of(it)), [VARIABLE], title=title, as_stored=as_stored)
+        for it in map(flattened, _parts(without_reserved_names(cube)))
+    ]
+    return "\n".join(map(write, tables)).encode()
 
 
 def _netcdf(cube: xr.Dataset) -> bytes:
@@ -84,9 +128,9 @@ def _netcdf(cube: xr.Dataset) -> bytes:
 
 
 FORMATS: dict[str, Callable[[xr.Dataset], bytes]] = {
-    "table": lambda cube: markup.plain(_listing(cube, as_stored=True)).encode(),
+    "table": lambda cube: _listing(cube, markup.plain, as_stored=True),
     "csv": lambda cube: csv(records(cube)).encode(),
     "json": _json,
-    "latex": lambda cube: markup.latex(_listing(cube, as_stored=False)).encode(),
+    "latex": lambda cube: _listing(cube, markup.latex, as_stored=False),
     "netcdf": _netcdf,
 }

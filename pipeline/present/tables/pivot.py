@@ -9,6 +9,7 @@ import xarray as xr
 from pipeline.analysis.loading import axes_of
 from pipeline.analysis.quantities import quantity
 from pipeline.grid.axes import axis_named
+from pipeline.grid.selection import as_meant
 from pipeline.grid.values import spell
 from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import label_title, named
@@ -33,7 +34,7 @@ def pivot(
     quantities = [quantity(cube, name) for name in names]
     axes = axes_of(cube)
     headings = [(replace(q, title=q.name) if as_stored else q).heading for q in quantities]
-    stub = (lambda _, label: spell(label)) if as_stored else label_title
+    stub = (lambda _, label: spell(as_meant(label))) if as_stored else label_title
     stubs = {d: [stub(d, label) for label in axes[d]] for d in axes} | {VARIABLE: headings}
     heads = {d: [named(d, label) for label in axes[d]] for d in axes} | {VARIABLE: headings}
 

@@ -1,17 +1,16 @@
 """The table stage: Markdown and LaTeX to read, and the same cells as CSV to compute with."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
 from pathlib import Path
 
 import pandas as pd
-import xarray as xr
 
-from pipeline.analysis.loading import axes_of, load
+from pipeline.analysis.inner import only
+from pipeline.analysis.loading import axes_of
 from pipeline.analysis.quantities import headline, main_names, quantity
 from pipeline.grid.axes import Axes
-from pipeline.present.layers import open_layer
+from pipeline.present.layers import open_layers
 from pipeline.present.outputs import OutputFiles
 from pipeline.present.tables import export
 from pipeline.present.tables.paper import compare
@@ -19,9 +18,9 @@ from pipeline.present.tables.pivot import pivot
 from pipeline.present.text import markup
 from pipeline.present.text.labels import describe
 from pipeline.present.text.markup import Table
-from pipeline.present.thinning import omissions, thin
+from pipeline.present.thinning import loadable, omissions, thin
 from pipeline.sweep.description import Sweep, TableDeclaration
-from pipeline.sweep.variables import UNRELIABLE, VARIABLE
+from pipeline.sweep.variables import VARIABLE
 
 _DEFAULT_COLUMNS = 8
 _DEFAULT_SIZE, _DECLARED_SIZE = (600, _DEFAULT_COLUMNS), (2000, 40)  # rows and columns
@@ -42,7 +41,7 @@ def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     """The table as it is read."""
     if declaration.keys.printed:
         return compare(declaration, out)[0]
-    source = open_layer(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
+    (source,) = open_layers(f"tables.{declaration.name}", declaration, sweep, out)
     most_rows, most_columns = _DEFAULT_SIZE if declaration.is_default else _DECLARED_SIZE
     asked = source.layer.axes
     wanted = source.layer.variables or main_names(source.cube)
@@ -54,7 +53,8 @@ def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     for side, most in ((columns, most_columns), (rows, most_rows)):
         room = most // max(len(names), 1) if VARIABLE in side else most
         shown = thin(shown, [dimension for dimension in side if dimension != VARIABLE], room)
-    cells = load(source.cube, shown, per_seed="seed" in rows + columns)
+    shown = loadable(shown, source.cube)
+    cells = source.cells(shown, per_seed="seed" in rows + columns)
     title = declaration.keys.title or source.title
     if not names:
         return Table(title, ["value"], [], 0, ["No cell of this cube has a value."])
@@ -64,7 +64,7 @@ def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     subject = [quantity(cells, names[0]).heading] if VARIABLE not in rows + columns else []
     context = [f"{text}." for text in (*subject, describe(fixed)) if text]
     notes = [" ".join(context), *table.notes] if context else list(table.notes)
-    hidden = [name for name in wanted if name not in names]
+    hidden = [name for name in (*wanted, *source.elsewhere) if name not in names]
     return replace(table, notes=notes + omissions(asked, shown, hidden))
 
 
@@ -84,22 +84,13 @@ def _arrange(
 
 
 def _records(declaration: TableDeclaration, sweep: Sweep, out: Path) -> pd.DataFrame:
-    source = open_layer(f"tables.{declaration.name}", declaration.layers[0], sweep, out)
+    (source,) = open_layers(f"tables.{declaration.name}", declaration, sweep, out)
     asked = source.layer.axes
     per_seed = "seed" in declaration.keys.rows + declaration.keys.columns
     shown = thin(asked, [d for d in asked if d != "seed" or per_seed], _CSV_RECORDS)
-    cells = load(source.cube, shown, per_seed=per_seed)
-    records = export.records(_only(cells, source.layer.variables))
-    for note in omissions(asked, shown):
+    shown = loadable(shown, source.cube)
+    cells, names = source.cells(shown, per_seed=per_seed), source.layer.variables
+    records = export.records(only(cells, names) if names else cells)
+    for note in omissions(asked, shown, source.elsewhere):
         records["left out"] = [note] + [""] * (len(records) - 1)
     return records
-
-
-def _only(cells: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
-    """Without the other quantities; bounds, standard errors and counters stay."""
-    if not names:
-        return cells
-    ends = ("", "_lower", "_upper", "_low", "_high", UNRELIABLE)
-    kept = {name + end + se for name in names for end in ends for se in ("", "_se")}
-    counters = {name for name in cells.data_vars if cells[name].attrs.get("pooling") == "sum"}
-    return cells[[name for name in cells.data_vars if name in {*kept, *counters, "status"}]]

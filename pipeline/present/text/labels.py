@@ -6,15 +6,16 @@ from typing import Any
 
 from efsbp.errors import InputError
 from pipeline.grid.axes import axis_named
+from pipeline.grid.selection import as_meant
 from pipeline.grid.values import spell
 
 
 def label_title(dimension: str, label: Any) -> str:
     """``MedQn`` for ``medqn``. A label that this release does not know stays as it is stored."""
-    if title := axis_named(dimension).label_title:
+    if isinstance(label, str) and (title := axis_named(dimension).label_title):
         with suppress(InputError):
             return title(label)
-    return spell(label)
+    return spell(as_meant(label))
 
 
 def named(dimension: str, label: Any) -> str:
