@@ -100,7 +100,7 @@ def _open(
         dimensions = inner_dimensions(cube, group)
         return sum(d.casefold() in asked for d in dimensions), prefer_arrays and bool(dimensions)
 
-    names = layer.variables or max(groups(cube, main_names(cube)), key=merit)
+    names = list(layer.variables) or max(groups(cube, main_names(cube)), key=merit)
     elsewhere = () if layer.variables else tuple(it for it in main_names(cube) if it not in names)
     if inner_dimensions(cube, cube.data_vars):
         # A standard error is pooled together with its variable.

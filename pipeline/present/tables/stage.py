@@ -88,7 +88,7 @@ def _records(declaration: TableDeclaration, sweep: Sweep, out: Path) -> pd.DataF
     asked = source.layer.axes
     per_seed = "seed" in declaration.keys.rows + declaration.keys.columns
     shown = thin(asked, [d for d in asked if d != "seed" or per_seed], _CSV_RECORDS)
-    shown = loadable(shown, source.cube)
+    shown = dict(loadable(shown, source.cube))
     cells, names = source.cells(shown, per_seed=per_seed), source.layer.variables
     records = export.records(only(cells, names) if names else cells)
     for note in omissions(asked, shown, source.elsewhere):
