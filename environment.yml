@@ -3,7 +3,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - aiohttp>=3.12
+  - aiohttp>=3.14
   - bokeh>=3.5
   - dask-jobqueue>=0.9
   - dask>=2026.1.1
