@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from efsbp.estimators.medkmad.sample import kmad
     from efsbp.estimators.medqn.sample import qn
     from efsbp.estimators.medsn.sample import sn
+    from efsbp.estimators.user import batched
 
     __version__: str
 
@@ -32,6 +33,7 @@ __all__ = [
     "Fit",
     "Guarantee",
     "InputError",
+    "batched",
     "bounds",
     "breakdown",
     "damage",
@@ -65,6 +67,7 @@ _HOMES = {
     "Damage": "_api.damage",
     "Fit": "_api.fit",
     "Guarantee": "_api.guarantee",
+    "batched": "estimators.user",
     "breakdown": "_api.breakdown",
     "damage": "_api.damage",
     "estimator": "_registry.labels",

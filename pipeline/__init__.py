@@ -12,16 +12,27 @@ if TYPE_CHECKING:
     from pipeline.execution.clusters.pool import ClusterError
     from pipeline.fit.output.plot import plot_fit
     from pipeline.fit.reading.column import read_column
+    from pipeline.replaying import replay
     from pipeline.runner import run
     from pipeline.store.reading import open_cube
 
-__all__ = ["ClusterError", "open_cube", "plot_fit", "query", "read_column", "recommend", "run"]
+__all__ = [
+    "ClusterError",
+    "open_cube",
+    "plot_fit",
+    "query",
+    "read_column",
+    "recommend",
+    "replay",
+    "run",
+]
 
 _HOMES = {
     "ClusterError": "pipeline.execution.clusters.pool",
     "open_cube": "pipeline.store.reading",
     "plot_fit": "pipeline.fit.output.plot",
     "read_column": "pipeline.fit.reading.column",
+    "replay": "pipeline.replaying",
     "query": "pipeline.asking",
     "recommend": "pipeline.asking",
     "run": "pipeline.runner",

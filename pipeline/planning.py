@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Collection, Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -22,14 +22,23 @@ from pipeline.identity.fingerprints import CubeIdentities
 from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Sources
 from pipeline.progress import listed
-from pipeline.store.arrays import Structure
-from pipeline.store.cube import StoredCube
+from pipeline.store.arrays import Coordinate, Structure
+from pipeline.store.cube import UNREADABLE, StoredCube
 from pipeline.store.folder import Folder
-from pipeline.store.layout import Axes, Indices, in_work_order, positions, shape_of, union
+from pipeline.store.layout import (
+    Axes,
+    Indices,
+    in_work_order,
+    labels_at,
+    positions,
+    shape_of,
+    union,
+)
 from pipeline.store.status import SETTINGS_MASK, Status, has_result
 from pipeline.store.survey import Damage, Survey, survey
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Variable
+from pipeline.studies.settings import TRUE_QUANTILES, ReplicateSettings
 from pipeline.studies.user_definition import user_study
 from pipeline.sweep.description import Cube, Sweep
 from pipeline.sweep.needs import needed_first
@@ -50,6 +59,7 @@ class CubePlan:
 
     - ``todo`` has the cells to compute at once. ``causes`` says why each cell would be computed,
       and ``changes`` says in more detail why stored results are replaced.
+    - ``done`` has the cells that lack only further replicates, each with the number that it has.
     - ``waiting`` cells need others, through ``links``, that are not current. Once those are, a
       waiting cell is computed if it is outdated and ``may_run``. The ``expected`` ones can get
       that far in this run.
@@ -73,6 +83,7 @@ class CubePlan:
     todo: Indices
     causes: dict[str, Mask]
     changes: dict[str, int]
+    done: dict[int, int]
     links: list[Link]
     waiting: Mask
     may_run: Mask
@@ -108,13 +119,17 @@ class CubePlan:
         shape = shape_of(self.axes)
         return np.broadcast_to(self.fingerprints, shape)[np.unravel_index(cells, shape)]
 
+    def checkpoint_key(self, cell: int) -> int:
+        """A cell's blocks hold only the replicates that it lacked, so they depend on that too."""
+        return int(self.fingerprints_at(np.array([cell]))[0]) ^ self.done.get(cell, 0)
+
     def pending_cell(self, labels: Mapping[str, Any], fingerprint: int) -> int | None:
         """The cell with these labels, if it is to be computed and to get this fingerprint."""
         if any(labels.get(it) not in self.axes[it] for it in self.axes):
             return None
         place = positions({name: (labels[name],) for name in self.axes}, self.axes)
         cell = np.ravel_multi_index(place, shape_of(self.axes))
-        wanted = cell[0] in self.todo and int(self.fingerprints_at(cell)[0]) == fingerprint
+        wanted = cell[0] in self.todo and self.checkpoint_key(int(cell[0])) == fingerprint
         return int(cell[0]) if wanted else None
 
 
@@ -187,6 +202,8 @@ def _plan_cube(
     other_code = stale & ~other_settings & (code != wanted & ~SETTINGS_MASK) & (code != 0)
     unexplained = stale & ~other_settings & ~other_code
     attributes = _attributes(cube, inputs, identities.keywords)
+    if stored and TRUE_QUANTILES in stored.attributes:
+        attributes[TRUE_QUANTILES] = stored.attributes[TRUE_QUANTILES]
     cause, difference = _difference(stored.attributes if stored else attributes, attributes)
     causes = {
         "new": (status == Status.NOT_RUN.value) & ~damaged,
@@ -208,7 +225,9 @@ def _plan_cube(
     outdated, revived = stale & ~flagged, flagged & ~stale
     in_shape = stored and stored.axes == axes and attributes.items() <= stored.attributes.items()
     changing = (todo | asked & (outdated | revived | damaged | expected)).any()
-    structure = stored.structure if stored else Structure()
+    structure = _structure(cube, stored.structure if stored else Structure())
+    extended = todo & other_settings & ~forced
+    done = _replicates_done(cube, stored, axes, sources, inputs, held, extended)
     return CubePlan(
         cube,
         stored,
@@ -219,6 +238,7 @@ def _plan_cube(
         todo=in_work_order(todo, list(axes)),
         causes={cause: cells.ravel() for cause, cells in causes.items() if (cells & certain).any()},
         changes={change: count for change, count in changes.items() if count},
+        done=done,
         links=links,
         waiting=np.broadcast_to(waiting, shape).flatten(),
         may_run=may_run.ravel(),
@@ -236,6 +256,50 @@ def _plan_cube(
         damaged=found.damaged if found else [],
         digest=found.digest if found and in_shape and not changing else None,
     )
+
+
+def _structure(cube: Cube, stored: Structure) -> Structure:
+    """With the variables that a built-in study declares. The room for replicates only grows."""
+    dims: dict[str, tuple[str, ...]] = dict.fromkeys(
+        (variable.name for variable in cube.study.variables), ()
+    )
+    sizes, coords = dict(stored.sizes), {}
+    for name, inner in cube.settings.array_variables().items():
+        dims[name] = tuple(inner)
+        for dim, labels in inner.items():
+            if not isinstance(labels, int):
+                coords[dim] = Coordinate((dim,), np.array(labels))
+            sizes[dim] = max(sizes.get(dim, 0), labels if isinstance(labels, int) else len(labels))
+    return Structure(dims, sizes, coords) | stored
+
+
+def _replicates_done(
+    cube: Cube,
+    stored: StoredCube | None,
+    axes: Axes,
+    sources: Sources,
+    inputs: Mapping[Path, str],
+    held: NDArray[np.uint64],
+    outdated: Mask,
+) -> dict[int, int]:
+    """Those of the ``outdated`` cells that would be current with fewer replicates."""
+    settings = cube.settings
+    if not (stored and cube.study.extends and outdated.any()):
+        return {}
+    assert isinstance(settings, ReplicateSettings)
+    if settings.target_se is not None:
+        return {}
+    has = np.full(outdated.shape, np.nan)
+    with suppress(*UNREADABLE):  # The cells of a damaged cube are computed from the start.
+        has[np.ix_(*positions(stored.axes, axes))] = stored.read("replicates")
+    done = {}
+    for count in np.unique(has[outdated & (has < settings.replicates)]).astype(int).tolist():
+        fewer = replace(cube, settings=settings.model_copy(update={"replicates": count}))
+        then = CubeIdentities(fewer, axes, sources, list(inputs.values())).fingerprints
+        for cell in np.flatnonzero(outdated & (has == count) & (held == then)).tolist():
+            if settings.can_extend(labels_at(axes, cell), count):
+                done[cell] = count
+    return done
 
 
 def _needs(

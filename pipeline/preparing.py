@@ -40,7 +40,10 @@ def _prepare_cube(folder: Folder, plan: CubePlan) -> StoredCube:
             f"{name}: found {counted(len(plan.damaged), 'damaged chunk')}. The files were moved "
             f"to {shelter}, and their cells count as not run."
         )
-    if not stored or stored.axes != plan.axes or len(stored.names) != len(variables):
+    grows = stored and (
+        len(stored.names) != len(variables) or stored.structure.sizes != plan.supply.structure.sizes
+    )
+    if not stored or stored.axes != plan.axes or grows:
         # The old description stays until the cells that it no longer fits are flagged.
         attributes = stored.attributes if stored else plan.attributes
         stored = folder.rebuild(

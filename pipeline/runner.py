@@ -13,6 +13,7 @@ from pipeline.dependencies import Mask
 from pipeline.execution import user_threads
 from pipeline.execution.clusters.choice import Opener, choose_cluster
 from pipeline.execution.clusters.local import MAX_WORKERS
+from pipeline.execution.launcher.laws import note_laws, require_laws
 from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.launcher.run_log import warn_of_unwatched
 from pipeline.identity.fingerprints import require_user_code
@@ -126,11 +127,18 @@ def run(
     if not chosen & described.cubes.keys():
         folder.require_store()
 
+    if folder.attributes() is None:  # so that a wrong law leaves not even a folder behind
+        for cube in described.cubes.values():
+            require_laws(cube, sources)
+
     with nullcontext() if dry_run else folder.locked():
         forced = asked if force else ()
         plans = plan_sweep(
             described, folder, sources, chosen=chosen, forced=forced, keep_stale=keep_stale
         )
+        for plan in plans:
+            if plan.cube.name in described.cubes:
+                note_laws(plan, sources)
         _announce(plans, dry_run)
         summary, computed = Summary(folder.path), {plan.cube.name: plan.planned for plan in plans}
         if not dry_run:
@@ -165,6 +173,8 @@ def _announce(plans: Sequence[CubePlan], dry_run: bool) -> None:
         for change, count in plan.changes.items():
             verb = "would replace" if dry_run else "replacing"
             say(f"{plan.cube.name}: {verb} {counted(count, 'stored cell')}: {change}.")
+        if plan.done:
+            say(f"{plan.cube.name}: only the new replicates are due in {len(plan.done):,} of them.")
 
 
 def _compute(

@@ -21,7 +21,7 @@ STATISTICS = """errors _numerics _core _inputs families _quotient _influence _br
 PIPELINE = """progress grid fit.reading fit.answer studies store identity.syntax
     identity.search_path identity.libraries identity.sources identity.signatures sweep identity
     dependencies planning execution execution.worker execution.clusters execution.launcher
-    preparing waiting analysis present fit.output fit asking runner cli __main__"""
+    preparing waiting replaying analysis present fit.output fit asking runner cli __main__"""
 LAYERS = [
     *(f"efsbp.{name}" for name in STATISTICS.split()),
     "efsbp",

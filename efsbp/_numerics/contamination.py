@@ -26,16 +26,26 @@ LAWS = {
 
 
 def contaminate(
-    ordered: Floats, stream: Stream, probability: float, law: str, size: float | None = None
+    ordered: Floats,
+    stream: Stream,
+    probability: float,
+    law: str | Callable[[Floats, np.random.Generator], Floats],
+    size: float | None = None,
 ) -> Floats:
     """The stream's sorted samples in random order, each value replaced with ``probability``.
 
     The random numbers depend on the stream alone, so a higher probability only adds outliers.
+    A ``law`` that is a function gets the values of one sample that are to be replaced.
     """
     samples = stream.generator("order").permuted(ordered, axis=1)
     if probability == 0:
         return samples
     replaced = stream.generator("replaced").random(samples.shape) < probability
+    if callable(law):
+        generator = stream.generator("outliers")
+        for row in np.flatnonzero(replaced.any(axis=1)):
+            samples[row, replaced[row]] = law(samples[row, replaced[row]], generator)
+        return samples
     uniform = stream.generator("outliers").random(samples.shape)
     chosen = LAWS[law]
     outliers = chosen.outliers(samples, uniform, chosen.default_size if size is None else size)

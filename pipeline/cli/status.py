@@ -27,7 +27,7 @@ def command(
     """Count the cells of each cube by status, and say why any failed and what any wait for."""
     from pipeline.planning import outdated_since
     from pipeline.store import reading
-    from pipeline.store.status import Status
+    from pipeline.store.status import NOTE, Status
     from pipeline.waiting import waits_of
 
     about, cubes = reading.provenance(folder), {}
@@ -39,6 +39,11 @@ def command(
             "sizes": dict(cube["status"].sizes),
             "cells": {it.name.lower(): int((codes == it.value).sum()) for it in Status},
             "outdated": reading.inspect(folder, name, outdated_since),
+            "notes": [
+                {"cell": cell, "note": line}
+                for cell, text in reading.messages(folder, name, Status.OK)
+                for line in text.removeprefix(NOTE).splitlines()
+            ],
             "waits": waits_of(folder, name),
             "failures": [
                 {"cell": cell, "error": text} for cell, text in reading.failures(folder, name)
@@ -54,6 +59,10 @@ def command(
             print(f"\n{name}: other code is now installed for {cells}. Run the sweep again.")
         errors = [(it["cell"], it["error"]) for it in described["failures"]]
         _print_grouped(f"Failed in {name}", errors, None if everything else _SHOWN)
+        notes = [(it["cell"], it["note"]) for it in described["notes"]]
+        _print_grouped(
+            f"Errors and warnings in single fits of {name}", notes, None if everything else _SHOWN
+        )
         for wait in described["waits"]:
             print(
                 f"\n{name}: {counted(wait['count'], 'cell')} waiting for {wait['cube']}, "

@@ -87,6 +87,8 @@ class Request:
     The worker finishes the cells, starting from any ``partials``, unless it is asked only for some
     ``blocks`` of each. It sends reports to the Dask topic ``run``, and one before every cell if the
     task is ``watched``. A ``suspect`` task was lost before, so it may have killed a worker.
+
+    ``given`` has the cubes that the cells need, and ``earlier`` the results that they extend.
     """
 
     job: Job
@@ -99,6 +101,7 @@ class Request:
     watched: bool = False
     suspect: bool = False
     given: Mapping[str, Given] = field(default_factory=dict)
+    earlier: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """What an axis is, and the register of the built-in ones. A new one is one entry in ``AXES``."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
 from efsbp._core.estimator import REFERENCE_SHAPE
 from efsbp._registry.labels import parse_estimator, parse_model
+from pipeline.grid import laws
 from pipeline.grid.options import Keywords, estimator_title, full_label, option_axes, with_options
 from pipeline.grid.values import any_label, fraction, real, whole
 
@@ -78,8 +79,23 @@ AXES = {
 """The cube of a user's study has its dimensions in this order."""
 
 
+SAMPLING_AXES = {
+    axis.name: axis
+    for axis in (
+        Axis("data", "Law of the data", "data", laws.data_label, nesting=2),
+        Axis("top", "Share that is fitted", "top", laws.top_share, nesting=4.5),
+        Axis("law", "Law of the outliers", "law", laws.outlier_label, nesting=4.1),
+        Axis("law_size", "Size of the outliers", "size", laws.positive, nesting=4.2),
+    )
+}
+"""The further axes that a study may have if it ``draws_from_any_law``. In the cube of a user's
+study these names mean whatever the user likes, so they are not in ``AXES``."""
+
+
 def axis_named(name: str) -> Axis:
     """A built-in axis, or else one that a sweep has declared under ``axes``."""
+    if name in SAMPLING_AXES:
+        return replace(SAMPLING_AXES[name], parse=any_label)
     return AXES.get(name) or Axis(name, name, name)
 
 

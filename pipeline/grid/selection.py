@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from efsbp.errors import InputError, unknown
-from pipeline.grid.axes import Axes, axis_named
+from pipeline.grid.axes import SAMPLING_AXES, Axes, axis_named
 from pipeline.grid.values import is_numeric, kind_of, listed, real, spell
 
 _COMMA_OUTSIDE_PARENTHESES = re.compile(r",(?![^()]*(?:\([^()]*\)[^()]*)*\))")
@@ -184,5 +184,5 @@ def _forms(dimension: str, typed: str) -> list[str]:
     """
     forms = [typed, "".join(typed.lower().split())]
     with suppress(InputError):
-        forms.append(axis_named(dimension).parse(typed))
+        forms.append((SAMPLING_AXES.get(dimension) or axis_named(dimension)).parse(typed))
     return forms

@@ -22,13 +22,14 @@ from numpy.typing import NDArray
 
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError
-from pipeline.grid.axes import Axes
+from pipeline.grid.axes import SAMPLING_AXES, Axes
+from pipeline.grid.laws import as_call
 from pipeline.grid.options import full_label, is_users, option_axes
 from pipeline.identity import origin, seal
 from pipeline.identity.revisions import REVISIONS, Revision
 from pipeline.identity.signatures import axes_taken, require_keywords
 from pipeline.identity.sources import Source, Sources
-from pipeline.identity.user_code import UserCode, user_functions
+from pipeline.identity.user_code import UserCode, user_functions, user_laws
 from pipeline.progress import listed
 from pipeline.store.status import CODE_BITS
 from pipeline.sweep.description import Cube
@@ -60,8 +61,9 @@ class Identity:
         estimator_label: str | None,
         sources: Sources,
         inputs: Sequence[str] = (),
+        laws: Sequence[str] = (),
     ) -> "Identity":
-        """``inputs`` are the digests of the cube's input files."""
+        """``inputs`` are the digests of the cube's input files, and ``laws`` the user's own."""
         model = parse_model(model_label) if model_label else None
         estimator = parse_estimator(estimator_label) if estimator_label else None
         study = origin.OWN if ":" in cube.study.name else cube.study.name
@@ -81,7 +83,9 @@ class Identity:
         if inputs:
             settings["inputs"] = list(inputs)
 
-        user_code = [UserCode.of(label, sources) for label in user_functions(cube, estimator)]
+        user_code = [
+            UserCode.of(label, sources) for label in [*user_functions(cube, estimator), *laws]
+        ]
         code = seal.code_of_cell(cube.study, model, estimator, sources)
         for each in user_code:
             code |= each.product_code(sources)
@@ -121,14 +125,16 @@ def require_user_code(cube: Cube, sources: Sources) -> None:
     """Refuse a function of the user's that is missing, cannot be read, or lacks an option."""
     used = [each for label in cube.estimators for each in seal.with_starts(parse_estimator(label))]
     user_code = [each.label for each in used if each.method.is_users]
-    for label in [*user_functions(cube, None), *user_code]:
+    for label in [*user_functions(cube, None), *user_code, *user_laws(cube, cube.axes)]:
         UserCode.of(label, sources)
-    for estimator in used:
+    outlier_laws = user_laws(cube, {"law": cube.axes.get("law", ())})
+    for estimator in [*used, *map(as_call, outlier_laws)]:
         require_keywords(estimator, sources)
 
 
 def runs_user_code(cube: Cube) -> bool:
-    return any(user_functions(cube, it) for it in (None, *map(parse_estimator, cube.estimators)))
+    estimators = (None, *map(parse_estimator, cube.estimators))
+    return any(user_functions(cube, it) for it in estimators) or bool(user_laws(cube, cube.axes))
 
 
 def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
@@ -138,7 +144,7 @@ def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
     for estimator in (None, *map(parse_estimator, cube.estimators)):
         for model in (None, *models):
             roots += seal.roots_of(cube.study, model, estimator)
-        for label in user_functions(cube, estimator):
+        for label in [*user_functions(cube, estimator), *user_laws(cube, cube.axes)]:
             user_code = UserCode.of(label, sources)
             roots += [*user_code.digests, *user_code.product_code(sources)]
     return sources.closure(roots)
@@ -149,7 +155,7 @@ def _bits(data: Any) -> int:
 
 
 class CubeIdentities:
-    """The identities of a cube's cells, which vary only with model, estimator and its options.
+    """The identities of a cube's cells, which vary only with the code that a label names.
 
     ``fingerprints`` is shaped to broadcast against ``axes``. ``keywords`` has the axes that each of
     the user's own estimators takes.
@@ -158,17 +164,24 @@ class CubeIdentities:
     def __init__(self, cube: Cube, axes: Axes, sources: Sources, inputs: Sequence[str]) -> None:
         self.keywords: dict[str, tuple[str, ...]] = {}
         own_study = ":" in cube.study.name
+        sampling = SAMPLING_AXES.keys() & axes if cube.study.draws_from_any_law else set()
+        others = [name for name in axes if name not in sampling]
         for label in filter(is_users, axes.get("estimator", ())):
             with suppress(InputError):  # A label that is asked for was checked with the sweep.
-                if taken := axes_taken(label, list(axes), sources, own_study=own_study):
+                if taken := axes_taken(label, others, sources, own_study=own_study):
                     self.keywords[label] = taken
         options = option_axes(axes, self.keywords)
-        varying = [name for name in axes if name in ("model", "estimator", *options)]
+        varying = [
+            name
+            for name in axes
+            if name in {"model", "estimator", *options, *sampling & {"data", "law"}}
+        ]
 
         def of(labels: Mapping[str, Any]) -> Identity | None:
             try:
                 estimator = full_label(labels, self.keywords) if "estimator" in axes else None
-                return Identity.of(cube, labels.get("model"), estimator, sources, inputs)
+                laws = user_laws(cube, {name: (label,) for name, label in labels.items()})
+                return Identity.of(cube, labels.get("model"), estimator, sources, inputs, laws)
             except InputError:
                 if all(labels[name] in cube.axes[name] for name in varying):
                     raise

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import efsbp
 from efsbp._core.estimator import Estimator
 from efsbp._registry.labels import method_name
+from pipeline.grid.axes import Axes
+from pipeline.grid.options import is_users
 from pipeline.identity import origin, seal
 from pipeline.identity.sources import Sources, is_product
 from pipeline.studies.user_definition import UserSettings
@@ -54,8 +56,16 @@ class UserCode:
         return bool(functions and self.imports) and (mentioned or inside)
 
 
+def user_laws(cube: Cube, labels: Axes) -> list[str]:
+    """The user's own laws of data and of outliers, in the cube's settings and among ``labels``."""
+    laws = [getattr(cube.settings, "law", "")]
+    if cube.study.draws_from_any_law:
+        laws += [*labels.get("data", ()), *labels.get("law", ())]
+    return list(filter(is_users, laws))
+
+
 def user_functions(cube: Cube, estimator: Estimator | None) -> list[str]:
-    """The labels of the user's own functions that such a cell may call."""
+    """The labels of the user's own study and estimators that such a cell may call."""
     labels = [cube.settings.function] if isinstance(cube.settings, UserSettings) else []
     return labels + [
         each.label

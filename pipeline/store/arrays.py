@@ -89,6 +89,13 @@ def _in_words(dims: tuple[str, ...]) -> str:
     return f"an array over {', '.join(dims)}" if dims else "one number"
 
 
+def put_padded(target: NDArray[np.float64], values: NDArray[np.float64] | None) -> None:
+    """A cell may hold fewer replicates than its cube has room for. The rest are NaN."""
+    target[...] = np.nan
+    if values is not None:
+        target[tuple(map(slice, values.shape))] = values
+
+
 def encode(values: NDArray[Any]) -> tuple[NDArray[Any], dict[str, str]]:
     """Labels as zarr holds them, with the attributes by which xarray knows dates and durations."""
     if values.dtype.kind == "M":

@@ -78,7 +78,8 @@ def _chunks(
     if not old or (inner and name not in old.names):
         return chunks_for(axes, inner=inner)
     before = old.array(name if inner else "status").chunks
-    return before if old.axes == axes else chunks_for(axes, prod(before), inner)
+    same = old.axes == axes and (not inner or old.structure.shape(name) == inner)
+    return before if same else chunks_for(axes, prod(before), inner)
 
 
 def _copy(old: StoredCube, new: StoredCube) -> None:
@@ -97,5 +98,6 @@ def _copy(old: StoredCube, new: StoredCube) -> None:
                 block = np.full(cells.shape + inner, array.fill_value, kind)
                 if held:
                     kept = cells[cells >= 0]
-                    block[cells >= 0] = old.take(name, kept) if numbers is None else numbers[kept]
+                    filled: Any = cells >= 0, *map(slice, old.structure.shape(name))
+                    block[filled] = old.take(name, kept) if numbers is None else numbers[kept]
                 new.put(name, region, block)

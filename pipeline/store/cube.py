@@ -20,7 +20,7 @@ from zarr.storage import LocalStore
 
 from efsbp.errors import InputError
 from pipeline.store import hashes
-from pipeline.store.arrays import Coordinate, Structure, decode
+from pipeline.store.arrays import Coordinate, Structure, decode, put_padded
 from pipeline.store.files import retry_on_permission_error, write_atomically
 from pipeline.store.hashes import Hashes
 from pipeline.store.layout import (
@@ -31,7 +31,7 @@ from pipeline.store.layout import (
     regions,
     shape_of,
 )
-from pipeline.store.status import BOOKKEEPING, RERUN_FAILED, SETTINGS_MASK, Status
+from pipeline.store.status import BOOKKEEPING, RERUN_FAILED, SETTINGS_MASK, Status, is_applicable
 from pipeline.studies.definition import Variable
 
 Places = tuple[Indices, ...]
@@ -171,7 +171,8 @@ class StoredCube:
 
     def take(self, name: str, cells: Indices) -> NDArray[Any]:
         """The values of these cells. Only one chunk at a time is in memory beside them."""
-        found = np.empty((len(cells), *self.structure.shape(name)), self.array(name).dtype)
+        kind = object if name == "message" else self.array(name).dtype
+        found = np.empty((len(cells), *self.structure.shape(name)), kind)
         for region, places, members in by_chunk(cells, self.shape, self.chunks_of(name)):
             found[members] = self.read(name, region)[places]
         return found
@@ -245,7 +246,7 @@ class StoredCube:
             for region, places, members in by_chunk(records.cells, self.shape, chunks):
                 block = self.read(name, region)
                 for cell, *place in zip(records.cells[members].tolist(), *places, strict=True):
-                    block[tuple(place)] = given.get(cell, np.nan)
+                    put_padded(block[tuple(place)], given.get(cell))
                 self.put(name, region, block)
 
     def commit_status(self, records: Records) -> None:
@@ -267,7 +268,7 @@ class StoredCube:
         """Give stale results the status and the message that they had."""
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
             self._update("message", region, places, reasons := self._own_messages(region, places))
-            status = np.where(reasons == "", Status.OK, Status.NOT_APPLICABLE)
+            status = np.where([*map(is_applicable, reasons)], Status.OK, Status.NOT_APPLICABLE)
             self._update("status", region, places, status)
 
     def clear_code_bits(self, cells: Indices) -> None:

@@ -63,12 +63,13 @@ def failures(out: Out, name: str) -> list[tuple[dict[str, Any], str]]:
 
 
 def messages(out: Out, name: str, status: Status) -> list[tuple[dict[str, Any], str]]:
-    """The labels of each cell with this status, and why it has no value."""
+    """The labels and the message of each cell that has this status and a message."""
 
     def read(cube: StoredCube) -> list[tuple[dict[str, Any], str]]:
         cells = np.flatnonzero(cube.read("status") == status.value).tolist()
         texts = cube.read("message").ravel()[cells].tolist() if cells else []
-        return [(labels_at(cube.axes, cell), text) for cell, text in zip(cells, texts, strict=True)]
+        said = zip(cells, texts, strict=True)
+        return [(labels_at(cube.axes, cell), text) for cell, text in said if text]
 
     return inspect(out, name, read)
 

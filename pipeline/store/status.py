@@ -34,6 +34,15 @@ RERUN_FAILED = "[the rerun failed] "
 it. What comes before is the cell's own message."""
 
 
+NOTE = "[note] "
+"""This begins the message of a cell that is ok, such as one in which a few fits raised an error."""
+
+
+def is_applicable(message: str) -> bool:
+    """Whether a stale cell with this message was ok, rather than not applicable."""
+    return not message.partition(RERUN_FAILED)[0] or message.startswith(NOTE)
+
+
 def has_result(status: NDArray[np.int8]) -> NDArray[np.bool_]:
     """Whether each cell holds what the code of its fingerprint gave, be it stale or not."""
     return (status != Status.NOT_RUN.value) & (status != Status.FAILED.value)

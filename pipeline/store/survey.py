@@ -11,7 +11,7 @@ from pipeline.store import hashes
 from pipeline.store.cube import UNREADABLE, StoredCube
 from pipeline.store.hashes import Hashes
 from pipeline.store.layout import Axes, Region, positions, regions
-from pipeline.store.status import RERUN_FAILED, Status, has_result
+from pipeline.store.status import Status, has_result, is_applicable
 
 
 class Damage(NamedTuple):
@@ -58,7 +58,7 @@ def survey(cube: StoredCube, asked: Axes, *, needed: bool = False) -> Survey:
     digest.update(repr(messages[part][troubled].tolist()).encode())
     if needed:
         ok, stale = status == Status.OK.value, status == Status.STALE.value
-        ok[stale] = [not text.partition(RERUN_FAILED)[0] for text in messages[stale]]
+        ok[stale] = [*map(is_applicable, messages[stale])]
         total[ok] += hashes.OK
     damaged = [*map(Damage, lost), *of_arrays]
     for region, _ in damaged:

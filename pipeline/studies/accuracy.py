@@ -7,66 +7,55 @@ a median cannot be merged from summaries.
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.contamination import contaminate
-from efsbp._registry.labels import parse_model
-from efsbp.errors import NotApplicableError
 from pipeline.studies.definition import Cell
 from pipeline.studies.rare_samples import RareErrors, rare_counts
 from pipeline.studies.reliability import is_dominated
-from pipeline.studies.replicates import blocks_for, samples_of, stream_of
+from pipeline.studies.replicates import blocks_for, rows_a_block, samples_of, stream_of
 from pipeline.studies.settings import AccuracySettings
+from pipeline.studies.simulation import Trouble, contaminated_samples, fit_samples, outlier_law
 from pipeline.studies.subjects import subjects
 
-_SAMPLE_LABELS = ("model", "xi", "n", "contamination", "seed")
 _Z_95 = 1.959964
 _RARE_ROWS = 25
 _ABOUT_DOUBLE = 1.34
 """An error this many times the target makes the replicates about double."""
 
 
-@lru_cache(maxsize=1)
-def _contaminated(labels: tuple[object, ...], settings: AccuracySettings, block: int) -> Floats:
-    cell: Cell = dict(zip(_SAMPLE_LABELS, labels, strict=True))
-    clean, stream = samples_of(cell, settings, block), stream_of(cell, settings, block)
-    with np.errstate(over="ignore"):
-        samples = contaminate(clean, stream, cell["contamination"], settings.law, settings.law_size)
-    if not (np.isfinite(samples) & (samples > parse_model(cell["model"]).family.support_min)).all():
-        raise NotApplicableError("the outliers do not fit in double precision; change law_size")
-    return samples
+Block = Floats | tuple[Floats, Trouble]
+"""Errors alone where there was no trouble, as the checkpoints of earlier releases have them."""
 
 
-def contaminated_samples(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
-    """The block's samples with their outliers, in random order. Do not write to them."""
-    return _contaminated(tuple(cell[name] for name in _SAMPLE_LABELS), settings, block)
-
-
-def compute_block(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
+def compute_block(cell: Cell, settings: AccuracySettings, block: int) -> Block:
     """The errors of the shape and of the log scale, one column a replicate; NaN where invalid."""
-    model, estimator = subjects(cell)
-    fit = estimator.estimate(contaminated_samples(cell, settings, block), model, cell["xi"])
-    return np.stack([fit.shape - cell["xi"], np.log(fit.scale)])
+    subjects(cell)  # What does not apply is refused before anything is drawn.
+    samples = contaminated_samples(cell, settings, block)
+    fit, trouble = fit_samples(samples, cell, block * rows_a_block(cell["n"]))
+    errors = np.stack([fit.shape - cell["xi"], np.log(fit.scale)])
+    return (errors, trouble) if any(trouble) else errors
 
 
 @lru_cache(maxsize=1024)
 def _rare_errors(labels: tuple[tuple[str, object], ...], settings: AccuracySettings) -> RareErrors:
     cell: Cell = dict(labels)
-    model, estimator = subjects(cell)
     counts, probability = rare_counts(cell["n"], cell["contamination"])
     ordered, stream = samples_of(cell, settings, 0)[:_RARE_ROWS], stream_of(cell, settings, 0)
     with np.errstate(over="ignore"):
         clean, wild = (
-            contaminate(ordered, stream, p, settings.law, settings.law_size) for p in (0, 1)
+            contaminate(ordered, stream, p, outlier_law(settings.law), settings.law_size)
+            for p in (0, 1)
         )
     altered = (np.where(np.arange(cell["n"]) < count, wild, clean) for count in counts)
-    shapes = [estimator.estimate(samples, model, cell["xi"]).shape for samples in altered]
+    shapes = [fit_samples(samples, cell, 0)[0].shape for samples in altered]
     return RareErrors(probability, np.array(shapes) - cell["xi"])
 
 
-def blocks_wanted(cell: Cell, settings: AccuracySettings, partials: Sequence[Floats]) -> int:
+def blocks_wanted(cell: Cell, settings: AccuracySettings, partials: Sequence[Block]) -> int:
     if not partials or settings.target_se is None:
         return blocks_for(cell, settings, len(partials), np.nan)
     found = summarise(cell, settings, partials)
@@ -81,10 +70,10 @@ def blocks_wanted(cell: Cell, settings: AccuracySettings, partials: Sequence[Flo
     return blocks_for(cell, settings, len(partials), error)
 
 
-def summarise(
-    cell: Cell, settings: AccuracySettings, partials: Sequence[Floats]
-) -> dict[str, float]:
-    shape, log_scale = np.concatenate(partials, axis=1)
+def summarise(cell: Cell, settings: AccuracySettings, partials: Sequence[Block]) -> dict[str, Any]:
+    blocks = [it if isinstance(it, tuple) else (it, Trouble()) for it in partials]
+    shape, log_scale = np.concatenate([errors for errors, _ in blocks], axis=1)
+    note = Trouble.merged([trouble for _, trouble in blocks]).note(shape.size)
     valid = ~np.isnan(shape)
     result = {
         "failure_rate": np.mean(~valid),
@@ -95,7 +84,9 @@ def summarise(
     if valid.any():
         for name, errors in (("shape", shape), ("log_scale", log_scale)):
             result |= {f"{name}_{key}": value for key, value in _measures(errors[valid]).items()}
-    return {name: float(value) for name, value in result.items()}
+    return {name: float(value) for name, value in result.items()} | (
+        {"message": note} if note else {}
+    )
 
 
 def _standard_error(values: np.ndarray) -> float:

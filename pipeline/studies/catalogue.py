@@ -100,6 +100,7 @@ STUDIES = {
             "pipeline.studies.simulated",
             settings.ReplicateSettings,
             ("population", "published"),
+            extends=True,
             replicated=True,
         ),
         Study(
@@ -115,6 +116,7 @@ STUDIES = {
             "pipeline.studies.worst_case",
             settings.WorstCaseSettings,
             ("population", "sample", "fit", "breakdown"),
+            extends=True,
             replicated=True,
         ),
         Study(
@@ -132,6 +134,25 @@ STUDIES = {
             settings.AccuracySettings,
             ("population", "sample", "fit"),
             replicated=True,
+        ),
+        Study(
+            "estimates",
+            "every replicate's estimate on data from any law, to be summarised afterwards",
+            (*_CURVE, "n", "contamination", "seed"),
+            (
+                *(Variable(name, f"Estimated {name}") for name in ("location", "scale", "shape")),
+                *(Variable(f"true_{it}", f"True {it}") for it in ("location", "scale", "shape")),
+                Variable("true_quantile", "True quantile"),
+                _REPLICATES,
+                Variable("errors", "Fits that raised an error", pooling="sum"),
+                Variable("warnings", "Warnings", pooling="sum"),
+            ),
+            "pipeline.studies.estimates",
+            settings.EstimatesSettings,
+            ("population", "sample", "fit"),
+            replicated=True,
+            draws_from_any_law=True,
+            extends=True,
         ),
         Study(
             "damage",
@@ -181,6 +202,8 @@ STUDIES = {
             "pipeline.studies.coverage",
             settings.CoverageSettings,
             ("population", "sample", "fit"),
+            draws_from_any_law=True,
+            extends=True,
             replicated=True,
         ),
         Study(

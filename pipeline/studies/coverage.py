@@ -1,49 +1,74 @@
 """How often an estimator's intervals hold the true shape and the true quantile.
 
-A replicate without an interval counts as a miss. ``target_se`` applies to ``shape_coverage_se``.
+A replicate without an interval counts as a miss. ``target_se`` applies to ``shape_coverage_se``,
+or for a law without a true shape to ``quantile_coverage_se``.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from efsbp._core.estimator import REFERENCE_SHAPE
 from efsbp._intervals.confidence import intervals
 from efsbp._intervals.estimand import Estimand
-from pipeline.studies.accuracy import contaminated_samples
-from pipeline.studies.definition import Cell
-from pipeline.studies.replicates import blocks_for
+from efsbp.errors import NotApplicableError
+from efsbp.estimators.user.fit import Watch, watching
+from pipeline.studies.definition import EARLIER, Cell
+from pipeline.studies.replicates import blocks_for, new_rows, rows_a_block
 from pipeline.studies.settings import CoverageSettings
+from pipeline.studies.simulation import Peaks, Trouble, contaminated_samples, fit_samples, truth
 from pipeline.studies.subjects import subjects
 from pipeline.studies.tally import Tally
 
 Shares = dict[str, Tally]
+Block = Shares | tuple[Shares, Trouble]
 
 
-def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Shares:
-    (model, estimator), xi = subjects(cell), cell["xi"]
-    samples = contaminated_samples(cell, settings, block)
-    estimates = estimator.estimate(samples, model, xi)
-    quantile = Estimand("quantile", -np.log1p(-settings.quantile))
-    truths = {Estimand("shape"): xi, quantile: model.family.quantile(settings.quantile, xi)}
-    shares, missing = {}, np.zeros(len(samples), dtype=bool)
-    for estimand, truth in truths.items():
-        low, high = intervals(samples, estimates, model, estimator, xi, estimand, settings.level)
-        shares[f"{estimand.name}_coverage"] = (low <= truth) & (truth <= high)
+def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Block:
+    model, estimator = subjects(cell)
+    if not (rows := new_rows(cell, settings, block)):
+        return {}, Trouble()
+    peaks = Peaks.of(contaminated_samples(cell, settings, block)[rows.start :], cell)
+    if not 1 - settings.quantile < peaks.rate:
+        raise NotApplicableError("the quantile lies below the threshold; raise it, or raise top")
+    estimates, trouble = fit_samples(
+        peaks.values, cell, block * rows_a_block(cell["n"]) + rows.start
+    )
+    (_, _, shape), quantile = truth(cell, settings.quantile)
+    hazard = -np.log1p(-settings.quantile) + np.log(peaks.rate)
+    truths: dict[Estimand, Any] = {
+        Estimand("shape"): shape,
+        Estimand("quantile", hazard): quantile - peaks.threshold,
+    }
+    near, missing, shares = cell.get("xi", REFERENCE_SHAPE), ~estimates.valid, {}
+    for estimand, true in truths.items():
+        with watching(Watch()):
+            low, high = intervals(
+                peaks.values, estimates, model, estimator, near, estimand, settings.level
+            )
+        if not np.isnan(true).all():
+            shares[f"{estimand.name}_coverage"] = (low <= true) & (true <= high)
         missing |= np.isnan(low)
-    shares |= {"quantile_underrated": high < truth, "failure_rate": missing}
-    return {name: Tally.of(marks.astype(np.int64)) for name, marks in shares.items()}
+    shares |= {"quantile_underrated": high < true, "failure_rate": missing}
+    return {name: Tally.of(marks.astype(np.int64)) for name, marks in shares.items()}, trouble
 
 
-def blocks_wanted(cell: Cell, settings: CoverageSettings, partials: Sequence[Shares]) -> int:
-    error = summarise(cell, settings, partials)["shape_coverage_se"] if partials else 0.0
+def blocks_wanted(cell: Cell, settings: CoverageSettings, partials: Sequence[Block]) -> int:
+    found = summarise(cell, settings, partials) if partials else {}
+    error = found.get("shape_coverage_se", found.get("quantile_coverage_se", 0.0))
     return blocks_for(cell, settings, len(partials), error)
 
 
-def summarise(
-    cell: Cell, settings: CoverageSettings, partials: Sequence[Shares]
-) -> dict[str, float]:
-    values: dict[str, float] = {}
-    for name in partials[0]:
-        tally = Tally.merged([shares[name] for shares in partials])
+def summarise(cell: Cell, settings: CoverageSettings, partials: Sequence[Block]) -> dict[str, Any]:
+    # The checkpoints of earlier releases have the shares alone.
+    pairs = [it if isinstance(it, tuple) else (it, Trouble()) for it in partials]
+    blocks = [shares for shares, _ in pairs if shares]
+    if stored := cell.get(EARLIER):
+        blocks.append({name: Tally.stored(stored, name, 1) for name in blocks[0]})
+    values: dict[str, Any] = {}
+    for name in blocks[0]:
+        tally = Tally.merged([shares[name] for shares in blocks])
         values |= tally.fraction(name, 1)
-    return values | {"replicates": tally.replicates}
+    note = Trouble.merged([trouble for _, trouble in pairs]).note(tally.replicates)
+    return values | {"replicates": tally.replicates} | ({"message": note} if note else {})

@@ -15,6 +15,10 @@ from pydantic import BaseModel, ConfigDict
 Cell = Mapping[str, Any]
 """The canonical label of each dimension. The estimator's includes the options that are axes."""
 
+EARLIER = "earlier"
+"""The entry of a cell that has its stored variables and ``message``, from fewer replicates. Arrays
+are among them only for ``summarise``."""
+
 
 class Settings(BaseModel):
     """The keys of a cube that are not axes. They enter the fingerprint of its cells."""
@@ -24,6 +28,10 @@ class Settings(BaseModel):
     def for_cells(self, estimator: str | None) -> dict[str, Any]:
         """The settings that can affect the cells of one estimator."""
         return self.model_dump()
+
+    def array_variables(self) -> dict[str, dict[str, int | Sequence[float]]]:
+        """For each variable that holds an array: its inner dimensions, with a size or labels."""
+        return {}
 
     def read_inputs(self, folder: Path) -> tuple[Path, ...]:
         """Read the files that the settings name, and give their paths for the fingerprint.
@@ -84,8 +92,8 @@ class Replicated(Protocol[Own, Partial]):
 
     def summarise(
         self, cell: Cell, settings: Own, partials: Sequence[Partial], /
-    ) -> Mapping[str, float]:
-        """The variables of the cell, from all its blocks."""
+    ) -> Mapping[str, Any]:
+        """The variables of the cell, from all its blocks, and perhaps a ``message`` to note."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +110,11 @@ class Study:
         The parts of an estimator's code that its cells use, from ``efsbp._core.estimator.PARTS``.
     figure
         The keys of a cube's default figure, as under ``[figures.NAME]``.
+    draws_from_any_law
+        Whether a cube may have the ``SAMPLING_AXES``, with ``data`` in the place of ``xi``.
+    extends
+        Whether its module can go on from a cell's stored values when ``replicates`` is raised. It
+        finds them in the cell, under ``EARLIER``.
     """
 
     name: str
@@ -113,3 +126,5 @@ class Study:
     parts: tuple[str, ...] = ()
     figure: Mapping[str, Any] = field(default_factory=dict)
     replicated: bool = False
+    draws_from_any_law: bool = False
+    extends: bool = False

@@ -14,20 +14,20 @@ from efsbp._numerics.arrays import Floats
 from efsbp._numerics.sampling import Stream
 from efsbp._registry.labels import parse_model
 from efsbp.errors import NotApplicableError
-from pipeline.studies.definition import Cell
+from pipeline.studies.definition import EARLIER, Cell
 from pipeline.studies.settings import ReplicateSettings
 
 _VALUES_A_BLOCK = 125_000
 _MOST_ROWS = 250
 
 
-def _rows(n: int) -> int:
+def rows_a_block(n: int) -> int:
     return min(max(_VALUES_A_BLOCK // n, 1), _MOST_ROWS)
 
 
 def blocks_for(cell: Cell, settings: ReplicateSettings, done: int, error: float) -> int:
     """The blocks wanted in all, after ``done`` of them gave the standard error ``error``."""
-    rows = _rows(cell["n"])
+    rows = rows_a_block(cell["n"])
     if done == 0:
         return ceil(settings.replicates / rows)
     if settings.target_se is None or error <= settings.target_se:
@@ -38,9 +38,19 @@ def blocks_for(cell: Cell, settings: ReplicateSettings, done: int, error: float)
 
 
 def stream_of(cell: Cell, settings: ReplicateSettings, block: int) -> Stream:
-    rows = _rows(cell["n"])
+    rows = rows_a_block(cell["n"])
     most = settings.replicates if settings.target_se is None else settings.max_replicates
     return _stream(cell["seed"], cell["n"], block, min(rows, most - block * rows))
+
+
+def replicates_done(cell: Cell) -> int:
+    """How many of the cell's replicates are in its stored result, and are not computed again."""
+    return int(cell[EARLIER]["replicates"]) if EARLIER in cell else 0
+
+
+def new_rows(cell: Cell, settings: ReplicateSettings, block: int) -> range:
+    done = replicates_done(cell) - block * rows_a_block(cell["n"])
+    return range(max(done, 0), stream_of(cell, settings, block).rows)
 
 
 def samples_of(cell: Cell, settings: ReplicateSettings, block: int) -> Floats:

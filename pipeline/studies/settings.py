@@ -1,12 +1,14 @@
 """The settings of the built-in studies: the keys that a cube may have besides its axes."""
 
-from typing import Any, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from efsbp._core.estimator import Criterion, Estimator
 from efsbp._registry.labels import parse_estimator
-from pipeline.studies.definition import Settings
+from pipeline.grid.laws import outlier_label
+from pipeline.studies.definition import Cell, Settings
 
 MAX_REPLICATES = 10**8
 _QUICK_WORK = 50_000.0
@@ -36,6 +38,17 @@ class ReplicateSettings(Settings):
         if self.target_se is None:
             del used["max_replicates"]
         return used
+
+    def can_extend(self, cell: Cell, done: int) -> bool:
+        """Whether going on from ``done`` stored replicates gives exactly what a fresh run does.
+
+        The sums of the counts must follow from their stored mean and error despite rounding. A
+        user's estimator may draw random numbers, which would differ in the middle of a block.
+        """
+        exact = cell["n"] ** 2 * done < 1e12
+        return exact and not any(
+            ":" in str(label) for name, label in cell.items() if name in ("estimator", "start")
+        )
 
 
 class WorstCaseSettings(ReplicateSettings):
@@ -67,8 +80,56 @@ class DamageSettings(ReplicateSettings):
 class AccuracySettings(ReplicateSettings):
     """The contaminating law, and its one parameter where the law's default is not wanted."""
 
-    law: Literal["far-right", "near-zero", "point", "scaled"] = "far-right"
+    law: Annotated[str, AfterValidator(outlier_label)] = "far-right"
     law_size: float | None = Field(default=None, gt=0)
+
+
+LEVELS = (
+    0.5,
+    0.75,
+    0.8,
+    0.9,
+    0.95,
+    0.975,
+    0.98,
+    0.99,
+    0.995,
+    0.998,
+    0.999,
+    0.9995,
+    0.9999,
+    0.99999,
+)
+"""The customary levels, at which each cell of ``estimates`` has the true quantile."""
+
+
+TRUE_QUANTILES = "laws"
+"""The attribute of a cube that has, as JSON, an entry for each label of ``data`` and each user's
+law of outliers. It holds digests of the ``code`` and the ``inputs`` behind the law, and its
+``quantiles`` at the other levels that a sweep has named.
+"""
+
+
+class EstimatesSettings(AccuracySettings):
+    """Every estimate is kept, so there is no standard error to aim at, and one cell holds fewer."""
+
+    replicates: int = Field(default=1000, ge=2, le=10**7)
+
+    @model_validator(mode="after")
+    def _has_no_target(self) -> Self:
+        if self.target_se is not None:
+            raise ValueError(
+                "the study estimates has no target_se. Raise replicates until the errors are "
+                "small enough: only the new ones are computed"
+            )
+        return self
+
+    def can_extend(self, cell: Cell, done: int) -> bool:
+        return True
+
+    def array_variables(self) -> dict[str, dict[str, int | Sequence[float]]]:
+        each: dict[str, int | Sequence[float]] = {"replicate": self.replicates}
+        return {"location": each, "scale": each, "shape": each, "true_quantile": {"level": LEVELS}}
 
 
 class EfficiencySettings(Settings):

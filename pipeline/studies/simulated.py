@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from pipeline.studies.definition import Cell
-from pipeline.studies.replicates import blocks_for, samples_of
+from pipeline.studies.definition import EARLIER, Cell
+from pipeline.studies.replicates import blocks_for, new_rows, samples_of
 from pipeline.studies.settings import ReplicateSettings
 from pipeline.studies.subjects import subjects
 from pipeline.studies.tally import Tally
@@ -12,7 +12,9 @@ from pipeline.studies.tally import Tally
 def compute_block(cell: Cell, settings: ReplicateSettings, block: int) -> Tally:
     model, estimator = subjects(cell)
     counts = estimator.published.counts
-    return Tally.of(counts(samples_of(cell, settings, block), model, estimator))
+    if not (rows := new_rows(cell, settings, block)):
+        return Tally(0, 0, 0, 0)
+    return Tally.of(counts(samples_of(cell, settings, block)[rows.start :], model, estimator))
 
 
 def blocks_wanted(cell: Cell, settings: ReplicateSettings, partials: Sequence[Tally]) -> int:
@@ -23,5 +25,6 @@ def blocks_wanted(cell: Cell, settings: ReplicateSettings, partials: Sequence[Ta
 def summarise(
     cell: Cell, settings: ReplicateSettings, partials: Sequence[Tally]
 ) -> dict[str, float]:
-    tally = Tally.merged(partials)
+    earlier = [Tally.stored(cell[EARLIER], "efsbp", cell["n"])] if EARLIER in cell else []
+    tally = Tally.merged([*earlier, *partials])
     return tally.fraction("efsbp", cell["n"]) | tally.frequencies()

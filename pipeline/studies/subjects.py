@@ -9,7 +9,8 @@ from pipeline.studies.definition import Cell
 def subjects(cell: Cell) -> tuple[Model, Estimator]:
     """The cell's model and estimator, once ξ and the estimator are known to suit the model."""
     model = parse_model(cell["model"])
-    model.require_shape(cell["xi"])
+    if "xi" in cell:
+        model.require_shape(cell["xi"])
     estimator = parse_estimator(cell["estimator"])
     estimator.require_model(model)
     return model, estimator

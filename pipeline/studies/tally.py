@@ -1,8 +1,8 @@
 """Running sums of counts, from which their mean and its standard error follow."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import fsum, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,17 @@ class Tally(NamedTuple):
     def merged(cls, tallies: Sequence["Tally"]) -> "Tally":
         replicates, total, squares, zeros = zip(*tallies, strict=True)
         return cls(sum(replicates), fsum(total), fsum(squares), sum(zeros))
+
+    @classmethod
+    def stored(cls, values: Mapping[str, Any], name: str, n: int) -> "Tally":
+        """The sums behind a stored ``fraction``. Rounding to quarters makes them exact again."""
+        replicates, mean = int(values["replicates"]), values[name] * n
+        total, variance = (
+            round(4 * mean * replicates) / 4,
+            replicates * (values[f"{name}_se"] * n) ** 2,
+        )
+        squares = round(16 * (variance * (replicates - 1) + total * mean)) / 16
+        return cls(replicates, total, squares, round(values.get("p0", 0) * replicates))
 
     def fraction(self, name: str, n: int) -> dict[str, float]:
         """The mean of count / n under ``name``, and its standard error."""

@@ -4,10 +4,11 @@
 """
 
 from collections.abc import Sequence
+from math import isnan
 
 from efsbp._core.estimator import Criterion
-from pipeline.studies.definition import Cell
-from pipeline.studies.replicates import blocks_for, samples_of
+from pipeline.studies.definition import EARLIER, Cell
+from pipeline.studies.replicates import blocks_for, new_rows, samples_of
 from pipeline.studies.settings import WorstCaseSettings
 from pipeline.studies.subjects import subjects
 from pipeline.studies.tally import Tally
@@ -18,7 +19,9 @@ Bracket = tuple[Tally | None, Tally]
 def compute_block(cell: Cell, settings: WorstCaseSettings, block: int) -> Bracket:
     model, estimator = subjects(cell)
     criterion = Criterion(cell["xi"], settings.distance, int(settings.work))
-    samples = samples_of(cell, settings, block)
+    if not (rows := new_rows(cell, settings, block)):
+        return None, Tally(0, 0, 0, 0)
+    samples = samples_of(cell, settings, block)[rows.start :]
     lower, upper = estimator.breakdown.counts(samples, model, estimator, criterion)
     return None if lower is None else Tally.of(lower), Tally.of(upper)
 
@@ -31,6 +34,11 @@ def blocks_wanted(cell: Cell, settings: WorstCaseSettings, partials: Sequence[Br
 def summarise(
     cell: Cell, settings: WorstCaseSettings, partials: Sequence[Bracket]
 ) -> dict[str, float]:
+    if stored := cell.get(EARLIER):
+        lower = (
+            None if isnan(stored["efsbp_lower"]) else Tally.stored(stored, "efsbp_lower", cell["n"])
+        )
+        partials = [(lower, Tally.stored(stored, "efsbp_upper", cell["n"])), *partials]
     upper = Tally.merged([upper for _, upper in partials])
     values = upper.fraction("efsbp_upper", cell["n"]) | upper.frequencies()
     if proved := [lower for lower, _ in partials if lower is not None]:

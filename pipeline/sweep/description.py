@@ -113,6 +113,7 @@ class Cube:
     Numeric axes are sorted; the others keep the order of the file. ``inputs`` are the files,
     folders and patterns that its cells read. ``timeout`` is the seconds that one cell may take.
     ``needs`` has each cube that it needs, with the axes of that cube which this one lacks.
+    ``levels`` are those at which the sweep wants true quantiles. No cell depends on them.
     """
 
     name: str
@@ -122,6 +123,7 @@ class Cube:
     inputs: tuple[Path, ...] = ()
     timeout: float | None = None
     needs: Mapping[str, Axes] = field(default_factory=dict)
+    levels: tuple[float, ...] = ()
 
     @property
     def estimators(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from efsbp._registry.labels import keyword_value, parse_estimator
 from efsbp.errors import InputError, NotApplicableError, unknown
-from pipeline.grid.axes import Axes
+from pipeline.grid.axes import AXES, Axes
 from pipeline.grid.expansion import parse_axis
 from pipeline.grid.options import is_users, option_axes, options_of, with_options, without_options
 from pipeline.grid.values import spell
@@ -66,7 +66,7 @@ def combined(axes: Axes, added: Axes, study: str, sources: Sources) -> Axes:
                 f"Warning: {label} gets no option from an axis, since its source does not show "
                 "which it has. To pass one, call it from a function written with `def`."
             )
-        for name in axes_taken(label, list(whole), sources, own_study=own_study):
+        for name in axes_taken(label, [*axes.keys() & AXES, *added], sources, own_study=own_study):
             _require_keyword(label, name, added[name])
             unused.discard(name)
     if unused and not own_study:  # It would give the same value all along such an axis.

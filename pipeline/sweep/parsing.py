@@ -22,12 +22,14 @@ from pipeline.sweep.input_files import files_of
 from pipeline.sweep.keys import at_key, require_known, validated
 from pipeline.sweep.needs import with_needs
 from pipeline.sweep.outputs import declare_figures, declare_tables
+from pipeline.sweep.sampling import named_levels, require_excesses, with_sampling_axes
 from pipeline.sweep.toml_files import find_sweep, read_toml
 
 _CUBE_NAME = re.compile(r"[^\W_][\w-]{0,59}")
 _SETTINGS = sorted({key for study in STUDIES.values() for key in study.settings.model_fields})
 _ANY_CUBE = ("axes", "inputs", "timeout")
-_GRID_KEYS = (*AXES, *_SETTINGS, *_ANY_CUBE)
+_SAMPLING = ("data", "top", "levels")
+_GRID_KEYS = (*AXES, *_SETTINGS, *_SAMPLING, *_ANY_CUBE)
 
 
 def load_sweep(given: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
@@ -130,12 +132,17 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
     with at_key(f"{section}.study"):
         study, fixed, own_keys = _study(given, grid)
     fields = {key: it for key, it in study.settings.model_fields.items() if key not in fixed}
+    usable = [*study.dimensions, *fields, *(("data", "top") if study.draws_from_any_law else ())]
+    usable += ["levels"] if study.name == "estimates" else []
     with at_key(section):
         for key in given:
-            if key in [*AXES, *_SETTINGS] and key not in [*study.dimensions, *fields]:
+            if key in [*AXES, *_SETTINGS, *_SAMPLING] and key not in usable:
                 raise InputError(f"the study {study.name} has no use for {key!r}. Remove it.")
-        require_known(given, ["study", *study.dimensions, *fields, *own_keys, *_ANY_CUBE, "needs"])
+        require_known(given, ["study", *usable, *own_keys, *_ANY_CUBE, "needs"])
     values = {**grid, **given}
+    if study.draws_from_any_law:
+        study = with_sampling_axes(study, given, values, section)
+        fields = {key: it for key, it in fields.items() if key not in study.dimensions}
     axes = _axes(study, values, section, Sources(folder), inherited="axes" not in given)
     chosen = {key: _tidy(values[key], it.annotation) for key, it in fields.items() if key in values}
     settings = validated(study.settings, chosen | fixed, section, grid.keys() - given.keys())
@@ -145,7 +152,11 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
         timeout = _timeout(values.get("timeout"))
     with at_key(section):
         inputs = tuple(dict.fromkeys([*inputs, *settings.read_inputs(folder)]))
-    return Cube(name, study, axes, settings, inputs, timeout)
+        if study.draws_from_any_law:
+            require_excesses(axes)
+    with at_key(f"{section if 'levels' in given else 'grid'}.levels"):
+        levels = named_levels(values.get("levels", []))
+    return Cube(name, study, axes, settings, inputs, timeout, levels=levels)
 
 
 def _axes(
@@ -157,7 +168,7 @@ def _axes(
             raise InputError(
                 f"{section}.{name}: missing. The study {study.name} needs it, here or in [grid]."
             )
-        axes[name] = values.get(name, (AXES[name].default,))
+        axes[name] = values[name] if name in values else (AXES[name].default,)
     added = values.get("axes", {})
     with at_key(section if inherited else f"{section}.axes"):
         if added and inherited and study.name in STUDIES:

@@ -1,12 +1,16 @@
 """A user's own estimator: ``function(x, model, **options)`` returns ``(scale, shape)``.
 
-Where the model estimates the location, it returns ``(location, scale, shape)``.
+Where the model estimates the location, it returns ``(location, scale, shape)``. None in the place
+of the scale, and then of the location too, says that the estimator gives none.
 """
 
 import inspect
 import reprlib
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -19,6 +23,7 @@ from efsbp._core.model import Model
 from efsbp._core.solving import judge
 from efsbp._numerics.arrays import Floats
 from efsbp.errors import InputError, UserFunctionError, unknown
+from efsbp.estimators.user import is_batched
 
 
 def _describe(error: BaseException) -> str:
@@ -64,34 +69,87 @@ def _require_keywords(function: Callable[..., Any], estimator: Estimator) -> Non
             raise unknown(f"option of {estimator.method.name}", name, known)
 
 
-def _estimate(result: Any, estimator: Estimator, size: int) -> Floats:
+@dataclass
+class Watch:
+    """While one is ``watching``, an exception only makes that sample's fit fail.
+
+    ``errors`` then has its text by row. ``before`` is told each row before the function sees it.
+    """
+
+    before: Callable[[int], None] = lambda row: None
+    errors: dict[int, str] = field(default_factory=dict)
+
+
+_WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+@contextmanager
+def watching(watch: Watch) -> Iterator[None]:
+    token = _WATCH.set(watch)
+    try:
+        yield
+    finally:
+        _WATCH.reset(token)
+
+
+def _parameters(result: Any, estimator: Estimator, size: int, shape: tuple[int, ...]) -> list[Any]:
+    """The result's ``size`` parts, each of this shape, or None where the function gives none."""
     if result is None or (isinstance(result, float) and np.isnan(result)):
-        return np.full(size, np.nan)
-    if isinstance(result, tuple | list) or np.ndim(result) == 1:
-        parts = [np.nan if part is None else part for part in result]
-        if len(parts) == size and all(np.isscalar(p) or np.shape(p) == () for p in parts):
-            values = np.array(parts)
-            if values.dtype.kind in "fiu":
-                return values
-    wanted = {2: "two real numbers, (scale, shape)", 3: "three numbers, (location, scale, shape)"}
+        return [np.nan] * size
+    if isinstance(result, tuple | list) or np.ndim(result) == len(shape) + 1:
+        with suppress(ValueError):
+            parts = [None if part is None else np.asarray(part) for part in result]
+            given = [part for part in parts if part is not None]
+            if len(parts) == size and all(
+                it.dtype.kind in "fiu" and it.shape in (shape, ()) for it in given
+            ):
+                return parts
+    names = "(location, scale, shape)" if size == 3 else "(scale, shape)"
+    kind = f"arrays of {shape[0]} numbers" if shape else "real numbers"
     raise UserFunctionError(
         f"the estimator {estimator.label} returned {reprlib.repr(result)}. It must return "
-        f"{wanted[size]}, or None where the estimate does not exist."
+        f"{'three' if size == 3 else 'two'} {kind}, {names}, or None where the estimate does not "
+        "exist."
     )
 
 
 def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Estimates:
-    function, keywords = load(estimator), estimator.keywords
+    function, keywords, watch = load(estimator), estimator.keywords, _WATCH.get()
     if keywords:
         _require_keywords(function, estimator)
-    estimates = np.empty((len(samples), 2 + model.estimates_location))
-    for row, sample in enumerate(samples):
+    found = np.full((2 + model.estimates_location, len(samples)), np.nan)
+    absent = np.zeros(found.shape, bool)
+
+    def call(rows: int | slice) -> None:
+        x, first = samples[rows].copy(), rows if isinstance(rows, int) else rows.start
+        if watch:
+            watch.before(first)
         try:
-            result = function(sample.copy(), model.label, **keywords)
+            result = function(x, model.label, **keywords)
         except (Exception, SystemExit) as error:
-            raise UserFunctionError(
+            text = (
                 f"the estimator {estimator.label} raised {_describe(error)}. It is called as "
                 "function(x, model), and should return None where the estimate does not exist."
-            ) from error
-        estimates[row] = _estimate(result, estimator, estimates.shape[1])
-    return judge(estimates.T, model)
+            )
+            if not watch:
+                raise UserFunctionError(text) from error
+            if x.ndim == 1 or len(x) == 1:
+                watch.errors[first] = text
+            else:  # Halving a batch finds the samples at fault in few calls.
+                call(slice(first, first + len(x) // 2))
+                call(slice(first + len(x) // 2, first + len(x)))
+            return
+        for i, part in enumerate(_parameters(result, estimator, len(found), x.shape[:-1])):
+            found[i, rows], absent[i, rows] = (1.0, True) if part is None else (part, False)
+
+    if not is_batched(function):
+        for row in range(len(samples)):
+            call(row)
+    elif len(samples):
+        call(slice(0, len(samples)))
+    # An estimate without a scale stands, but not one without a shape or with only a scale.
+    found[-1, absent[-1] | (absent[0] & ~absent[-2])] = np.nan
+    estimates = judge(found, model)
+    estimates.scale[absent[-2]] = np.nan
+    estimates.location[absent[0] & model.estimates_location] = np.nan
+    return estimates

@@ -212,7 +212,9 @@ class Dispatcher:
         request = Request(
             job, labels, partials, task.blocks, self._seconds, self._run, key, watched, task.suspect
         )
-        return pickle.dumps(replace(request, given=self._feeder.given_to(name, task.cells)))
+        given = self._feeder.given_to(name, task.cells)
+        earlier = self._feeder.earlier_of(name, task.cells, arrays=not task.blocks)
+        return pickle.dumps(replace(request, given=given, earlier=earlier))
 
     def _is_watched(self, task: Task) -> bool:
         return task.suspect or task.lane.cube in self._watched

@@ -5,6 +5,7 @@ the request.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.protocol import Given
 from pipeline.planning import CubePlan
 from pipeline.store.layout import Indices, in_work_order, shape_of
+from pipeline.store.status import NOTE, RERUN_FAILED
 
 
 class Feeder:
@@ -46,11 +48,26 @@ class Feeder:
                 yield plan, in_work_order(due.reshape(shape), list(plan.axes))
 
     def values_a_cell(self, plan: CubePlan) -> int:
-        """How many values each of the cube's cells is given."""
-        return sum(
+        """How many values each of the cube's cells is given, at most."""
+        earlier = plan.supply.structure.values_a_cell if plan.done else 0
+        return earlier + sum(
             len(link.offsets) * (1 + self._recorder.cube(link.name).structure.values_a_cell)
             for link in plan.links
         )
+
+    def earlier_of(self, name: str, cells: Indices, *, arrays: bool) -> dict[int, dict[str, Any]]:
+        """By place, the stored results of those cells that lack only further replicates."""
+        done, cube = self._plans[name].done, self._recorder.cube(name)
+        if not (
+            places := [at for at, cell in enumerate(cells.tolist() if done else ()) if cell in done]
+        ):
+            return {}
+        names = [it for it in (*cube.names, "message") if arrays or it not in cube.structure.arrays]
+        stored = {it: cube.take(it, cells[places]) for it in names}
+        stored["message"] = np.array(
+            [it.partition(RERUN_FAILED)[0].removeprefix(NOTE) for it in stored["message"]], object
+        )
+        return {at: {it: stored[it][i] for it in names} for i, at in enumerate(places)}
 
     def given_to(self, name: str, cells: Indices) -> dict[str, Given]:
         found = {}

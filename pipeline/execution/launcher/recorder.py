@@ -168,7 +168,7 @@ class Recorder:
         for (name, cell), blocks in partials.items():
             plan, first = self._plans[name], self._saved.pop((name, cell), 0)
             if len(blocks) > first:
-                fingerprint = int(plan.fingerprints_at(np.array([cell]))[0])
+                fingerprint = plan.checkpoint_key(cell)
                 labels = labels_at(plan.axes, cell)
                 self._folder.checkpoints(name).append(labels, fingerprint, first, blocks[first:])
             self._saved[name, cell] = len(blocks)

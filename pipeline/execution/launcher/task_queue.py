@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.execution.clusters.pool import ClusterError
-from pipeline.execution.protocol import Reply
+from pipeline.execution.protocol import VALUES_A_TASK, Reply
 from pipeline.store.layout import Axes, Indices, shape_of
 
 _SHORTEST, _USUAL, LONGEST = 0.25, 1.0, 25.0
@@ -33,6 +33,7 @@ TASKS_A_SECOND = 100
 """A pace that the launcher keeps up with ease. On a large cluster, tasks get longer instead."""
 _PROBE_CELLS = 64
 _MOST_CELLS = 20_000
+_BYTES_A_TASK = 8 * VALUES_A_TASK
 _DECAY = 0.8
 _DEATHS_TO_FAIL = 2
 _MOST_LOSSES = 30
@@ -273,4 +274,7 @@ class TaskQueue:
             for cell in split.cells:
                 self.partials[split.lane.cube, cell] += fresh[cell]
         if split.cells and split.arrived == split.unsent.stop:
-            self._urgent.append(Task(split.lane, np.array(split.cells), resumed=True))
+            size = sum(map(len, self.partials[split.lane.cube, split.cells[0]])) * len(split.cells)
+            tasks = min(size // _BYTES_A_TASK + 1, len(split.cells))
+            for cells in np.array_split(split.cells, tasks):
+                self._urgent.append(Task(split.lane, cells, resumed=True))

@@ -25,11 +25,11 @@ from pipeline.execution.worker.file_reads import note_reads
 from pipeline.execution.worker.local_dask import keep_dask_local
 from pipeline.execution.worker.values import as_arrays, as_dataset, check_names, split_result
 from pipeline.grid.axes import AXES, as_studied
-from pipeline.store.status import Status
-from pipeline.studies.definition import Cell
+from pipeline.store.status import NOTE, Status
+from pipeline.studies.definition import EARLIER, Cell
 from pipeline.studies.user import stream_name
 
-_LONGEST_MESSAGE = 600
+_LONGEST_MESSAGE = 620
 _TASKS_A_GROUP = 20
 _ARRAY_PARTS = ("ndarray", "dtype", "scalar", "_reconstruct", "_frombuffer")
 
@@ -62,6 +62,8 @@ class Workload:
         self.settings = request.job.settings
         self.study = import_module(request.job.module)
         self.cells = as_studied(request.labels, request.job.keywords)
+        for place, stored in request.earlier.items():
+            self.cells[place][EARLIER] = stored
         self.reply = Reply(np.zeros(len(self.cells), np.int8))
         self.start, self.array_values = perf_counter(), 0
 
@@ -174,7 +176,10 @@ class Workload:
                 begun.partials.append(partial)
                 if self.wants_more(begun):
                     return True
-            self.record(begun.place, self.study.summarise(cell, self.settings, begun.partials))
+            result = dict(self.study.summarise(cell, self.settings, begun.partials))
+            if note := result.pop("message", ""):
+                self.reply.messages[begun.place] = _storable(NOTE + note)
+            self.record(begun.place, result)
         except BaseException as error:
             self.record_error(begun.place, error)
         return False
@@ -212,7 +217,7 @@ class Workload:
             status, message = Status.NOT_APPLICABLE, str(error) or "not applicable"
         else:
             status, message = Status.FAILED, self.describe(error)
-        self.reply.messages[place] = message[:_LONGEST_MESSAGE].encode(errors="replace").decode()
+        self.reply.messages[place] = _storable(message)
         self.reply.status[place] = status
 
     def describe(self, error: BaseException) -> str:
@@ -225,6 +230,10 @@ class Workload:
         frame = ([frame for frame in frames if frame.filename in own] or frames)[-1]
         text = traceback.format_exception_only(error)[-1].strip()[: _LONGEST_MESSAGE - 100]
         return f"{text} ({Path(frame.filename).name}, line {frame.lineno})"
+
+
+def _storable(message: str) -> str:
+    return message[:_LONGEST_MESSAGE].encode(errors="replace").decode()
 
 
 class _Unpickler(pickle.Unpickler):

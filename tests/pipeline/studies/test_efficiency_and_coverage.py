@@ -4,8 +4,8 @@ import pytest
 import efsbp
 import pipeline
 from pipeline.studies import coverage as interval_coverage
-from pipeline.studies.accuracy import contaminated_samples
 from pipeline.studies.settings import CoverageSettings
+from pipeline.studies.simulation import contaminated_samples
 
 
 def test_the_efficiency_study_from_the_sweep_to_its_figure(tmp_path, threaded_client):

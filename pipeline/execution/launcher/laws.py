@@ -1,0 +1,68 @@
+"""Making the laws on the axis ``data`` in the launcher, which otherwise runs no user's code.
+
+So a law that cannot be made is refused before any work. And the true quantiles at a level that a
+sweep newly names are stored without fitting anything again.
+"""
+
+import json
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pipeline.grid.options import is_users
+from pipeline.identity.fingerprints import digest
+from pipeline.identity.sources import Sources
+from pipeline.identity.user_code import UserCode, user_laws
+from pipeline.planning import CubePlan
+from pipeline.studies.settings import LEVELS, TRUE_QUANTILES
+from pipeline.sweep.description import Cube
+from pipeline.sweep.keys import at_key
+
+
+def code_of(label: str, sources: Sources) -> str:
+    return digest(UserCode.of(label, sources).digests)[:16] if is_users(label) else ""
+
+
+def require_laws(cube: Cube, sources: Sources) -> None:
+    for label in cube.axes.get("data", ()) if cube.study.draws_from_any_law else ():
+        _quantiles(cube, label, [], sources)
+
+
+def note_laws(plan: CubePlan, sources: Sources) -> None:
+    """Check the cube's laws, and bring their entries in the plan's attributes up to date."""
+    cube = plan.cube
+    laws = json.loads(plan.attributes.get(TRUE_QUANTILES, "{}"))
+    data = cube.axes.get("data", ()) if cube.study.draws_from_any_law else ()
+    for label in [*data, *user_laws(cube, cube.axes)]:
+        version = {"code": code_of(label, sources), "inputs": digest([*plan.inputs.values()])[:16]}
+        known = laws.get(label, {})
+        stored = known.get("quantiles", {}) if version.items() <= known.items() else None
+        levels = {repr(it) for it in cube.levels if it not in LEVELS and label in data}
+        if stored is None or levels - stored.keys():
+            levels |= known.get("quantiles", {}).keys()
+            quantiles = _quantiles(cube, label, sorted(levels), sources) if label in data else {}
+            laws[label] = version | {"quantiles": quantiles}
+    if laws:
+        plan.attributes[TRUE_QUANTILES] = json.dumps(laws, sort_keys=True)
+
+
+def _quantiles(cube: Cube, label: str, levels: list[str], sources: Sources) -> dict[str, float]:
+    from pipeline.studies.data_laws import data_law  # scipy.stats is slow to import
+
+    with at_key(f"cubes.{cube.name}.data"), running(cube, [label], sources):
+        values = data_law(label).quantile([float(level) for level in levels])
+    return dict(zip(levels, values.tolist(), strict=True))
+
+
+@contextmanager
+def running(cube: Cube, labels: list[str], sources: Sources) -> Iterator[None]:
+    """Let this process import these laws as a worker would: in the text that is fingerprinted."""
+    from pipeline.execution.protocol import Job, Shipment
+    from pipeline.execution.worker.user_code import importable
+
+    roots = [name for it in filter(is_users, labels) for name in UserCode.of(it, sources).digests]
+    shipped = [it for it in sources.closure(roots).values() if not sources.is_installed(it)]
+    run = uuid.uuid4().hex
+    shipment = Shipment(run, run, tuple(shipped)) if shipped else None
+    with importable(Job(cube.study.module, cube.study.replicated, cube.settings, shipment)):
+        yield

@@ -1,0 +1,138 @@
+"""The law that a label on the axis ``data`` stands for, and what is true of it."""
+
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from efsbp._core.model import Model
+from efsbp._numerics.arrays import Floats
+from efsbp.errors import InputError, unknown
+from efsbp.estimators.user.fit import load
+from pipeline.grid.laws import as_call
+from pipeline.grid.options import is_users
+
+_TAIL_INDICES: dict[str, Callable[..., float]] = {
+    "genpareto": lambda c: c,
+    "genextreme": lambda c: -c,
+    "t": lambda df: 1 / df,
+    "pareto": lambda b: 1 / b,
+    "lomax": lambda c: 1 / c,
+    "fisk": lambda c: 1 / c,
+    "invweibull": lambda c: 1 / c,
+    "burr": lambda c, d: 1 / c,
+    "burr12": lambda c, d: 1 / (c * d),
+    "invgamma": lambda a: 1 / a,
+    "betaprime": lambda a, b: 1 / b,
+    "f": lambda dfn, dfd: 2 / dfd,
+    "beta": lambda a, b: -1 / b,
+    "cauchy": lambda: 1.0,
+    "halfcauchy": lambda: 1.0,
+    "levy": lambda: 2.0,
+    "uniform": lambda: -1.0,
+    **dict.fromkeys(("norm", "halfnorm", "lognorm", "logistic", "laplace"), lambda **_: 0.0),
+    **dict.fromkeys(("expon", "gamma", "chi2", "weibull_min", "rayleigh"), lambda **_: 0.0),
+    "gumbel_r": lambda: 0.0,
+}
+"""The extreme value index of a law's upper tail, from its shape parameters in SciPy."""
+
+_SPECIAL_CASES = {
+    "expon": {"genpareto": 0.0, "weibull_min": 1.0, "gamma": 1.0},
+    "gumbel_r": {"genextreme": 0.0},
+}
+
+
+@dataclass(frozen=True)
+class DataLaw:
+    """A continuous SciPy distribution of either generation, and a shape that its maker stated."""
+
+    distribution: Any
+    stated_shape: float | None = None
+
+    @property
+    def is_frozen(self) -> bool:
+        return isinstance(getattr(self.distribution, "dist", None), stats.rv_continuous)
+
+    def draw(self, size: tuple[int, int], generator: np.random.Generator) -> Floats:
+        if self.is_frozen:
+            return np.asarray(self.distribution.rvs(size, random_state=generator), float)
+        return np.asarray(self.distribution.sample(size, rng=generator), float)
+
+    def quantile(self, levels: ArrayLike) -> Floats:
+        inverse = self.distribution.ppf if self.is_frozen else self.distribution.icdf
+        return np.asarray(inverse(np.asarray(levels, float)), float)
+
+    def parameters(self, model: Model, *, of_tail: bool) -> tuple[float, float, float]:
+        """The true location, scale and shape, each NaN where there is none.
+
+        A law of the model's family has all three. Any other law, and any law's tail, has only the
+        extreme value index, which is the shape of the GPD and the GEV.
+        """
+        location = scale = shape = np.nan
+        if self.is_frozen:
+            law, frozen = self.distribution.dist, self.distribution
+            names = [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"]
+            given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+            origin, unit = given.pop("loc", 0.0), given.pop("scale", 1.0)
+            family, sign = model.family.in_scipy or ("", 1)
+            own = _SPECIAL_CASES.get(law.name, {}).get(family)
+            own = sign * next(iter(given.values())) if law.name == family else own
+            if own is not None and not of_tail and (model.estimates_location or origin == 0):
+                location, scale, shape = origin, unit, own
+            elif model.family.heavy_at_large_shape and law.name in _TAIL_INDICES:
+                shape = _TAIL_INDICES[law.name](**given)
+        return location, scale, shape if self.stated_shape is None else self.stated_shape
+
+
+def data_law(label: str) -> DataLaw:
+    """Raises InputError unless the label gives one continuous law."""
+    call = as_call(label)
+    maker = load(call) if is_users(label) else _in_scipy(call.options["function"])
+    try:
+        made = maker(**call.keywords)
+    except Exception as error:
+        shapes = getattr(maker, "shapes", None)
+        known = f" Its keywords are {shapes + ', ' if shapes else ''}loc and scale."
+        cause = f"{type(error).__name__}: {error}".replace("_parse_args()", "it")
+        raise InputError(
+            f"cannot make the law {label} ({cause}).{'' if is_users(label) else known}"
+        ) from None
+    pair = isinstance(made, tuple) and len(made) == 2 and isinstance(made[1], Real)
+    law = DataLaw(*made) if pair else DataLaw(made)
+    if isinstance(law.distribution, stats.rv_continuous) and not law.distribution.shapes:
+        law = DataLaw(law.distribution(), law.stated_shape)
+    _require_continuous(law, label)
+    return law
+
+
+def _in_scipy(name: str) -> Any:
+    maker = getattr(stats, name, None)
+    if isinstance(maker, stats.rv_continuous | stats.rv_discrete):
+        return maker
+    known = [key for key, it in vars(stats).items() if isinstance(it, stats.rv_continuous)]
+    problem = str(unknown("law", name, known)).partition(" Choose")[0]
+    raise InputError(
+        f"{problem} Name a continuous distribution of scipy.stats, such as 't(df=4)', or your own "
+        "as 'module:function'."
+    )
+
+
+def _require_continuous(law: DataLaw, label: str) -> None:
+    made = law.distribution
+    kinds = [kind.__name__ for kind in type(getattr(made, "dist", made)).__mro__]
+    if "rv_discrete" in kinds or "DiscreteDistribution" in kinds:
+        raise InputError(f"the law {label} is discrete, and every model needs a continuous one")
+    if not (law.is_frozen or (hasattr(made, "icdf") and hasattr(made, "sample"))):
+        raise InputError(
+            f"{label} returned {reprlib.repr(made)}. It must return a continuous SciPy "
+            "distribution, such as scipy.stats.t(4), or a pair of that and its true shape."
+        )
+    if (median := law.quantile(0.5)).ndim or not np.isfinite(median):
+        raise InputError(
+            f"the parameters of the law {label} are outside their range, or are not single numbers"
+        )

@@ -1,0 +1,201 @@
+"""One block of a simulation: drawing its samples, putting outliers in, and fitting them.
+
+``accuracy``, ``coverage`` and ``estimates`` share this, and so see the same samples.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from efsbp._core.estimates import Estimates, Reason
+from efsbp._core.estimator import REFERENCE_SHAPE
+from efsbp._numerics.arrays import Floats
+from efsbp._numerics.contamination import contaminate
+from efsbp._registry.labels import parse_model
+from efsbp.errors import InputError, NotApplicableError
+from efsbp.estimators.user.fit import Watch, load, watching
+from pipeline.grid.laws import as_call, excesses
+from pipeline.grid.options import is_users
+from pipeline.studies.definition import Cell
+from pipeline.studies.replicates import rows_a_block, samples_of, stream_of
+from pipeline.studies.settings import AccuracySettings
+from pipeline.studies.subjects import subjects
+
+_SAMPLE_LABELS = ("model", "xi", "data", "n", "contamination", "law", "law_size", "seed")
+
+
+def contaminated_samples(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
+    """The block's samples with their outliers, in random order. Do not write to them."""
+    labels = {"law": settings.law, "law_size": settings.law_size}
+    labels |= {name: cell[name] for name in _SAMPLE_LABELS if name in cell}
+    # A user's functions are loaded afresh for each run, which tells their versions apart here.
+    named = [str(labels.get(name)) for name in ("data", "law")]
+    functions = tuple(load(as_call(label)) for label in filter(is_users, named))
+    return _contaminated(tuple(labels.items()), settings, block, functions)
+
+
+@lru_cache(maxsize=1)
+def _contaminated(
+    labels: tuple[tuple[str, Any], ...], settings: AccuracySettings, block: int, _: object
+) -> Floats:
+    cell: Cell = dict(labels)
+    stream, least = stream_of(cell, settings, block), -np.inf
+    if "data" in cell:
+        from pipeline.studies.data_laws import data_law  # scipy.stats is slow to import
+
+        # A whole block is drawn, since for some laws a smaller draw is no part of a larger one.
+        size = rows_a_block(cell["n"]), cell["n"]
+        clean = data_law(cell["data"]).draw(size, stream.generator("data"))[: stream.rows]
+    else:
+        clean = samples_of(cell, settings, block)
+        least = parse_model(cell["model"]).family.support_min
+    law, size = outlier_law(cell["law"]), cell["law_size"]
+    with np.errstate(over="ignore"):
+        samples = contaminate(clean, stream, cell["contamination"], law, size)
+    by_our_law = not is_users(cell["law"]) and np.isfinite(clean).all()
+    if by_our_law and not (np.isfinite(samples) & (samples > least)).all():
+        raise NotApplicableError("the outliers do not fit in double precision; change law_size")
+    return samples
+
+
+def outlier_law(label: str) -> str | Callable[[Floats, np.random.Generator], Floats]:
+    return partial(_users_outliers, label) if is_users(label) else label
+
+
+def _users_outliers(label: str, values: Floats, generator: np.random.Generator) -> Floats:
+    call = as_call(label)
+    outliers = np.asarray(load(call)(values, generator, **call.keywords))
+    if outliers.dtype.kind not in "fiu" or outliers.shape not in (values.shape, ()):
+        raise InputError(
+            f"the law {label} was given {len(values)} values, and must return as many numbers"
+        )
+    return outliers
+
+
+class Peaks(NamedTuple):
+    """What is fitted of each sample: its ``values`` over its ``threshold``, a share ``rate``."""
+
+    values: Floats
+    threshold: Floats
+    rate: float
+
+    @classmethod
+    def of(cls, samples: Floats, cell: Cell) -> "Peaks":
+        """With ``top``, the largest values over the next one, in the order of the sample."""
+        rows, n = samples.shape
+        if "top" not in cell:
+            return cls(samples, np.zeros(rows), 1.0)
+        count = min(excesses(cell["top"], n), n - 1)
+        order = np.argpartition(samples, n - count - 1, axis=1)
+        threshold = np.take_along_axis(samples, order[:, [n - count - 1]], axis=1)
+        largest = np.take_along_axis(samples, np.sort(order[:, n - count :]), axis=1)
+        with np.errstate(invalid="ignore"):
+            return cls(largest - threshold, threshold[:, 0], count / n)
+
+
+def truth(cell: Cell, levels: ArrayLike) -> tuple[tuple[float, float, float], Floats]:
+    """The true location, scale and shape, NaN where there is none, and the true quantiles."""
+    model = parse_model(cell["model"])
+    if "data" in cell:
+        from pipeline.studies.data_laws import data_law
+
+        law = data_law(cell["data"])
+        return law.parameters(model, of_tail="top" in cell), law.quantile(levels)
+    parameters = 0.0, 1.0, cell["xi"]
+    if "top" in cell:
+        parameters = np.nan, np.nan, cell["xi"] if model.family.heavy_at_large_shape else np.nan
+    return parameters, model.family.quantile(levels, cell["xi"])
+
+
+class Trouble(NamedTuple):
+    """How many fits raised an error and how many warnings there were, with the first of each."""
+
+    errors: int = 0
+    warnings: int = 0
+    first_error: str = ""
+    first_warning: str = ""
+
+    @classmethod
+    def merged(cls, parts: Sequence["Trouble"]) -> "Trouble":
+        errors, warned, *firsts = zip(cls(), *parts, strict=True)
+        return cls(sum(errors), sum(warned), *(next(filter(None, it), "") for it in firsts))
+
+    @classmethod
+    def noted(cls, errors: float, warned: float, message: str) -> "Trouble":
+        """From a stored cell."""
+        lines = [line.partition(": ")[2] for line in message.splitlines()]
+        return cls(
+            int(errors), int(warned), lines[0] if errors else "", lines[-1] if warned else ""
+        )
+
+    def note(self, replicates: int) -> str:
+        """The message of a cell that stands. One whose every fit has raised an error fails."""
+        if self.errors == replicates:
+            raise InputError(f"every fit failed, first in {self.first_error}")
+        lines = [f"{self.errors:,} of {replicates:,} fits raised an error: {self.first_error}"]
+        lines += [
+            f"{self.warnings:,} warning{'' if self.warnings == 1 else 's'}: {self.first_warning}"
+        ]
+        return "\n".join(line for line, count in zip(lines, self, strict=False) if count)
+
+
+def fit_samples(
+    samples: Floats, cell: Cell, first: int, before: Callable[[int], None] | None = None
+) -> tuple[Estimates, Trouble]:
+    """Fit the replicates from number ``first`` on. An error in one of them fails only that fit.
+
+    ``before`` is told the number of a replicate before a user's function sees it.
+    """
+    model, estimator = subjects(cell)
+    outside = ~(np.isfinite(samples) & (samples > model.family.support_min)).all(axis=1)
+    inside = np.flatnonzero(~outside)
+    numbers, current, warned = (first + inside).tolist(), [first], []
+
+    def note_replicate(row: int) -> None:
+        current[0] = numbers[row]
+        if before:
+            before(numbers[row])
+
+    def note_warning(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        warned.append(_in_replicate(current[0], f"{category.__name__}: {message}"))
+
+    watch, near = Watch(note_replicate), cell.get("xi", REFERENCE_SHAPE)
+    usable = samples[inside] if outside.any() else samples
+    if not len(usable):
+        found = _no_estimates(0)
+    elif estimator.built_in:
+        found = estimator.estimate(usable, model, near)
+    else:
+        with watching(watch), warnings.catch_warnings(action="always"):
+            warnings.showwarning = note_warning  # type: ignore[assignment]
+            found = estimator.estimate(usable, model, near)
+    errors = {numbers[row]: text for row, text in watch.errors.items()}
+    if outside.any():
+        errors |= dict.fromkeys((first + np.flatnonzero(outside)).tolist(), _outside(cell))
+        found = _spread_over(found, inside, len(samples))
+    example = _in_replicate(min(errors), errors[min(errors)]) if errors else ""
+    return found, Trouble(len(errors), len(warned), example, next(iter(warned), ""))
+
+
+def _in_replicate(number: int, text: str) -> str:
+    return f"replicate {number}, {' '.join(text.split())}"[:260]
+
+
+def _outside(cell: Cell) -> str:
+    remedy = "the threshold is tied" if "top" in cell else "give `top` to fit only the upper tail"
+    return f"a value is not finite, or lies outside the support of {cell['model']}; {remedy}"
+
+
+def _no_estimates(count: int) -> Estimates:
+    return Estimates.of(np.ones(count), np.ones(count), np.full(count, Reason.NO_SOLUTION))
+
+
+def _spread_over(found: Estimates, rows: np.ndarray, count: int) -> Estimates:
+    whole = _no_estimates(count)
+    for name, values in vars(found).items():
+        getattr(whole, name)[rows] = values
+    return whole

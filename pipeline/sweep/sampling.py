@@ -1,0 +1,55 @@
+"""The keys that say where a study's samples come from: ``data``, ``top``, ``law``, ``law_size``."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from efsbp.errors import InputError
+from pipeline.grid.axes import SAMPLING_AXES, Axes
+from pipeline.grid.expansion import parse_axis
+from pipeline.grid.laws import excesses, top_share
+from pipeline.studies.definition import Study
+from pipeline.sweep.keys import at_key
+
+
+def with_sampling_axes(
+    study: Study, given: Mapping[str, Any], values: dict[str, Any], section: str
+) -> Study:
+    """The study with the further dimensions that the cube asks for.
+
+    ``given`` has the cube's own keys, and ``values`` those of ``[grid]`` too. Each such axis gets
+    its labels there. ``law`` and ``law_size`` are axes only as lists, or under ``axes``.
+    """
+    added = values["axes"] = dict(values.get("axes", {}))
+    chosen = []
+    for name, axis in SAMPLING_AXES.items():
+        labels = list(added.pop(name)) if name in added else values.get(name)
+        is_setting = name in study.settings.model_fields and not isinstance(labels, list | dict)
+        if labels is not None and not is_setting:
+            with at_key(f"{section if name in given else 'grid'}.{name}"):
+                values[name] = tuple(dict.fromkeys(map(axis.parse, parse_axis(name, labels))))
+            chosen.append(name)
+    if "data" in chosen and "xi" in given:
+        if "data" in given:
+            raise InputError(f"{section}: give `data` or `xi`, not both. A law has its own shape.")
+        chosen.remove("data")
+    after = {"n": ["top"], "contamination": ["law", "law_size"]}
+    order = []
+    for name in study.dimensions:
+        order.append("data" if name == "xi" and "data" in chosen else name)
+        order += [it for it in after.get(name, ()) if it in chosen]
+    return replace(study, dimensions=tuple(order))
+
+
+def require_excesses(axes: Axes) -> None:
+    if "top" not in axes:
+        return
+    top, n = min(axes["top"]), min(axes["n"])
+    if (count := excesses(top, n)) < 3:
+        raise InputError(
+            f"top = {top:g} of n = {n} leaves {count} values, and a fit needs 3. Raise either."
+        )
+
+
+def named_levels(given: Any) -> tuple[float, ...]:
+    return tuple(sorted({*map(top_share, given if isinstance(given, list) else [given])}))
