@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.asking import query, recommend
+    from pipeline.asking import query, recommend, summarise
     from pipeline.execution.clusters.pool import ClusterError
     from pipeline.fit.output.plot import plot_fit
     from pipeline.fit.reading.column import read_column
@@ -25,6 +25,7 @@ __all__ = [
     "recommend",
     "replay",
     "run",
+    "summarise",
 ]
 
 _HOMES = {
@@ -36,6 +37,7 @@ _HOMES = {
     "query": "pipeline.asking",
     "recommend": "pipeline.asking",
     "run": "pipeline.runner",
+    "summarise": "pipeline.asking",
 }
 
 

@@ -1,4 +1,4 @@
-"""Asking a store: ``query`` for cells, and ``recommend`` for an estimator. Both only read."""
+"""Asking a store: ``query`` for cells, ``summarise`` for errors, ``recommend`` for an estimator."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
 from efsbp._registry.labels import parse_model
 from efsbp.errors import InputError, unknown
 from pipeline.analysis.extremes import Question
 from pipeline.analysis.gaps import NotCoveredError, covering_sweep, what_is_stored
 from pipeline.analysis.inner import inner_axes
-from pipeline.analysis.loading import load, status_counts, stored_axes
+from pipeline.analysis.loading import axes_of, load, status_counts, stored_axes
 from pipeline.analysis.recommendation import COUNTS, best_answer
+from pipeline.analysis.summaries import holds_estimates, summaries
 from pipeline.grid.axes import AXES
 from pipeline.grid.selection import as_typed, parse_range, select
 from pipeline.present.recommendation.advice import Advice
@@ -23,6 +25,8 @@ from pipeline.present.recommendation.sentences import subject
 from pipeline.store.reading import Out, cube_names, open_cube
 from pipeline.store.status import Status
 from pipeline.sweep.keys import at_key
+from pipeline.sweep.measures import Comparison, parse_of
+from pipeline.sweep.variables import NOTES
 
 
 def query(
@@ -44,7 +48,8 @@ def query(
     sel : dict, optional
         The same as ``labels``, for an axis whose name cannot be a keyword here.
     per_seed : bool
-        Keep the dimension ``seed``, instead of pooling over it.
+        Keep the dimension ``seed``, instead of pooling over it. The replicates of the study
+        ``estimates`` always keep it; `summarise` pools them.
     **labels
         What to keep of a dimension: one label, a list of them, or a range with its ends, written
         ``(0.5, 2)``, ``slice(0.5, 2)`` or ``"0.5:2"``. The other dimensions stay whole. The
@@ -67,14 +72,89 @@ def query(
     """
     stored = open_cube(out, cube)
     axes = select({**stored_axes(stored), **inner_axes(stored)}, {**(sel or {}), **labels})
-    cells = load(stored, axes, per_seed=per_seed)
+    cells = load(stored, axes, per_seed=per_seed or holds_estimates(stored))
+    _warn_of_stale(cells)
+    return cells
+
+
+def summarise(
+    out: Out,
+    cube: str,
+    sel: Mapping[str, Any] | None = None,
+    *,
+    of: str | float = "shape",
+    reference: str | Estimator | None = None,
+    log: bool = False,
+    per_seed: bool = False,
+    **labels: Any,
+) -> xr.Dataset:
+    """The errors of the estimates in a cube of the study ``estimates``, pooled over seeds.
+
+    Nothing is fitted, and no code of yours is run.
+
+    Parameters
+    ----------
+    out : path
+        The output folder of a sweep, or the URL of a copy.
+    cube : str
+        The name of one of its cubes.
+    of : {"shape", "scale", "location"} or float
+        A parameter, or the level of a quantile of the data.
+    reference : str, optional
+        An estimator of the cube to compare each with. The selection need not include it.
+    log : bool
+        Take log(estimate / truth) as the error, instead of estimate − truth.
+    sel, per_seed, **labels
+        As in `query`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``bias``, ``empirical_se``, ``mse``, ``rmse``, ``mae`` (the median absolute error) and
+        ``failure_rate``; with a reference also ``mse_difference`` and ``mse_ratio``, which are
+        paired. Each has its Monte Carlo error as ``_se``. Errors are those of the fits that did
+        not fail, and ``fits_failed`` is true where some did.
+
+    Raises
+    ------
+    efsbp.InputError
+        Also if the true quantile at this level is not stored, or if no cell has such an error.
+
+    Warns
+    -----
+    UserWarning
+        If some cells are stale, or have no such error, as when their true shape is not known.
+
+    Examples
+    --------
+    >>> pipeline.summarise("results/mine", "tails", of=0.999, reference="mle")  # doctest: +SKIP
+    """
+    with at_key("`of`"):
+        subject = parse_of(of)
+    if not isinstance(log, bool | np.bool_):
+        raise InputError(f"`log` is True or False, not {log!r}")
+    label = "" if reference is None else ",".join(as_typed(reference))
+    stored = open_cube(out, cube)
+    axes = select(stored_axes(stored), {**(sel or {}), **labels})
+    found = summaries(stored, axes, Comparison(subject, bool(log), label), per_seed=per_seed)
+    cells, notes = load(found, axes_of(found), per_seed=True), found.attrs[NOTES].splitlines()
+    if notes and cells["mae"].isnull().all():
+        raise InputError(
+            f"these cells have no error of the {found.attrs['subject']}. {' '.join(notes)}"
+        )
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    _warn_of_stale(cells)
+    return cells
+
+
+def _warn_of_stale(cells: xr.Dataset) -> None:
     if stale := status_counts(cells["status"])[Status.STALE]:
         warnings.warn(
             f"{stale:,} of these cells are stale. Run the sweep again, without keeping stale "
             "cells, to recompute those in its grid.",
-            stacklevel=2,
+            stacklevel=3,
         )
-    return cells
 
 
 def recommend(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pipeline.sweep.variables import UNRELIABLE, VARIABLE
+from pipeline.sweep.variables import SURVIVORS, UNRELIABLE, VARIABLE
 
 _ENDINGS = ("", "_lower", "_upper", "_low", "_high", UNRELIABLE)
 
@@ -59,6 +59,7 @@ def only(cube: xr.Dataset, names: Collection[str]) -> xr.Dataset:
     """Without the other quantities. Bounds, errors and counters stay, if they lie on this grid."""
     kept = {name + end + se for name in names for end in _ENDINGS for se in ("", "_se")}
     kept |= {name for name in map(str, cube.data_vars) if cube[name].attrs.get("pooling") == "sum"}
+    kept |= {flag for _, flag in SURVIVORS.values()}
     grid = {*cube["status"].dims, *inner_dimensions(cube, names)}
     on_grid = [name for name in cube.data_vars if {*cube[name].dims} <= grid]
     return cube[[name for name in on_grid if name in kept or name == "status"]]

@@ -18,7 +18,7 @@ from pipeline.grid.values import in_reading_order
 from pipeline.store.layout import positions
 from pipeline.store.status import Status
 from pipeline.studies.reliability import is_dominated
-from pipeline.sweep.variables import UNRELIABLE
+from pipeline.sweep.variables import SURVIVORS, UNRELIABLE
 
 
 def axes_of(cube: xr.Dataset) -> dict[str, tuple[Any, ...]]:
@@ -44,7 +44,7 @@ def load(cube: xr.Dataset, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
     part = cube.isel(dict(zip(held, positions(stored, held), strict=True))).compute()
     missing = {name: list(axes[name]) for name in axes if len(stored[name]) < len(axes[name])}
     part = part.reindex(missing, fill_value={"status": Status.NOT_RUN})
-    cells = _flag_unreliable(part if per_seed else pool_seeds(part))
+    cells = _flag_survivors(_flag_unreliable(part if per_seed else pool_seeds(part)))
     return with_certainty(cells, axes_of(cells))
 
 
@@ -56,6 +56,16 @@ def _flag_unreliable(cells: xr.Dataset) -> xr.Dataset:
             title = f"{rmse.attrs['long_name']}, dominated by a few replicates"
             flags = is_dominated(rmse.values, error, count)
             cells[f"{name}{UNRELIABLE}"] = (rmse.dims, flags, {"long_name": title})
+    return cells
+
+
+def _flag_survivors(cells: xr.Dataset) -> xr.Dataset:
+    """With a flag that is set where errors are measured without some fits, which failed."""
+    weights = {variable.attrs.get("weight") for variable in cells.data_vars.values()}
+    for valid, (drawn, flag) in SURVIVORS.items():
+        if valid in weights and {valid, drawn} <= cells.data_vars.keys():
+            cells[flag] = cells[valid] < cells[drawn]
+            cells[flag].attrs = {"long_name": "Measured on the fits that did not fail"}
     return cells
 
 

@@ -27,10 +27,7 @@ def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
         return cube
     cube = cube.transpose(..., "seed")
     seeds = cube["status"].values
-    status = np.full(seeds.shape[:-1], Status.NOT_RUN, seeds.dtype)
-    for candidate in _WEAKEST_FIRST:
-        status[(seeds == candidate).any(axis=-1)] = candidate
-    used = (seeds == status[..., None]) & np.isin(seeds, (Status.OK, Status.STALE))
+    status, used = usable_seeds(seeds)
 
     dimensions = cube["status"].dims[:-1]
     pooled = cube.drop_dims("seed")
@@ -48,6 +45,14 @@ def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
         pooled[name] = (dimensions, number, {"long_name": title, "pooling": "sum"})
     pooled["status"] = (dimensions, status, cube["status"].attrs)
     return pooled
+
+
+def usable_seeds(seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the statuses, with the seeds last: the pooled status, and the seeds that are pooled."""
+    status = np.full(seeds.shape[:-1], Status.NOT_RUN, seeds.dtype)
+    for candidate in _WEAKEST_FIRST:
+        status[(seeds == candidate).any(axis=-1)] = candidate
+    return status, (seeds == status[..., None]) & np.isin(seeds, (Status.OK, Status.STALE))
 
 
 def is_error(cube: xr.Dataset, name: str) -> bool:

@@ -15,7 +15,7 @@ from efsbp.errors import unknown
 from pipeline.analysis.inner import lies_within
 from pipeline.analysis.pooling import is_error
 from pipeline.store.status import Status
-from pipeline.sweep.variables import SEEDS_LEFT_OUT, UNRELIABLE, showable
+from pipeline.sweep.variables import SEEDS_LEFT_OUT, SURVIVORS, UNRELIABLE, showable
 
 Z_95 = 1.959964
 _ENDS = ("low", "high")
@@ -27,6 +27,7 @@ class Reading:
 
     It is ``partial`` if it was pooled without some seeds, and ``unreliable`` if its standard error
     rests on a few replicates. An estimate from data has an interval in place of that error.
+    ``failed`` is the share of the replicates that an error leaves out, because their fit failed.
     """
 
     low: float
@@ -38,6 +39,7 @@ class Reading:
     unreliable: bool = False
     interval_low: float = nan
     interval_high: float = nan
+    failed: float = 0.0
 
     @property
     def missing(self) -> bool:
@@ -76,6 +78,7 @@ class Quantity:
     unreliable: np.ndarray
     interval_low: Floats
     interval_high: Floats
+    failed: Floats
 
     @property
     def value(self) -> Floats:
@@ -136,6 +139,9 @@ def quantity(cube: xr.Dataset, name: str) -> Quantity:
         found = cube[key].values if key in cube.data_vars else np.full(status.shape, otherwise)
         return np.asarray(found, float)
 
+    failed = np.zeros(status.shape)
+    if (valid := cube[high].attrs.get("weight")) in SURVIVORS:
+        failed = np.nan_to_num(1 - values(valid) / values(SURVIVORS[valid][0]))
     return Quantity(
         name,
         title,
@@ -149,4 +155,5 @@ def quantity(cube: xr.Dataset, name: str) -> Quantity:
         unreliable=np.asarray(values(name + UNRELIABLE, 0) > 0),
         interval_low=values(f"{name}_low" if _has_interval(cube, name) else ""),
         interval_high=values(f"{name}_high" if _has_interval(cube, name) else ""),
+        failed=failed,
     )

@@ -35,6 +35,25 @@ def command(
             help="Keep these labels: model=gpd, n=40,100 or the range xi=0.5:2. May be repeated.",
         ),
     ] = None,
+    of: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WHAT",
+            help="In a cube of estimates, summarise the errors of shape (the default), scale, "
+            "location, or the quantile at a level such as 0.999.",
+        ),
+    ] = None,
+    log: Annotated[
+        bool, typer.Option("--log", help="Take log(estimate / truth) as the error.")
+    ] = False,
+    reference: Annotated[
+        str | None,
+        typer.Option(metavar="ESTIMATOR", help="Add the paired comparisons with this estimator."),
+    ] = None,
+    variable: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Give only this variable. May be repeated."),
+    ] = None,
     per_seed: Annotated[
         bool, typer.Option("--per-seed", help="Give each seed, instead of pooling them.")
     ] = False,
@@ -52,17 +71,32 @@ def command(
     ] = None,
 ) -> None:
     """Print or export the cells of a cube, pooled over seeds."""
-    from pipeline.asking import query
+    from pipeline.analysis.summaries import holds_estimates
+    from pipeline.asking import query, summarise
     from pipeline.grid.selection import parse_options
-    from pipeline.present.tables.export import FORMATS
+    from pipeline.present.tables.export import FORMATS, narrowed
+    from pipeline.store.reading import open_cube
 
     chosen = chosen or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)
     if chosen is Format.NETCDF and output is None:
         raise InputError("NetCDF is not text. Name a file for it with --output FILE.nc.")
+    selection, names, stored = parse_options(sel or ()), variable or [], open_cube(folder, cube)
+    as_stored = not holds_estimates(stored) or (names and all(it in stored for it in names))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        cells = query(folder, cube, parse_options(sel or ()), per_seed=per_seed)
-    _write(FORMATS[chosen](cells), output)
+        if as_stored and of is None and reference is None and not log:
+            cells = query(folder, cube, selection, per_seed=per_seed)
+        else:
+            cells = summarise(
+                folder,
+                cube,
+                selection,
+                of="shape" if of is None else of,
+                reference=reference,
+                log=log,
+                per_seed=per_seed,
+            )
+    _write(FORMATS[chosen](narrowed(cells, names) if names else cells), output)
     for warning in caught:
         print(f"Warning: {warning.message}", file=sys.stderr)
 

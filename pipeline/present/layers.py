@@ -23,6 +23,7 @@ from pipeline.analysis.inner import (
 from pipeline.analysis.loading import load
 from pipeline.analysis.pooling import is_error
 from pipeline.analysis.quantities import main_names
+from pipeline.analysis.summaries import summaries
 from pipeline.grid.axes import Axes
 from pipeline.grid.selection import intersection, select, union
 from pipeline.present.outputs import printed_file
@@ -30,6 +31,7 @@ from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
 from pipeline.sweep.description import Declaration, FigureKeys, Layer, Sweep
 from pipeline.sweep.keys import at_key, require_among
+from pipeline.sweep.measures import BOXES
 from pipeline.sweep.outputs import roles_of
 from pipeline.sweep.variables import VARIABLE, showable
 
@@ -61,13 +63,18 @@ def open_layers(
     named["selection"] = list(keys.selection)
     asked = {name.casefold() for names in named.values() for name in names}
     sources = []
+    per_seed = any("seed" in names for names in roles_of(keys).values())
     for layer in declaration.layers:
+        if layer.comparison:
+            with at_key(key):
+                sources.append(_summarised(layer, out, per_seed=per_seed))
+            continue
         along_inner = isinstance(keys, FigureKeys) and not (keys.against or keys.x in layer.axes)
         sources.append(_open(key, layer, sweep, out, asked, prefer_arrays=along_inner))
     _require_one_grid(key, sources)
 
     with at_key(key):
-        whole = union(source.layer.axes for source in sources)
+        whole = union(it.axes for it in (*declaration.layers, *(s.layer for s in sources)))
     for role, names in named.items():
         for name in names:
             typed = role == "selection" and name.casefold() in map(str.casefold, whole)
@@ -110,6 +117,16 @@ def _open(
     layer = replace(layer, axes={**layer.axes, **inner})
     title = f"{layer.cube}: {study.summary}"
     return OpenLayer(layer, cube, study.name, title, tuple(inner), elsewhere)
+
+
+def _summarised(layer: Layer, out: Path, *, per_seed: bool) -> OpenLayer:
+    """The summaries of a cube of estimates stand in for it. They are pooled already."""
+    assert layer.comparison
+    stored, boxes = open_cube(out, layer.cube), BOXES in layer.variables
+    cube = summaries(stored, layer.axes, layer.comparison, per_seed=per_seed, boxes=boxes)
+    layer = replace(layer, axes={d: it for d, it in layer.axes.items() if d in cube.dims})
+    title = f"{layer.cube}: errors of the {cube.attrs['subject']}"
+    return OpenLayer(layer, cube, cube.attrs["study"], title)
 
 
 def _require_one_grid(key: str, sources: Sequence[OpenLayer]) -> None:

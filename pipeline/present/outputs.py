@@ -32,9 +32,11 @@ class OutputFiles:
 
 def plan(sweep: Sweep) -> list[OutputFiles]:
     """Every output of the sweep."""
-    parts = [_output("tables", name, it, [it.keys.printed]) for name, it in sweep.tables.items()]
+    parts = [
+        _output("tables", name, it, [it.keys.printed], sweep) for name, it in sweep.tables.items()
+    ]
     for name, figure in sweep.figures.items():
-        parts.append(_output("figures", name, figure, [it.printed for it in figure.layers]))
+        parts.append(_output("figures", name, figure, [it.printed for it in figure.layers], sweep))
     report = OutputFiles(
         "report",
         "report",
@@ -53,15 +55,19 @@ def printed_file(name: str) -> Path:
 
 
 def _output(
-    stage: str, name: str, declaration: Declaration[Any], printed: list[str]
+    stage: str, name: str, declaration: Declaration[Any], printed: list[str], sweep: Sweep
 ) -> OutputFiles:
-    layers = [vars(layer) | {"axes": dict(layer.axes)} for layer in declaration.layers]
+    layers = [
+        vars(layer) | {"axes": dict(layer.axes), "comparison": repr(layer.comparison)}
+        for layer in declaration.layers
+    ]
     return OutputFiles(
         stage,
         name,
         tuple(f"{stage}/{name}.{suffix}" for suffix in _SUFFIXES[stage]),
         tuple(dict.fromkeys(layer.cube for layer in declaration.layers)),
-        vars(declaration) | {"keys": declaration.keys.model_dump(), "layers": layers},
+        vars(declaration)
+        | {"keys": declaration.keys.model_dump(), "layers": layers, "names": sweep.names},
         f"pipeline.present.{stage}.stage",
         tuple(printed_file(table) for table in printed if table),
     )

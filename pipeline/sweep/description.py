@@ -14,9 +14,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import full_labels
 from pipeline.studies.definition import Settings, Study
+from pipeline.sweep.measures import Comparison
 
 OUTPUT_STAGES = ("tables", "figures", "report")
 """The stages that follow the cubes, and only read the store."""
+
+DisplayNames = Mapping[str, Mapping[str, str]]
+"""For a dimension, what some of its labels are called in tables, figures and the report."""
 
 
 def _several(given: Any) -> tuple[Any, ...]:
@@ -39,18 +43,26 @@ class _Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
-class AgainstKeys(_Keys):
+class ComparisonKeys(_Keys):
+    """Which summaries are taken of a cube of estimates."""
+
+    of: Any = None
+    log: bool = False
+    reference: Name = ""
+
+
+class AgainstKeys(ComparisonKeys):
     cube: Name = ""
     variable: Names = Field(default=(), max_length=1)
 
 
-class OverlayKeys(_Keys):
+class OverlayKeys(ComparisonKeys):
     cube: Name = ""
     variable: Names = ()
     printed: Name = ""
 
 
-class TableKeys(_Keys):
+class TableKeys(ComparisonKeys):
     title: str = ""
     cube: Names = ()
     variable: Names = ()
@@ -60,7 +72,7 @@ class TableKeys(_Keys):
     printed: Name = ""
 
 
-class FigureKeys(_Keys):
+class FigureKeys(ComparisonKeys):
     title: str = ""
     cube: Name = ""
     variable: Names = ()
@@ -81,12 +93,14 @@ class Layer:
     """Part of a cube. With no ``variables``, the main ones are shown.
 
     With ``printed``, it holds the values of that table of the paper at these labels instead.
+    A cube of estimates has a ``comparison``, and is shown through those summaries.
     """
 
     cube: str
     variables: tuple[str, ...]
     axes: Axes
     printed: str = ""
+    comparison: Comparison | None = None
 
 
 Keys = TypeVar("Keys", bound=_Keys)
@@ -145,3 +159,4 @@ class Sweep:
     figures: Mapping[str, FigureDeclaration]
     text: str
     folder: Path
+    names: DisplayNames = field(default_factory=dict)

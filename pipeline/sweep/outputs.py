@@ -12,9 +12,11 @@ from typing import Any
 
 from efsbp.errors import InputError
 from pipeline.grid.axes import Axes
+from pipeline.grid.options import is_users
 from pipeline.grid.selection import intersection, select, union
 from pipeline.sweep.description import (
     AgainstKeys,
+    ComparisonKeys,
     Cube,
     Declaration,
     FigureDeclaration,
@@ -26,6 +28,17 @@ from pipeline.sweep.description import (
     TableKeys,
 )
 from pipeline.sweep.keys import at_key, require_among, require_known, validated
+from pipeline.sweep.measures import (
+    BOXES,
+    ESTIMATES,
+    MEASURES,
+    PAIRED,
+    Comparison,
+    is_above_threshold,
+    parse_of,
+    reference_on,
+    share_fitted,
+)
 from pipeline.sweep.variables import VARIABLE, showable
 
 PRINTED = {"table2": ("exact", "asymptotic"), "table3": ("simulated", "worst_case")}
@@ -49,6 +62,17 @@ def declare_figures(given: Sections, cubes: Mapping[str, Cube]) -> dict[str, Fig
     declared = [_figure(name, keys, cubes) for name, keys in given.items()]
     defaults = [_figure(it, _usual_keys(cubes[it]), cubes) for it in cubes if it not in given]
     return _by_file_name("figures", declared, defaults)
+
+
+def with_levels(
+    cubes: Mapping[str, Cube], declarations: Sequence[Declaration[Any]]
+) -> dict[str, Cube]:
+    """The cubes, each with the levels of the quantiles that these show of it."""
+    levels = {name: set(cube.levels) for name, cube in cubes.items()}
+    for layer in (layer for declaration in declarations for layer in declaration.layers):
+        if layer.comparison and isinstance(layer.comparison.of, float):
+            levels[layer.cube].add(layer.comparison.of)
+    return {name: replace(it, levels=tuple(sorted(levels[name]))) for name, it in cubes.items()}
 
 
 def _usual_keys(cube: Cube) -> dict[str, Any]:
@@ -86,7 +110,7 @@ def _table(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> Ta
         raise InputError(f"{place}.cube: takes at most 1 name, not {list(keys.cube)}")
     cube = _cube(place, "".join(keys.cube), cubes)
     axes = _selected(place, cube.axes, keys.selection, [cube])
-    layer = _layer(place, cube, keys.variable, axes)
+    layer = _layer(place, cube, keys, axes)
     _check_roles(place, roles_of(keys), axes, [cube])
     return Declaration(name, keys, (layer,))
 
@@ -121,7 +145,10 @@ def _figure(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> F
     with at_key(f"{place}.overlay"):
         whole = union(cube.axes for cube in chosen.values())
     axes = _selected(place, whole, keys.selection, chosen.values())
-    layers = [_layer(key, cube, stored[key].variable, axes) for key, cube in chosen.items()]
+    layers = [_layer(key, cube, stored[key], axes) for key, cube in chosen.items()]
+    shown = [name for layer in layers for name in layer.variables]
+    if any(it.comparison and BOXES in it.variables for it in layers) and (shown[1:] or layers[1:]):
+        raise InputError(f"{place}.variable: the boxes of {BOXES!r} need a figure of their own")
     for layer in layers:
         if not all(layer.axes.values()):
             raise InputError(f"{place}.selection: leaves nothing of the cube {layer.cube}")
@@ -158,11 +185,52 @@ def _cube(place: str, name: str, cubes: Mapping[str, Cube]) -> Cube:
     return cubes[name]
 
 
-def _layer(place: str, cube: Cube, variables: tuple[str, ...], axes: Axes) -> Layer:
+def _layer(
+    place: str, cube: Cube, keys: TableKeys | FigureKeys | OverlayKeys | AgainstKeys, axes: Axes
+) -> Layer:
+    variables, axes = keys.variable, intersection(cube.axes, axes)
+    if cube.study.name == ESTIMATES:
+        comparison = _comparison(place, cube, keys, axes)
+        if not keys.reference and any(name.startswith(PAIRED) for name in variables):
+            raise InputError(f"{place}.reference: is missing. Name the estimator to compare with.")
+        known = [name + end for end in ("", "_se") for name in (*MEASURES, *PAIRED)]
+        known += ["replicates", "valid_replicates", *[BOXES] * isinstance(keys, FigureKeys)]
+        require_among(f"{place}.variable", "variable", variables, known)
+        if keys.reference and not (variables or isinstance(keys, TableKeys)):
+            variables = ("mse_ratio",)
+        return Layer(cube.name, variables, axes, comparison=comparison)
+    for key in sorted(keys.model_fields_set & ComparisonKeys.model_fields.keys()):
+        raise InputError(
+            f"{place}.{key}: needs a cube of the study {ESTIMATES}, and {cube.name} is of "
+            f"{cube.study.name}. Remove it."
+        )
     # A user's own study names its variables only by running.
     if known := showable([variable.name for variable in cube.study.variables]):
         require_among(f"{place}.variable", "variable", variables, known)
-    return Layer(cube.name, variables, intersection(cube.axes, axes))
+    return Layer(cube.name, variables, axes)
+
+
+def _comparison(place: str, cube: Cube, keys: ComparisonKeys, axes: Axes) -> Comparison:
+    with at_key(f"{place}.of"):
+        of = None if keys.of is None else parse_of(keys.of)
+        shares = [share_fitted(top, n) for top in axes.get("top", ()) for n in axes["n"]]
+        if shares and isinstance(of, float) and not is_above_threshold(of, max(shares)):
+            raise InputError(
+                f"only the data above the level {1 - max(shares):g} are fitted, which says "
+                f"nothing of the {of} quantile. Ask for a higher one, or raise `top`."
+            )
+        if shares and of in ("scale", "location"):
+            raise InputError(f"with `top` there is no true {of}. Ask for the shape or a quantile.")
+    if keys.reference:
+        # Which axes are options of a user's estimator is known only from its source.
+        own = {
+            label: tuple(cube.axes.keys() - cube.study.dimensions)
+            for label in cube.axes["estimator"]
+            if is_users(label)
+        }
+        with at_key(f"{place}.reference"):
+            reference_on(cube.axes, keys.reference, own)
+    return Comparison(of, keys.log, keys.reference)
 
 
 def roles_of(keys: TableKeys | FigureKeys) -> dict[str, Sequence[str]]:
@@ -174,7 +242,7 @@ def roles_of(keys: TableKeys | FigureKeys) -> dict[str, Sequence[str]]:
 
 
 def _all_known(cubes: Collection[Cube]) -> bool:
-    """Whether these cubes are sure to have no dimension but their axes."""
+    """Whether these cubes are sure to show no dimension but their axes."""
     return all(cube.study.variables for cube in cubes)
 
 

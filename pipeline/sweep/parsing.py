@@ -20,8 +20,9 @@ from pipeline.sweep.dictionaries import as_toml, with_none
 from pipeline.sweep.dimensions import added_axes, combined, options_among
 from pipeline.sweep.input_files import files_of
 from pipeline.sweep.keys import at_key, require_known, validated
+from pipeline.sweep.names import display_names
 from pipeline.sweep.needs import with_needs
-from pipeline.sweep.outputs import declare_figures, declare_tables
+from pipeline.sweep.outputs import declare_figures, declare_tables, with_levels
 from pipeline.sweep.sampling import named_levels, require_excesses, with_sampling_axes
 from pipeline.sweep.toml_files import find_sweep, read_toml
 
@@ -46,14 +47,16 @@ def load_sweep(given: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
 
 
 def _sweep(name: str, text: str, content: Mapping[str, Any], folder: Path) -> Sweep:
-    require_known(content, ("title", "grid", "cubes", "tables", "figures"))
+    require_known(content, ("title", "grid", "cubes", "tables", "figures", "names"))
     title = content.get("title", name)
     if not isinstance(title, str):
         raise InputError(f"title: expected text in quotes, not {title!r}")
     cubes = _cubes(_sections(content, "cubes"), _grid(_table(content, "grid")), folder)
     tables = declare_tables(_sections(content, "tables"), cubes)
     figures = declare_figures(_sections(content, "figures"), cubes)
-    return Sweep(name, title, cubes, tables, figures, text, folder)
+    cubes = with_levels(cubes, [*tables.values(), *figures.values()])
+    names = display_names(_table(content, "names"), cubes.values())
+    return Sweep(name, title, cubes, tables, figures, text, folder, names)
 
 
 def _table(content: Mapping[str, Any], key: str, prefix: str = "") -> dict[str, Any]:

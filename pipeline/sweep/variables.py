@@ -11,6 +11,16 @@ SEEDS_POOLED, SEEDS_LEFT_OUT = "seeds_pooled", "seeds_left_out"
 UNRELIABLE = "_unreliable"
 """Ends the name of the flag that a loaded cube has beside each RMSE."""
 
+SURVIVORS = {
+    "valid_replicates": ("replicates", "fits_failed"),
+    "valid_pairs": ("pairs", "pairs_failed"),
+}
+"""For each count of the replicates that survived: the count of all, and the flag that a loaded
+cube sets where the two differ."""
+
+NOTES = "notes"
+"""The attribute of a cube of summaries that says, line by line, why some are missing."""
+
 
 def showable(names: Sequence[str]) -> list[str]:
     """The variables that can be asked for: these, and ``x`` for a pair ``x_lower``, ``x_upper``."""

@@ -21,13 +21,16 @@ from pipeline.present.figures.roles import Roles, assign_roles
 from pipeline.present.layers import OpenLayer, open_layers
 from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import describe, label_title, named
-from pipeline.present.text.numbers import UNRELIABLE_NOTE
+from pipeline.present.text.numbers import SURVIVORS_NOTE, UNRELIABLE_NOTE
+from pipeline.present.text.summary_notes import summary_notes
 from pipeline.present.thinning import omissions
 from pipeline.store.status import Status
 from pipeline.sweep.description import FigureDeclaration, Sweep
+from pipeline.sweep.measures import BOXES, ESTIMATES
 from pipeline.sweep.variables import VARIABLE
 
 _MOST_STYLES = 4
+_BASELINES = {"mse_ratio": 1.0, "mse_difference": 0.0, "bias": 0.0, BOXES: 0.0}
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Curve:
     """``values`` runs along ``x``. Without ``x`` it is one level, drawn across the panel.
 
     In a scattered chart each point has one of ``tags``, and a line runs through ``joined`` ones.
+    With ``quartiles`` each point is a box, whose whiskers are the interval of ``values``.
+    A ``baseline`` is the value that stands for no error, or for no difference.
     """
 
     colour: int
@@ -43,6 +48,8 @@ class Curve:
     values: Quantity
     tags: Sequence[str] = ()
     joined: bool = True
+    quartiles: tuple[Floats, Floats] | None = None
+    baseline: float | None = None
 
     @property
     def upper_bound_only(self) -> bool:
@@ -116,10 +123,11 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         declaration.keys,
         open_layers(f"figures.{declaration.name}", declaration, sweep, out),
     )
-    roles = assign_roles(keys, sources)
+    boxes = bool(sources[0].layer.comparison) and BOXES in keys.variable
+    roles = assign_roles(keys, sources, boxes=boxes)
     drawn, styles, hidden = _gather(sources, roles, declaration.is_default)
     labels = roles.shown.get(roles.x, ("",))
-    continuous = is_numeric(labels) and len(labels) > 1
+    continuous = is_numeric(labels) and len(labels) > 1 and not boxes
     dates = continuous and isinstance(labels[0], np.datetime64)
     numbers, unit = _as_numbers(labels) if continuous else (range(len(labels)), "")
     positions = dict(zip(labels, map(float, numbers), strict=True))
@@ -162,12 +170,13 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         notes=(),
         dates=dates,
     )
-    about_bounds = dict.fromkeys(
+    about_values = dict.fromkeys(
         note
         for _, cells, values in drawn
         for note in bound_notes(cells.attrs.get("study", ""), [values.name], axes_of(cells))
+        + summary_notes(cells, [values.name])
     )
-    notes = [*legend_notes(chart), *about_bounds, *omissions(roles.asked, roles.shown, hidden)]
+    notes = [*legend_notes(chart), *about_values, *omissions(roles.asked, roles.shown, hidden)]
     return replace(chart, notes=notes)
 
 
@@ -244,7 +253,13 @@ def _curves(
             at = {**roles.fixed, **place, roles.colour: label}
             if all(d == roles.x or at[d] in labels for d, labels in axes.items()):
                 index = tuple(slice(None) if d == roles.x else axes[d].index(at[d]) for d in axes)
-                yield Curve(colour, style, x, values.along(index))
+                curve = Curve(colour, style, x, values.along(index))
+                if cells.attrs.get("study") == ESTIMATES:
+                    curve = replace(curve, baseline=_BASELINES.get(values.name))
+                    if values.name == BOXES:
+                        low, high = (cells[f"{BOXES}_q{i}"].values[index] for i in (1, 3))
+                        curve = replace(curve, quartiles=(low, high))
+                yield curve
 
 
 def _common(titles: Sequence[str]) -> str:
@@ -262,7 +277,9 @@ def legend_notes(chart: Chart) -> list[str]:
 
     shades = "Bars" if chart.categories or chart.scattered else "Bands"
     accounted_for = (Status.FAILED, Status.NOT_RUN)
+    boxes = any(curve.quartiles for curve in chart.curves)
     notes = {
+        "Boxes span the quartiles, with the median; whiskers reach from 5 % to 95 %.": boxes,
         "The true value lies between the heavy mark (lower bound) and the thin one above.": (
             anywhere(lambda v: (v.low < v.high) & np.isfinite(v.high))
         ),
@@ -272,11 +289,13 @@ def legend_notes(chart: Chart) -> list[str]:
         "Open triangles that point up are lower bounds only: no upper bound is proved.": (
             any(curve.open_above.any() for curve in chart.curves)
         ),
-        f"{shades} are the estimates' intervals.": anywhere(
-            lambda v: v.interval_low < v.interval_high
-        ),
+        f"{shades} are the estimates' intervals.": not boxes
+        and anywhere(lambda v: v.interval_low < v.interval_high),
         "An arrow marks an interval with no end on that side.": anywhere(
             lambda v: np.isinf(v.interval_low) | np.isinf(v.interval_high)
+        ),
+        f"In a red square: {SURVIVORS_NOTE}": anywhere(
+            lambda v: (v.failed > 0) & ~np.isnan(v.value)
         ),
         f"Circled: {UNRELIABLE_NOTE}": anywhere(lambda v: v.unreliable),
         f"{shades} are 95 % Monte Carlo intervals.": (

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -27,6 +28,7 @@ _MARKERS = "osD^Php*<>"
 _DASHES = ("solid", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 2)))
 _UPPER_BOUND_ONLY: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "marker": "v", "mfc": "white"}
 _LOWER_BOUND_ONLY: dict[str, Any] = {"linestyle": "none", "marker": "^", "mfc": "white", "ms": 4.5}
+_SURVIVORS: dict[str, Any] = {"color": "#c00000", "mfc": "none", "markersize": 9, "mew": 0.9}
 _MOST_MARKED_POINTS = 25
 
 _STYLE = {
@@ -168,6 +170,8 @@ def _panel(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
     for curve in panel.curves:
         if np.isfinite(curve.values.value).any():
             _curve(axes, curve, panel, chart)
+    for level in {curve.baseline for curve in panel.curves if curve.baseline is not None}:
+        axes.axhline(level, color="#444444", linewidth=0.7, zorder=1)
     if not len(drawn):
         axes.text(0.5, 0.5, _why_empty(panel), ha="center", color="#666", transform=axes.transAxes)
         axes.tick_params(left=False, labelleft=False)
@@ -288,6 +292,13 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
         if not curve.joined:
             look["linestyle"] = "none"
         axes.vlines(x, floor, ceiling, color=colour, linewidth=0.8)
+        if curve.quartiles:
+            first, third = (_finite(it, panel) for it in curve.quartiles)
+            width, fill = 0.56 / slots, 0.3 * np.array(to_rgb(colour)) + 0.7
+            bars = axes.bar(x, third - first, width, first, fc=fill, ec=colour, lw=0.8, zorder=2)
+            for bar in bars:
+                bar.sticky_edges.y.clear()
+            axes.hlines(low, x - width / 2, x + width / 2, color=colour)
         axes.plot(x, np.where(low < high, high, np.nan), "_", color=colour, markersize=6)
         axes.plot(x, low, markersize=4.5, **look)
     else:
@@ -303,6 +314,8 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
         axes.plot(x[stale], low[stale], "x", color="black", markersize=6, markeredgewidth=0.9)
     if curve.open_above.any():
         axes.plot(x[curve.open_above], low[curve.open_above], color=colour, **_LOWER_BOUND_ONLY)
+    if (survivors := values.failed > 0).any():
+        axes.plot(x[survivors], low[survivors], "s", **_SURVIVORS)
     if (shaky := values.unreliable).any():
         axes.plot(x[shaky], low[shaky], "o", color="black", mfc="none", markersize=7, mew=0.5)
 

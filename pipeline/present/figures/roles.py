@@ -62,7 +62,7 @@ def best_x(axes: Axes, candidates: Sequence[str], inner: Collection[str]) -> str
     return max(candidates, key=merit)
 
 
-def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer]) -> Roles:
+def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer], *, boxes: bool = False) -> Roles:
     """The declared roles, and the others filled from the dimensions that vary."""
     asked = union(source.layer.axes for source in sources)
     inner = {dimension for source in sources for dimension in source.inner}
@@ -89,7 +89,9 @@ def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer]) -> Roles:
     if x in inner and is_numeric(asked[x]):
         shown[x] = tuple(filter(_has_a_place, asked[x])) or asked[x]
     if x:
-        shown = thin(shown, [x], _MOST_POINTS if is_numeric(asked[x]) else _MOST_CATEGORIES)
+        shown = thin(
+            shown, [x], _MOST_POINTS if is_numeric(asked[x]) and not boxes else _MOST_CATEGORIES
+        )
     for source in sources:
         shown = dict(loadable(shown, source.cube))
     return Roles(x, colour, panels, asked, shown)

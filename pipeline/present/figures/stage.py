@@ -5,11 +5,14 @@ from pathlib import Path
 from pipeline.present.figures import chart, trade_off
 from pipeline.present.figures.drawing import draw
 from pipeline.present.outputs import OutputFiles
+from pipeline.present.text.labels import displaying
 from pipeline.sweep.description import FigureDeclaration, Sweep
 
 
 def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> chart.Chart:
-    return (trade_off.build if declaration.keys.against else chart.build)(declaration, sweep, out)
+    builder = trade_off.build if declaration.keys.against else chart.build
+    with displaying(sweep.names):
+        return builder(declaration, sweep, out)
 
 
 def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:

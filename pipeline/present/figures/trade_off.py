@@ -21,7 +21,9 @@ from pipeline.present.figures.palette import COLOURS
 from pipeline.present.figures.roles import typical
 from pipeline.present.layers import OpenLayer, open_layers
 from pipeline.present.text.bound_notes import bound_notes
-from pipeline.present.text.labels import describe, joined
+from pipeline.present.text.labels import describe, display_name, joined, label_title
+from pipeline.present.text.numbers import SURVIVORS_NOTE
+from pipeline.present.text.summary_notes import summary_notes
 from pipeline.present.thinning import omissions
 from pipeline.sweep.description import FigureDeclaration, Sweep
 
@@ -67,21 +69,33 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         share_y=True,
         columns=1,
         panels=panels or [Panel("", [], per_cent=False)],
-        colours=[METHODS[method].title if method in METHODS else method for method in shown],
+        colours=[_title(method, methods[method]) for method in shown],
         styles=[""],
         notes=(),
         scattered=True,
     )
     drawn = {label for family in families for label in family}
     missed = {label: None for among, *_ in heights for label in among if label not in drawn}
-    titles = [parse_estimator(label).title for label in missed]
+    titles = [display_name("estimator", label) or parse_estimator(label).title for label in missed]
+    flattered = [
+        label_title("estimator", it)
+        for it, share in zip(labels, across.failed, strict=True)
+        if share and it in drawn
+    ]
     notes = [
+        *([f"Along x, for {joined(flattered)}, {SURVIVORS_NOTE}"] if flattered else []),
         *legend_notes(chart),
         *dict.fromkeys([*(it for *_, about in heights[:_MOST_PANELS] for it in about), *about_x]),
         *([f"{_NOT_DRAWN}: {joined(titles)}."] if titles else []),
         *omissions(asked, held, [values.name for _, values, _ in heights[_MOST_PANELS:]]),
     ]
     return replace(chart, notes=notes)
+
+
+def _title(method: str, labels: Sequence[str]) -> str:
+    """A display name serves for the whole method if that has one variant here."""
+    given = display_name("estimator", method if labels[1:] else labels[0])
+    return given or (METHODS[method].title if method in METHODS else method)
 
 
 def _others(source: OpenLayer) -> Axes:
@@ -95,7 +109,7 @@ def _quantities(source: OpenLayer, held: Axes) -> Iterator[ByLabel]:
     axes = {name: held.get(name, labels) for name, labels in source.layer.axes.items()}
     cells = by_full_label(source.cells(axes)).squeeze(list(_others(source)), drop=True)
     for name in source.layer.variables or headline(cells)[:1]:
-        notes = bound_notes(cells.attrs["study"], [name], axes)
+        notes = bound_notes(cells.attrs["study"], [name], axes) + summary_notes(cells, [name])
         yield axes_of(cells)["estimator"], quantity(cells, name), notes
 
 

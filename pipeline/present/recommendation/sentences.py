@@ -11,7 +11,7 @@ from pipeline.analysis.recommendation import PUBLISHED, Answer, ByEstimator
 from pipeline.grid.options import options_of
 from pipeline.grid.values import spell
 from pipeline.present.text.labels import joined, label_title
-from pipeline.present.text.numbers import number, written
+from pipeline.present.text.numbers import failed_mark, number, written
 from pipeline.progress import counted
 from pipeline.store.status import Status
 
@@ -112,6 +112,11 @@ def _most_accurate(answer: Answer, estimators: list[str]) -> Iterator[str]:
         yield (
             f"Among these, {_titles([best])} has the lowest RMSE of the shape at contamination "
             f"{spell(answer.accuracy.shares[0])}: {written(answer.rmse(best), False)}."
+            + (
+                " That is no win: it leaves out the failed fits."
+                if answer.rmse(best).failed
+                else ""
+            )
         )
 
 
@@ -123,11 +128,14 @@ def _price(answer: Answer, best: str) -> Iterator[str]:
             lowest = min(rivals, key=errors.__getitem__)
             rival = next(it for it in rivals if not answer.more_accurate(lowest, it, share))
             count = answer.efsbp(rival).low
+            own, other = (
+                number(errors[it], False, 3) + failed_mark(answer.rmse(it, share).failed)
+                for it in (best, rival)
+            )
             data = f"With {_outliers(share)}" if share else "On clean data"
             yield (
                 f"{data}, the first rank costs accuracy: "
-                f"the RMSE of the shape is up to {number(errors[best], False, 3)}, "
-                f"against {number(errors[rival], False, 3)} for {_titles([rival])}"
+                f"the RMSE of the shape is up to {own}, against {other} for {_titles([rival])}"
                 + (f", whose EFSBP is {number(count, True)} %." if count >= 0 else ".")
             )
 

@@ -12,6 +12,7 @@ from pipeline.analysis.extremes import Cubes
 from pipeline.analysis.inner import flattened, groups, inner_axes, only, without_reserved_names
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
+from pipeline.analysis.summaries import holds_estimates, summaries
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.selection import ascending
 from pipeline.present.figures.palette import COLOURS
@@ -19,8 +20,11 @@ from pipeline.present.figures.roles import are_numbers, best_x, typical
 from pipeline.present.tables.export import json_value
 from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import label_title
+from pipeline.present.text.numbers import failed_mark
+from pipeline.present.text.summary_notes import summary_notes
 from pipeline.present.thinning import loadable, omissions, thin
 from pipeline.store.status import Status
+from pipeline.sweep.measures import Comparison
 
 _MOST_VALUES, _MOST_LABELS, _MOST_QUANTITIES = 40_000, 400, 12
 
@@ -36,6 +40,9 @@ def explorer_data(cubes: Cubes) -> dict[str, Any]:
 
 def _grids(name: str, cube: xr.Dataset, asked: Axes) -> Iterator[dict[str, Any]]:
     """The plot takes the variables of each set of inner dimensions for a cube of their own."""
+    if holds_estimates(cube):
+        cube = summaries(cube, asked, Comparison())
+        asked = {dimension: labels for dimension, labels in asked.items() if dimension != "seed"}
     cube = without_reserved_names(cube)
     parts = groups(cube, main_names(cube))
     for names in parts:
@@ -71,7 +78,11 @@ def _cube(name: str, cube: xr.Dataset, asked: Axes, most: int) -> dict[str, Any]
             for dimension, labels in axes.items()
         ],
         "quantities": [
-            _quantity(it) | {"notes": bound_notes(cube.attrs["study"], [it.name], axes)}
+            _quantity(it)
+            | {
+                "notes": bound_notes(cube.attrs["study"], [it.name], axes)
+                + summary_notes(cube, [it.name])
+            }
             for it in quantities
         ],
         "status": cells["status"].values.ravel().tolist(),
@@ -93,6 +104,7 @@ def _quantity(values: Quantity) -> dict[str, Any]:
         "error": None if np.isnan(error).all() else _rounded(factor * error, 2),
         "ends": None if np.isnan(ends).all() else [_rounded(factor * end, 4) for end in ends],
         "unreliable": np.flatnonzero(values.unreliable).tolist(),
+        "failed": {i: failed_mark(it) for i, it in enumerate(values.failed.ravel()) if it},
     }
 
 

@@ -16,12 +16,14 @@ from pipeline.grid.axes import Axes
 from pipeline.present.figures.roles import typical
 from pipeline.present.recommendation.ranking import ranking
 from pipeline.present.recommendation.sentences import remarks, subject, verdict, warnings_about
+from pipeline.present.report.winners import winners
 from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import describe, joined, label_title
 from pipeline.present.text.markup import Table
 from pipeline.present.text.numbers import written
 from pipeline.present.thinning import loadable, omissions, thin
 from pipeline.sweep.description import Sweep
+from pipeline.sweep.measures import ESTIMATES
 
 _MOST_RANKED = 15
 _MOST_SEARCHED = 200_000
@@ -33,10 +35,11 @@ class Finding:
     sentences: Sequence[str]
     warnings: Sequence[str] = ()
     table: Table | None = None
+    is_recommendation: bool = False
 
 
 def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
-    """A recommendation for each model, and the extremes of the cubes that these do not cover."""
+    """A recommendation for each model, the winners of each simulation, and the others' extremes."""
     answers = [answer for q in _questions(sweep) if (answer := best_answer(cubes, q))]
     found = [
         Finding(
@@ -44,14 +47,18 @@ def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
             [*verdict(answer), *remarks(answer), *_published_gap(answer, cubes)],
             warnings_about(answer),
             ranking(answer, _MOST_RANKED),
+            is_recommendation=True,
         )
         for answer in answers
     ]
     ranked = {name for name, it in sweep.cubes.items() if it.study.variables and "xi" in it.axes}
-    others = [name for name in sweep.cubes if not (answers and name in ranked)]
-    return found + [
-        Finding(name, _extremes(name, cubes), list(_contradictions(name, cubes))) for name in others
-    ]
+    for name, cube in sweep.cubes.items():
+        if cube.study.name in ("accuracy", ESTIMATES):
+            for title, sentences, table in winners(name, *cubes[name], sweep):
+                found.append(Finding(title, sentences, table=table))
+        elif not (answers and name in ranked):
+            found.append(Finding(name, _extremes(name, cubes), list(_contradictions(name, cubes))))
+    return found
 
 
 def _questions(sweep: Sweep) -> list[Question]:

@@ -14,11 +14,17 @@ from pipeline.present.report.findings import findings
 from pipeline.present.report.graph import needs_graph
 from pipeline.present.report.health import health
 from pipeline.present.tables import stage as tables
+from pipeline.present.text.labels import displaying
 from pipeline.store.reading import open_cube, provenance
 from pipeline.sweep.description import FigureDeclaration, Sweep
 
 
 def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
+    with displaying(sweep.names):
+        return {output.files[0]: _page(sweep, out).encode()}
+
+
+def _page(sweep: Sweep, out: Path) -> str:
     cubes = {name: (open_cube(out, name), cube.axes) for name, cube in sweep.cubes.items()}
     environment = Environment(
         loader=FileSystemLoader(PAGE[0].parent),
@@ -28,7 +34,7 @@ def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.get_template(PAGE[0].name).render(
+    return environment.get_template(PAGE[0].name).render(
         sweep=sweep,
         findings=findings(sweep, cubes),
         explorer=explorer_data(cubes),
@@ -42,7 +48,6 @@ def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
         provenance=provenance(out),
         settings={name: cube.attrs["settings"] for name, (cube, _) in cubes.items()},
     )
-    return {output.files[0]: page.encode()}
 
 
 def _figure(name: str, declaration: FigureDeclaration, sweep: Sweep, out: Path) -> dict[str, Any]:

@@ -5,7 +5,7 @@ table, of their own.
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from importlib.util import find_spec
 from math import isinf, isnan
@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from efsbp.errors import InputError
+from efsbp.errors import InputError, unknown
 from pipeline.analysis.certainty import COORDINATES
 from pipeline.analysis.inner import (
     as_labels,
@@ -30,9 +30,22 @@ from pipeline.analysis.quantities import main_names
 from pipeline.present.tables.pivot import pivot
 from pipeline.present.text import markup
 from pipeline.store.status import Status
-from pipeline.sweep.variables import VARIABLE
+from pipeline.sweep.measures import PAIRED
+from pipeline.sweep.variables import VARIABLE, showable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def narrowed(cube: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """These variables in this order, with their errors, flags and counters."""
+    known = showable([str(name) for name in cube.data_vars if name != "status"])
+    for name in names:
+        if name not in known:
+            if name.startswith(PAIRED) and "subject" in cube.attrs and PAIRED[0] not in known:
+                raise InputError(f"{name} needs a `reference`, the estimator to compare with")
+            raise unknown("variable", name, known)
+    kept = only(cube, names)
+    return kept[list(dict.fromkeys([*filter(kept.__contains__, names), *kept.data_vars]))]
 
 
 def records(cube: xr.Dataset) -> pd.DataFrame:
@@ -115,10 +128,21 @@ def _json(cube: xr.Dataset) -> bytes:
 def _listing(cube: xr.Dataset, write: Callable[[markup.Table], str], *, as_stored: bool) -> bytes:
     title = "" if as_stored else f"Study {cube.attrs['study']}"
     tables = [
-        pivot(it, main_names(it), list(axes_of(it)), [VARIABLE], title=title, as_stored=as_stored)
+        pivot(
+            it,
+            main_names(it) or _counters(it),
+            list(axes_of(it)),
+            [VARIABLE],
+            title=title,
+            as_stored=as_stored,
+        )
         for it in map(flattened, _parts(without_reserved_names(cube)))
     ]
     return "\n".join(map(write, tables)).encode()
+
+
+def _counters(cube: xr.Dataset) -> list[str]:
+    return [str(name) for name in cube.data_vars if cube[name].attrs.get("pooling") == "sum"]
 
 
 def _netcdf(cube: xr.Dataset) -> bytes:

@@ -15,6 +15,7 @@ from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import label_title, named
 from pipeline.present.text.markup import Table
 from pipeline.present.text.numbers import explain_marks, written
+from pipeline.present.text.summary_notes import summary_notes
 from pipeline.sweep.variables import VARIABLE
 
 
@@ -56,4 +57,5 @@ def pivot(
     ]
     notes = explain_marks([cell for cells in values for cell in cells])
     notes += bound_notes(cube.attrs.get("study", ""), names, axes)
+    notes += summary_notes(cube, names, as_stored=as_stored)
     return Table(title, header, body, len(rows), notes)

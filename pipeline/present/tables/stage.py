@@ -16,7 +16,7 @@ from pipeline.present.tables import export
 from pipeline.present.tables.paper import compare
 from pipeline.present.tables.pivot import pivot
 from pipeline.present.text import markup
-from pipeline.present.text.labels import describe
+from pipeline.present.text.labels import describe, displaying
 from pipeline.present.text.markup import Table
 from pipeline.present.thinning import loadable, omissions, thin
 from pipeline.sweep.description import Sweep, TableDeclaration
@@ -29,10 +29,11 @@ _CSV_RECORDS = 20_000
 
 def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
     declaration = sweep.tables[output.name]
-    if declaration.keys.printed:
-        table, records = compare(declaration, out)
-    else:
-        table, records = build(declaration, sweep, out), _records(declaration, sweep, out)
+    with displaying(sweep.names):
+        if declaration.keys.printed:
+            table, records = compare(declaration, out)
+        else:
+            table, records = build(declaration, sweep, out), _records(declaration, sweep, out)
     texts = (export.csv(records), markup.markdown(table), markup.latex(table))
     return {path: text.encode() for path, text in zip(output.files, texts, strict=True)}
 

@@ -16,6 +16,9 @@ UNRELIABLE_NOTE = (
     "a few replicates dominate this RMSE, so the true one may lie well above it, whatever its "
     "standard error says."
 )
+SURVIVORS_NOTE = (
+    "some fits failed, and the error is that of the others. It may flatter the estimator."
+)
 _MARKS = {
     " ± ": "± gives one Monte Carlo standard error.",
     " – ": "a – b: the true value lies between the lower bound a and the upper bound b.",
@@ -26,6 +29,7 @@ _MARKS = {
     _STALE: "(stale): computed with other settings or code, and not yet recomputed.",
     _PARTIAL: "† Pooled without the seeds that failed, are stale or were not run.",
     _UNRELIABLE: f"(?): {UNRELIABLE_NOTE}",
+    " % failed)": f"(… % failed): {SURVIVORS_NOTE}",
 }
 
 
@@ -50,7 +54,17 @@ def written(reading: Reading, per_cent: bool) -> str:
         text += f" ({' to '.join(ends)})"
     stale = reading.status == Status.STALE
     marks = {_UNRELIABLE: reading.unreliable, _STALE: stale, _PARTIAL: reading.partial}
+    text += failed_mark(reading.failed)
     return text + "".join(mark for mark, applies in marks.items() if applies)
+
+
+def failed_mark(share: float) -> str:
+    """What follows an error that leaves out this share of failed fits."""
+    if not share:
+        return ""
+    digits = 2 if share < 0.99 else 6
+    rounded = np.format_float_positional(100 * share, digits, fractional=False, trim="-")
+    return f" ({rounded} % failed)"
 
 
 def explain_marks(texts: Sequence[str]) -> list[str]:

@@ -76,6 +76,7 @@ function cellAt({ cube, quantity }, index) {
     lowerBoundOnly,
     ends: quantity.ends?.map(read).filter((end) => !Number.isNaN(end)) ?? [],
     unreliable: quantity.unreliable.includes(index),
+    failed: quantity.failed[index] ?? "",
     error: read(quantity.error),
     status: data.statuses[cube.status[index]],
     partial: cube.partial.includes(index),
@@ -95,7 +96,7 @@ function curvesOf(view) {
   }));
 }
 
-function cellText({ low, high, upperBoundOnly, lowerBoundOnly, ends, unreliable, error, status, partial }) {
+function cellText({ low, high, upperBoundOnly, lowerBoundOnly, ends, unreliable, failed, error, status, partial }) {
   if (Number.isNaN(high)) return ["failed", "not run"].includes(status) ? status : "n/a";
   return [
     upperBoundOnly ? "≤ " : "",
@@ -104,6 +105,7 @@ function cellText({ low, high, upperBoundOnly, lowerBoundOnly, ends, unreliable,
     high,
     Number.isNaN(error) ? "" : ` ± ${error}`,
     ends.length === 2 ? ` (${ends.join(" to ")})` : "",
+    failed,
     unreliable ? " (?)" : "",
     status === "stale" ? " (stale)" : "",
     partial ? " (some seeds left out)" : "",
@@ -188,6 +190,9 @@ function drawCurve(plot, view, { name, colour, cells }, x, y, shift) {
       cx, cy, r: cells.length > 60 ? 1.5 : 3.5, fill: cell.upperBoundOnly || cell.lowerBoundOnly ? "white" : colour,
     });
     add(point, "title", {}, `${name} at ${view.x.labels[i]}: ${cellText(cell)}`);
+    if (cell.failed) {
+      add(group, "path", { class: "survivors", d: `M${cx - 7},${cy - 7}h14v14h-14z`, stroke: "#c00000", fill: "none" });
+    }
     if (cell.status === "stale") {
       add(group, "path", { class: "stale", d: `M${cx - 6},${cy - 6}l12,12m0,-12l-12,12`, stroke: "black" });
     }
@@ -224,6 +229,7 @@ function showNotes({ cube, quantity, compared }, curves) {
     [any((c) => c.ends.length), "Bars are the estimates' intervals."],
     [any((c) => !c.ends.every(Number.isFinite)), "A bar that runs to the edge has no end on that side."],
     [any((c) => c.unreliable), "A few replicates dominate the values marked (?) below; the true ones may lie well above."],
+    [any((c) => c.failed && drawable(c)), "In a red square: some fits failed, and the error is that of the others."],
     [any((c) => c.status === "stale"), "Crosses mark stale values."],
     [any((c) => c.partial), "Some points are pooled without seeds that failed, are stale or were not run."],
     [any((c) => !drawable(c)), "Cells without a finite value are not drawn; the values below say why."],

@@ -1,0 +1,148 @@
+"""The errors of the stored estimates of some cells, and the reasons why a cell may have none."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from efsbp._numerics.arrays import Floats
+from efsbp._registry.labels import parse_model
+from efsbp.errors import InputError
+from pipeline.analysis.loading import axes_of
+from pipeline.analysis.pooling import usable_seeds
+from pipeline.grid.axes import Axes
+from pipeline.grid.values import listed
+from pipeline.store.status import Status
+from pipeline.studies.settings import LEVELS, TRUE_QUANTILES
+from pipeline.sweep.measures import Comparison, is_above_threshold, share_fitted
+
+
+class Errors(NamedTuple):
+    """Each array has the dimensions of the cells, and then one of all their seeds' replicates.
+
+    ``values`` is NaN outside ``fitted``, and all through a cell that has no such errors. ``status``
+    is that of the seeds used, and its last dimension has the length 1.
+    """
+
+    values: Floats
+    drawn: np.ndarray
+    fitted: np.ndarray
+    status: np.ndarray
+
+
+class ErrorReader:
+    """Reads a cube piece by piece, and collects the reasons for the gaps that it meets."""
+
+    def __init__(self, cube: xr.Dataset, comparison: Comparison, *, per_seed: bool) -> None:
+        self._cube, self._comparison, self._per_seed = cube, comparison, per_seed
+        self._places = {d: {it: i for i, it in enumerate(on)} for d, on in axes_of(cube).items()}
+        self._gaps: dict[tuple[str, str], dict[Any, None]] = defaultdict(dict)
+
+    def notes(self) -> Iterator[str]:
+        for (reason, dimension), labels in self._gaps.items():
+            yield reason.format(f"{dimension} = {listed(list(labels), 6)}")
+
+    def read(self, axes: Axes) -> Errors:
+        """``axes`` has one model, and ``seed`` as its last dimension."""
+        status = self._stored("status", axes)
+        for name, labels in axes.items():
+            stored = _along(axes, name, [label in self._places[name] for label in labels])
+            status = np.where(stored, status, Status.NOT_RUN)
+        status, used = usable_seeds(status[..., None] if self._per_seed else status)
+        used = used[..., 0] if self._per_seed else used
+        count = np.where(used, self._stored("replicates", axes), 0)
+        drawn = np.arange(self._cube.sizes["replicate"]) < count[..., None]
+        shape = self._stored("shape", axes)
+        fitted = drawn & ~np.isnan(shape)
+        with np.errstate(all="ignore"):
+            values = self._errors(axes, shape, fitted)
+        values[~fitted] = np.nan
+        flat = (*status.shape, -1)
+        values, drawn, fitted = (it.reshape(flat) for it in (values, drawn, fitted))
+        # To drop only the replicates without an error would be a selection that nothing shows.
+        values[(np.isnan(values) & fitted).any(axis=-1)] = np.nan
+        return Errors(values, drawn, fitted, status[..., None])
+
+    def _stored(self, name: str, axes: Axes, **inner: int) -> np.ndarray:
+        """A label that is not in the store gets the values of another, which go unused."""
+        places = {d: [self._places[d].get(label, 0) for label in axes[d]] for d in axes}
+        return self._cube[name].variable.isel(places | inner).load().transpose(*axes, ...).values
+
+    def _errors(self, axes: Axes, shape: Floats, fitted: np.ndarray) -> Floats:
+        of, unexplained = self._comparison.of, fitted.copy()
+
+        def explain(gaps: np.ndarray, dimension: str, reason: str) -> None:
+            cells = (gaps & unexplained).any(axis=-1)
+            unexplained[cells] = False
+            for index in np.unique(np.nonzero(cells)[list(axes).index(dimension)]):
+                self._gaps[reason, dimension][axes[dimension][index]] = None
+
+        if isinstance(of, str):
+            truth = self._stored(f"true_{of}", axes)[..., None]
+            estimates = shape if of == "shape" else self._stored(of, axes)
+        else:
+            assert of is not None
+            truth = self._true_quantile(axes, of, fitted.any(axis=-1))[..., None]
+            share = _shares_fitted(axes)[..., None]
+            share = np.where(is_above_threshold(of, share), share, np.nan)
+            if "top" in axes:
+                reason = f"The level {of} is not above the threshold at {{}}: ask for a higher one."
+                explain(np.isnan(share), "top", reason)
+            family = parse_model(axes["model"][0]).family
+            estimates = np.full(shape.shape, np.nan)
+            hazard = np.broadcast_to(np.log(share) - np.log1p(-of), shape.shape)
+            wanted = fitted & ~np.isnan(share)
+            estimates[wanted] = family.from_exponential(hazard[wanted], shape[wanted])
+            scale = self._stored("scale", axes)
+            explain(np.isnan(scale), "estimator", "No scale, and so no quantile, comes from {}.")
+            estimates *= scale
+            estimates += self._stored("location", axes)
+        name = of if isinstance(of, str) else f"{of} quantile"
+        remedy = "Ask for a quantile" + (", or let your law state it." if of == "shape" else ".")
+        reason = f"The true {name} is not known at {{}}. {remedy if name == of else ''}".strip()
+        explain(np.isnan(truth), "data" if "data" in axes else "xi", reason)
+        explain(np.isnan(estimates), "estimator", f"No {name} comes from {{}}.")
+        if not self._comparison.log:
+            return np.asarray(estimates - truth)
+        ratios = estimates / np.where(truth == 0, np.nan, truth)
+        ratios[ratios <= 0] = np.nan
+        reason = "Some estimates from {} have no positive ratio to the truth: do without `log`."
+        explain(np.isnan(ratios), "estimator", reason)
+        return np.asarray(np.log(ratios))
+
+    def _true_quantile(self, axes: Axes, level: float, needed: np.ndarray) -> Floats:
+        if level in LEVELS:
+            return self._stored("true_quantile", axes, level=LEVELS.index(level))
+        if "data" not in axes:
+            family = parse_model(axes["model"][0]).family
+            shapes = np.broadcast_to(_along(axes, "xi", axes["xi"]), needed.shape)
+            truth = np.full(needed.shape, np.nan)
+            truth[needed] = family.quantile(level, shapes[needed])
+            return truth
+        laws = json.loads(self._cube.attrs.get(TRUE_QUANTILES, "{}"))
+        held = [laws.get(label, {}).get("quantiles", {}) for label in axes["data"]]
+        lacking = needed & _along(axes, "data", [repr(level) not in it for it in held])
+        if lacking.any():
+            index = np.nonzero(lacking)[list(axes).index("data")][0]
+            levels = ", ".join(map(repr, sorted([*LEVELS, *map(float, held[index])])))
+            raise InputError(
+                f"the true {level} quantile of {axes['data'][index]} is not stored. Add "
+                f"`levels = [{level}]` to the cube, or name the level in a table, and run the "
+                f"sweep again: nothing is refitted. The stored levels are {levels}."
+            )
+        return _along(axes, "data", [it.get(repr(level), np.nan) for it in held])
+
+
+def _along(axes: Axes, dimension: str, values: Any) -> np.ndarray:
+    """One value for each label of a dimension, shaped to broadcast against the grid."""
+    return np.reshape(values, [-1 if name == dimension else 1 for name in axes])
+
+
+def _shares_fitted(axes: Axes) -> Floats:
+    if "top" not in axes:
+        return np.ones([1] * len(axes))
+    tops, sizes = (_along(axes, name, axes[name]) for name in ("top", "n"))
+    return np.asarray(np.vectorize(share_fitted, otypes=[float])(tops, sizes))

@@ -1,0 +1,113 @@
+"""The measures of errors, with their Monte Carlo errors: docs/reference/summaries.md has each.
+
+The replicates run along the last dimension, and one that does not count is NaN.
+"""
+
+import numpy as np
+
+from efsbp._numerics.arrays import Floats
+from pipeline.analysis.errors import Errors
+from pipeline.analysis.quantities import Z_95
+from pipeline.studies.reliability import is_dominated
+from pipeline.sweep.measures import BOXES, PAIRED
+from pipeline.sweep.variables import UNRELIABLE
+
+Measures = dict[str, np.ndarray]
+
+_BOX = {"_low": 0.05, "_q1": 0.25, "": 0.5, "_q3": 0.75, "_high": 0.95}
+
+
+def measures(errors: Errors) -> Measures:
+    count, drawn = errors.fitted.sum(axis=-1), errors.drawn.sum(axis=-1)
+    # The median's error is read off its distribution-free 95 % confidence interval.
+    margin = np.minimum(Z_95 / (2 * np.sqrt(count)), 0.5)
+    low, median, high = _quantiles(np.abs(errors.values), [0.5 - margin, 0.5, 0.5 + margin])
+    unit = _unit(errors.values)
+    scaled = errors.values / unit[..., None]
+    bias, bias_se = _mean(scaled, errors.fitted)
+    square, square_se = _mean(scaled**2, errors.fitted)
+    variance, variance_se = (
+        it * count / (count - 1) for it in _mean((scaled - bias[..., None]) ** 2, errors.fitted)
+    )
+    (spread, spread_se), (rmse, rmse_se) = _root(variance, variance_se), _root(square, square_se)
+    rate = 1 - count / drawn
+    dominated = is_dominated(rmse, rmse_se, count)
+    return {
+        "bias": unit * bias,
+        "bias_se": unit * bias_se,
+        "empirical_se": unit * spread,
+        "empirical_se_se": unit * spread_se,
+        "mse": unit**2 * square,
+        "mse_se": unit**2 * square_se,
+        "rmse": unit * rmse,
+        "rmse_se": unit * rmse_se,
+        "mae": median,
+        "mae_se": np.where(count > 1, (high - low) / (4 * margin * np.sqrt(count)), np.nan),
+        "failure_rate": rate,
+        "failure_rate_se": np.sqrt(rate * (1 - rate) / (drawn - 1)),
+        "replicates": np.where(drawn > 0, drawn, np.nan),
+        "valid_replicates": np.where(drawn > 0, count, np.nan),
+        **{name + UNRELIABLE: dominated for name in ("empirical_se", "mse", "rmse")},
+    }
+
+
+def paired(errors: Errors, reference: Errors) -> Measures:
+    """A stale cell may have seen other samples than a current one, so they are not paired."""
+    drawn = errors.drawn & reference.drawn & (errors.status == reference.status)
+    both = drawn & errors.fitted & reference.fitted
+    count, unit = both.sum(axis=-1), np.maximum(_unit(errors.values), _unit(reference.values))
+    own, other = ((it.values / unit[..., None]) ** 2 for it in (errors, reference))
+    means = [_mean(squares, both) for squares in (own, other)]
+    difference, difference_se = _mean(own - other, both)
+    ratio = means[0][0] / means[1][0]
+    dominated = np.any([is_dominated(*_root(*mean), count) for mean in means], axis=0)
+    pairs = drawn.sum(axis=-1)
+    return {
+        "mse_difference": unit**2 * difference,
+        "mse_difference_se": unit**2 * difference_se,
+        "mse_ratio": ratio,
+        "mse_ratio_se": _mean(own - ratio[..., None] * other, both)[1] / means[1][0],
+        "pairs": np.where(pairs > 0, pairs, np.nan),
+        "valid_pairs": np.where(pairs > 0, count, np.nan),
+        **{name + UNRELIABLE: dominated & (difference_se > 0) for name in PAIRED},
+    }
+
+
+def boxes(errors: Errors) -> Measures:
+    found = _quantiles(errors.values.copy(), list(_BOX.values()))
+    return {BOXES + ending: values for ending, values in zip(_BOX, found, strict=True)}
+
+
+def _unit(values: Floats) -> Floats:
+    """The largest finite error. In that unit no square overflows."""
+    largest = np.max(np.abs(values), axis=-1, where=np.isfinite(values), initial=0)
+    return np.where(largest > 0, largest, 1)
+
+
+def _mean(values: Floats, counted: np.ndarray) -> tuple[Floats, Floats]:
+    """With its standard error."""
+    count = counted.sum(axis=-1)
+    mean = np.sum(values, axis=-1, where=counted) / count
+    deviations = values - mean[..., None]
+    squares = np.sum(np.square(deviations, out=deviations), axis=-1, where=counted)
+    return mean, np.sqrt(squares / (count * (count - 1)))
+
+
+def _root(value: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """The delta method."""
+    root = np.sqrt(value)
+    return root, np.where(root == 0, error, error / (2 * root))
+
+
+def _quantiles(values: Floats, levels: list[Floats | float]) -> list[Floats]:
+    """As ``np.nanquantile``, but a level may differ between cells. ``values`` is left sorted."""
+    values.sort(axis=-1)
+    last = np.maximum((~np.isnan(values)).sum(axis=-1) - 1, 0)
+    found = []
+    for place in (last * level for level in levels):
+        below, above = (
+            np.take_along_axis(values, index.astype(int)[..., None], axis=-1)[..., 0]
+            for index in (np.floor(place), np.ceil(place))
+        )
+        found.append(np.where(below == above, below, below + (above - below) * (place % 1)))
+    return found

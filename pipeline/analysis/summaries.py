@@ -1,0 +1,145 @@
+"""From a cube of estimates to an ordinary, small cube of their summaries."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from efsbp.errors import InputError
+from pipeline.analysis import measures
+from pipeline.analysis.errors import ErrorReader
+from pipeline.analysis.loading import load, stored_axes
+from pipeline.grid.axes import Axes, outermost_first
+from pipeline.grid.options import stored_keywords
+from pipeline.store.layout import Region, regions
+from pipeline.studies.settings import LEVELS
+from pipeline.sweep.keys import at_key
+from pipeline.sweep.measures import (
+    BOXES,
+    ESTIMATES,
+    PAIRED,
+    Comparison,
+    is_above_threshold,
+    reference_on,
+    share_fitted,
+)
+from pipeline.sweep.variables import NOTES, UNRELIABLE
+
+_PIECE = 1_000_000
+"""The estimates in memory at a time, unless one cell has more over its seeds."""
+
+_TITLES = {
+    "bias": "Bias of {}",
+    "empirical_se": "Empirical standard error of {}",
+    "mse": "MSE of {}",
+    "rmse": "RMSE of {}",
+    "mae": "Median absolute error of {}",
+    "failure_rate": "Failed fits",
+    "mse_difference": "MSE difference of {}",
+    "mse_ratio": "MSE ratio of {}",
+    BOXES: "Error of {}",
+}
+_COUNTERS = {
+    "replicates": "Replicates drawn",
+    "valid_replicates": "Replicates with a fit",
+    "pairs": "Replicates drawn for the reference too",
+    "valid_pairs": "Replicates with both fits",
+}
+
+
+def holds_estimates(cube: xr.Dataset) -> bool:
+    return cube.attrs.get("study") == ESTIMATES and "replicate" in cube.dims
+
+
+def summaries(
+    cube: xr.Dataset,
+    axes: Axes,
+    comparison: Comparison,
+    *,
+    per_seed: bool = False,
+    boxes: bool = False,
+) -> xr.Dataset:
+    """The measures at ``axes``. The attribute ``notes`` says why cells with fits have none."""
+    if not holds_estimates(cube):
+        raise InputError(
+            f"only the study {ESTIMATES} keeps the estimates that `of`, `log` and `reference` "
+            f"need, and this cube is of the study {cube.attrs.get('study')}. Query it without them."
+        )
+    if comparison.of is None:
+        comparison = replace(comparison, of=usual_subject(cube, axes))
+    reference: Axes = {}
+    if comparison.reference:
+        with at_key("`reference`"):
+            keywords = stored_keywords(cube.attrs)
+            reference = reference_on(stored_axes(cube), comparison.reference, keywords)
+    axes = {name: axes[name] for name in sorted(map(str, cube["status"].dims), key="seed".__eq__)}
+    result = load(cube[["status"]], axes, per_seed=per_seed)
+    dimensions = [name for name in axes if per_seed or name != "seed"]
+    shape = [len(axes[name]) for name in dimensions]
+    reader, found = ErrorReader(cube, comparison, per_seed=per_seed), {}
+    for region in _pieces(axes, dimensions, cube.sizes["replicate"]):
+        piece = {**axes, **{d: axes[d][part] for d, part in zip(dimensions, region, strict=True)}}
+        errors = reader.read(piece)
+        with np.errstate(all="ignore"):
+            part = measures.measures(errors) | (measures.boxes(errors) if boxes else {})
+            if reference:
+                part |= measures.paired(errors, reader.read({**piece, **reference}))
+        for name, values in part.items():
+            if name not in found:
+                found[name] = np.empty(shape, values.dtype)
+            found[name][region] = values
+    notes = list(reader.notes())
+    if reference and (np.isnan(found["pairs"]) & (found["replicates"] > 0)).any():
+        notes.append(
+            "Some cells are not compared: the reference has no result there, or only one of the "
+            "two is stale."
+        )
+    variables = {
+        name: (dimensions, it, _attributes(name, comparison)) for name, it in found.items()
+    }
+    result = result.transpose(*dimensions).assign(variables)
+    result.attrs = cube.attrs | {"of": comparison.of, "log": int(comparison.log)}
+    result.attrs |= {"subject": comparison.subject, NOTES: "\n".join(notes)}
+    if reference:
+        label = reference["estimator"][0] if len(reference) == 1 else comparison.reference
+        result.attrs["reference"] = label
+    return result[[*found, *(name for name in result.data_vars if name not in found)]]
+
+
+def usual_subject(cube: xr.Dataset, axes: Axes) -> str | float:
+    """The shape if its truth is known in every cell, and else a high quantile."""
+    cells = load(cube[["true_shape", "replicates", "status"]], axes, per_seed=True)
+    if not (cells["true_shape"].isnull() & cells["replicates"].notnull()).any():
+        return "shape"
+    share = min((share_fitted(top, n) for top in axes.get("top", ()) for n in axes["n"]), default=1)
+    return next((it for it in LEVELS if it >= 0.99 and is_above_threshold(it, share)), LEVELS[-1])
+
+
+def _pieces(axes: Axes, dimensions: list[str], replicates: int) -> Iterator[Region]:
+    """They follow the order of work, as the store's chunks do, and have one model each."""
+    room = _PIECE // (replicates * (1 if "seed" in dimensions else len(axes["seed"])))
+    sizes = {}
+    for name in reversed(outermost_first(dimensions)):
+        sizes[name] = 1 if name == "model" else max(min(len(axes[name]), room), 1)
+        room //= sizes[name]
+    return regions([len(axes[name]) for name in dimensions], [sizes[name] for name in dimensions])
+
+
+def _attributes(name: str, comparison: Comparison) -> dict[str, Any]:
+    if name in _COUNTERS:
+        return {"long_name": _COUNTERS[name], "pooling": "sum"}
+    if name.endswith(UNRELIABLE):
+        return {"long_name": "Dominated by a few replicates"}
+    measure = name if name in _TITLES else name.rpartition("_")[0]
+    title = _TITLES[measure].format(comparison.subject)
+    counter = "valid_pairs" if measure in PAIRED else "valid_replicates"
+    attributes = {"long_name": title, "weight": counter}
+    if name != measure and measure != BOXES:
+        attributes |= {"long_name": f"{title}, standard error", "pooling": "standard_error"}
+    elif name == "rmse":
+        attributes["pooling"] = "root_mean_square"
+    if measure == "failure_rate":
+        return attributes | {"weight": "replicates", "per_cent": 1}
+    return attributes

@@ -1,0 +1,120 @@
+"""Which estimator wins where, and where none does, in sentences and as a table."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import xarray as xr
+
+from pipeline.analysis.loading import load
+from pipeline.analysis.summaries import summaries, usual_subject
+from pipeline.analysis.winners import Contest, contests
+from pipeline.grid.axes import Axes, axis_named
+from pipeline.grid.options import option_axes, stored_keywords
+from pipeline.present.text.labels import describe, joined, label_title
+from pipeline.present.text.markup import Table
+from pipeline.present.text.numbers import explain_marks, failed_mark, written
+from pipeline.present.text.summary_notes import summary_notes
+from pipeline.present.thinning import omissions, thin
+from pipeline.progress import counted
+from pipeline.sweep.description import Sweep
+from pipeline.sweep.measures import ESTIMATES, Comparison
+
+_MOST_PLACES, _MOST_NAMED = 600, 4
+_TITLE = partial(label_title, "estimator")
+_RULE = (
+    "An estimator wins if none of its fits failed, a few replicates do not dominate its RMSE, and "
+    "its squared error is below that of every other by 1.96 {}."
+)
+_PAIRED = "standard errors of the paired difference"
+_UNPAIRED = "standard errors. These are not paired, as they would be in the study estimates"
+
+
+def winners(
+    name: str, cube: xr.Dataset, asked: Axes, sweep: Sweep
+) -> Iterator[tuple[str, list[str], Table | None]]:
+    """A subject, sentences and a table for each error that the sweep shows of this cube."""
+    whole = ("estimator", "seed", *option_axes(asked, stored_keywords(cube.attrs)))
+    shown = thin(asked, [d for d in asked if d not in whole], _MOST_PLACES)
+    varying = [d for d in shown if d not in whole and len(asked[d]) > 1]
+    left_out = omissions(asked, shown)
+    if cube.attrs["study"] != ESTIMATES:
+        found = list(contests(load(cube, shown), "shape_rmse"))
+        sentences = [*_sentences(found, varying), _RULE.format(_UNPAIRED), *left_out]
+        yield f"{name}: error of the shape", sentences, _table(found, varying)
+        return
+    declarations = (*sweep.tables.values(), *sweep.figures.values())
+    named = [it.comparison for d in declarations for it in d.layers if it.cube == name]
+    usual = usual_subject(cube, asked)
+    for comparison in dict.fromkeys(Comparison(it.of or usual, it.log) for it in named if it):
+        cells = summaries(cube, shown, comparison)
+        found = list(contests(cells, "rmse", partial(_against, cube, shown, comparison)))
+        notes = [_RULE.format(_PAIRED), *summary_notes(cells, ["rmse"]), *left_out]
+        subject = f"{name}: error of the {comparison.subject}"
+        yield subject, [*_sentences(found, varying), *notes], _table(found, varying)
+
+
+def _against(cube: xr.Dataset, axes: Axes, comparison: Comparison, reference: str) -> xr.Dataset:
+    return summaries(cube, axes, replace(comparison, reference=reference))
+
+
+def _sentences(found: Sequence[Contest], varying: Sequence[str]) -> Iterator[str]:
+    if not any(contest.entrants > 1 for contest in found):
+        yield "Only one estimator has a value here." if found else "No cell has a value."
+        return
+    outcomes: dict[str | None, list[Contest]] = {}
+    for contest in found:
+        outcomes.setdefault(contest.winner, []).append(contest)
+    for winner in sorted(outcomes, key=lambda it: (it is None, -len(outcomes[it]))):
+        where = _where(outcomes[winner], found, varying)
+        yield f"{_TITLE(winner) if winner else 'No estimator'} wins{where}."
+    flattered: dict[str, list[float]] = {}
+    for contest in found:
+        for label, reading in contest.survivors.items():
+            flattered.setdefault(label, []).append(reading.failed)
+    for label, shares in flattered.items():
+        yield (
+            f"{_TITLE(label)} is ahead on its surviving fits only, which is no win, in "
+            f"{counted(len(shares), 'setting')}; at worst{failed_mark(max(shares))}."
+        )
+
+
+def _where(some: Sequence[Contest], found: Sequence[Contest], varying: Sequence[str]) -> str:
+    if len(some) == len(found):
+        return f" in {'all' if some[0].winner else 'any'} of the {len(found):,} settings" * (
+            len(found) > 1
+        )
+    count = f" in {len(some):,} of the {len(found):,} settings"
+    shared = {d: some[0].place[d] for d in varying if len({it.place[d] for it in some}) == 1}
+    if sum(shared.items() <= it.place.items() for it in found) == len(some):
+        return f"{count}: wherever {describe(shared)}"
+    places = [f"({describe({d: it.place[d] for d in varying})})" for it in some[:_MOST_NAMED]]
+    return f"{count}: {joined(places + ['others in the table'] * (len(some) > _MOST_NAMED))}"
+
+
+def _table(found: Sequence[Contest], varying: Sequence[str]) -> Table | None:
+    rows = [
+        [
+            *(label_title(d, it.place[d]) for d in varying),
+            _TITLE(it.winner) if it.winner else "none",
+            " ".join(_remarks(it)),
+            written(it.rmse, False) if it.rmse else "",
+        ]
+        for it in found
+    ]
+    header = [axis_named(d).symbol for d in varying]
+    header += ["winner", "remarks", "lowest RMSE without failed fits"]
+    notes = explain_marks([cell for row in rows for cell in row[-2:]])
+    return Table("", header, rows, len(header) - 1, notes) if rows else None
+
+
+def _remarks(contest: Contest) -> Iterator[str]:
+    for label, reading in contest.survivors.items():
+        yield f"{_TITLE(label)} has {written(reading, False)}."
+    if contest.leader and contest.rivals:
+        rivals = joined([_TITLE(label) for label in contest.rivals])
+        yield f"{_TITLE(contest.leader)} cannot be told apart from {rivals}."
+    elif contest.leader and not contest.winner:
+        yield f"{_TITLE(contest.leader)} leads those without failed fits."
+    if contest.absent:
+        yield f"No value for {joined([_TITLE(label) for label in contest.absent])}."

@@ -1,0 +1,23 @@
+"""The notes that go with the summaries of a cube of estimates, wherever they are shown."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from pipeline.present.text.labels import label_title
+from pipeline.sweep.measures import ESTIMATES, PAIRED
+from pipeline.sweep.variables import NOTES
+
+
+def summary_notes(cells: xr.Dataset, names: Sequence[str], *, as_stored: bool = False) -> list[str]:
+    """With ``as_stored`` the headings are bare names, so a note says what the errors are of."""
+    if cells.attrs.get("study") != ESTIMATES or "subject" not in cells.attrs:
+        return []
+    notes = [f"Errors are those of the {cells.attrs['subject']}."] if as_stored else []
+    if any(name.startswith(PAIRED) for name in names):
+        label = cells.attrs["reference"]
+        notes.append(
+            f"The reference is {label if as_stored else label_title('estimator', label)}. "
+            "Comparisons are paired, over the replicates where both fits exist."
+        )
+    return [*notes, *cells.attrs[NOTES].splitlines()]

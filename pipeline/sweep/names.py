@@ -1,0 +1,38 @@
+"""The section ``[names]``: what tables, figures and the report call estimators and laws."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any
+
+from efsbp.errors import InputError, unknown
+from pipeline.grid.selection import select
+from pipeline.sweep.description import Cube, DisplayNames
+
+
+def display_names(given: Mapping[str, Any], cubes: Collection[Cube]) -> DisplayNames:
+    if not given:
+        return {}
+    labels = {
+        dimension: [it for cube in cubes for it in cube.axes.get(dimension, ()) if type(it) is str]
+        for dimension in ("estimator", "data", "law")
+    }
+    labels["estimator"] += [label for cube in cubes for label in cube.estimators]
+    names: dict[str, dict[str, str]] = {dimension: {} for dimension in labels}
+    for key, name in given.items():
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(
+                f"names.{key}: expected text in quotes, not {name!r}. Write it like "
+                '"t(df=4)" = "Student".'
+            )
+        found: dict[str, tuple[str, ...]] = {}
+        for dimension in filter(labels.__getitem__, labels):
+            with suppress(InputError):
+                found |= select({dimension: tuple(labels[dimension])}, {dimension: key})
+        if not found:
+            known = dict.fromkeys(label for held in labels.values() for label in held)
+            raise InputError(f"names: {unknown('estimator or law', key, known)}")
+        for dimension, (label, *others) in found.items():
+            if others or label in names[dimension] or name in names[dimension].values():
+                raise InputError(f"names.{key}: give each label one name, and each its own")
+            names[dimension][label] = name
+    return names
