@@ -15,7 +15,7 @@ class NotApplicableError(InputError):
 
 
 class UserFunctionError(InputError):
-    """A user's own estimator raised an exception."""
+    """A user's own estimator raised an exception, or did not return what is needed."""
 
 
 class LocationWarning(UserWarning):

@@ -46,7 +46,8 @@ class Fit:
     ----------
     location, scale, shape
         The parameters; NaN where the fit is not ``valid``. The location is in the data's units:
-        the threshold, the known location, or the estimated one.
+        the threshold, the known location, or the estimated one. If your own estimator gives no
+        scale, that is NaN too, as are all quantiles and intervals; ``note`` then says so.
     n
         The number of values fitted.
     rate

@@ -55,6 +55,8 @@ def note(subject: Subject, rows: Rows, estimates: Estimates) -> dict[str, Any]:
     model, estimator, _ = subject
     remarks = estimator.notes.notes(rows.values, *subject) if "notes" in estimator.parts else {}
     if not estimator.built_in:
+        remark = "there is no quantile, interval or check of the fit: the estimator gives no scale"
+        remarks[remark] = estimates.lacks_scale
         remark = "there is no interval: the estimate depends on the units of the data"
         remarks[remark] = ~equivariant(rows.values, estimates, *subject)
     why = "at this shape the variance is infinite, or does not fall like 1/n"

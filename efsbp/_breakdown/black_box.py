@@ -67,7 +67,8 @@ def _shift(attacked: Floats, clean: Floats) -> Floats:
     with np.errstate(all="ignore"):
         shift = attacked - clean
         shift[:, 2] = np.log1p(np.abs(shift[:, 2]) / np.exp(clean[:, 1]))
-    return shift
+    # An estimate that has a shape but no scale is judged by its shape alone.
+    return np.where(np.isnan(shift) & ~np.isnan(shift[:, :1]), 0.0, shift)
 
 
 def _in_order(altered: Floats, order: Ints) -> Floats:

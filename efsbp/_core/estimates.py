@@ -82,5 +82,10 @@ class Estimates:
         return self.reason == Reason.VALID.value  # NumPy is slow to compare with an enum
 
     @property
+    def lacks_scale(self) -> np.ndarray:
+        """Where a user's estimator has given a shape alone."""
+        return self.valid & np.isnan(self.scale)
+
+    @property
     def exists(self) -> np.ndarray:
         return _EXISTS[self.reason]

@@ -53,7 +53,7 @@ class Record:
         rows, tries, n = altered.shape
         ends, estimates = self._judge(altered.reshape(-1, n))
         shape, scale = (v.reshape(rows, tries) for v in (estimates.shape, estimates.scale))
-        moved = np.maximum(
+        moved = np.fmax(  # A user's estimator may give no scale.
             np.abs(shape - self.clean.shape[:, None]),
             np.abs(np.log(scale) - np.log(self.clean.scale[:, None])),
         )

@@ -19,7 +19,8 @@ def equivariant(
     samples: Floats, estimates: Estimates, model: Model, estimator: Estimator, near: float
 ) -> np.ndarray:
     """Whether each sample in its fit's own units gives location 0, scale 1 and the same shape."""
-    result, rows = estimates.valid, np.flatnonzero(estimates.valid)
+    result = estimates.valid & ~estimates.lacks_scale
+    rows = np.flatnonzero(result)
     again = estimator.estimate(standardised(samples, estimates, rows), model, near)
     moves = again.location, np.log(again.scale), again.shape - estimates.shape[rows]
     result[rows] = np.abs(moves).max(axis=0) < 0.01

@@ -35,6 +35,8 @@ def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Block:
     estimates, trouble = fit_samples(
         peaks.values, cell, block * rows_a_block(cell["n"]) + rows.start
     )
+    if estimates.lacks_scale.any():
+        raise NotApplicableError("the estimator gives no scale, and so has no intervals")
     (_, _, shape), quantile = truth(cell, settings.quantile)
     hazard = -np.log1p(-settings.quantile) + np.log(peaks.rate)
     truths: dict[Estimand, Any] = {

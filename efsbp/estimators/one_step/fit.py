@@ -10,6 +10,7 @@ from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
 from efsbp._core.parameters import standardised
 from efsbp._numerics.arrays import Floats, row_chunks
+from efsbp.errors import UserFunctionError
 from efsbp.estimators.one_step._optimal import optimal, step_share
 
 
@@ -32,6 +33,11 @@ def steps(samples: Floats, start: Estimates, model: Model, estimator: Estimator)
 
 def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Estimates:
     start = estimator.start(model).estimate(samples, model, near)
+    if start.lacks_scale.any():
+        raise UserFunctionError(
+            f"{estimator.label} steps from a scale and a shape, but its start gives no scale. "
+            "Let that function return one, or choose another start."
+        )
     step = steps(samples, start, model, estimator)
     with np.errstate(over="ignore"):
         location = start.location + start.scale * step[0] if model.estimates_location else 0.0
