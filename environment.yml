@@ -5,6 +5,7 @@ dependencies:
   - python>=3.11
   - aiohttp>=3.14
   - bokeh>=3.5
+  - cloudpickle>=3.1
   - dask-jobqueue>=0.9
   - dask>=2026.1.1
   - distributed>=2026.1.1

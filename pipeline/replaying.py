@@ -104,6 +104,12 @@ def _as_in_the_run(laws: list[str], stored: Mapping[str, Any], folders: list[Pat
             sources = Sources(folder.absolute())
             if all(code_of(it, sources) == stored.get(it, {}).get("code") for it in laws):
                 return sources
+    if in_main := [it for it in laws if it.startswith("__main__:")]:
+        raise InputError(
+            f"{' and '.join(in_main)} came from a notebook or script, and this process does not "
+            "have that code as it was in the run. Replay where it is defined, or if it or a value "
+            "that it uses has changed, run the sweep again."
+        )
     raise InputError(
         f"the code of {' and '.join(laws)} is not in {folders[0]} as it was in the run. Give its "
         "folder as `code`, or if it has been edited, run the sweep again."

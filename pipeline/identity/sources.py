@@ -13,6 +13,7 @@ from pathlib import Path
 import efsbp
 import pipeline
 from efsbp.errors import InputError, unknown
+from efsbp.estimators.user import MAIN_COPY
 from pipeline.identity import syntax
 from pipeline.identity.libraries import holds_library
 from pipeline.identity.search_path import added_folders
@@ -114,6 +115,8 @@ class Sources:
         """The module and the name of ``module:function``, once both are known to exist."""
         module, _, name = label.partition(":")
         top = module.partition(".")[0]
+        if module == "__main__":
+            return self._of_main(name), name
         if (
             top in sys.stdlib_module_names
             or top == "__main__"
@@ -134,6 +137,21 @@ class Sources:
             )
         _require_name(source, name)
         return source, name
+
+    def _of_main(self, name: str) -> Source:
+        """The module that stands for a function of the running notebook or script."""
+        if not (source := self._found.get(module := MAIN_COPY + name)):
+            function = getattr(sys.modules["__main__"], name, None)
+            if self._folder is None or not callable(function):
+                raise InputError(
+                    f"__main__:{name} is a function of a notebook or script, and this process has "
+                    "none of that name. Run the sweep where it is defined, or move it to a .py "
+                    "file and name it as 'module:function'."
+                )
+            from pipeline.identity.notebooks import module_text
+
+            source = self._found[module] = Source(module, f"<{name}>", module_text(name, function))
+        return source
 
     def is_installed(self, source: Source) -> bool:
         """Whether workers must have their own copy, instead of being sent this one."""

@@ -121,10 +121,24 @@ def _mentions(statement: ast.stmt) -> Iterator[str]:
             yield node.attr
 
 
+def _spellings_of_batched(body: list[ast.stmt]) -> Iterator[str]:
+    for node in body:
+        if isinstance(node, ast.Import):
+            yield from (
+                f"{it.asname or it.name}.batched" for it in node.names if it.name == "efsbp"
+            )
+        elif isinstance(node, ast.ImportFrom) and (node.level, node.module) == (0, "efsbp"):
+            yield from (it.asname or it.name for it in node.names if it.name == "batched")
+
+
 def _reachable(body: list[ast.stmt], entry: str) -> list[ast.stmt]:
-    """All statements but the undecorated functions that nothing kept mentions."""
-    wanted = {entry}
-    spare = [s for s in body if isinstance(s, ast.FunctionDef) and not s.decorator_list]
+    """All statements but the functions that nothing kept mentions.
+
+    A decorator may put its function anywhere, so that is kept, unless it is ``efsbp.batched``.
+    """
+    wanted, harmless = {entry}, set(_spellings_of_batched(body))
+    functions = [s for s in body if isinstance(s, ast.FunctionDef)]
+    spare = [s for s in functions if harmless.issuperset(map(ast.unparse, s.decorator_list))]
     fresh = [statement for statement in body if statement not in spare]
     while True:
         for statement in fresh:

@@ -3,12 +3,12 @@
 import hashlib
 from collections.abc import Mapping
 from copy import deepcopy
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from efsbp._registry.labels import parse_model
+from efsbp.estimators.user import home_of
 from pipeline.grid.options import option_axes
 from pipeline.studies.definition import Cell
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def compute(cell: Cell, settings: "UserSettings", /, **needed: Any) -> Mapping[str, Any]:
     module, _, name = settings.function.partition(":")
-    function = getattr(import_module(module), name)
+    function = getattr(home_of(module, name), name)
     cubes = {keyword_for(cube): dataset for cube, dataset in needed.items()}
     return function(dict(cell), _generator(cell), **deepcopy(settings.parameters), **cubes)
 

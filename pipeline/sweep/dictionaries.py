@@ -124,11 +124,23 @@ def _as_lists(value: Any, path: tuple[str, ...]) -> Any:
 
 
 def _function_label(function: Any, path: tuple[str, ...]) -> str:
+    """``module:name``, by a name that stands for this very function, so that no two share one."""
     module, name = getattr(function, "__module__", ""), getattr(function, "__name__", "")
-    if module == "__main__" or getattr(sys.modules.get(module), name, None) is not function:
+    is_named = getattr(sys.modules.get(module), name, None) is function
+    if is_named and module != "__main__":
+        return f"{module}:{name}"
+    if path[-1] not in ("study", "estimator", "data", "law") or "parameters" in path[2:]:
         raise InputError(
-            f"{'.'.join(path)}: the workers cannot import {name or function!r}, and a rerun could "
-            "not tell whether it has changed. Define it at the top level of a .py file, and "
-            "import it from there."
+            f"{'.'.join(path)}: a function of a notebook or script can only be a study, an "
+            f"estimator, `data` or `law`. Let your function call {name or function!r} by its name."
         )
-    return f"{module}:{name}"
+    if is_named:
+        return f"__main__:{name}"
+    for alias, value in vars(sys.modules["__main__"]).items():
+        if value is function and not alias.startswith("_"):  # IPython's _ is the last output
+            return f"__main__:{alias}"
+    raise InputError(
+        f"{'.'.join(path)}: {name or function!r} has no name of its own to label its cells. Define "
+        "it, or assign it to a name, at the top level of your notebook, script or module. If you "
+        "have defined it again since you made this dict, make the dict again."
+    )

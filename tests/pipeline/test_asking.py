@@ -84,8 +84,8 @@ def test_any_text_and_number_survives_the_sweep_file():
 @pytest.mark.parametrize(
     ("cube", "message"),
     [
-        ({"study": lambda cell, rng: {}}, "cubes.c.study: the workers cannot import '<lambda>'"),
-        ({"estimator": efsbp.estimator(lambda x, model: (1, 1))}, "estimator: the workers cannot"),
+        ({"study": lambda cell, rng: {}}, "cubes.c.study: '<lambda>' has no name of its own"),
+        ({"estimator": efsbp.estimator(lambda x, model: (1, 1))}, "estimator: .* no name"),
         ({"study": "exact", "xi": {1, 2}}, "cubes.c.xi: a sweep holds numbers"),
         ({"study": "exakt"}, "^cubes.c.study: unknown study"),
         ({1: 2}, "must be strings"),

@@ -2,11 +2,23 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 from typing import Any, TypeVar
 
 from efsbp._core.estimator import BLACK_BOX, Method, parts_in
 
 PARTS = parts_in(__name__, breakdown=BLACK_BOX)
+
+MAIN_COPY = "__main__"
+"""With a function's name after it, the module in which a worker gets ``__main__:function``."""
+
+
+def home_of(module: str, function: str) -> ModuleType:
+    """The module that holds ``module:function``. A worker's ``__main__`` is not the user's."""
+    is_sent = module == "__main__" and find_spec(MAIN_COPY + function)
+    return import_module(MAIN_COPY + function if is_sent else module)
 
 
 def method(module: str, function: str) -> Method:

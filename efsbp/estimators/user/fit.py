@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +22,13 @@ from efsbp._core.model import Model
 from efsbp._core.solving import judge
 from efsbp._numerics.arrays import Floats
 from efsbp.errors import InputError, UserFunctionError, unknown
-from efsbp.estimators.user import is_batched
+from efsbp.estimators.user import home_of, is_batched
 
 
 def _describe(error: BaseException) -> str:
     """The exception, and the first line of the user's code on the way to it."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [f for f in frames if "importlib" not in f.filename]
+    own = [f for f in frames if "importlib" not in f.filename and f.name != home_of.__name__]
     place = f" ({Path(own[0].filename).name}, line {own[0].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{place}"
 
@@ -40,7 +39,7 @@ def load(estimator: Estimator) -> Callable[..., Any]:
         return estimator.function
     module_name, name = estimator.options["module"], estimator.options["function"]
     try:
-        module = import_module(module_name)
+        module = home_of(module_name, name)
     except (Exception, SystemExit) as error:
         absent = error.name if isinstance(error, ModuleNotFoundError) else None
         if absent and f"{module_name}.".startswith(f"{absent}."):
@@ -74,6 +73,7 @@ class Watch:
     """While one is ``watching``, an exception only makes that sample's fit fail.
 
     ``errors`` then has its text by row. ``before`` is told each row before the function sees it.
+    A function raises ``UserFunctionError`` itself for a fault that no sample is to blame for.
     """
 
     before: Callable[[int], None] = lambda row: None
@@ -131,7 +131,7 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Est
                 f"the estimator {estimator.label} raised {_describe(error)}. It is called as "
                 "function(x, model), and should return None where the estimate does not exist."
             )
-            if not watch:
+            if not watch or isinstance(error, UserFunctionError):
                 raise UserFunctionError(text) from error
             if x.ndim == 1 or len(x) == 1:
                 watch.errors[first] = text
