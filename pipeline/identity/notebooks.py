@@ -336,7 +336,7 @@ def _source_digest(code: CodeType) -> str | None:
 
 def _begins(node: ast.AST, code: CodeType) -> bool:
     if isinstance(node, ast.FunctionDef):
-        first = min(it.lineno for it in (node, *node.decorator_list))
+        first = min([node.lineno, *(it.lineno for it in node.decorator_list)])
         return (node.name, first) == (code.co_name, code.co_firstlineno)
     if isinstance(node, ast.Lambda):
         return (code.co_name, code.co_firstlineno) == ("<lambda>", node.lineno)
