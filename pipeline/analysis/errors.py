@@ -19,6 +19,9 @@ from pipeline.store.status import Status
 from pipeline.studies.settings import LEVELS, TRUE_QUANTILES
 from pipeline.sweep.measures import Comparison, is_above_threshold, share_fitted
 
+_AT_ONCE = 50_000
+"""The replicates that a quantile function is given at a time, since it copies them often."""
+
 
 class Errors(NamedTuple):
     """Each array has the dimensions of the cells, and then one of all their seeds' replicates.
@@ -61,7 +64,7 @@ class ErrorReader:
             values = self._errors(axes, shape, fitted)
         values[~fitted] = np.nan
         flat = (*status.shape, -1)
-        values, drawn, fitted = (it.reshape(flat) for it in (values, drawn, fitted))
+        values, drawn, fitted = values.reshape(flat), drawn.reshape(flat), fitted.reshape(flat)
         # To drop only the replicates without an error would be a selection that nothing shows.
         values[(np.isnan(values) & fitted).any(axis=-1)] = np.nan
         return Errors(values, drawn, fitted, status[..., None])
@@ -85,20 +88,24 @@ class ErrorReader:
             estimates = shape if of == "shape" else self._stored(of, axes)
         else:
             assert of is not None
-            truth = self._true_quantile(axes, of, fitted.any(axis=-1))[..., None]
+            truth = self._true_quantile(axes, of, np.asarray(fitted.any(axis=-1)))[..., None]
             share = _shares_fitted(axes)[..., None]
             share = np.where(is_above_threshold(of, share), share, np.nan)
             if "top" in axes:
                 reason = f"The level {of} is not above the threshold at {{}}: ask for a higher one."
                 explain(np.isnan(share), "top", reason)
             family = parse_model(axes["model"][0]).family
-            estimates = np.full(shape.shape, np.nan)
             hazard = np.broadcast_to(np.log(share) - np.log1p(-of), shape.shape)
-            wanted = fitted & ~np.isnan(share)
-            estimates[wanted] = family.from_exponential(hazard[wanted], shape[wanted])
+            estimates = np.full(shape.shape, np.nan)
+            for start in range(0, shape.shape[-1], _AT_ONCE):
+                part = np.s_[..., start : start + _AT_ONCE]
+                wanted = fitted[part] & ~np.isnan(share)
+                found = family.from_exponential(hazard[part][wanted], shape[part][wanted])
+                estimates[part][wanted] = found
             scale = self._stored("scale", axes)
             explain(np.isnan(scale), "estimator", "No scale, and so no quantile, comes from {}.")
             estimates *= scale
+            del scale
             estimates += self._stored("location", axes)
         name = of if isinstance(of, str) else f"{of} quantile"
         remedy = "Ask for a quantile" + (", or let your law state it." if of == "shape" else ".")
@@ -111,7 +118,7 @@ class ErrorReader:
         ratios[ratios <= 0] = np.nan
         reason = "Some estimates from {} have no positive ratio to the truth: do without `log`."
         explain(np.isnan(ratios), "estimator", reason)
-        return np.asarray(np.log(ratios))
+        return np.asarray(np.log(ratios, out=ratios))
 
     def _true_quantile(self, axes: Axes, level: float, needed: np.ndarray) -> Floats:
         if level in LEVELS:

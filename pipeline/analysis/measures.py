@@ -58,15 +58,17 @@ def paired(errors: Errors, reference: Errors) -> Measures:
     count, unit = both.sum(axis=-1), np.maximum(_unit(errors.values), _unit(reference.values))
     own, other = ((it.values / unit[..., None]) ** 2 for it in (errors, reference))
     means = [_mean(squares, both) for squares in (own, other)]
-    difference, difference_se = _mean(own - other, both)
     ratio = means[0][0] / means[1][0]
+    difference, difference_se = _mean(own - other, both)
+    other *= ratio[..., None]
+    own -= other  # in place, as one cell may have millions of replicates
     dominated = np.any([is_dominated(*_root(*mean), count) for mean in means], axis=0)
     pairs = drawn.sum(axis=-1)
     return {
         "mse_difference": unit**2 * difference,
         "mse_difference_se": unit**2 * difference_se,
         "mse_ratio": ratio,
-        "mse_ratio_se": _mean(own - ratio[..., None] * other, both)[1] / means[1][0],
+        "mse_ratio_se": _mean(own, both)[1] / means[1][0],
         "pairs": np.where(pairs > 0, pairs, np.nan),
         "valid_pairs": np.where(pairs > 0, count, np.nan),
         **{name + UNRELIABLE: dominated & (difference_se > 0) for name in PAIRED},

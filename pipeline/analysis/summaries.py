@@ -86,6 +86,7 @@ def summaries(
             part = measures.measures(errors) | (measures.boxes(errors) if boxes else {})
             if reference:
                 part |= measures.paired(errors, reader.read({**piece, **reference}))
+        del errors
         for name, values in part.items():
             if name not in found:
                 found[name] = np.empty(shape, values.dtype)

@@ -87,6 +87,7 @@ def compose(chart: Chart) -> Figure:
     below_legend = _EDGE + _NOTE_LINE * len(notes) + 0.05
     below_label = below_legend + _LEGEND_LINE * legend_rows + 0.08
     ticks = 0.85 if slanted else 0.25
+    ticks += 0.13 * any(len(name) > 20 for name in chart.categories)
     bottom, gap = below_label + 0.18 + ticks, heading + ticks
     panel = _PANEL_HEIGHTS[chart.columns]
     height = top + rows * panel + (rows - 1) * gap + bottom
@@ -203,7 +204,7 @@ def _extent(panel: Panel, chart: Chart) -> Floats:
 def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
     x = _extent(panel, chart)
     if chart.categories:
-        names = ["".join(_wrapped(name, 20, 1)) for name in chart.categories]
+        names = ["\n".join(_wrapped(name, 20, 2)) for name in chart.categories]
         slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
         axes.set_xticks(chart.x, names, **slant)
         axes.set_xlim(-0.5, len(names) - 0.5)

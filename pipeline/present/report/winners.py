@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import xarray as xr
 
@@ -17,7 +18,7 @@ from pipeline.present.text.numbers import explain_marks, failed_mark, written
 from pipeline.present.text.summary_notes import summary_notes
 from pipeline.present.thinning import omissions, thin
 from pipeline.progress import counted
-from pipeline.sweep.description import Sweep
+from pipeline.sweep.description import Declaration, Sweep
 from pipeline.sweep.measures import ESTIMATES, Comparison
 
 _MOST_PLACES, _MOST_NAMED = 600, 4
@@ -43,7 +44,7 @@ def winners(
         sentences = [*_sentences(found, varying), _RULE.format(_UNPAIRED), *left_out]
         yield f"{name}: error of the shape", sentences, _table(found, varying)
         return
-    declarations = (*sweep.tables.values(), *sweep.figures.values())
+    declarations: list[Declaration[Any]] = [*sweep.tables.values(), *sweep.figures.values()]
     named = [it.comparison for d in declarations for it in d.layers if it.cube == name]
     usual = usual_subject(cube, asked)
     for comparison in dict.fromkeys(Comparison(it.of or usual, it.log) for it in named if it):
@@ -74,20 +75,20 @@ def _sentences(found: Sequence[Contest], varying: Sequence[str]) -> Iterator[str
             flattered.setdefault(label, []).append(reading.failed)
     for label, shares in flattered.items():
         yield (
-            f"{_TITLE(label)} is ahead on its surviving fits only, which is no win, in "
-            f"{counted(len(shares), 'setting')}; at worst{failed_mark(max(shares))}."
+            f"{_TITLE(label)} is ahead on its surviving fits only in "
+            f"{counted(len(shares), 'setting')}, which is no win: up to "
+            f"{failed_mark(max(shares)).strip(' ()')}."
         )
 
 
 def _where(some: Sequence[Contest], found: Sequence[Contest], varying: Sequence[str]) -> str:
     if len(some) == len(found):
-        return f" in {'all' if some[0].winner else 'any'} of the {len(found):,} settings" * (
-            len(found) > 1
-        )
+        each = "each" if some[0].winner else "any"
+        return f" in {each} of the {len(found):,} settings" if len(found) > 1 else ""
     count = f" in {len(some):,} of the {len(found):,} settings"
     shared = {d: some[0].place[d] for d in varying if len({it.place[d] for it in some}) == 1}
     if sum(shared.items() <= it.place.items() for it in found) == len(some):
-        return f"{count}: wherever {describe(shared)}"
+        return f"{count} ({describe(shared)})"
     places = [f"({describe({d: it.place[d] for d in varying})})" for it in some[:_MOST_NAMED]]
     return f"{count}: {joined(places + ['others in the table'] * (len(some) > _MOST_NAMED))}"
 

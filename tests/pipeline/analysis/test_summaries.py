@@ -310,6 +310,13 @@ def test_a_win_needs_more_than_the_paired_error(folder, out):
     gap, error = found["mse_difference"].item(), found["mse_difference_se"].item()
     assert gap < -1.96 * error
     assert first_sentence(["pwm", "summarised:moments"]) == "summarised:moments wins."
+    # These RMSEs are too close for independent errors to tell apart.
+    both = pipeline.summarise(out, "family", estimator=["pwm", "summarised:moments"])
+    assert np.ptp(both["rmse"].values) < 1.96 * np.hypot(*both["rmse_se"].values.ravel())
+    sweep = load_sweep(folder / "sweep.toml")
+    cubes = {name: (pipeline.open_cube(out, name), it.axes) for name, it in sweep.cubes.items()}
+    (close,) = [it for it in findings(sweep, cubes) if "log 0.9973" in it.subject]
+    assert "No estimator wins in 2 of the 4 settings (data = t(df=4))." in close.sentences
 
 
 def test_figures_have_boxes_ratios_and_display_names(folder, out):
