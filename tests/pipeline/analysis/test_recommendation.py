@@ -162,6 +162,22 @@ def test_accuracy_is_the_worst_over_the_range_and_advises_in_a_tie(attack, make_
     assert "MedQn has the lowest RMSE" in verdict(answer)[2]
 
 
+def test_an_rmse_of_the_survivors_is_marked_and_is_no_win(attack, make_cube):
+    def each(*values):
+        return np.array(values)[:, None, None, None, None]
+
+    accuracy = make_cube(
+        "accuracy",
+        grid(["medmad", "medqn"]),
+        shape_rmse=each(0.5, 0.4),
+        replicates=50,
+        valid_replicates=each(50, 30),
+    )
+    answer = ask(attack(medmad=exactly(0.3), medqn=exactly(0.2999)), accuracy)
+    assert ["(40 % failed)" in " ".join(row) for row in ranking(answer).rows] == [False, True]
+    assert "(40 % failed). That is no win" in verdict(answer)[2]
+
+
 @pytest.fixture
 def accuracy(make_cube):
     """An accuracy cube from each estimator's RMSE without and with outliers, and failure rate."""

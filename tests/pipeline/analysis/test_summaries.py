@@ -256,6 +256,21 @@ def test_another_level_reference_or_name_computes_no_cell(folder, out, client, t
     assert "Gosset" in (copy / "tables/tails.md").read_text()
 
 
+def test_a_reference_may_fix_an_option_that_is_an_axis(folder, client):
+    text = """[cubes.shifts]
+        study = "estimates"
+        model = "gpd"
+        estimator = "summarised:moments"
+        axes = { shift = [0, 0.3] }
+        xi = 0.1
+        n = 30
+        replicates = 20"""
+    out = folder / "shifts"
+    pipeline.run(changed(folder, text), out, client, stages=["shifts"])
+    found = pipeline.summarise(out, "shifts", reference="summarised:moments(shift=0.3)").squeeze()
+    assert found["mse_ratio"].values == pytest.approx((found["mse"] / found["mse"][1]).values)
+
+
 def test_stale_and_missing_cells_are_as_in_query(folder, out, client, tmp_path):
     copy = shutil.copytree(out, tmp_path / "out")
     text = SWEEP.replace("replicates = 150", "replicates = 100").replace("n = 30", "n = 40", 1)
