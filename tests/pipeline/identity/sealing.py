@@ -43,9 +43,8 @@ def probe(out, client=None):
         cube = xr.open_zarr(out / "store.zarr", group=name, chunks=None).load()
         cube = cube.expand_dims({it: ["-"] for it in ("model", "estimator") if it not in cube.dims})
         cube = cube.transpose("model", "estimator", ...)
-        values = np.stack(
-            [cube[it].values for it in ["status", *cube.attrs["variables"].split()]], -1
-        )
+        names, shape = ["status", *cube.attrs["variables"].split()], cube["status"].shape
+        values = np.concatenate([cube[it].values.reshape(*shape, -1) for it in names], -1)
         for at in np.ndindex(values.shape[:2]):
             numbers = np.nan_to_num(np.arcsinh(values[at].ravel()), nan=-7, posinf=9, neginf=-9)
             if (cube["status"].values[at] == 1).any():

@@ -135,6 +135,19 @@ def test_estimates_and_accuracy_agree(mine):
     np.testing.assert_allclose(errors.mean("replicate"), accuracy.shape_bias)
 
 
+def test_the_weibull_mle_has_its_published_bias_and_mse(project):
+    """Makalic and Schmidt (arXiv 2209.14567) print these for the shape 1."""
+    grid = {"model": ["weibull"], "estimator": ["mle"], "xi": 1, "n": [10, 20]}
+    project.cube("estimates", **grid, replicates=100_000)
+    project.run()
+    found = pipeline.summarise(project.out, "cells", of="shape").squeeze()
+    for name, printed in {"bias": [0.170, 0.077], "mse": [0.151, 0.048]}.items():
+        allowed = (
+            0.0005 + 3 * np.sqrt(2) * found[f"{name}_se"]
+        )  # rounding, and two such simulations
+        assert (abs(found[name] - printed) < allowed).all()
+
+
 def test_an_error_fails_one_fit_and_more_replicates_compute_only_the_new(mine, efsbp_command):
     calls = mine.write("mine.py.calls", "")
     estimators = ["mine:counted", "mine:never", "mine:together", "pickands"]
