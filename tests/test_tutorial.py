@@ -10,6 +10,7 @@ import dask
 import matplotlib
 import numpy as np
 import pytest
+from scipy.stats import genpareto
 from typer.testing import CliRunner
 
 import efsbp
@@ -48,6 +49,8 @@ def follow(page, client):
             old, new = (line[1:] for line in block.splitlines())
             sweep.write_text(sweep.read_text("utf-8").replace(old, new), "utf-8")
         elif language == "python":
+            if module := re.match(r"# (\w+\.py)", block):
+                Path(module[1]).write_text(block, "utf-8")
             exec(block, variables)
         elif language == "text":
             assert_same_output(printed[-1], block)
@@ -89,6 +92,19 @@ def test_the_tutorial_on_data_works_as_written(tmp_path, monkeypatch, client):
     assert (result["level"] / truth).median() == pytest.approx(1, abs=0.05)
 
 
+def test_the_tutorial_on_simulation_works_as_written(tmp_path, monkeypatch, client):
+    monkeypatch.chdir(tmp_path)
+    _, variables = follow("tutorials/simulation.md", client)
+
+    assert len(Path("losses.toml").read_text("utf-8").splitlines()) < 30
+    assert "Zhang" in Path("results/losses/tables/errors.tex").read_text("utf-8")
+    assert Path("results/losses/figures/ratios.pdf").exists()
+    assert (pipeline.summarise("results/losses", "tails")["valid_replicates"] >= 1499).all()
+    x = genpareto.rvs(0.4, scale=3, size=5000, random_state=1)
+    shape, _, scale = genpareto.fit(x, floc=0)
+    assert variables["zhang_stephens"](x, "gpd") == pytest.approx((scale, shape), rel=0.01)
+
+
 @pytest.fixture(scope="module")
 def quick(tmp_path_factory, client):
     """The cubes of ``efsbp run quick`` that the pages read, made once for all of them."""
@@ -96,7 +112,7 @@ def quick(tmp_path_factory, client):
     return pipeline.run("quick", out, client, stages=["attack", "law"]).out
 
 
-FOLLOWED_ABOVE = {DOCS / "tutorials/estimators.md", DOCS / "tutorials/data.md"}
+FOLLOWED_ABOVE = {*DOCS.glob("tutorials/*.md")}
 PAGES = sorted({*ROOT.glob("*.md"), *DOCS.rglob("*.md")} - FOLLOWED_ABOVE)
 
 

@@ -76,6 +76,8 @@ def plot_fit(
     outliers = None if outliers is None else count_of("outliers", outliers)
     if not fit.valid:
         raise InputError(f"there is no valid estimate to draw: {fit.reason}")
+    if np.isnan(fit.scale):
+        raise InputError("the estimator gives no scale, so there is no fitted law to draw")
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(11, 4.3), layout="constrained")
         levels, qq, damage = figure.subplots(1, 3, width_ratios=(1.3, 1, 1.1))
