@@ -169,12 +169,17 @@ def many_estimates(scratch: Path) -> list[Row]:
         xi = {}
         n = 20
         replicates = {}
+        seed = {}
         [tables.errors]
         cube = "cells"
         of = 0.99
         reference = "pwm"
     """
-    layouts = {"100 cells": ([it / 100 for it in range(50)], 10**5), "2 cells": (0.2, 5 * 10**6)}
+    layouts = {
+        "100 cells": ([it / 100 for it in range(50)], 10**5, 0),
+        "2 cells of 5 seeds": (0.2, 10**6, [*range(5)]),
+        "2 cells": (0.2, 5 * 10**6, 0),
+    }
     rows = []
     for name, layout in layouts.items():
         run = observe(write_sweep(scratch, "estimates", cube.format(*layout)), scratch / name)

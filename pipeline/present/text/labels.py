@@ -32,6 +32,8 @@ def label_title(dimension: str, label: Any) -> str:
     """``MedQn`` for ``medqn``. A label that this release does not know stays as it is stored."""
     if name := display_name(dimension, label):
         return name
+    if isinstance(label, str) and label.startswith("__main__:"):
+        return label.replace("__main__:", "main:")  # Matplotlib hides a label that begins with _.
     if isinstance(label, str) and (title := axis_named(dimension).label_title):
         with suppress(InputError):
             return title(label)

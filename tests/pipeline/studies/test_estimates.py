@@ -1,6 +1,8 @@
 """The study ``estimates``: its samples, its fits and its reruns."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -146,6 +148,30 @@ def test_the_weibull_mle_has_its_published_bias_and_mse(project):
             0.0005 + 3 * np.sqrt(2) * found[f"{name}_se"]
         )  # rounding, and two such simulations
         assert (abs(found[name] - printed) < allowed).all()
+
+
+@pytest.mark.parametrize("study", ["estimates", "accuracy"])
+def test_the_failed_fits_of_the_likelihood_are_marked(project, efsbp_command, study):
+    project.cube(study, model=["gpd"], estimator=["mle"], xi=-0.4, n=15, replicates=400)
+    project.run()
+    (share,) = {
+        *re.findall(r"\((\d+) % failed\)", efsbp_command("query", project.out, "cells").stdout)
+    }
+    assert 33 < int(share) < 47
+
+
+def test_the_guides_own_measure(project):
+    page = (Path(__file__).parents[3] / "docs/guides/simulation.md").read_text("utf-8")
+    project.write("measures.py", re.findall(r"(# measures.py.*?)```", page, re.S)[0])
+    tails = (
+        'study = "estimates"\nmodel = "gpd"\nestimator = ["mle", "rmxe"]\nxi = 0.2\nn = [20, 40]'
+    )
+    underrated = re.findall(r"(\[cubes.underrated.*?)```", page, re.S)[0]
+    project.sweep.write_text(f"[cubes.tails]\n{tails}\nreplicates = 50\n{underrated}")
+    assert project.run(stages=None).failed == 0
+    shapes = pipeline.open_cube(project.out, "tails")["shape"].sel(estimator="mle", n=20).values
+    share = pipeline.open_cube(project.out, "underrated")["share"].sel(estimator="mle", n=20)
+    assert share == pytest.approx(np.mean(shapes[~np.isnan(shapes)] < 0.2))
 
 
 def test_an_error_fails_one_fit_and_more_replicates_compute_only_the_new(mine, efsbp_command):

@@ -74,6 +74,8 @@ def test_a_fit_without_a_scale_has_a_shape_and_says_what_it_lacks():
     fit = efsbp.fit(X, "gpd", module["hill"])
     assert fit.shape == module["hill"](X, "gpd")[1] == fit.to_dataset()["shape"]
     assert "gives no scale" in fit.note
+    with pytest.raises(efsbp.InputError, match="no fitted law to draw"):
+        pipeline.plot_fit(fit)
     assert np.isnan([*fit.interval(), fit.quantile(0.99), *fit.quantile_interval(0.99)]).all()
 
     damage = efsbp.damage(X, "gpd", module["hill"], 1, quantile=0.99)
