@@ -17,7 +17,7 @@ from efsbp._numerics.arrays import Floats
 from efsbp._numerics.contamination import contaminate
 from efsbp._registry.labels import parse_model
 from efsbp.errors import InputError, NotApplicableError
-from efsbp.estimators.user.fit import Watch, load, watching
+from efsbp.estimators.user.fit import Watch, load, unmasked, watching
 from pipeline.grid.laws import as_call, excesses
 from pipeline.grid.options import is_users
 from pipeline.studies.definition import Cell
@@ -68,7 +68,7 @@ def outlier_law(label: str) -> str | Callable[[Floats, np.random.Generator], Flo
 
 def _users_outliers(label: str, values: Floats, generator: np.random.Generator) -> Floats:
     call = as_call(label)
-    outliers = np.asarray(load(call)(values, generator, **call.keywords))
+    outliers = unmasked(load(call)(values, generator, **call.keywords))
     if outliers.dtype.kind not in "fiu" or outliers.shape not in (values.shape, ()):
         raise InputError(
             f"the law {label} was given {len(values)} values, and must return as many numbers"

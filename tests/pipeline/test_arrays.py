@@ -157,3 +157,15 @@ def test_a_store_of_format_1_becomes_format_2_with_its_first_array(mine):
     (mine.out / "store.zarr/zarr.json").unlink()
     mine.run()
     assert provenance(mine.out)["format_version"] == 2
+
+
+def test_float32_labels_are_selected_by_their_decimals(project):
+    project.write(
+        "grid.py",
+        "import numpy as np, xarray as xr\n"
+        "def f(cell, rng):\n"
+        "    return {'z': xr.DataArray([1, 2], {'lat': np.float32([45.1, 45.2])})}\n",
+    )
+    project.cube("grid:f", xi=[1])
+    project.run()
+    assert pipeline.query(project.out, "cells", lat=45.2)["z"].item() == 2

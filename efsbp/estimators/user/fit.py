@@ -92,13 +92,21 @@ def watching(watch: Watch) -> Iterator[None]:
         _WATCH.reset(token)
 
 
+def unmasked(returned: Any) -> np.ndarray:
+    """What a user's function has returned, with NaN in the place of masked numbers."""
+    values = np.asarray(returned)
+    if np.ma.is_masked(returned) and values.dtype.kind in "fiu":
+        return np.where(returned.mask, np.nan, values)
+    return values
+
+
 def _parameters(result: Any, estimator: Estimator, size: int, shape: tuple[int, ...]) -> list[Any]:
     """The result's ``size`` parts, each of this shape, or None where the function gives none."""
     if result is None or (isinstance(result, float) and np.isnan(result)):
         return [np.nan] * size
     if isinstance(result, tuple | list) or np.ndim(result) == len(shape) + 1:
         with suppress(ValueError):
-            parts = [None if part is None else np.asarray(part) for part in result]
+            parts = [None if part is None else unmasked(part) for part in result]
             given = [part for part in parts if part is not None]
             if len(parts) == size and all(
                 it.dtype.kind in "fiu" and it.shape in (shape, ()) for it in given

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efsbp._inputs.conversion import is_instance
+from efsbp._inputs.decimals import as_written
 from efsbp.errors import InputError
 from pipeline.execution.protocol import MAX_RESULT, MAX_VARIABLES, Arrays, Given
 from pipeline.store.arrays import Coordinate, Structure
@@ -106,6 +107,8 @@ def _structure_of(name: str, array: Any, axes: Iterable[str]) -> Structure:
 
 
 def _labels(name: Any, values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype == np.float32:
+        return as_written(values)  # so that the label 0.1 can be selected as 0.1
     if values.dtype.kind in _LABELS:
         return values.astype(_LABELS[values.dtype.kind])
     if not all(isinstance(label, str) for label in values.flat):

@@ -118,3 +118,13 @@ def test_studies_of_an_estimator_without_a_scale(project):
     assert accuracy["failure_rate"] == 0
     assert np.isnan(accuracy["log_scale_rmse"])
     assert all(cube["status"] == Status.NOT_APPLICABLE.value for cube in others)
+
+
+def test_a_masked_estimate_is_a_failed_fit_and_not_its_fill_value():
+    @efsbp.batched
+    def masking(x, model):
+        return x.mean(axis=1), np.ma.masked_equal(np.where(x[:, 0] > 2, -999, 0.1), -999)
+
+    fit = efsbp.fit([[1.0, 2, 4], [3, 2, 4]], "gpd", masking)
+    np.testing.assert_array_equal(fit.shape, [0.1, np.nan])
+    assert fit.valid.tolist() == [True, False]
