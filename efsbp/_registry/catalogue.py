@@ -29,6 +29,7 @@ _METHODS = (
     "one_step:OMSE",
     "one_step:MBRE",
     "mdpde:METHOD",
+    "one_step:ROBUST",
 )
 
 MODELS: dict[str, Model] = {

@@ -1,4 +1,8 @@
-"""One step from a robust start. The three methods differ only in the ψ that they step with."""
+"""One step from a robust start. The methods differ in the ψ that they step with.
+
+``robust`` also *reaches out* to the values beyond a start whose tail is too short: it raises such a
+start, and counts a value beyond its support as one at the edge.
+"""
 
 from dataclasses import replace
 from math import inf
@@ -12,7 +16,7 @@ RMXE = Method(
     "one step from a robust start, optimal when the share of outliers is unknown",
     parts_in(__name__, breakdown_limit=f"{__name__}.breakdown"),
     (START,),
-    fixed={"radius": None},
+    fixed={"radius": None, "reaches_out": False},
     location="either",
     starts=("medkmad", "bowley"),
 )
@@ -28,5 +32,13 @@ MBRE = replace(
     name="mbre",
     title="MBRE",
     summary="one step, with the least bias that an outlier can cause",
-    fixed={"radius": inf},
+    fixed={"radius": inf, "reaches_out": False},
+)
+ROBUST = replace(
+    RMXE,
+    name="robust",
+    title="Robust",
+    summary="one step, made for high quantiles; the recommended estimator",
+    options=(number("radius", "0.2", 0.01, 100, shown=True), START),
+    fixed={"reaches_out": True},
 )

@@ -15,6 +15,7 @@ from efsbp._core.estimator import DamageProblem
 from efsbp._core.parameters import shape_parameter
 from efsbp._numerics.arrays import Floats
 from efsbp.estimators.one_step._optimal import optimal, step_share
+from efsbp.estimators.one_step._raising import Law, faded, raised
 from efsbp.estimators.one_step._starts import Region, Starts, at_corners
 
 _HAZARDS = np.exp(np.sinh(np.linspace(-7.2, 7.2, 241)))
@@ -77,17 +78,21 @@ class Steps:
     has no other.
     """
 
-    def __init__(self, starts: Starts, directions: Floats, problem: DamageProblem) -> None:
-        self.starts, self.directions, self.family = starts, directions, problem.model.family
+    def __init__(self, starts: Starts, n: int, directions: Floats, problem: DamageProblem) -> None:
+        self.directions, self.family = directions, problem.model.family
         self.axes = range(1, starts.scale.ndim)
         self.to_nodes = (..., *[None] * (len(self.axes) - 1))
-        shapes, which = np.unique(starts.shapes, return_inverse=True)
+        own = Law(starts.location, starts.scale, starts.shapes[self.to_nodes])
+        origin = raised(own, n, problem.model, problem.estimator)
+        risen = origin.shape.reshape(starts.shapes.shape)
+        self.starts = starts._replace(shapes=risen, location=origin.location, scale=origin.scale)
+        shapes, which = np.unique(risen, return_inverse=True)
         self.which = which.reshape(starts.shapes.shape)  # each node's place among the shapes
         self.share = step_share(problem.model, shapes)
         low, high = self.family.step_span
         self.psi = optimal(problem.model, problem.estimator, np.clip(shapes, low + 1e-6, high))
-        tau = shape_parameter(self.family, starts.shapes)[self.to_nodes]
-        base = np.broadcast_arrays(starts.location, np.log(starts.scale), tau)
+        location, scale, shape = faded(own, origin, self.share[self.which][self.to_nodes])
+        base = np.broadcast_arrays(location, np.log(scale), shape_parameter(self.family, shape))
         self.base = np.stack(base[-directions.shape[1] :])
         self.along_location: Any = directions[:, :-2].any(axis=1)
         self.lengths = np.linalg.norm(directions, axis=1)
@@ -180,7 +185,7 @@ def _cells(
     """For the possible cells of these grids: the bounds as (directions, cells), the ends as
     (cells, coordinates, 2), and the grid that each is in."""
     starts = region.starts(axes)
-    bounds = Steps(starts, directions, problem).bounds(x, problem.replaced)
+    bounds = Steps(starts, len(x), directions, problem).bounds(x, problem.replaced)
     grid, *place = np.nonzero(starts.possible)
     ends = [[axis[grid, at], axis[grid, at + 1]] for axis, at in zip(axes, place, strict=True)]
     highest = at_corners(bounds, len(axes)).max(axis=0)[:, starts.possible]

@@ -11,7 +11,7 @@ A, z and b are solved for on a lattice of shapes, and interpolated.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -24,23 +24,35 @@ from efsbp._numerics.arrays import Floats
 from efsbp._numerics.lattice import Lattice
 
 _FADE = 0.08  # the stretch of the shape's coordinate over which the step dies away
+_EDGES = np.array([1e-9, -np.log(1e-9)])  # the hazards that cut 1e-9 off each tail
 _NextBound = Callable[[Floats, Floats, float], float]
 """From |Y| at the nodes, their weights and b, to a better b."""
 
 
 @dataclass(frozen=True)
 class Clipped:
-    """The optimal ψ at each of several shapes. ``linear`` is (−Az, A), for each shape."""
+    """The optimal ψ at each of several shapes. ``linear`` is (−Az, A), for each shape.
+
+    One that ``has_edges`` takes any value beyond ``_EDGES`` for one at that edge.
+    """
 
     model: Model
     shapes: Floats
     linear: Floats
     bound: Floats
     always_clipped: bool
+    has_edges: bool
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Clipped":
-        parts = self.shapes[rows], self.linear[rows], self.bound[rows]
-        return Clipped(self.model, *parts, self.always_clipped)
+        return replace(
+            self, shapes=self.shapes[rows], linear=self.linear[rows], bound=self.bound[rows]
+        )
+
+    def within_edges(self, z: Floats) -> Floats:
+        if not self.has_edges:
+            return z
+        low, high = self.model.family.from_exponential(_EDGES[:, None, None], self.shapes[:, None])
+        return np.clip(z, low, high)
 
     def unclipped(self, z: Floats) -> Floats:
         """Y at standardised values, one row of them for each shape; NaN outside the support."""
@@ -52,6 +64,7 @@ class Clipped:
 
     def __call__(self, z: Floats) -> Floats:
         """ψ at standardised values, one row of them for each shape; 0 outside the support."""
+        z = self.within_edges(z)
         with np.errstate(all="ignore"):
             y = self.unclipped(z)
             length = np.sqrt(np.einsum("i...,i...->...", y, y))
@@ -167,7 +180,9 @@ def optimal(model: Model, estimator: Estimator, shapes: Floats) -> Clipped:
     radius, size = None if given is None else float(given), 2 + model.estimates_location
     values = _table(model, radius)(shape_parameter(model.family, shapes), points=6)
     linear = values[:, :-1].reshape(-1, size, size + 1)
-    return Clipped(model, shapes, linear, values[:, -1], radius == np.inf)
+    # A family whose shapes are all positive has one support, and no value lies beyond it.
+    has_edges = estimator.options["reaches_out"] and model.family.shape_min < 0
+    return Clipped(model, shapes, linear, values[:, -1], radius == np.inf, has_edges)
 
 
 def step_share(model: Model, shapes: Floats) -> Floats:

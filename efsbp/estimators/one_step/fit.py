@@ -12,6 +12,7 @@ from efsbp._core.parameters import standardised
 from efsbp._numerics.arrays import Floats, row_chunks
 from efsbp.errors import UserFunctionError
 from efsbp.estimators.one_step._optimal import optimal, step_share
+from efsbp.estimators.one_step._raising import Law, faded, raised
 
 
 def steps(samples: Floats, start: Estimates, model: Model, estimator: Estimator) -> Floats:
@@ -38,11 +39,14 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Est
             f"{estimator.label} steps from a scale and a shape, but its start gives no scale. "
             "Let that function return one, or choose another start."
         )
-    step = steps(samples, start, model, estimator)
+    own = Law(start.location, start.scale, start.shape)
+    origin = raised(own, samples.shape[1], model, estimator)
+    step = steps(samples, Estimates(*origin, start.reason), model, estimator)
+    base = faded(own, origin, step_share(model, origin.shape))
     with np.errstate(over="ignore"):
-        location = start.location + start.scale * step[0] if model.estimates_location else 0.0
-        scale = start.scale * np.exp(step[-2])
+        location = base.location + origin.scale * step[0] if model.estimates_location else 0.0
+        scale = base.scale * np.exp(step[-2])
     positive = model.family.shape_min == 0
-    shape = start.shape * np.exp(step[-1]) if positive else start.shape + step[-1]
+    shape = base.shape * np.exp(step[-1]) if positive else base.shape + step[-1]
     reason = np.where(shape <= model.shape_min, Reason.SHAPE_OUTSIDE_MODEL, start.reason)
     return Estimates.of(scale, shape, reason, location)

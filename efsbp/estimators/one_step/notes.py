@@ -6,12 +6,16 @@ from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
 from efsbp._numerics.arrays import Floats
 from efsbp.estimators.one_step._optimal import step_share
+from efsbp.estimators.one_step._raising import Law, raised
 
 
 def notes(
     samples: Floats, model: Model, estimator: Estimator, near: float
 ) -> dict[str, np.ndarray]:
-    start = estimator.start(model).estimate(samples, model, near).shape
+    own = estimator.start(model).estimate(samples, model, near)
+    start = raised(
+        Law(own.location, own.scale, own.shape), samples.shape[1], model, estimator
+    ).shape
     share, (low, high) = step_share(model, start), model.family.step_span
     irregular = start < model.family.information_min + 0.5
     edges = {
