@@ -123,7 +123,6 @@ class Fit:
         -------
         float or array
             NaN where the fit is not valid, or the quantile is on the other side of the threshold.
-            The rate of exceeding the threshold is taken as known.
         """
         levels, tails = self._levels_and_tails(p)
         return self._passed_with(tails, "quantile", levels, "value")
@@ -215,7 +214,9 @@ class Fit:
         Returns
         -------
         Range
-            As in ``interval``. The rate of exceeding a threshold is taken as known.
+            As in ``interval``. With a threshold it allows for the error of the ``rate`` too. If
+            the quantile may then lie short of the threshold, the end on that side is infinite.
+            Both ends are NaN if it clearly does.
         """
         from efsbp._api import uncertainty
 

@@ -13,6 +13,7 @@ from efsbp._influence.covariance import covariances
 from efsbp._inputs.rows import Rows
 from efsbp._intervals.confidence import equivariant, intervals
 from efsbp._intervals.estimand import Estimand
+from efsbp._intervals.rate import allow_for_rate, tail_of_excesses
 from efsbp._numerics.arrays import Floats
 
 
@@ -38,16 +39,26 @@ def quantile_interval(
     subject: Subject, tails: Floats, level: float, rows: Rows, estimates: Estimates
 ) -> dict[str, Floats]:
     """For the values that all the data pass with the probabilities ``tails``."""
-    ends = np.full((2, len(rows.values), tails.size), np.nan)
-    for column, tail in enumerate(tails.flat):
-        hazards = -np.log(rows.given_fitted(tail))
-        for hazard in np.unique(hazards[np.isfinite(hazards)]):
-            same, estimand = hazards == hazard, Estimand("quantile", float(hazard))
-            ends[:, same, column] = intervals(
-                rows.values[same], estimates[same], *subject, estimand, level
-            )
-    low, high = rows.range_to_data(*ends.reshape(2, -1, *tails.shape))
+    each = [_quantile_ends(subject, tail, level, rows, estimates) for tail in tails.flat]
+    low, high = rows.range_to_data(*np.stack(each, axis=-1).reshape(2, -1, *tails.shape))
     return {"low": low, "high": high}
+
+
+def _quantile_ends(
+    subject: Subject, tail: float, level: float, rows: Rows, estimates: Estimates
+) -> Floats:
+    count, n = rows.values.shape
+    if rows.excesses:
+        hazards = -np.log(tail_of_excesses(tail, n, rows.total, level))
+    else:
+        hazards = -np.log(rows.given_fitted(tail))
+    ends = np.full((2, count), np.nan)
+    for hazard in np.unique(hazards[np.isfinite(hazards)]):
+        same, estimand = hazards == hazard, Estimand("quantile", float(hazard))
+        ends[:, same] = intervals(rows.values[same], estimates[same], *subject, estimand, level)
+    if not rows.excesses:
+        return ends
+    return allow_for_rate(ends, estimates, subject.model.family, tail, n, rows.total, level)
 
 
 def note(subject: Subject, rows: Rows, estimates: Estimates) -> dict[str, Any]:

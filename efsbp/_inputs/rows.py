@@ -61,6 +61,11 @@ class Rows(Units):
     recorded: Floats
     resolution: float | None = None
 
+    @property
+    def total(self) -> Floats:
+        """How many values of each row's data are not missing."""
+        return np.rint(self.values.shape[1] / self.rate)
+
     def __getitem__(self, rows: np.ndarray | slice) -> "Rows":
         arrays = ("origin", "rate", "values", "recorded")
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})

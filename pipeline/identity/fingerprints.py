@@ -89,10 +89,11 @@ class Identity:
         code = seal.code_of_cell(cube.study, model, estimator, sources)
         for each in user_code:
             code |= each.product_code(sources)
+        asked = {**cube.axes, **chosen}
         revisions = [
             revision
             for revision in REVISIONS
-            if any(revision.concerns(study, model_label, it, chosen) for it in estimators)
+            if any(revision.concerns(study, model_label, it, asked) for it in estimators)
             or any(each.may_call(revision.functions) for each in user_code)
         ]
         return cls(settings, origin.digests(first), user_code, revisions, seal.edited(code))

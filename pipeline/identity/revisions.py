@@ -14,8 +14,8 @@ from efsbp._core.estimator import Estimator
 class Revision:
     """``reason`` is shown to the user. Empty ``methods`` or ``models`` mean all of them.
 
-    ``only`` narrows it further, by the estimator and the cube's settings. A user's own code is
-    outdated if it mentions one of the public ``functions``.
+    ``only`` narrows it further, by the estimator and the cube's settings and axes. A user's own
+    code is outdated if it mentions one of the public ``functions``.
     """
 
     number: int
@@ -92,5 +92,17 @@ REVISIONS: tuple[Revision, ...] = (
         "MedSn's sensitivity could be too high, where two jumps of its influence coincide",
         ("efficiency",),
         ("medsn",),
+    ),
+    Revision(
+        9,
+        "a quantile's interval and guarantee took the rate of exceedance as known",
+        ("observed",),
+        functions=("threshold",),
+    ),
+    Revision(
+        10,
+        "a quantile's interval took the rate of exceedance as known",
+        ("coverage",),
+        only=lambda estimator, settings: "top" in settings,
     ),
 )

@@ -12,6 +12,7 @@ import numpy as np
 from efsbp._core.estimator import REFERENCE_SHAPE
 from efsbp._intervals.confidence import intervals
 from efsbp._intervals.estimand import Estimand
+from efsbp._intervals.rate import allow_for_rate
 from efsbp.errors import NotApplicableError
 from efsbp.estimators.user.fit import Watch, watching
 from pipeline.studies.definition import EARLIER, Cell
@@ -46,9 +47,13 @@ def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Block:
     near, missing, shares = cell.get("xi", REFERENCE_SHAPE), ~estimates.valid, {}
     for estimand, true in truths.items():
         with watching(Watch()):
-            low, high = intervals(
+            ends = intervals(
                 peaks.values, estimates, model, estimator, near, estimand, settings.level
             )
+        if estimand.name == "quantile" and "top" in cell:
+            tail, counts = 1 - settings.quantile, (peaks.values.shape[1], cell["n"])
+            ends = allow_for_rate(ends, estimates, model.family, tail, *counts, settings.level)
+        low, high = ends
         if not np.isnan(true).all():
             shares[f"{estimand.name}_coverage"] = (low <= true) & (true <= high)
         missing |= np.isnan(low)

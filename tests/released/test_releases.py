@@ -2,6 +2,8 @@
 
 import json
 import shutil
+from functools import reduce
+from operator import getitem
 
 import numpy as np
 import pytest
@@ -25,6 +27,20 @@ REVISED = {
 """For each release's store: the estimators of each cube that run again, each with its models."""
 ANNOUNCED = {"v0_1_0": ["precise: replacing 1 stored cell: code changed (target_se"]}
 """What a run on that store says before it begins to compute."""
+WIDENED = {
+    ("v0_2_0", "functions"): [("fit", "intervals", 2, (0, 1))],
+    ("v0_2_0", "fits"): [
+        (2, "fits", fit, *place, (0, 1))
+        for fit in (0, 1)
+        for place in [("interval", "quantile"), *(("return_levels", i, "interval") for i in (0, 1))]
+    ],
+    ("v0_2_0", "sweeps"): [
+        ("cubes", "observed", ("quantile_low", "quantile_high")),
+        ("cubes", "observed", ("return_level_low", "return_level_high")),
+        ("cubes", "workbook", ("quantile_low", "quantile_high")),
+    ],
+}
+"""The recorded intervals that took the rate of exceedance as known, each by its place and ends."""
 
 
 def read(path):
@@ -53,7 +69,14 @@ def test_a_program_gives_what_it_gave(release, part, tmp_path, monkeypatch, requ
     arguments = [request.getfixturevalue("client")] if part == "sweeps" else []
     monkeypatch.chdir(tmp_path)
     found = getattr(program_of(release), part)(*arguments)
-    assert_holds(found, read(FOLDER / release / "record.json")[part])
+    recorded = read(FOLDER / release / "record.json")[part]
+    for *place, (low, high) in WIDENED.get((release, part), []):
+        now, then = (reduce(getitem, place, it) for it in (found, recorded))
+        assert now[low] < then[low] < then[high] < now[high], place
+        for end in (low, high):
+            assert now[end] == pytest.approx(then[end], rel=0.1), place
+            then[end] = now[end]
+    assert_holds(found, recorded)
 
 
 def positional(parameters):

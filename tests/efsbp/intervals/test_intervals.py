@@ -15,7 +15,9 @@ def draw(model, xi, size, seed=0):
 def test_the_reference_profile_intervals(danish, portpirie):
     losses, sea = efsbp.fit(danish, "gpd", "mle", threshold=10), efsbp.fit(portpirie, "gev3", "mle")
     assert losses.interval("shape") == pytest.approx((0.27453, 0.81889), rel=5e-5)
-    assert losses.quantile_interval(0.999) == pytest.approx((63.169, 189.098), rel=5e-5)
+    excesses = efsbp.fit(danish[danish > 10], "gpd", "mle", location=10)
+    at_known_rate = excesses.quantile_interval(1 - 0.001 / losses.rate)
+    assert at_known_rate == pytest.approx((63.169, 189.098), rel=5e-5)
     assert sea.quantile(0.99) == pytest.approx(4.68840, rel=5e-6)
     assert sea.quantile_interval(0.99) == pytest.approx((4.4904, 5.2607), rel=5e-5)
 
@@ -82,7 +84,7 @@ def test_an_interval_depends_on_its_own_sample_alone(label):
     x[1, :10], x[2], x[3, :10] = np.nan, np.nan, 0.5
     grid = xr.DataArray(x, dims=("cell", "time")).chunk(cell=1)
     fit = efsbp.fit(grid, "gpd", label, threshold=1, dim="time", nan_policy="omit")
-    low, high = fit.quantile_interval([0.1, 0.99])
+    low, high = fit.quantile_interval([0.05, 0.99])
     assert low.dims == ("cell", "quantile")
     assert low.chunks
     assert fit.covariance.dims == ("cell", "parameter", "other")

@@ -232,7 +232,7 @@ def test_another_change_beside_more_replicates_starts_again(project, capsys):
 
 
 def test_coverage_on_another_law_counts_the_intervals_of_the_replayed_samples(project):
-    keys = {"data": ["lomax(c=3)"], "top": 0.2, "replicates": 30, "level": 0.6}
+    keys = {"data": ["lomax(c=3)"], "top": 0.2, "replicates": 30, "level": 0.6, "quantile": 0.85}
     project.cube("coverage", model=["gpd"], estimator=["mle"], n=200, **keys)
     project.run()
     x = np.array([replay(project, i) for i in range(30)])
@@ -240,7 +240,7 @@ def test_coverage_on_another_law_counts_the_intervals_of_the_replayed_samples(pr
     found = project.open().squeeze()
     for name, truth, (low, high) in [
         ("shape_coverage", 1 / 3, fit.interval(level=0.6)),
-        ("quantile_coverage", stats.lomax(3).ppf(0.99), fit.quantile_interval(0.99, 0.6)),
+        ("quantile_coverage", stats.lomax(3).ppf(0.85), fit.quantile_interval(0.85, 0.6)),
     ]:
         assert 0 < found[name] == pytest.approx(np.mean((low <= truth) & (truth <= high)))
 

@@ -247,5 +247,5 @@ def test_the_danish_fire_losses(fit, danish):
     assert (found["warnings"], "2 for pickands" in found["remarks"][0]) == ([], True)
     assert fits["contradicted_by"] == [2, 0, 0, 0, 0, 0]
     assert fits["damage"][1][0]["quantile"] == pytest.approx([37.6, 272.3], abs=0.06)
-    assert fits["interval"][5]["quantile"] == pytest.approx([63.169, 189.098], rel=1e-3)
+    assert fits["interval"][5]["quantile"] == pytest.approx([62.49, 190.35], rel=1e-3)
     assert found["guarantee"][0]["shape"] == pytest.approx([-0.343, 2.476], abs=1e-3)
