@@ -1,8 +1,9 @@
 """``guarantee``: from a caller's data to intervals that hold whatever a few values were."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,15 +11,36 @@ from numpy.typing import ArrayLike
 from efsbp._api.arguments import observe, quantile_level, takes_data
 from efsbp._api.ranges import ENDS, Range, by_level, in_data_units, pair
 from efsbp._core.model import Model
-from efsbp._guarantee.laws import least_outliers, ranges
+from efsbp._guarantee import laws, search
 from efsbp._inputs.checks import count_of, probability_of
 from efsbp._inputs.layout import Counts, Output
 from efsbp._inputs.observations import DataKeywords, Observations
 from efsbp._inputs.rows import Rows
+from efsbp._numerics.arrays import Ints
 from efsbp._registry.labels import parse_model
+from efsbp.errors import InputError
 
-_OUTPUTS = {**dict.fromkeys(ENDS, Output()), "least_outliers": Output(0)}
+Method = Literal["band", "scores"]
+_RANGES = {"band": laws.ranges, "scores": search.ranges}
+_LEAST_OUTLIERS = {"band": laws.least_outliers, "scores": search.least_outliers}
 _VALUES_AT_ONCE = 50_000
+
+
+class _Deferred:
+    """A field of a dataclass that may be given as a function, which is called on first use."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, instance: object, value: "Counts | Callable[[], Counts]") -> None:
+        vars(instance)[self.name] = value
+
+    def __get__(self, instance: object, owner: type) -> Counts:
+        if instance is None:
+            raise AttributeError(self.name)  # This tells `dataclass` that there is no default.
+        if callable(value := vars(instance)[self.name]):
+            vars(instance)[self.name] = value = value()
+        return value
 
 
 @dataclass(frozen=True)
@@ -37,28 +59,46 @@ class Guarantee:
         where there is none, which is where ``outliers`` is below ``least_outliers``.
     least_outliers
         The fewest values that must be wrong for some law of the model to fit. For clean data from
-        the model it is 0 with probability ``level`` or more.
+        the model it is 0 with probability ``level`` or more. By scores it is found on first use.
+    method : str
+        ``"band"`` or ``"scores"``: the tests that a law must pass to fit.
     """
 
     outliers: int
     level: float
     shape: Range
     quantile: Range
-    least_outliers: Counts
+    least_outliers: _Deferred = _Deferred()
+    method: Method = "band"
 
 
-def _guarantee(
-    model: Model, outliers: int, quantile: float, level: float, rows: Rows
+def _in_parts(rows: Ints, n: int) -> list[Ints]:
+    return np.array_split(rows, min(len(rows) * n // _VALUES_AT_ONCE + 1, len(rows)))
+
+
+def _ranges(
+    method: Method, model: Model, outliers: int, quantile: float, level: float, rows: Rows
 ) -> dict[str, Any]:
     count, n = rows.recorded.shape
-    ends, least = np.empty((count, len(ENDS))), np.empty(count, np.int64)
-    step = rows.resolution or 0.0
+    ends, step = np.empty((count, len(ENDS))), rows.resolution or 0.0
     for group, beyond in by_level(rows, quantile):
-        for some in np.array_split(group, min(len(group) * n // _VALUES_AT_ONCE + 1, len(group))):
+        for some in _in_parts(group, n):
             ordered = np.sort(rows.recorded[some])
-            ends[some] = ranges(ordered, model, outliers, beyond, level, step)
-            least[some] = least_outliers(ordered, model, level, step)
-    return in_data_units(rows, quantile, ends) | {"least_outliers": least}
+            ends[some] = _RANGES[method](ordered, model, outliers, beyond, level, step)
+    return in_data_units(rows, quantile, ends)
+
+
+def _least_outliers(method: Method, model: Model, level: float, rows: Rows) -> dict[str, Any]:
+    count, n = rows.recorded.shape
+    least, step = np.empty(count, np.int64), rows.resolution or 0.0
+    for some in _in_parts(np.arange(count), n):
+        least[some] = _LEAST_OUTLIERS[method](np.sort(rows.recorded[some]), model, level, step)
+    return {"least_outliers": least}
+
+
+def least_outliers_of(data: Observations, level: float, method: Method) -> Counts:
+    count = partial(_least_outliers, method, data.model, level)
+    return data.map(count, {"least_outliers": Output(0)})["least_outliers"]
 
 
 @takes_data
@@ -69,6 +109,7 @@ def guarantee(
     *,
     quantile: float | None = None,
     level: float = 0.95,
+    method: Method = "band",
     **data: Unpack[DataKeywords],
 ) -> Guarantee:
     """Intervals for the shape and a quantile that hold whichever few values were replaced.
@@ -92,6 +133,10 @@ def guarantee(
         tail.
     level : float
         The least probability with which both intervals hold.
+    method : str
+        How a law is tested: ``"band"`` bounds every sorted value, and ``"scores"`` bounds sums of
+        clipped scores. The scores give narrower intervals. The band is faster, and forgives more
+        where the model is only roughly right.
     {data}
 
     Returns
@@ -109,11 +154,18 @@ def guarantee(
     """
     observations = observe(x, parse_model(model), data)
     outliers, level = count_of("outliers", outliers), probability_of("level", level)
-    return guarantee_of(observations, outliers, quantile_level(quantile, observations.tail), level)
+    if not (isinstance(method, str) and method in _RANGES):
+        raise InputError(f"`method` must be 'band' or 'scores', not {method!r}")
+    quantile = quantile_level(quantile, observations.tail)
+    return guarantee_of(observations, outliers, quantile, level, method)
 
 
-def guarantee_of(data: Observations, outliers: int, quantile: float, level: float) -> Guarantee:
-    found = data.map(partial(_guarantee, data.model, outliers, quantile, level), _OUTPUTS)
-    return Guarantee(
-        outliers, level, pair(found, "shape"), pair(found, "quantile"), found["least_outliers"]
-    )
+def guarantee_of(
+    data: Observations, outliers: int, quantile: float, level: float, method: Method = "band"
+) -> Guarantee:
+    ranges = partial(_ranges, method, data.model, outliers, quantile, level)
+    found = data.map(ranges, dict.fromkeys(ENDS, Output()))
+    # By scores, each j that is tried needs a simulation and a search of its own.
+    count = partial(least_outliers_of, data, level, method)
+    least = count if method == "scores" else count()
+    return Guarantee(outliers, level, pair(found, "shape"), pair(found, "quantile"), least, method)

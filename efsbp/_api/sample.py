@@ -8,7 +8,7 @@ from efsbp._api.breakdown import Breakdown, breakdown_of
 from efsbp._api.damage import Damage, damage_of
 from efsbp._api.fit import Fit
 from efsbp._api.fitting import fit_of
-from efsbp._api.guarantee import Guarantee, guarantee_of
+from efsbp._api.guarantee import Guarantee, Method, guarantee_of
 from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import Criterion, Estimator, Subject
 from efsbp._core.model import Model
@@ -88,8 +88,11 @@ class Sample:
         _, estimator, near = fit._basis.subject
         return damage_of(self.data, estimator, Criterion(near, distance), replaced, quantile)
 
-    def guarantee(self, outliers: int, quantile: float, confidence: float) -> Guarantee:
-        return guarantee_of(self.data.with_resolution(self.step), outliers, quantile, confidence)
+    def guarantee(
+        self, outliers: int, quantile: float, confidence: float, method: Method = "band"
+    ) -> Guarantee:
+        data = self.data.with_resolution(self.step)
+        return guarantee_of(data, outliers, quantile, confidence, method)
 
     def least_outliers(self, confidence: float) -> int:
         """As in ``Guarantee``, without the search for its ranges."""

@@ -25,7 +25,7 @@ _WITH_LOCATION = (-3.0, 12.0)  # beyond these shapes, rounding merges the outer 
 
 
 @cache
-def _span(model: Model) -> tuple[float, float]:
+def shape_span(model: Model) -> tuple[float, float]:
     """The stretch of t, the family's coordinate for the shape, that double precision can judge."""
     family = model.family
     if model.estimates_location:
@@ -72,7 +72,7 @@ class _Search:
 
     def some_fit(self) -> Floats:
         """A t that fits each row, or NaN. If the bounds point beyond the span, that end of it."""
-        first, last = _span(self.model)
+        first, last = shape_span(self.model)
         low, high = np.full(self.count, first), np.full(self.count, last)
         found, rows = np.full(self.count, np.nan), np.flatnonzero(~self.hopeless)
         for _ in range(_HALVINGS + 8):
@@ -113,17 +113,30 @@ def _prepared(
     return bounds._replace(floors=floors, ceilings=ceilings), origin[:, 0], unit[:, 0]
 
 
-def least_outliers(ordered: Floats, model: Model, confidence: float, step: float) -> Ints:
-    """For each sorted row, the least j at which some law of the model keeps the bounds."""
-    ruled_out, enough = np.full(len(ordered), -1), np.full(len(ordered), ordered.shape[1])
+def fewest(fit: Callable[[Ints, int], np.ndarray], count: int, n: int, in_turn: int = 0) -> Ints:
+    """For ``count`` rows of n values, the least j at which ``fit(rows, j)`` holds.
+
+    Each j up to ``in_turn`` is tried. Beyond it, j is doubled and then bisected.
+    """
+    ruled_out, enough = np.full(count, -1), np.full(count, n)
     while len(open_rows := np.flatnonzero(ruled_out + 1 < enough)):
         tried = np.minimum(2 * ruled_out + 2, (ruled_out + enough) // 2)
+        tried = np.where(ruled_out < in_turn, ruled_out + 1, tried)
         for outliers in np.unique(tried[open_rows]):
             rows = open_rows[tried[open_rows] == outliers]
-            bounds = _prepared(ordered[rows], outliers, confidence, step, model)[0]
-            fits = ~np.isnan(_Search(bounds, model, 1.0).some_fit())
+            fits = fit(rows, int(outliers))
             enough[rows[fits]], ruled_out[rows[~fits]] = outliers, outliers
     return enough
+
+
+def least_outliers(ordered: Floats, model: Model, confidence: float, step: float) -> Ints:
+    """For each sorted row, the least j at which some law of the model keeps the bounds."""
+
+    def fit(rows: Ints, outliers: int) -> np.ndarray:
+        bounds = _prepared(ordered[rows], outliers, confidence, step, model)[0]
+        return ~np.isnan(_Search(bounds, model, 1.0).some_fit())
+
+    return fewest(fit, *ordered.shape)
 
 
 def ranges(
@@ -143,7 +156,7 @@ def ranges(
     fitting = np.flatnonzero(~np.isnan(start))
     # Both ends are sought at once: the lower ones in the first half of each array.
     rows, upper = np.tile(fitting, 2), np.repeat([False, True], len(fitting))
-    edge, start = np.repeat(_span(model), len(fitting)), start[rows]
+    edge, start = np.repeat(shape_span(model), len(fitting)), start[rows]
     low, high = search.bracket(
         rows, np.minimum(start, edge), np.maximum(start, edge), lambda a: a.fits == upper
     )

@@ -1,0 +1,121 @@
+"""The ranges over the laws that pass the tests of scores, by branch and bound (Lemma G10).
+
+A box of laws is dropped only if none of them can pass. So the boxes that remain hold every law that
+does, wherever the search stops. The *reach* of a box is four numbers that are each to be made
+large: minus its least shape, its greatest shape, and the same for the quantile.
+"""
+
+import numpy as np
+
+from efsbp._core.model import Model
+from efsbp._guarantee.boxes import Laws
+from efsbp._guarantee.laws import fewest
+from efsbp._guarantee.scores import EDGES, ScoreTests, tests_for
+from efsbp._numerics.arrays import Floats, Ints
+
+_TOLERANCE = 0.01  # of a range's width
+_CUT_AT_ONCE = 64  # boxes for each of the four ends
+_MOST_BOXES = 60_000
+_MOST_ROUNDS = 400
+_SIGNS = np.array([[-1], [1], [-1], [1]])
+
+
+class _Search:
+    """The search for one sorted sample, which is rounded to ``step``."""
+
+    def __init__(
+        self, ordered: Floats, step: float, model: Model, tests: ScoreTests, hazard: float
+    ) -> None:
+        self.origin = ordered[len(ordered) // 2] if model.estimates_location else 0.0
+        self.floors, self.ceilings = (ordered - self.origin + side * step / 2 for side in (-1, 1))
+        self.laws = Laws(model, self.floors, self.ceilings, tests.outliers, hazard)
+        self.tests = tests
+
+    def sift(self, boxes: Floats) -> tuple[Floats, Floats]:
+        """The boxes in which a law may pass, with their reach."""
+        if not boxes.size:
+            return boxes, np.empty((4, 0))
+        low, high = self.laws.quantiles(boxes)
+        surely = np.searchsorted(self.ceilings, low[:, :-1])
+        possibly = np.searchsorted(self.floors, high[:, :-1], "right")
+        kept = self.tests.may_pass(surely.T, possibly.T)
+        reach = _SIGNS * np.vstack([self.laws.shapes(boxes), low[:, -1], high[:, -1]])
+        return boxes[..., kept], reach[:, kept]
+
+    def without_anchors(self) -> Floats:
+        """Nothing is bounded, but the values that are tied at the origin must share a cell."""
+        past = np.arange(len(EDGES))[:, None] > np.arange(len(EDGES) - 1)
+        surely = np.where(past, np.count_nonzero(self.ceilings <= 0), 0)
+        possibly = np.where(past, self.tests.n, np.count_nonzero(self.floors < 0))
+        return np.full((4, int(self.tests.may_pass(surely, possibly).any())), np.inf)
+
+    def goals(self, reached: Floats) -> Floats:
+        """The reach up to which a box needs no cutting, given that of the laws found to pass."""
+        if (reached == -np.inf).all():
+            return reached
+        unit, positive = np.ptp(self.laws.anchors[1]), self.laws.model.family.support_min == 0
+        forth, back = (np.log, np.exp) if positive else (np.arcsinh, np.sinh)
+        ends = _SIGNS[:, 0] * reached
+        ends[2:] = forth(ends[2:] / unit)
+        ends += _SIGNS[:, 0] * _TOLERANCE * np.fmin(ends[1::2] - ends[::2], 3).repeat(2)
+        ends[2:] = back(ends[2:]) * unit
+        return np.fmax(_SIGNS[:, 0] * ends, reached)
+
+    def run(self, *, until_one_passes: bool = False) -> Floats:
+        """The reach of the boxes that remain, in a column each."""
+        first, second = self.laws.anchors[1]
+        if not 0 < second - first < np.inf:
+            return self.without_anchors()
+        boxes, reach = self.sift(self.laws.everything())
+        reached, made = np.full(4, -np.inf), 0
+        for _ in range(_MOST_ROUNDS):
+            furthest = np.argsort(-reach, axis=1, kind="stable")[:, :_CUT_AT_ONCE]
+            due = np.take_along_axis(reach, furthest, axis=1) > self.goals(reached)[:, None]
+            cut = np.unique(furthest[due])
+            if not len(cut) or made > _MOST_BOXES:
+                break
+            new = self.laws.halves(boxes[..., cut])
+            if len(cut) < _CUT_AT_ONCE / 2:
+                new = self.laws.halves(new)
+            made += new.shape[2]
+            new, new_reach = self.sift(new)
+            boxes = np.concatenate([np.delete(boxes, cut, axis=2), new], axis=2)
+            reach = np.hstack([np.delete(reach, cut, axis=1), new_reach])
+            centres = new.mean(axis=0, keepdims=True).repeat(2, axis=0)
+            passed = self.sift(self.laws.proper(centres))[1]
+            reached = np.maximum(reached, passed.max(axis=1, initial=-np.inf))
+            if until_one_passes and passed.size:
+                break
+        return reach
+
+
+@np.errstate(all="ignore")
+def ranges(
+    ordered: Floats, model: Model, outliers: int, hazard: float, confidence: float, step: float
+) -> Floats:
+    """As ``laws.ranges``, for the laws that pass the tests of scores."""
+    family, result = model.family, np.full((len(ordered), 4), np.nan)
+    least = np.array([model.shape_min, model.shape_min, family.support_min, family.support_min])
+    if outliers >= ordered.shape[1]:
+        result[:] = model.shape_min, np.inf, family.support_min, np.inf
+        return result
+    tests = tests_for(model, ordered.shape[1], outliers, confidence)
+    for row, values in enumerate(ordered):
+        search = _Search(values, step, model, tests, hazard)
+        if (reach := search.run()).size:
+            t, quantiles = np.split(_SIGNS[:, 0] * reach.max(axis=1), 2)
+            ends = [*family.to_shape(t), *(search.origin + quantiles)]
+            result[row] = np.maximum(ends, least)
+    return result
+
+
+@np.errstate(all="ignore")
+def least_outliers(ordered: Floats, model: Model, confidence: float, step: float) -> Ints:
+    """For each sorted row, the least j at which the search cannot rule out every law."""
+
+    def passes(rows: Ints, outliers: int) -> np.ndarray:
+        tests = tests_for(model, ordered.shape[1], outliers, confidence)
+        searches = (_Search(x, step, model, tests, 1.0) for x in ordered[rows])
+        return np.array([search.run(until_one_passes=True).size > 0 for search in searches])
+
+    return fewest(passes, *ordered.shape, in_turn=10)
