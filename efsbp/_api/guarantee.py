@@ -12,6 +12,7 @@ from efsbp._api.arguments import observe, quantile_level, takes_data
 from efsbp._api.ranges import ENDS, Range, by_level, in_data_units, pair
 from efsbp._core.model import Model
 from efsbp._guarantee import laws, search
+from efsbp._guarantee.rate import EstimatedRate
 from efsbp._inputs.checks import count_of, probability_of
 from efsbp._inputs.layout import Counts, Output
 from efsbp._inputs.observations import DataKeywords, Observations
@@ -81,11 +82,13 @@ def _ranges(
 ) -> dict[str, Any]:
     count, n = rows.recorded.shape
     ends, step = np.empty((count, len(ENDS))), rows.resolution or 0.0
-    for group, beyond in by_level(rows, quantile):
+    rate = EstimatedRate(rows, outliers, quantile, level)
+    searched = rate.rows_to_search()
+    for group, beyond in by_level(searched, quantile):
         for some in _in_parts(group, n):
             ordered = np.sort(rows.recorded[some])
             ends[some] = _RANGES[method](ordered, model, outliers, beyond, level, step)
-    return in_data_units(rows, quantile, ends)
+    return in_data_units(searched, quantile, rate.allowed_for(ends))
 
 
 def _least_outliers(method: Method, model: Model, level: float, rows: Rows) -> dict[str, Any]:
@@ -117,8 +120,12 @@ def guarantee(
     They need no estimator and no large n, only that the other values are independent draws from a
     law of the model.
 
-    The rate of exceeding a threshold is taken as known. With a resolution, each value may lie
-    anywhere in its step. Without one, ties count against every law.
+    With a resolution, each value may lie anywhere in its step. Without one, ties count against
+    every law.
+
+    Near a threshold, the quantile's ends are order statistics, which need no rate of exceedance.
+    One that lies short of the threshold leaves its end infinite. Far from it the estimated rate is
+    used; that the level then still holds is shown by simulation, and not proved.
 
     Parameters
     ----------
