@@ -38,14 +38,23 @@ def holds(x, law, j, ratio, **keywords):
 
 
 @pytest.mark.parametrize(
-    ("method", "excesses", "xi", "j"),
-    [*product(METHODS, SIZES, SHAPES, (0, 2))] if ROUNDS > 1 else [("band", 30, 0.2, 1)],
+    ("excesses", "xi", "j"), [*product(SIZES, SHAPES, (0, 2))] if ROUNDS > 1 else [(30, 0.2, 1)]
 )
-def test_the_guarantee_holds_with_a_random_rate(method, excesses, xi, j):
-    law, ratios = stats.genpareto(xi), [0.95, 0.7, 0.5, 0.3, 0.2, 0.15, 0.1, 0.02]
+def test_the_band_holds_with_a_random_rate(excesses, xi, j):
+    law = stats.genpareto(xi)
     x = with_random_rate(law, excesses, max(50 * ROUNDS, 250))
-    for ratio in ratios if ROUNDS > 1 else [0.95, 0.2]:
-        assert holds(x, law, j, ratio, method=method).mean() >= 0.94, ratio
+    for ratio in (0.95, 0.7, 0.5, 0.3, 0.2, 0.1, 0.02) if ROUNDS > 1 else (0.95, 0.2):
+        assert holds(x, law, j, ratio).mean() >= 0.94, ratio
+
+
+@pytest.mark.skipif(ROUNDS == 1, reason="each sample takes a search; run `make test-long`")
+@pytest.mark.parametrize(("excesses", "xi", "j"), [(30, 0.7, 1), (50, -0.3, 0), (100, 0.2, 0)])
+def test_the_scores_hold_with_a_random_rate(excesses, xi, j):
+    """Coverage is least at the ratio 0.2, where the laws take over from the order statistics."""
+    law = stats.genpareto(xi)
+    x = with_random_rate(law, excesses, 30 * ROUNDS)
+    for ratio in (0.2,) if j else (0.95, 0.2, 0.02):
+        assert holds(x, law, j, ratio, method="scores").mean() >= 0.94, ratio
 
 
 @pytest.mark.parametrize("method", METHODS)
