@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from efsbp._api.fit import Fit
     from efsbp._api.fitting import fit
     from efsbp._api.guarantee import Guarantee, guarantee
+    from efsbp._api.suspects import Suspects, suspects
     from efsbp._registry.labels import estimator
     from efsbp.estimators.medkmad.sample import kmad
     from efsbp.estimators.medqn.sample import qn
@@ -33,6 +34,7 @@ __all__ = [
     "Fit",
     "Guarantee",
     "InputError",
+    "Suspects",
     "batched",
     "bounds",
     "breakdown",
@@ -43,6 +45,7 @@ __all__ = [
     "kmad",
     "qn",
     "sn",
+    "suspects",
 ]
 
 
@@ -67,6 +70,7 @@ _HOMES = {
     "Damage": "_api.damage",
     "Fit": "_api.fit",
     "Guarantee": "_api.guarantee",
+    "Suspects": "_api.suspects",
     "batched": "estimators.user",
     "breakdown": "_api.breakdown",
     "damage": "_api.damage",
@@ -76,6 +80,7 @@ _HOMES = {
     "kmad": "estimators.medkmad.sample",
     "qn": "estimators.medqn.sample",
     "sn": "estimators.medsn.sample",
+    "suspects": "_api.suspects",
 }
 
 

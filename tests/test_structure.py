@@ -17,7 +17,7 @@ TREES = {
 }
 
 STATISTICS = """errors _numerics _core _inputs families _quotient _influence _breakdown _damage
-    estimators _registry _intervals _guarantee _diagnostics _api bounds"""
+    estimators _registry _intervals _guarantee _diagnostics _suspects _api bounds"""
 PIPELINE = """progress grid fit.reading fit.answer studies store identity.syntax
     identity.search_path identity.libraries identity.notebooks identity.sources
     identity.signatures sweep identity

@@ -8,10 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import Subject
+from efsbp._core.parameters import standardised
 from efsbp._guarantee.band import contradictions
+from efsbp._guarantee.laws import least_outliers
 from efsbp._influence.covariance import covariances
 from efsbp._inputs.centring import assumes_centred, looks_centred
 from efsbp._inputs.rows import Rows, exceeded_with
@@ -41,6 +44,15 @@ def rounding_step(values: Floats) -> float | None:
             step = float(f"{gaps.sum() / steps.round().sum():.5g}")
             return step if step > 1e-4 * np.subtract(*np.quantile(distinct, [0.75, 0.25])) else None
     return None
+
+
+def rounding_steps(rows: Rows) -> Floats:
+    """Each sample's step, as given or as found; 0 where there is none."""
+    steps = np.full(len(rows.values), rows.resolution or 0.0)
+    if not rows.resolution:
+        tied = (np.diff(np.sort(rows.recorded)) == 0).any(axis=1)
+        steps[tied] = [rounding_step(values) or 0.0 for values in rows.recorded[tied]]
+    return steps
 
 
 @dataclass(frozen=True)
@@ -74,6 +86,34 @@ class Checks:
         """The fewest values that must be wrong for the fitted law to agree with the sample."""
         rows = replace(self.rows, resolution=self.step)
         return contradictions(self.subject.model, self.confidence, rows, self.estimates)
+
+    @cached_property
+    def clearly_contradicted(self) -> np.ndarray:
+        """Whether the contradiction is worth a warning.
+
+        A fitted law has errors of its own, so clean data contradict it more often than the truth.
+        ``robust`` is the default, whose warnings must be rare to be heeded. So its law must also
+        leave a wider band, which the true law leaves a fifth as often.
+        """
+        if self.subject.estimator.method.name != "robust":
+            return self.contradicted_by > 0
+        return replace(self, confidence=1 - (1 - self.confidence) / 5).contradicted_by > 0
+
+    def contradict_the_model(self, some: np.ndarray) -> np.ndarray:
+        """Whether no law of the model keeps the band, for some of the samples."""
+        ordered, step = np.sort(self.rounded.recorded[some]), self.step or 0.0
+        return least_outliers(ordered, self.subject.model, self.confidence, step) > 0
+
+    @property
+    def log_likelihood(self) -> Floats:
+        fit, family = self.estimates, self.subject.model.family
+        z = standardised(self.rows.values, fit, np.arange(len(fit.scale)))
+        return (family.log_pdf(z, fit.shape[:, None]) - np.log(fit.scale[:, None])).sum(axis=1)
+
+    def disagrees_with(self, likelihood: "Checks") -> np.ndarray:
+        """Whether each fit lies outside the confidence region of the maximum likelihood fit."""
+        limit = chdtri(2 + self.subject.model.estimates_location, 1 - self.confidence) / 2
+        return likelihood.log_likelihood - self.log_likelihood > limit
 
     @property
     def end(self) -> Floats:
@@ -125,11 +165,14 @@ class Checks:
 
     @property
     def doubtful(self) -> np.ndarray:
-        """Data that contradict the model contradict its fitted law too, so that needs no check."""
         doubts = [~self.estimates.valid, self.off_centre, self.heaped]
-        doubts += [self.contradicted_by > 0, self.past_the_end > 0]
+        doubts += [self.clearly_contradicted, self.past_the_end > 0]
         doubts += [second for _, _, second in self.other_solutions()]
-        return np.any([*doubts, ~np.isnan(self.shape_without_ties)], axis=0)
+        found = np.any([*doubts, ~np.isnan(self.shape_without_ties)], axis=0)
+        # Data that contradict the model contradict its fitted law too, so few need that search.
+        if (undecided := ~found & (self.contradicted_by > 0)).any():
+            found[undecided] = self.contradict_the_model(undecided)
+        return found
 
 
 def _within(low: float, high: float) -> float:
@@ -140,10 +183,7 @@ def _within(low: float, high: float) -> float:
 
 def doubtful(subject: Subject, rows: Rows, estimates: Estimates) -> np.ndarray:
     """Whether there is a doubt about each fit, allowing for each sample's own rounding."""
-    steps = np.full(len(rows.values), rows.resolution or 0.0)
-    if not rows.resolution:
-        tied = (np.diff(np.sort(rows.recorded)) == 0).any(axis=1)
-        steps[tied] = [rounding_step(values) or 0.0 for values in rows.recorded[tied]]
+    steps = rounding_steps(rows)
     result = np.empty(len(steps), bool)
     for step in np.unique(steps).tolist():
         same = steps == step

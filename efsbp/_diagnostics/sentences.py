@@ -33,21 +33,43 @@ def no_estimate(reason: int) -> str:
 
 
 def sentences(
-    fits: Sequence[Checks], relied_on: Sequence[Checks], least: int, name: str, quantile: float
+    fits: Sequence[Checks],
+    relied_on: Sequence[Checks],
+    least: int,
+    name: str,
+    quantile: float,
+    known: int = 0,
 ) -> list[str]:
     """The doubts about the sample and its ``fits``, of which there is at least one.
 
     Only those that are ``relied_on`` are held against the data. The model itself needs ``least``
-    outliers. A second solution is shown by its ``quantile``, under this ``name``.
+    outliers. A second solution is shown by its ``quantile``, under this ``name``. A contradiction
+    is left out if it takes no more outliers than are ``known`` to the reader already.
     """
-    understated = " Unless those are errors, its quantiles understate the risk."
+    understated = " Either those are wrong, or its quantiles understate the risk."
+    clear = [fit for fit in relied_on if fit.clearly_contradicted[0]]
     return [
-        *_about_the_model(fits[0], least),
-        *contradicted(relied_on, least),
+        *_about_the_model(fits[0], least if least > known else 0),
+        *contradicted(clear, max(least, known)),
         *(sentence + understated for sentence in ending_early(relied_on)),
         *_second_solutions(fits, name, quantile),
         *_ties(fits),
     ]
+
+
+def disagreement(robust: Checks, likelihood: Checks) -> str | None:
+    """What it can mean that the two fits disagree; None if they agree."""
+    if not robust.disagrees_with(likelihood)[0]:
+        return None
+    family, largest = robust.subject.model.family, robust.rows.values.max()
+    by_bulk, by_all = (
+        family.log_sf((largest - fit.location) / fit.scale, fit.shape)[0]
+        for fit in (robust.estimates, likelihood.estimates)
+    )
+    return (
+        "The fits disagree: either some values are wrong, or the tail is "
+        f"{'heavier' if by_all >= by_bulk else 'lighter'} than the bulk."
+    )
 
 
 def _listed(items: Iterable[str]) -> str:
@@ -68,8 +90,9 @@ def _about_the_model(fit: Checks, least: int) -> Iterator[str]:
     if least:
         remedy = "another `threshold`" if fit.rows.excesses else "another model"
         yield (
-            f"The data contradict the model: no law of it fits unless at least {least:,} of the "
-            f"{_values(fit.rows.values.size)} are wrong. Look for errors, or try {remedy}."
+            f"The data contradict the model: every law of it is at odds with at least {least:,} of "
+            f"the {_values(fit.rows.values.size)}. Either those are wrong, or the model is, as "
+            f"when the tail is heavier than the bulk. Check the values, and try {remedy}."
         )
 
 
@@ -77,7 +100,10 @@ def contradicted(fits: Sequence[Checks], least: int) -> Iterator[str]:
     """Only the fits that need more outliers than the model itself does are worth naming."""
     if poor := [fit for fit in fits if fit.contradicted_by[0] > least]:
         named = _listed(f"{fit.contradicted_by[0]:,} for {fit.subject.estimator}" for fit in poor)
-        yield f"The data contradict a fit, unless some values are wrong: at least {named}."
+        yield (
+            f"The data contradict a fit, by this many values or more: {named}. Either those are "
+            "wrong, or the fit is, as when the tail is heavier than the bulk."
+        )
 
 
 def ending_early(fits: Sequence[Checks]) -> Iterator[str]:
