@@ -27,7 +27,7 @@ def command(
         list[str] | None,
         option(
             "A label from 'efsbp list', or your own module:function. Repeat it for several. "
-            "By default rmxe, with others beside it.",
+            "By default robust, with mle beside it.",
             "LABEL",
         ),
     ] = None,
@@ -57,7 +57,9 @@ def command(
     outliers: Annotated[
         list[int] | None,
         _asks(
-            "Show what J wrong values could do; by default 1% and 5% of them. May be repeated.", "J"
+            "Show what J wrong values could do; by default as many as are suspect, or else 1%. "
+            "May be repeated.",
+            "J",
         ),
     ] = None,
     column: options.ColumnOption = None,
@@ -72,6 +74,14 @@ def command(
         Path | None,
         _writes("Draw return levels, a QQ plot and the damage: .png, .svg or .pdf.", "FILE"),
     ] = None,
+    verbose: Annotated[
+        bool,
+        Option(
+            "--verbose",
+            help="Add more estimators, their breakdown counts, and all ranges.",
+            rich_help_panel="Output",
+        ),
+    ] = False,
     json: Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel="Output")] = False,
     near: Annotated[
         float,
@@ -82,7 +92,7 @@ def command(
         _judges("mle, pwm and your own break once shape or log scale has moved this far.", "D"),
     ] = Criterion.distance,
 ) -> None:
-    """Fit a model to your data: quantiles with intervals, and what outliers could do to them.
+    """Fit a model to your data: quantiles with intervals, suspect values, and what outliers could do to them.
 
     Sign convention: at the GPD and the GEV, a shape xi > 0 is a heavy tail and xi < 0 a bounded one. SciPy's genextreme has c = -xi, and Hosking's k is -xi.
     """  # noqa: E501 (the help page keeps line breaks)
@@ -105,5 +115,5 @@ def command(
         criterion=Criterion(near, distance),
     )
     hints = Hints(column, decimal, delimiter, encoding, sheet, counts, missing or ())
-    delivery = Delivery(json, witness, plot, partial(in_flags, command=command))
+    delivery = Delivery(json, verbose, witness, plot, partial(in_flags, command=command))
     fit_file(file, hints, question, delivery)

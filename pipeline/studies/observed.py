@@ -5,7 +5,7 @@ from efsbp._api.ranges import Range
 from efsbp._core.estimator import Criterion
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError, NotApplicableError
-from pipeline.fit.answer.answer import NO_RANGE, AssessedFit
+from pipeline.fit.answer.assessed import NO_RANGE, AssessedFit
 from pipeline.fit.answer.choosing import choose_sample
 from pipeline.fit.answer.question import Question
 from pipeline.studies.definition import Cell

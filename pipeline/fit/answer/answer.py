@@ -5,67 +5,37 @@ are computed only when an output asks for them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from efsbp._api.arguments import subject_of
-from efsbp._api.breakdown import Breakdown
-from efsbp._api.damage import Damage
-from efsbp._api.fit import Fit
-from efsbp._api.guarantee import Guarantee
-from efsbp._api.ranges import Range
+from efsbp._api.guarantee import Guarantee, Method
 from efsbp._api.sample import Sample
+from efsbp._api.suspects import suspects_of
 from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
-from efsbp._diagnostics.checks import Checks
+from efsbp._inputs.decimals import as_written
 from efsbp._numerics.cached import cached_property
 from efsbp._registry.labels import parse_estimator, parse_model
-from efsbp.errors import UserFunctionError
+from efsbp.errors import InputError, UserFunctionError
+from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.answer.choosing import choose_model, choose_sample
 from pipeline.fit.answer.question import Question
 from pipeline.fit.reading.column import Column
 
-RECOMMENDED = "rmxe"
+RECOMMENDED, LIKELIHOOD = parse_estimator("robust"), parse_estimator("mle")
 _PAPERS_FOUR = ("pickands", "medkmad", "medsn", "medqn")
-
-NO_RANGE = Range(np.nan, np.nan)
-"""Stands in for the bound on the damage of an estimator that has none."""
 
 
 @dataclass(frozen=True)
-class AssessedFit:
-    """One estimator's fit, with its uncertainty and its robustness."""
+class Suspect:
+    """A value that lies too far from the others. ``place`` is its index in the column."""
 
-    estimator: Estimator
-    fit: Fit
-    sample: Sample
-    question: Question
-
-    @cached_property
-    def breakdown(self) -> Breakdown:
-        return self.sample.breakdown(self.estimator, self.question.criterion)
-
-    @cached_property
-    def checks(self) -> Checks:
-        return self.sample.checks(self.fit, self.question.level)
-
-    @property
-    def contradicted_by(self) -> int | None:
-        return int(self.checks.contradicted_by[0]) if self.fit.valid else None
-
-    def interval(self, name: Any) -> Range:
-        return self.fit.interval(name, self.question.level)
-
-    def quantile(self, p: float) -> float:
-        return float(self.fit.quantile(p))
-
-    def quantile_interval(self, p: float) -> Range:
-        return self.fit.quantile_interval(p, self.question.level)
-
-    def damage(self, replaced: int, p: float) -> Damage:
-        return self.sample.damage(self.fit, replaced, p, self.question.criterion.distance)
+    place: int
+    row: int
+    value: float
+    p_value: float
 
 
 @dataclass(frozen=True)
@@ -83,10 +53,13 @@ class Answer:
     unfit: dict[str, str]
 
     @classmethod
-    def to(cls, question: Question, column: Column) -> "Answer":
+    def to(cls, question: Question, column: Column, *, brief: bool = False) -> "Answer":
+        """A ``brief`` answer leaves out the fits that are there only to compare."""
         model = choose_model(column, question)
         switched = model != parse_model(question.model)
         sample, estimators = choose_sample(column, model, question), estimators_for(question, model)
+        if brief and not question.estimators:
+            estimators = [RECOMMENDED, LIKELIHOOD]
         fits, unfit = [], {}
         for estimator in estimators:
             if switched and not estimator.applies_to(model):
@@ -101,16 +74,52 @@ class Answer:
                 unfit[estimator.label] = str(error).rstrip(".")
             else:
                 fits.append(AssessedFit(estimator, fit, sample, question))
-        return cls(column, question, sample, estimators, fits, unfit)
+        answer = cls(column, question, sample, estimators, fits, unfit)
+        if brief and not question.estimators and not answer.valid_fit(RECOMMENDED):
+            return cls.to(question, column)  # Another estimator has to stand in.
+        return answer
 
     @property
     def valid(self) -> list[AssessedFit]:
         return [assessed for assessed in self.fits if assessed.fit.valid]
 
+    def valid_fit(self, estimator: Estimator) -> AssessedFit | None:
+        return next((it for it in self.valid if it.estimator == estimator), None)
+
     @cached_property
     def leader(self) -> AssessedFit | None:
-        """The fit that the answer opens with: the recommended one, or else the first valid one."""
-        return min(self.valid, key=lambda it: it.estimator.label != RECOMMENDED, default=None)
+        """The fit that the answer opens with: robust, or else rmxe, or else the first valid one."""
+        preferred = self.valid_fit(RECOMMENDED) or self.valid_fit(parse_estimator("rmxe"))
+        return preferred or next(iter(self.valid), None)
+
+    @property
+    def shown(self) -> list[Estimator]:
+        """Those of the first screen: the leader, then all that were named or else the usual two."""
+        others = self.estimators if self.question.estimators else [RECOMMENDED, LIKELIHOOD]
+        return list(dict.fromkeys([self.leader.estimator, *others] if self.leader else others))
+
+    @cached_property
+    def suspects(self) -> list[Suspect]:
+        """In the order of the file."""
+        places, p_values = suspects_of(self.sample.data)
+        rows, values = self.column.rows[places], as_written(self.column.values[places])
+        columns = (it.tolist() for it in (places, rows, values, p_values))
+        return [Suspect(*each) for each in zip(*columns, strict=True)]
+
+    @cached_property
+    def without_suspects(self) -> AssessedFit | None:
+        """The likelihood's fit of the other values; None without suspects, or without a spread."""
+        if not self.suspects:
+            return None
+        column, question, model = self.column, self.question, self.sample.model
+        kept = np.delete(np.arange(column.values.size), [it.place for it in self.suspects])
+        others = replace(column, values=column.values[kept], rows=column.rows[kept])
+        try:
+            sample = choose_sample(others, model, question)
+        except InputError:
+            return None
+        fit = sample.fit(subject_of(model, LIKELIHOOD, question.criterion.near))
+        return AssessedFit(LIKELIHOOD, fit, sample, question)
 
     @property
     def relied_on(self) -> list[AssessedFit]:
@@ -128,6 +137,13 @@ class Answer:
         return list(dict.fromkeys(self.question.outliers)) or usual
 
     @property
+    def outliers_in_brief(self) -> list[int]:
+        """Those asked for, or else as many as there are suspects, or else 1 % of the values."""
+        if self.question.outliers:
+            return self.outliers
+        return [len(self.suspects) or self.outliers[0]]
+
+    @property
     def targets(self) -> dict[str, float]:
         """The name and the probability of each quantile that a person is shown."""
         question = self.question
@@ -136,8 +152,8 @@ class Answer:
             return {f"{question.probability} quantile": question.probability} | levels
         return levels
 
-    def guarantee(self, outliers: int, p: float) -> Guarantee:
-        return self.sample.guarantee(outliers, p, self.question.level)
+    def guarantee(self, outliers: int, p: float, method: Method) -> Guarantee:
+        return self.sample.guarantee(outliers, p, self.question.level, method=method)
 
     @cached_property
     def least_outliers(self) -> int:
@@ -149,5 +165,5 @@ def estimators_for(question: Question, model: Model) -> list[Estimator]:
     if not labels:
         papers = () if parse_model(question.model).estimates_location else _PAPERS_FOUR
         others = ("bowley", "pwm") if model.estimates_location else ()
-        labels = (*papers, RECOMMENDED, *others, "mle")
+        labels = (*papers, "rmxe", *others, LIKELIHOOD.label, RECOMMENDED.label)
     return list(dict.fromkeys(map(parse_estimator, labels)))

@@ -4,20 +4,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from efsbp._diagnostics.sentences import contradicted, ending_early, sentences
-from pipeline.fit.answer.answer import RECOMMENDED, Answer
+from efsbp._diagnostics.sentences import contradicted, disagreement, ending_early, sentences
+from pipeline.fit.answer.answer import LIKELIHOOD, RECOMMENDED, Answer
 from pipeline.fit.reading.codes import likely_codes
 
 
-def warnings_about(answer: Answer) -> list[str]:
+def warnings_about(answer: Answer, *, brief: bool = False) -> list[str]:
+    """If ``brief``, it leaves out the contradictions that the suspects can account for."""
+    known = min(len(answer.suspects), *answer.outliers_in_brief) if brief else 0
     fits, relied_on = [it.checks for it in answer.fits], [it.checks for it in answer.relied_on]
     target = next(iter(answer.targets.items()))
     return [
         *likely_codes(answer.column.values),
-        *(sentences(fits, relied_on, answer.least_outliers, *target) if fits else ()),
+        *(sentences(fits, relied_on, answer.least_outliers, *target, known) if fits else ()),
+        *filter(None, [disagreement_in(answer)]),
         *_about_targets(answer),
         *_missing_answers(answer),
     ]
+
+
+def can_compare(answer: Answer) -> bool:
+    return all(map(answer.valid_fit, (RECOMMENDED, LIKELIHOOD)))
+
+
+def disagreement_in(answer: Answer) -> str | None:
+    robust, likelihood = answer.valid_fit(RECOMMENDED), answer.valid_fit(LIKELIHOOD)
+    return disagreement(robust.checks, likelihood.checks) if robust and likelihood else None
 
 
 def remarks(answer: Answer) -> list[str]:
@@ -53,5 +65,5 @@ def _missing_answers(answer: Answer) -> Iterator[str]:
             )
     if not answer.leader:
         yield "No estimator has a valid estimate."
-    elif not answer.question.estimators and answer.leader.estimator.label != RECOMMENDED:
+    elif not answer.question.estimators and answer.leader.estimator != RECOMMENDED:
         yield f"The recommended estimator, {RECOMMENDED}, has no valid estimate."

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from math import isfinite
 from typing import Any
 
+from efsbp._api.guarantee import Method
 from efsbp._api.ranges import Range
-from pipeline.fit.answer.answer import Answer, AssessedFit
+from pipeline.fit.answer.answer import Answer
+from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.answer.warnings import remarks
 from pipeline.present.text.bound_notes import BEYOND_THRESHOLD
 
@@ -15,7 +17,7 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
     question, sample, column = answer.question, answer.sample, answer.column
     fits = {it.estimator.label: _fit(answer, it) for it in answer.fits}
     fits |= {label: _no_fit(label, reason) for label, reason in answer.unfit.items()}
-    guarantees = [answer.guarantee(j, question.probability) for j in answer.outliers]
+    without = answer.without_suspects
     record = {
         "n": sample.n,
         "model": sample.model.label,
@@ -27,14 +29,24 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
         "location": float(sample.rows.origin[0]),
         "tail": question.tail,
         "quantile_level": question.probability,
+        "per_year": question.per_year,
         "level": question.level,
         "rounding_step": sample.step,
         "recommended": answer.leader.estimator.label if answer.leader else None,
         "fits": [fits[estimator.label] for estimator in answer.estimators],
+        "suspects": [
+            {"row": it.row, "value": it.value, "time": None, "p_value": it.p_value}
+            for it in answer.suspects
+        ],
+        "without_suspects": _fit(answer, without) if without else None,
         "least_outliers": answer.least_outliers,
         "guarantee": [
-            {"outliers": it.outliers, "shape": _ends(it.shape), "quantile": _ends(it.quantile)}
-            for it in guarantees
+            {
+                "outliers": j,
+                **_guarantee(answer, j, "band"),
+                "scores": _guarantee(answer, j, "scores"),
+            }
+            for j in answer.outliers
         ],
         "warnings": list(warnings),
         "remarks": remarks(answer),
@@ -50,6 +62,11 @@ def _finite(value: Any) -> float | None:
 def _ends(ends: Range | None) -> list[float | None] | None:
     """Null where there is no range, and a null end where it is unbounded on that side."""
     return [_finite(ends.low), _finite(ends.high)] if ends and ends.low <= ends.high else None
+
+
+def _guarantee(answer: Answer, outliers: int, method: Method) -> dict[str, Any]:
+    found = answer.guarantee(outliers, answer.question.probability, method)
+    return {"shape": _ends(found.shape), "quantile": _ends(found.quantile)}
 
 
 def _no_fit(label: str, reason: str) -> dict[str, Any]:
@@ -86,7 +103,7 @@ def _fit(answer: Answer, assessed: AssessedFit) -> dict[str, Any]:
         "valid": bool(fit.valid),
         "reason": fit.reason or None,
         "quantile": _finite(assessed.quantile(p)),
-        "excess_quantile": _finite(answer.sample.excess_quantile(fit, p)) if excesses else None,
+        "excess_quantile": _finite(assessed.sample.excess_quantile(fit, p)) if excesses else None,
         "contradicted_by": assessed.contradicted_by,
         "interval": {
             "shape": _ends(assessed.interval("shape")),

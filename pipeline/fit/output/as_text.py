@@ -1,47 +1,40 @@
-"""The answer for a person to read, on one screen."""
+"""The answer for a person to read: the first screen, and the details if they are asked for."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
+from math import isnan
 
-from efsbp._api.breakdown import Breakdown
 from efsbp._api.ranges import Range
 from efsbp._core.estimator import Certainty
 from efsbp._registry.labels import parse_model
-from pipeline.fit.answer.answer import NO_RANGE, RECOMMENDED, Answer, AssessedFit
-from pipeline.fit.answer.warnings import remarks
+from efsbp._suspects.gaps import FEWEST
+from pipeline.fit.answer.answer import LIKELIHOOD, RECOMMENDED, Answer, Suspect
+from pipeline.fit.answer.assessed import AssessedFit
+from pipeline.fit.answer.warnings import can_compare, disagreement_in
+from pipeline.fit.output.details import details, missing_estimates, wrapped
 from pipeline.fit.output.numbers import Digits
-from pipeline.present.text.bound_notes import BEYOND_THRESHOLD, certainty_notes
+from pipeline.present.text.bound_notes import BEYOND_THRESHOLD
 from pipeline.present.text.markup import Table, one_line, plain
 from pipeline.progress import counted
 
-_WIDTH = 100
-_ABOUT_DAMAGE: dict[Certainty, str] = {
-    "exact": "The very worst is exact, unless the outliers can break the fit.",
-    "proved": "The very worst is a proved bound.",
-    "numerical": "The very worst is a numerical bound, and no proof.",
-    "searched": "What outliers can make it was found by a search. They may do worse.",
+_MOST_SUSPECTS = 5
+_TITLES = {RECOMMENDED: "robust (recommended)", LIKELIHOOD: "maximum likelihood"}
+_CERTAINTIES: dict[Certainty, str] = {
+    "exact": "exact",
+    "proved": "proved bound",
+    "numerical": "numerical bound",
+    "searched": "searched; may be wider",
 }
 
 
-def as_text(answer: Answer, warnings: Sequence[str]) -> str:
-    blocks, digits, intervals = [_heading(answer)], {}, {}
-    if leader := answer.leader:
-        intervals = _intervals(answer, leader)
-        estimates = _estimates(answer, leader)
-        digits = {
-            name: Digits.of(value, intervals[name], may_vanish=name == "shape ξ")
-            for name, value in estimates.items()
-        }
-        blocks.append(_opening(answer, leader, intervals, digits))
-    if answer.fits:
-        blocks.append(_comparison(answer, intervals, digits))
-    blocks.append(_wrapped(*(f"Warning: {warning}" for warning in warnings)))
+def as_text(answer: Answer, warnings: Sequence[str], *, verbose: bool) -> str:
+    blocks = [_heading(answer), _fits(answer), _suspects(answer, verbose)]
+    if answer.leader:
+        blocks.append(_outliers(answer, answer.leader, verbose))
+    if verbose:
+        blocks += details(answer)
+    said = disagreement_in(answer)
+    blocks.append(wrapped(*(f"Warning: {it}" for it in warnings if it != said)))
     return "\n\n".join(block.rstrip("\n") for block in blocks if block) + "\n"
-
-
-def _wrapped(*paragraphs: str) -> str:
-    wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-    return "\n".join(map(wrapper.fill, paragraphs))
 
 
 def _heading(answer: Answer) -> str:
@@ -68,100 +61,93 @@ def _heading(answer: Answer) -> str:
     return "\n".join([*lines, f"Shape: {model.family.convention}"])
 
 
-def _parameters(answer: Answer) -> dict[str, str]:
-    located = {"location μ": "location"} if answer.sample.model.estimates_location else {}
-    return {**located, "scale β": "scale", "shape ξ": "shape"}
-
-
-def _estimates(answer: Answer, assessed: AssessedFit) -> dict[str, float]:
-    parameters = {title: getattr(assessed.fit, name) for title, name in _parameters(answer).items()}
-    return parameters | {name: assessed.quantile(p) for name, p in answer.targets.items()}
-
-
-def _intervals(answer: Answer, assessed: AssessedFit) -> dict[str, Range]:
-    parameters = {title: assessed.interval(name) for title, name in _parameters(answer).items()}
-    return parameters | {name: assessed.quantile_interval(p) for name, p in answer.targets.items()}
-
-
-def _opening(
-    answer: Answer, leader: AssessedFit, intervals: dict[str, Range], digits: dict[str, Digits]
-) -> str:
-    """The leading fit: its estimates, their intervals, and what outliers could do to them."""
-    names, level = [*answer.targets, "shape ξ"], f"{100 * answer.question.level:g}%"
-    estimates = _estimates(answer, leader)
-
-    def row(title: str, ranges: Sequence[Range], *, outwards: bool = True) -> list[str]:
-        pairs = zip(names, ranges, strict=True)
-        return [title, *(digits[name].span(ends, outwards=outwards) for name, ends in pairs)]
-
-    rows = [
-        ["estimate", *(digits[name].number(estimates[name]) for name in names)],
-        row(f"{level} interval", [intervals[name] for name in names]),
-    ]
-    for j in answer.outliers:
-        damages = [leader.damage(j, p) for p in answer.targets.values()]
-        reached = [*(it.quantile_reached for it in damages), damages[0].shape_reached]
-        bounds = [*(it.quantile for it in damages), damages[0].shape]
-        rows.append(row(f"{counted(j, 'outlier')} can make it", reached, outwards=False))
-        if damages[0].shape:
-            rows.append(row("  and at the very worst", [it or NO_RANGE for it in bounds]))
-        found = [answer.guarantee(j, p) for p in answer.targets.values()]
-        guaranteed = [*(it.quantile for it in found), found[0].shape]
-        rows.append(row(f"  {level} guarantee for the truth", guaranteed))
-    tags = ["recommended"] if leader.estimator.label == RECOMMENDED else []
-    if leader.contradicted_by:
-        tags.append("see warnings")
-    title = f"{leader.estimator.title} ({'; '.join(tags)})" if tags else leader.estimator.title
-    notes = [
-        "The interval assumes clean data. The guarantee holds even if that many values are wrong."
-    ]
-    if answer.least_outliers > min(answer.outliers):
-        notes.append("It is blank where no law of the model fits with so few.")
-    elif (needed := leader.contradicted_by or 0) > min(answer.outliers):
-        notes.append(
-            f"This fit implies {needed:,} wrong values or more: do not rely on a row for fewer."
+def _fits(answer: Answer) -> str:
+    """Each fit with its intervals, and whether the robust one and the likelihood's agree."""
+    shown = [it for estimator in answer.shown for it in answer.fits if it.estimator == estimator]
+    titled = [(_TITLES.get(it.estimator, it.estimator.label), it) for it in shown]
+    if without := answer.without_suspects:
+        titled.append(
+            (f"likelihood without the {counted(len(answer.suspects), 'suspect')}", without)
         )
-    beyond = f" {BEYOND_THRESHOLD}" if answer.question.threshold is not None else ""
-    notes.append(_ABOUT_DAMAGE[damages[0].certainty] + beyond)
-    if leader.fit.note:
+    rows = [[f"  {title}", *_cells(answer, it)] for title, it in titled if it.fit.valid]
+    header = [f"Estimate ({100 * answer.question.level:g}% interval)", *answer.targets, "shape ξ"]
+    notes = list(missing_estimates(shown))
+    if can_compare(answer):
+        notes.append(disagreement_in(answer) or "The robust fit and maximum likelihood agree.")
+    if without and not without.fit.valid:
+        notes.append(f"Without the suspects the likelihood has no estimate: {without.fit.reason}.")
+    if (leader := answer.leader) and leader.fit.note:
         notes.append(f"For {leader.estimator.label}, {leader.fit.note}.")
-    return plain(Table("", [title, *names], rows, stubs=1)) + _wrapped(*notes)
+    return (plain(Table("", header, rows, stubs=1)) if rows else "") + wrapped(*notes)
 
 
-def _tolerated(breakdown: Breakdown) -> str:
-    fewest, most = max(int(breakdown.lower) - 1, 0), max(int(breakdown.upper) - 1, 0)
-    if fewest == most:
-        return f"{most:,}"
-    return f"at most {most:,}" if breakdown.upper_bound_only else f"{fewest:,} to {most:,}"
+def _cells(answer: Answer, assessed: AssessedFit) -> Iterator[str]:
+    for p in answer.targets.values():
+        value, interval = assessed.quantile(p), assessed.quantile_interval(p)
+        digits = Digits.of(value, interval, may_vanish=False)
+        yield f"{digits.number(value)} ({digits.span(interval)})"
+    yield f"{assessed.fit.shape:z.2f}"
 
 
-def _comparison(answer: Answer, intervals: dict[str, Range], digits: dict[str, Digits]) -> str:
-    names = [*_parameters(answer), *answer.targets]
-    rows = []
-    for assessed in sorted(answer.fits, key=lambda it: it is not answer.leader):
-        estimates = _estimates(answer, assessed)
-        numbers = (digits[name].number(estimates[name]) if digits else "-" for name in names)
-        tolerated = _tolerated(assessed.breakdown) if assessed.fit.exists else "-"
-        apart = any(estimates[k] < it.low or estimates[k] > it.high for k, it in intervals.items())
-        rows.append([assessed.estimator.label + (" *" if apart else ""), *numbers, tolerated])
-    table = Table("", ["estimator", *names, "outliers tolerated"], rows, stubs=1)
-    starred = any(row[0].endswith("*") for row in rows)
-    marked = ["* Outside the first fit's intervals."] if starred else []
-    return plain(table) + _wrapped(*marked, *_notes(answer))
+def _suspects(answer: Answer, verbose: bool) -> str:
+    if answer.sample.n < FEWEST:
+        return f"Fewer than {FEWEST} values cannot be tested for suspect ones."
+    if not (suspects := answer.suspects):
+        return "No value is suspect. That does not clear the data: a heavy tail can hide errors."
+    listed = suspects if verbose else suspects[:_MOST_SUSPECTS]
+    lines = [
+        f"{counted(len(suspects), 'suspect value')}, too far from the rest. "
+        "Check the source, and remove only what is wrong.",
+        *map(_suspect, listed),
+    ]
+    if more := len(suspects) - len(listed):
+        lines.append(f"  and {more:,} more, which --verbose lists")
+    return "\n".join(lines)
 
 
-def _notes(answer: Answer) -> Iterator[str]:
-    about = "Tolerated means only that the estimate still exists."
-    if answer.question.threshold is not None:
-        about += " Outliers are counted among the values fitted, but quantiles are of all the data."
-    yield about
-    existing = [it.estimator.label for it in answer.fits if it.fit.exists]
-    yield from certainty_notes({"breakdown": existing}, [answer.sample.model.label], str)
-    yield from remarks(answer)
-    for reason in dict.fromkeys(str(it.fit.reason) for it in answer.fits if not it.fit.valid):
-        labels = [it.estimator.label for it in answer.fits if it.fit.reason == reason]
-        yield f"No valid estimate for {', '.join(labels)}: {reason}."
-    for assessed in answer.valid:
-        if (assessed.breakdown.witness == answer.sample.rows.values[0]).all():
-            title, how = assessed.estimator.title, assessed.breakdown.how
-            yield f"{title} is {how}. Does it depend on the data?"
+def _suspect(suspect: Suspect) -> str:
+    p = f"p = {suspect.p_value:.2g}" if suspect.p_value > 1e-99 else "p < 1e-99"
+    return f"  row {suspect.row}: {suspect.value:.15g} ({p})"
+
+
+def _outliers(answer: Answer, leader: AssessedFit, verbose: bool) -> str:
+    """What some wrong values mean for the leading estimate, and for the truth."""
+    targets, level = list(answer.targets.values()), f"{100 * answer.question.level:g}%"
+    name = "robust" if leader.estimator == RECOMMENDED else leader.estimator.label
+    digits = {
+        p: Digits.of(leader.quantile(p), leader.quantile_interval(p), may_vanish=False)
+        for p in targets
+    }
+    tables, notes = [], []
+
+    def row(title: str, ranges: Sequence[Range]) -> list[str]:
+        pairs = zip(targets, ranges, strict=True)
+        return [f"  {title}", *(digits[p].span(ends) for p, ends in pairs)]
+
+    for j in answer.outliers_in_brief:
+        damages = [leader.damage(j, p) for p in targets]
+        guarantees = [answer.guarantee(j, p, "scores") for p in targets]
+        if isnan(guarantees[0].shape.low):
+            guarantees = [answer.guarantee(j, p, "band") for p in targets]
+            rest = "This guarantee is from the band test."
+            if isnan(guarantees[0].shape.low):
+                rest = "Nor does any pass the band test, so there is no guarantee."
+            notes.append(
+                f"With {counted(j, 'wrong value')}, no law passes the test by scores. {rest}"
+            )
+        elif answer.least_outliers > j:
+            notes.append(
+                f"The model needs more wrong values than {j:,}: do not rely on that guarantee."
+            )
+        rows = [
+            row(
+                f"{name} estimate once corrected ({_CERTAINTIES[damages[0].certainty]})",
+                [it.quantile or it.quantile_reached for it in damages],
+            ),
+            row(f"true value ({level} guarantee)", [it.quantile for it in guarantees]),
+        ]
+        title = f"If up to {counted(j, 'value')} {'is' if j == 1 else 'are'} wrong"
+        tables.append(plain(Table("", [title, *answer.targets], rows, stubs=1)))
+    last = [BEYOND_THRESHOLD] * (answer.question.threshold is not None)
+    last += ["For more, give --verbose."] * (not verbose)
+    return "".join(tables) + wrapped(*notes, " ".join(last))

@@ -14,15 +14,20 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from efsbp._api.arguments import quantile_level
 from efsbp._api.fit import Fit
 from efsbp._api.sample import Sample
+from efsbp._api.suspects import LEVEL
 from efsbp._inputs.checks import count_of, finite_number, probability_of
-from efsbp._numerics.arrays import Floats
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._suspects.gaps import find_suspects
 from efsbp.errors import InputError
-from pipeline.fit.answer.answer import NO_RANGE, Answer
+from pipeline.fit.answer.answer import LIKELIHOOD, Answer
+from pipeline.fit.answer.assessed import NO_RANGE
 from pipeline.present.figures.palette import COLOURS
 from pipeline.present.text.markup import one_line
 
 _MOST_POINTS = 1500
 _POINTS: dict[str, Any] = {"marker": "o", "ls": "", "color": "#333333", "ms": 3, "mew": 0}
+_RING = {"ms": 8, "mew": 1.2, "mfc": "none", "color": "#cc0000", "clip_on": False}
+_SUSPECTS: dict[str, Any] = {**_POINTS, **_RING, "label": "suspect"}
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -46,6 +51,8 @@ def plot_fit(
     name: str = "Value",
 ) -> Figure:
     """Draw a fit's return levels with their band, its QQ plot, and what outliers could do.
+
+    The values that ``efsbp.suspects`` finds are ringed.
 
     Parameters
     ----------
@@ -81,8 +88,9 @@ def plot_fit(
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(11, 4.3), layout="constrained")
         levels, qq, damage = figure.subplots(1, 3, width_ratios=(1.3, 1, 1.1))
-        _draw_levels(levels, sample, [fit, *beside], p, level, per_year)
-        _draw_qq(qq, sample, fit)
+        suspects = _suspect_ranks(sample)
+        _draw_levels(levels, sample, [fit, *beside], suspects, p, level, per_year)
+        _draw_qq(qq, sample, fit, suspects)
         _draw_damage(damage, sample, fit, p, level, outliers or max(sample.n // 10, 2))
         for axes in (levels, qq):
             axes.set_ylabel(one_line(name)[:50], parse_math=False)
@@ -104,7 +112,9 @@ def save_plot(answer: Answer, path: Path) -> None:
                 level=question.level,
                 per_year=question.values_a_year if question.periods else question.per_year,
                 outliers=max(question.outliers, default=None),
-                beside=[it for it in others if question.estimators or it.estimator == "mle"],
+                beside=[
+                    it for it in others if question.estimators or it.estimator == LIKELIHOOD.label
+                ],
                 name=name,
             )
         else:
@@ -112,6 +122,8 @@ def save_plot(answer: Answer, path: Path) -> None:
             axes = figure.add_subplot(xscale="log", title="No estimator has a valid estimate")
             tails, observed = _observed(answer.sample)
             axes.plot(1 / tails, observed, **_POINTS)
+            tails, observed = _observed(answer.sample, _suspect_ranks(answer.sample))
+            axes.plot(1 / tails, observed, **_SUSPECTS)
             axes.set_xlabel("Return period (values)")
             axes.set_ylabel(one_line(name)[:50], parse_math=False)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -122,12 +134,18 @@ def _title(fit: Fit) -> str:
     return fit._basis.subject.estimator.title
 
 
-def _observed(sample: Sample) -> tuple[Floats, Floats]:
-    """The values from the most extreme on, and the share of all data estimated to pass each."""
-    rows, ranks = sample.rows, np.arange(1, sample.n + 1)
+def _suspect_ranks(sample: Sample) -> Ints:
+    """Counted from 1 at the most extreme value."""
+    p_values = find_suspects(sample.model, sample.rows, LEVEL)[1][0]
+    return 1 + np.flatnonzero(~np.isnan(p_values[np.argsort(-sample.rows.values[0])]))
+
+
+def _observed(sample: Sample, ranks: Ints | None = None) -> tuple[Floats, Floats]:
+    """The share of all data estimated to pass each value, and the values; by default all ranks."""
+    rows, ranks = sample.rows, np.arange(1, sample.n + 1) if ranks is None else ranks
     # Ranks spaced evenly on a logarithmic axis keep every extreme value, and a small file.
     if ranks.size > _MOST_POINTS:
-        ranks = np.unique(np.geomspace(1, ranks.size, _MOST_POINTS).round().astype(int))
+        ranks = ranks[np.unique(np.geomspace(1, ranks.size, _MOST_POINTS).round().astype(int)) - 1]
     extreme_first = np.sort(rows.values)[:, ::-1]
     return rows.rate[0] * ranks / (sample.n + 1), rows.to_data(extreme_first[:, ranks - 1])[0]
 
@@ -163,7 +181,13 @@ def _band(axes: Axes, x: Any, low: Any, high: Any, **style: Any) -> None:
 
 
 def _draw_levels(
-    axes: Axes, sample: Sample, fits: Sequence[Fit], p: float, level: float, per_year: float | None
+    axes: Axes,
+    sample: Sample,
+    fits: Sequence[Fit],
+    suspects: Ints,
+    p: float,
+    level: float,
+    per_year: float | None,
 ) -> None:
     fit, (tails, observed) = fits[0], _observed(sample)
     rarest = min(tails[0] / 3, float(_probabilities(fit, np.array(p))))
@@ -182,11 +206,14 @@ def _draw_levels(
         values = np.clip(each.quantile(probabilities), -1e150, 1e150)
         axes.plot(periods, values, color=colour, ls="--" if place else "-", label=_title(each))
     axes.plot(1 / (tails * (per_year or 1)), observed, label="data", **_POINTS)
+    if suspects.size:
+        tails, observed = _observed(sample, suspects)
+        axes.plot(1 / (tails * (per_year or 1)), observed, **_SUSPECTS)
     axes.set(title="Return levels", xlabel=f"Return period ({'years' if per_year else 'values'})")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=4)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3)
 
 
-def _draw_qq(axes: Axes, sample: Sample, fit: Fit) -> None:
+def _draw_qq(axes: Axes, sample: Sample, fit: Fit, suspects: Ints) -> None:
     tails, observed = _observed(sample)
     fitted = np.clip(fit.quantile(_probabilities(fit, tails)), -1e150, 1e150)
     both = np.append(observed, fitted)
@@ -194,6 +221,11 @@ def _draw_qq(axes: Axes, sample: Sample, fit: Fit) -> None:
         _scale(axes, which, both)
     axes.plot(axes.get_xlim(), axes.get_xlim(), color=COLOURS[0], lw=1)
     axes.plot(fitted, observed, **_POINTS)
+    if suspects.size:
+        tails, observed = _observed(sample, suspects)
+        axes.plot(
+            np.clip(fit.quantile(_probabilities(fit, tails)), -1e150, 1e150), observed, **_SUSPECTS
+        )
     axes.set(title="Data against the fit", xlabel="Fitted quantile")
 
 
@@ -210,7 +242,11 @@ def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, m
     damages = [sample.damage(fit, j, p) for j in counts]
     reached = np.transpose([it.quantile_reached for it in damages])
     bounds = np.transpose([it.quantile or NO_RANGE for it in damages])
-    truth = np.transpose([sample.guarantee(j, p, level).quantile for j in counts])
+    guarantee = f"{100 * level:g}% guarantee for the truth"
+    truth = np.transpose([sample.guarantee(j, p, level, method="scores").quantile for j in counts])
+    if np.isnan(truth).all():
+        guarantee += " (by the band)"
+        truth = np.transpose([sample.guarantee(j, p, level).quantile for j in counts])
     narrowest = truth[:, np.argmin(np.nan_to_num(truth[1] - truth[0], nan=np.inf))]
     _scale(axes, "y", [estimate, *reached[:, :-1].flat, *narrowest], [reached, bounds, truth])
     certainty = damages[0].certainty
@@ -219,7 +255,7 @@ def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, m
     if damages[0].quantile:
         worst = f"at the very worst ({certainty})"
         _band(axes, counts, *bounds, color=COLOURS[0], alpha=0.15, label=worst)
-    for ends, label in zip(truth, [f"{100 * level:g}% guarantee for the truth", None], strict=True):
+    for ends, label in zip(truth, [guarantee, None], strict=True):
         axes.plot(counts, ends, color="#333333", ls=":", marker=".", label=label)
     axes.axhline(estimate, color=COLOURS[0], lw=1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

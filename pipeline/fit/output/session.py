@@ -13,6 +13,7 @@ from efsbp._numerics.uncompiled import run_uncompiled
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError
 from pipeline.fit.answer.answer import Answer
+from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.answer.question import Question
 from pipeline.fit.answer.warnings import warnings_about
 from pipeline.fit.output.as_json import as_json
@@ -30,6 +31,7 @@ class Delivery:
     """Where the answer goes. ``spell`` turns the arguments that a message names into flags."""
 
     json: bool
+    verbose: bool
     witness: Path | None
     plot: Path | None
     spell: Callable[[str], str]
@@ -45,14 +47,19 @@ def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) ->
     for note in column.notes:
         say(f"Note: {column.source}: {delivery.spell(note)}")
 
-    def work() -> tuple[Answer, list[Path], str]:
-        answer = Answer.to(question, column)
-        estimators = [assessed.estimator for assessed in answer.fits]
-        witnesses = witness_paths(delivery.witness, estimators) if delivery.witness else []
+    def work() -> tuple[Answer, dict[Path, AssessedFit], str]:
+        brief = not (delivery.json or delivery.verbose)
+        answer, witnesses = Answer.to(question, column, brief=brief), {}
+        if delivery.witness:
+            fits = (Answer.to(question, column) if brief else answer).fits
+            paths = witness_paths(delivery.witness, [assessed.estimator for assessed in fits])
+            witnesses = dict(zip(paths, fits, strict=True))
         for path in filter(None, [*witnesses, *map(as_fitted_path, witnesses), delivery.plot]):
             _protect_input(file, path)
-        warned = [delivery.spell(warning) for warning in warnings_about(answer)]
-        return answer, witnesses, (as_json if delivery.json else as_text)(answer, warned)
+        warned = [delivery.spell(warning) for warning in warnings_about(answer, brief=brief)]
+        if delivery.json:
+            return answer, witnesses, as_json(answer, warned)
+        return answer, witnesses, as_text(answer, warned, verbose=delivery.verbose)
 
     with _users_code(folders), Console(stderr=True).status("Fitting"):
         answer, witnesses, text = run_uncompiled(work)
@@ -89,8 +96,8 @@ def _protect_input(file: str, output: Path) -> None:
         raise InputError(f"writing {output} would overwrite the data. Choose another place.")
 
 
-def _write_files(answer: Answer, witnesses: Sequence[Path], plot: Path | None) -> None:
-    for path, assessed in zip(witnesses, answer.fits, strict=False):
+def _write_files(answer: Answer, witnesses: dict[Path, AssessedFit], plot: Path | None) -> None:
+    for path, assessed in witnesses.items():
         write_witness(path, answer.column, assessed)
         say(f"Wrote {path}")
     if plot:

@@ -9,7 +9,7 @@ import numpy as np
 
 from efsbp._core.estimator import Estimator
 from efsbp._numerics.arrays import Floats
-from pipeline.fit.answer.answer import AssessedFit
+from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.reading.column import Column
 
 

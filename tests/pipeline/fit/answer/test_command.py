@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -41,7 +42,10 @@ def test_by_default_the_papers_four_come_first_and_all_are_fitted_and_attacked(f
         "medqn",
         "rmxe",
         "mle",
+        "robust(radius=0.2)",
     ]
+    assert (found["recommended"], found["per_year"]) == ("robust(radius=0.2)", None)
+    assert (found["suspects"], found["without_suspects"]) == ([], None)
     for each in found["fits"]:
         expected = efsbp.fit(LOSSES, "gpd", each["estimator"])
         counts = efsbp.breakdown(LOSSES, "gpd", each["estimator"])
@@ -57,25 +61,98 @@ def test_by_default_the_papers_four_come_first_and_all_are_fitted_and_attacked(f
             assert each["breakdown"][name] == getattr(counts, name)
 
 
-def test_the_text_opens_with_the_recommended_fit_and_fits_a_screen(fit):
+def numbers(output, title):
+    """Those in the row of a table that begins with this title."""
+    (line,) = (it for it in output.splitlines() if it.strip().startswith(title))
+    cells = line.strip().partition("  ")[2]
+    return [float(it.replace(",", "")) for it in re.findall(r"-?[\d,]+\.?\d*", cells)]
+
+
+def test_the_first_screen_has_two_fits_and_one_count_of_outliers(fit):
     status, output, _ = fit("--outliers 2 --return-period 50 --per-year 4")
-    rows = {line.split("  ")[0].rstrip(" *"): line.split() for line in output.splitlines()}
-    assert (status, list(rows).index("RMXE (recommended)")) == (0, 4)
-    assert len(output.splitlines()) <= 30
+    assert status == 0
+    assert len(output.splitlines()) <= 16
     assert max(map(len, output.splitlines())) <= 100
-    assert "ξ > 0 is a heavy tail" in output
-    level = efsbp.fit(LOSSES, "gpd", "rmxe").quantile(0.995)
-    assert float(rows["estimate"][1]) == pytest.approx(level, rel=0.03)
-    reached = efsbp.damage(LOSSES, "gpd", "rmxe", 2, quantile=0.995).quantile_reached
-    shown = [float(end.replace(",", "")) for end in rows["2 outliers can make it"][5:8:2]]
-    assert shown == pytest.approx(reached, rel=0.05)
-    assert rows["pickands"][-1] == str(efsbp.breakdown(LOSSES, "gpd", "pickands").upper - 1)
+    for words in ("ξ > 0 is a heavy tail", "likelihood agree.", "does not clear the data"):
+        assert words in output
+    for title, label in [("robust (recommended)", "robust"), ("maximum likelihood", "mle")]:
+        expected = efsbp.fit(LOSSES, "gpd", label)
+        values = [expected.quantile(0.995), *expected.quantile_interval(0.995), expected.shape]
+        assert numbers(output, title) == pytest.approx(values, rel=0.1)
+    damage = efsbp.damage(LOSSES, "gpd", "robust", 2, quantile=0.995)
+    assert numbers(output, "robust estimate") == pytest.approx(damage.quantile, rel=0.1)
+    guarantee = efsbp.guarantee(LOSSES, "gpd", 2, quantile=0.995, method="scores")
+    assert numbers(output, "true value") == pytest.approx(guarantee.quantile, rel=0.1)
     assert "xi > 0 is a heavy tail" in " ".join(fit("--help")[1].split())
+
+
+def test_verbose_adds_the_other_estimators_and_ranges(fit):
+    output = fit("--outliers 2 --verbose")[1]
+    reached = efsbp.damage(LOSSES, "gpd", "robust", 2).quantile_reached
+    assert numbers(output, "2 outliers can make it")[:2] == pytest.approx(reached, rel=0.1)
+    band = efsbp.guarantee(LOSSES, "gpd", 2).quantile
+    assert numbers(output, "95% guarantee, by the band")[:2] == pytest.approx(band, rel=0.1)
+    assert numbers(output, "pickands")[-1] == efsbp.breakdown(LOSSES, "gpd", "pickands").upper - 1
+
+
+def test_the_example_names_its_errors_by_their_rows(fit):
+    path = Path(pipeline.__file__).parent / "fit/reading/simulated-losses.csv"
+    cells = [line.split(",")[-1] for line in path.read_text().splitlines()]
+    errors = {row: float(it) for row, it in enumerate(cells[2:], 3) if float(it) > 1000}
+    output = fit("--threshold 3", path.name)[1]
+    assert len(output.splitlines()) <= 20
+    assert {int(a): float(b) for a, b in re.findall(r"row (\d+): (\S+)", output)} == errors
+    assert "either some values are wrong, or the tail is heavier than the bulk" in output
+    assert "If up to 4 values are wrong" in output
+    assert numbers(output, "likelihood without")[:3] == pytest.approx([74.3, 56, 105.6], rel=0.06)
+
+    found = record(fit("--threshold 3 --estimator pwm --outliers 1 --json", path.name))
+    assert {it["row"]: it["value"] for it in found["suspects"]} == errors
+    p = efsbp.suspects(pipeline.read_column(path), "gpd", threshold=3).p_value
+    assert [(it["time"], it["p_value"]) for it in found["suspects"]] == [(None, p)] * 4
+    assert found["without_suspects"].keys() == found["fits"][0].keys()
+    assert found["without_suspects"]["quantile"] == pytest.approx(74.3, abs=0.05)
+
+
+def test_a_long_list_of_suspects_is_cut(fit):
+    Path("x.csv").write_text(lines(["NA", *(1e9 + LOSSES[:9]), *LOSSES]))
+    output = " ".join(fit("--estimator pickands --outliers 0", "x.csv")[1].split())
+    assert re.findall(r"row (\d+):", output) == list("34567")
+    assert "and 4 more" in output
+    assert "contradict the model" in output  # No outlier was allowed for.
+    assert "do not rely on that guarantee" in output
+    assert "agree" not in output
+
+
+def test_where_the_scores_find_no_law_the_band_gives_the_guarantee(fit):
+    x = stats.genpareto(-0.3).rvs(60, random_state=92)
+    assert np.isnan(efsbp.guarantee(x, "gpd-positive", method="scores").shape.low)
+    Path("x.csv").write_text(lines(x))
+    output = fit("--estimator pickands --outliers 0", "x.csv", "gpd-positive")[1]
+    assert "is from the band" in " ".join(output.split())
+    band = efsbp.guarantee(x, "gpd-positive").quantile
+    assert numbers(output, "true value") == pytest.approx(band, rel=0.1)
+    Path("x.csv").write_text(lines(100 + np.arange(100) / 100))
+    assert "there is no guarantee" in " ".join(fit("--estimator pwm", "x.csv")[1].split())
+
+
+def test_the_plot_rings_the_suspects_at_both_ends():
+    x = np.append(stats.weibull_min(2).rvs(60, random_state=1), [1e-6, 400])
+    for axes in pipeline.plot_fit(efsbp.fit(x, "weibull", "pickands"), outliers=1).axes[:2]:
+        (rings,) = (it for it in axes.lines if it.get_label() == "suspect")
+        assert rings.get_ydata().tolist() == [400, 1e-6]
+
+
+def test_the_first_screen_comes_with_a_witness_for_every_default_estimator(fit):
+    Path("x.csv").write_text(lines(LOSSES[:30]))
+    assert fit("--witness w", "x.csv")[1] == fit("", "x.csv")[1]
+    names = ["medkmad-k-10", "medqn", "medsn", "mle", "pickands", "rmxe", "robust-radius-0.2"]
+    assert sorted(it.name for it in Path("w").iterdir()) == [f"witness-{it}.csv" for it in names]
 
 
 @pytest.mark.parametrize("threshold", [None, 1])
 def test_each_output_says_how_certain_a_bound_is_and_what_it_assumes(fit, threshold):
-    flags = "--estimator rmxe --estimator pickands --estimator pwm --outliers 1"
+    flags = "--estimator rmxe --estimator pickands --estimator pwm --outliers 1 --verbose"
     flags += f" --threshold {threshold}" if threshold else ""
     text, found = " ".join(fit(flags)[1].split()), record(fit(f"{flags} --json"))
     assert "The very worst is a numerical bound" in text
@@ -101,6 +178,8 @@ def test_the_json_holds_what_python_gives(fit):
     )
     guarantee = efsbp.guarantee(LOSSES, "gpd", 1, level=0.9, **keywords)
     assert found["guarantee"][0]["quantile"] == list(guarantee.quantile)
+    scores = efsbp.guarantee(LOSSES, "gpd", 1, level=0.9, method="scores", **keywords)
+    assert found["guarantee"][0]["scores"]["quantile"] == pytest.approx(scores.quantile, rel=1e-6)
 
 
 def test_the_plot_of_a_fit_shows_its_data_and_its_levels():
@@ -240,7 +319,9 @@ def test_standard_input_with_a_missing_value_counted_aloud(efsbp_command):
 def test_the_danish_fire_losses(fit, danish):
     Path("danish.csv").write_text(lines(danish))
     found = record(fit("--threshold 10 --outliers 5 --json", "danish.csv"))
-    fits = {key: [each[key] for each in found["fits"]] for key in found["fits"][0]}
+    *others, robust = found["fits"]
+    fits = {key: [each[key] for each in others] for key in robust}
+    assert (robust["quantile"], found["suspects"]) == (pytest.approx(76.7, abs=0.06), [])
     assert (found["n"], found["least_outliers"]) == (109, 0)
     assert fits["scale"] == pytest.approx([8.6287, 8.0274, 6.8362, 8.2272, 7.364, 6.975], abs=6e-4)
     assert fits["shape"] == pytest.approx([0.1487, 0.3513, 0.7862, 0.2828, 0.3432, 0.497], abs=2e-4)

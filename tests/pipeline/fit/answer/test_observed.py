@@ -20,7 +20,9 @@ def test_the_sweep_that_init_writes_gives_the_fits_and_follows_the_file(command,
     assert 500 < (x > cube["threshold"][0]).sum() <= 1000
     assert 20 <= (x > cube["threshold"][-1]).sum() < 35
     text = sweep.read_text("utf-8").replace(str(cube["threshold"]), "[15, 20, 9000]")
-    sweep.write_text(text.replace('"rmxe"', '"pickands"').replace("# return_", "return_"), "utf-8")
+    sweep.write_text(
+        text.replace('"robust"', '"pickands"').replace("# return_", "return_"), "utf-8"
+    )
 
     summary = pipeline.run(sweep, "out", client, stages=["stability"])
 

@@ -29,7 +29,8 @@ def answer_for(values, model, estimators=(), **options):
 def test_annual_maxima_get_their_own_location(answer, command):
     found = answer("annual-maxima.csv --model gev --quantile 0.99")
     mle, pwm = found["mle"], found["pwm"]
-    assert (found["model"], found["recommended"], found["warnings"]) == ("gev3", "rmxe", [])
+    assert (found["model"], found["warnings"]) == ("gev3", [])
+    assert found["recommended"] == "robust(radius=0.2)"
     numbers = [mle[name] for name in ("location", "scale", "shape", "quantile")]
     assert numbers == pytest.approx([5.2016, 0.2458, 0.041, 6.445], abs=1e-3)
     assert pwm["quantile"] == pytest.approx(mle["quantile"], rel=0.03)
@@ -103,7 +104,7 @@ def test_an_unstable_estimate_has_an_interval_and_few_digits(answer, command):
     low, high = found["rmxe"]["interval"]["quantile"]
     assert low < 3.02 < high
     assert "1 for medqn" in warning(found, "contradict a fit")
-    text = command(f"fit {line} --estimator rmxe --estimator medqn")[1]
+    text = command(f"fit {line} --estimator rmxe --estimator medqn --verbose")[1]
     assert text.partition("medqn *")[2].split()[2] == "47"
 
 
@@ -175,7 +176,7 @@ def test_real_maxima_agree_with_evd(r_data, name, series):
     tight = "control = list(reltol = 1e-14, maxit = 1000)"
     expected = r_data("evd", name, f"evd::fgev({series}, std.err = FALSE, {tight})$estimate")
     found = answer_for(r_data("evd", name, series), "gev")
-    mle = found.fits[-1].fit
+    mle = found.fits[-2].fit
     assert (mle.estimator, found.least_outliers) == ("mle", 0)
     assert [mle.location, mle.scale] == pytest.approx(expected[:2], rel=1e-3)
     assert mle.shape == pytest.approx(expected[2], abs=1e-3)
