@@ -45,6 +45,8 @@ def test_bowleys_count_is_that_of_trying_every_replacement(level, n):
         ("weibull", "mbre", "medkmad"),
         ("gamma", "rmxe(start=medkmad(k=30))", "medkmad(k=30)"),
         ("gev3", "rmxe", "bowley"),
+        ("gpd", "robust", "medkmad"),
+        ("gev3", "robust", "bowley"),
     ],
 )
 def test_one_step_has_the_count_of_its_start(model, label, start):

@@ -16,7 +16,7 @@ from tests.efsbp.annealing import anneal
 
 EXACT = ["pickands", "medkmad(k=10)", "medkmad(k=0.3)", "medkmad(k=100)", "medmad", "mediqr"]
 BRACKETED = ["medsn", "medqn", "trimmed(alpha=0.2)"]
-ONE_STEP = ["rmxe", "mbre", "omse(start=pickands)"]
+ONE_STEP = ["rmxe", "mbre", "omse(start=pickands)", "robust"]
 OUTWARDS = np.array([-1, 1, -1, 1])
 
 
@@ -209,6 +209,7 @@ def test_annealing_never_leaves_the_range_of_a_one_step_estimator(label):
     [
         ("rmxe", 1, 0.88),
         ("rmxe", 5, 0.75),
+        ("robust", 1, 0.8),
         ("medsn", 2, 0.8),
         ("medqn", 5, 0.8),
         ("trimmed", 5, 0.88),

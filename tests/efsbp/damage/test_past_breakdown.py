@@ -72,6 +72,16 @@ def test_no_attack_leaves_a_range_around_the_breakdown_count(label):
     pytest.fail("too few ends were finite")
 
 
+@pytest.mark.parametrize("model", ["gpd", "gev3"])
+@pytest.mark.parametrize("xi", [-1.0, -0.6, -0.3])
+def test_no_attack_leaves_the_range_of_a_start_that_is_raised(model, xi):
+    rng, finite = np.random.default_rng(int(-10 * xi)), 0
+    for _ in range(literal.ROUNDS):
+        x = np.sort(literal.draw(model.rstrip("3"), xi, int(rng.integers(30, 120)), rng))
+        finite += challenge(x, model, "robust", int(rng.integers(1, 4)), rng.choice(LEVELS), rng)
+    assert finite
+
+
 @pytest.mark.parametrize("p", LEVELS)
 @pytest.mark.parametrize("j", [4, 5, 6])
 def test_bowley_where_an_outer_quantile_can_be_carried_away(j, p):

@@ -9,6 +9,8 @@ from efsbp._core.estimator import Criterion, DamageProblem
 from efsbp._core.parameters import shape_parameter
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.estimators.one_step._hull import Steps, supports
+from efsbp.estimators.one_step._optimal import step_share
+from efsbp.estimators.one_step._raising import Law, faded, raised
 from efsbp.estimators.one_step._starts import Region, Starts
 from efsbp.estimators.one_step.fit import steps
 from tests.efsbp import literal
@@ -25,11 +27,21 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize(("label", "xi"), CASES)
-@pytest.mark.parametrize("method", ["rmxe", "mbre"])
+# With 30 values, ``robust`` raises a start in full, in part or not at all around these shapes.
+RAISED = [(label, xi) for label in ("gpd", "gev3") for xi in (-1.15, -0.95, -0.6, -0.2, 0.05)]
+
+
+@pytest.mark.parametrize(
+    ("label", "xi", "method"),
+    [(*case, method) for case in CASES for method in ("rmxe", "mbre")]
+    + [(*case, "robust") for case in RAISED],
+)
 def test_no_start_in_a_cell_passes_its_bound(label, xi, method):
     model, estimator, j = parse_model(label), parse_estimator(method), 2
-    rng, size = np.random.default_rng(CASES.index((label, xi))), 2 + model.estimates_location
+    rng, size = (
+        np.random.default_rng((CASES + RAISED).index((label, xi))),
+        2 + model.estimates_location,
+    )
     problem = DamageProblem(model, estimator, Criterion(), j, 5.0, thorough=False)
 
     def starts(axes):
@@ -50,7 +62,8 @@ def test_no_start_in_a_cell_passes_its_bound(label, xi, method):
 
         # From random starts, each single value's own ψ gives the best replacement outright.
         points = corner + 0.2 * rng.random((30 * literal.ROUNDS, size)).round(1)
-        shape, scale, location = points[:, 0], np.exp(points[:, 1]), points[:, -1] * (size == 3)
+        own = Law(points[:, -1] * (size == 3), np.exp(points[:, 1]), points[:, 0])
+        location, scale, shape = origin = raised(own, len(x), model, estimator)
         spots = literal.law(label.rstrip("3"), xi).ppf(np.linspace(1e-9, 1 - 1e-9, 300))
         values = np.concatenate([x, spots, [1e-30, 1e30]])
         start = Estimates(*np.repeat([location, scale, shape], len(values), axis=1), np.zeros(1))
@@ -59,13 +72,14 @@ def test_no_start_in_a_cell_passes_its_bound(label, xi, method):
         psi[:-2] *= scale[:, None]
         terms = np.tensordot(directions, psi, 1)
         total = np.sort(terms[..., : len(x)])[..., j:].sum(axis=-1) + j * terms.max(axis=-1)
+        location, scale, shape = faded(own, origin, step_share(model, shape))
         base = np.array([location, np.log(scale), shape_parameter(model.family, shape)])[-size:]
         highest = (directions @ base + total / len(x)).max(axis=1)
         assert (highest <= bounds).all()
 
 
 @pytest.mark.parametrize("label", ["gpd", "gev", "gev3", "weibull", "gamma"])
-@pytest.mark.parametrize("method", ["rmxe", "mbre"])
+@pytest.mark.parametrize("method", ["rmxe", "mbre", "robust"])
 def test_no_outlier_anywhere_adds_more_than_is_allowed_for(label, method):
     model, rng = parse_model(label), np.random.default_rng(0)
     shapes = np.array([0.5, 5] if model.shape_min == 0 else [-0.3, 0.6])[:, None]
@@ -78,7 +92,7 @@ def test_no_outlier_anywhere_adds_more_than_is_allowed_for(label, method):
     z = np.hstack([law.ppf(np.linspace(1e-6, 1 - 1e-6, 3000)), *ends])
     scale = np.ones((1, 2, 3))
     with np.errstate(all="ignore"):
-        found = Steps(Starts(shapes.T, 0 * scale, scale, None), directions, problem)
+        found = Steps(Starts(shapes.T, 0 * scale, scale, None), 10**6, directions, problem)
         psi = found.psi(np.where(z > model.family.support_min, z, 1))
     assert (np.tensordot(directions, psi, 1).max(axis=2) <= found.from_on[..., 0] + 1e-12).all()
 

@@ -111,7 +111,7 @@ def test_psi_is_what_a_little_contamination_does_to_the_estimate(model, label, x
 
 @pytest.mark.parametrize(
     ("model", "label", "xi"),
-    [case for case in CASES if ROUNDS > 1 or case[:2] in (("gpd", "rmxe"), ("gev3", "bowley"))],
+    [case for case in CASES if ROUNDS > 1 or case[:2] in (("gpd", "robust"), ("gev3", "bowley"))],
 )
 def test_the_covariance_is_that_of_simulated_estimates(model, label, xi):
     frail = label == "medsn" or (model in ("gev", "gev-positive") and label not in ("mle", "mdpde"))
