@@ -117,7 +117,7 @@ def damage(
 
     The range is exact for Pickands, MedkMAD, MedMAD, MedIQR and ``bowley``. For MedSn, MedQn and
     ``trimmed`` it lies between a reached and a proved range. The bound for a one-step estimator,
-    such as ``rmxe``, is numerical. For the others there is only the range that a search reaches.
+    such as ``robust``, is numerical. The others have only the range that a search reaches.
     The result's ``certainty`` says which case holds.
 
     With a threshold, values beyond it are replaced by others beyond it. With a resolution, they

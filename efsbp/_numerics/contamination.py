@@ -31,16 +31,19 @@ def contaminate(
     probability: float,
     law: str | Callable[[Floats, np.random.Generator], Floats],
     size: float | None = None,
+    count: int = 0,
 ) -> Floats:
     """The stream's sorted samples in random order, each value replaced with ``probability``.
 
-    The random numbers depend on the stream alone, so a higher probability only adds outliers.
+    With a ``count``, exactly so many of each sample are replaced instead. The random numbers
+    depend on the stream alone, so a higher probability or count only adds outliers.
     A ``law`` that is a function gets the values of one sample that are to be replaced.
     """
     samples = stream.generator("order").permuted(ordered, axis=1)
-    if probability == 0:
+    if not (probability or count):
         return samples
-    replaced = stream.generator("replaced").random(samples.shape) < probability
+    lots = stream.generator("replaced").random(samples.shape)
+    replaced = lots <= np.sort(lots)[:, [count - 1]] if count else lots < probability
     if callable(law):
         generator = stream.generator("outliers")
         for row in np.flatnonzero(replaced.any(axis=1)):

@@ -15,7 +15,7 @@ from pipeline.grid.options import full_labels, stored_keywords
 from pipeline.grid.selection import union
 from pipeline.grid.values import listed
 
-_USUAL_ESTIMATORS = ("pickands", "medkmad(k=10)", "medsn", "medqn", "bowley", "rmxe")
+_USUAL_ESTIMATORS = ("pickands", "medkmad(k=10)", "medsn", "medqn", "bowley", "robust")
 _SHAPES = 7
 
 

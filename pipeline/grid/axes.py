@@ -84,6 +84,7 @@ SAMPLING_AXES = {
     for axis in (
         Axis("data", "Law of the data", "data", laws.data_label, nesting=2),
         Axis("top", "Share that is fitted", "top", laws.top_share, nesting=4.5),
+        Axis("replaced", "Number of outliers", "outliers", whole(0, MAX_N), nesting=4),
         Axis("law", "Law of the outliers", "law", laws.outlier_label, nesting=4.1),
         Axis("law_size", "Size of the outliers", "size", laws.positive, nesting=4.2),
     )

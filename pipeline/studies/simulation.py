@@ -25,7 +25,7 @@ from pipeline.studies.replicates import rows_a_block, samples_of, stream_of
 from pipeline.studies.settings import AccuracySettings
 from pipeline.studies.subjects import subjects
 
-_SAMPLE_LABELS = ("model", "xi", "data", "n", "contamination", "law", "law_size", "seed")
+_SAMPLE_LABELS = "model", "xi", "data", "n", "contamination", "replaced", "law", "law_size", "seed"
 
 
 def contaminated_samples(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
@@ -55,7 +55,8 @@ def _contaminated(
         least = parse_model(cell["model"]).family.support_min
     law, size = outlier_law(cell["law"]), cell["law_size"]
     with np.errstate(over="ignore"):
-        samples = contaminate(clean, stream, cell["contamination"], law, size)
+        probability, count = cell.get("contamination", 0.0), cell.get("replaced", 0)
+        samples = contaminate(clean, stream, probability, law, size, count)
     by_our_law = not is_users(cell["law"]) and np.isfinite(clean).all()
     if by_our_law and not (np.isfinite(samples) & (samples > least)).all():
         raise NotApplicableError("the outliers do not fit in double precision; change law_size")

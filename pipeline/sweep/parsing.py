@@ -23,13 +23,14 @@ from pipeline.sweep.keys import at_key, require_known, validated
 from pipeline.sweep.names import display_names
 from pipeline.sweep.needs import with_needs
 from pipeline.sweep.outputs import declare_figures, declare_tables, with_levels
-from pipeline.sweep.sampling import named_levels, require_excesses, with_sampling_axes
+from pipeline.sweep.sampling import named_levels, require_enough_values, with_sampling_axes
 from pipeline.sweep.toml_files import find_sweep, read_toml
 
 _CUBE_NAME = re.compile(r"[^\W_][\w-]{0,59}")
 _SETTINGS = sorted({key for study in STUDIES.values() for key in study.settings.model_fields})
 _ANY_CUBE = ("axes", "inputs", "timeout")
-_SAMPLING = ("data", "top", "levels")
+_DRAWING = ("data", "top", "replaced")
+_SAMPLING = (*_DRAWING, "levels")
 _GRID_KEYS = (*AXES, *_SETTINGS, *_SAMPLING, *_ANY_CUBE)
 
 
@@ -135,7 +136,7 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
     with at_key(f"{section}.study"):
         study, fixed, own_keys = _study(given, grid)
     fields = {key: it for key, it in study.settings.model_fields.items() if key not in fixed}
-    usable = [*study.dimensions, *fields, *(("data", "top") if study.draws_from_any_law else ())]
+    usable = [*study.dimensions, *fields, *(_DRAWING if study.draws_from_any_law else ())]
     usable += ["levels"] if study.name == "estimates" else []
     with at_key(section):
         for key in given:
@@ -156,7 +157,7 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
     with at_key(section):
         inputs = tuple(dict.fromkeys([*inputs, *settings.read_inputs(folder)]))
         if study.draws_from_any_law:
-            require_excesses(axes)
+            require_enough_values(axes)
     with at_key(f"{section if 'levels' in given else 'grid'}.levels"):
         levels = named_levels(values.get("levels", []))
     return Cube(name, study, axes, settings, inputs, timeout, levels=levels)

@@ -1,4 +1,4 @@
-"""The keys that say where a study's samples come from: ``data``, ``top``, ``law``, ``law_size``."""
+"""The keys that say where a study's samples and their outliers come from, such as ``data``."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,6 +10,9 @@ from pipeline.grid.expansion import parse_axis
 from pipeline.grid.laws import excesses, top_share
 from pipeline.studies.definition import Study
 from pipeline.sweep.keys import at_key
+
+_INSTEAD_OF = {"xi": "data", "contamination": "replaced"}
+_AFTER = {"n": ["top"], "contamination": ["law", "law_size"]}
 
 
 def with_sampling_axes(
@@ -29,19 +32,19 @@ def with_sampling_axes(
             with at_key(f"{section if name in given else 'grid'}.{name}"):
                 values[name] = tuple(dict.fromkeys(map(axis.parse, parse_axis(name, labels))))
             chosen.append(name)
-    if "data" in chosen and "xi" in given:
-        if "data" in given:
-            raise InputError(f"{section}: give `data` or `xi`, not both. A law has its own shape.")
-        chosen.remove("data")
-    after = {"n": ["top"], "contamination": ["law", "law_size"]}
     order = []
     for name in study.dimensions:
-        order.append("data" if name == "xi" and "data" in chosen else name)
-        order += [it for it in after.get(name, ()) if it in chosen]
+        other = _INSTEAD_OF.get(name)
+        if name in given and other in given:
+            raise InputError(f"{section}: give `{other}` or `{name}`, not both.")
+        order.append(other if other in chosen and name not in given else name)
+        order += [it for it in _AFTER.get(name, ()) if it in chosen]
     return replace(study, dimensions=tuple(order))
 
 
-def require_excesses(axes: Axes) -> None:
+def require_enough_values(axes: Axes) -> None:
+    if (most := max(axes.get("replaced", [0]))) > min(axes["n"]):
+        raise InputError(f"replaced = {most} is more than n = {min(axes['n'])}. Lower it.")
     if "top" not in axes:
         return
     top, n = min(axes["top"]), min(axes["n"])

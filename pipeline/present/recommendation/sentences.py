@@ -27,6 +27,10 @@ _WARNINGS = {
 _NEARLY_BROKEN = (
     "The outliers may break {} on about half of all samples, so its median damage may be infinite."
 )
+_FOR_A_QUANTILE = (
+    "The rank is about resisting outliers. For a high quantile from data with few errors, take "
+    "robust, with mle beside it; `efsbp run advice` shows why."
+)
 _MOST_NAMED = 6
 
 
@@ -80,7 +84,7 @@ def remarks(answer: Answer) -> list[str]:
     """What the first rank costs, who is out of the race, and how far the comparison reaches."""
     if not (best := leader(answer)):
         return []
-    return [*_price(answer, best), *_beaten(answer), _scope(answer, best)]
+    return [*_price(answer, best), *_beaten(answer), _FOR_A_QUANTILE, _scope(answer, best)]
 
 
 def _why_none(answer: Answer) -> str:

@@ -75,6 +75,16 @@ def replay(project, replicate, **labels):
     return pipeline.replay(project.out, "cells", replicate, **labels)
 
 
+def test_an_exact_number_of_values_is_replaced(mine):
+    mine.cube("estimates", **GPD, estimator=["pwm"], xi=0.2, replaced=[0, 1, 3], replicates=5)
+    mine.run()
+    shapes = pipeline.open_cube(mine.out, "cells")["shape"].squeeze()
+    for replicate in range(5):
+        clean, one, three = (replay(mine, replicate, replaced=it) for it in (0, 1, 3))
+        assert [(one != clean).sum(), (three != clean).sum(), (three != one).sum()] == [1, 3, 2]
+        assert shapes.sel(replaced=3)[replicate] == efsbp.fit(three, "gpd", "pwm").shape
+
+
 def test_each_estimate_is_the_fit_of_the_replayed_sample(mine):
     data = ["t(df = 4)", "mine:modern(share=0.2)"]
     estimators = ["pwm", "mine:hill(k=3)"]
@@ -290,6 +300,8 @@ def test_a_law_of_the_models_family_has_all_its_parameters():
         ({"data": ["expon"], "top": 0.07}, "leaves 2 values"),
         ({"data": ["expon"], "top": 1}, "between 0 and 1"),
         ({"data": ["expon"], "xi": 1}, "not both"),
+        ({"xi": 1, "replaced": 1, "contamination": 0.1}, "not both"),
+        ({"xi": 1, "replaced": 41}, "more than n = 40"),
         ({"xi": 1, "law": ["far-left"]}, "unknown law 'far-left'"),
         ({"xi": 1, "law": '"mine:tenfold(size=2)"'}, "unknown option of mine:tenfold 'size'"),
         ({"xi": 1, "target_se": 0.1}, "Raise replicates"),
