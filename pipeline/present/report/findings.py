@@ -104,8 +104,9 @@ def _contradictions(name: str, cubes: Cubes) -> Iterator[str]:
             thresholds = joined([label_title("threshold", u) for u in doubted])
             yield (
                 f"The data contradict the model {label_title('model', model)} at the "
-                f"{'thresholds' if len(doubted) > 1 else 'threshold'} {thresholds}, unless some "
-                "values are wrong. Look for errors, or try another model."
+                f"{'thresholds' if len(doubted) > 1 else 'threshold'} {thresholds}. Either some "
+                "values are wrong, or the model is, as when the tail is heavier than the bulk. "
+                "`efsbp fit` names the suspect values."
             )
 
 

@@ -59,7 +59,7 @@ def test_the_report_opens_with_the_shape_and_says_where_the_model_is_contradicte
     pipeline.run(sweep, tmp_path, client, stages=["a", "law", "report"])
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "Shape ξ runs from" in page
-    assert "The data contradict the model GPD at the threshold 3, unless" in page
+    assert "The data contradict the model GPD at the threshold 3. Either" in page
     assert "Damage bounds are exact for Pickands." in page
     assert "Replaced values stay beyond the threshold." in page
 
