@@ -16,7 +16,7 @@ RMXE = Method(
     "one step from a robust start, optimal when the share of outliers is unknown",
     parts_in(__name__, breakdown_limit=f"{__name__}.breakdown"),
     (START,),
-    fixed={"radius": None, "reaches_out": False},
+    fixed={"radius": None},
     location="either",
     starts=("medkmad", "bowley"),
 )
@@ -32,7 +32,7 @@ MBRE = replace(
     name="mbre",
     title="MBRE",
     summary="one step, with the least bias that an outlier can cause",
-    fixed={"radius": inf, "reaches_out": False},
+    fixed={"radius": inf},
 )
 ROBUST = replace(
     RMXE,

@@ -181,7 +181,7 @@ def optimal(model: Model, estimator: Estimator, shapes: Floats) -> Clipped:
     values = _table(model, radius)(shape_parameter(model.family, shapes), points=6)
     linear = values[:, :-1].reshape(-1, size, size + 1)
     # A family whose shapes are all positive has one support, and no value lies beyond it.
-    has_edges = estimator.options["reaches_out"] and model.family.shape_min < 0
+    has_edges = "reaches_out" in estimator.options and model.family.shape_min < 0
     return Clipped(model, shapes, linear, values[:, -1], radius == np.inf, has_edges)
 
 

@@ -26,7 +26,7 @@ def raised(start: Law, n: int, model: Model, estimator: Estimator) -> Law:
 
     A raised law keeps the start's median, or two outer quantiles if the location is estimated.
     """
-    if not estimator.options["reaches_out"] or model.family.shape_min == 0:
+    if "reaches_out" not in estimator.options or model.family.shape_min == 0:
         return start
     family, (location, scale, shape) = model.family, start
     higher = np.maximum(shape, np.minimum(_RAISED_TO, shape + _MOST_RISE / np.sqrt(n)))
