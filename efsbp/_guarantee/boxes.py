@@ -16,7 +16,6 @@ from efsbp._numerics.arrays import Floats
 
 _ROUNDING = 1e-14  # of a quantile at scale 1
 _MARGIN = 1e-10
-_WEIGHTS = np.array([[1.0], [1.0], [1.0]])
 
 
 def _moved(values: Floats, share: float) -> Floats:
@@ -90,7 +89,7 @@ class Laws:
         """Each box cut in two across its longest side, less the halves that hold no law."""
         sides = np.nan_to_num(boxes[1] - boxes[0])
         sides[0] = np.diff(boxes[:, 0].clip(*self.span), axis=0)
-        across, each = np.argmax(_WEIGHTS * sides, axis=0), np.arange(boxes.shape[2])
+        across, each = np.argmax(sides, axis=0), np.arange(boxes.shape[2])
         lower, upper = boxes.copy(), boxes.copy()
         lower[1, across, each] = upper[0, across, each] = boxes[:, across, each].mean(axis=0)
         return self.proper(np.concatenate([lower, upper], axis=2))

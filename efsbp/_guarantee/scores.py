@@ -1,10 +1,11 @@
-"""Tests of clipped scores, which the true law passes whatever j values were (Lemmas G6 to G9).
+"""Tests of clipped scores, which the true law passes whatever j values were (Lemmas G6 to G8).
 
 The probabilities from 0 to 1 are cut into *cells*. Each test gives a value a *term*, a whole number
 that depends on the value's cell alone. So a test needs only the counts of values below the cells'
 edges, and its cost does not grow with n. Arrays of such counts have a row for each edge.
 """
 
+from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -30,29 +31,48 @@ EDGES, _CENTRES = _HAZARDS[::2], _HAZARDS[1::2]
 _MASSES = -np.diff(np.exp(-EDGES))
 
 
-def _directions(dimensions: int) -> Floats:
-    """Unit vectors that lie evenly on the circle, or along a spiral on the sphere."""
-    if dimensions == 2:
-        angles = np.arange(16) * np.pi / 8
-        return np.column_stack([np.cos(angles), np.sin(angles)])
+def _whitened(model: Model, xi: float) -> Floats:
+    """The model's scores at this shape in each cell, made orthonormal in their order."""
+    scores = score(model, model.family.from_exponential(_CENTRES, xi), xi)
+    scores -= (scores @ _MASSES)[:, None]
+    return np.linalg.solve(np.linalg.cholesky((scores * _MASSES) @ scores.T), scores)
+
+
+def _on_the_half_line(model: Model) -> tuple[Floats, Floats]:
+    """Mixtures of two scores in 16 even directions. The first is nearest to the hazard itself."""
+    scores = _whitened(model, float(model.family.to_shape(np.arcsinh(0.5))))
+    first, second = scores @ (_MASSES * _CENTRES)
+    angles = np.arctan2(second, first) + np.arange(16) * np.pi / 8
+    return np.column_stack([np.cos(angles), np.sin(angles)]) @ scores, np.ones(16)
+
+
+def _on_the_whole_line(model: Model) -> tuple[Floats, Floats]:
+    """Mixtures of three scores in 50 directions, and five tests against crowding.
+
+    An even spread over the sphere would give too little of the risk to the directions that bound
+    a high quantile. So they are drawn towards the axis along which it changes, and weigh most at
+    the end that speaks against heavy tails. The constants were chosen by simulation.
+    """
     heights, angles = 1 - (np.arange(50) + 0.5) / 25, np.arange(50) * np.pi * (3 - np.sqrt(5))
-    radii = np.sqrt(1 - heights**2)
-    return np.column_stack([heights, radii * np.cos(angles), radii * np.sin(angles)])
+    radii, axis = np.sqrt(1 - heights**2), np.array([0, np.sin(0.45), np.cos(0.45)])
+    directions = np.column_stack([radii * np.cos(angles), radii * np.sin(angles), heights])
+    directions += 2 * np.outer(directions @ axis, axis)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    along = directions @ axis
+    weights = 0.1 + np.exp(6 * (np.abs(along) - 1)) / np.where(along < 0, 1, 3)
+    mixtures = directions @ _whitened(replace(model, estimates_location=True), 0.3)
+
+    # A law of extreme shape gives most values about one probability. At small n the scores miss it.
+    tents = np.maximum(0.3 - np.abs(-np.expm1(-_CENTRES) - np.linspace(0.2, 0.8, 5)[:, None]), 0)
+    tents -= (tents @ _MASSES)[:, None]
+    tents /= np.sqrt(tents**2 @ _MASSES)[:, None]
+    return np.vstack([mixtures, tents]), np.append(weights, np.full(5, 0.1))
 
 
 @cache
-def _scores(model: Model) -> Floats:
-    """A row for each test: a mixture of the model's scores at one shape, with variance 1."""
-    family = model.family
-    xi = 0.0 if model.estimates_location else family.to_shape(np.arcsinh(0.5))
-    scores = score(model, family.from_exponential(_CENTRES, xi), xi)
-    scores -= (scores @ _MASSES)[:, None]
-    scores = np.linalg.solve(np.linalg.cholesky((scores * _MASSES) @ scores.T), scores)
-    if not model.estimates_location:
-        # Turn the axes so that the first is nearest to the cumulative hazard.
-        along, across = scores @ (_MASSES * _CENTRES)
-        scores = np.array([[along, across], [-across, along]]) @ scores / np.hypot(along, across)
-    return _directions(len(scores)) @ scores
+def _scores(model: Model) -> tuple[Floats, Floats]:
+    """For each test, a row of scores with mean 0 and variance 1, and its weight in the risk."""
+    return _on_the_half_line(model) if model.family.support_min == 0 else _on_the_whole_line(model)
 
 
 def _upper_clip(scores: Floats, excess: float) -> float:
@@ -64,7 +84,7 @@ def _upper_clip(scores: Floats, excess: float) -> float:
 
 def terms_for(model: Model, n: int, outliers: int) -> Ints:
     """The term of each test in each cell: its score, clipped and rounded to 0, …, 100."""
-    scores = _scores(model)
+    scores = _scores(model)[0]
     excess = 0.5 * max(outliers, 0.1) / (2.5 * np.sqrt(n) + 3 * outliers)
     low, high = np.array([(-_upper_clip(-y, excess), _upper_clip(y, excess)) for y in scores]).T
     shares = (scores - low[:, None]) / (high - low)[:, None]
@@ -119,22 +139,27 @@ def _clean_samples(n: int, count: int) -> Ints:
     return below
 
 
-def _critical_values(terms: Ints, runs: _Runs, n: int, outliers: int, risk: float) -> Floats:
+def _critical_values(
+    terms: Ints, runs: _Runs, weights: Floats, n: int, outliers: int, risk: float
+) -> Floats:
     """Limits that a clean sample's n − j largest terms break with at most this risk (Lemma G7)."""
-    count = max(int(round(100 / risk, -3)), 10_000)
+    count = max(int(round(200 / risk, -3)), 10_000)
     if count > _MOST_SAMPLES:
         # Chernoff's bound on the sum of all n terms, which holds at any rate λ.
-        rates = np.geomspace(1e-7, 1, 200)
-        log_means = np.log(np.exp(rates[:, None, None] * terms) @ _MASSES)
-        return np.min((n * log_means + np.log(len(terms) / risk)) / rates[:, None], axis=0)
+        rates, risks = np.geomspace(1e-7, 1, 200)[:, None], risk * weights / weights.sum()
+        log_means = np.log(np.exp(rates[..., None] * terms) @ _MASSES)
+        return np.min((n * log_means - np.log(risks)) / rates, axis=0)
     below = _clean_samples(n, count)
     sums = runs.sums(below, below, n, 0, n - outliers)
     allowed = np.count_nonzero(special.bdtr(np.arange(count), count, risk) <= _RISK)
-    # Each test in turn takes its next most extreme sample, until so many different ones are taken.
-    extremes = np.argsort(np.arange(count) - sums * count, axis=1).T
-    turns = np.sort(np.unique(extremes[:allowed], return_index=True)[1])[allowed - 1] + 1
+    # The tests take their most extreme samples, each at the pace of its weight, until so many
+    # different ones are taken. Each takes its first at once.
+    extremes = np.argsort(np.arange(count) - sums * count, axis=1)[:, :allowed]
+    turns = np.argsort(np.arange(allowed) / weights[:, None], axis=None, kind="stable")
+    last = np.sort(np.unique(extremes.flat[turns], return_index=True)[1])[allowed - 1]
+    taken = np.bincount(turns[: last + 1] // allowed)
     tests = np.arange(len(terms))
-    return sums[tests, extremes[(turns - 1 - tests) // len(tests), tests]].astype(float)
+    return sums[tests, extremes[tests, taken - 1]].astype(float)
 
 
 class ScoreTests(NamedTuple):
@@ -160,4 +185,5 @@ def tests_for(model: Model, n: int, outliers: int, confidence: float) -> ScoreTe
     risk = 1 - confidence - 2 * n * np.exp(-MOST_LOG_ODDS)
     if risk <= 0:
         raise InputError(f"`level` is too near to 1 for the scores of {n} values; use the band")
-    return ScoreTests(n, outliers, runs, _critical_values(terms, runs, n, outliers, risk))
+    critical = _critical_values(terms, runs, _scores(model)[1], n, outliers, risk)
+    return ScoreTests(n, outliers, runs, critical)

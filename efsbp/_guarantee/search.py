@@ -13,10 +13,10 @@ from efsbp._guarantee.laws import fewest
 from efsbp._guarantee.scores import EDGES, ScoreTests, tests_for
 from efsbp._numerics.arrays import Floats, Ints
 
-_TOLERANCE = 0.01  # of a range's width
+_TOLERANCE = 0.01  # of a range's width, and twice that with three parameters
 _CUT_AT_ONCE = 64  # boxes for each of the four ends
-_MOST_BOXES = 60_000
-_MOST_ROUNDS = 400
+_MOST_BOXES = 30_000
+_MOST_ROUNDS = 200
 _SIGNS = np.array([[-1], [1], [-1], [1]])
 
 
@@ -42,30 +42,35 @@ class _Search:
         reach = _SIGNS * np.vstack([self.laws.shapes(boxes), low[:, -1], high[:, -1]])
         return boxes[..., kept], reach[:, kept]
 
-    def without_anchors(self) -> Floats:
-        """Nothing is bounded, but the values that are tied at the origin must share a cell."""
+    def ties_may_pass(self) -> bool:
+        """Whether the median's ties pass in some one cell. Boxes of laws that shrink to a point
+        would let each of them lie anywhere."""
+        median = self.floors[len(self.floors) // 2]
         past = np.arange(len(EDGES))[:, None] > np.arange(len(EDGES) - 1)
-        surely = np.where(past, np.count_nonzero(self.ceilings <= 0), 0)
-        possibly = np.where(past, self.tests.n, np.count_nonzero(self.floors < 0))
-        return np.full((4, int(self.tests.may_pass(surely, possibly).any())), np.inf)
+        surely = np.where(past, np.count_nonzero(self.ceilings <= median), 0)
+        possibly = np.where(past, self.tests.n, np.count_nonzero(self.floors < median))
+        return bool(self.tests.may_pass(surely, possibly).any())
 
     def goals(self, reached: Floats) -> Floats:
         """The reach up to which a box needs no cutting, given that of the laws found to pass."""
         if (reached == -np.inf).all():
             return reached
-        unit, positive = np.ptp(self.laws.anchors[1]), self.laws.model.family.support_min == 0
-        forth, back = (np.log, np.exp) if positive else (np.arcsinh, np.sinh)
+        model, unit = self.laws.model, np.ptp(self.laws.anchors[1])
+        forth, back = (np.log, np.exp) if model.family.support_min == 0 else (np.arcsinh, np.sinh)
         ends = _SIGNS[:, 0] * reached
         ends[2:] = forth(ends[2:] / unit)
-        ends += _SIGNS[:, 0] * _TOLERANCE * np.fmin(ends[1::2] - ends[::2], 3).repeat(2)
+        widths = np.fmin(ends[1::2] - ends[::2], 3).repeat(2)
+        ends += _SIGNS[:, 0] * _TOLERANCE * (1 + model.estimates_location) * widths
         ends[2:] = back(ends[2:]) * unit
         return np.fmax(_SIGNS[:, 0] * ends, reached)
 
     def run(self, *, until_one_passes: bool = False) -> Floats:
         """The reach of the boxes that remain, in a column each."""
-        first, second = self.laws.anchors[1]
-        if not 0 < second - first < np.inf:
-            return self.without_anchors()
+        if not self.ties_may_pass():
+            return np.empty((4, 0))
+        apart = np.diff(self.laws.anchors)
+        if not ((apart > 0) & (apart < np.inf)).all():
+            return np.full((4, 1), np.inf)  # Too few values differ to give anchors.
         boxes, reach = self.sift(self.laws.everything())
         reached, made = np.full(4, -np.inf), 0
         for _ in range(_MOST_ROUNDS):
