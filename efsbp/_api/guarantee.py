@@ -121,7 +121,7 @@ def guarantee(
     law of the model.
 
     With a resolution, each value may lie anywhere in its step. Without one, ties count against
-    every law.
+    every law in the band.
 
     Near a threshold, the quantile's ends are order statistics, which need no rate of exceedance.
     One that lies short of the threshold leaves its end infinite. Far from it the estimated rate is
@@ -142,8 +142,8 @@ def guarantee(
         The least probability with which both intervals hold.
     method : str
         How a law is tested: ``"band"`` bounds every sorted value, and ``"scores"`` bounds sums of
-        clipped scores. The scores give narrower intervals. The band is faster, and forgives more
-        where the model is only roughly right.
+        clipped scores. The scores give narrower intervals. The band is faster, forgives more
+        where the model is only roughly right, and is better at finding outliers.
     {data}
 
     Returns

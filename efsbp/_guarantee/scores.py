@@ -35,15 +35,22 @@ def _whitened(model: Model, xi: float) -> Floats:
     """The model's scores at this shape in each cell, made orthonormal in their order."""
     scores = score(model, model.family.from_exponential(_CENTRES, xi), xi)
     scores -= (scores @ _MASSES)[:, None]
-    return np.linalg.solve(np.linalg.cholesky((scores * _MASSES) @ scores.T), scores)
+    root = np.linalg.cholesky((scores * _MASSES) @ scores.T)
+    return np.asarray(np.linalg.solve(root, scores), float)
 
 
 def _on_the_half_line(model: Model) -> tuple[Floats, Floats]:
-    """Mixtures of two scores in 16 even directions. The first is nearest to the hazard itself."""
+    """Mixtures of two scores in 16 even directions, the first of them nearest to the hazard.
+
+    Those that speak against heavy tails weigh a little more, because a quantile's range is
+    longest at that end.
+    """
     scores = _whitened(model, float(model.family.to_shape(np.arcsinh(0.5))))
     first, second = scores @ (_MASSES * _CENTRES)
     angles = np.arctan2(second, first) + np.arange(16) * np.pi / 8
-    return np.column_stack([np.cos(angles), np.sin(angles)]) @ scores, np.ones(16)
+    mixtures = np.column_stack([np.cos(angles), np.sin(angles)]) @ scores
+    against_heavy = np.maximum(-mixtures @ (_MASSES * _CENTRES**2), 0)
+    return mixtures, 1 + 0.4 * (against_heavy / against_heavy.max()) ** 2
 
 
 def _on_the_whole_line(model: Model) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from efsbp._guarantee.laws import fewest
 from efsbp._guarantee.scores import EDGES, ScoreTests, tests_for
 from efsbp._numerics.arrays import Floats, Ints
 
-_TOLERANCE = 0.01  # of a range's width, and twice that with three parameters
+_TOLERANCE = {False: 0.003, True: 0.02}  # of a range's width, by whether the location is estimated
 _CUT_AT_ONCE = 64  # boxes for each of the four ends
 _MOST_BOXES = 30_000
 _MOST_ROUNDS = 200
@@ -60,7 +60,7 @@ class _Search:
         ends = _SIGNS[:, 0] * reached
         ends[2:] = forth(ends[2:] / unit)
         widths = np.fmin(ends[1::2] - ends[::2], 3).repeat(2)
-        ends += _SIGNS[:, 0] * _TOLERANCE * (1 + model.estimates_location) * widths
+        ends += _SIGNS[:, 0] * _TOLERANCE[model.estimates_location] * widths
         ends[2:] = back(ends[2:]) * unit
         return np.fmax(_SIGNS[:, 0] * ends, reached)
 
@@ -123,4 +123,4 @@ def least_outliers(ordered: Floats, model: Model, confidence: float, step: float
         searches = (_Search(x, step, model, tests, 1.0) for x in ordered[rows])
         return np.array([search.run(until_one_passes=True).size > 0 for search in searches])
 
-    return fewest(passes, *ordered.shape, in_turn=10)
+    return fewest(passes, len(ordered), ordered.shape[1], in_turn=10)

@@ -152,7 +152,7 @@ def test_the_terms_at_the_gpd_are_the_clipped_scores_of_the_proof(j):
 def test_the_danish_losses(danish, j, shape, quantile):
     found = by_scores(danish, "gpd", j, quantile=0.999, threshold=10)
     assert found.shape == pytest.approx(shape, abs=0.025)
-    # The references allow nothing for the error of their simulation, so ours are a little wider.
+    # The references are from tests of equal weight, with no allowance for their simulation.
     assert found.quantile == pytest.approx(quantile, rel=0.07)
     assert (found.method, found.least_outliers) == ("scores", 0)
 
