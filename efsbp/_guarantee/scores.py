@@ -66,14 +66,14 @@ def _on_the_whole_line(model: Model) -> tuple[Floats, Floats]:
     directions += 2 * np.outer(directions @ axis, axis)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     along = directions @ axis
-    weights = 0.1 + np.exp(6 * (np.abs(along) - 1)) / np.where(along < 0, 1, 3)
+    weights = 0.04 + np.exp(8 * (np.abs(along) - 1)) / np.where(along < 0, 1, 5)
     mixtures = directions @ _whitened(replace(model, estimates_location=True), 0.3)
 
     # A law of extreme shape gives most values about one probability. At small n the scores miss it.
     tents = np.maximum(0.3 - np.abs(-np.expm1(-_CENTRES) - np.linspace(0.2, 0.8, 5)[:, None]), 0)
     tents -= (tents @ _MASSES)[:, None]
     tents /= np.sqrt(tents**2 @ _MASSES)[:, None]
-    return np.vstack([mixtures, tents]), np.append(weights, np.full(5, 0.1))
+    return np.vstack([mixtures, tents]), np.append(weights, np.full(5, 0.07))
 
 
 @cache

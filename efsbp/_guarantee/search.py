@@ -13,7 +13,7 @@ from efsbp._guarantee.laws import fewest
 from efsbp._guarantee.scores import EDGES, ScoreTests, tests_for
 from efsbp._numerics.arrays import Floats, Ints
 
-_TOLERANCE = {False: 0.003, True: 0.02}  # of a range's width, by whether the location is estimated
+_TOLERANCE = {False: 0.003, True: 0.01}  # of a range's width, by whether the location is estimated
 _CUT_AT_ONCE = 64  # boxes for each of the four ends
 _MOST_BOXES = 30_000
 _MOST_ROUNDS = 200

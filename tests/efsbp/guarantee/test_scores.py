@@ -75,8 +75,9 @@ def searched(model, x, j, p, step, xi, rng):
 
 @pytest.mark.parametrize(
     ("model", "p", "step"),
-    [(model, 0.99, 0.0) for model in MODELS]
-    + [("gpd", 0.6, 0.25), ("gev", 0.2, 0.25), ("gamma", 0.9, 0.1), ("gev3", 0.5, 0.25)],
+    [(model, 0.99, 0.0) for model in (MODELS if LONG else ("gpd-positive", "weibull", "gev3"))]
+    + [("gpd", 0.6, 0.25), ("gev", 0.2, 0.25), ("gamma", 0.9, 0.1)]
+    + [("gev3", 0.5, 0.25)] * LONG,
 )
 def test_the_ranges_hold_every_law_that_a_random_search_finds_and_little_more(model, p, step):
     rng = np.random.default_rng(MODELS.index(model))
