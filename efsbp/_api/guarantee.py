@@ -142,8 +142,8 @@ def guarantee(
         The least probability with which both intervals hold.
     method : str
         How a law is tested: ``"band"`` bounds every sorted value, and ``"scores"`` bounds sums of
-        clipped scores. The scores give narrower intervals. The band is faster, forgives more
-        where the model is only roughly right, and is better at finding outliers.
+        clipped scores. The scores give narrower intervals for a high quantile. The band is
+        faster, forgives more where the model is only roughly right, and finds more outliers.
     {data}
 
     Returns
