@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from pipeline.asking import query, recommend, summarise
     from pipeline.execution.clusters.pool import ClusterError
     from pipeline.fit.output.plot import plot_fit
-    from pipeline.fit.reading.column import read_column
+    from pipeline.fit.reading.column import read_column, read_series
     from pipeline.replaying import replay
     from pipeline.runner import run
     from pipeline.store.reading import open_cube
@@ -22,6 +22,7 @@ __all__ = [
     "plot_fit",
     "query",
     "read_column",
+    "read_series",
     "recommend",
     "replay",
     "run",
@@ -33,6 +34,7 @@ _HOMES = {
     "open_cube": "pipeline.store.reading",
     "plot_fit": "pipeline.fit.output.plot",
     "read_column": "pipeline.fit.reading.column",
+    "read_series": "pipeline.fit.reading.column",
     "replay": "pipeline.replaying",
     "query": "pipeline.asking",
     "recommend": "pipeline.asking",

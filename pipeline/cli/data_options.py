@@ -20,6 +20,13 @@ CountsOption = Annotated[
 MissingOption = Annotated[
     list[str] | None, _hint("A code for missing values, such as -99.9. May be repeated.", "CODE")
 ]
+TimeOption = Annotated[
+    list[str] | None,
+    _hint("The column of dates. Repeat it for year, month and day, or for a time.", "COLUMN"),
+]
+DateOrderOption = Annotated[
+    str | None, _hint("How to read 01/02/03: day-first, month-first or year-first.", "ORDER")
+]
 DecimalOption = Annotated[str | None, _hint("The decimal mark: point or comma.", "MARK")]
 DelimiterOption = Annotated[str | None, _hint("One character, tab, space or none.", "MARK")]
 EncodingOption = Annotated[str | None, _hint("The text's encoding, such as cp850.", "NAME")]

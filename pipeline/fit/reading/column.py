@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp.errors import InputError
 from pipeline.fit.reading.codes import blank, is_code, likely_codes
+from pipeline.fit.reading.dates import read_dates
 from pipeline.fit.reading.delimited import split_text
 from pipeline.fit.reading.encoding import decode, with_stray_bytes_read
 from pipeline.fit.reading.headers import Placement, find_column
@@ -20,6 +22,9 @@ from pipeline.fit.reading.numbers import decimal_mark, read_numbers
 from pipeline.fit.reading.sheet import Hints, Sheet, quoted
 from pipeline.fit.reading.spelling import is_missing
 from pipeline.fit.reading.workbook import read_workbook
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 STANDARD_INPUT = "-"
 EXAMPLE = "simulated-losses.csv"
@@ -36,7 +41,12 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Column:
-    """The numbers in the file's order, with the row that each came from."""
+    """The numbers, with the row that each came from: in order of time, or else in the file's.
+
+    ``times`` has the date of each value. The few values that may lack one have NaT, and come last.
+    ``no_times`` gives the cause and the remedy where the file seems to have dates, but they could
+    not be settled.
+    """
 
     source: str
     name: str | None
@@ -44,6 +54,17 @@ class Column:
     rows: Ints
     missing: int
     notes: Sequence[str]
+    times: np.ndarray | None = None
+    no_times: str | None = None
+
+    def series(self) -> "pd.Series":
+        """The values under their dates. ``attrs["missing"]`` counts the missing values."""
+        import pandas as pd
+
+        index = None if self.times is None else pd.DatetimeIndex(self.times, name="time")
+        series = pd.Series(self.values, index, name=self.name)
+        series.attrs["missing"] = self.missing
+        return series
 
 
 def read_column(
@@ -96,24 +117,81 @@ def read_column(
         encoding=encoding,
         sheet=sheet,
     )
-    found = load_column(os.fspath(file), hints)
-    for note in found.notes:
-        print(f"Note: {found.source}: {note}", file=sys.stderr)
-    for warning in likely_codes(found.values):
-        warnings.warn(warning, UserWarning, stacklevel=2)
+    found = load_column(os.fspath(file), hints, dated=False)
+    _tell_of(found)
     return found.values
 
 
-def load_column(path: str, hints: Hints) -> Column:
+def read_series(
+    file: str | os.PathLike[str],
+    column: str | int | None = None,
+    *,
+    time: str | int | Sequence[str | int] = (),
+    date_order: str | None = None,
+    missing: str | float | Sequence[str | float] = (),
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> "pd.Series":
+    """Read one column of numbers with their dates, as ``efsbp fit`` does.
+
+    Parameters
+    ----------
+    file, column, missing, decimal, delimiter, encoding, sheet
+        As in :func:`read_column`.
+    time : str, int or a sequence of them, optional
+        The column of dates, by its name or its number from 1. Several columns are a date and a time
+        of day, or the year, month, day, hour and minute. Needed only if the file leaves doubt.
+    date_order : {'day-first', 'month-first', 'year-first'}, optional
+        How to read a date such as 01/02/03. Needed only if no row settles it.
+
+    Returns
+    -------
+    pandas.Series
+        The values in order of time, without the missing ones, which ``attrs["missing"]`` counts.
+
+    Raises
+    ------
+    efsbp.InputError
+        If :func:`read_column` would, or if the file has no dates or they are ambiguous.
+    """
+    hints = Hints.of(
+        column=column,
+        time=time,
+        date_order=date_order,
+        missing=missing,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    found = load_column(os.fspath(file), hints)
+    if found.times is None:
+        cause = found.no_times or "no column seems to hold dates. Name one with `time`."
+        raise InputError(f"{found.source}: {cause}")
+    _tell_of(found)
+    return found.series()
+
+
+def _tell_of(found: Column) -> None:
+    for note in found.notes:
+        print(f"Note: {found.source}: {note}", file=sys.stderr)
+    for warning in likely_codes(found.values):
+        warnings.warn(warning, UserWarning, stacklevel=3)
+
+
+def load_column(path: str, hints: Hints, *, dated: bool = True) -> Column:
+    """The file's column. Unless ``dated``, its dates are ignored and its order is kept."""
     source = "standard input" if path == STANDARD_INPUT else path
     hints = replace(hints, decimal=decimal_mark(hints.decimal))
     try:
-        return _column(source, _read(path), hints)
+        return _column(source, _read(path), hints, dated)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _column(source: str, data: bytes, hints: Hints) -> Column:
+def _column(source: str, data: bytes, hints: Hints, dated: bool) -> Column:
     sheet, notes = _table(data, hints)
     if not sheet.rows:
         raise InputError("it is empty")
@@ -130,7 +208,17 @@ def _column(source: str, data: bytes, hints: Hints) -> Column:
     missing = int(times[~given].sum())
     notes += _left_out(place, missing, rows[~given].tolist()) + spelling
     values, rows = np.repeat(values[given], times[given]), np.repeat(rows[given], times[given])
-    return Column(source, place.name, values, rows, missing, notes)
+    found = Column(source, place.name, values, rows, missing, notes)
+    if not dated or place.counts is not None:
+        return found
+    try:
+        dates = read_dates(place)
+    except InputError as error:
+        return replace(found, no_times=str(error))
+    if dates is None:
+        return found
+    order = np.argsort(dates[given], kind="stable")
+    return replace(found, values=values[order], rows=rows[order], times=dates[given][order])
 
 
 def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -> Ints:

@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about how to read a file. The fields are arguments of ``read_column``."""
+    """What the user says about how to read a file. The fields are arguments of ``read_series``."""
 
     column: str | None = None
     decimal: str | None = None
@@ -21,16 +21,22 @@ class Hints:
     sheet: str | None = None
     counts: str | None = None
     missing: Sequence[str] = ()
+    time: Sequence[str] = ()
+    date_order: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> "Hints":
         """The hints among these arguments, in which a column or a code may be a number."""
         given = {it.name: given.get(it.name) for it in fields(cls)}
-        missing = given.pop("missing")
-        missing = [missing] if isinstance(missing, str | Real) else missing
-        codes = [] if missing is None else [str(code) for code in missing]
+        missing, time = _texts(given.pop("missing")), _texts(given.pop("time"))
         texts = {name: None if value is None else str(value) for name, value in given.items()}
-        return cls(**texts, missing=codes)
+        return cls(**texts, missing=missing, time=time)
+
+
+def _texts(given: Any) -> list[str]:
+    if given is None:
+        return []
+    return [str(it) for it in ([given] if isinstance(given, str | Real) else given)]
 
 
 @dataclass(slots=True)
