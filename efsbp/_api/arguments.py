@@ -23,7 +23,9 @@ _DATA_KEYWORDS = """
     location : float or array_like, optional
         The known location, where there is no threshold; by default 0.
     tail : {'upper', 'lower'}
-        The lower tail is fitted as the upper tail of the data's mirror image.
+        The lower tail is fitted as the upper tail of the data's mirror image. But without a
+        threshold or location, positive values are fitted themselves by a model of positive
+        values, such as the Weibull, and the lower tail is that law's own.
     resolution : float, optional
         The step to which the data were rounded. Tied values are spread evenly over their step,
         and a threshold moves to the nearest point that parts the steps on its two sides.
@@ -34,6 +36,15 @@ _DATA_KEYWORDS = """
         the others, and are lazy if the data are.
     nan_policy : {'raise', 'omit'}
         Whether NaN and masked values are refused or left out.
+    block : {'year'}, optional
+        Fit each year's maximum, or for the lower tail its minimum. A year with under 80 % of a
+        full year's values is left out. This needs dates: the index of a Series or a DataFrame, or
+        a coordinate along ``dim``.
+    year_start : int or str
+        The month with which those years begin, such as 10 for water years.
+    separation : str or timedelta, optional
+        Fit only the peak of each run of values beyond the threshold. A run goes on while the next
+        such value comes within this time, such as ``'5D'``. This needs dates too.
 """
 
 

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from efsbp._api.levels import Levels
 from efsbp._api.ranges import Range
 from efsbp._core.estimates import BEYOND_PRECISION, REASON_IN_WORDS, Estimates, Reason
 from efsbp._core.estimator import Subject
 from efsbp._core.model import Model
-from efsbp._inputs.checks import as_floats, finite_number
+from efsbp._inputs.checks import finite_number
+from efsbp._inputs.events import Years
 from efsbp._inputs.layout import Counts, Flags, Output, Outputs, Reals, Words
-from efsbp._inputs.missing_codes import code_warnings, has_codes
 from efsbp._inputs.observations import Observations
 from efsbp._inputs.rows import Rows, Units, exceeded_with
 from efsbp._numerics.arrays import Floats, Ints
@@ -51,11 +52,13 @@ class Fit:
     n
         The number of values fitted.
     rate
-        Their share of all values that are not missing: 1 without a threshold.
+        Their share of all values that are not missing, or with ``block`` of the complete years:
+        1 without a threshold.
     model, estimator : str
         The labels of the model and the estimator.
     tail : {'upper', 'lower'}
-        For the lower tail, ``location`` − x follows the model.
+        For the lower tail, ``location`` − x follows the model, unless positive values were fitted
+        themselves; see the keyword ``tail`` of ``efsbp.fit``.
 
     Examples
     --------
@@ -123,28 +126,46 @@ class Fit:
         -------
         float or array
             NaN where the fit is not valid, or the quantile is on the other side of the threshold.
+            With ``block`` it is a quantile of the yearly extremes. With ``separation``, 1 − p is
+            the number of peaks that pass it, over the number of all values.
         """
-        levels, tails = self._levels_and_tails(p)
-        return self._passed_with(tails, "quantile", levels, "value")
+        return self._passed_with(Levels.of_quantiles(p, self._basis.data.rules), 1.0, "value")
 
-    def return_level(self, period: ArrayLike, per_year: float = 1.0) -> Reals:
+    @cached_property
+    def per_year(self) -> Reals:
+        """How many values the data have in a year, counting those short of the threshold.
+
+        It comes from each sample's dates. It is 1 without dates, and with ``block``.
+        """
+        return self._basis.data.per_year
+
+    def return_level(self, period: ArrayLike, per_year: float | None = None) -> Reals:
         """The value that is passed once in ``period`` years, on average.
 
         Parameters
         ----------
         period : float or sequence of float
             The return period in years. A sequence adds a last dimension, ``period``.
-        per_year : float
+        per_year : float, optional
             How many values the data have in a year, counting those short of the threshold:
-            1 for annual maxima, 365.25 for daily values.
+            1 for annual maxima, 365.25 for daily values. By default it is the fit's ``per_year``.
 
         Returns
         -------
         float or array
             The quantile with the tail probability 1 / (``period`` · ``per_year``).
         """
-        periods = _numbers("a return period", period)
-        return self._passed_with(tail_of(periods, per_year), "period", periods, "return_level")
+        count = self._values_a_year(per_year)
+        asked = Levels.of_periods(period, count, self._basis.data.rules)
+        return self._passed_with(asked, count, "return_level")
+
+    def return_level_interval(
+        self, period: ArrayLike, per_year: float | None = None, level: float = 0.95
+    ) -> Range:
+        """A confidence interval for ``return_level``, made like that of ``quantile_interval``."""
+        count = self._values_a_year(per_year)
+        asked = Levels.of_periods(period, count, self._basis.data.rules)
+        return self._interval_of(asked, count, level)
 
     @cached_property
     def covariance(self) -> "Floats | xr.DataArray":
@@ -207,7 +228,7 @@ class Fit:
         Parameters
         ----------
         p : float or sequence of float
-            As in ``quantile``. For a return level it is 1 − 1 / (period · values a year).
+            As in ``quantile``.
         level : float
             The probability of covering the true quantile; at most 0.999.
 
@@ -218,26 +239,21 @@ class Fit:
             the quantile may then lie short of the threshold, the end on that side is infinite.
             Both ends are NaN if it clearly does.
         """
-        from efsbp._api import uncertainty
-
-        levels, tails = self._levels_and_tails(p)
-        output = Output(dims={"quantile": levels.tolist()} if levels.ndim else {})
-        function = partial(uncertainty.quantile_interval, self._basis.subject, tails, _level(level))
-        ends = self._map(function, {"low": output, "high": output})
-        return Range(**ends)
+        return self._interval_of(Levels.of_quantiles(p, self._basis.data.rules), 1.0, level)
 
     @cached_property
     def note(self) -> Words:
         """What to know of a valid fit, in words; as a rule empty.
 
         It says where a one-step estimator could not take its whole step, and why there is no
-        ``covariance``, or no ``interval`` for a user's estimator.
+        ``covariance``, or no ``interval`` for a user's estimator. With ``block`` it names the years
+        that were left out.
         """
         from efsbp._api import uncertainty
+        from efsbp._diagnostics.whole_data import with_years_left_out
 
-        return self._map(partial(uncertainty.note, self._basis.subject), {"note": Output("")})[
-            "note"
-        ]
+        found = self._map(partial(uncertainty.note, self._basis.subject), {"note": Output("")})
+        return self._on_record(with_years_left_out, "note", "", found["note"])
 
     @property
     def contradicted_by(self) -> Counts:
@@ -254,19 +270,18 @@ class Fit:
     def doubtful(self) -> Flags:
         """Whether there is a reason to distrust the fit. ``warnings`` gives the reasons."""
         from efsbp._diagnostics.checks import doubtful
+        from efsbp._diagnostics.whole_data import or_doubtful
 
-        data = self._basis.data
         found = self._each(partial(doubtful, self._basis.subject), True, "doubtful")
-        outputs = {"doubtful": Output(True)}
-        return data.batch.apply(_or_has_codes, outputs, found, samples=data.values)["doubtful"]
+        return self._on_record(or_doubtful, "doubtful", True, found)
 
     @cached_property
     def warnings(self) -> "list[str] | NDArray[Any] | xr.DataArray":
         """The reasons to distrust the fit, in the sentences of ``efsbp fit``; as a rule none.
 
         They concern codes for missing values, a model or a fit that the data contradict, a second
-        solution, and ties. For a batch there is one list a sample, which takes a search for each
-        ``doubtful`` one.
+        solution, ties, and in a dated record clusters, a trend and repeated times. For a batch
+        there is one list a sample, which takes a search for each ``doubtful`` one.
 
         Examples
         --------
@@ -278,11 +293,11 @@ class Fit:
         'The data contradict the model: '
         """
         from efsbp._diagnostics.sentences import lines_of_rows, no_estimate
+        from efsbp._diagnostics.whole_data import with_warnings
 
-        data, too_short = self._basis.data, no_estimate(Reason.TOO_FEW_VALUES)
+        too_short = no_estimate(Reason.TOO_FEW_VALUES)
         lines = self._each(partial(lines_of_rows, self._basis.subject), too_short, "warnings")
-        outputs = {"warnings": Output(None)}
-        return data.batch.apply(_with_codes, outputs, lines, samples=data.values)["warnings"]
+        return self._on_record(with_warnings, "warnings", None, lines)
 
     @property
     def distribution(self) -> Any:
@@ -298,14 +313,17 @@ class Fit:
     def to_dataset(self) -> "xr.Dataset":
         """The parameters, ``n``, ``rate``, ``valid``, ``exists`` and ``doubtful`` as a Dataset.
 
-        Its attributes are the labels. Its ``compute()`` fits a lazy grid once for all of these.
+        Dated data add ``per_year``. The attributes are the labels. Its ``compute()`` fits a lazy
+        grid once for all of these.
         ``status`` is the reason as a number, with the meanings in its attributes. Where the data
         have a dimension or coordinate of one of these names, such as ``location``, the variable is
         named ``fit_location``.
         """
         import xarray as xr
 
-        names = ("location", "scale", "shape", "n", "rate", "valid", "exists", "doubtful")
+        names = ["location", "scale", "shape", "n", "rate", "valid", "exists", "doubtful"]
+        if self._basis and self._basis.data.rules.dates:
+            names.append("per_year")
         arrays = {name: xr.DataArray(getattr(self, name)) for name in names}
         arrays["status"] = xr.DataArray(self._reason).assign_attrs(
             flag_values=[int(reason) for reason in Reason],
@@ -330,55 +348,50 @@ class Fit:
     def _estimated(self) -> tuple[str, ...]:
         return ("location", "scale", "shape")[not self._basis.subject.model.estimates_location :]
 
-    def _levels_and_tails(self, p: ArrayLike) -> tuple[Floats, Floats]:
-        levels = _numbers("the level of a quantile", p)
-        if not ((levels > 0) & (levels < 1)).all():
-            raise InputError(
-                f"the level of a quantile must lie strictly between 0 and 1, not {p!r}"
-            )
-        return levels, np.asarray(1 - levels if self.tail == "upper" else levels)
+    def _values_a_year(self, given: float | None) -> Reals:
+        if given is None:
+            return self.per_year
+        if isinstance(self._basis.data.rules.events, Years) and given != 1:
+            raise InputError("with `block` one value a year is fitted, so leave out `per_year`")
+        return finite_number("`per_year`", given, 0)
 
     def _map(
-        self, function: Callable[[Rows, Estimates], Mapping[str, Any]], outputs: Outputs
+        self, function: Callable[..., Mapping[str, Any]], outputs: Outputs, *each: Reals
     ) -> dict[str, Any]:
-        """As ``Observations.map``, for a function of the samples and their estimates."""
-        return self._basis.data.map(partial(_with_estimates, function), outputs, *self._estimates)
+        """As ``Observations.map``, for a function of the samples, their estimates and ``each``."""
+        function = partial(_with_estimates, function)
+        return self._basis.data.map(function, outputs, *self._estimates, *each)
 
     def _each(self, function: Callable[[Rows, Estimates], Any], fill: Any, name: str) -> Any:
         """As ``_map``, for a function with one result. A sample too short to fit gets ``fill``."""
         return self._map(partial(_named, name, function), {name: Output(fill)})[name]
 
-    def _passed_with(self, tails: Floats, dim: str, labels: Floats, name: str) -> Reals:
-        basis, output = self._basis, Output(dims={dim: labels.tolist()} if labels.ndim else {})
-        function = partial(_passed_with, name, basis.subject.model, basis.data.rules.sign, tails)
-        each = basis.origin, self.rate, *self._estimates
-        return basis.data.batch.apply(function, {name: output}, *each)[name]
+    def _passed_with(self, asked: Levels, per_year: Reals, name: str) -> Reals:
+        basis = self._basis
+        function = partial(_passed_with, name, basis.subject.model, asked)
+        each = per_year, basis.origin, self.rate, *self._estimates
+        return basis.data.batch.apply(function, {name: asked.output}, *each)[name]
 
+    def _interval_of(self, asked: Levels, per_year: Reals, level: float) -> Range:
+        from efsbp._api import uncertainty
 
-def tail_of(period: ArrayLike, per_year: float) -> Floats:
-    """The probability that one value passes the return level."""
-    values = as_floats(period) * finite_number("`per_year`", per_year, 0)
-    if not ((values > 1) & (values < np.inf)).all():
-        raise InputError(
-            f"a return period must be finite and longer than the time between two values, "
-            f"{1 / per_year:g} (in years), not {period!r}"
+        function = partial(uncertainty.quantile_interval, self._basis.subject, asked, _level(level))
+        return Range(**self._map(function, dict.fromkeys(Range._fields, asked.output), per_year))
+
+    def _on_record(self, function: Callable[..., Any], name: str, fill: Any, found: Any) -> Any:
+        """What was ``found`` of the values fitted, with what all the data have to add."""
+        data = self._basis.data
+        function, outputs = (
+            partial(_named, name, partial(function, data.rules)),
+            {name: Output(fill)},
         )
-    return 1 / values
+        return data.batch.apply(function, outputs, data.origin, found, samples=data.values)[name]
 
 
 def _level(level: float) -> float:
     if not finite_number("`level`", level, 0) <= 0.999:
         raise InputError(f"`level` must be a probability of at most 0.999, not {level!r}")
     return float(level)
-
-
-def _numbers(name: str, given: ArrayLike) -> Floats:
-    try:
-        if (numbers := as_floats(given)).ndim <= 1 and numbers.size:
-            return numbers
-    except InputError:
-        pass
-    raise InputError(f"{name} must be a number or a list of numbers, not {given!r}")
 
 
 def _in_words(reasons: Ints) -> dict[str, np.ndarray]:
@@ -391,27 +404,22 @@ def _named(name: str, function: Callable[..., Any], *arguments: Any) -> dict[str
     return {name: function(*arguments)}
 
 
-def _or_has_codes(samples: np.ndarray, doubtful: np.ndarray) -> dict[str, np.ndarray]:
-    return {"doubtful": doubtful | has_codes(samples)}
-
-
-def _with_codes(samples: np.ndarray, lines: np.ndarray) -> dict[str, np.ndarray]:
-    lists = (
-        (code_warnings(sample) if coded else []) + others.splitlines()
-        for sample, coded, others in zip(samples, has_codes(samples), lines, strict=True)
-    )
-    return {"warnings": np.fromiter(lists, object)}
-
-
 def _with_estimates(
-    function: Callable[[Rows, Estimates], Mapping[str, Any]], rows: Rows, *estimates: Any
+    function: Callable[..., Mapping[str, Any]], rows: Rows, *each: Any
 ) -> Mapping[str, Any]:
-    return function(rows, Estimates(*estimates))
+    return function(rows, Estimates(*each[:4]), *each[4:])
 
 
 def _passed_with(
-    name: str, model: Model, sign: float, tails: Floats, origin: Floats, rate: Floats, *fitted: Any
+    name: str,
+    model: Model,
+    asked: Levels,
+    per_year: Floats,
+    origin: Floats,
+    rate: Floats,
+    *fitted: Any,
 ) -> dict[str, Floats]:
-    units, estimates = Units(origin, rate, sign), Estimates(*fitted)
-    z = [exceeded_with(model.family, estimates, units.given_fitted(tail)) for tail in tails.flat]
-    return {name: units.to_data(np.stack(z, axis=1) if tails.ndim else z[0])}
+    units, estimates = Units(origin, rate, asked.sign), Estimates(*fitted)
+    tails = map(units.given_fitted, asked.tails(per_year))
+    z = [exceeded_with(model.family, estimates, tail) for tail in tails]
+    return {name: units.to_data(asked.gathered(z))}

@@ -13,11 +13,16 @@ from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import Criterion, Estimator, Subject
 from efsbp._core.model import Model
 from efsbp._diagnostics.checks import Checks, rounding_step
+from efsbp._diagnostics.record import record_doubts, years_left_out
 from efsbp._guarantee.laws import least_outliers
+from efsbp._inputs.dates import Dates
+from efsbp._inputs.decimals import as_written
+from efsbp._inputs.events import Years
 from efsbp._inputs.layout import WITNESS, Output
 from efsbp._inputs.observations import Observations
 from efsbp._inputs.rows import Rows, exceeded_with
-from efsbp._numerics.arrays import Floats
+from efsbp._inputs.selection import select
+from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.cached import cached_property
 from efsbp.errors import InputError
 
@@ -57,6 +62,36 @@ class Sample:
     @property
     def n(self) -> int:
         return self.rows.values.size
+
+    @property
+    def dates(self) -> Dates | None:
+        return self.data.rules.dates
+
+    @cached_property
+    def per_year(self) -> float:
+        """NaN if there are dates, but they do not tell."""
+        return float(self.data.per_year)
+
+    @cached_property
+    def places(self) -> Ints:
+        """The indices in the data of the values that are fitted, in the order of ``rows``."""
+        places = select(*self._as_batch, self.data.rules, ()).places
+        return np.arange(self.data.batch.n) if places is None else places
+
+    @property
+    def incomplete_years(self) -> list[str]:
+        """The names of those that ``block`` leaves out."""
+        events = self.data.rules.events
+        return years_left_out(self._as_batch[0], events)[0] if isinstance(events, Years) else []
+
+    @cached_property
+    def record_doubts(self) -> list[str]:
+        """The sentences on clusters and on a trend."""
+        return record_doubts(*self._as_batch, self.data.rules)[0]
+
+    @property
+    def _as_batch(self) -> tuple[Floats, Floats]:
+        return self.data.values[None], as_written(self.data.origin).reshape(1)
 
     @cached_property
     def step(self) -> float | None:

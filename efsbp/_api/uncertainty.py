@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from efsbp._api.levels import Levels
 from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import Subject
 from efsbp._influence.covariance import covariances
@@ -36,16 +37,20 @@ def parameter_interval(
 
 
 def quantile_interval(
-    subject: Subject, tails: Floats, level: float, rows: Rows, estimates: Estimates
+    subject: Subject,
+    asked: Levels,
+    level: float,
+    rows: Rows,
+    estimates: Estimates,
+    per_year: Floats,
 ) -> dict[str, Floats]:
-    """For the values that all the data pass with the probabilities ``tails``."""
-    each = [_quantile_ends(subject, tail, level, rows, estimates) for tail in tails.flat]
-    low, high = rows.range_to_data(*np.stack(each, axis=-1).reshape(2, -1, *tails.shape))
+    each = [_quantile_ends(subject, tail, level, rows, estimates) for tail in asked.tails(per_year)]
+    low, high = rows.range_to_data(*asked.gathered(each))
     return {"low": low, "high": high}
 
 
 def _quantile_ends(
-    subject: Subject, tail: float, level: float, rows: Rows, estimates: Estimates
+    subject: Subject, tail: Floats, level: float, rows: Rows, estimates: Estimates
 ) -> Floats:
     count, n = rows.values.shape
     if rows.excesses:

@@ -5,6 +5,7 @@ from scipy.special import bdtr, bdtrc
 
 from efsbp._core.model import Model
 from efsbp._inputs.observations import Observations
+from efsbp._inputs.selection import select
 from efsbp.errors import LocationWarning, warn
 
 _LEVEL = 0.001
@@ -32,14 +33,13 @@ def warn_unless_centred(data: Observations) -> None:
     """For a caller who has named neither a location nor a threshold."""
     if not assumes_centred(model := data.model):
         return
-    if data.lazy:
-        doubt = "lazy data cannot be checked for that"
-    elif (x := data.values[~np.isnan(data.values)]).size and not looks_centred(
-        data.rules.sign * x, model
-    ):
+    doubt = "lazy data cannot be checked for that"
+    if not data.lazy:
+        x = data.values.reshape(-1, data.batch.n)
+        z = select(x, np.zeros(len(x)), data.rules, data.batch.shape).z.ravel()
+        if not z.size or looks_centred(z, model):
+            return
         doubt = "the data do not look centred there"
-    else:
-        return
     warn(
         f"model {model.label} takes the location to be 0, and {doubt}. Estimate it with the model "
         "'gev3', or give the known `location`.",

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from efsbp._numerics.arrays import Floats
+from efsbp._numerics.arrays import Floats, Ints
 
 SINGLE_ERROR = 2e-7
 DOUBLE_ERROR = 4e-15
@@ -76,24 +76,34 @@ def _to_digits(values: Floats, digits: int) -> Floats:
     return np.rint(values * up / down) * down / up
 
 
-def rows_as_written(stored: np.ndarray, needed: np.ndarray | bool = True) -> Floats:
-    """``as_written`` for the ``needed`` values of a batch of samples.
-
-    This costs more than some fits. So a row of float64 is left alone if a few values spread over
-    it show that it holds neither decimals nor float32, as a simulated row does not.
-    """
-    if stored.dtype != np.float32:
-        probes = stored[:, :: max(stored.shape[1] // _PROBES, 1)]
-        with np.errstate(all="ignore"):
-            millions = probes * 10.0 ** (6 - np.floor(np.log10(np.abs(probes))))
-            unrounded = np.abs(millions - np.rint(millions)) > 1e-6
-        unrounded &= ~_has_bits(probes, at_most=_PRODUCT_BITS)
-        if (plain := (unrounded | np.isnan(probes)).all(axis=1) & unrounded.any(axis=1)).all():
-            return stored
-        needed = needed & ~plain[:, None]
-    values, needed = stored.astype(np.float64), np.broadcast_to(needed, stored.shape)
+def rows_as_written(stored: np.ndarray) -> Floats:
+    """``as_written`` for a batch of samples."""
+    if not (needed := ~_plain_rows(stored)).any():
+        return np.asarray(stored, np.float64)
+    values = stored.astype(np.float64)
     values[needed] = as_written(stored[needed])
     return values
+
+
+def some_as_written(stored: np.ndarray, rows: Ints, columns: Ints) -> Floats:
+    """These values of ``rows_as_written``."""
+    some, needed = stored[rows, columns], ~_plain_rows(stored)[rows]
+    values = some.astype(np.float64)
+    values[needed] = as_written(some[needed])
+    return values
+
+
+def _plain_rows(stored: np.ndarray) -> np.ndarray:
+    """``as_written`` costs more than some fits. So a row of float64 is left alone if a few values
+    spread over it show that it holds neither decimals nor float32, as a simulated row does not."""
+    if stored.dtype == np.float32:
+        return np.zeros(len(stored), bool)
+    probes = stored[:, :: max(stored.shape[1] // _PROBES, 1)]
+    with np.errstate(all="ignore"):
+        millions = probes * 10.0 ** (6 - np.floor(np.log10(np.abs(probes))))
+        unrounded = np.abs(millions - np.rint(millions)) > 1e-6
+    unrounded &= ~_has_bits(probes, at_most=_PRODUCT_BITS)
+    return np.asarray((unrounded | np.isnan(probes)).all(axis=1) & unrounded.any(axis=1))
 
 
 @dataclass(frozen=True)

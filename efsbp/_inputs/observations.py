@@ -1,11 +1,8 @@
-"""The data keywords of the public functions: from a caller's array to the rows that are fitted.
+"""The data keywords of the public functions: from a caller's array to the rows that are fitted."""
 
-A threshold or missing values leave samples of different sizes. They are grouped by size, so that
-all computing code sees only plain rectangular batches.
-"""
-
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
 from typing import Any, Literal, TypedDict
 
@@ -14,17 +11,18 @@ from numpy.typing import ArrayLike
 
 from efsbp._core.model import Model
 from efsbp._inputs.by_label import in_order_of_samples
-from efsbp._inputs.checks import finite_number, lies_above, refuse
-from efsbp._inputs.conversion import as_array, as_numbers, in_units_of, is_instance
-from efsbp._inputs.decimals import DOUBLE_ERROR, SINGLE_ERROR, Packing, as_written, rows_as_written
-from efsbp._inputs.layout import Arrangement, Output, Outputs
+from efsbp._inputs.checks import finite_number
+from efsbp._inputs.conversion import as_array, as_numbers, in_units_of, is_instance, is_lazy
+from efsbp._inputs.dates import Dates
+from efsbp._inputs.decimals import Packing, as_written
+from efsbp._inputs.events import Years, events_of
+from efsbp._inputs.layout import Arrangement, Output, Outputs, Reals
 from efsbp._inputs.missing_codes import warn_of_codes
 from efsbp._inputs.rows import Rows
-from efsbp._numerics.arrays import Floats, Ints
+from efsbp._inputs.selection import FEWEST, Rules, Tail, select
+from efsbp._numerics.arrays import Floats
 from efsbp.errors import InputError
 
-FEWEST = 3
-Tail = Literal["upper", "lower"]
 NanPolicy = Literal["raise", "omit"]
 
 SELECTION = {"n": Output(0), "rate": Output(), "origin": Output()}
@@ -43,18 +41,9 @@ class DataKeywords(TypedDict, total=False):
     axis: int | None
     dim: Hashable | None
     nan_policy: NanPolicy
-
-
-@dataclass(frozen=True)
-class _Rules:
-    """How samples are taken from the data. With a threshold, it ``selects`` the values beyond."""
-
-    support_min: float
-    selects: bool
-    sign: float
-    resolution: float | None
-    omit: bool
-    packing: Packing | None
+    block: Literal["year"] | None
+    year_start: int | str
+    separation: str | timedelta | np.timedelta64 | None
 
 
 @dataclass(frozen=True)
@@ -65,7 +54,7 @@ class Observations:
     batch: Arrangement
     values: Any
     origin: Any
-    rules: _Rules
+    rules: Rules
 
     @classmethod
     def of(
@@ -80,6 +69,9 @@ class Observations:
         axis: int | None = None,
         dim: Hashable | None = None,
         nan_policy: NanPolicy = "raise",
+        block: Literal["year"] | None = None,
+        year_start: int | str = 1,
+        separation: str | timedelta | np.timedelta64 | None = None,
     ) -> "Observations":
         """The keywords are those of ``efsbp.fit``."""
         if tail not in ("upper", "lower"):
@@ -107,10 +99,12 @@ class Observations:
             resolution = finite_number("`resolution`", step.tolist(), 0)
         if isinstance(values, np.ndarray) and values.size <= _COPIED:
             values = values.copy()
-        sign = 1.0 if tail == "upper" else -1.0
+        sign = -1.0 if tail == "lower" and _is_mirrored(values, model, given is not None) else 1.0
         packing = Packing.of(x.encoding) if is_instance(x, "xarray", "DataArray") else None
-        selects = threshold is not None
-        rules = _Rules(model.family.support_min, selects, sign, resolution, omit, packing)
+        selects, dates = threshold is not None, Dates.along(x, batch.axis)
+        events = events_of(dates, block, year_start, separation, has_threshold=selects)
+        least = model.family.support_min
+        rules = Rules(least, selects, tail, sign, resolution, omit, packing, dates, events)
         return cls(model, batch, values, batch.aligned(origin, name), rules)
 
     @property
@@ -119,7 +113,15 @@ class Observations:
 
     @property
     def tail(self) -> Tail:
-        return "upper" if self.rules.sign > 0 else "lower"
+        return self.rules.tail
+
+    @property
+    def per_year(self) -> Reals:
+        """How many of the values that count towards the rate a year has, for each sample."""
+        if not self.rules.dates or isinstance(self.rules.events, Years):
+            return 1.0
+        count = partial(_values_a_year, self.rules.dates)
+        return self.batch.apply(count, {"per_year": Output()}, samples=self.values)["per_year"]
 
     def with_resolution(self, step: float | None) -> "Observations":
         return replace(self, rules=replace(self.rules, resolution=step))
@@ -147,7 +149,7 @@ def _in_data_units(value: Any, batch: Arrangement, name: str, omit: bool) -> Any
 def _on_rows(
     function: Callable[..., Mapping[str, Any]],
     outputs: Outputs,
-    rules: _Rules,
+    rules: Rules,
     shape: tuple[int, ...] | None,
     x: Floats,
     origin: Floats,
@@ -156,107 +158,41 @@ def _on_rows(
     if shape is None:  # lazy data are first seen here
         warn_of_codes(x)
     x, origin = np.ascontiguousarray(x), as_written(origin)
-    z, used, total = _select(_decimals(x, origin, rules), origin, rules, shape)
-    n = np.full(len(x), x.shape[1]) if used is None else used.sum(axis=1)
-    rate = np.where(total > 0, n / np.maximum(total, 1), np.nan)
+    chosen = select(x, origin, rules, shape)
+    rate = np.where(chosen.total > 0, chosen.n / np.maximum(chosen.total, 1), np.nan)
     results = {
         name: x.astype(float)
         if kind.witness
         else np.full((len(x), *kind.shape(0)), kind.fill, kind.dtype)
         for name, kind in outputs.items()
     }
-    for group, places in _groups(n, used):
-        values = z if places is None else z[places].reshape(len(group), -1)
+    for group, indices, values in chosen.groups():
         rows = Rows(origin[group], rate[group], rules.sign, rules.selects, values, values)
         if rules.resolution:
             rows = rows.rounded_to(rules.resolution, rules.support_min)
             origin[group] = rows.origin
         for name, found in function(rows, *(a[group] for a in each)).items():
             if name in outputs and outputs[name].witness:
-                _put_witness(results[name], group, places, rows, found)
+                chosen.put_witness(results[name], group, indices, rows, found, rules)
             elif name in outputs:
                 results[name][group] = found
-    own = {"n": n, "rate": rate, "origin": origin}
+    own = {"n": chosen.n, "rate": rate, "origin": origin}
     return results | {name: own[name] for name in SELECTION if name in outputs}
 
 
-def _decimals(x: np.ndarray, origin: Floats, rules: _Rules) -> Floats:
-    """The values as they were written, but for those that are clearly short of a threshold."""
-    if rules.packing:
-        x = rules.packing.restore(x)
-    if not rules.selects:
-        return rows_as_written(x)
-    short = (origin - rules.sign * 2 * SINGLE_ERROR * np.abs(origin))[:, None]
-    return rows_as_written(x, x > short if rules.sign > 0 else x < short)
+def _is_mirrored(values: Any, model: Model, has_origin: bool) -> bool:
+    """Whether the lower tail is fitted as the upper tail of the mirror image.
+
+    A law on the positive numbers has a lower tail of its own, which positive values are fitted
+    with. Of lazy data, only the first chunk is looked at.
+    """
+    if has_origin or model.family.support_min < 0:
+        return True
+    return bool(((values.blocks[(0,) * values.ndim] if is_lazy(values) else values) < 0).any())
 
 
-def _select(
-    x: Floats, origin: Floats, rules: _Rules, shape: tuple[int, ...] | None
-) -> tuple[Floats, np.ndarray | None, Ints]:
-    """All values in fitted units, which are used (None for all), and how many are not missing."""
-    total = np.full(len(x), x.shape[1])
-    as_given = not (rules.selects or origin.any() or rules.sign < 0)
-    if not x.size or (as_given and lies_above(x, rules.support_min)):
-        return x, None, total
-
-    def require(allowed: np.ndarray, complaint: str) -> None:
-        if not allowed.all():
-            refuse(complaint, x, ~allowed, shape)
-
-    used = ~np.isnan(x)
-    require(~np.isinf(x), "the sample holds {}; remove missing and infinite values first")
-    if not rules.omit:
-        require(
-            used,
-            "the sample holds {}; remove missing and infinite values first, or give "
-            "`nan_policy='omit'`",
-        )
-    if np.isinf(origin).any() or (np.isnan(origin).any() and not rules.omit):
-        raise InputError(
-            "the threshold or location must be a finite number. With `nan_policy='omit'`, a "
-            "sample whose threshold is missing is left without a fit."
-        )
-    total = used.sum(axis=1)
-    with np.errstate(over="ignore", invalid="ignore"):
-        z = rules.sign * (x - origin[:, None])
-    used = z > 0 if rules.selects else ~np.isnan(z)
-    require(np.isfinite(z) | ~used, "subtracting the origin from {} overflows. Use smaller units.")
-    # A value rounded to the end of the support stands for one just inside it.
-    inside = z >= rules.support_min if rules.resolution else z > rules.support_min
-    side = "above" if rules.sign > 0 else "below"
-    bound = f"{origin[0]:g}" if (origin == origin[0]).all() else "the location"
-    require(
-        inside | ~used,
-        f"the model needs values {side} {bound}, but the sample holds {{}}. Give the known "
-        f"`location`, or a `threshold` to keep only the values {side} it.",
-    )
-    return z, None if used.all() else used, total
-
-
-def _groups(n: Ints, used: np.ndarray | None) -> Iterator[tuple[Ints, tuple[Ints, Ints] | None]]:
-    """The rows of each size that can be fitted, and the places of their values (None for all)."""
-    if used is None:
-        if len(n):
-            yield np.arange(len(n)), None
-        return
-    for size in np.unique(n[n >= FEWEST]):
-        group = np.flatnonzero(n == size)
-        rows, columns = np.nonzero(used[group])
-        yield group, (group[rows], columns)
-
-
-def _put_witness(
-    x: Floats, group: Ints, places: tuple[Ints, Ints] | None, rows: Rows, witness: Floats
-) -> None:
-    outliers = rows.to_data(witness)
-    # An outlier just beyond the threshold must not be rounded on to it.
-    origin = rows.origin[:, None]
-    margin = 2 * DOUBLE_ERROR * np.abs(origin)
-    just_beyond = np.nextafter(origin + rows.sign * margin, rows.sign * np.inf)
-    too_near = (outliers == origin) | (witness < margin)
-    outliers = np.where((witness > 0) & too_near, just_beyond, outliers)
-    where = group if places is None else places
-    kept = x[where]
-    x[where] = np.where(
-        (witness != rows.values).reshape(kept.shape), outliers.reshape(kept.shape), kept
-    )
+def _values_a_year(dates: Dates, x: Floats) -> dict[str, Any]:
+    present = ~np.isnan(x)
+    if len(x) and (present == present[0]).all():
+        return {"per_year": np.full(len(x), dates.values_a_year(present[0]))}
+    return {"per_year": [dates.values_a_year(row) for row in present]}

@@ -33,7 +33,7 @@ class Units:
         """The fitted law's probability of exceeding the ``level`` quantile of all the data."""
         return self.given_fitted(1 - level if self.sign > 0 else level)
 
-    def given_fitted(self, tail: float) -> Floats:
+    def given_fitted(self, tail: Floats | float) -> Floats:
         """A tail probability among all values, as one among the fitted; NaN if it is too large."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(tail < self.rate, tail / self.rate, np.nan)

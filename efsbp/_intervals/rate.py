@@ -26,7 +26,9 @@ def rate_limits(count: int, total: ArrayLike, confidence: float) -> tuple[Floats
     return low, np.where(failures > 0, high, 1.0)
 
 
-def tail_of_excesses(tail: float, count: int, total: ArrayLike, confidence: float) -> Floats:
+def tail_of_excesses(
+    tail: Floats | float, count: int, total: ArrayLike, confidence: float
+) -> Floats:
     """The probability with which an excess passes the quantile that any value passes with ``tail``.
 
     If the estimated rate puts the quantile short of the threshold, the threshold stands in for it.
@@ -41,7 +43,7 @@ def allow_for_rate(
     ends: Floats,
     estimates: Estimates,
     family: Family,
-    tail: float,
+    tail: Floats | float,
     count: int,
     total: ArrayLike,
     confidence: float,

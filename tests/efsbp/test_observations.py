@@ -147,7 +147,7 @@ def test_labelled_input_without_a_choice_is_fitted_along_its_last_axis_and_warns
         ([[1, 2, 3], [1, np.nan, 3]], {}, r"nan at index \(1, 1\).*nan_policy"),
         ([1, 2, np.inf], {"nan_policy": "omit"}, "inf at index 2"),
         ([1, 2, 3], {"nan_policy": "propagate"}, "'raise' or 'omit'"),
-        ([1, 2, 3], {"tail": "lower"}, "values below 0"),
+        ([1, -2, 3], {"tail": "lower"}, "values below 0"),
         ([1, 2, 3], {"tail": "left"}, "'upper' or 'lower'"),
         ([1, 2, 3], {"threshold": 0, "location": 0}, "not both"),
         ([1, 2, 3], {"threshold": np.nan}, "finite number"),

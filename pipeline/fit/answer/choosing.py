@@ -6,7 +6,8 @@ from efsbp._api.sample import Sample
 from efsbp._core.model import Model
 from efsbp._inputs.centring import looks_centred
 from efsbp._inputs.decimals import as_written
-from efsbp._inputs.observations import FEWEST, Observations
+from efsbp._inputs.observations import Observations
+from efsbp._inputs.selection import FEWEST
 from efsbp._registry.labels import parse_model
 from efsbp.errors import InputError
 from pipeline.fit.answer.question import Question

@@ -1,0 +1,134 @@
+"""Whether a dated record is what a fit takes it for: independent values from one law.
+
+Each test has the level 0.005. ``x`` holds the data themselves, one sample a row, NaN where missing.
+"""
+
+import numpy as np
+from scipy.special import bdtrc, ndtri
+
+from efsbp._inputs.dates import DAY, Dates
+from efsbp._inputs.events import COMPLETE, Runs, Years, duration
+from efsbp._inputs.selection import Rules
+from efsbp._numerics.arrays import Floats, Ints
+
+_LEVEL = 0.005
+_CLUSTERED = 0.85  # a lower extremal index is worth a warning
+_SOON = 0.03  # the chance that an independent exceedance follows another *soon*
+_SEPARATIONS = [f"{it}h" for it in (1, 3, 6, 12)] + [
+    f"{it}D" for it in (1, 2, 3, 5, 10, 20, 30, 60)
+]
+
+
+def record_doubts(x: Floats, origin: Floats, rules: Rules) -> list[list[str]]:
+    """For each sample, its sentences."""
+    if not (dates := rules.dates) or not dates.known.any() or not len(x):
+        return [[] for _ in x]
+    years = rules.events if isinstance(rules.events, Years) else Years(dates)
+    z = np.where(dates.known, rules.towards * (x - origin[:, None]), np.nan)
+    doubts = [[sentence] if sentence else [] for sentence in _trends(z, years, rules)]
+    if years is not rules.events and dates.known.sum() > 4 * len(years.numbers):
+        for found, row in zip(doubts, z, strict=True):
+            found += filter(None, [_clusters(row, dates, rules)])
+    return doubts
+
+
+def repeated_times(dates: Dates | None) -> list[str]:
+    """In a list of events that is no fault."""
+    if not (dates and dates.step and (again := dates.index.duplicated() & dates.known).any()):
+        return []
+    named = ", ".join(str(it).removesuffix(" 00:00:00") for it in dates.index[again][:3])
+    return [
+        f"The record repeats {again.sum():,} of its times, first {named}. All their values are "
+        "taken as data. Remove those that were entered twice."
+    ]
+
+
+def years_left_out(x: Floats, years: Years) -> list[list[str]]:
+    """For each sample, the names of the years that are not complete."""
+    numbers = np.array(years.numbers)
+    return [[years.name(it) for it in numbers[~row]] for row in years.complete(x)]
+
+
+def about_years_left_out(names: list[str]) -> str:
+    rule = f"years with under {100 * COMPLETE:g} % of a full year's values were left out"
+    return f"{rule}: {', '.join(names)}" if names else ""
+
+
+def _trends(z: Floats, years: Years, rules: Rules) -> list[str]:
+    """Whole years are compared, so that neither seasons nor dependence within a year mislead."""
+    places = years.extremes(z, 1.0)
+    extreme = "largest" if rules.towards > 0 else "least"
+    series = {f"each year's {extreme} value": rules.towards * np.take_along_axis(z, places, 1)}
+    if years is not rules.events:
+        terms = z > 0 if rules.selects else rules.towards * np.nan_to_num(z)
+        sums, counts = (
+            np.column_stack([it[:, columns].sum(axis=1) for columns in years.columns])
+            for it in (terms, ~np.isnan(z))
+        )
+        # A year of a list of events has no set number of values, so there the events count.
+        is_list = rules.selects and not years.dates.step
+        name = "the yearly number of exceedances" if rules.selects else "each year's mean"
+        series[name] = sums if is_list else sums / np.maximum(counts, 1)
+    sentences = [""] * len(z)
+    for name, values in reversed(series.items()):
+        scores = _mann_kendall(np.where(places >= 0, values, np.nan))
+        for row in np.flatnonzero(np.abs(scores) > ndtri(1 - _LEVEL / 2)):
+            sentences[row] = (
+                f"The record has a trend: {name} {'rises' if scores[row] > 0 else 'falls'} over "
+                "time. The fit takes one law for all years, so it describes their average and not "
+                "today. Fit only the recent years, or remove the trend first."
+            )
+    return sentences
+
+
+def _mann_kendall(series: Floats) -> Floats:
+    """For each row, the rising pairs less the falling ones, in standard deviations."""
+    balance, m = np.zeros(len(series)), (~np.isnan(series)).sum(axis=1)
+    for lag in range(1, series.shape[1]):
+        later, earlier = series[:, lag:], series[:, :-lag]
+        balance += (later > earlier).sum(axis=1) - (later < earlier).sum(axis=1)
+    return (balance - np.sign(balance)) / np.sqrt(np.maximum(m * (m - 1) * (2 * m + 5) / 18, 1))
+
+
+def _clusters(z: Floats, dates: Dates, rules: Rules) -> str:
+    """Without a threshold, the outermost tenth of the values stand for the exceedances."""
+    present = np.flatnonzero(~np.isnan(z))
+    present = present[np.argsort(dates.ticks[present], kind="stable")]
+    if not present.size:
+        return ""
+    beyond = np.flatnonzero(z[present] > (0 if rules.selects else np.quantile(z[present], 0.9)))
+    ticks, months = dates.ticks[present], dates.month[present]
+    given = rules.events.separation if isinstance(rules.events, Runs) else -1
+    index, p_value = extremal_index(ticks, months, beyond, given)
+    if index >= _CLUSTERED or p_value >= _LEVEL:
+        return ""
+    longer = [it for it in _SEPARATIONS if duration(it) > max(given, 0.9 * (dates.step or 0) * DAY)]
+    enough = (it for it in longer if extremal_index(ticks, months, beyond, duration(it))[0] > 0.97)
+    separation = f"`separation='{next(enough, _SEPARATIONS[-1])}'`"
+    remedy = separation if rules.selects else f"a `threshold` with {separation}"
+    return (
+        f"{'The extreme values' if given < 0 else 'Even the peaks'} come in clusters, with an "
+        f"extremal index of about {index:.2f}. One event counts several times, so the intervals "
+        f"are too narrow and the levels may be off. Give {remedy}, or `block='year'`."
+    )
+
+
+def extremal_index(ticks: Ints, months: Ints, beyond: Ints, separation: int) -> tuple[float, float]:
+    """The runs estimate, which is 1 without clusters, and the p-value of so many short waits.
+
+    ``beyond`` has the places of the exceedances among the values, which are in the order of time.
+    A *wait* is the number of values from the end of one run's ``separation`` to the next run. The
+    share of the waits that are not short is divided by what independence would give, at the rate
+    of each one's own month. So a stormy season is not taken for clusters.
+    """
+    free = np.maximum(np.searchsorted(ticks, ticks[beyond] + separation, "right"), beyond + 1)
+    waits = beyond[1:] - free[:-1] + 1
+    waits, month = waits[waits > 0], months[beyond[1:][waits > 0]]
+    if waits.size < 10:
+        return 1.0, 1.0
+    soon = max(int(_SOON * waits.mean()), 1)
+    relative = np.bincount(month)[month] / waits.size / np.bincount(months)[month] * len(months)
+    chance = 1 - np.mean((1 - np.minimum(relative / waits.mean(), 1)) ** soon)
+    short = np.count_nonzero(waits <= soon)
+    index = (1 - short / waits.size) / (1 - chance) if chance < 1 else 1.0
+    return float(index), float(bdtrc(short - 1, waits.size, chance))

@@ -1,0 +1,157 @@
+"""Keeping one value of each *event* in a dated record: of each year, or each run of exceedances."""
+
+import calendar
+import re
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from efsbp._inputs.dates import DAY, Dates
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.cached import cached_property
+from efsbp.errors import InputError
+
+COMPLETE = 0.8
+"""A year is complete if it has this share of a full year's values."""
+
+
+@dataclass(frozen=True, eq=False)
+class Years:
+    """The years of a record, which begin with the month ``start``. Undated values are in none."""
+
+    dates: Dates
+    start: int = 1
+
+    @cached_property
+    def _of_each(self) -> Ints:
+        return self.dates.year_from(self.start)
+
+    @cached_property
+    def numbers(self) -> range:
+        known = self._of_each[self.dates.known]
+        return range(known.min(), known.max() + 1) if known.size else range(0)
+
+    @cached_property
+    def columns(self) -> list[Ints]:
+        """The places of each year's values, in the order of time."""
+        order = np.argsort(self.dates.ticks, kind="stable")
+        order = order[self.dates.known[order]]
+        return np.split(order, np.searchsorted(self._of_each[order], self.numbers[1:]))
+
+    def name(self, year: int) -> str:
+        return str(year) if self.start == 1 else f"{year}/{(year + 1) % 100:02}"
+
+    def complete(self, x: Floats) -> np.ndarray:
+        """For each row and year, whether enough of its values are there."""
+        present = ~np.isnan(x) & self.dates.known
+        if (present == present[:1]).all():
+            return np.repeat([self._complete(row) for row in present[:1]], len(x), axis=0)
+        return np.array([self._complete(row) for row in present])
+
+    def _complete(self, present: np.ndarray) -> np.ndarray:
+        dates, year = self.dates, self._of_each[present] - self.numbers.start
+        counts = np.bincount(year, minlength=len(self.numbers))
+        if not (full := dates.values_a_year(present)) > 1:
+            return counts > 0
+        if dates.step:
+            return counts >= COMPLETE * full
+        # A list of events has no set count. Its first and last year must span most of its seasons.
+        when = ((dates.month - self.start) % 12 * 400 + dates.day_of_year)[present]
+        first, last = (when[choose(dates.ticks[present])] for choose in (np.argmin, np.argmax))
+        complete = counts > 0
+        complete[year.min()] &= (when >= first).mean() >= COMPLETE
+        complete[year.max()] &= (when <= last).mean() >= COMPLETE
+        return complete
+
+    def extremes(self, x: Floats, towards: float) -> Ints:
+        """For each row and year, the place of its first maximum, or of its minimum if ``towards``
+        is −1. It is −1 for a year that is not complete."""
+        places = np.full((len(x), len(self.numbers)), -1)
+        for year, columns in enumerate(self.columns):
+            if columns.size:
+                places[:, year] = columns[np.fmax(towards * x[:, columns], -np.inf).argmax(axis=1)]
+        return np.where(self.complete(x), places, -1) if places.size else places
+
+    def spans(self, places: Ints) -> Ints:
+        """The first and the last tick of the years in which these values lie."""
+        ends = np.array([it[[0, -1]] if it.size else (0, 0) for it in self.columns])
+        return self.dates.ticks[ends[self._of_each[places] - self.numbers.start]]
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Exceedances belong to one run while each is at most ``separation`` ticks after the last."""
+
+    dates: Dates
+    separation: int
+
+    def peaks(self, rows: Ints, places: Ints, excesses: Floats) -> tuple[Ints, Ints]:
+        """Which exceedances are the first maximum of their run, and its first and last tick."""
+        order = np.lexsort((self.dates.ticks[places], rows))
+        rows, ticks = rows[order], self.dates.ticks[places[order]]
+        new = np.ones(len(order), bool)
+        new[1:] = (np.diff(rows) > 0) | (np.diff(ticks) > self.separation)
+        peaks = order[np.lexsort((-excesses[order], np.cumsum(new)))[new]]
+        spans, as_given = np.column_stack([ticks[new], ticks[np.roll(new, -1)]]), np.argsort(peaks)
+        return peaks[as_given], spans[as_given]
+
+
+def events_of(
+    dates: Dates | None, block: Any, year_start: Any, separation: Any, *, has_threshold: bool
+) -> Years | Runs | None:
+    """From the data keywords of these names."""
+    if block not in (None, "year"):
+        raise InputError(f"`block` can only be 'year', not {block!r}")
+    if (month := month_number(year_start)) != 1 and not block:
+        raise InputError("`year_start` says where the blocks begin, so it needs `block='year'`")
+    if block and separation is not None:
+        raise InputError("give `block` or `separation`, not both: each keeps one value of an event")
+    if not block and separation is None:
+        return None
+    name = "`block`" if block else "`separation`"
+    if dates is None:
+        raise InputError(
+            f"{name} needs dates. Give a Series with a DatetimeIndex, or a DataArray with a "
+            "coordinate of times along `dim`."
+        )
+    if undated := np.count_nonzero(~dates.known):
+        raise InputError(
+            f"{name} needs the date of every value, and {undated:,} of them have none. "
+            "Add their dates, or remove them."
+        )
+    if block:
+        return Years(dates, month)
+    if not has_threshold:
+        raise InputError("`separation` parts the runs beyond a threshold, so it needs `threshold`")
+    return Runs(dates, duration(separation))
+
+
+def month_number(month: Any) -> int:
+    """From its number, or the start of its English name."""
+    if isinstance(month, str) and len(month) >= 3:
+        names = [name.lower() for name in calendar.month_name]
+        month = next((at for at, it in enumerate(names) if it.startswith(month.lower())), month)
+    number = int(month) if isinstance(month, str) and month.isdecimal() else month
+    if isinstance(number, bool) or not isinstance(number, Integral) or not 1 <= int(number) <= 12:
+        raise InputError(f"`year_start` must be a month, such as 10 or 'October', not {month!r}")
+    return int(number)
+
+
+def duration(given: Any) -> int:
+    """In ticks. A bare number is refused, since pandas would take it for nanoseconds."""
+    import pandas as pd
+
+    try:
+        if isinstance(given, Real) and not isinstance(given, np.timedelta64):
+            raise ValueError
+        if isinstance(given, str):  # "5d" and "36H" are meant well, but "1M" would be a minute.
+            if re.search(r"\d\s*[mM]$|^[^a-zA-Z:]*$", given.strip()):
+                raise ValueError
+            given = re.sub(r"(?<=\d)\s*[dw]\b", lambda it: it[0].upper(), given.lower())
+        if (days := pd.Timedelta(given) / pd.Timedelta("1D")) > 0:
+            return round(days * DAY)
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise InputError(f"`separation` must be a time with its unit, such as '5D' or '36h': {given!r}")

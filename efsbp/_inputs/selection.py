@@ -1,0 +1,188 @@
+"""Choosing the values to fit from a batch of samples, and putting a witness back in their places.
+
+A threshold or missing values leave samples of different sizes. They are grouped by size, so that
+all computing code sees only plain rectangular batches.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from efsbp._inputs.checks import lies_above, refuse
+from efsbp._inputs.dates import Dates
+from efsbp._inputs.decimals import (
+    DOUBLE_ERROR,
+    SINGLE_ERROR,
+    Packing,
+    rows_as_written,
+    some_as_written,
+)
+from efsbp._inputs.events import Runs, Years
+from efsbp._inputs.rows import Rows
+from efsbp._numerics.arrays import Floats, Ints
+from efsbp.errors import InputError
+
+FEWEST = 3
+Tail = Literal["upper", "lower"]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How samples are taken from the data. With a threshold, it ``selects`` the values beyond.
+
+    ``sign`` is −1 if the mirror image is fitted. As a rule that is how the lower ``tail`` is had.
+    """
+
+    support_min: float
+    selects: bool
+    tail: Tail
+    sign: float
+    resolution: float | None
+    omit: bool
+    packing: Packing | None
+    dates: Dates | None
+    events: Years | Runs | None
+
+    @property
+    def towards(self) -> float:
+        """The direction of the tail, in the data's units."""
+        return 1.0 if self.tail == "upper" else -1.0
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The values to fit, in fitted units, with one sample after the other.
+
+    Each sample has ``n`` of them, out of a ``total`` that could have been. ``places`` has the
+    column of each, and is None if all are fitted. ``spans`` has the first and last tick of its
+    event.
+    """
+
+    z: Floats
+    n: Ints
+    total: Ints
+    places: Ints | None = None
+    spans: Ints | None = None
+
+    def groups(self) -> Iterator[tuple[Ints, Ints | None, Floats]]:
+        """The samples of each size that can be fitted, their indices in ``z``, and their values."""
+        if self.places is None:
+            if len(self.n):
+                yield np.arange(len(self.n)), None, self.z
+            return
+        starts = np.cumsum(self.n) - self.n
+        for size in np.unique(self.n[self.n >= FEWEST]):
+            group = np.flatnonzero(self.n == size)
+            indices = starts[group, None] + np.arange(size)
+            yield group, indices, self.z[indices]
+
+    def put_witness(
+        self,
+        x: Floats,
+        group: Ints,
+        indices: Ints | None,
+        rows: Rows,
+        witness: Floats,
+        rules: Rules,
+    ) -> None:
+        """Write the outliers of one of the ``groups`` into the data ``x``.
+
+        An outlier must stay the extreme of its event, so that event's other values are drawn back
+        to it where they lie further out.
+        """
+        replaced = witness != rows.values
+        (row, places), outliers = np.nonzero(replaced), _in_data_units(rows, witness)[replaced]
+        if indices is not None and self.places is not None:
+            places = self.places[indices[replaced]]
+        x[group[row], places] = outliers
+        if indices is None or self.spans is None or not rules.dates:
+            return
+        ticks, nearer = rules.dates.ticks, np.minimum if rules.towards > 0 else np.maximum
+        spans = self.spans[indices[replaced]]
+        for sample, outlier, (first, last) in zip(group[row], outliers, spans, strict=True):
+            if np.isfinite(outlier):  # An infinite one is only a mark.
+                within = (first <= ticks) & (ticks <= last)
+                x[sample, within] = nearer(x[sample, within], outlier)
+
+
+def select(x: np.ndarray, origin: Floats, rules: Rules, shape: tuple[int, ...] | None) -> Selection:
+    """``shape`` is that of the batch, for messages; None if these rows are only a part of it."""
+    total = np.full(len(x), x.shape[1])
+    if rules.packing:
+        x = rules.packing.restore(x)
+    as_given = not (rules.selects or rules.events or origin.any() or rules.sign < 0)
+    if not x.size or (as_given and lies_above(x, rules.support_min)):
+        return Selection(rows_as_written(x), total, total)
+    if not lies_above(x, -np.inf):
+        total = _count_present(x, rules, shape)
+    if np.isinf(origin).any() or (np.isnan(origin).any() and not rules.omit):
+        raise InputError(
+            "the threshold or location must be a finite number. With `nan_policy='omit'`, a "
+            "sample whose threshold is missing is left without a fit."
+        )
+    if isinstance(rules.events, Years):
+        extremes = rules.events.extremes(x, rules.towards)
+        total, rows = (extremes >= 0).sum(axis=1), np.nonzero(extremes >= 0)[0]
+        places = extremes[extremes >= 0]
+    else:
+        rows, places = np.divmod(np.flatnonzero(_candidates(x, origin, rules)), x.shape[1])
+    with np.errstate(over="ignore", invalid="ignore"):
+        z = rules.sign * (some_as_written(x, rows, places) - origin[rows])
+    kept = z > 0 if rules.selects else ~np.isnan(z)
+    z, rows, places, spans = z[kept], rows[kept], places[kept], None
+    if isinstance(rules.events, Runs):
+        peaks, spans = rules.events.peaks(rows, places, z)
+        z, rows, places = z[peaks], rows[peaks], places[peaks]
+    elif rules.events:
+        spans = rules.events.spans(places)
+    if fault := _fault(z, origin, rules):
+        marked = np.zeros(x.shape, bool)
+        marked[rows, places] = fault[1]
+        refuse(fault[0], rows_as_written(x), marked, shape)
+    return Selection(z, np.bincount(rows, minlength=len(x)), total, places, spans)
+
+
+def _count_present(x: np.ndarray, rules: Rules, shape: tuple[int, ...] | None) -> Ints:
+    complaint = "the sample holds {}; remove missing and infinite values first"
+    if (infinite := np.isinf(x)).any():
+        refuse(complaint, x, infinite, shape)
+    missing = np.isnan(x)
+    if not rules.omit:
+        refuse(complaint + ", or give `nan_policy='omit'`", x, missing, shape)
+    return x.shape[1] - np.count_nonzero(missing, axis=1)
+
+
+def _candidates(x: np.ndarray, origin: Floats, rules: Rules) -> np.ndarray:
+    """All values but those that are missing, or clearly short of a threshold."""
+    if not rules.selects:
+        return ~np.isnan(x)
+    least = np.finfo(x.dtype).tiny * (origin != 0)
+    with np.errstate(over="ignore"):
+        short = (origin - rules.sign * (2 * SINGLE_ERROR * np.abs(origin) + least)).astype(x.dtype)
+    return x > short[:, None] if rules.sign > 0 else x < short[:, None]
+
+
+def _fault(z: Floats, origin: Floats, rules: Rules) -> tuple[str, np.ndarray] | None:
+    """A complaint, and the values that it is about."""
+    if (huge := np.isinf(z)).any():
+        return "subtracting the origin from {} overflows. Use smaller units.", huge
+    # A value rounded to the end of the support stands for one just inside it.
+    if not (outside := z < rules.support_min if rules.resolution else z <= rules.support_min).any():
+        return None
+    side = "above" if rules.sign > 0 else "below"
+    bound = f"{origin[0]:g}" if (origin == origin[0]).all() else "the location"
+    remedy = f"Give the known `location`, or a `threshold` to keep only the values {side} it."
+    if rules.sign != rules.towards:
+        remedy = "Remove it, or fit a model such as 'gev3', which allows any value."
+    return f"the model needs values {side} {bound}, but the sample holds {{}}. {remedy}", outside
+
+
+def _in_data_units(rows: Rows, witness: Floats) -> Floats:
+    outliers, origin = rows.to_data(witness), rows.origin[:, None]
+    # An outlier just beyond the threshold must not be rounded on to it.
+    margin = 2 * DOUBLE_ERROR * np.abs(origin)
+    just_beyond = np.nextafter(origin + rows.sign * margin, rows.sign * np.inf)
+    too_near = (outliers == origin) | (witness < margin)
+    return np.where((witness > 0) & too_near, just_beyond, outliers)
