@@ -41,8 +41,9 @@ class Dates:
         else:
             return None
         index = next((it for it in map(_as_dates, indexes) if it is not None), None)
-        missing = x.attrs.get("missing")
-        return None if index is None else cls(index, missing if isinstance(missing, int) else 0)
+        missing = x.attrs.get("missing") if is_instance(x, "pandas", "Series") else 0
+        missing = max(missing, 0) if isinstance(missing, int) else 0
+        return None if index is None else cls(index, missing)
 
     @cached_property
     def known(self) -> np.ndarray:
