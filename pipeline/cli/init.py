@@ -24,6 +24,8 @@ def command(
     model: Annotated[str, typer.Option(metavar="LABEL", help="The model for the data.")] = "gpd",
     tail: options.TailOption = "upper",
     column: options.ColumnOption = None,
+    time: options.TimeOption = None,
+    date_order: options.DateOrderOption = None,
     counts: options.CountsOption = None,
     missing: options.MissingOption = None,
     decimal: options.DecimalOption = None,
@@ -35,7 +37,7 @@ def command(
     template = files("pipeline") / "templates" / ("slurm.toml" if slurm else "sweep.toml")
     if os.path.lexists(file):
         raise InputError(f"{file} exists already. Choose another name.")
-    reading = column, decimal, delimiter, encoding, sheet, counts, missing
+    reading = column, decimal, delimiter, encoding, sheet, counts, missing, time, date_order
     if data is not None and slurm:
         raise InputError("`data` writes a sweep and `slurm` a cluster file. Give one at a time.")
     if data is None and (any(reading) or (model, tail) != ("gpd", "upper")):
@@ -45,7 +47,7 @@ def command(
         from pipeline.fit.answer.thresholds import threshold_sweep
         from pipeline.fit.reading.sheet import Hints
 
-        hints = Hints(*reading[:-1], missing or ())
+        hints = Hints(*reading[:6], missing or (), time or (), date_order)
         content = threshold_sweep(data, hints, model, tail.lower(), file.parent).encode()
     try:
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Rows between a header and its numbers that give each column's unit or format."""
+"""What annotates a table: rows of units or formats under its header, and flags beside its rows."""
 
 import re
 from collections.abc import Sequence
@@ -14,6 +14,10 @@ _SIMPLE_UNIT = (
     r"\.?(?:\^?-?[123]|⁻?[¹²³])?"
 )
 _UNIT = re.compile(rf"[(\[]\D.*[)\]]|{_SIMPLE_UNIT}(?:[ /*·]{_SIMPLE_UNIT})*", re.IGNORECASE)
+_MAGNITUDE = re.compile(
+    r"(b|bn|mn|mm|mln|mld|mrd|mia|mil+|tsd|hundreds?|lakhs?|crores?|(m|b|tr)il[lhij]\w+)\.?",
+    re.IGNORECASE,
+)
 
 
 def is_annotation(row: Row, header: Row, numeric: Sequence[int]) -> bool:
@@ -28,3 +32,16 @@ def is_annotation(row: Row, header: Row, numeric: Sequence[int]) -> bool:
     labels = [str(row[column]) for column in numeric if not is_missing(row[column])]
     known = sum(bool(_UNIT.fullmatch(label)) for label in labels)
     return 0 < len(labels) <= 2 * known
+
+
+def flagged_rows(body: Sequence[Row], width: int) -> list[Row]:
+    """The rows with a word such as ``Provisional`` beyond the header's ``width``.
+
+    There are none if any such cell could be a part of a value, or the last column could have moved.
+    """
+    long = [row for row in body if len(row.cells) > width and row.width > width]
+    for flag in {str(cell) for row in long for cell in row.cells[width:]}:
+        if re.search(r"\d", flag) or _UNIT.fullmatch(flag) or _MAGNITUDE.fullmatch(flag):
+            return []
+    last = (kind_of(row[width - 1]) for row in body)
+    return long if long and all(kind in (Kind.NUMBER, Kind.MISSING) for kind in last) else []

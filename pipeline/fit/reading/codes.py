@@ -8,14 +8,35 @@ import efsbp._inputs.missing_codes as missing_codes
 from efsbp._inputs.decimals import as_written
 from efsbp._numerics.arrays import Floats
 from pipeline.fit.reading.sheet import Row
-from pipeline.fit.reading.spelling import amount_of, tidy
+from pipeline.fit.reading.spelling import Kind, amount_of, kind_of, tidy
 
 
-def blank(rows: Sequence[Row], codes: Sequence[str]) -> None:
-    """Mark the cells that spell a code as missing, before any is taken for a header or a number."""
+def blank(rows: Sequence[Row], codes: Sequence[str], wanted: str | None) -> None:
+    """Mark the cells that spell a code as missing, before any is taken for a header or a number.
+
+    A column may be named like a code, so the header keeps its cells.
+    """
     if spelt := {tidy(code).casefold() for code in codes}:
+        header = _header(rows, spelt, tidy(wanted or "").casefold())
         for row in rows:
-            row.cells = ["NA" if str(cell).casefold() in spelt else cell for cell in row.cells]
+            if row is not header:
+                row.cells = ["NA" if str(cell).casefold() in spelt else cell for cell in row.cells]
+
+
+def _header(rows: Sequence[Row], codes: set[str], wanted: str) -> Row | None:
+    """The first row with the wanted name, or with a word over each column of numbers or dates."""
+    typical = next((row for row in rows[len(rows) // 2 :] if row.holds_data), rows[-1])
+    columns = [i for i, cell in enumerate(typical.cells) if kind_of(cell) is not Kind.TEXT]
+    for row in rows[: len(rows) // 2 + 1]:
+        cells = [str(cell).casefold() for cell in row.cells]
+        names = {str(row[i]).casefold() for i in columns}
+        if len(cells) == len(typical.cells) and not row.holds_data:
+            worded = all(kind_of(name) is Kind.TEXT for name in names)
+            if (wanted and wanted in cells) or (worded and names - codes):
+                return row
+        elif len(cells) == len(typical.cells) and not row.is_comment:
+            break
+    return None
 
 
 def is_code(values: Floats, codes: Sequence[str]) -> np.ndarray:

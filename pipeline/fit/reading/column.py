@@ -14,12 +14,12 @@ import numpy as np
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp.errors import InputError
 from pipeline.fit.reading.codes import blank, is_code, likely_codes
-from pipeline.fit.reading.dates import read_dates
+from pipeline.fit.reading.dates import date_order, read_dates
 from pipeline.fit.reading.delimited import split_text
 from pipeline.fit.reading.encoding import decode, with_stray_bytes_read
 from pipeline.fit.reading.headers import Placement, find_column
 from pipeline.fit.reading.numbers import decimal_mark, read_numbers
-from pipeline.fit.reading.sheet import Hints, Sheet, quoted
+from pipeline.fit.reading.sheet import Hints, Sheet, quoted, rows_in_words
 from pipeline.fit.reading.spelling import is_missing
 from pipeline.fit.reading.workbook import read_workbook
 
@@ -87,7 +87,8 @@ def read_column(
     file : str or path
         CSV, TSV, xlsx, or one number a line.
     column : str or int, optional
-        The column's name, or its number from 1. Needed only if several columns hold numbers.
+        The column's name, or its number from 1. Needed only if several columns hold numbers that
+        are not dates.
     counts : str or int, optional
         In a frequency table, the column that says how often each value occurs.
     missing : str, float or a sequence of them
@@ -184,7 +185,11 @@ def _tell_of(found: Column) -> None:
 def load_column(path: str, hints: Hints, *, dated: bool = True) -> Column:
     """The file's column. Unless ``dated``, its dates are ignored and its order is kept."""
     source = "standard input" if path == STANDARD_INPUT else path
-    hints = replace(hints, decimal=decimal_mark(hints.decimal))
+    hints = replace(
+        hints, decimal=decimal_mark(hints.decimal), date_order=date_order(hints.date_order)
+    )
+    if hints.time and hints.counts:
+        raise InputError("a frequency table has no dates. Leave out `time` or `counts`.")
     try:
         return _column(source, _read(path), hints, dated)
     except InputError as error:
@@ -195,9 +200,9 @@ def _column(source: str, data: bytes, hints: Hints, dated: bool) -> Column:
     sheet, notes = _table(data, hints)
     if not sheet.rows:
         raise InputError("it is empty")
-    blank(sheet.rows, hints.missing)
-    wanted = (name and with_stray_bytes_read(name) for name in (hints.column, hints.counts))
-    place = find_column(sheet, *wanted)
+    blank(sheet.rows, hints.missing, hints.column)
+    column, counts = (name and with_stray_bytes_read(name) for name in (hints.column, hints.counts))
+    place = find_column(sheet, column, counts, [with_stray_bytes_read(it) for it in hints.time])
     rows = np.array([row.number for row in place.body], dtype=np.int64)
     given = np.array([not is_missing(row[place.column]) for row in place.body], dtype=bool)
     cells = [(row.number, row[place.column]) for row in compress(place.body, given)]
@@ -209,16 +214,27 @@ def _column(source: str, data: bytes, hints: Hints, dated: bool) -> Column:
     notes += _left_out(place, missing, rows[~given].tolist()) + spelling
     values, rows = np.repeat(values[given], times[given]), np.repeat(rows[given], times[given])
     found = Column(source, place.name, values, rows, missing, notes)
-    if not dated or place.counts is not None:
-        return found
+    if dated and place.counts is None:
+        found = _in_order_of_time(found, place, given, hints)
+    if place.guessed and found.times is None:
+        note = f"read {place.label([place.column])}, as the other numbers seem to be dates"
+        found = replace(found, notes=[*found.notes, f"{note}; see `column`"])
+    return found
+
+
+def _in_order_of_time(found: Column, place: Placement, given: np.ndarray, hints: Hints) -> Column:
+    """Trouble with the dates is an error only if the user has named their columns."""
     try:
-        dates = read_dates(place)
+        times, notes = read_dates(place, given, hints.date_order)
     except InputError as error:
+        if hints.time:
+            raise
         return replace(found, no_times=str(error))
-    if dates is None:
+    if times is None:
         return found
-    order = np.argsort(dates[given], kind="stable")
-    return replace(found, values=values[order], rows=rows[order], times=dates[given][order])
+    order = np.argsort(times, kind="stable")
+    values, rows, notes = found.values[order], found.rows[order], [*found.notes, *notes]
+    return replace(found, values=values, rows=rows, notes=notes, times=times[order])
 
 
 def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -> Ints:
@@ -275,23 +291,24 @@ def _table(data: bytes, hints: Hints) -> tuple[Sheet, list[str]]:
     return split_text(text, hints), notes
 
 
-def _rows_in_words(numbers: Sequence[int]) -> str:
-    listed = ", ".join(map(str, numbers[:5])) + (", …" if len(numbers) > 5 else "")
-    return f"rows {listed}" if len(numbers) > 1 else f"row {listed}"
-
-
 def _left_out(place: Placement, missing: int, rows: Sequence[int]) -> list[str]:
     notes = []
     for skipped, role in ((place.other_sections, "another section"), (place.title, "a title")):
         if skipped:
             first = next(cell for cell in skipped[0].cells if cell != "")
-            where = _rows_in_words([row.number for row in skipped])
+            where = rows_in_words([row.number for row in skipped])
             notes.append(f"skipped {where} as {role}: {quoted(first)}")
     for row in place.annotations:
         notes.append(f"skipped row {row.number} as units or formats: {quoted(row[place.column])}")
+    if place.flagged:
+        first = place.flagged[0]
+        where = rows_in_words([row.number for row in place.flagged])
+        count = f"{len(place.flagged):,} {'flags' if len(place.flagged) > 1 else 'flag'}"
+        flag = quoted(first[first.width - 1])
+        notes.append(f"ignored {count} after the last column, in {where}: {flag}")
     if missing:
         count = f"{missing:,} missing values" if missing > 1 else "1 missing value"
-        notes.append(f"left out {count}, in {_rows_in_words(rows)}")
+        notes.append(f"left out {count}, in {rows_in_words(rows)}")
     if empty := sum(row.empty_before for row in place.body[1:]):
         notes.append(f"skipped {empty:,} empty {'rows' if empty > 1 else 'row'} among the values")
     return notes

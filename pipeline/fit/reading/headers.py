@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from efsbp.errors import InputError, unknown
 from pipeline.fit.reading.alignment import line_up, require_name_over, require_no_shift
-from pipeline.fit.reading.annotations import is_annotation
-from pipeline.fit.reading.sections import data_section, is_marker, refuse_details
+from pipeline.fit.reading.annotations import flagged_rows, is_annotation
+from pipeline.fit.reading.date_columns import DateFinder
+from pipeline.fit.reading.sections import data_section, is_marker, is_title, refuse_details
 from pipeline.fit.reading.sheet import Row, Sheet, quoted, spread_over
 from pipeline.fit.reading.spelling import Content, Kind, is_missing, kind_of, looks_numeric, tidy
 
@@ -23,7 +24,10 @@ class Placement:
     """Where the wanted column lies in a sheet. ``name`` is its header, if it has one.
 
     ``annotations`` are the rows of units or formats, and ``counts`` the column of frequencies.
-    ``other_sections`` has the rows that belong to no part of this table.
+    ``other_sections`` has the rows that belong to no part of this table. ``names`` is the whole
+    header, ``time`` the columns of dates that the user named, and ``flagged`` the rows that had a
+    flag after their last column. The column is ``guessed`` if the other numbers only look like
+    dates.
     """
 
     title: Sequence[Row]
@@ -33,9 +37,20 @@ class Placement:
     annotations: Sequence[Row]
     counts: int | None
     other_sections: Sequence[Row]
+    names: Sequence[str]
+    time: Sequence[int]
+    flagged: Sequence[Row]
+    guessed: bool
+
+    def label(self, columns: Sequence[int]) -> str:
+        """These columns, for a message."""
+        listed = ", ".join(_label(i, self.names) for i in columns)
+        return f"columns {listed}" if len(columns) > 1 else f"column {listed}"
 
 
-def find_column(sheet: Sheet, wanted: str | None, counts: str | None) -> Placement:
+def find_column(
+    sheet: Sheet, wanted: str | None, counts: str | None, time: Sequence[str]
+) -> Placement:
     rows = sheet.rows
     if len(rows) == 1 and len(rows[0].cells) > 2 and wanted is None:
         rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells if cell != ""]
@@ -47,8 +62,13 @@ def find_column(sheet: Sheet, wanted: str | None, counts: str | None) -> Placeme
     annotations: list[Row] = []
     if top is None:
         header = None
-        skipped = [row.is_comment or _is_wording(row, numeric) for row in rows[:start]]
+        widths = {row.width for row in spread_over(rows[start:])}
+        skipped = [
+            row.is_comment or _is_wording(row, numeric) or (0 in kinds and is_title(row, widths))
+            for row in rows[:start]
+        ]
         first = [*skipped, False].index(False)
+        numeric = [column for column in numeric if column < max(widths, default=column + 1)]
     else:
         header, first = rows[top], top + 1
         while first < start and is_annotation(rows[first], header, numeric):
@@ -63,20 +83,28 @@ def find_column(sheet: Sheet, wanted: str | None, counts: str | None) -> Placeme
         rows = [*filter(None, [header]), *body]
         kinds = _column_kinds(body)
         numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
-    as_written = header
+    as_written, flagged = header, []
     if header and sheet.delimiter:
+        named = len(header.cells) - (header[0] == "#" and sheet.delimiter == " ")
+        if flagged := flagged_rows(body, named):
+            body = [replace(row, cells=row.cells[:named]) for row in body]
         header = _aligned(header, body, sheet.delimiter)
     names = [_name(cell) for cell in header.cells] if header else []
     if sheet.delimiter == " ":
         wanted, counts = (it and _whole_name(it, names) for it in (wanted, counts))
+        time = [_whole_name(it, names) for it in time]
     width = max((row.width for row in spread_over(rows)), default=0)
     counted = None if counts is None else _named("`counts`", counts, names, width)
+    dated = list(dict.fromkeys(_named("`time`", it, names, width) for it in time))
     if wanted is None:
-        column = _only_numeric([i for i in numeric if i != counted], names, body, rows)
+        free = [i for i in numeric if i != counted and i not in dated]
+        column, guessed = _only_numeric(free, names, body, rows)
     else:
-        column = _named("`column`", wanted, names, width)
+        column, guessed = _named("`column`", wanted, names, width), False
     if column == counted:
         raise InputError("`column` and `counts` name the same column")
+    if column in dated:
+        raise InputError("`column` and `time` name the same column")
     for given, place in ((wanted, column), (counts, counted)):
         if by_counting and place is not None:
             require_no_shift(body, place, sheet.lines)
@@ -85,7 +113,9 @@ def find_column(sheet: Sheet, wanted: str | None, counts: str | None) -> Placeme
     _refuse_totals(body)
     refuse_details(body, column, keyed=0 in kinds)
     name = (names[column] or None) if column < len(names) else None
-    return Placement(title, name, body, column, annotations, counted, others)
+    return Placement(
+        title, name, body, column, annotations, counted, others, names, dated, flagged, guessed
+    )
 
 
 def _without_other_sections(
@@ -189,20 +219,29 @@ def _counts_rows(body: Sequence[Row], column: int) -> bool:
 
 def _only_numeric(
     numeric: Sequence[int], names: Sequence[str], body: Sequence[Row], rows: Sequence[Row]
-) -> int:
+) -> tuple[int, bool]:
+    """The one column of numbers that are not dates, and whether telling them apart was a guess."""
     if len(numeric) > 1 and numeric[0] == 0 and names[:1] == [""] and _counts_rows(body, 0):
         numeric = numeric[1:]  # the row labels that R and pandas add
     if len(numeric) == 1:
-        return numeric[0]
+        return numeric[0], False
+    dates = DateFinder(names, body).all_dates()
+    numeric = [i for i in numeric if not any(i in it.columns for it in dates)] or numeric
+    if len(numeric) == 1:
+        return numeric[0], not all(it.obvious for it in dates)
     if not numeric:
         last = rows[-1]
         raise InputError(
             f"no column holds numbers: row {last.number} reads "
             f"{', '.join(map(quoted, last.cells[:5]))}. Check the file, or give its `delimiter`."
         )
-    labels = [quoted(names[i]) if any(names[i : i + 1]) else str(i + 1) for i in numeric]
+    labels = [_label(i, names) for i in numeric]
     listed = ", ".join(labels[:20]) + (", …" if len(labels) > 20 else "")
     raise InputError(f"several columns hold numbers: {listed}. Choose one with `column`.")
+
+
+def _label(column: int, names: Sequence[str]) -> str:
+    return quoted(names[column]) if any(names[column : column + 1]) else str(column + 1)
 
 
 def _whole_name(wanted: str, names: Sequence[str]) -> str:
@@ -215,6 +254,7 @@ def _whole_name(wanted: str, names: Sequence[str]) -> str:
 def _named(argument: str, wanted: str, names: Sequence[str], width: int) -> int:
     found = [i for i, name in enumerate(names) if name == wanted]
     found = found or [i for i, name in enumerate(names) if _key(name) == _key(wanted)]
+    found = found or [i for i, name in enumerate(names) if _key(name) == f"#{_key(wanted)}"]
     if len(found) == 1:
         return found[0]
     if found:

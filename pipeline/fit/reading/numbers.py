@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from math import isfinite
 
 from efsbp.errors import InputError
-from pipeline.fit.reading.sheet import quoted
-from pipeline.fit.reading.spelling import Amount, Content, amount_of
+from pipeline.fit.reading.sheet import quoted, rows_in_words
+from pipeline.fit.reading.spelling import FLAG_MARKS, Amount, Content, amount_of
 
 _MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -41,6 +41,10 @@ def read_numbers(
     if decimal is None and (example := next(with_comma, None)):
         _, cell, amount = example
         notes.append(f"read {quoted(cell)} as {amount.readings[mark]:.15g}; see `decimal`")
+    if flagged := [it for it in cells if isinstance(it[1], str) and it[1][-1] in FLAG_MARKS]:
+        count = f"{len(flagged):,} {'values' if len(flagged) > 1 else 'value'}"
+        where = rows_in_words([row for row, _ in flagged])
+        notes.append(f"ignored the flag on {count}, in {where}: {quoted(flagged[0][1])}")
     return [amount.readings[mark] for _, _, amount in entries], notes
 
 

@@ -53,6 +53,14 @@ def _is_word(cell: Content) -> bool:
     return kind_of(cell) is Kind.TEXT and not looks_numeric(cell)
 
 
+def is_title(row: Row, widths: set[int]) -> bool:
+    """Whether a row is a title despite its numbers, above rows of these ``widths`` that begin with
+    a number or a date.
+    """
+    worded = _is_word(row[0]) and (_is_word(row[1]) or not _UNDATED.fullmatch(str(row[0])))
+    return worded and bool(widths) and row.width not in widths
+
+
 def data_section(
     rows: Sequence[Row],
     kinds: dict[int, Kind],

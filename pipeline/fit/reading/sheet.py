@@ -93,6 +93,11 @@ def spread_over(items: Sequence[Item]) -> Sequence[Item]:
     return items[:: max(len(items) // 500, 1)]
 
 
+def rows_in_words(numbers: Sequence[int]) -> str:
+    listed = ", ".join(map(str, numbers[:5])) + (", …" if len(numbers) > 5 else "")
+    return f"rows {listed}" if len(numbers) > 1 else f"row {listed}"
+
+
 def quoted(cell: Content) -> str:
     """A cell for a message."""
     text = cell if isinstance(cell, str) else f"{cell:.15g}"

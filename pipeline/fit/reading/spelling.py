@@ -9,7 +9,9 @@ Content = str | float
 """Text as ``tidy`` leaves it, or a number that a spreadsheet stores as one."""
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil"}
-_MISSING |= {"missing", "\\n", "-", "--", ".", "?"}
+_MISSING |= {"missing", "\\n", "-", "--", "---", ".", "?"}
+FLAG_MARKS = "*#†‡"
+"""These mark a number as estimated or provisional, as in 67.7*."""
 _LOOK_ALIKES = str.maketrans("−–—‐‑’‘٫٬", "-----''.,", "\u200b\u200e\u200f\u2060\ufeff\xad")
 
 _CURRENCY = (
@@ -92,7 +94,7 @@ def amount_of(cell: Content) -> Amount | None:
         return Amount({".": float(cell)})
     if _INFINITY.fullmatch(cell):
         return Amount(dict.fromkeys(_GRAMMARS, float("inf")))
-    match = _AMOUNT.fullmatch(cell)
+    match = _AMOUNT.fullmatch(cell.rstrip(FLAG_MARKS))
     if not match or cell.count("(") != cell.count(")"):
         return None
     signs = [s for s in match.group("open", "sign", "inner", "trailing") if s]

@@ -99,8 +99,8 @@ def test_a_column_is_named_in_any_case_or_by_number(read, name, encoding):
         ("1,5\n2,25\n", "decimal=.comma", {"decimal": ","}, [1.5, 2.25]),
         ("1,5\n2,25\n", "`delimiter", {"delimiter": "comma", "column": "2"}, [5, 25]),
         ("Loss, DKK\n1,5\n2,25\n", "delimiter=.none", {"delimiter": "none"}, [1.5, 2.25]),
-        ("Year,Loss\n1980,17\n1981,250\n", "`column`", {"column": "loss"}, [17, 250]),
-        ("Year,Loss\n1980,1.5 mio\n1981,2 mio\n", "`column`", {"column": "year"}, [1980, 1981]),
+        ("Area,Loss\n1980,17\n1981,250\n", "`column`", {"column": "loss"}, [17, 250]),
+        ("Area,Loss\n1980,1.5 mio\n1981,2 mio\n", "`column`", {"column": "area"}, [1980, 1981]),
         ("id,2019,2020\na,1,2\nb,3,4\n", "`column`", {"column": "2020"}, [2, 4]),
     ],
 )

@@ -140,3 +140,40 @@ def test_the_section_with_the_data_is_found(read, text, column):
 def test_sections_that_could_both_be_data_are_refused(read, text):
     with pytest.raises(InputError, match=r"row.*(Keep|Remove)"):
         read(text, 2)
+
+
+def test_a_column_may_be_named_like_the_missing_code(read):
+    text = (CASES / "missing-code-in-header.txt").read_text()
+    for column in ("WVHT", 5):
+        found = read(text, column, missing="MM")
+        assert (found.name, found.values.tolist(), found.missing) == ("WVHT", [1.9, 3.1, 2.2], 1)
+    assert read("site,M\na,M\nb,1.5\nc,2.5\n", "M", missing="M").values.tolist() == [1.5, 2.5]
+    assert read("site,x\na,M\nb,1.5\nc,2.5\n", missing="M").missing == 1
+    assert read("year,x\nunknown,M\n1990,1.5\n1991,2.5\n", "x", missing="M").missing == 1
+
+
+@pytest.mark.parametrize("column", [None, 2])
+@pytest.mark.parametrize("delimiter", " ,")
+def test_a_title_with_numbers_above_a_table_without_a_header(read, column, delimiter):
+    found = read((CASES / "title-without-header.txt").read_text().replace(" ", delimiter), column)
+    assert found.values.tolist() == [3.1, 4.6, 2.2, 7.9]
+    assert found.notes[0].startswith("skipped row 1 as a title")
+
+
+@pytest.mark.parametrize("column", [None, "rain"])
+@pytest.mark.parametrize("delimiter", [" ", ";"])
+def test_flags_are_counted_and_their_values_kept(read, column, delimiter):
+    lines = [line.split() for line in (CASES / "flags-after-values.txt").read_text().splitlines()]
+    found = read("\n".join(map(delimiter.join, lines)), column)
+    assert found.values.tolist() == [float(line[2].strip("*")) for line in lines[1:]]
+    assert found.notes == [
+        "ignored 2 flags after the last column, in rows 30, 31: 'Provisional'",
+        "ignored the flag on 1 value, in row 7: '67.7*'",
+    ]
+    assert read((CASES / "flags-after-values.txt").read_text(), column).values.size == 30
+
+
+@pytest.mark.parametrize("word", ["million", "bn", "k", "500", "ft"])
+def test_a_word_that_changes_the_value_is_no_flag(read, word):
+    with pytest.raises(InputError, match="row 3 has 3 cells"):
+        read(f"year loss\n1990 1.5\n1991 2 {word}\n1992 3.5\n", "loss")
