@@ -301,10 +301,10 @@ def _left_out(place: Placement, missing: int, rows: Sequence[int]) -> list[str]:
     for row in place.annotations:
         notes.append(f"skipped row {row.number} as units or formats: {quoted(row[place.column])}")
     if place.flagged:
-        first = place.flagged[0]
-        where = rows_in_words([row.number for row in place.flagged])
+        row = place.flagged[0]
+        where = rows_in_words([it.number for it in place.flagged])
         count = f"{len(place.flagged):,} {'flags' if len(place.flagged) > 1 else 'flag'}"
-        flag = quoted(first[first.width - 1])
+        flag = quoted(row[row.width - 1])
         notes.append(f"ignored {count} after the last column, in {where}: {flag}")
     if missing:
         count = f"{missing:,} missing values" if missing > 1 else "1 missing value"

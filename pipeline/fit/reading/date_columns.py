@@ -20,13 +20,15 @@ _NAMES = {
     r"|zeitstempel|дата|日付|日期",
     "year": r"years?|yr|y|yy|yyyy|wy|jahr|jjjj|annee|an|ann?o|aaaa|jaar|a?ar|rok|vuosi|год|年",
     "month": r"month|mon|mo|mn|mth|mm?|monat|mois|mese?|maand|ma+n[ae]d|miesiac|kk|месяц|月",
-    "day": r"day|dy|da|dd?|tag|tt|jour|jj|dia|giorno|dag|dzien|pv|день|日",
+    "day": r"day|date|dy|da|dd?|tag|tt|jour|jj|dia|giorno|dag|dzien|pv|день|日",
     "day of the year": r"doy|jday|yday|julian",
     "hour": r"hour|hr|hh|hhmm|time|tm|stunde|(uhr)?zeit|heure|h?ora|uur|tijd|tid|klo|час|時",
     "minute": r"minut[eo]?|min?|mn|mm|分",
     "second": r"second|sec|ss|sekunde",
 }
-LAST_SERIAL = 200_000
+_PADDING = {"number", "num", "no", "nr", "name", "of"}
+_DATE_LIKE = re.compile(r"\d[-/ ]\w|\w[-/ ]\d|^\d{6,}$|^[12]\d{3}[.,]\d")
+LAST_SERIAL = 80_000
 _RANGES = {"month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 
 
@@ -95,7 +97,7 @@ class DateFinder:
             or [it for it in parts if (len(it.date), it.obvious) == best]
             or whole
             or [it for it in unnamed if it]
-            or [DateColumns([i]) for i in self.free if self._seems_dated(i)]
+            or [DateColumns([i], obvious=False) for i in self.free if self._seems_dated(i)]
         )
 
     def all_dates(self) -> list[DateColumns]:
@@ -106,7 +108,7 @@ class DateFinder:
         """What the user's columns hold: as their names say, or else from the year downwards."""
         for it in self._named_parts():
             if {*it.columns} == {*columns}:
-                return replace(it, obvious=True)
+                return it
         first, *rest = sorted(columns, key=lambda i: self._mostly(_is_clock, i))
         if self._is_year(first) or (self._is(first, "year") and not self._is_whole_date(first)):
             return self._parts([first, *rest])
@@ -142,16 +144,17 @@ class DateFinder:
         return self._within(column, 1600, 2200)
 
     def _is_serial(self, column: int, last: int) -> bool:
-        """Small numbers are rather years or a counter."""
-        return self._mostly(lambda it: 3000 < number_in(it) < last, column)
+        """Small numbers are rather years or a counter, and 010180 is no count of days."""
+        return self._mostly(lambda it: 3000 < number_in(it) < last and it[0] != "0", column)
 
     def _is_whole_date(self, column: int) -> bool:
         return self._mostly(lambda it: len(it) > 4 and _is_date(it), column, share=0.6)
 
     def _seems_dated(self, column: int) -> bool:
         """Whether its name promises dates, so that the user should hear why they are not read."""
-        named = self._says_date(column) or self._is(column, "year")
-        return named and self._mostly(lambda it: re.search(r"\d[-/ ]\w|\w[-/ ]\d", it), column)
+        years = self._is(column, "year") and len(self.words[column]) == 1
+        named = self._says_date(column) or (years and self.words[column] != ["y"])
+        return named and self._mostly(_DATE_LIKE.search, column)
 
     def _whole_date(self, column: int) -> DateColumns | None:
         named = self._says_date(column)
@@ -227,13 +230,14 @@ class DateFinder:
         """Whether it is this part of the year's date: ``obs_month`` is that of ``obs_year``."""
 
         def others(i: int, part: str) -> list[str]:
-            return [word for word in self.words[i] if not re.fullmatch(_NAMES[part], word)]
+            words = (word for word in self.words[i] if word not in {*_PADDING, "month"})
+            return [word for word in words if not re.fullmatch(_NAMES[part], word)]
 
         if not self._is(column, part) or others(column, part) != others(year, "year"):
             return False
-        # mm may be millimetres.
-        short = len("".join(self.words[column])) < 3
-        return not short or self._within(column, *_RANGES[part]) or self._mostly(_is_month, column)
+        # mm may be millimetres, and "date" may be a whole date.
+        sure = len("".join(self.words[column])) > 2 and not self._says_date(column)
+        return sure or self._within(column, *_RANGES[part]) or self._mostly(_is_month, column)
 
     def _unnamed_parts(self, year: int) -> DateColumns | None:
         """A column that looks like years, with the neighbours that complete its dates."""

@@ -19,7 +19,7 @@ _HOURS_EAST |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
 _YEAR_FIRST = (
     re.compile(r"(\d{3,4})[-/. 年]+(\d\d?)[-/. 月]+(\d\d?)[.日]?"),
-    re.compile(r"(\d{4})(\d\d)(\d\d)?"),
+    re.compile(r"((?:1[5-9]|2[01])\d\d)(\d\d)(\d\d)?"),
     re.compile(r"(\d{3,4})(?:[-/ 年M](\d\d?)月?|年)?()"),
 )
 _ANY_ORDER = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d?)\.?")

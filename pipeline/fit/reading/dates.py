@@ -47,9 +47,12 @@ def read_dates(
         raise InputError(f"the dates could be those of {listed}. Choose with `time`.")
     source = found[0]
     origin = f"took the dates from {place.label(source.columns)}; see `time`"
-    notes = [] if source.obvious else [origin]
+    # Beside years that repeat, a month or a day may stand under a name that is not known here.
+    coarse = source.form == "parts" and len(source.date) == 1 and len(finder.free) > 1
+    coarse = coarse and len({row[source.date[0]] for row in place.body}) < len(place.body)
+    notes = [] if place.time or (source.obvious and not coarse) else [origin]
     times = _times(place.body, source, order, notes)
-    undated = [place.body[i] for i in np.flatnonzero(np.isnat(times) & given)]
+    undated = [place.body[i] for i in np.flatnonzero(np.isnat(times) & given).tolist()]
     spoilt = [row for row in undated if any(text_of(row[i]) for i in source.date)]
     if len(undated) > _MOST_UNDATED * given.sum() or (spoilt and place.time):
         row = (spoilt or undated)[0]
@@ -146,9 +149,12 @@ def _seconds(clocks: Sequence[str], notes: list[str]) -> Floats:
     parsed = (clock_of(text) or _NO_CLOCK for text in clocks)
     seconds, offsets = np.fromiter(chain.from_iterable(parsed), float).reshape(-1, 2).T
     zoned = ~np.isnan(offsets)
-    if not zoned.any() or np.ptp(offsets[zoned]) == 0 or np.ptp(seconds[zoned]) == 0:
+    if not offsets[zoned].any():
         return seconds
     standard = offsets[zoned].min()
+    if np.ptp(offsets[zoned]) == 0 or np.ptp(seconds[zoned]) == 0:
+        notes.append(f"kept the local times, of UTC{standard / 3600:+g}")
+        return seconds
     notes.append(f"the time zone changes, so all times are given in UTC{standard / 3600:+g}")
     return seconds - np.nan_to_num(offsets - standard)
 

@@ -81,6 +81,8 @@ def test_each_spelling_gives_the_same_dates(read, header, spelling, times, heade
     ("header", "spelling", "times", "time"),
     [
         ("YEAR;DOY;x", "%Y;%j;X", DAYS, ()),
+        ("year;month;date;x", "%Y;%m;%d;X", DAYS, ()),
+        ("Year;Month Number;Day of Month;x", "%Y;%m;%d;X", DAYS, ()),
         ("YY;MM;DD;x", "%y;%m;%d;X", DAYS, ()),
         ("date;time;x", "%Y%m%d;%H%M;X", HOURS, ()),
         ("Date;Year;Month;Day;x", "%F;%Y;%m;%d;X", DAYS, ()),
@@ -112,6 +114,15 @@ def test_a_change_of_zone_keeps_the_spacing(read):
     found = read(table("time,x", "%FT%T%z,X", local))
     assert found.times.tolist() == HOURS
     assert "UTC+1" in found.notes[0]
+    assert read(table("time,x", "%FT%T-05:00,X", HOURS)).notes == ["kept the local times, of UTC-5"]
+
+
+@pytest.mark.parametrize("spelling", ["%y%m%d", "%d%m%y", "%d%m%Y", "%Y.%j"])
+def test_other_runs_of_digits_are_not_misread(read, spelling):
+    text = table("date,x", f"{spelling},X", DAYS)
+    assert "is not a date" in read(text, column="x").no_times
+    with pytest.raises(InputError, match="is not a date"):
+        read(text, time="date")
 
 
 def test_an_ambiguous_order_is_never_guessed(read, path):
@@ -172,6 +183,7 @@ def test_a_note_names_the_dates_only_if_they_are_not_obvious(read, path, capsys)
     pipeline.read_column(path)
     assert "read column 2, as the other numbers seem to be dates" in capsys.readouterr().err
     assert read(table("year;x", "%Y;X", YEARS)).notes == []
+    assert "column 'year'" in read(table("year;a;b;x", "%Y;%m;%d;X", DAYS), column="x").notes[0]
 
 
 def test_several_columns_of_dates_need_a_choice(read):
