@@ -79,13 +79,21 @@ def test_the_tutorial_on_data_works_as_written(tmp_path, monkeypatch, client):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     with dask.config.set(scheduler="synchronous"):
-        result = follow("tutorials/data.md", client)[1]["result"]
+        printed, variables = follow("tutorials/data.md", client)
+    result = variables["result"]
 
     shapes = pipeline.open_cube("results/thresholds", "stability")["shape"].sel(estimator="mle")
     assert [shapes.min(), shapes.max()] == pytest.approx([0.6, 1.8], abs=0.05)
     assert all(
         Path(name).exists() for name in ("losses.png", "results/thresholds/figures/stability.png")
     )
+    assert Path("flows.png").exists()
+    # The page's true level: 100 Z^0.15 − 60, for the Z that one flood in 100 years passes.
+    truth = 100 * (0.3 * 365.25 * 100) ** 0.15 - 60
+    assert f"true answer is {truth:.0f}" in (DOCS / "tutorials/data.md").read_text("utf-8")
+    (flows,) = (it for it in printed if "simulated-flows.csv" in it)
+    ends = re.findall(r"\((\d+) to (\d+)\)", flows)
+    assert [int(low) < truth < int(high) for low, high in ends] == [True, True]
     assert result["valid"].sum() == 47
     truth = (5 + result.lon) * np.log(100 * 365.25)
     assert 42 <= ((result["low"] < truth) & (truth < result["high"])).sum() <= 47

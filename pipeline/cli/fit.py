@@ -12,6 +12,7 @@ from pipeline.cli import data_options as options
 from pipeline.cli.data_options import option
 from pipeline.cli.flags import in_flags
 
+_dates = partial(option, panel="Dated records")
 _asks = partial(option, panel="What to report")
 _writes = partial(option, panel="Output")
 _judges = partial(option, panel="Branch and breakdown")
@@ -43,6 +44,18 @@ def command(
         float | None,
         option("The step to which the data were rounded; ties are spread over it.", "H"),
     ] = None,
+    block: Annotated[
+        str | None, _dates("Give 'year' to fit each complete year's maximum or minimum.", "year")
+    ] = None,
+    year_start: Annotated[
+        str, _dates("The month in which those years begin, by number or name.", "MONTH")
+    ] = "1",
+    separation: Annotated[
+        str | None,
+        _dates(
+            "Fit one peak of each run of exceedances. A longer pause ends a run: 5D, 36h.", "TIME"
+        ),
+    ] = None,
     quantile: Annotated[
         float | None,
         _asks("The level of a quantile of the data: 0.999, or 0.001 in the lower tail.", "P"),
@@ -51,7 +64,8 @@ def command(
         list[float] | None, _asks("Give the level passed once in T years. May be repeated.", "T")
     ] = None,
     per_year: Annotated[
-        float | None, _asks("How many values the file has for each year; by default 1.", "N")
+        float | None,
+        _asks("How many values the file has for each year; by its dates, or else 1.", "N"),
     ] = None,
     level: Annotated[float, _asks("The confidence level of intervals and checks.", "P")] = 0.95,
     outliers: Annotated[
@@ -63,6 +77,8 @@ def command(
         ),
     ] = None,
     column: options.ColumnOption = None,
+    time: options.TimeOption = None,
+    date_order: options.DateOrderOption = None,
     counts: options.CountsOption = None,
     missing: options.MissingOption = None,
     decimal: options.DecimalOption = None,
@@ -72,7 +88,9 @@ def command(
     witness: Annotated[Path | None, _writes("Write the breaking samples here.", "DIR")] = None,
     plot: Annotated[
         Path | None,
-        _writes("Draw return levels, a QQ plot and the damage: .png, .svg or .pdf.", "FILE"),
+        _writes(
+            "Draw return levels, a QQ plot, the damage and the record: .png, .svg or .pdf.", "FILE"
+        ),
     ] = None,
     verbose: Annotated[
         bool,
@@ -107,6 +125,9 @@ def command(
         location=location,
         tail=tail.lower(),
         resolution=resolution,
+        block=block and block.lower(),
+        year_start=year_start,
+        separation=separation,
         quantile=quantile,
         periods=return_period or (),
         per_year=per_year,
@@ -114,6 +135,8 @@ def command(
         outliers=outliers or (),
         criterion=Criterion(near, distance),
     )
-    hints = Hints(column, decimal, delimiter, encoding, sheet, counts, missing or ())
+    hints = Hints(
+        column, decimal, delimiter, encoding, sheet, counts, missing or (), time or (), date_order
+    )
     delivery = Delivery(json, verbose, witness, plot, partial(in_flags, command=command))
     fit_file(file, hints, question, delivery)

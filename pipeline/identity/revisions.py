@@ -105,4 +105,11 @@ REVISIONS: tuple[Revision, ...] = (
         ("coverage",),
         only=lambda estimator, settings: "top" in settings,
     ),
+    Revision(
+        11,
+        "return levels took dated values to be one a year",
+        ("observed",),
+        only=lambda estimator, settings: settings["return_period"] and settings["per_year"] == 1,
+        functions=("return_level",),
+    ),
 )

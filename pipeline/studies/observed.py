@@ -2,12 +2,10 @@
 
 from efsbp._api.arguments import subject_of
 from efsbp._api.ranges import Range
-from efsbp._core.estimator import Criterion
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError, NotApplicableError
 from pipeline.fit.answer.assessed import NO_RANGE, AssessedFit
-from pipeline.fit.answer.choosing import choose_sample
-from pipeline.fit.answer.question import Question
+from pipeline.fit.answer.choosing import choose_model, choose_sample
 from pipeline.studies.definition import Cell
 from pipeline.studies.observed_settings import ObservedSettings
 
@@ -15,18 +13,12 @@ from pipeline.studies.observed_settings import ObservedSettings
 def compute(cell: Cell, settings: ObservedSettings) -> dict[str, float]:
     model, estimator = parse_model(cell["model"]), parse_estimator(cell["estimator"])
     estimator.require_model(model)
-    question = Question(
-        model.label,
-        threshold=cell["threshold"],
-        tail=settings.tail,
-        resolution=settings.resolution,
-        quantile=settings.quantile,
-        per_year=settings.per_year,
-        level=settings.level,
-        criterion=Criterion(settings.near, settings.distance),
-    )
+    record = settings.record(model.label, cell.get("threshold"))
+    question = record.question
     try:
-        sample = choose_sample(settings.data, model, question)
+        if choose_model(record) != model:
+            raise InputError("the data do not look centred at 0, as gev assumes. Use gev3.")
+        sample = choose_sample(record, model)
     except InputError as error:
         raise NotApplicableError(str(error)) from None
     fit, p = sample.fit(subject_of(model, estimator, settings.near)), question.probability
@@ -54,7 +46,7 @@ def compute(cell: Cell, settings: ObservedSettings) -> dict[str, float]:
             **_range("proved_quantile", damage.quantile or NO_RANGE),
         }
         if settings.return_period:
-            p = question.probability_of(settings.return_period)
+            p = record.probability_of(settings.return_period)
             values |= _estimate("return_level", assessed.quantile(p), assessed.quantile_interval(p))
     return values
 

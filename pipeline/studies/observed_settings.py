@@ -4,16 +4,21 @@ Unlike those in ``settings.py``, they read a file, so an edit here counts as one
 """
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr
 
 from efsbp._core.estimator import Criterion
+from efsbp._registry.labels import parse_model
 from pipeline.studies.definition import Settings
 
 if TYPE_CHECKING:
+    from pipeline.fit.answer.record import Record
     from pipeline.fit.reading.column import Column
+
+_ABOUT_DATES = ("time", "date_order", "block", "year_start", "separation")
 
 
 class ObservedSettings(Settings):
@@ -21,6 +26,8 @@ class ObservedSettings(Settings):
 
     file: str
     column: str | int | None = None
+    time: list[str | int] | str | int | None = None
+    date_order: str | None = None
     counts: str | int | None = None
     missing: list[str | float] | str | float = Field(default_factory=list)
     decimal: str | None = None
@@ -29,9 +36,12 @@ class ObservedSettings(Settings):
     sheet: str | None = None
     tail: Literal["upper", "lower"] = "upper"
     resolution: float | None = Field(default=None, gt=0)
+    block: Literal["year"] | None = None
+    year_start: int | str = 1
+    separation: str | None = None
     quantile: float | None = Field(default=None, gt=0, lt=1)
     return_period: float | None = Field(default=None, gt=0)
-    per_year: float = Field(default=1.0, gt=0)
+    per_year: float | None = Field(default=None, gt=0)
     level: float = Field(default=0.95, gt=0, le=0.999)
     outliers: int = Field(default=1, ge=0)
     near: float = Criterion.near
@@ -39,11 +49,18 @@ class ObservedSettings(Settings):
 
     _data: Any = PrivateAttr(default=None)
 
-    @model_validator(mode="after")
-    def _period_spans_values(self) -> Self:
-        if self.return_period and not 1 < self.return_period * self.per_year < 1e15:
-            raise ValueError("return_period must span more than one value; check per_year")
-        return self
+    def for_cells(self, estimator: str | None) -> dict[str, Any]:
+        """Settings at their defaults leave the fingerprints of earlier releases as they were.
+
+        There ``per_year`` was 1 by default, so a 1 that overrules the dates needs a mark.
+        """
+        unused = {
+            it for it in _ABOUT_DATES if getattr(self, it) == type(self).model_fields[it].default
+        }
+        used = self.model_dump(exclude=unused) | {"per_year": self.per_year or 1.0}
+        return used | (
+            {"per_year_given": True} if self.per_year == 1 and self.return_period else {}
+        )
 
     @property
     def data(self) -> "Column":
@@ -56,6 +73,48 @@ class ObservedSettings(Settings):
 
         path = locate(self.file, folder)
         self._data = load_column(str(path), Hints.of(**self.model_dump()))
-        for note in (*self.data.notes, *likely_codes(self.data.values)):
-            print(f"Note: {self.file}: {note}", file=sys.stderr)
+        self._tell(*self.data.notes, *likely_codes(self.data.values))
         return (path,)
+
+    def record(self, model: str, threshold: float | None) -> "Record":
+        from pipeline.fit.answer.question import Question
+        from pipeline.fit.answer.record import Record
+
+        question = Question(
+            model,
+            threshold=threshold,
+            tail=self.tail,
+            resolution=self.resolution,
+            block=self.block,
+            year_start=self.year_start,
+            separation=self.separation,
+            quantile=self.quantile,
+            periods=[self.return_period] if self.return_period else (),
+            per_year=self.per_year,
+            level=self.level,
+            criterion=Criterion(self.near, self.distance),
+        )
+        return Record(self.data, question)
+
+    def check_record(self, thresholds: Sequence[float]) -> None:
+        """Refuse what the dates cannot give, and say what they show at the mildest threshold."""
+        threshold = (min if self.tail == "upper" else max)(thresholds, default=None)
+        record = self.record("gev3", threshold)
+        record.events()
+        if self.return_period:
+            record.probability_of(self.return_period)
+            if record.per_year_source == "dates":
+                self._tell(f"its dates show {record.per_year:,.5g} values a year")
+        self._tell(*record.doubts_about_per_year())
+        if record.dates and self.data.values.size >= 3:
+            from efsbp._api.sample import Sample  # SciPy is slow to import
+            from efsbp._diagnostics.record import about_years_left_out, repeated_times
+
+            sample = Sample(record.observations(parse_model("gev3")))
+            where = "" if threshold is None else f"at the threshold {threshold:g}: "
+            self._tell(about_years_left_out(sample.incomplete_years), *repeated_times(sample.dates))
+            self._tell(*(where + doubt for doubt in sample.record_doubts))
+
+    def _tell(self, *notes: str) -> None:
+        for note in filter(None, notes):
+            print(f"Note: {self.file}: {note}", file=sys.stderr)

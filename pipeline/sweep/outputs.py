@@ -76,9 +76,9 @@ def with_levels(
 
 
 def _usual_keys(cube: Cube) -> dict[str, Any]:
-    """The study's own figure. If its x axis has only one label here, another axis is chosen."""
+    """The study's own figure. If its x axis has one label or none here, another axis is chosen."""
     keys = {"cube": cube.name, **cube.study.figure}
-    if "x" in keys and len(cube.axes[keys["x"]]) == 1:
+    if "x" in keys and len(cube.axes.get(keys["x"], ())) <= 1:
         del keys["x"]
     return keys
 

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from math import inf, prod
 from pathlib import Path
 from typing import Any, Literal, get_origin
@@ -14,6 +15,7 @@ from pipeline.grid.expansion import MAX_CELLS, parse_axis
 from pipeline.identity.sources import Sources
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Study
+from pipeline.studies.observed_settings import ObservedSettings
 from pipeline.studies.user_definition import user_study
 from pipeline.sweep.description import OUTPUT_STAGES, Cube, Sweep
 from pipeline.sweep.dictionaries import as_toml, with_none
@@ -147,6 +149,8 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
     if study.draws_from_any_law:
         study = with_sampling_axes(study, given, values, section)
         fields = {key: it for key, it in fields.items() if key not in study.dimensions}
+    if study.name == "observed" and values.get("block") and "threshold" not in given:
+        study = replace(study, dimensions=("model", "estimator"))
     axes = _axes(study, values, section, Sources(folder), inherited="axes" not in given)
     chosen = {key: _tidy(values[key], it.annotation) for key, it in fields.items() if key in values}
     settings = validated(study.settings, chosen | fixed, section, grid.keys() - given.keys())
@@ -158,6 +162,8 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
         inputs = tuple(dict.fromkeys([*inputs, *settings.read_inputs(folder)]))
         if study.draws_from_any_law:
             require_enough_values(axes)
+        if isinstance(settings, ObservedSettings):
+            settings.check_record(axes.get("threshold", ()))
     with at_key(f"{section if 'levels' in given else 'grid'}.levels"):
         levels = named_levels(values.get("levels", []))
     return Cube(name, study, axes, settings, inputs, timeout, levels=levels)

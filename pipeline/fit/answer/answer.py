@@ -20,11 +20,13 @@ from efsbp._numerics.cached import cached_property
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError, UserFunctionError
 from pipeline.fit.answer.assessed import AssessedFit
-from pipeline.fit.answer.choosing import choose_model, choose_sample
+from pipeline.fit.answer.choosing import choose_model, choose_sample, sample_without
 from pipeline.fit.answer.question import Question
+from pipeline.fit.answer.record import Record
 from pipeline.fit.reading.column import Column
 
 RECOMMENDED, LIKELIHOOD = parse_estimator("robust"), parse_estimator("mle")
+_USUAL_PERIOD = 100.0
 _PAPERS_FOUR = ("pickands", "medkmad", "medsn", "medqn")
 
 
@@ -35,6 +37,7 @@ class Suspect:
     place: int
     row: int
     value: float
+    time: str | None
     p_value: float
 
 
@@ -45,8 +48,7 @@ class Answer:
     ``unfit`` says why an estimator cannot be used after ``gev`` was switched to ``gev3``.
     """
 
-    column: Column
-    question: Question
+    record: Record
     sample: Sample
     estimators: Sequence[Estimator]
     fits: Sequence[AssessedFit]
@@ -55,9 +57,14 @@ class Answer:
     @classmethod
     def to(cls, question: Question, column: Column, *, brief: bool = False) -> "Answer":
         """A ``brief`` answer leaves out the fits that are there only to compare."""
-        model = choose_model(column, question)
+        if question.by_events and not (question.quantile or question.periods):
+            question = replace(question, periods=[_USUAL_PERIOD])
+        record = Record(column, question)
+        model = choose_model(record)
         switched = model != parse_model(question.model)
-        sample, estimators = choose_sample(column, model, question), estimators_for(question, model)
+        sample, estimators = choose_sample(record, model), estimators_for(question, model)
+        for period in question.periods:
+            record.probability_of(period)  # Refuse a period before any fit.
         if brief and not question.estimators:
             estimators = [RECOMMENDED, LIKELIHOOD]
         fits, unfit = [], {}
@@ -74,10 +81,26 @@ class Answer:
                 unfit[estimator.label] = str(error).rstrip(".")
             else:
                 fits.append(AssessedFit(estimator, fit, sample, question))
-        answer = cls(column, question, sample, estimators, fits, unfit)
+        answer = cls(record, sample, estimators, fits, unfit)
         if brief and not question.estimators and not answer.valid_fit(RECOMMENDED):
             return cls.to(question, column)  # Another estimator has to stand in.
         return answer
+
+    @property
+    def column(self) -> Column:
+        return self.record.column
+
+    @property
+    def question(self) -> Question:
+        return self.record.question
+
+    @property
+    def exceedances(self) -> int | None:
+        """With ``separation``, how many values lie beyond the threshold."""
+        if self.question.separation is None:
+            return None
+        every = Record(self.column, replace(self.question, separation=None))
+        return Sample(every.observations(self.sample.model)).n
 
     @property
     def valid(self) -> list[AssessedFit]:
@@ -100,10 +123,11 @@ class Answer:
 
     @cached_property
     def suspects(self) -> list[Suspect]:
-        """In the order of the file."""
+        """In the order of time, or without dates in that of the file."""
         places, p_values = suspects_of(self.sample.data)
         rows, values = self.column.rows[places], as_written(self.column.values[places])
-        columns = (it.tolist() for it in (places, rows, values, p_values))
+        times = [self.record.iso_times[place] for place in places]
+        columns = places.tolist(), rows.tolist(), values.tolist(), times, p_values.tolist()
         return [Suspect(*each) for each in zip(*columns, strict=True)]
 
     @cached_property
@@ -111,11 +135,10 @@ class Answer:
         """The likelihood's fit of the other values; None without suspects, or without a spread."""
         if not self.suspects:
             return None
-        column, question, model = self.column, self.question, self.sample.model
-        kept = np.delete(np.arange(column.values.size), [it.place for it in self.suspects])
-        others = replace(column, values=column.values[kept], rows=column.rows[kept])
+        question, model = self.question, self.sample.model
+        places = np.array([it.place for it in self.suspects])
         try:
-            sample = choose_sample(others, model, question)
+            sample = sample_without(places, self.record, self.sample)
         except InputError:
             return None
         fit = sample.fit(subject_of(model, LIKELIHOOD, question.criterion.near))
@@ -146,8 +169,8 @@ class Answer:
     @property
     def targets(self) -> dict[str, float]:
         """The name and the probability of each quantile that a person is shown."""
-        question = self.question
-        levels = {f"{it:,g}-year level": question.probability_of(it) for it in question.periods}
+        question, record = self.question, self.record
+        levels = {f"{it:,g}-year level": record.probability_of(it) for it in question.periods}
         if question.quantile or not levels:
             return {f"{question.probability} quantile": question.probability} | levels
         return levels

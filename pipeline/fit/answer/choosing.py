@@ -1,50 +1,88 @@
 """From a column of a file to the model and the sample, with errors that name the file's rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from efsbp._api.sample import Sample
 from efsbp._core.model import Model
 from efsbp._inputs.centring import looks_centred
 from efsbp._inputs.decimals import as_written
-from efsbp._inputs.observations import Observations
+from efsbp._inputs.events import COMPLETE, Years
 from efsbp._inputs.selection import FEWEST
+from efsbp._numerics.arrays import Ints
 from efsbp._registry.labels import parse_model
 from efsbp.errors import InputError
-from pipeline.fit.answer.question import Question
+from pipeline.fit.answer.record import Record
 from pipeline.fit.reading.codes import likely_codes
-from pipeline.fit.reading.column import Column
 
 
-def choose_model(column: Column, question: Question) -> Model:
+def choose_model(record: Record) -> Model:
     """``gev`` without a location stands for ``gev3``, unless the data are centred already."""
+    question = record.question
     model = parse_model(question.model)
     if model.label != "gev" or question.location is not None or question.threshold is not None:
         return model
-    mirrored = -column.values if question.tail == "lower" else column.values
-    return model if looks_centred(mirrored, model) else parse_model("gev3")
+    mirrored = question.towards * record.column.values[_candidates(record)]
+    return model if mirrored.size and looks_centred(mirrored, model) else parse_model("gev3")
 
 
-def choose_sample(column: Column, model: Model, question: Question) -> Sample:
+def choose_sample(record: Record, model: Model) -> Sample:
+    column, question = record.column, record.question
     both = question.threshold is not None and question.location is not None
-    if not both and (problem := _problem(column, model, question)):
+    if not both and (problem := _problem(record, model)):
         raise InputError(" ".join([f"{column.source}: {problem}", *likely_codes(column.values)]))
-    data = Observations.of(
-        column.values,
-        model,
-        threshold=question.threshold,
-        location=question.location,
-        tail="lower" if question.tail == "lower" else "upper",
-        resolution=question.resolution,
-    )
-    return Sample(data)
+    sample = Sample(record.observations(model))
+    if question.separation is not None:
+        peaks = column.values[sample.places]
+        if peaks.size < FEWEST or not np.ptp(peaks):
+            raise InputError(
+                f"{column.source}: a fit needs at least {FEWEST} peaks that are not all equal, and "
+                f"the record has {peaks.size:,}. Give a shorter `separation`, or another "
+                "`threshold`."
+            )
+    return sample
 
 
-def _problem(column: Column, model: Model, question: Question) -> str | None:
+def sample_without(places: Ints, record: Record, sample: Sample) -> Sample:
+    """The sample without these of its values. No other value of their year or run stands in."""
+    column, question = record.column, record.question
+    values, kept = as_written(column.values), np.arange(column.values.size)
+    if question.block:
+        kept = sample.places
+    elif question.separation is not None:  # All but the peaks count only towards the rate.
+        values = np.where(np.isin(kept, sample.places), values, as_written(sample.data.origin))
+    kept = np.setdiff1d(kept, places)
+    others = replace(column, values=values[kept], rows=column.rows[kept], times=None)
+    plain = replace(question, block=None, year_start=1, separation=None)
+    return choose_sample(Record(others, plain), sample.model)
+
+
+def _candidates(record: Record) -> Ints:
+    """The places of all values, or with ``block`` those of the yearly extremes."""
+    values = record.column.values
+    if not isinstance(years := record.events(), Years):
+        return np.arange(values.size)
+    places = years.extremes(values[None], record.question.towards)
+    return places[places >= 0]
+
+
+def _problem(record: Record, model: Model) -> str | None:
     """Why the column cannot be fitted, or None if it can."""
-    data = as_written(column.values)
+    column, question, places = record.column, record.question, _candidates(record)
+    data, least = as_written(column.values[places]), model.family.support_min
     origin = float(as_written(question.threshold or question.location or 0.0))
-    lower = question.tail == "lower"
-    sign, beyond, short = (-1, "below", "above") if lower else (1, "above", "below")
+    has_origin = question.threshold is not None or question.location is not None
+    own_lower_tail = not has_origin and question.tail == "lower" and (column.values >= 0).all()
+    mirrored = question.tail == "lower" and not own_lower_tail
+    sign, beyond, short = (-1, "below", "above") if mirrored else (1, "above", "below")
+    what, holder = ("yearly extremes", "record") if question.block else ("values", "column")
+    if question.block and data.size < FEWEST:
+        return (
+            f"a fit needs at least {FEWEST} years with {100 * COMPLETE:g} % of a full year's "
+            f"values, and the record has {data.size}. Fit the peaks over a `threshold` with a "
+            "`separation` instead."
+        )
     if data.size < FEWEST:
         return f"a fit needs at least {FEWEST} values, and the column has {data.size}"
     with np.errstate(over="ignore"):
@@ -52,24 +90,26 @@ def _problem(column: Column, model: Model, question: Question) -> str | None:
     used = np.full(z.size, True) if question.threshold is None else z > 0
     if used.sum() < FEWEST:
         return (
-            f"a fit needs at least {FEWEST} values {beyond} the threshold {origin:.15g}, and the "
-            f"column has {used.sum()}. Give a `threshold` {short} "
+            f"a fit needs at least {FEWEST} {what} {beyond} the threshold {origin:.15g}, and the "
+            f"{holder} has {used.sum()}. Give a `threshold` {short} "
             f"{data[np.argsort(z)[-FEWEST]]:.15g}."
         )
     if not np.isfinite(z[used]).all():
         return f"subtracting {origin:g} from the values overflows. Use smaller units."
-    least = model.family.support_min
     outside = np.flatnonzero(used & ((z < least) if question.resolution else (z <= least)))
     if outside.size:
         others = f" (so do {outside.size - 1:,} more)" if outside.size > 1 else ""
+        remedy = f"To fit only those, give `threshold={origin:.15g}`."
+        if own_lower_tail:
+            remedy = "Fit a model such as gev3, which allows any value."
         return (
-            f"row {column.rows[outside[0]]} holds {data[outside[0]]:.15g}, which lies outside the "
-            f"support{others}: model {model.label} needs values {beyond} {origin:.15g}. To fit "
-            f"only those, give `threshold={origin:.15g}`."
+            f"row {column.rows[places[outside[0]]]} holds {data[outside[0]]:.15g}, which lies "
+            f"outside the support{others}: model {model.label} needs values {beyond} "
+            f"{origin:.15g}. {remedy}"
         )
     if np.ptp(data[used]) == 0:
         return (
-            f"all {used.sum():,} values to be fitted equal {data[used][0]:.15g}, so they have no "
+            f"all {used.sum():,} {what} to be fitted equal {data[used][0]:.15g}, so they have no "
             "spread to estimate a shape from."
         )
     return None

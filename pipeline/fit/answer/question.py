@@ -19,6 +19,9 @@ class Question:
     location: float | None = None
     tail: str = "upper"
     resolution: float | None = None
+    block: str | None = None
+    year_start: int | str = 1
+    separation: str | None = None
     quantile: float | None = None
     periods: Sequence[float] = ()
     per_year: float | None = None
@@ -37,24 +40,19 @@ class Question:
                 raise InputError(
                     f"`{name}` must lie strictly between 0 and 1, as {example} does, not {value:g}"
                 )
-        for period in self.periods:
-            if not 1 < period * self.values_a_year < 1e15:
-                raise InputError(
-                    f"a `return_period` must span more than one value and fewer than 1e15, and "
-                    f"{period:g} years span {period * self.values_a_year:g}. Check `per_year`."
-                )
         if min(self.outliers, default=0) < 0:
             raise InputError(f"`outliers` is a number of values, not {min(self.outliers)}")
 
     @property
-    def values_a_year(self) -> float:
-        return self.per_year or 1.0
+    def by_events(self) -> bool:
+        """Whether one value of each year or run is fitted."""
+        return self.block is not None or self.separation is not None
+
+    @property
+    def towards(self) -> int:
+        """The direction of the tail."""
+        return -1 if self.tail == "lower" else 1
 
     @property
     def probability(self) -> float:
         return self.quantile or (0.001 if self.tail == "lower" else 0.999)
-
-    def probability_of(self, period: float) -> float:
-        """The probability of the quantile that is this period's return level."""
-        beyond = 1 / (period * self.values_a_year)
-        return beyond if self.tail == "lower" else 1 - beyond

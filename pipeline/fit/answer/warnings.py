@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from efsbp._diagnostics.record import repeated_times
 from efsbp._diagnostics.sentences import contradicted, disagreement, ending_early, sentences
 from pipeline.fit.answer.answer import LIKELIHOOD, RECOMMENDED, Answer
 from pipeline.fit.reading.codes import likely_codes
@@ -16,9 +17,12 @@ def warnings_about(answer: Answer, *, brief: bool = False) -> list[str]:
     target = next(iter(answer.targets.items()))
     return [
         *likely_codes(answer.column.values),
+        *repeated_times(answer.sample.dates),
+        *answer.sample.record_doubts,
         *(sentences(fits, relied_on, answer.least_outliers, *target, known) if fits else ()),
         *filter(None, [disagreement_in(answer)]),
         *_about_targets(answer),
+        *answer.record.doubts_about_per_year(),
         *_missing_answers(answer),
     ]
 
@@ -49,11 +53,6 @@ def _about_targets(answer: Answer) -> Iterator[str]:
                 f"Ask for a level {'below' if lower else 'above'} {bound:.6g}, or give "
                 f"`tail='{other}'` to fit the values {side} the threshold."
             )
-    if question.periods and question.threshold is not None and question.per_year is None:
-        yield (
-            f"The return levels take the {answer.column.values.size:,} values to be one a year. "
-            "Say how many a year has with `per_year`, such as 365.25 for daily values."
-        )
 
 
 def _missing_answers(answer: Answer) -> Iterator[str]:

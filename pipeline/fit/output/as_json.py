@@ -7,6 +7,7 @@ from typing import Any
 
 from efsbp._api.guarantee import Method
 from efsbp._api.ranges import Range
+from efsbp._inputs.events import month_number
 from pipeline.fit.answer.answer import Answer
 from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.answer.warnings import remarks
@@ -14,11 +15,11 @@ from pipeline.present.text.bound_notes import BEYOND_THRESHOLD
 
 
 def as_json(answer: Answer, warnings: Sequence[str]) -> str:
-    question, sample, column = answer.question, answer.sample, answer.column
+    question, sample, column, record = answer.question, answer.sample, answer.column, answer.record
     fits = {it.estimator.label: _fit(answer, it) for it in answer.fits}
     fits |= {label: _no_fit(label, reason) for label, reason in answer.unfit.items()}
     without = answer.without_suspects
-    record = {
+    found = {
         "n": sample.n,
         "model": sample.model.label,
         "shape_convention": sample.model.family.convention,
@@ -29,13 +30,20 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
         "location": float(sample.rows.origin[0]),
         "tail": question.tail,
         "quantile_level": question.probability,
-        "per_year": question.per_year,
+        "per_year": record.per_year if record.per_year_source else None,
+        "per_year_source": record.per_year_source,
+        "span": record.span,
+        "block": question.block,
+        "year_start": month_number(question.year_start) if question.block else None,
+        "incomplete_years": sample.incomplete_years,
+        "separation": question.separation,
+        "exceedances": answer.exceedances,
         "level": question.level,
         "rounding_step": sample.step,
         "recommended": answer.leader.estimator.label if answer.leader else None,
         "fits": [fits[estimator.label] for estimator in answer.estimators],
         "suspects": [
-            {"row": it.row, "value": it.value, "time": None, "p_value": it.p_value}
+            {"row": it.row, "value": it.value, "time": it.time, "p_value": it.p_value}
             for it in answer.suspects
         ],
         "without_suspects": _fit(answer, without) if without else None,
@@ -52,7 +60,7 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
         "remarks": remarks(answer),
         "assumptions": [BEYOND_THRESHOLD] if question.threshold is not None else [],
     }
-    return json.dumps(record, indent=2, allow_nan=False) + "\n"
+    return json.dumps(found, indent=2, allow_nan=False) + "\n"
 
 
 def _finite(value: Any) -> float | None:
@@ -113,8 +121,8 @@ def _fit(answer: Answer, assessed: AssessedFit) -> dict[str, Any]:
         "return_levels": [
             {
                 "period": period,
-                "value": _finite(assessed.quantile(question.probability_of(period))),
-                "interval": _ends(assessed.quantile_interval(question.probability_of(period))),
+                "value": _finite(assessed.quantile(answer.record.probability_of(period))),
+                "interval": _ends(assessed.quantile_interval(answer.record.probability_of(period))),
             }
             for period in dict.fromkeys(question.periods)
         ],

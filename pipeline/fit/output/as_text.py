@@ -5,15 +5,16 @@ from math import isnan
 
 from efsbp._api.ranges import Range
 from efsbp._core.estimator import Certainty
-from efsbp._registry.labels import parse_model
+from efsbp._diagnostics.record import about_years_left_out
 from efsbp._suspects.gaps import FEWEST
 from pipeline.fit.answer.answer import LIKELIHOOD, RECOMMENDED, Answer, Suspect
 from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.answer.warnings import can_compare, disagreement_in
 from pipeline.fit.output.details import details, missing_estimates, wrapped
+from pipeline.fit.output.heading import heading
 from pipeline.fit.output.numbers import Digits
 from pipeline.present.text.bound_notes import BEYOND_THRESHOLD
-from pipeline.present.text.markup import Table, one_line, plain
+from pipeline.present.text.markup import Table, plain
 from pipeline.progress import counted
 
 _MOST_SUSPECTS = 5
@@ -27,7 +28,7 @@ _CERTAINTIES: dict[Certainty, str] = {
 
 
 def as_text(answer: Answer, warnings: Sequence[str], *, verbose: bool) -> str:
-    blocks = [_heading(answer), _fits(answer), _suspects(answer, verbose)]
+    blocks = [heading(answer), _fits(answer), _suspects(answer, verbose)]
     if answer.leader:
         blocks.append(_outliers(answer, answer.leader, verbose))
     if verbose:
@@ -35,30 +36,6 @@ def as_text(answer: Answer, warnings: Sequence[str], *, verbose: bool) -> str:
     said = disagreement_in(answer)
     blocks.append(wrapped(*(f"Warning: {it}" for it in warnings if it != said)))
     return "\n\n".join(block.rstrip("\n") for block in blocks if block) + "\n"
-
-
-def _heading(answer: Answer) -> str:
-    column, question, sample = answer.column, answer.question, answer.sample
-    model, origin = sample.model, float(sample.rows.origin[0])
-    lower = question.tail == "lower"
-    if question.threshold is not None:
-        what = (
-            f"the {sample.n:,} {'shortfalls under' if lower else 'excesses over'} {origin:.12g} "
-            f"({sample.rows.rate[0]:.2%} of {column.values.size:,} values)"
-        )
-    else:
-        what = f"the lower tail of {sample.n:,} values" if lower else f"{sample.n:,} values"
-        what += "" if model.estimates_location else f" at the known location {origin:.15g}"
-    lines = [
-        one_line(column.source + (f", column {column.name!r}" if column.name else "")),
-        f"{model.title.partition(', location')[0]} fitted to {what}",
-    ]
-    if model.estimates_location:
-        hint = "" if model == parse_model(question.model) else "; see --location"
-        lines[1] += f", with the location estimated (model {model.label}{hint})"
-    elif model.label == "gev" and question.location is None and question.threshold is None:
-        lines.append("The location stays 0, as the data look centred. --model gev3 estimates it.")
-    return "\n".join([*lines, f"Shape: {model.family.convention}"])
 
 
 def _fits(answer: Answer) -> str:
@@ -74,10 +51,14 @@ def _fits(answer: Answer) -> str:
     notes = list(missing_estimates(shown))
     if can_compare(answer):
         notes.append(disagreement_in(answer) or "The robust fit and maximum likelihood agree.")
+    if without and answer.question.by_events:
+        event = "year" if answer.question.block else "run of exceedances"
+        notes.append(f"Each suspect was left out with its whole {event}.")
     if without and not without.fit.valid:
         notes.append(f"Without the suspects the likelihood has no estimate: {without.fit.reason}.")
-    if (leader := answer.leader) and leader.fit.note:
-        notes.append(f"For {leader.estimator.label}, {leader.fit.note}.")
+    left_out = about_years_left_out(answer.sample.incomplete_years)  # The heading has said so.
+    if (leader := answer.leader) and (note := str(leader.fit.note).removesuffix(left_out)):
+        notes.append(f"For {leader.estimator.label}, {note.removesuffix('; ')}.")
     return (plain(Table("", header, rows, stubs=1)) if rows else "") + wrapped(*notes)
 
 
@@ -107,7 +88,8 @@ def _suspects(answer: Answer, verbose: bool) -> str:
 
 def _suspect(suspect: Suspect) -> str:
     p = f"p = {suspect.p_value:.2g}" if suspect.p_value > 1e-99 else "p < 1e-99"
-    return f"  row {suspect.row}: {suspect.value:.15g} ({p})"
+    when = f" on {suspect.time.replace('T', ' at ')}" if suspect.time else ""
+    return f"  row {suspect.row}: {suspect.value:.15g}{when} ({p})"
 
 
 def _outliers(answer: Answer, leader: AssessedFit, verbose: bool) -> str:

@@ -1,4 +1,4 @@
-"""A fit in three panels: return levels over the data, a QQ plot, and the damage of outliers."""
+"""A fit in panels: return levels, a QQ plot, the damage of outliers, and a dated record."""
 
 import warnings
 from collections.abc import Sequence
@@ -14,8 +14,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from efsbp._api.arguments import quantile_level
 from efsbp._api.fit import Fit
 from efsbp._api.sample import Sample
-from efsbp._api.suspects import LEVEL
-from efsbp._inputs.checks import count_of, finite_number, probability_of
+from efsbp._api.suspects import LEVEL, suspects_of
+from efsbp._inputs.checks import count_of, probability_of
+from efsbp._inputs.dates import Dates
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._suspects.gaps import find_suspects
 from efsbp.errors import InputError
@@ -52,7 +53,8 @@ def plot_fit(
 ) -> Figure:
     """Draw a fit's return levels with their band, its QQ plot, and what outliers could do.
 
-    The values that ``efsbp.suspects`` finds are ringed.
+    Dated data get a fourth panel: the record, with the values that were fitted. The values that
+    ``efsbp.suspects`` finds are ringed.
 
     Parameters
     ----------
@@ -64,7 +66,8 @@ def plot_fit(
     level : float
         The confidence level of the bands.
     per_year : float, optional
-        How many values the data have in a year. Without it, periods are counted in values.
+        How many values the data have in a year; by default as their dates show. With neither,
+        periods are counted in values.
     outliers : int, optional
         The most outliers for the damage; by default a tenth of the values fitted.
     beside : sequence of efsbp.Fit
@@ -79,20 +82,27 @@ def plot_fit(
     """
     sample = Sample.behind(fit)
     p, level = quantile_level(quantile, fit.tail), probability_of("level", level)
-    per_year = None if per_year is None else finite_number("`per_year`", per_year, 0)
+    if per_year is not None or (sample.dates and np.isfinite(sample.per_year)):
+        per_year = float(fit._values_a_year(per_year))
     outliers = None if outliers is None else count_of("outliers", outliers)
     if not fit.valid:
         raise InputError(f"there is no valid estimate to draw: {fit.reason}")
     if np.isnan(fit.scale):
         raise InputError("the estimator gives no scale, so there is no fitted law to draw")
     with matplotlib.style.context(["default", _STYLE]):
-        figure = Figure(figsize=(11, 4.3), layout="constrained")
-        levels, qq, damage = figure.subplots(1, 3, width_ratios=(1.3, 1, 1.1))
+        figure = Figure(figsize=(11, 6.6 if sample.dates else 4.3), layout="constrained")
+        heights = (3, 2) if sample.dates else (1,)
+        grid = figure.add_gridspec(
+            len(heights), 3, width_ratios=(1.3, 1, 1.1), height_ratios=heights
+        )
+        levels, qq, damage = (figure.add_subplot(grid[0, place]) for place in range(3))
         suspects = _suspect_ranks(sample)
         _draw_levels(levels, sample, [fit, *beside], suspects, p, level, per_year)
         _draw_qq(qq, sample, fit, suspects)
         _draw_damage(damage, sample, fit, p, level, outliers or max(sample.n // 10, 2))
-        for axes in (levels, qq):
+        if sample.dates:
+            _draw_record(figure.add_subplot(grid[1, :]), sample, sample.dates)
+        for axes in (levels, qq, *figure.axes[3:]):
             axes.set_ylabel(one_line(name)[:50], parse_math=False)
         title = f"{sample.model.title}: {_title(fit)} on {sample.n:,} values"
         figure.suptitle(f"{title}, ξ = {fit.shape:.2f}", x=0.005, ha="left", parse_math=False)
@@ -100,23 +110,25 @@ def plot_fit(
 
 
 def save_plot(answer: Answer, path: Path) -> None:
-    question, leader = answer.question, answer.leader
+    question, record, leader = answer.question, answer.record, answer.leader
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         name = answer.column.name or "Value"
         if leader:
+            target = max(answer.targets, key=lambda it: question.towards * answer.targets[it])
             others = [it.fit for it in answer.valid if it is not leader]
             figure = plot_fit(
                 leader.fit,
-                quantile=(min if question.tail == "lower" else max)(answer.targets.values()),
+                quantile=answer.targets[target],
                 level=question.level,
-                per_year=question.values_a_year if question.periods else question.per_year,
+                per_year=record.per_year if question.periods or record.per_year_source else None,
                 outliers=max(question.outliers, default=None),
                 beside=[
                     it for it in others if question.estimators or it.estimator == LIKELIHOOD.label
                 ],
                 name=name,
             )
+            figure.axes[2].set_ylabel(target)  # the panel of the damage
         else:
             figure = Figure(figsize=(5, 3.9), layout="constrained")
             axes = figure.add_subplot(xscale="log", title="No estimator has a valid estimate")
@@ -137,7 +149,11 @@ def _title(fit: Fit) -> str:
 def _suspect_ranks(sample: Sample) -> Ints:
     """Counted from 1 at the most extreme value."""
     p_values = find_suspects(sample.model, sample.rows, LEVEL)[1][0]
-    return 1 + np.flatnonzero(~np.isnan(p_values[np.argsort(-sample.rows.values[0])]))
+    return 1 + np.flatnonzero(~np.isnan(p_values[_extreme_first(sample)]))
+
+
+def _extreme_first(sample: Sample) -> Ints:
+    return np.argsort(-sample.data.rules.towards * sample.rows.sign * sample.rows.values[0])
 
 
 def _observed(sample: Sample, ranks: Ints | None = None) -> tuple[Floats, Floats]:
@@ -146,7 +162,7 @@ def _observed(sample: Sample, ranks: Ints | None = None) -> tuple[Floats, Floats
     # Ranks spaced evenly on a logarithmic axis keep every extreme value, and a small file.
     if ranks.size > _MOST_POINTS:
         ranks = ranks[np.unique(np.geomspace(1, ranks.size, _MOST_POINTS).round().astype(int)) - 1]
-    extreme_first = np.sort(rows.values)[:, ::-1]
+    extreme_first = rows.values[:, _extreme_first(sample)]
     return rows.rate[0] * ranks / (sample.n + 1), rows.to_data(extreme_first[:, ranks - 1])[0]
 
 
@@ -211,6 +227,27 @@ def _draw_levels(
         axes.plot(1 / (tails * (per_year or 1)), observed, **_SUSPECTS)
     axes.set(title="Return levels", xlabel=f"Return period ({'years' if per_year else 'values'})")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3)
+
+
+def _draw_record(axes: Axes, sample: Sample, dates: Dates) -> None:
+    index, values = dates.index, sample.data.values
+    if hasattr(index, "calendar"):  # Matplotlib knows only the ordinary one.
+        times = dates.year + dates.day_of_year / dates.days_a_year
+    else:
+        times = index.tz_localize(None).to_numpy()
+    fitted, suspects = sample.places, suspects_of(sample.data)[0]
+    _scale(axes, "y", values)
+    if fitted.size < values.size:
+        style = {**_POINTS, "color": "#b5b5b5", "ms": 2, "rasterized": True}
+        axes.plot(times, values, label="not fitted", **style)
+    style = {**_POINTS, "color": COLOURS[0], "ms": 4, "rasterized": fitted.size > _MOST_POINTS}
+    axes.plot(times[fitted], values[fitted], label="fitted", **style)
+    if sample.rows.excesses:
+        axes.axhline(sample.rows.origin[0], color="#333333", lw=0.8, ls="--", label="threshold")
+    if suspects.size:
+        axes.plot(times[suspects], values[suspects], **_SUSPECTS)
+    axes.set(title="The record", xmargin=0.01)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, borderaxespad=0)
 
 
 def _draw_qq(axes: Axes, sample: Sample, fit: Fit, suspects: Ints) -> None:

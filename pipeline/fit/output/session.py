@@ -18,7 +18,7 @@ from pipeline.fit.answer.question import Question
 from pipeline.fit.answer.warnings import warnings_about
 from pipeline.fit.output.as_json import as_json
 from pipeline.fit.output.as_text import as_text
-from pipeline.fit.output.witnesses import as_fitted_path, witness_paths, write_witness
+from pipeline.fit.output.witnesses import as_fitted_path, date_heading, witness_paths, write_witness
 from pipeline.fit.reading.column import STANDARD_INPUT, load_column
 from pipeline.fit.reading.sheet import Hints
 from pipeline.progress import say
@@ -66,7 +66,9 @@ def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) ->
     print(text, end="", flush=True)
     with _users_code(folders):
         try:
-            run_uncompiled(lambda: _write_files(answer, witnesses, delivery.plot))
+            run_uncompiled(
+                lambda: _write_files(answer, witnesses, delivery.plot, date_heading(hints))
+            )
         except OSError as error:
             target = error.filename or "the output"
             message = f"cannot write {target}: {error.strerror}. Choose another place."
@@ -96,9 +98,11 @@ def _protect_input(file: str, output: Path) -> None:
         raise InputError(f"writing {output} would overwrite the data. Choose another place.")
 
 
-def _write_files(answer: Answer, witnesses: dict[Path, AssessedFit], plot: Path | None) -> None:
+def _write_files(
+    answer: Answer, witnesses: dict[Path, AssessedFit], plot: Path | None, date_name: str
+) -> None:
     for path, assessed in witnesses.items():
-        write_witness(path, answer.column, assessed)
+        write_witness(path, answer.record, assessed, date_name)
         say(f"Wrote {path}")
     if plot:
         from pipeline.fit.output.plot import save_plot  # Matplotlib is slow to import

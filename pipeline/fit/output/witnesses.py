@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from efsbp._core.estimator import Estimator
-from efsbp._numerics.arrays import Floats
 from pipeline.fit.answer.assessed import AssessedFit
-from pipeline.fit.reading.column import Column
+from pipeline.fit.answer.record import Record
+from pipeline.fit.reading.sheet import Hints
 
 
 def witness_paths(folder: Path, estimators: Sequence[Estimator]) -> list[Path]:
@@ -26,24 +26,34 @@ def as_fitted_path(path: Path) -> Path:
     return path.parent / "as-fitted" / path.name
 
 
-def write_witness(path: Path, column: Column, assessed: AssessedFit) -> None:
-    """The whole column with the outliers in place.
+def date_heading(hints: Hints) -> str:
+    """A column of dates that was chosen by its name keeps it, so that the flag still finds it."""
+    return hints.time[0] if len(hints.time) == 1 and not hints.time[0].isdecimal() else "date"
+
+
+def write_witness(path: Path, record: Record, assessed: AssessedFit, date_name: str) -> None:
+    """The whole column with the outliers in place, after its dates if it has some.
 
     Adding the threshold or location rounds, so there the exact witness is written as well.
     """
-    name, sample = column.name or "value", assessed.sample
+    column, sample = record.column, assessed.sample
     witness, rows = np.asarray(assessed.breakdown.witness), sample.rows
-    _write(path, name, sample.in_place(witness), column.values)
+    values, name = sample.in_place(witness), column.name or "value"
+    # The other values of an outlier's year or run give way, so that it stays the extreme.
+    moved = np.where(np.isin(np.arange(values.size), sample.places), "yes", "drawn back")
+    marks = np.where(values == column.values, "no", moved)
+    dates = [(date_name, record.iso_times)] if record.dates else []
+    _write(path, [*dates, (name, values.tolist()), ("replaced", marks.tolist())])
     if rows.origin[0] or rows.resolution:
-        _write(as_fitted_path(path), name, witness, rows.values[0])
+        marks = np.where(witness == rows.values[0], "no", "yes")
+        _write(as_fitted_path(path), [(name, witness.tolist()), ("replaced", marks.tolist())])
 
 
-def _write(path: Path, name: str, values: Floats, originals: Floats) -> None:
+def _write(path: Path, columns: Sequence[tuple[str, Sequence[object]]]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    marks = np.where(values == originals, "no", "yes").tolist()
-    # The apostrophe keeps a spreadsheet from taking the name for a formula.
-    heading = f"'{name}" if name[0] in "=+-@" else name
+    names, cells = zip(*columns, strict=True)
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([heading, "replaced"])
-        writer.writerows(zip(values.tolist(), marks, strict=True))
+        # The apostrophe keeps a spreadsheet from taking a name for a formula.
+        writer.writerow(f"'{name}" if name.startswith(tuple("=+-@")) else name for name in names)
+        writer.writerows(zip(*cells, strict=True))

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 STANDARD_INPUT = "-"
 EXAMPLE = "simulated-losses.csv"
 """2,000 draws of 1 + GPD(scale 2, shape 0.4) over 20 years, four of them multiplied by 1,000."""
+DAILY_EXAMPLE = "simulated-flows.csv"
+"""40 years of 100 Z^0.15 − 60, where each day's Z is the larger of 0.7 times the last one and 0.3
+times a new unit Fréchet draw. Nine months of 1997 are left out."""
 _MAX_BYTES = 100_000_000
 _MAX_VALUES = 10_000_000
 _OTHER_FORMATS = {
@@ -260,9 +263,10 @@ def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -
 
 
 def locate(name: str, folder: Path = Path()) -> Path:
-    """The file of this name in the folder. The example's name is found anywhere."""
+    """The file of this name in the folder. An example's name is found anywhere."""
     path = folder / os.path.expanduser(name)
-    return Path(__file__).with_name(EXAMPLE) if name == EXAMPLE and not path.exists() else path
+    is_example = name in (EXAMPLE, DAILY_EXAMPLE) and not path.exists()
+    return Path(__file__).with_name(name) if is_example else path
 
 
 def _read(path: str) -> bytes:

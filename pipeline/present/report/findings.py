@@ -100,11 +100,12 @@ def _contradictions(name: str, cubes: Cubes) -> Iterator[str]:
     needed = needed.max(set(needed.dims) - {"model", "threshold"})
     for model in needed["model"].values:
         at = needed.sel(model=model)
-        if doubted := at["threshold"][at > 0].data.tolist():
-            thresholds = joined([label_title("threshold", u) for u in doubted])
+        if (at > 0).any():
+            doubted = at["threshold"][at > 0].data.tolist() if "threshold" in at.dims else []
+            where = f" at the threshold{'s' * (len(doubted) > 1)} " if doubted else ""
+            where += joined([label_title("threshold", u) for u in doubted]) if doubted else ""
             yield (
-                f"The data contradict the model {label_title('model', model)} at the "
-                f"{'thresholds' if len(doubted) > 1 else 'threshold'} {thresholds}. Either some "
+                f"The data contradict the model {label_title('model', model)}{where}. Either some "
                 "values are wrong, or the model is, as when the tail is heavier than the bulk. "
                 "`efsbp fit` names the suspect values."
             )

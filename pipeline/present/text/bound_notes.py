@@ -23,7 +23,8 @@ def bound_notes(study: str, names: Sequence[str], axes: Axes) -> list[str]:
     """The notes for the quantities ``names`` of a study, on this grid."""
     bounds = {part: estimators_on(axes) for part in bounded_parts(study, names)}
     notes = certainty_notes(bounds, axes.get("model", ()))
-    if study == "observed" and (bounds or any(name.startswith("guaranteed") for name in names)):
+    replaces = bounds or any(name.startswith("guaranteed") for name in names)
+    if study == "observed" and "threshold" in axes and replaces:
         notes.append(BEYOND_THRESHOLD)
     return notes
 

@@ -100,7 +100,7 @@ def test_the_example_names_its_errors_by_their_rows(fit):
     cells = [line.split(",")[-1] for line in path.read_text().splitlines()]
     errors = {row: float(it) for row, it in enumerate(cells[2:], 3) if float(it) > 1000}
     output = fit("--threshold 3", path.name)[1]
-    assert len(output.splitlines()) <= 20
+    assert len(output.splitlines()) <= 21
     assert {int(a): float(b) for a, b in re.findall(r"row (\d+): (\S+)", output)} == errors
     assert "either some values are wrong, or the tail is heavier than the bulk" in output
     assert "If up to 4 values are wrong" in output
@@ -109,7 +109,8 @@ def test_the_example_names_its_errors_by_their_rows(fit):
     found = record(fit("--threshold 3 --estimator pwm --outliers 1 --json", path.name))
     assert {it["row"]: it["value"] for it in found["suspects"]} == errors
     p = efsbp.suspects(pipeline.read_column(path), "gpd", threshold=3).p_value
-    assert [(it["time"], it["p_value"]) for it in found["suspects"]] == [(None, p)] * 4
+    days = [path.read_text().splitlines()[row - 1].split(",")[0] for row in errors]
+    assert [(it["time"], it["p_value"]) for it in found["suspects"]] == [(it, p) for it in days]
     assert found["without_suspects"].keys() == found["fits"][0].keys()
     assert found["without_suspects"]["quantile"] == pytest.approx(74.3, abs=0.05)
 
@@ -291,7 +292,10 @@ def test_the_plot_is_written_with_the_columns_name_as_text(fit):
         ([1, 2, 3], "--quantile 99.9", "between 0 and 1"),
         ([1, 2, 3], "--level 95", "between 0 and 1"),
         ([1, 2, 3], "--tail left", "upper or lower"),
-        ([1, 2, 3], "--tail lower", "needs values below 0"),
+        ([1, -2, 3], "--tail lower", "needs values below 0"),
+        ([1, 0, 3], "--tail lower", "needs values above 0. Fit a model such as gev3"),
+        ([1, 2, 3], "--block year", "--block needs dates, but no column"),
+        ([1, 2, 3], "--year-start 10", "needs --block year"),
         ([1, 2, 3], "--return-period 0.5", "--per-year"),
         ([1, 2, 3], "--outliers -1", "number of values"),
         ([1, 2, 3], "--resolution 0", "--resolution must"),
