@@ -90,7 +90,7 @@ def plot_fit(
     if np.isnan(fit.scale):
         raise InputError("the estimator gives no scale, so there is no fitted law to draw")
     with matplotlib.style.context(["default", _STYLE]):
-        figure = Figure(figsize=(11, 6.6 if sample.dates else 4.3), layout="constrained")
+        figure = Figure(figsize=(11, 6.9 if sample.dates else 4.3), layout="constrained")
         heights = (3, 2) if sample.dates else (1,)
         grid = figure.add_gridspec(
             len(heights), 3, width_ratios=(1.3, 1, 1.1), height_ratios=heights
@@ -247,7 +247,7 @@ def _draw_record(axes: Axes, sample: Sample, dates: Dates) -> None:
     if suspects.size:
         axes.plot(times[suspects], values[suspects], **_SUSPECTS)
     axes.set(title="The record", xmargin=0.01)
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, borderaxespad=0)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=4)
 
 
 def _draw_qq(axes: Axes, sample: Sample, fit: Fit, suspects: Ints) -> None:

@@ -112,13 +112,14 @@ def test_a_witness_reads_back_with_the_same_flags_to_a_broken_fit(answer, flags,
     FLOWS.rename_axis("day").shift(9, "h").to_csv("x.csv")
     flags += f" --estimator {estimator} --time day --column flow --outliers 1"
     found = answer(f"x.csv {flags} --witness out")
-    witness = pd.read_csv(path := f"out/witness-{estimator}.csv")
+    (path,), label = Path("out").glob("*.csv"), found["fits"][0]["estimator"]
+    witness = pd.read_csv(path)
     assert witness["day"][0] == "1981-01-01T09:00:00"
-    assert (witness["replaced"] == "yes").sum() == found[estimator]["breakdown"]["upper"]
+    assert (witness["replaced"] == "yes").sum() == found[label]["breakdown"]["upper"]
     assert (witness["replaced"] == "no").tolist() == (witness["flow"] == FLOWS.to_numpy()).tolist()
     again = answer(f"{path} {flags}")
     assert again["n"] == found["n"]
-    before, after = found[estimator], again[estimator]
+    before, after = found[label], again[label]
     assert not after["valid"] or abs(np.log(after["scale"] / before["scale"])) > 5
 
 

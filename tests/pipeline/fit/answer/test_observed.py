@@ -32,9 +32,8 @@ def test_the_sweep_that_init_writes_gives_the_fits_and_follows_the_file(command,
     fit, cell = efsbp.fit(x, "gpd", "mle", threshold=15), cells.sel(threshold=15)
     assert (cell["n"], cell["shape"], cell["quantile"]) == (fit.n, fit.shape, fit.quantile(0.999))
     assert (cell["shape_low"], cell["shape_high"]) == fit.interval("shape")
-    assert cells["return_level"].sel(threshold=15) == pytest.approx(
-        fit.return_level(100, 100), 1e-3
-    )
+    dated = efsbp.fit(pipeline.read_series("Losses.csv"), "gpd", "mle", threshold=15)
+    assert cell["return_level"] == pytest.approx(dated.return_level(100))
     assert cells["status"].sel(threshold=9000) == Status.NOT_APPLICABLE
     assert pipeline.run(sweep, "out", client, stages=["stability"]).reused == 6
     with Path("Losses.csv").open("a") as file:
