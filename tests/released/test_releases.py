@@ -41,6 +41,8 @@ WIDENED = {
     ],
 }
 """The recorded intervals that took the rate of exceedance as known, each by its place and ends."""
+NEW_DEFAULTS = {("efsbp.Fit.return_level", "per_year"): [None]}
+"""Defaults that gave a wrong result. This one still means 1 for data without dates."""
 
 
 def read(path):
@@ -88,6 +90,7 @@ def assert_takes_the_same_calls(now, then, function):
     for name, (kind, *default) in then.items():
         assert name in now, f"{function} has lost {name}"
         assert now[name][0] in (kind, "POSITIONAL_OR_KEYWORD"), (function, name)
+        default = NEW_DEFAULTS.get((function, name), default)
         assert not default or now[name][1:] == default, (function, name)
     for name in now.keys() - then.keys():
         kind, *default = now[name]

@@ -101,14 +101,14 @@ def test_a_suspect_has_its_date_and_is_left_out_with_its_event(answer, command, 
 
 
 @pytest.mark.parametrize(
-    ("flags", "estimator"),
+    ("flags", "estimator", "fitted"),
     [
-        (PEAKS, "medqn"),
-        (f"{YEARS} --year-start oct", "bowley"),
-        ("--model weibull --tail lower --block year", "pickands"),
+        (PEAKS, "medqn", peaks_of(FLOWS) - 130),
+        (YEARS, "bowley", yearly(FLOWS)),
+        ("--model weibull --tail lower --block year", "pickands", yearly(FLOWS, "min")),
     ],
 )
-def test_a_witness_reads_back_with_the_same_flags_to_a_broken_fit(answer, flags, estimator):
+def test_a_witness_reads_back_with_the_same_flags_to_its_fit(answer, flags, estimator, fitted):
     FLOWS.rename_axis("day").shift(9, "h").to_csv("x.csv")
     flags += f" --estimator {estimator} --time day --column flow --outliers 1"
     found = answer(f"x.csv {flags} --witness out")
@@ -119,8 +119,10 @@ def test_a_witness_reads_back_with_the_same_flags_to_a_broken_fit(answer, flags,
     assert (witness["replaced"] == "no").tolist() == (witness["flow"] == FLOWS.to_numpy()).tolist()
     again = answer(f"{path} {flags}")
     assert again["n"] == found["n"]
-    before, after = found[label], again[label]
-    assert not after["valid"] or abs(np.log(after["scale"] / before["scale"])) > 5
+    attack = efsbp.breakdown(fitted.to_numpy(), found["model"], estimator).witness
+    broken, after = efsbp.fit(attack, found["model"], estimator), again[label]
+    assert after["valid"] == broken.valid
+    assert not broken.valid or after["shape"] == pytest.approx(broken.shape, rel=1e-4)
 
 
 @pytest.mark.parametrize(
