@@ -97,6 +97,14 @@ class Record:
         known = list(filter(None, self.iso_times))
         return (known[0], known[-1]) if known else None
 
+    @cached_property
+    def has_only_years(self) -> bool:
+        """A year is read as its first day, which a person should not be shown."""
+        return all(it.endswith("-01-01") for it in self.iso_times if it)
+
+    def in_words(self, time: str) -> str:
+        return time.removesuffix("-01-01") if self.has_only_years else time.replace("T", " ")
+
     def doubts_about_per_year(self) -> Iterator[str]:
         column, question = self.column, self.question
         given, implied = question.per_year, self._implied

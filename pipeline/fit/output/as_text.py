@@ -9,6 +9,7 @@ from efsbp._diagnostics.record import about_years_left_out
 from efsbp._suspects.gaps import FEWEST
 from pipeline.fit.answer.answer import LIKELIHOOD, RECOMMENDED, Answer, Suspect
 from pipeline.fit.answer.assessed import AssessedFit
+from pipeline.fit.answer.record import Record
 from pipeline.fit.answer.warnings import can_compare, disagreement_in
 from pipeline.fit.output.details import details, missing_estimates, wrapped
 from pipeline.fit.output.heading import heading
@@ -79,16 +80,17 @@ def _suspects(answer: Answer, verbose: bool) -> str:
     lines = [
         f"{counted(len(suspects), 'suspect value')}, too far from the rest. "
         "Check the source, and remove only what is wrong.",
-        *map(_suspect, listed),
+        *(_suspect(it, answer.record) for it in listed),
     ]
     if more := len(suspects) - len(listed):
         lines.append(f"  and {more:,} more, which --verbose lists")
     return "\n".join(lines)
 
 
-def _suspect(suspect: Suspect) -> str:
+def _suspect(suspect: Suspect, record: Record) -> str:
     p = f"p = {suspect.p_value:.2g}" if suspect.p_value > 1e-99 else "p < 1e-99"
-    when = f" on {suspect.time.replace('T', ' at ')}" if suspect.time else ""
+    preposition = "in" if record.has_only_years else "on"
+    when = f" {preposition} {record.in_words(suspect.time)}" if suspect.time else ""
     return f"  row {suspect.row}: {suspect.value:.15g}{when} ({p})"
 
 

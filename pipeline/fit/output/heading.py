@@ -29,7 +29,7 @@ def _record(answer: Answer) -> str | None:
     record = answer.record
     if not (span := record.span):
         return None
-    text = f"Record from {span[0]} to {span[1]}"
+    text = f"Record from {record.in_words(span[0])} to {record.in_words(span[1])}"
     if record.per_year_source == "block":
         month = calendar.month_name[month_number(record.question.year_start)]
         text += f", in years that begin in {month}"

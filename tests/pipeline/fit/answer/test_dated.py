@@ -142,6 +142,15 @@ def test_bad_flags_are_explained(command, flags, message):
     assert (status, message in messages) == (2, True), messages
 
 
+def test_a_list_of_yearly_maxima_shows_years_and_no_days(command):
+    maxima = yearly(FLOWS).rename_axis("year")
+    maxima[1984] = 3e5
+    maxima.to_csv("x.csv")
+    output = words(command("fit x.csv --column flow --model gev --estimator bowley"))
+    assert "Record from 1981 to 2020, with 1 value a year" in output
+    assert "300000 in 1984 (" in output
+
+
 def test_too_few_years_are_explained(command):
     messages = command("fit daily-no-per-year.csv --model gev --block year")[2]
     assert "and the record has 2. Fit the peaks" in messages
