@@ -101,9 +101,10 @@ def _contradictions(name: str, cubes: Cubes) -> Iterator[str]:
     for model in needed["model"].values:
         at = needed.sel(model=model)
         if (at > 0).any():
-            doubted = at["threshold"][at > 0].data.tolist() if "threshold" in at.dims else []
-            where = f" at the threshold{'s' * (len(doubted) > 1)} " if doubted else ""
-            where += joined([label_title("threshold", u) for u in doubted]) if doubted else ""
+            where = ""
+            if "threshold" in at.dims:
+                named = [label_title("threshold", u) for u in at["threshold"][at > 0].data.tolist()]
+                where = f" at the {'thresholds' if len(named) > 1 else 'threshold'} {joined(named)}"
             yield (
                 f"The data contradict the model {label_title('model', model)}{where}. Either some "
                 "values are wrong, or the model is, as when the tail is heavier than the bulk. "
