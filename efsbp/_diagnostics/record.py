@@ -25,8 +25,17 @@ def record_doubts(x: Floats, origin: Floats, rules: Rules) -> list[list[str]]:
         return [[] for _ in x]
     years = rules.events if isinstance(rules.events, Years) else Years(dates)
     z = np.where(dates.known, rules.towards * (x - origin[:, None]), np.nan)
-    doubts = [[sentence] if sentence else [] for sentence in _trends(z, years, rules)]
-    if years is not rules.events and dates.known.sum() > 4 * len(years.numbers):
+    places = years.extremes(z, 1.0)
+    doubts = [[sentence] if sentence else [] for sentence in _trends(z, years, places, rules)]
+    if years is rules.events:
+        fitted = np.take_along_axis(z, places, 1).max(axis=1, where=places >= 0, initial=-np.inf)
+        for row in np.flatnonzero((z > fitted[:, None]).any(axis=1) & (fitted > -np.inf)):
+            doubts[row].append(
+                f"The record's most extreme value, {x[row, np.nanargmax(z[row])]:.6g}, lies in a "
+                "year that was left out as incomplete, so the levels may understate the risk. "
+                "A `threshold` with a `separation` would use it."
+            )
+    elif dates.known.sum() > 4 * len(years.numbers):
         for found, row in zip(doubts, z, strict=True):
             found += filter(None, [_clusters(row, dates, rules)])
     return doubts
@@ -54,9 +63,11 @@ def about_years_left_out(names: list[str]) -> str:
     return f"{rule}: {', '.join(names)}" if names else ""
 
 
-def _trends(z: Floats, years: Years, rules: Rules) -> list[str]:
-    """Whole years are compared, so that neither seasons nor dependence within a year mislead."""
-    places = years.extremes(z, 1.0)
+def _trends(z: Floats, years: Years, places: Ints, rules: Rules) -> list[str]:
+    """Whole years are compared, so that neither seasons nor dependence within a year mislead.
+
+    ``places`` are those of the yearly extremes.
+    """
     extreme = "largest" if rules.towards > 0 else "least"
     series = {f"each year's {extreme} value": rules.towards * np.take_along_axis(z, places, 1)}
     if years is not rules.events:

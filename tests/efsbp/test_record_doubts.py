@@ -74,6 +74,13 @@ def test_the_remedy_that_is_named_works():
     assert efsbp.fit(x, "gpd", "mle", threshold=threshold, separation=separation).warnings == []
 
 
+def test_a_record_flood_in_an_incomplete_year_is_named():
+    x = pd.Series(LAW.rvs(len(DAYS) - 200, random_state=0), DAYS[200:])
+    assert efsbp.fit(x, "gev3", "mle", block="year").warnings == []
+    x.iloc[5] = 321
+    assert "value, 321, lies in a year" in efsbp.fit(x, "gev3", "mle", block="year").warnings[0]
+
+
 def test_repeated_times_are_named():
     x = pd.Series(LAW.rvs(1001, random_state=0), DAYS[:1000].insert(7, DAYS[6]))
     assert "repeats 1 of its times, first 1980-01-07." in efsbp.fit(x, "gpd", "mle").warnings[0]
