@@ -10,8 +10,6 @@ from efsbp._numerics.kernel_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
 
 class _Kernel:
     """Stands in for Numba's dispatcher, so that not even Numba is loaded before it is needed."""
@@ -25,9 +23,9 @@ class _Kernel:
 
     @cached_property
     def dispatcher(self) -> Any:
-        import numba
+        from efsbp._numerics.compiler import dispatcher_of
 
-        dispatcher = numba.njit(**_OPTIONS)(self._function)
+        dispatcher = dispatcher_of(self._function)
         keep_on_disk(dispatcher, self._function.__module__)
         return dispatcher
 

@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 from efsbp._numerics.file_locks import has_locks
@@ -23,6 +24,42 @@ from efsbp._numerics.file_locks import has_locks
 _IMPORT = re.compile(r"^from (efsbp\.[\w.]+) import", re.MULTILINE)
 _PATIENCE = 120
 """Seconds to wait for another process's compiling. One that takes longer has been stopped."""
+
+
+class _Stopwatch:
+    """Only a thread that holds Numba's compiler lock runs it, but any thread may read it."""
+
+    state: tuple[float, float | None] = 0.0, None
+    """The seconds of the finished stretches, and the start of the one under way."""
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        before, since = self.state
+        if since is not None:
+            yield
+            return
+        try:
+            self.state = before, perf_counter()
+            yield
+        finally:
+            self.state = self.seconds(), None
+
+    def seconds(self) -> float:
+        before, since = self.state
+        return before if since is None else before + perf_counter() - since
+
+
+STOPWATCH = _Stopwatch()
+
+
+def is_compiling() -> bool:
+    """Whether this process is compiling a kernel, or waiting for another process to compile one."""
+    return STOPWATCH.state[1] is not None
+
+
+def seconds_compiling() -> float:
+    """For how long ``is_compiling`` has been true in all, up to this moment."""
+    return STOPWATCH.seconds()
 
 
 @cache
@@ -78,10 +115,16 @@ class _Lock:
         with ExitStack() as stack:
             try:
                 if self.works:
-                    stack.enter_context(self._file)
+                    stack.enter_context(self._acquire())
             except (OSError, NotImplementedError):
                 self.works = False
             yield
+
+    def _acquire(self) -> Any:
+        with suppress(TimeoutError):
+            return self._file.acquire(timeout=0)
+        with STOPWATCH.running():
+            return self._file.acquire()
 
 
 _lock = cache(_Lock)

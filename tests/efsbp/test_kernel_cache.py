@@ -7,9 +7,11 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 import efsbp
 from efsbp._numerics import kernel_cache
@@ -101,3 +103,23 @@ def test_an_edit_to_an_imported_kernel_reaches_its_caller(tmp_path):
     assert in_a_new_process() == "42 loaded"
     (package / "inner.py").write_text(SOURCE.replace("2 * x", "10 * x"))
     assert in_a_new_process() == "210 compiled"
+
+
+def test_compiling_is_timed_and_loading_is_not(load):
+    before = kernel_cache.seconds_compiling()
+    assert not was_cached(load())
+    after = kernel_cache.seconds_compiling()
+    assert was_cached(load())
+    assert before < after == kernel_cache.seconds_compiling()
+    assert not kernel_cache.is_compiling()
+
+
+def test_waiting_for_another_process_counts_as_compiling(load, tmp_path):
+    assert not was_cached(load())
+    (path,) = tmp_path.rglob("*.lock")
+    with ThreadPoolExecutor(1) as pool, FileLock(path):
+        waiting = pool.submit(was_cached, load())
+        while not kernel_cache.is_compiling():
+            assert not wait([waiting], 0.01).done
+    assert waiting.result()
+    assert not kernel_cache.is_compiling()
