@@ -1,10 +1,8 @@
-"""What the estimators without a quotient share: root finding by rows, and which fits are valid."""
+"""What the estimators without a quotient share: fitting sorted rows, and which fits are valid."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from efsbp._core.estimates import Estimates, Reason, Solution
 from efsbp._core.estimator import Estimator
@@ -14,13 +12,6 @@ from efsbp.errors import NotApplicableError
 
 _VALUES_AT_ONCE = 500_000
 _ROWS_AT_ONCE = 2000
-
-
-def root(function: Callable[..., Floats], low: Any, high: Any, *args: Any) -> Floats:
-    """The root between each pair of ends, or NaN. No element's result depends on another's."""
-    tolerances = {"xatol": 1e-12, "xrtol": 1e-15, "fatol": 0.0}
-    found = find_root(function, (low, high), args=args, tolerances=tolerances)
-    return np.where(found.success, found.x, np.nan)
 
 
 def judge(solutions: Floats, model: Model) -> Estimates:

@@ -6,6 +6,7 @@ time for 0.7 s (SciPy 1.17).
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +48,41 @@ def solve(f: Callable[..., Floats], low: ArrayLike, high: ArrayLike, *data: Floa
         step = np.clip(np.where(trusted, quadratic, 0.5), least, 1 - least)
         going = (least < 0.5) & (np.abs(fa) > _PRECISION)
     return root
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def root(f: Callable[..., Floats], low: ArrayLike, high: ArrayLike, *data: Any) -> Floats:
+    """As ``solve``, but to 1e-12, for an f of any size, and NaN without a change of sign.
+
+    Estimates come from this one. It rounds as SciPy's ``find_root`` does, which found stored ones.
+    """
+    a, b, *given = np.broadcast_arrays(np.array(low, float), np.array(high, float), *data)
+    c, fa, fb = a, f(a, *given), f(b, *given)
+    found, active, fc = np.full(len(a), np.nan), np.arange(len(a)), None
+    while True:
+        best, least = np.where(np.abs(fa) < np.abs(fb), (a, fa), (b, fb))
+        tolerance, width = np.abs(best) * 1e-15 + 1e-12, np.abs(b - a)
+        hopeful = (np.sign(fa) != np.sign(fb)) & np.isfinite(width) & ~(np.isnan(fa) & np.isnan(fb))
+        done = (least == 0) | (hopeful & (width < tolerance))
+        found[active[done]] = best[done]
+        if not (going := hopeful & ~done).any():
+            return found
+        step = np.full(len(a), 0.5)
+        if fc is not None:
+            along, rise, reach = (a - b) / (c - b), (fa - fb) / (fc - fb), (c - a) / (b - a)
+            trusted = (1 - np.sqrt(1 - along) < rise) & (rise < np.sqrt(along))
+            quadratic = fa / (fa - fb) * fc / (fc - fb) - reach * fa / (fc - fa) * fb / (fb - fc)
+            margin = 0.5 * tolerance / width
+            step = np.where(trusted, quadratic, step).clip(margin, 1 - margin)
+        active, a, b, fa, fb, step, *given = (
+            v[going] for v in (active, a, b, fa, fb, step, *given)
+        )
+        x = a + step * (b - a)
+        fx = f(x, *given)
+        (c, fc), (b, fb) = np.where(
+            np.sign(fx) == np.sign(fa), [(a, fa), (b, fb)], [(b, fb), (a, fa)]
+        )
+        a, fa = x, fx
 
 
 def minimum(

@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from efsbp._core.solving import root
 from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.roots import root
 
 Profile = Callable[[Floats, Ints, Floats], Floats]
 """From (samples, rows, positions of each row) to slope, log-likelihood, scale and shape there."""

@@ -10,7 +10,6 @@ from functools import partial
 from importlib import import_module
 
 import numpy as np
-from scipy.optimize import minimize
 
 from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import Estimator
@@ -23,6 +22,8 @@ _AROUND = 1e-4 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 
 
 def _peak(family: Family, x: Floats) -> tuple[float, float]:
+    from scipy.optimize import minimize  # slow to import, and no built-in model needs it
+
     low, high = family.from_shape(family.shape_span)
 
     def loss(points: Floats) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from efsbp._core.estimator import DamageProblem
 from efsbp._core.parameters import shape_parameter
 from efsbp._numerics.arrays import Floats
-from efsbp.estimators.one_step._optimal import optimal, step_share
+from efsbp.estimators.one_step._optimal import EDGES, optimal, step_share
 from efsbp.estimators.one_step._raising import Law, faded, raised
 from efsbp.estimators.one_step._starts import Region, Starts, at_corners
 
@@ -97,6 +97,8 @@ class Steps:
         self.along_location: Any = directions[:, :-2].any(axis=1)
         self.lengths = np.linalg.norm(directions, axis=1)
         self.hazards = _HAZARDS[:: 1 if problem.thorough else 2]
+        if self.psi.has_edges:  # beyond which it stays as it is
+            self.hazards = np.unique(self.hazards.clip(*EDGES))
         self.up_to, self.from_on = self._curve()
 
     def _curve(self) -> tuple[Floats, Floats]:
@@ -208,6 +210,8 @@ def supports(
     rounds, count = len(axes) - 1, 16
     if problem.thorough:
         rounds, count = (2 * len(axes) + 2, 48) if len(x) <= _SMALL else (len(axes) + 2, 24)
+        if len(axes) == 3 and "reaches_out" in problem.estimator.options:
+            rounds, count = 4, 24  # The other four take three times as long, for under a tenth.
         if len(x) > _LARGE:
             rounds -= 2
     for _ in range(rounds):

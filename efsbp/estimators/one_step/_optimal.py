@@ -24,7 +24,7 @@ from efsbp._numerics.arrays import Floats
 from efsbp._numerics.lattice import Lattice
 
 _FADE = 0.08  # the stretch of the shape's coordinate over which the step dies away
-_EDGES = np.array([1e-9, -np.log(1e-9)])  # the hazards that cut 1e-9 off each tail
+EDGES = np.array([1e-9, -np.log(1e-9)])  # the hazards that cut 1e-9 off each tail
 _NextBound = Callable[[Floats, Floats, float], float]
 """From |Y| at the nodes, their weights and b, to a better b."""
 
@@ -33,7 +33,7 @@ _NextBound = Callable[[Floats, Floats, float], float]
 class Clipped:
     """The optimal ψ at each of several shapes. ``linear`` is (−Az, A), for each shape.
 
-    One that ``has_edges`` takes any value beyond ``_EDGES`` for one at that edge.
+    One that ``has_edges`` takes any value beyond ``EDGES`` for one at that edge.
     """
 
     model: Model
@@ -51,7 +51,7 @@ class Clipped:
     def within_edges(self, z: Floats) -> Floats:
         if not self.has_edges:
             return z
-        low, high = self.model.family.from_exponential(_EDGES[:, None, None], self.shapes[:, None])
+        low, high = self.model.family.from_exponential(EDGES[:, None, None], self.shapes[:, None])
         return np.clip(z, low, high)
 
     def unclipped(self, z: Floats) -> Floats:

@@ -14,9 +14,10 @@ from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import Estimator
 from efsbp._core.family import Family
 from efsbp._core.model import Model
-from efsbp._core.solving import fit_sorted, known_location_only, root
+from efsbp._core.solving import fit_sorted, known_location_only
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.l_moments import first_two, spread_and_skew
+from efsbp._numerics.roots import root
 from efsbp.errors import NotApplicableError
 
 # The trapezoidal rule in log e, for e = −log P(X > x), out to where exp(−e) underflows. Fixed

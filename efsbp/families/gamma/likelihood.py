@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
-from efsbp._core.solving import log_ratio, root
+from efsbp._core.solving import log_ratio
 from efsbp._numerics.arrays import Floats
+from efsbp._numerics.roots import root
 
 
 def _excess(log_shape: Floats, gap: Floats) -> Floats:

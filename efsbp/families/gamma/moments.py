@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from efsbp._core.solving import root
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.l_moments import first_two
+from efsbp._numerics.roots import root
 
 _LOG_2 = np.log(2)
 

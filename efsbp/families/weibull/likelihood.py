@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from efsbp._core.solving import log_ratio, root
+from efsbp._core.solving import log_ratio
 from efsbp._numerics.arrays import Floats, Ints
+from efsbp._numerics.roots import root
 
 
 def solve(ordered: Floats) -> tuple[Floats, Floats]:
