@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import efsbp
-from benchmarks.kernel_rows import against, in_turns
+from benchmarks.kernel_rows import against, best_seconds, in_turns
 from benchmarks.launching import Row
 from efsbp._numerics.arrays import Floats
 from efsbp._registry.catalogue import MODELS
@@ -77,4 +77,28 @@ def one_step(scratch: Path) -> list[Row]:
     return rows
 
 
-MEASUREMENTS = (gev3, one_step)
+def over_a_threshold(scratch: Path) -> list[Row]:
+    """With one threshold the series differ in their counts, and each count is its own batch."""
+    x = np.random.default_rng(0).standard_exponential((1000, 14_600), np.float32)
+    thresholds = {"about 100": np.float32(np.log(146)), "exactly 100": np.sort(x)[:, -101]}
+    rows = []
+    for count, u in thresholds.items():
+        fit = partial(efsbp.fit, x, "gpd", "mle", threshold=u)
+        ours, counting = in_turns(
+            partial(best_seconds, fit, 3),
+            partial(best_seconds, lambda u=u: (x > u[..., None]).sum(1), 3),
+        )
+        name = f"mle on 1,000 float32 series with {count} excesses, against counting them"
+        rows.append((name, ours / counting, "at most 8×", against(ours, counting)))
+    return rows
+
+
+def robust_damage(scratch: Path) -> list[Row]:
+    x = _samples("gev3", 0.1, 500, 50)
+    damage = partial(efsbp.damage, x[:100], "gev3", "robust", 1)
+    ours, evd = in_turns(partial(_each, damage, 100), partial(_evd, x, scratch))
+    name = "damage, robust, gev3, n = 50, j = 1, in a batch, against one evd::fgev"
+    return [(name, ours / evd, "at most 20×", against(ours, evd))]
+
+
+MEASUREMENTS = (gev3, one_step, over_a_threshold, robust_damage)

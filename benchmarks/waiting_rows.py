@@ -53,9 +53,14 @@ def first_fit(scratch: Path) -> list[Row]:
             )
         )
 
-    for name, command in (("efsbp fit", fit), ("efsbp fit --json", [*fit, "--json"])):
+    readme = ["-m", "pipeline", "fit", "simulated-losses.csv", "--model=gpd", "--threshold=3"]
+    for name, command, at_first in (
+        ("efsbp fit of the README", readme, 4),
+        ("efsbp fit of the Danish losses", fit, 6),
+        ("efsbp fit --json of them", [*fit, "--json"], 6),
+    ):
         importing, first, later = measure(command)
-        for which, ours, target in (("the first", first, 6), ("a later", later, 2.5)):
+        for which, ours, target in (("the first", first, at_first), ("a later", later, 2.5)):
             detail = f"{ours:.2f} s against {importing:.2f} s for importing scipy.stats and pandas"
             rows.append((f"{which} {name}", ours / importing, f"at most {target}×", detail))
     return rows

@@ -115,8 +115,9 @@ def select(x: np.ndarray, origin: Floats, rules: Rules, shape: tuple[int, ...] |
     as_given = not (rules.selects or rules.events or origin.any() or rules.sign < 0)
     if not x.size or (as_given and lies_above(x, rules.support_min)):
         return Selection(rows_as_written(x), total, total)
-    if not lies_above(x, -np.inf):
-        total = _count_present(x, rules, shape)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not np.isfinite(np.einsum("ij->", x)):  # the quickest look at every value
+            total = _count_present(x, rules, shape)
     if np.isinf(origin).any() or (np.isnan(origin).any() and not rules.omit):
         raise InputError(
             "the threshold or location must be a finite number. With `nan_policy='omit'`, a "
@@ -148,8 +149,7 @@ def _count_present(x: np.ndarray, rules: Rules, shape: tuple[int, ...] | None) -
     complaint = "the sample holds {}; remove missing and infinite values first"
     if (infinite := np.isinf(x)).any():
         refuse(complaint, x, infinite, shape)
-    missing = np.isnan(x)
-    if not rules.omit:
+    if (missing := np.isnan(x)).any() and not rules.omit:
         refuse(complaint + ", or give `nan_policy='omit'`", x, missing, shape)
     return x.shape[1] - np.count_nonzero(missing, axis=1)
 

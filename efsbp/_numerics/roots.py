@@ -60,10 +60,10 @@ def root(f: Callable[..., Floats], low: ArrayLike, high: ArrayLike, *data: Any) 
     c, fa, fb = a, f(a, *given), f(b, *given)
     found, active, fc = np.full(len(a), np.nan), np.arange(len(a)), None
     while True:
-        best, least = np.where(np.abs(fa) < np.abs(fb), (a, fa), (b, fb))
+        best = np.where(np.abs(fa) < np.abs(fb), a, b)
         tolerance, width = np.abs(best) * 1e-15 + 1e-12, np.abs(b - a)
         hopeful = (np.sign(fa) != np.sign(fb)) & np.isfinite(width) & ~(np.isnan(fa) & np.isnan(fb))
-        done = (least == 0) | (hopeful & (width < tolerance))
+        done = (fa == 0) | (fb == 0) | (hopeful & (width < tolerance))
         found[active[done]] = best[done]
         if not (going := hopeful & ~done).any():
             return found

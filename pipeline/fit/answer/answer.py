@@ -23,6 +23,7 @@ from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.answer.choosing import choose_model, choose_sample, sample_without
 from pipeline.fit.answer.question import Question
 from pipeline.fit.answer.record import Record
+from pipeline.fit.answer.steps import begin
 from pipeline.fit.reading.column import Column
 
 RECOMMENDED, LIKELIHOOD = parse_estimator("robust"), parse_estimator("mle")
@@ -124,6 +125,7 @@ class Answer:
     @cached_property
     def suspects(self) -> list[Suspect]:
         """In the order of time, or without dates in that of the file."""
+        begin("Looking for suspect values")
         places, p_values = suspects_of(self.sample.data)
         rows, values = self.column.rows[places], as_written(self.column.values[places])
         times = [self.record.iso_times[place] for place in places]
@@ -176,6 +178,7 @@ class Answer:
         return levels
 
     def guarantee(self, outliers: int, p: float, method: Method) -> Guarantee:
+        begin("Finding the guarantee")
         return self.sample.guarantee(outliers, p, self.question.level, method=method)
 
     @cached_property

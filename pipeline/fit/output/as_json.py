@@ -7,11 +7,11 @@ from typing import Any
 
 from efsbp._api.guarantee import Method
 from efsbp._api.ranges import Range
+from efsbp._breakdown.wording import BEYOND_THRESHOLD
 from efsbp._inputs.events import month_number
 from pipeline.fit.answer.answer import Answer
 from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.answer.warnings import remarks
-from pipeline.present.text.bound_notes import BEYOND_THRESHOLD
 
 
 def as_json(answer: Answer, warnings: Sequence[str]) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from math import isnan
 
 from efsbp._api.ranges import Range
+from efsbp._breakdown.wording import BEYOND_THRESHOLD
 from efsbp._core.estimator import Certainty
 from efsbp._diagnostics.record import about_years_left_out
 from efsbp._suspects.gaps import FEWEST
@@ -14,7 +15,6 @@ from pipeline.fit.answer.warnings import can_compare, disagreement_in
 from pipeline.fit.output.details import details, missing_estimates, wrapped
 from pipeline.fit.output.heading import heading
 from pipeline.fit.output.numbers import Digits
-from pipeline.present.text.bound_notes import BEYOND_THRESHOLD
 from pipeline.present.text.markup import Table, plain
 from pipeline.progress import counted
 

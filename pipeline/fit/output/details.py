@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from efsbp._api.breakdown import Breakdown
 from efsbp._api.guarantee import Method
 from efsbp._api.ranges import Range
+from efsbp._breakdown.wording import BEYOND_THRESHOLD
 from efsbp._core.estimator import Certainty
 from pipeline.fit.answer.answer import Answer
 from pipeline.fit.answer.assessed import NO_RANGE, AssessedFit
 from pipeline.fit.answer.warnings import remarks
 from pipeline.fit.output.numbers import Digits
-from pipeline.present.text.bound_notes import BEYOND_THRESHOLD, certainty_notes
 from pipeline.present.text.markup import Table, plain
 from pipeline.progress import counted
 
@@ -123,6 +123,8 @@ def _comparison(answer: Answer, intervals: dict[str, Range], digits: dict[str, D
 
 
 def _notes(answer: Answer) -> Iterator[str]:
+    from pipeline.present.text.bound_notes import certainty_notes  # It loads xarray.
+
     about = "Tolerated means only that the estimate still exists."
     if answer.question.threshold is not None:
         about += " Outliers are counted among the values fitted, but quantiles are of all the data."

@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from time import monotonic
 
 from rich.console import Console
+from rich.text import Text
 
 from efsbp._numerics.uncompiled import run_uncompiled
 from efsbp._registry.labels import parse_estimator, parse_model
@@ -15,6 +17,7 @@ from efsbp.errors import InputError
 from pipeline.fit.answer.answer import Answer
 from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.answer.question import Question
+from pipeline.fit.answer.steps import LISTENER
 from pipeline.fit.answer.warnings import warnings_about
 from pipeline.fit.output.as_json import as_json
 from pipeline.fit.output.as_text import as_text
@@ -24,6 +27,7 @@ from pipeline.fit.reading.sheet import Hints
 from pipeline.progress import say
 
 _PICTURES = (".png", ".svg", ".pdf")
+_SECONDS_A_LINE = 10
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) ->
             return answer, witnesses, as_json(answer, warned)
         return answer, witnesses, as_text(answer, warned, verbose=delivery.verbose)
 
-    with _users_code(folders), Console(stderr=True).status("Fitting"):
+    with _users_code(folders), _showing_steps():
         answer, witnesses, text = run_uncompiled(work)
     print(text, end="", flush=True)
     with _users_code(folders):
@@ -73,6 +77,27 @@ def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) ->
             target = error.filename or "the output"
             message = f"cannot write {target}: {error.strerror}. Choose another place."
             raise InputError(message) from None
+
+
+@contextmanager
+def _showing_steps() -> Iterator[None]:
+    """A terminal shows each step as it begins. A log gets a line now and then, if it takes long."""
+    console, told = Console(stderr=True), monotonic()
+
+    def show(step: str) -> None:
+        nonlocal told
+        if console.is_terminal:
+            status.update(Text(step))
+        elif monotonic() - told > _SECONDS_A_LINE:
+            told = monotonic()
+            say(f"{step}.")
+
+    with console.status("Fitting") as status:
+        token = LISTENER.set(show)
+        try:
+            yield
+        finally:
+            LISTENER.reset(token)
 
 
 @contextmanager

@@ -6,13 +6,13 @@ from functools import partial
 from itertools import product
 from typing import get_args
 
+from efsbp._breakdown.wording import BEYOND_THRESHOLD
 from efsbp._core.estimator import Bounded, Certainty
 from efsbp._registry.labels import method_name
 from pipeline.analysis.certainty import bounded_parts, certainty_at, estimators_on
 from pipeline.grid.axes import Axes
 from pipeline.present.text.labels import joined, label_title
 
-BEYOND_THRESHOLD = "Replaced values stay beyond the threshold."
 NOT_A_PROOF = "A numerical bound has an estimated error, and is no proof."
 
 _SUBJECTS: dict[Bounded, str] = {"breakdown": "Breakdown counts", "damage": "Damage bounds"}

@@ -334,3 +334,12 @@ def test_the_danish_fire_losses(fit, danish):
     assert fits["damage"][1][0]["quantile"] == pytest.approx([37.6, 272.3], abs=0.06)
     assert fits["interval"][5]["quantile"] == pytest.approx([62.49, 190.35], rel=1e-3)
     assert found["guarantee"][0]["shape"] == pytest.approx([-0.343, 2.476], abs=1e-3)
+
+
+def test_a_long_fit_names_its_steps(fit, monkeypatch):
+    monkeypatch.setattr("pipeline.fit.output.session._SECONDS_A_LINE", -1)
+    status, output, messages = fit()
+    assert status == 0
+    for step in ("Looking for suspect values.", "Bounding the damage to robust", "the guarantee."):
+        assert step in messages
+        assert step not in output
