@@ -174,7 +174,7 @@ def test_the_guides_own_measure(project):
     page = (Path(__file__).parents[3] / "docs/guides/simulation.md").read_text("utf-8")
     project.write("measures.py", re.findall(r"(# measures.py.*?)```", page, re.S)[0])
     tails = (
-        'study = "estimates"\nmodel = "gpd"\nestimator = ["mle", "rmxe"]\nxi = 0.2\nn = [20, 40]'
+        'study = "estimates"\nmodel = "gpd"\nestimator = ["mle", "robust"]\nxi = 0.2\nn = [20, 40]'
     )
     underrated = re.findall(r"(\[cubes.underrated.*?)```", page, re.S)[0]
     project.sweep.write_text(f"[cubes.tails]\n{tails}\nreplicates = 50\n{underrated}")
