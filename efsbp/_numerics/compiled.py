@@ -23,10 +23,10 @@ class _Kernel:
 
     @cached_property
     def dispatcher(self) -> Any:
-        from efsbp._numerics.compiler import dispatcher_of
+        from efsbp._numerics.compiler import as_outer
 
-        dispatcher = dispatcher_of(self._function)
-        keep_on_disk(dispatcher, self._function.__module__)
+        dispatcher = as_outer(self._function)
+        keep_on_disk(dispatcher, self._function)
         return dispatcher
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
@@ -35,12 +35,12 @@ class _Kernel:
             return uncompiled.call_plain(self.plain, arguments, options)
         return self.dispatcher(*arguments, **options)
 
-    @property
+    @cached_property
     def _numba_type_(self) -> Any:
         """How Numba sees this object in another function that it compiles."""
-        import numba
+        from efsbp._numerics.compiler import as_inner
 
-        return numba.typeof(self.dispatcher)
+        return as_inner(self._function)
 
     def __reduce__(self) -> str:
         return self._function.__qualname__

@@ -4,7 +4,7 @@ Numba's own cache misses an edit to a function in another file, and sits beside 
 may be read-only. Ours lives in the user's cache folder under a digest of the kernel's module and
 of all the package's modules that it imports. Numba replaces cache files atomically, but two
 processes could mix up the index of a kernel with several signatures, and each would spend the
-time: so loading and compiling happen under a file lock.
+time: so loading and compiling happen under the kernel's file lock.
 
 The cache only saves time. Whatever goes wrong with it, the kernel is compiled in memory.
 """
@@ -12,8 +12,9 @@ The cache only saves time. Whatever goes wrong with it, the kernel is compiled i
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from time import perf_counter
@@ -24,6 +25,7 @@ from efsbp._numerics.file_locks import has_locks
 _IMPORT = re.compile(r"^from (efsbp\.[\w.]+) import", re.MULTILINE)
 _PATIENCE = 120
 """Seconds to wait for another process's compiling. One that takes longer has been stopped."""
+_WAITS = ContextVar("waits", default=True)
 
 
 class _Stopwatch:
@@ -98,16 +100,31 @@ def _digest(module: str) -> str:
 
 
 def _folder(module: str) -> Path | None:
-    return root / _digest(module)[:20] if (root := cache_root()) else None
+    name = _digest(module)[:20] + _digest("efsbp._numerics.compiler")[:8]
+    return root / name if (root := cache_root()) else None
+
+
+class KernelBusy(BaseException):
+    """Another process is compiling the kernel. No ``except Exception`` takes this for a failure."""
+
+
+@contextmanager
+def refusing_to_wait() -> Iterator[None]:
+    """Meanwhile a kernel raises ``KernelBusy`` where it would wait for another process."""
+    token = _WAITS.set(False)
+    try:
+        yield
+    finally:
+        _WAITS.reset(token)
 
 
 class _Lock:
-    """One for each module. A kernel waits only for modules that it imports, so never in a cycle."""
+    """One for each kernel. A process holds one at a time, so none wait in a cycle."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, path: Path) -> None:
         from filelock import FileLock
 
-        self._file = FileLock(folder.with_suffix(".lock"), timeout=_PATIENCE)
+        self._file = FileLock(path, timeout=_PATIENCE)
         self.works = True
 
     @contextmanager
@@ -123,11 +140,10 @@ class _Lock:
     def _acquire(self) -> Any:
         with suppress(TimeoutError):
             return self._file.acquire(timeout=0)
+        if not _WAITS.get():
+            raise KernelBusy
         with STOPWATCH.running():
             return self._file.acquire()
-
-
-_lock = cache(_Lock)
 
 
 class _Forgiving:
@@ -158,23 +174,22 @@ class _Forgiving:
                 self._save(*arguments)
 
 
-def keep_on_disk(dispatcher: Any, module: str) -> None:
+def keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
     """This reaches into Numba. Where its internals have moved, the dispatcher stays as it is."""
-    if (folder := _folder(module)) is None:
+    if (folder := _folder(function.__module__)) is None:
         return
     with suppress(AttributeError, ImportError, OSError, RuntimeError):
         from numba.core.caching import FunctionCache
         from numba.core.compiler_lock import global_compiler_lock
-        from numba.core.types import unliteral
 
+        unlocked, lock = dispatcher.compile, _Lock(folder / f"{function.__name__}.lock")
         with global_compiler_lock, caching_in(folder):
-            # In here, because two threads must not each make a lock of their own for one module.
-            unlocked, lock = dispatcher.compile, _lock(folder)
-            forgiving = _Forgiving(FunctionCache(dispatcher.py_func), lock)
+            forgiving = _Forgiving(FunctionCache(function), lock)
+            # The first time this takes half a second, which no other process should wait for.
+            dispatcher.targetctx.refresh()
 
         def compile_alone(signature: Any) -> Any:
             with global_compiler_lock, lock.held():
-                # Otherwise each constant argument would get a compiled copy of its own.
-                return unlocked(tuple(map(unliteral, signature)))
+                return unlocked(signature)
 
         dispatcher._cache, dispatcher.compile = forgiving, compile_alone

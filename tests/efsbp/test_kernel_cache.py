@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import gc
 import importlib.util
 import os
 import shutil
@@ -17,17 +18,17 @@ import efsbp
 from efsbp._numerics import kernel_cache
 
 SOURCE = "from efsbp._numerics.compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+CALLER = "@kernel\ndef quadruple(x):\n    return double(double(x=x))\n"
 
 
 @pytest.fixture
 def load(tmp_path, monkeypatch):
     """Gives the kernel as a new process would find it, with the cache in ``tmp_path/efsbp``."""
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    (path := tmp_path / "doubling.py").write_text(SOURCE)
+    (path := tmp_path / "doubling.py").write_text(SOURCE + CALLER)
 
     def load():
         kernel_cache.cache_root.cache_clear()
-        kernel_cache._lock.cache_clear()
         spec = importlib.util.spec_from_file_location("doubling", path)
         monkeypatch.setitem(sys.modules, "doubling", importlib.util.module_from_spec(spec))
         spec.loader.exec_module(sys.modules["doubling"])
@@ -123,3 +124,23 @@ def test_waiting_for_another_process_counts_as_compiling(load, tmp_path):
             assert not wait([waiting], 0.01).done
     assert waiting.result()
     assert not kernel_cache.is_compiling()
+
+
+def test_a_caller_may_refuse_to_wait_and_other_kernels_need_not(load, tmp_path):
+    assert not was_cached(load())
+    (path,) = tmp_path.rglob("*.lock")
+    double = load()
+    with FileLock(path), kernel_cache.refusing_to_wait():
+        with pytest.raises(kernel_cache.KernelBusy):
+            double(21)
+        assert sys.modules["doubling"].quadruple(1) == 4
+    assert was_cached(double)
+
+
+def test_a_kernel_in_a_kernel_gets_no_machine_code_of_its_own(load):
+    double = load()
+    quadruple = sys.modules["doubling"].quadruple
+    assert (quadruple(1), quadruple(0.5)) == (4, 2.0)
+    assert not double.dispatcher.signatures
+    assert gc.isenabled()
+    assert not was_cached(double)
