@@ -15,19 +15,17 @@ from efsbp._numerics.compiled import kernel, twin_of
 
 
 @kernel
-def _accumulate(spacings: Floats) -> None:
-    n = spacings.shape[1]
-    weights = 1.0 / np.arange(n, 0, -1)
+def _accumulate(spacings: Floats, weights: Floats) -> None:
     for row in spacings:
         total = 0.0
-        for i in range(n):
+        for i in range(len(row)):
             total += row[i] * weights[i]
             row[i] = total
 
 
 @twin_of(_accumulate)
-def _accumulate_together(spacings: Floats) -> None:
-    np.cumsum(spacings * (1.0 / np.arange(spacings.shape[1], 0, -1)), axis=1, out=spacings)
+def _accumulate_together(spacings: Floats, weights: Floats) -> None:
+    np.cumsum(spacings * weights, axis=1, out=spacings)
 
 
 @dataclass(frozen=True)
@@ -50,5 +48,5 @@ class Stream:
     def exponentials(self) -> Floats:
         """Sorted standard exponential samples, one a row."""
         values = self.generator("spacings").standard_exponential((self.rows, self.n))
-        _accumulate(values)
+        _accumulate(values, 1.0 / np.arange(self.n, 0, -1))
         return values

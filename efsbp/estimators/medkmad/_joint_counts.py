@@ -28,7 +28,8 @@ def _binomial(trials: int, p: float, q: float, pmf: Floats) -> tuple[int, int]:
         pmf[first - 1] = pmf[first] * (first * q / ((trials - first + 1) * p))
         first -= 1
         total += pmf[first]
-    pmf[first:stop] /= total
+    for count in range(first, stop):
+        pmf[count] /= total
     return first, stop
 
 
@@ -48,7 +49,7 @@ def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_beyond: 
         far_first, far_stop = _binomial(
             r, np.exp(log_beyond[node]), -np.expm1(log_beyond[node]), law_far
         )
-        total = law_far[max(far_first, need) : far_stop].sum()  # P(N′ ≤ count)
+        total = sum(law_far[max(far_first, need) : far_stop])  # P(N′ ≤ count)
         # To this add P(N″ ≤ count < N′). Given C = c, each of the other r − c points lies beyond
         # with chance ``far``; ``few`` = P(fewer than ``need`` do) rises with c by a negative
         # binomial term, which is tracked in logarithms because it may start far below 1e-308.
@@ -56,7 +57,7 @@ def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_beyond: 
         log_stay = np.log(-np.expm1(log_far))
         others = r - c_first
         far_first, far_stop = _binomial(others, np.exp(log_far), np.exp(log_stay), law_far)
-        few = law_far[far_first : min(far_stop, need)].sum()
+        few = sum(law_far[far_first : min(far_stop, need)])
         log_ways = math.lgamma(others) - math.lgamma(need) - math.lgamma(max(others - need, 0) + 1)
         for c in range(c_first, c_stop):
             if need - c < a_stop:

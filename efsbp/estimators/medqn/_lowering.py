@@ -75,7 +75,7 @@ def _least_count(x: Floats, middle: int, t: float, passed: int, cap: int) -> int
     anywhere, _ = _fullest(reach, 0, n)
     higher, _ = _fullest(reach, np.searchsorted(x, x[passed - 1] - t) if passed else 0, n)
     lows, highs = _smallest(degree[:passed], cap), _smallest(degree[passed:], cap)
-    missing = 2 * qn_rank(n) - degree.sum()  # all pairs are counted twice, to stay whole
+    missing = 2 * qn_rank(n) - sum(degree)  # all pairs are counted twice, to stay whole
     ruled_out, count = 0, cap - 1
     while ruled_out + 1 < cap:
         low_loss, high_loss = _doubled_losses(lows, count), _doubled_losses(highs, count)

@@ -14,6 +14,8 @@ from efsbp.estimators.medqn.sample import qn_at_most, qn_rank
 
 _PARTS = 4  # weights of pairs are multiples of 1/4, so that all sums are whole and sort by counting
 _MOST_GROUPS = 256
+_UNIT, _KEPT = np.int32(1 << 10), np.int32(1 << 28)
+"""A key packs (kept, neighbours, index), so that one min or max finds the point to move."""
 
 
 @kernel
@@ -95,6 +97,15 @@ def bound(
 
 
 @kernel
+def _toggle(key: np.ndarray, start: Ints, stop: Ints, g: int, sign: int) -> None:
+    """Remove point g if ``sign`` is −1, and put it back if it is 1."""
+    reached = key[start[g] : stop[g]]
+    for i in range(len(reached)):
+        reached[i] += np.int32(sign * _UNIT)
+    key[g] += sign * (_KEPT - _UNIT)
+
+
+@kernel
 def _thin(x: Floats, t: float, median: int, below: int, above: int, cluster: int) -> np.ndarray:
     """Which points to keep, removing ``below`` and ``above`` points on the two sides of the median.
 
@@ -110,39 +121,30 @@ def _thin(x: Floats, t: float, median: int, below: int, above: int, cluster: int
     for g in range(size):
         points[g] = x[offset + g * group + group // 2]
     start, stop = neighbourhoods(points, t)
-    # A key packs (kept, neighbours, index), so that one min or max finds the point to move.
-    unit, kept_flag = np.int32(1 << 10), np.int32(1 << 28)
     key = np.empty(size, np.int32)
     for g in range(size):
         near_cluster = g >= split and points[g] - x[median] <= t
-        key[g] = kept_flag + unit * (stop[g] - start[g] - 1 + near_cluster * cluster // group) + g
-
-    def toggle(g: int, sign: int) -> None:
-        reached = key[start[g] : stop[g]]
-        for i in range(len(reached)):
-            reached[i] += np.int32(sign * unit)
-        key[g] += sign * (kept_flag - unit)
-
+        key[g] = _KEPT + _UNIT * (stop[g] - start[g] - 1 + near_cluster * cluster // group) + g
     sides = (0, max(split - 1, 0), below // group), (split, size, above // group)
     for side, (first, end, count) in enumerate(sides):
         for i in range(min(count, end - first)):
-            toggle(first + i if side else end - 1 - i, -1)
+            _toggle(key, start, stop, first + i if side else end - 1 - i, -1)
     for first, end, count in sides:
         pool = key[first:end]
         while 0 < count < len(pool):
             most = np.int32(0)
             for i in range(len(pool)):
                 most = max(most, pool[i])
-            toggle(int(most % unit), -1)
-            fewest = kept_flag
+            _toggle(key, start, stop, int(most % _UNIT), -1)
+            fewest = _KEPT
             for i in range(len(pool)):
                 fewest = min(fewest, pool[i])
-            toggle(int(fewest % unit), 1)
-            if fewest // unit >= (most - kept_flag) // unit:
+            _toggle(key, start, stop, int(fewest % _UNIT), 1)
+            if fewest // _UNIT >= (most - _KEPT) // _UNIT:
                 break
     keep = np.ones(n, np.bool_)
     for g in range(size):
-        if key[g] < kept_flag:
+        if key[g] < _KEPT:
             keep[offset + g * group : offset + (g + 1) * group] = False
             below, above = (below - group, above) if g < split else (below, above - group)
     for left, i, step in ((below, median - 1, -1), (above, median + 1, 1)):

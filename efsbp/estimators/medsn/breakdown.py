@@ -60,7 +60,9 @@ def _may_sink(x: Floats, middle: int, target: Target, count: int) -> bool:
     if count > middle or x[middle - count] <= 0:
         return True
     tight = _stay_tight(x, middle, target, count)
-    fewest = tight.sum() - count
+    fewest = -count
+    for i in range(len(x)):
+        fewest += tight[i]
     if target.positive and middle >= len(x) // 2 and tight[middle - count]:
         # Any higher median is tight too, and with it every original of the lower half (Lemma W10).
         fewest = max(fewest, middle + 1 - count - _lost(x, middle, target, count))
