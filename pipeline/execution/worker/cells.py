@@ -9,6 +9,7 @@ import pickle
 import traceback
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -17,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from efsbp._numerics.kernel_cache import KernelBusy, refusing_to_wait
 from efsbp.errors import InputError, NotApplicableError
 from pipeline.execution import user_threads
 from pipeline.execution.protocol import OVERRUN, VALUES_A_TASK, Reply, Request, Unfinished
@@ -146,7 +148,7 @@ class Workload:
         group: list[_Begun] = []
         promised, shared = 0.0, self.stream(waiting[0])
         while True:
-            if self.advance(begun := _Begun(waiting.popleft())):
+            if begun := self.begin_next(waiting):
                 group.append(begun)
                 promised += begun.seconds_left
             if (
@@ -156,6 +158,23 @@ class Workload:
                 or self.late()
             ):
                 return group
+
+    def begin_next(self, waiting: deque[int]) -> _Begun | None:
+        """Begin one cell, and return it if it wants more blocks.
+
+        While another worker compiles a kernel that the first cell needs, a cell of another model or
+        estimator goes ahead. The first is begun anew later, which a user's code might not bear.
+        """
+        busy = set()
+        for place in () if self.request.job.shipment else waiting:
+            subject = self.cells[place].get("model"), self.cells[place].get("estimator")
+            if subject not in busy:
+                with suppress(KernelBusy), refusing_to_wait():
+                    wants_more = self.advance(begun := _Begun(place))
+                    waiting.remove(place)
+                    return begun if wants_more else None
+                busy.add(subject)
+        return begun if self.advance(begun := _Begun(waiting.popleft())) else None
 
     def stream(self, place: int) -> tuple[Any, Any]:
         return self.cells[place].get("n"), self.cells[place].get("seed")
@@ -180,6 +199,8 @@ class Workload:
             if note := result.pop("message", ""):
                 self.reply.messages[begun.place] = _storable(NOTE + note)
             self.record(begun.place, result)
+        except KernelBusy:
+            raise
         except BaseException as error:
             self.record_error(begun.place, error)
         return False
