@@ -11,6 +11,7 @@ from pathlib import Path
 
 from benchmarks import (
     ceiling,
+    compile_rows,
     damage_rows,
     estimator_rows,
     kernel_rows,
@@ -26,6 +27,7 @@ def main(names: list[str]) -> None:
         *estimator_rows.MEASUREMENTS,
         *damage_rows.MEASUREMENTS,
         *waiting_rows.MEASUREMENTS,
+        *compile_rows.MEASUREMENTS,
         *pipeline_rows.MEASUREMENTS,
         ceiling.ceiling,
     )
