@@ -3,16 +3,19 @@
 import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass, field
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from efsbp.errors import InputError, unknown
+from pipeline.analysis.memory import remembering
 from pipeline.dependencies import Mask
 from pipeline.execution import user_threads
 from pipeline.execution.clusters.choice import Opener, choose_cluster
 from pipeline.execution.clusters.local import MAX_WORKERS
+from pipeline.execution.clusters.pool import Pool
 from pipeline.execution.launcher.laws import note_laws, require_laws
 from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.launcher.run_log import warn_of_unwatched
@@ -33,6 +36,8 @@ from pipeline.sweep.parsing import load_sweep
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_FEW_CELLS, _FEW_REPLICATES = 64, 20_000
 
 
 @dataclass
@@ -81,7 +86,8 @@ def run(
         The folder. For a file it is ``results/NAME`` by default.
     client, workers, scheduler, cluster
         At most one of: your own Dask client, which is left open; a number of local workers; a
-        scheduler's address or file; a cluster file. By default each core gets a local worker.
+        scheduler's address or file; a cluster file. By default each core gets a local worker,
+        but a small run begins with one.
     stages
         Only these cubes and those that they need, or "tables", "figures" or "report".
     dry_run
@@ -143,7 +149,7 @@ def run(
         summary, computed = Summary(folder.path), {plan.cube.name: plan.planned for plan in plans}
         if not dry_run:
             prepare_store(folder, described, plans, wanted=chosen | presented)
-            computed |= _compute(folder, plans, sources, open_pool, dashboard, summary)
+            computed |= _compute(folder, plans, sources, open_pool, dashboard, summary, due)
         for plan in plans:
             if plan.cube.name in chosen:
                 _count(summary, plan, computed[plan.cube.name], dry_run)
@@ -151,7 +157,8 @@ def run(
         warn_of_unwatched(folder, described.cubes.values())
         digests = _digests(folder, plans, () if dry_run else presented)
         ledger = Ledger(folder, described, sources, digests)
-        _present(ledger, due, summary, force=force, dry_run=dry_run)
+        with remembering():
+            _present(ledger, due, summary, force=force, dry_run=dry_run)
     summary.stages = {
         stage: "ran" if stage in summary.why else "skipped"
         for stage in (*described.cubes, *OUTPUT_STAGES)
@@ -184,6 +191,7 @@ def _compute(
     open_pool: Opener,
     dashboard: bool,
     summary: Summary,
+    due: Sequence[outputs.OutputFiles],
 ) -> dict[str, Mask]:
     """Compute what is planned. The result marks the cells that were, the failed ones among them."""
     active = [plan for plan in plans if plan.planned.any()]
@@ -195,11 +203,14 @@ def _compute(
     useful = MAX_WORKERS if any(plan.cube.study.replicated for plan in active) else total
     linked = {name for it in plans if it.links for name in (it.cube.name, *it.cube.needs)}
     plans = [it for it in plans if it.cube.name in names or (it.cube.name in linked and it.stored)]
-    with open_pool(useful) as pool, meter(total) as show:
+    small = _is_small(active)
+    with open_pool(useful, small) as pool, meter(total) as show:
         from pipeline.execution.launcher.dispatch import Dispatcher
 
         if dashboard:
             say(f"Dask's dashboard: {pool.client.dashboard_link}")
+        if small and due:
+            pool = _loading_meanwhile(pool, due)
         recorder = Recorder(folder, plans)
         # A worker in this process shares zarr's threads with the recorder.
         with user_threads.working(for_user=False):
@@ -210,6 +221,33 @@ def _compute(
     if recorder.kept:
         say(f"The old results of {counted(recorder.kept, 'failed cell')} are kept, flagged stale.")
     return {name: recorder.settled_in(name) for name in names}
+
+
+def _is_small(plans: Sequence[CubePlan]) -> bool:
+    """Whether the work may well be done before a second worker has loaded its libraries."""
+    cells = [(int(it.planned.sum()), getattr(it.cube.settings, "replicates", 1)) for it in plans]
+    return (
+        sum(count for count, _ in cells) <= _FEW_CELLS
+        and sum(count * replicates for count, replicates in cells) <= _FEW_REPLICATES
+    )
+
+
+def _loading_meanwhile(pool: Pool, due: Sequence[outputs.OutputFiles]) -> Pool:
+    """The pool, whose first two checks load the libraries of the outputs.
+
+    At the first a worker is still starting, and at the second it has its tasks. This process would
+    otherwise wait. A thread will not do, since imports change the filters of warnings.
+    """
+    modules = [it.module for output in due for it in (output, *output.parts)]
+    turns = iter([["xarray"], ["dask.array", *modules]])  # xarray loads dask.array on first use
+
+    def tend(seconds: float) -> None:
+        pool.tend(seconds)
+        with suppress(ImportError):  # It is raised again once the cells are stored.
+            for module in next(turns, ()):
+                import_module(module)
+
+    return replace(pool, tend=tend)
 
 
 def _count(summary: Summary, plan: CubePlan, computed: Mask, dry_run: bool) -> None:
@@ -250,6 +288,6 @@ def _present(
             if not dry_run:
                 if output.stage not in summary.why:
                     say(f"Making the {output.stage}.")
-                ledger.make(output)
+                ledger.make(output, force=force)
             reasons = summary.why.setdefault(output.stage, {})
             reasons[reason] = reasons.get(reason, 0) + 1

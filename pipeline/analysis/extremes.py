@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import nan
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError
 from pipeline.analysis.loading import axes_of, by_full_label, load
+from pipeline.analysis.memory import once
 from pipeline.analysis.quantities import NOT_RUN, Quantity, Reading, quantity
 from pipeline.grid.axes import Axes
 from pipeline.store.status import Status
@@ -62,8 +64,9 @@ def relevant(
             shapes = tuple(xi for xi in axes["xi"] if low <= xi <= high)
             if shapes and question.model in axes["model"] and question.n in axes["n"]:
                 chosen: Axes = {"model": (question.model,), "n": (question.n,), "xi": shapes}
-                cells = by_full_label(load(cube, {**axes, **chosen}))
-                yield name, cells.squeeze(("model", "n"), drop=True)
+                wanted = {**axes, **chosen}
+                cells = once((load, id(cube), repr(wanted)), partial(load, cube, wanted))
+                yield name, by_full_label(cells).squeeze(("model", "n"), drop=True)
 
 
 def extremes(

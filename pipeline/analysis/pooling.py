@@ -6,6 +6,7 @@ An array is pooled element by element.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -30,7 +31,7 @@ def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
     status, used = usable_seeds(seeds)
 
     dimensions = cube["status"].dims[:-1]
-    pooled = cube.drop_dims("seed")
+    pooled: dict[str, Any] = {}
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for name in map(str, cube.data_vars):
             if name != "status" and not is_error(cube, name):
@@ -44,7 +45,7 @@ def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
     ):
         pooled[name] = (dimensions, number, {"long_name": title, "pooling": "sum"})
     pooled["status"] = (dimensions, status, cube["status"].attrs)
-    return pooled
+    return cube.drop_dims("seed").assign(pooled)
 
 
 def usable_seeds(seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -166,7 +166,7 @@ def best_answer(
     cubes: Cubes, question: Question, counts: Sequence[str] = tuple(COUNTS)
 ) -> Answer | None:
     """The answer with the first of ``counts`` that covers the question; None if there is none."""
-    count, breakdown = _breakdown(cubes, question, counts)
+    count, breakdown = breakdown_of(cubes, question, counts)
     damage = Errors()
     if question.outliers is not None:
         damage = _errors(cubes, question, "damage", ("shape_error", "quantile_factor"))
@@ -182,7 +182,10 @@ def _keep_best(found: dict[str, Extreme], more: ByEstimator) -> None:
             found[estimator] = extreme
 
 
-def _breakdown(cubes: Cubes, question: Question, counts: Sequence[str]) -> tuple[str, ByEstimator]:
+def breakdown_of(
+    cubes: Cubes, question: Question, counts: Sequence[str]
+) -> tuple[str, ByEstimator]:
+    """The first of ``counts`` that has a value, and each estimator's least breakdown point."""
     for count in counts:
         found: dict[str, Extreme] = {}
         for name, cells in relevant(cubes, COUNTS[count], question):

@@ -1,7 +1,8 @@
 """From a cube of estimates to an ordinary, small cube of their summaries."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from efsbp.errors import InputError
 from pipeline.analysis import measures
 from pipeline.analysis.errors import ErrorReader
 from pipeline.analysis.loading import load, stored_axes
+from pipeline.analysis.memory import once
 from pipeline.grid.axes import Axes, outermost_first
 from pipeline.grid.options import stored_keywords
 from pipeline.store.layout import Region, regions
@@ -26,6 +28,8 @@ from pipeline.sweep.measures import (
     share_fitted,
 )
 from pipeline.sweep.variables import NOTES, UNRELIABLE
+
+Measure = Callable[..., measures.Measures]
 
 _PIECE = 1_000_000
 """The estimates in memory at a time, unless one cell has more over its seeds."""
@@ -77,21 +81,16 @@ def summaries(
     axes = {name: axes[name] for name in sorted(map(str, cube["status"].dims), key="seed".__eq__)}
     result = load(cube[["status"]], axes, per_seed=per_seed)
     dimensions = [name for name in axes if per_seed or name != "seed"]
-    shape = [len(axes[name]) for name in dimensions]
-    reader, found = ErrorReader(cube, comparison, per_seed=per_seed), {}
-    for region in _pieces(axes, dimensions, cube.sizes["replicate"]):
-        piece = {**axes, **{d: axes[d][part] for d, part in zip(dimensions, region, strict=True)}}
-        errors = reader.read(piece)
-        with np.errstate(all="ignore"):
-            part = measures.measures(errors) | (measures.boxes(errors) if boxes else {})
-            if reference:
-                part |= measures.paired(errors, reader.read({**piece, **reference}))
-        del errors
-        for name, values in part.items():
-            if name not in found:
-                found[name] = np.empty(shape, values.dtype)
-            found[name][region] = values
-    notes = list(reader.notes())
+    kinds: list[tuple[Measure, list[Axes]]] = [(measures.measures, [])]
+    kinds += [(measures.boxes, [])] if boxes else []
+    kinds += [(measures.paired, [reference])] if reference else []
+    found: measures.Measures = {}
+    for measure, others in kinds:
+        work = partial(_measured, cube, axes, dimensions, comparison, measure, others)
+        asked = repr((axes, per_seed, comparison.of, comparison.log, others))
+        values, reasons = once((id(cube), measure, asked), work)
+        found |= values
+        notes = list(reasons)  # The paired measures, which come last, meet all the reasons.
     if reference and (np.isnan(found["pairs"]) & (found["replicates"] > 0)).any():
         notes.append(
             "Some cells are not compared: the reference has no result there, or only one of the "
@@ -107,6 +106,27 @@ def summaries(
         label = reference["estimator"][0] if len(reference) == 1 else comparison.reference
         result.attrs["reference"] = label
     return result[[*found, *(name for name in result.data_vars if name not in found)]]
+
+
+def _measured(
+    cube: xr.Dataset,
+    axes: Axes,
+    dimensions: list[str],
+    comparison: Comparison,
+    measure: Measure,
+    others: list[Axes],
+) -> tuple[measures.Measures, list[str]]:
+    """One pass over the estimates, and its notes. ``others`` has the labels of a reference."""
+    reader, found = ErrorReader(cube, comparison, per_seed="seed" in dimensions), {}
+    for region in _pieces(axes, dimensions, cube.sizes["replicate"]):
+        piece = {**axes, **{d: axes[d][part] for d, part in zip(dimensions, region, strict=True)}}
+        with np.errstate(all="ignore"):
+            part = measure(reader.read(piece), *(reader.read({**piece, **it}) for it in others))
+        for name, values in part.items():
+            if name not in found:
+                found[name] = np.empty([len(axes[d]) for d in dimensions], values.dtype)
+            found[name][region] = values
+    return found, list(reader.notes())
 
 
 def usual_subject(cube: xr.Dataset, axes: Axes) -> str | float:

@@ -58,7 +58,7 @@ def contests(
         lowest = present[leader].low if leader else np.inf
         survivors = {label: it for label, it in present.items() if it.failed and it.low <= lowest}
         rivals = []
-        if leader:
+        if leader and (others := present.keys() - survivors.keys() - {leader}):
             if against:
                 gap, error = (
                     paired(leader)[f"mse_difference{it}"].values[index] for it in ("", "_se")
@@ -67,7 +67,6 @@ def contests(
                 gap = rmse.value[index] - lowest
                 error = np.hypot(rmse.low_se[index], present[leader].low_se)
             beaten = (gap > Z_95 * error) | np.isposinf(gap)
-            others = present.keys() - survivors.keys() - {leader}
             rivals = [
                 it for it, lost in zip(labels, beaten, strict=True) if it in others and not lost
             ]

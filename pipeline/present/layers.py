@@ -21,6 +21,7 @@ from pipeline.analysis.inner import (
     without_reserved_names,
 )
 from pipeline.analysis.loading import load
+from pipeline.analysis.memory import once
 from pipeline.analysis.pooling import is_error
 from pipeline.analysis.quantities import main_names
 from pipeline.analysis.summaries import summaries
@@ -52,6 +53,10 @@ class OpenLayer:
 
     def cells(self, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
         return flattened(load(self.cube, axes, per_seed=per_seed))
+
+
+def opened(out: Path, name: str) -> xr.Dataset:
+    return once(("cube", out, name), lambda: open_cube(out, name))
 
 
 def open_layers(
@@ -99,7 +104,7 @@ def _open(
     """With no variable declared, the group that has most of the dimensions ``asked`` is taken."""
     if layer.printed:
         return OpenLayer(layer, _printed_cube(layer), layer.printed, layer.printed)
-    cube, study = without_reserved_names(open_cube(out, layer.cube)), sweep.cubes[layer.cube].study
+    cube, study = without_reserved_names(opened(out, layer.cube)), sweep.cubes[layer.cube].study
     known = showable([str(name) for name in cube.data_vars if name != "status"])
     require_among(f"{key}.variable", "variable", layer.variables, known)
 
@@ -122,7 +127,7 @@ def _open(
 def _summarised(layer: Layer, out: Path, *, per_seed: bool) -> OpenLayer:
     """The summaries of a cube of estimates stand in for it. They are pooled already."""
     assert layer.comparison
-    stored, boxes = open_cube(out, layer.cube), BOXES in layer.variables
+    stored, boxes = opened(out, layer.cube), BOXES in layer.variables
     cube = summaries(stored, layer.axes, layer.comparison, per_seed=per_seed, boxes=boxes)
     layer = replace(layer, axes={d: it for d, it in layer.axes.items() if d in cube.dims})
     title = f"{layer.cube}: errors of the {cube.attrs['subject']}"

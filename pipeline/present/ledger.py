@@ -2,8 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from importlib import import_module
+from pathlib import Path
+from typing import Any
 
 from pipeline.identity.fingerprints import code_digests, digest
 from pipeline.identity.sources import Sources
@@ -21,10 +24,8 @@ class Ledger:
     ) -> None:
         self._folder, self._sweep, self._sources, self._cubes = folder, sweep, sources, cubes
         self._path = folder.private / "outputs.json"
-        try:
-            self._made = dict(json.loads(self._path.read_bytes()))
-        except (OSError, ValueError, TypeError):
-            self._made = {}
+        self._made = _read(self._path)
+        self._code: dict[str, str] = {}
 
     def why_due(self, output: OutputFiles) -> str | None:
         made = self._made.get(output.files[0])
@@ -35,8 +36,9 @@ class Ledger:
         changed = [key for key, now in self._ingredients(output).items() if made.get(key) != now]
         return f"{changed[0]} changed" if changed else None
 
-    def make(self, output: OutputFiles) -> None:
-        files = import_module(output.module).render(output, self._sweep, self._folder.path)
+    def make(self, output: OutputFiles, *, force: bool) -> None:
+        parts = self._parts(output, force=force) if output.parts else {}
+        files = import_module(output.module).render(output, self._sweep, self._folder.path, **parts)
         with writing_to(self._folder.path):
             # The old entry goes first, so that a run killed between two files makes them again.
             if self._made.pop(output.files[0], None):
@@ -46,14 +48,58 @@ class Ledger:
             self._made[output.files[0]] = self._ingredients(output)
             self._save()
 
+    def _parts(self, output: OutputFiles, *, force: bool) -> dict[str, dict[str, Any]]:
+        """Each part is kept under a digest of all that it depends on, so none can be outdated."""
+        path = self._folder.private / f"{output.name}-parts.json"
+        earlier, kept = {} if force else _read(path), {}
+        parts: dict[str, dict[str, Any]] = defaultdict(dict)
+        for part in output.parts:
+            key = digest([part.stage, part.name, self._ingredients(part)])
+            if (content := earlier.get(key)) is None:
+                content = import_module(part.module).for_report(
+                    part, self._sweep, self._folder.path
+                )
+            kept[key] = parts[part.stage][part.name] = content
+        with writing_to(self._folder.path):
+            write_atomically(path, json.dumps(kept).encode())
+        return parts
+
     def _save(self) -> None:
         write_atomically(self._path, json.dumps(self._made, indent=1).encode())
 
     def _ingredients(self, output: OutputFiles) -> dict[str, str]:
-        code = code_digests(self._sources.closure([output.module]).values())
+        code = {it.module: self._code_of(it.module) for it in (output, *output.parts)}
         resources = [hashlib.sha256(path.read_bytes()).hexdigest() for path in output.resources]
         return {
             "input": digest([(name, self._cubes[name]) for name in output.cubes]),
             "declaration": digest(output.declaration),
             "code": digest([code, resources]),
         }
+
+    def _code_of(self, module: str) -> str:
+        """A digest of the syntax of all that the module imports.
+
+        Parsing would be a third of a run with nothing to do. So the digest is recorded too, and
+        holds for as long as those modules have the same text.
+        """
+        if module not in self._code:
+            known = self._made.get(module, {})
+            if known.get("text") != self._text_of(known.get("modules", ())):
+                closure = self._sources.closure([module])
+                known = self._made[module] = {
+                    "modules": list(closure),
+                    "text": self._text_of(closure),
+                    "syntax": digest(code_digests(closure.values())),
+                }
+            self._code[module] = known["syntax"]
+        return self._code[module]
+
+    def _text_of(self, modules: Iterable[str]) -> str:
+        return digest([source and source.text for source in map(self._sources.get, modules)])
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}

@@ -1,10 +1,12 @@
 """The files that a sweep presents, and what each depends on. Nothing heavy is imported here."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pipeline.sweep.description import Declaration, Sweep
+from pipeline.sweep.measures import Comparison
 
 _HERE = Path(__file__).parent
 _SUFFIXES = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}
@@ -19,6 +21,9 @@ class OutputFiles:
 
     They depend on the content of ``cubes``, on ``declaration``, on the code that ``module``
     imports and on the files in ``resources``, and on nothing else.
+
+    The report is also given the content of its ``parts``. Such a part is made by
+    ``for_report(part, sweep, out)`` of its own module, and depends on the same things.
     """
 
     stage: str
@@ -28,6 +33,7 @@ class OutputFiles:
     declaration: dict[str, Any]
     module: str
     resources: tuple[Path, ...] = ()
+    parts: tuple["OutputFiles", ...] = ()
 
 
 def plan(sweep: Sweep) -> list[OutputFiles]:
@@ -42,16 +48,35 @@ def plan(sweep: Sweep) -> list[OutputFiles]:
         "report",
         ("report.html",),
         tuple(sweep.cubes),
-        {"title": sweep.title, "text": sweep.text},
+        {"title": sweep.title or sweep.name, "text": sweep.text},
         "pipeline.present.report.stage",
         (*PAGE, *dict.fromkeys(path for part in parts for path in part.resources)),
+        (*parts, *_own_parts(sweep)),
     )
     return [*parts, report]
+
+
+def comparisons_of(cube: str, sweep: Sweep) -> list[Comparison]:
+    """The summaries that tables and figures show of a cube of estimates."""
+    declarations: list[Declaration[Any]] = [*sweep.tables.values(), *sweep.figures.values()]
+    layers = (layer for it in declarations for layer in it.layers if layer.cube == cube)
+    return list(dict.fromkeys(layer.comparison for layer in layers if layer.comparison))
 
 
 def printed_file(name: str) -> Path:
     """The figures printed in one of the paper's tables."""
     return _HERE / "printed" / f"{name}.csv"
+
+
+def _own_parts(sweep: Sweep) -> Iterator[OutputFiles]:
+    """What the report says of each cube, and of all of them together."""
+    module = "pipeline.present.report.parts"
+    grids = {name: [it.study.name, *it.axes.items()] for name, it in sweep.cubes.items()}
+    for name, grid in grids.items():
+        shown = {"grid": grid, "names": sweep.names, "errors": repr(comparisons_of(name, sweep))}
+        yield OutputFiles("cubes", name, (), (name,), shown, module)
+    together = {"grids": list(grids.values()), "names": sweep.names}
+    yield OutputFiles("overview", "sweep", (), tuple(sweep.cubes), together, module)
 
 
 def _output(

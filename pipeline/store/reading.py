@@ -155,11 +155,8 @@ class _Snapshot:
             held = held and cube.structure.shape(name) == self.structure.shape(name)
             if not held or any({*labels[axis]} - {*cube.axes[axis]} for axis in labels):
                 raise self._replaced()
-            where = tuple(positions(labels, cube.axes))
-            # Zarr is much quicker with a slice than with all indices of a long dimension.
-            sizes = zip(inner, self.structure.shape(name), strict=True)
-            within = [slice(None) if np.array_equal(it, np.arange(n)) else it for it, n in sizes]
-            values = cube.array(name).oindex[(*where, *within)]
+            where = tuple(map(_as_slice, positions(labels, cube.axes)))
+            values = cube.array(name).oindex[(*where, *map(_as_slice, inner))]
             return [np.asarray(values), np.asarray(cube.array("fingerprint").oindex[where])]
 
         values, fingerprint = self.live.read(read)
@@ -177,6 +174,13 @@ class _Snapshot:
         return InputError(
             f"the cube {self.live.name} was computed anew after it was opened. Open it again."
         )
+
+
+def _as_slice(indices: Indices) -> Indices | slice:
+    """If they follow each other. With any list of indices, zarr copies value by value."""
+    return (
+        slice(int(indices[0]), int(indices[-1]) + 1) if (np.diff(indices) == 1).all() else indices
+    )
 
 
 class _Backend(BackendEntrypoint):

@@ -14,8 +14,8 @@ from pipeline.execution.clusters.pool import LEAST_MEMORY, Pool
 if TYPE_CHECKING:
     from distributed import Client
 
-Opener = Callable[[int], AbstractContextManager[Pool]]
-"""Opens the cluster, given the most workers that the work could occupy."""
+Opener = Callable[[int, bool], AbstractContextManager[Pool]]
+"""Opens the cluster, given the most workers that the work could occupy, and whether it is small."""
 
 
 def choose_cluster(
@@ -34,7 +34,7 @@ def choose_cluster(
         raise InputError("`dashboard` needs bokeh: pip install bokeh")
     file = read_cluster_file(cluster) if cluster else None
 
-    def open_pool(useful: int) -> AbstractContextManager[Pool]:
+    def open_pool(useful: int, small: bool) -> AbstractContextManager[Pool]:
         if client is not None:
             from pipeline.execution.clusters.remote import client_pool
 
@@ -47,7 +47,9 @@ def choose_cluster(
             from pipeline.execution.clusters.jobqueue import jobqueue_pool
 
             return jobqueue_pool(file, dashboard=dashboard)
-        return local_pool(workers or min(_most_workers(), useful), dashboard=dashboard)
+        if workers:
+            return local_pool(workers, dashboard=dashboard)
+        return local_pool(min(_most_workers(), useful), dashboard=dashboard, one_first=small)
 
     return open_pool
 

@@ -12,6 +12,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
+from time import monotonic
 
 from pipeline.execution.clusters.pool import LOOPBACK, OWN_SCHEDULER, ClusterError, Pool, quiet_dask
 from pipeline.execution.protocol import REPLACED
@@ -25,6 +26,8 @@ _WORKER_MODULE = "pipeline.execution.clusters.local_worker"
 # Otherwise glibc returns each block of samples to the system, and faults it in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _FALSE_STARTS = 3
+_ALONE = 3.0
+"""The seconds in which one worker loads its libraries and finishes a little work."""
 
 
 class _WorkerSlot(threading.Thread):
@@ -79,11 +82,15 @@ class _WorkerSlot(threading.Thread):
 
 
 @contextmanager
-def local_pool(workers: int, *, dashboard: bool = False) -> Iterator[Pool]:
+def local_pool(workers: int, *, dashboard: bool = False, one_first: bool = False) -> Iterator[Pool]:
+    """With ``one_first``, the other workers start only if the first is not done soon."""
     address: Future[str] = Future()
     slots = [_WorkerSlot(address, workers) for _ in range(workers)]
+    spare = slots[1:] if one_first else []
 
     def tend(seconds: float) -> None:
+        while spare and monotonic() - opened + seconds > _ALONE:
+            spare.pop().start()
         if all(slot.false_starts >= _FALSE_STARTS for slot in slots):
             raise ClusterError("the local workers could not start; their errors are above")
 
@@ -98,7 +105,7 @@ def local_pool(workers: int, *, dashboard: bool = False) -> Iterator[Pool]:
     with ExitStack() as stack:
         stack.callback(end_workers)
         # The workers load their libraries while this process loads Dask.
-        for slot in slots:
+        for slot in slots[: workers - len(spare)]:
             slot.start()
         import dask.config
         from distributed import Client, LocalCluster
@@ -117,4 +124,5 @@ def local_pool(workers: int, *, dashboard: bool = False) -> Iterator[Pool]:
         address.set_result(cluster.scheduler_address)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
+        opened = monotonic()
         yield Pool(client, None, tend)

@@ -8,14 +8,12 @@ import numpy as np
 import xarray as xr
 
 from efsbp._numerics.arrays import Floats
-from pipeline.analysis.extremes import Cubes
 from pipeline.analysis.inner import flattened, groups, inner_axes, only, without_reserved_names
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
 from pipeline.analysis.summaries import holds_estimates, summaries
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.selection import ascending
-from pipeline.present.figures.palette import COLOURS
 from pipeline.present.figures.roles import are_numbers, best_x, typical
 from pipeline.present.tables.export import json_value
 from pipeline.present.text.bound_notes import bound_notes
@@ -23,19 +21,13 @@ from pipeline.present.text.labels import label_title
 from pipeline.present.text.numbers import failed_mark
 from pipeline.present.text.summary_notes import summary_notes
 from pipeline.present.thinning import loadable, omissions, thin
-from pipeline.store.status import Status
 from pipeline.sweep.measures import Comparison
 
 _MOST_VALUES, _MOST_LABELS, _MOST_QUANTITIES = 40_000, 400, 12
 
 
-def explorer_data(cubes: Cubes) -> dict[str, Any]:
-    found = [it for name, (cube, axes) in cubes.items() for it in _grids(name, cube, axes)]
-    return {
-        "colours": COLOURS,
-        "statuses": {int(status): status.name.lower().replace("_", " ") for status in Status},
-        "cubes": [cube for cube in found if cube["quantities"] and cube["dimensions"]],
-    }
+def explorer_data(name: str, cube: xr.Dataset, asked: Axes) -> list[dict[str, Any]]:
+    return [it for it in _grids(name, cube, asked) if it["quantities"] and it["dimensions"]]
 
 
 def _grids(name: str, cube: xr.Dataset, asked: Axes) -> Iterator[dict[str, Any]]:

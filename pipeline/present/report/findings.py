@@ -11,7 +11,7 @@ from pipeline.analysis.extremes import Cubes, Question
 from pipeline.analysis.inner import flattened, groups, inner_axes, only, without_reserved_names
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import headline, main_names, quantity
-from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Answer, best_answer
+from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Answer, best_answer, breakdown_of
 from pipeline.grid.axes import Axes
 from pipeline.present.figures.roles import typical
 from pipeline.present.recommendation.ranking import ranking
@@ -36,12 +36,13 @@ class Finding:
     warnings: Sequence[str] = ()
     table: Table | None = None
     is_recommendation: bool = False
+    yields_to_recommendations: bool = False
 
 
-def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
-    """A recommendation for each model, the winners of each simulation, and the others' extremes."""
+def recommendations(sweep: Sweep, cubes: Cubes) -> list[Finding]:
+    """One for each model."""
     answers = [answer for q in _questions(sweep) if (answer := best_answer(cubes, q))]
-    found = [
+    return [
         Finding(
             subject(answer.question),
             [*verdict(answer), *remarks(answer), *_published_gap(answer, cubes)],
@@ -51,14 +52,17 @@ def findings(sweep: Sweep, cubes: Cubes) -> list[Finding]:
         )
         for answer in answers
     ]
-    ranked = {name for name, it in sweep.cubes.items() if it.study.variables and "xi" in it.axes}
-    for name, cube in sweep.cubes.items():
-        if cube.study.name in ("accuracy", ESTIMATES):
-            for title, sentences, table in winners(name, *cubes[name], sweep):
-                found.append(Finding(title, sentences, table=table))
-        elif not (answers and name in ranked):
-            found.append(Finding(name, _extremes(name, cubes), list(_contradictions(name, cubes))))
-    return found
+
+
+def findings(name: str, cube: xr.Dataset, sweep: Sweep) -> list[Finding]:
+    """The winners of a simulation, or the extremes of any other cube."""
+    study, asked = sweep.cubes[name].study, sweep.cubes[name].axes
+    if study.name in ("accuracy", ESTIMATES):
+        found = winners(name, cube, asked, sweep)
+        return [Finding(title, sentences, table=table) for title, sentences, table in found]
+    warnings = list(_contradictions(cube, asked))
+    ranked = bool(study.variables) and "xi" in asked
+    return [Finding(name, _extremes(cube, asked), warnings, yields_to_recommendations=ranked)]
 
 
 def _questions(sweep: Sweep) -> list[Question]:
@@ -75,25 +79,25 @@ def _questions(sweep: Sweep) -> list[Question]:
 
 
 def _published_gap(answer: Answer, cubes: Cubes) -> Iterator[str]:
-    if answer.count == PUBLISHED or not (paper := best_answer(cubes, answer.question, [PUBLISHED])):
+    if answer.count == PUBLISHED:
         return
+    _, paper = breakdown_of(cubes, answer.question, [PUBLISHED])
     gaps = {
         estimator: found.reading.low - answer.breakdown[estimator].reading.high
-        for estimator, found in paper.breakdown.items()
+        for estimator, found in paper.items()
         if estimator in answer.breakdown
     }
     if gaps := {estimator: gap for estimator, gap in gaps.items() if gap > 0.01}:
         widest = max(gaps, key=gaps.__getitem__)
-        promised, true = (written(side.breakdown[widest].reading, True) for side in (paper, answer))
+        promised, true = (written(it[widest].reading, True) for it in (paper, answer.breakdown))
         yield (
             f"For {label_title('estimator', widest)} the published count gives {promised} %, and "
             f"the worst case {true} %."
         )
 
 
-def _contradictions(name: str, cubes: Cubes) -> Iterator[str]:
+def _contradictions(cube: xr.Dataset, asked: Axes) -> Iterator[str]:
     """The warning of ``efsbp fit`` about the model, for a sweep over a data file's thresholds."""
-    cube, asked = cubes[name]
     if cube.attrs["study"] != "observed":
         return
     needed = load(cube, asked)["least_outliers"].fillna(0)
@@ -112,9 +116,9 @@ def _contradictions(name: str, cubes: Cubes) -> Iterator[str]:
             )
 
 
-def _extremes(name: str, cubes: Cubes) -> list[str]:
+def _extremes(cube: xr.Dataset, asked: Axes) -> list[str]:
     """Those of the main variable of each set of inner dimensions."""
-    cube, asked = without_reserved_names(cubes[name][0]), cubes[name][1]
+    cube = without_reserved_names(cube)
     parts = (
         [only(cube, it) for it in groups(cube, main_names(cube))] if inner_axes(cube) else [cube]
     )

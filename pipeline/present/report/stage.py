@@ -1,31 +1,26 @@
-"""The report stage: one page that holds everything it shows."""
+"""The report stage: one page that holds everything it shows.
 
-from base64 import b64encode
+The page is put together from finished parts, so this module needs neither xarray nor Matplotlib.
+"""
+
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from pipeline.present.figures import stage as figures
-from pipeline.present.figures.drawing import draw
+from pipeline.present.figures.palette import COLOURS
 from pipeline.present.outputs import PAGE, OutputFiles
-from pipeline.present.report.explorer import explorer_data
-from pipeline.present.report.findings import findings
 from pipeline.present.report.graph import needs_graph
-from pipeline.present.report.health import health
-from pipeline.present.tables import stage as tables
-from pipeline.present.text.labels import displaying
-from pipeline.store.reading import open_cube, provenance
-from pipeline.sweep.description import FigureDeclaration, Sweep
+from pipeline.store.folder import Folder
+from pipeline.store.status import Status
+from pipeline.sweep.description import Sweep
 
 
-def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
-    with displaying(sweep.names):
-        return {output.files[0]: _page(sweep, out).encode()}
-
-
-def _page(sweep: Sweep, out: Path) -> str:
-    cubes = {name: (open_cube(out, name), cube.axes) for name, cube in sweep.cubes.items()}
+def render(
+    output: OutputFiles, sweep: Sweep, out: Path, **parts: Mapping[str, Any]
+) -> dict[str, bytes]:
+    """``parts`` has the content of each part, by its stage and then by its name."""
     environment = Environment(
         loader=FileSystemLoader(PAGE[0].parent),
         autoescape=True,
@@ -34,30 +29,24 @@ def _page(sweep: Sweep, out: Path) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template(PAGE[0].name).render(
+    overview, cubes = parts["overview"]["sweep"], parts["cubes"]
+    findings = [it for cube in cubes.values() for it in cube["findings"]]
+    if recommended := overview["recommendations"]:
+        findings = [*recommended, *(it for it in findings if not it["yields_to_recommendations"])]
+    page = environment.get_template(PAGE[0].name).render(
         sweep=sweep,
-        findings=findings(sweep, cubes),
-        explorer=explorer_data(cubes),
-        figures=[_figure(name, figure, sweep, out) for name, figure in sweep.figures.items()],
-        tables=[
-            {"table": tables.build(table, sweep, out), "name": name, "open": not table.is_default}
-            for name, table in sweep.tables.items()
-        ],
+        findings=findings,
+        explorer={
+            "colours": COLOURS,
+            "statuses": {int(status): status.name.lower().replace("_", " ") for status in Status},
+            "cubes": [grid for cube in cubes.values() for grid in cube["explorer"]],
+        },
+        figures=parts["figures"],
+        declares_figures=not all(it.is_default for it in sweep.figures.values()),
+        tables=parts["tables"],
         graph=needs_graph(sweep),
-        health=health(cubes, out),
-        provenance=provenance(out),
-        settings={name: cube.attrs["settings"] for name, (cube, _) in cubes.items()},
+        health=overview["health"],
+        provenance=Folder(out).require_store(),
+        settings={name: cube["settings"] for name, cube in cubes.items()},
     )
-
-
-def _figure(name: str, declaration: FigureDeclaration, sweep: Sweep, out: Path) -> dict[str, Any]:
-    content = figures.build(declaration, sweep, out)
-    (image,) = draw(content, ["svg"])
-    subject = f"{content.y_label or content.title} against {content.x_label}."
-    return {
-        "name": name,
-        "title": content.title,
-        "description": " ".join([subject, *content.notes]),
-        "image": b64encode(image).decode(),
-        "open": not declaration.is_default or all(it.is_default for it in sweep.figures.values()),
-    }
+    return {output.files[0]: page.encode()}

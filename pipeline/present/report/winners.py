@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import xarray as xr
 
@@ -12,13 +11,14 @@ from pipeline.analysis.summaries import summaries, usual_subject
 from pipeline.analysis.winners import Contest, contests
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.options import option_axes, stored_keywords
+from pipeline.present.outputs import comparisons_of
 from pipeline.present.text.labels import describe, joined, label_title
 from pipeline.present.text.markup import Table
 from pipeline.present.text.numbers import explain_marks, failed_mark, written
 from pipeline.present.text.summary_notes import summary_notes
 from pipeline.present.thinning import omissions, thin
 from pipeline.progress import counted
-from pipeline.sweep.description import Declaration, Sweep
+from pipeline.sweep.description import Sweep
 from pipeline.sweep.measures import ESTIMATES, Comparison
 
 _MOST_PLACES, _MOST_NAMED = 600, 4
@@ -44,10 +44,8 @@ def winners(
         sentences = [*_sentences(found, varying), _RULE.format(_UNPAIRED), *left_out]
         yield f"{name}: error of the shape", sentences, _table(found, varying)
         return
-    declarations: list[Declaration[Any]] = [*sweep.tables.values(), *sweep.figures.values()]
-    named = [it.comparison for d in declarations for it in d.layers if it.cube == name]
-    usual = usual_subject(cube, asked)
-    for comparison in dict.fromkeys(Comparison(it.of or usual, it.log) for it in named if it):
+    named, usual = comparisons_of(name, sweep), usual_subject(cube, asked)
+    for comparison in dict.fromkeys(Comparison(it.of or usual, it.log) for it in named):
         cells = summaries(cube, shown, comparison)
         found = list(contests(cells, "rmse", partial(_against, cube, shown, comparison)))
         notes = [_RULE.format(_PAIRED), *summary_notes(cells, ["rmse"]), *left_out]

@@ -21,11 +21,10 @@ from pipeline.analysis.quantities import NOT_RUN, Z_95, Reading, quantity
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import with_options
 from pipeline.grid.selection import intersection
-from pipeline.present.layers import read_printed
+from pipeline.present.layers import opened, read_printed
 from pipeline.present.text.labels import label_title
 from pipeline.present.text.markup import Table
 from pipeline.present.text.numbers import explain_marks, number, written
-from pipeline.store.reading import open_cube
 from pipeline.store.status import Status
 from pipeline.sweep.description import Layer, TableDeclaration
 
@@ -59,9 +58,7 @@ class _Ours:
 
     def __init__(self, layer: Layer, out: Path, sizes: Iterable[int]) -> None:
         wanted: Axes = {"xi": (REFERENCE_SHAPE,), "n": tuple(sizes)}
-        self._cells = by_full_label(
-            load(open_cube(out, layer.cube), intersection(layer.axes, wanted))
-        )
+        self._cells = by_full_label(load(opened(out, layer.cube), intersection(layer.axes, wanted)))
         self._axes = axes_of(self._cells)
 
     def reading(self, name: str, **labels: Any) -> Reading:

@@ -1,13 +1,15 @@
 """The table stage: Markdown and LaTeX to read, and the same cells as CSV to compute with."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from pipeline.analysis.inner import only
 from pipeline.analysis.loading import axes_of
+from pipeline.analysis.memory import once
 from pipeline.analysis.quantities import headline, main_names, quantity
 from pipeline.grid.axes import Axes
 from pipeline.present.layers import open_layers
@@ -38,8 +40,17 @@ def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
     return {path: text.encode() for path, text in zip(output.files, texts, strict=True)}
 
 
+def for_report(part: OutputFiles, sweep: Sweep, out: Path) -> dict[str, Any]:
+    with displaying(sweep.names):
+        return asdict(build(sweep.tables[part.name], sweep, out))
+
+
 def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     """The table as it is read."""
+    return once((build, id(declaration)), lambda: _table(declaration, sweep, out))
+
+
+def _table(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     if declaration.keys.printed:
         return compare(declaration, out)[0]
     (source,) = open_layers(f"tables.{declaration.name}", declaration, sweep, out)

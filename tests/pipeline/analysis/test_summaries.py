@@ -308,8 +308,7 @@ def test_an_error_of_the_survivors_is_marked_and_wins_nothing(folder, out, cube)
     sweep = load_sweep(folder / "sweep.toml")
     chart = figures.build(sweep.figures[cube], sweep, out)
     assert any("red square" in note for note in chart.notes)
-    cubes = {name: (pipeline.open_cube(out, name), it.axes) for name, it in sweep.cubes.items()}
-    (finding,) = [it for it in findings(sweep, cubes) if it.subject.startswith(cube)]
+    (finding,) = findings(cube, pipeline.open_cube(out, cube), sweep)
     assert finding.sentences[0] == "No estimator wins."
     assert finding.sentences[1].startswith("summarised:lucky is ahead on its surviving fits only")
 
@@ -318,8 +317,7 @@ def test_a_win_needs_more_than_the_paired_error(folder, out):
     def first_sentence(estimators):
         old = '["pwm", "summarised:moments", "summarised:moments(shift=0.3)", "summarised:lucky"]'
         sweep = load_sweep(changed(folder, SWEEP.replace(old, json.dumps(estimators))))
-        cubes = {name: (pipeline.open_cube(out, name), it.axes) for name, it in sweep.cubes.items()}
-        return next(it for it in findings(sweep, cubes) if "family" in it.subject).sentences[0]
+        return findings("family", pipeline.open_cube(out, "family"), sweep)[0].sentences[0]
 
     found = pipeline.summarise(out, "family", reference="pwm", estimator="summarised:moments")
     gap, error = found["mse_difference"].item(), found["mse_difference_se"].item()
@@ -329,8 +327,10 @@ def test_a_win_needs_more_than_the_paired_error(folder, out):
     both = pipeline.summarise(out, "family", estimator=["pwm", "summarised:moments"])
     assert np.ptp(both["rmse"].values) < 1.96 * np.hypot(*both["rmse_se"].values.ravel())
     sweep = load_sweep(folder / "sweep.toml")
-    cubes = {name: (pipeline.open_cube(out, name), it.axes) for name, it in sweep.cubes.items()}
-    (close,) = [it for it in findings(sweep, cubes) if "log 0.9973" in it.subject]
+    found = [
+        it for name in sweep.cubes for it in findings(name, pipeline.open_cube(out, name), sweep)
+    ]
+    (close,) = [it for it in found if "log 0.9973" in it.subject]
     assert "No estimator wins in 2 of the 4 settings (data = t(df=4))." in close.sentences
 
 

@@ -5,6 +5,7 @@ import urllib.request
 
 import psutil
 import pytest
+from dask.system import CPU_COUNT
 
 
 def test_a_script_without_a_main_guard_runs_once_with_one_thread_a_worker(project):
@@ -56,3 +57,25 @@ def test_beside_another_cluster_a_run_listens_on_loopback_only(project, client):
         assert b"bokeh" in page.read().lower()
     process.kill()
     project.assert_ended(workers)
+
+
+@pytest.mark.skipif(CPU_COUNT < 2, reason="the default is one worker")
+def test_a_small_run_that_lasts_gets_further_workers(project):
+    """Each cell waits until a second process has begun one."""
+    project.write(
+        "own.py",
+        """
+        import os, pathlib, time
+
+        def f(cell, rng):
+            folder = pathlib.Path(os.environ["MEETING"])
+            (folder / str(os.getpid())).touch()
+            while len(os.listdir(folder)) < 2:
+                time.sleep(0.05)
+            return {"process": os.getpid()}
+        """,
+    )
+    project.cube("own:f", xi=[1, 2], timeout=100)
+    (meeting := project.folder / "meeting").mkdir()
+    assert project.start(env=os.environ | {"MEETING": str(meeting)}).wait() == 0
+    assert len({*project.open()["process"].values.ravel()}) == 2

@@ -1,3 +1,4 @@
+from collections import defaultdict
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -74,7 +75,10 @@ class Results:
     def render(self, stage, name):
         """The files of one output, by suffix."""
         (output,) = [o for o in plan(self.sweep) if (o.stage, o.name) == (stage, name)]
-        files = import_module(output.module).render(output, self.sweep, self.out)
+        parts = defaultdict(dict)
+        for it in output.parts:
+            parts[it.stage][it.name] = import_module(it.module).for_report(it, self.sweep, self.out)
+        files = import_module(output.module).render(output, self.sweep, self.out, **parts)
         assert tuple(files) == output.files
         return {Path(path).suffix[1:]: content for path, content in files.items()}
 
