@@ -16,6 +16,7 @@ from benchmarks import (
     estimator_rows,
     kernel_rows,
     pipeline_rows,
+    rerun_rows,
     waiting_rows,
 )
 from benchmarks.launching import print_rows
@@ -28,6 +29,7 @@ def main(names: list[str]) -> None:
         *damage_rows.MEASUREMENTS,
         *waiting_rows.MEASUREMENTS,
         *compile_rows.MEASUREMENTS,
+        *rerun_rows.MEASUREMENTS,
         *pipeline_rows.MEASUREMENTS,
         ceiling.ceiling,
     )
