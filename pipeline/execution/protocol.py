@@ -5,10 +5,12 @@ now and then. All three name a cell by its *place*, which is its position in the
 
 A replicated study computes a cell in numbered *blocks* of samples. Each block gives a *partial*
 result. Partials stay pickled outside the worker, so the launcher never loads a study's code.
+A block travels as its partial, ``packed`` with any values that the study keeps of each replicate.
 """
 
 import hashlib
 import pickle
+import struct
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -32,6 +34,9 @@ REPLACED = "EFSBP_WORKER_IS_REPLACED"
 """Set in the environment of a worker whose process is started again when it ends."""
 OVERRUN = 1.4
 """A task begins no further cell once it has lasted this many times as long as it should."""
+
+_KEPT, _PACKING = b"K", struct.Struct("<cI")
+"""A block with kept values begins with this mark, as no pickle does, and its partial's length."""
 
 
 @dataclass(frozen=True)
@@ -85,8 +90,9 @@ class Request:
     """The cells of one task, which should last about ``seconds``. ``labels`` has a list per axis.
 
     The worker finishes the cells, starting from any ``partials``, unless it is asked only for some
-    ``blocks`` of each. It sends reports to the Dask topic ``run``, and one before every cell if the
-    task is ``watched``. A ``suspect`` task was lost before, so it may have killed a worker.
+    ``blocks`` of each, of which it does as many as it has time for. It sends reports to the Dask
+    topic ``run``, and one before every cell if the task is ``watched``. A ``suspect`` task was
+    lost before, so it may have killed a worker.
 
     ``given`` has the cubes that the cells need, and ``earlier`` the results that they extend.
     """
@@ -106,18 +112,24 @@ class Request:
 
 @dataclass(frozen=True)
 class Unfinished:
-    """A cell's new ``partials``, the number of blocks that it wants in all, and the cost of one."""
+    """A cell's new ``blocks``, the number that it wants in all, and the cost of one."""
 
-    partials: list[bytes]
+    blocks: list[bytes]
     wanted: int = 0
     block_seconds: float = 0.0
 
 
 class Arrays(NamedTuple):
-    """The arrays that one cell has returned."""
+    """The arrays that one cell has returned. The ``structure`` leaves out those that its study
+    declares, and the kept values are only those of the blocks that this task computed.
+    """
 
     structure: Structure
-    values: Mapping[str, NDArray[np.float64]]
+    values: dict[str, NDArray[np.float64]]
+
+    @property
+    def size(self) -> int:
+        return sum(it.size for it in self.values.values())
 
 
 @dataclass
@@ -145,7 +157,7 @@ class Reply:
 
     @property
     def array_values(self) -> int:
-        return sum(it.structure.values_a_cell for it in self.arrays.values())
+        return sum(it.size for it in self.arrays.values())
 
     def head(self, count: int) -> "Reply":
         """A copy for the first cells. It is safe while another thread fills this one in, since a
@@ -182,6 +194,18 @@ class Report:
     age: float
     preparing: bool
     final: bool
+
+
+def packed(partial: bytes, values: bytes | bytearray) -> bytes:
+    """``values`` are little-endian doubles, with those of one replicate side by side."""
+    return b"".join([_PACKING.pack(_KEPT, len(partial)), partial, values]) if values else partial
+
+
+def unpacked(block: bytes) -> tuple[bytes, bytes]:
+    if not block.startswith(_KEPT):
+        return block, b""
+    end = _PACKING.size + _PACKING.unpack_from(block)[1]
+    return block[_PACKING.size : end], block[end:]
 
 
 def timed_out(timeout: float) -> str:

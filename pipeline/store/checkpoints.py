@@ -10,7 +10,8 @@ import os
 import shutil
 import struct
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,13 @@ class Checkpoints:
         self._folder = folder
 
     def append(
-        self, labels: dict[str, Any], fingerprint: int, first: int, blocks: Sequence[bytes]
+        self, labels: dict[str, Any], fingerprint: int, first: int, blocks: Iterable[bytes]
     ) -> None:
         """Add the blocks from number ``first`` on. Those before it must be there already."""
         records = [] if first else [json.dumps([labels, fingerprint]).encode()]
         self._folder.mkdir(parents=True, exist_ok=True)
         with self._path(labels).open("ab" if first else "wb") as file:
-            for record in (*records, *blocks):
+            for record in chain(records, blocks):
                 file.write(_HEAD.pack(len(record), zlib.crc32(record)) + record)
 
     def load(self) -> Iterator[tuple[dict[str, Any], int, list[bytes]]]:

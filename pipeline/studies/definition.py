@@ -8,16 +8,17 @@ variable that is missing from the result is NaN.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict
+
+from efsbp._numerics.arrays import Floats
 
 Cell = Mapping[str, Any]
 """The canonical label of each dimension. The estimator's includes the options that are axes."""
 
 EARLIER = "earlier"
-"""The entry of a cell that has its stored variables and ``message``, from fewer replicates. Arrays
-are among them only for ``summarise``."""
+"""The entry of a cell that has its stored numbers and ``message``, from fewer replicates."""
 
 
 class Settings(BaseModel):
@@ -32,6 +33,10 @@ class Settings(BaseModel):
     def array_variables(self) -> dict[str, dict[str, int | Sequence[float]]]:
         """For each variable that holds an array: its inner dimensions, with a size or labels."""
         return {}
+
+    def per_replicate(self) -> list[str]:
+        """The variables with a value for each replicate, which the blocks give as ``Kept``."""
+        return sorted(name for name, it in self.array_variables().items() if [*it] == ["replicate"])
 
     def read_inputs(self, folder: Path) -> tuple[Path, ...]:
         """Read the files that the settings name, and give their paths for the fingerprint.
@@ -63,6 +68,16 @@ Own = TypeVar("Own", bound=Settings, contravariant=True)
 Partial = TypeVar("Partial")
 
 
+class Kept(NamedTuple):
+    """A block's partial, and beside it the ``values`` of each of its replicates, by variable.
+
+    The values are stored as they are, and the study sees only the partial again.
+    """
+
+    partial: Any
+    values: Mapping[str, Floats]
+
+
 class Plain(Protocol[Own]):
     """The module of a study whose cells are computed in one piece."""
 
@@ -82,7 +97,7 @@ class Replicated(Protocol[Own, Partial]):
     need keep only the last samples that it drew.
     """
 
-    def compute_block(self, cell: Cell, settings: Own, block: int, /) -> Partial:
+    def compute_block(self, cell: Cell, settings: Own, block: int, /) -> Partial | Kept:
         """One block's result. It is read back from checkpoints, so it may hold only built-in
         values, NumPy arrays and classes of ``pipeline.studies``.
         """
@@ -93,7 +108,7 @@ class Replicated(Protocol[Own, Partial]):
     def summarise(
         self, cell: Cell, settings: Own, partials: Sequence[Partial], /
     ) -> Mapping[str, Any]:
-        """The variables of the cell, from all its blocks, and perhaps a ``message`` to note."""
+        """The variables of the cell that are not ``Kept``, and perhaps a ``message`` to note."""
 
 
 @dataclass(frozen=True)

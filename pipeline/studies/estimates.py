@@ -11,27 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from efsbp._numerics.arrays import Floats
-from pipeline.studies.definition import EARLIER, Cell
-from pipeline.studies.replicates import blocks_for, new_rows, replicates_done, rows_a_block
+from pipeline.studies.definition import EARLIER, Cell, Kept
+from pipeline.studies.replicates import blocks_for, new_rows, rows_a_block
 from pipeline.studies.settings import LEVELS, EstimatesSettings
 from pipeline.studies.simulation import Peaks, Trouble, contaminated_samples, fit_samples, truth
 from pipeline.studies.subjects import subjects
 
 _PARAMETERS = ("location", "scale", "shape")
 
-Block = tuple[Floats, Trouble]
 
-
-def compute_block(cell: Cell, settings: EstimatesSettings, block: int) -> Block:
-    """The parameters, one column a replicate; NaN where the fit failed."""
+def compute_block(cell: Cell, settings: EstimatesSettings, block: int) -> Kept:
+    """The parameters are NaN where the fit failed."""
     subjects(cell)  # What does not apply is refused before anything is drawn.
     if not (rows := new_rows(cell, settings, block)):
-        return np.empty((3, 0)), Trouble()
+        return Kept(Trouble(), dict.fromkeys(_PARAMETERS, np.empty(0)))
     peaks = Peaks.of(contaminated_samples(cell, settings, block)[rows.start :], cell)
     first = block * rows_a_block(cell["n"]) + rows.start
     found, trouble = fit_samples(peaks.values, cell, first, partial(_seed, cell))
-    return np.stack([found.location + peaks.threshold, found.scale, found.shape]), trouble
+    parameters = found.location + peaks.threshold, found.scale, found.shape
+    return Kept(trouble, dict(zip(_PARAMETERS, parameters, strict=True)))
 
 
 def _seed(cell: Cell, replicate: int) -> None:
@@ -41,31 +39,22 @@ def _seed(cell: Cell, replicate: int) -> None:
     random.seed(seed + 1)
 
 
-def blocks_wanted(cell: Cell, settings: EstimatesSettings, partials: Sequence[Block]) -> int:
+def blocks_wanted(cell: Cell, settings: EstimatesSettings, partials: Sequence[Trouble]) -> int:
     return blocks_for(cell, settings, len(partials), np.nan)
 
 
-def summarise(cell: Cell, settings: EstimatesSettings, partials: Sequence[Block]) -> dict[str, Any]:
-    import xarray as xr  # which a worker for other studies does without
-
-    if done := replicates_done(cell):
-        stored = cell[EARLIER]
+def summarise(
+    cell: Cell, settings: EstimatesSettings, partials: Sequence[Trouble]
+) -> dict[str, Any]:
+    if stored := cell.get(EARLIER):
         noted = Trouble.noted(stored["errors"], stored["warnings"], stored["message"])
-        partials = [(np.stack([stored[name][:done] for name in _PARAMETERS]), noted), *partials]
-    found = np.concatenate([values for values, _ in partials], axis=1)
-    trouble, (parameters, quantiles) = (
-        Trouble.merged([it for _, it in partials]),
-        truth(cell, LEVELS),
-    )
+        partials = [noted, *partials]
+    trouble, (parameters, quantiles) = Trouble.merged(partials), truth(cell, LEVELS)
     return {
-        **{
-            it: xr.DataArray(values, dims="replicate")
-            for it, values in zip(_PARAMETERS, found, strict=True)
-        },
         **{f"true_{it}": value for it, value in zip(_PARAMETERS, parameters, strict=True)},
-        "true_quantile": xr.DataArray(quantiles, {"level": list(LEVELS)}),
-        "replicates": found.shape[1],
+        "true_quantile": quantiles,
+        "replicates": settings.replicates,
         "errors": trouble.errors,
         "warnings": trouble.warnings,
-        "message": trouble.note(found.shape[1]),
+        "message": trouble.note(settings.replicates),
     }

@@ -25,6 +25,7 @@ from distributed.client import FutureCancelledError
 
 from efsbp.errors import InputError
 from pipeline.execution.clusters.pool import ClusterError, Pool
+from pipeline.execution.launcher.blocks import Blocks, joined
 from pipeline.execution.launcher.feeding import Feeder
 from pipeline.execution.launcher.jobs import jobs_for
 from pipeline.execution.launcher.recorder import Recorder
@@ -207,13 +208,15 @@ class Dispatcher:
         places = np.unravel_index(task.cells, tuple(map(len, axes.values())))
         labels = {axis: axes[axis][at].tolist() for axis, at in zip(axes, places, strict=True)}
         cells = task.cells.tolist() if held and not task.blocks else []
-        partials = {at: held[name, cell] for at, cell in enumerate(cells) if (name, cell) in held}
+        partials = {
+            at: held[name, it].partials for at, it in enumerate(cells) if (name, it) in held
+        }
         watched = self._is_watched(task)
         request = Request(
             job, labels, partials, task.blocks, self._seconds, self._run, key, watched, task.suspect
         )
         given = self._feeder.given_to(name, task.cells)
-        earlier = self._feeder.earlier_of(name, task.cells, arrays=not task.blocks)
+        earlier = self._feeder.earlier_of(name, task.cells)
         return pickle.dumps(replace(request, given=given, earlier=earlier))
 
     def _is_watched(self, task: Task) -> bool:
@@ -269,7 +272,7 @@ class Dispatcher:
 
     def _take_report(self, running: Running, report: Report) -> None:
         task, reply = running.task, report.reply.head(len(running.task.cells))
-        self._recorder.add(task.lane.cube, task.cells[: len(reply.status)], reply)
+        self._record(task.lane.cube, task.cells[: len(reply.status)], reply)
         # Cells that were taken back are another task's, should this one have begun them after all.
         running.report = report if len(report.reply.status) <= len(task.cells) else None
         running.heard = monotonic()
@@ -284,8 +287,21 @@ class Dispatcher:
                 self._spent[cell] += reply.spent[place]
                 if self._spent[cell] > timeout:
                     reply.fail(place, timed_out(timeout))
-        self._recorder.add(name, task.cells, reply)
+        self._record(name, task.cells, reply)
         self._queue.finish(task, reply)
+
+    def _record(self, name: str, cells: Indices, reply: Reply) -> None:
+        """Hand results to the recorder, once the values of all their replicates are joined."""
+        if names := self._jobs[name].settings.per_replicate():
+            new = reply.settled & ~self._recorder.is_settled(name, cells)
+            places = [place for place in reply.arrays if new[place]]
+            stored = self._feeder.replicates_of(name, cells[places])
+            for at, place in enumerate(places):
+                held = self._queue.partials.get((name, int(cells[place])), Blocks()).columns(names)
+                last = reply.arrays[place].values
+                last |= joined(names, stored.pop(at, {}), held, last)
+                assert len(last[names[0]]) == reply.values["replicates"][place]
+        self._recorder.add(name, cells, reply)
 
     def _lose(self, running: Running, *, died: bool = False) -> None:
         """Queue again what is left of a task. A cell that caused the loss fails instead."""

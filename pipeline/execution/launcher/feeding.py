@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from efsbp._numerics.arrays import Floats
 from pipeline.dependencies import given
 from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.protocol import Given
@@ -48,26 +49,38 @@ class Feeder:
                 yield plan, in_work_order(due.reshape(shape), list(plan.axes))
 
     def values_a_cell(self, plan: CubePlan) -> int:
-        """How many values each of the cube's cells is given, at most."""
+        """How many values are read from the store for each of the cube's cells, at most."""
         earlier = plan.supply.structure.values_a_cell if plan.done else 0
         return earlier + sum(
             len(link.offsets) * (1 + self._recorder.cube(link.name).structure.values_a_cell)
             for link in plan.links
         )
 
-    def earlier_of(self, name: str, cells: Indices, *, arrays: bool) -> dict[int, dict[str, Any]]:
-        """By place, the stored results of those cells that lack only further replicates."""
-        done, cube = self._plans[name].done, self._recorder.cube(name)
-        if not (
-            places := [at for at, cell in enumerate(cells.tolist() if done else ()) if cell in done]
-        ):
+    def earlier_of(self, name: str, cells: Indices) -> dict[int, dict[str, Any]]:
+        """By place, the stored numbers of those cells that lack only further replicates."""
+        if not (places := self._extended(name, cells)):
             return {}
-        names = [it for it in (*cube.names, "message") if arrays or it not in cube.structure.arrays]
+        cube = self._recorder.cube(name)
+        names = [it for it in (*cube.names, "message") if it not in cube.structure.arrays]
         stored = {it: cube.take(it, cells[places]) for it in names}
         stored["message"] = np.array(
             [it.partition(RERUN_FAILED)[0].removeprefix(NOTE) for it in stored["message"]], object
         )
         return {at: {it: stored[it][i] for it in names} for i, at in enumerate(places)}
+
+    def replicates_of(self, name: str, cells: Indices) -> dict[int, dict[str, Floats]]:
+        """By place, the values that such cells have stored of each replicate."""
+        plan, places = self._plans[name], self._extended(name, cells)
+        names, cube = plan.cube.settings.per_replicate(), self._recorder.cube(name)
+        stored = {it: cube.take(it, cells[places]) for it in names}
+        return {
+            at: {it: stored[it][i, : plan.done[cells[at]]] for it in names}
+            for i, at in enumerate(places)
+        }
+
+    def _extended(self, name: str, cells: Indices) -> list[int]:
+        done = self._plans[name].done
+        return [at for at, cell in enumerate(cells.tolist() if done else ()) if cell in done]
 
     def given_to(self, name: str, cells: Indices) -> dict[str, Given]:
         found = {}

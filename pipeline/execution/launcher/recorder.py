@@ -14,6 +14,7 @@ from time import monotonic, sleep
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.execution.launcher.blocks import Blocks
 from pipeline.execution.launcher.growing import GrowingCube
 from pipeline.execution.launcher.run_log import RunLog
 from pipeline.execution.protocol import Reply
@@ -25,7 +26,7 @@ from pipeline.store.hashes import Hashes
 from pipeline.store.layout import Indices, labels_at
 from pipeline.store.status import Status, has_result
 
-Partials = Mapping[tuple[str, int], list[bytes]]
+Partials = Mapping[tuple[str, int], Blocks]
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 2.0
 _PAUSE_A_WRITE = 30
@@ -168,9 +169,8 @@ class Recorder:
         for (name, cell), blocks in partials.items():
             plan, first = self._plans[name], self._saved.pop((name, cell), 0)
             if len(blocks) > first:
-                fingerprint = plan.checkpoint_key(cell)
-                labels = labels_at(plan.axes, cell)
-                self._folder.checkpoints(name).append(labels, fingerprint, first, blocks[first:])
+                labels, key = labels_at(plan.axes, cell), plan.checkpoint_key(cell)
+                self._folder.checkpoints(name).append(labels, key, first, blocks.since(first))
             self._saved[name, cell] = len(blocks)
 
     def restored_partials(self) -> Partials:
@@ -185,6 +185,6 @@ class Recorder:
                     if cell is None:
                         self._folder.checkpoints(name).discard(labels)
                     elif blocks:
-                        restored[name, cell] = blocks
+                        restored[name, cell] = Blocks(blocks)
         self._saved = {key: len(blocks) for key, blocks in restored.items()}
         return restored

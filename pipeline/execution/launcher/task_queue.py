@@ -11,9 +11,10 @@ The state is three queues, which are served in this order:
 
 For example, if a task should last 1 s and a lane's cells take 0.01 s, a task gets 100 of them. If a
 cell turns out to need 9 more blocks of 0.5 s, they go out as tasks of 2, 2, 2, 2 and 1 blocks. When
-all are back, a last task *resumes* the cell: it summarises them, or asks for more.
+all are back, a last task *resumes* the cell: it summarises their partials, or asks for more.
 """
 
+from bisect import insort
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field, replace
 from math import ceil, inf, prod, sqrt
@@ -22,6 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.execution.clusters.pool import ClusterError
+from pipeline.execution.launcher.blocks import Blocks
 from pipeline.execution.protocol import VALUES_A_TASK, Reply
 from pipeline.store.layout import Axes, Indices, shape_of
 
@@ -92,11 +94,15 @@ class Lane:
 
 @dataclass(eq=False)
 class Split:
-    """Cells that need the same blocks. ``early`` holds those that overtook block ``arrived``."""
+    """Cells that need the same blocks, up to ``wanted`` in all.
+
+    ``unsent`` has runs of blocks in order, and ``early`` those that overtook block ``arrived``.
+    """
 
     lane: Lane
     cells: list[int]
-    unsent: range
+    wanted: int
+    unsent: list[range]
     block_seconds: float
     arrived: int
     early: dict[int, tuple[int, dict[int, list[bytes]]]] = field(default_factory=dict)
@@ -120,9 +126,9 @@ class TaskQueue:
     """``partials`` holds the first blocks of each unfinished (cube, cell), with no gaps."""
 
     def __init__(self) -> None:
-        self.partials: dict[tuple[str, int], list[bytes]] = {}
+        self.partials: dict[tuple[str, int], Blocks] = {}
         self._lanes: dict[tuple[str, int], Lane] = {}
-        self._splits: deque[Split] = deque()
+        self._splits: list[Split] = []
         self._urgent: deque[Task] = deque()
         self._deaths: Counter[tuple[str, int]] = Counter()
 
@@ -158,7 +164,7 @@ class TaskQueue:
         known = [lane.cost for lane in self._lanes.values() if lane.seconds]
         usual = float(np.median(known)) if known else 0.0
         lanes = sum(lane.count * (lane.cost or usual) for lane in self._lanes.values())
-        return lanes + sum(len(it.unsent) * it.block_seconds for it in self._splits)
+        return lanes + sum(len(run) * it.block_seconds for it in self._splits for run in it.unsent)
 
     def task_seconds(self, threads: int) -> float:
         """Towards the end tasks get shorter, so that all workers finish together."""
@@ -179,13 +185,11 @@ class TaskQueue:
     def _next(self, seconds: float, threads: int) -> Task | None:
         if self._urgent:
             return self._urgent.popleft()
-        while self._splits:
-            split = self._splits[0]
-            if split.unsent and split.cells:
-                size = max(round(seconds / split.block_seconds), 1)
-                blocks, split.unsent = split.unsent[:size], split.unsent[size:]
-                return Task(split.lane, np.array(split.cells), split, blocks)
-            self._splits.popleft()
+        for split in self._splits:
+            if split.unsent:
+                run, size = split.unsent[0], max(round(seconds / split.block_seconds), 1)
+                split.unsent[:1] = filter(None, [run[size:]])
+                return Task(split.lane, np.array(split.cells), split, run[:size])
         lane = max(
             (it for it in self._lanes.values() if it.count), key=lambda it: it.rank, default=None
         )
@@ -253,28 +257,37 @@ class TaskQueue:
                 self.partials.pop((task.lane.cube, cell), None)
         if task.split:
             task.split.cells = [cell for cell in task.split.cells if cell not in cells]
+            self._splits = [split for split in self._splits if split.cells]
 
     def _split(self, task: Task, reply: Reply) -> None:
         groups: dict[range, dict[int, float]] = defaultdict(dict)
         for place, progress in reply.unfinished.items():
             cell = int(task.cells[place])
-            partials = self.partials.setdefault((task.lane.cube, cell), [])
-            partials += progress.partials
-            groups[range(len(partials), progress.wanted)][cell] = progress.block_seconds
+            held = self.partials.setdefault((task.lane.cube, cell), Blocks())
+            held.extend(progress.blocks)
+            groups[range(len(held), progress.wanted)][cell] = progress.block_seconds
         for blocks, costs in groups.items():
             cost = sum(costs.values()) + 1e-9
-            self._splits.append(Split(task.lane, list(costs), blocks, cost, blocks.start))
+            self._splits.append(
+                Split(task.lane, list(costs), blocks.stop, [blocks], cost, blocks.start)
+            )
 
     def _collect(self, task: Task, split: Split, blocks: range, reply: Reply) -> None:
-        split.block_seconds = reply.seconds / len(blocks) + 1e-9
-        fresh = {int(task.cells[place]): it.partials for place, it in reply.unfinished.items()}
-        split.early[blocks.start] = blocks.stop, fresh
+        if not split.cells:
+            return
+        fresh = {int(task.cells[place]): it.blocks for place, it in reply.unfinished.items()}
+        count = len(fresh[split.cells[0]])
+        split.block_seconds = reply.seconds / count + 1e-9
+        if blocks[count:]:
+            insort(split.unsent, blocks[count:], key=lambda run: run.start)
+        split.early[blocks.start] = blocks.start + count, fresh
         while split.arrived in split.early:
             split.arrived, fresh = split.early.pop(split.arrived)
             for cell in split.cells:
-                self.partials[split.lane.cube, cell] += fresh[cell]
-        if split.cells and split.arrived == split.unsent.stop:
-            size = sum(map(len, self.partials[split.lane.cube, split.cells[0]])) * len(split.cells)
+                self.partials[split.lane.cube, cell].extend(fresh[cell])
+        if split.arrived == split.wanted:
+            self._splits.remove(split)
+            size = self.partials[split.lane.cube, split.cells[0]].size * len(split.cells)
             tasks = min(size // _BYTES_A_TASK + 1, len(split.cells))
             for cells in np.array_split(split.cells, tasks):
                 self._urgent.append(Task(split.lane, cells, resumed=True))

@@ -18,17 +18,27 @@ from typing import Any
 
 import numpy as np
 
+from efsbp._numerics.arrays import Floats
 from efsbp._numerics.kernel_cache import KernelBusy, refusing_to_wait
 from efsbp.errors import InputError, NotApplicableError
 from pipeline.execution import user_threads
-from pipeline.execution.protocol import OVERRUN, VALUES_A_TASK, Reply, Request, Unfinished
+from pipeline.execution.protocol import (
+    OVERRUN,
+    VALUES_A_TASK,
+    Arrays,
+    Reply,
+    Request,
+    Unfinished,
+    packed,
+)
 from pipeline.execution.worker import global_random
 from pipeline.execution.worker.file_reads import note_reads
 from pipeline.execution.worker.local_dask import keep_dask_local
 from pipeline.execution.worker.values import as_arrays, as_dataset, check_names, split_result
 from pipeline.grid.axes import AXES, as_studied
+from pipeline.store.arrays import Structure
 from pipeline.store.status import NOTE, Status
-from pipeline.studies.definition import EARLIER, Cell
+from pipeline.studies.definition import EARLIER, Cell, Kept
 from pipeline.studies.user import stream_name
 
 _LONGEST_MESSAGE = 620
@@ -38,10 +48,13 @@ _ARRAY_PARTS = ("ndarray", "dtype", "scalar", "_reconstruct", "_frombuffer")
 
 @dataclass
 class _Begun:
-    """A replicated cell on its way. The launcher has the first ``given`` partials already."""
+    """A replicated cell on its way. The launcher has the first ``given`` partials already, and
+    ``kept`` has the values of the blocks after those.
+    """
 
     place: int
     partials: list[Any] = field(default_factory=list)
+    kept: list[Floats] = field(default_factory=list)
     given: int = 0
     wanted: int = 0
     block_seconds: float = 0.0
@@ -62,6 +75,7 @@ class Workload:
     ) -> None:
         self.request, self.announce, self.halted = request, announce, halted
         self.settings = request.job.settings
+        self.kept_names = self.settings.per_replicate()
         self.study = import_module(request.job.module)
         self.cells = as_studied(request.labels, request.job.keywords)
         for place, stored in request.earlier.items():
@@ -96,9 +110,14 @@ class Workload:
                 cell = {axis: label for axis, label in cell.items() if axis in AXES}
             global_random.seed(f"{stream_name(cell)} {block}")
 
-    def block(self, cell: Cell, number: int) -> Any:
+    def block(self, cell: Cell, number: int) -> tuple[Any, Floats]:
+        """The partial, and the kept values with a row for each replicate."""
         self.seed(cell, number)
-        return self.study.compute_block(cell, self.settings, number)
+        found = self.study.compute_block(cell, self.settings, number)
+        if not isinstance(found, Kept):
+            return found, np.empty((0, 0))
+        columns = [found.values[name] for name in self.kept_names]
+        return found.partial, np.stack(columns, axis=1, dtype="<f8")
 
     def compute_plain(self) -> None:
         for place, cell in enumerate(self.cells):
@@ -115,17 +134,21 @@ class Workload:
             except BaseException as error:
                 self.record_error(place, error)
 
-    def compute_blocks(self, blocks: range) -> None:
-        partials: dict[int, list[bytes]] = {place: [] for place in range(len(self.cells))}
-        for block in blocks:
-            for place in list(partials):
+    def compute_blocks(self, numbers: range) -> None:
+        blocks: dict[int, list[bytes]] = {place: [] for place in range(len(self.cells))}
+        for number in numbers:
+            for place in list(blocks):
                 self.announce(place)
                 try:
-                    partials[place].append(pickle.dumps(self.block(self.cells[place], block)))
+                    partial, kept = self.block(self.cells[place], number)
+                    blocks[place].append(_as_sent(partial, kept))
+                    self.array_values += kept.size
                 except BaseException as error:
                     self.record_error(place, error)
-                    del partials[place]
-        self.reply.unfinished = {place: Unfinished(done) for place, done in partials.items()}
+                    del blocks[place]
+            if self.late():
+                break
+        self.reply.unfinished = {place: Unfinished(done) for place, done in blocks.items()}
 
     def compute_replicated(self) -> None:
         waiting, longest = deque(range(len(self.cells))), OVERRUN * self.request.seconds
@@ -134,10 +157,10 @@ class Workload:
             # A first block may include compiling, so a second is timed unless time is up.
             if not self.late():
                 group = list(filter(self.advance, group))
-            while group and sum(begun.seconds_left for begun in group) < longest:
+            while group and sum(it.seconds_left for it in group) < longest:
                 group = list(filter(self.advance, group))
             for begun in group:
-                fresh = [pickle.dumps(partial) for partial in begun.partials[begun.given :]]
+                fresh = list(map(_as_sent, begun.partials[begun.given :], begun.kept))
                 unfinished = Unfinished(fresh, begun.wanted, begun.block_seconds)
                 self.reply.unfinished[begun.place] = unfinished
             if group or not waiting or self.late():
@@ -190,20 +213,31 @@ class Workload:
                 begun.given = len(given)
             if self.wants_more(begun):
                 start = perf_counter()
-                partial = self.block(cell, len(begun.partials))
+                partial, kept = self.block(cell, len(begun.partials))
                 begun.block_seconds = perf_counter() - start
                 begun.partials.append(partial)
+                begun.kept.append(kept)
                 if self.wants_more(begun):
                     return True
-            result = dict(self.study.summarise(cell, self.settings, begun.partials))
-            if note := result.pop("message", ""):
-                self.reply.messages[begun.place] = _storable(NOTE + note)
-            self.record(begun.place, result)
+            self.summarise(begun)
         except KernelBusy:
             raise
         except BaseException as error:
             self.record_error(begun.place, error)
         return False
+
+    def summarise(self, begun: _Begun) -> None:
+        result = dict(self.study.summarise(self.cells[begun.place], self.settings, begun.partials))
+        if note := result.pop("message", ""):
+            self.reply.messages[begun.place] = _storable(NOTE + note)
+        declared = self.settings.array_variables().keys() & result.keys()
+        arrays = {name: np.array(result.pop(name), np.float64) for name in declared}
+        if self.kept_names and begun.kept:
+            arrays |= zip(self.kept_names, np.concatenate(begun.kept).T, strict=True)
+        if arrays or self.kept_names:
+            self.reply.arrays[begun.place] = found = Arrays(Structure(), arrays)
+            self.array_values += found.size
+        self.record(begun.place, result)
 
     def wants_more(self, begun: _Begun) -> bool:
         """Whether the cell needs another block.
@@ -228,7 +262,7 @@ class Workload:
             columns.update({name: np.full(len(self.cells), np.nan) for name in new})
         if arrays:
             self.reply.arrays[place] = found = as_arrays(arrays, numbers, self.request.labels)
-            self.array_values += found.structure.values_a_cell
+            self.array_values += found.size
         for name, number in numbers.items():
             columns[name][place] = number
         self.reply.status[place] = Status.OK.value
@@ -238,6 +272,7 @@ class Workload:
             status, message = Status.NOT_APPLICABLE, str(error) or "not applicable"
         else:
             status, message = Status.FAILED, self.describe(error)
+        self.reply.arrays.pop(place, None)
         self.reply.messages[place] = _storable(message)
         self.reply.status[place] = status
 
@@ -251,6 +286,10 @@ class Workload:
         frame = ([frame for frame in frames if frame.filename in own] or frames)[-1]
         text = traceback.format_exception_only(error)[-1].strip()[: _LONGEST_MESSAGE - 100]
         return f"{text} ({Path(frame.filename).name}, line {frame.lineno})"
+
+
+def _as_sent(partial: Any, kept: Floats) -> bytes:
+    return packed(pickle.dumps(partial), kept.tobytes())
 
 
 def _storable(message: str) -> str:

@@ -19,7 +19,7 @@ def reply_to(partials=(), blocks=None, seconds=1e9, copies=1):
 def test_a_cell_continued_from_any_block_has_the_same_value():
     whole = reply_to().values
     assert whole["replicates"] > 1000
-    blocks = reply_to(blocks=range(12)).unfinished[0].partials
+    blocks = reply_to(blocks=range(12)).unfinished[0].blocks
     for count in range(len(blocks) + 1):
         assert reply_to(blocks[:count]).values == whole
 
@@ -27,7 +27,11 @@ def test_a_cell_continued_from_any_block_has_the_same_value():
 def test_a_task_out_of_time_makes_some_progress_and_leaves_the_rest():
     reply = reply_to(seconds=0.0, copies=3)
     assert not reply.status.any()
-    assert {place: len(it.partials) for place, it in reply.unfinished.items()} == {0: 1}
+    assert {place: len(it.blocks) for place, it in reply.unfinished.items()} == {0: 1}
+
+
+def test_a_task_out_of_time_leaves_its_later_blocks():
+    assert len(reply_to(blocks=range(12), seconds=0.0).unfinished[0].blocks) == 1
 
 
 def test_a_checkpoint_cannot_call_code():

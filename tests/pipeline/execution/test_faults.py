@@ -82,16 +82,17 @@ def test_a_signal_ends_the_run_and_its_workers_and_keeps_what_is_done(project, n
     project.assert_as_fresh()
 
 
-def test_a_long_cell_is_spread_over_workers_and_survives_a_kill(project, client):
+@pytest.mark.parametrize(("study", "size"), [("accuracy", 20_000), ("estimates", 30_000)])
+def test_a_long_cell_is_spread_over_workers_and_survives_a_kill(project, client, study, size):
     slow, log = project.write("slow", ""), project.write("log", "")
     project.write("own.py", SLOW_ESTIMATOR.format(slow=str(slow), log=str(log)))
-    project.cube("accuracy", model=["gpd"], estimator=["own:fit"], xi=0.5, n=5, replicates=10_000)
+    project.cube(study, model=["gpd"], estimator=["own:fit"], xi=0.5, n=5, replicates=10_000)
 
     def checkpointed():
         return sum(path.stat().st_size for path in project.out.glob(".efsbp/blocks/cells/*"))
 
     process = project.start("--scheduler", client.scheduler.address)
-    project.wait_until(lambda: checkpointed() > 20_000 and len(set(log.read_text().split())) == 2)
+    project.wait_until(lambda: checkpointed() > size and len(set(log.read_text().split())) == 2)
     process.kill()
     slow.unlink()
     project.wait_until(

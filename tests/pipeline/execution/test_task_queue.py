@@ -39,8 +39,20 @@ def test_blocks_that_come_back_in_any_order_are_joined_in_order():
         assert not queue.take(9, 4, 1.0)
         partials = [bytes([block]) for block in task.blocks]
         queue.finish(task, Reply(unsettled, unfinished={0: Unfinished(partials)}, seconds=1.0))
-    assert b"".join(queue.partials["cube", 0]) == bytes(range(10))
+    assert b"".join(queue.partials["cube", 0].partials) == bytes(range(10))
     assert [task.resumed for task in queue.take(9, 4, 1.0)] == [True]
+
+
+def test_blocks_that_a_task_had_no_time_for_go_out_again():
+    queue, unsettled = TaskQueue(), np.zeros(1, np.int8)
+    queue.add("cube", {"seed": (0,)}, np.arange(1))
+    (probe,) = queue.take(9, 4, 1.0)
+    queue.finish(probe, Reply(unsettled, unfinished={0: Unfinished([bytes([0])], 40, 0.1)}))
+    while not (tasks := queue.take(3, 4, 1.0))[0].resumed:
+        for task in reversed(tasks):
+            blocks = [bytes([block]) for block in task.blocks[:3]]
+            queue.finish(task, Reply(unsettled, unfinished={0: Unfinished(blocks)}, seconds=0.3))
+    assert b"".join(queue.partials["cube", 0].partials) == bytes(range(40))
 
 
 def test_tasks_lengthen_with_the_cluster_as_far_as_the_work_left_allows():

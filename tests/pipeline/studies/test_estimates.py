@@ -12,6 +12,7 @@ import efsbp
 import pipeline
 from efsbp import InputError
 from efsbp._registry.catalogue import MODELS
+from pipeline.execution.launcher import dispatch, task_queue
 from pipeline.store.reading import failures
 from pipeline.studies.data_laws import _TAIL_INDICES, data_law
 
@@ -213,6 +214,30 @@ def test_an_error_fails_one_fit_and_more_replicates_compute_only_the_new(mine, e
     mine.cube("estimates", **GPD, estimator=estimators, data=["expon"], replicates=600)
     assert mine.counts() == (0, 3, 1)
     assert mine.open().status.values.ravel().tolist() == [1, 3, 1, 1]
+
+
+def test_a_long_cell_is_joined_and_extended_without_sending_its_estimates(project, monkeypatch):
+    def measured(*arguments):
+        sizes.append(len(request := make_request(*arguments)))
+        return request
+
+    sizes, make_request = [], dispatch.Dispatcher._request
+    monkeypatch.setattr(dispatch.Dispatcher, "_request", measured)
+    monkeypatch.setattr(task_queue.TaskQueue, "task_seconds", lambda *_: 0.002)
+    estimators = ["pickands", "pwm"]
+    for replicates in (5100, 10_100):
+        project.cube("estimates", **GPD, estimator=estimators, xi=0.2, replicates=replicates)
+        assert project.counts() == (2, 0, 0)
+    assert max(sizes) < 8 * 5100
+
+    monkeypatch.undo()
+    project.assert_as_fresh()
+    chosen = [0, 249, 250, 5099, 5100, 5250, 10_099]
+    x, cube = np.array([replay(project, i) for i in chosen]), project.open().squeeze()
+    for estimator in estimators:
+        fit, found = efsbp.fit(x, "gpd", estimator), cube.sel(estimator=estimator)
+        np.testing.assert_allclose(found["scale"][chosen], fit.scale)
+        np.testing.assert_allclose(found["shape"][chosen], fit.shape)
 
 
 @pytest.mark.parametrize(
