@@ -13,6 +13,7 @@ from benchmarks import (
     ceiling,
     compile_rows,
     damage_rows,
+    estimates_rows,
     estimator_rows,
     kernel_rows,
     pipeline_rows,
@@ -31,6 +32,7 @@ def main(names: list[str]) -> None:
         *compile_rows.MEASUREMENTS,
         *rerun_rows.MEASUREMENTS,
         *pipeline_rows.MEASUREMENTS,
+        *estimates_rows.MEASUREMENTS,
         ceiling.ceiling,
     )
     known = {measure.__name__: measure for measure in everything}

@@ -160,34 +160,6 @@ def many_arrays(scratch: Path) -> list[Row]:
     ]
 
 
-def many_estimates(scratch: Path) -> list[Row]:
-    """The whole command, with a table of a quantile's errors against a reference."""
-    cube = """
-        study = "estimates"
-        model = "gpd"
-        estimator = ["pickands", "pwm"]
-        xi = {}
-        n = 20
-        replicates = {}
-        seed = {}
-        [tables.errors]
-        cube = "cells"
-        of = 0.99
-        reference = "pwm"
-    """
-    layouts = {
-        "100 cells": ([it / 100 for it in range(50)], 10**5, 0),
-        "2 cells of 5 seeds": (0.2, 10**6, [*range(5)]),
-        "2 cells": (0.2, 5 * 10**6, 0),
-    }
-    rows = []
-    for name, layout in layouts.items():
-        run = observe(write_sweep(scratch, "estimates", cube.format(*layout)), scratch / name)
-        title = f"10^7 estimates in {name}, stored and summarised: launcher's MB"
-        rows.append((title, run.launcher_memory / _MEGABYTE, "under 1,000", f"{run.seconds:.0f} s"))
-    return rows
-
-
 def many_replicates(scratch: Path, replicates: int = 300_000) -> list[Row]:
     cube = 'study = "simulated"\nmodel = "gpd"\nestimator = "medkmad"\nxi = 0.7\nn = 1000\n'
     _, few, many = (
@@ -213,7 +185,6 @@ MEASUREMENTS = (
     two_workers,
     million_cells,
     many_arrays,
-    many_estimates,
     many_replicates,
     against_xyzpy,
 )

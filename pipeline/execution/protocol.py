@@ -136,9 +136,10 @@ class Arrays(NamedTuple):
 class Reply:
     """Results by place. A cell is *settled* once it has a status, even that of a failure.
 
-    A cell that is neither settled nor ``unfinished`` was not begun. ``spent`` has the seconds that
-    went into each unfinished cell, ``versions`` are those of the worker's libraries, and
-    ``unwatched`` are files that were read but are in no fingerprint.
+    A cell that is neither settled nor ``unfinished`` was not begun. The task took ``seconds``
+    apart from compiling, and ``spent`` has those that went into each unfinished cell. ``versions``
+    are those of the worker's libraries, and ``unwatched`` are files that were read but are in no
+    fingerprint.
     """
 
     status: NDArray[np.int8]
@@ -184,15 +185,18 @@ class Reply:
 class Report:
     """Word from a task under way. ``reply`` has the cells begun, and the results so far.
 
-    The task has spent ``age`` seconds on the cell at ``place``, not counting the time for which it
-    was ``preparing``: importing libraries or compiling. If ``final``, nothing more will come.
+    The task has ``lasted`` so many seconds. It has spent ``age`` on the cell at ``place``, not
+    counting the time for which it was ``preparing``: importing libraries or ``compiling``. If
+    ``final``, nothing more will come.
     """
 
     key: str
     reply: Reply
     place: int | None
+    lasted: float
     age: float
     preparing: bool
+    compiling: bool
     final: bool
 
 

@@ -43,7 +43,7 @@ from pipeline.execution.protocol import (
 from pipeline.execution.worker import tasks as worker
 from pipeline.identity.sources import Sources
 from pipeline.planning import CubePlan
-from pipeline.progress import Meter, say
+from pipeline.progress import Meter, Work, say
 from pipeline.store.layout import Indices
 
 _TICK = 0.5
@@ -82,7 +82,10 @@ class Dispatcher:
         }
         few = (plan.cube.name for plan in plans if plan.planned.sum() <= _FEW_CELLS)
         self._watched = {name for name in few if self._jobs[name].shipment}
-        self._queue = TaskQueue()
+        self._queue, self._unqueued = TaskQueue(), sum(int(plan.planned.sum()) for plan in plans)
+        self._open_ended = {
+            name for name, job in self._jobs.items() if getattr(job.settings, "target_se", None)
+        }
         for plan in plans:
             self._enqueue(plan, plan.todo)
         self._queue.partials.update(recorder.restored_partials())
@@ -124,6 +127,7 @@ class Dispatcher:
 
     def _enqueue(self, plan: CubePlan, cells: Indices) -> None:
         name, values = plan.cube.name, self._feeder.values_a_cell(plan) if len(cells) else 0
+        self._unqueued -= len(cells)
         if values > MAX_GIVEN:
             reply = Reply(np.zeros(len(cells), np.int8))
             for place in range(len(cells)):
@@ -154,8 +158,7 @@ class Dispatcher:
         if self._client.status != "running":
             raise _lost_scheduler("the connection closed")
         self._threads = sum(self._client.nthreads().values())
-        left = self._queue.seconds_left()
-        self._pool.tend(left)
+        self._pool.tend(self._queue.seconds_left())
         if self._threads:
             self._no_workers_since = now
         else:
@@ -170,16 +173,27 @@ class Dispatcher:
         for running in self._running.values():
             self._take_back_unbegun(running)
         self._overdue.tell(self._running.values(), now - self._heard)
-        busy = len(self._running) * self._seconds / 2
-        hanging = any(it.age > 2 * it.seconds + _PATIENCE for it in self._running.values())
-        known = self._threads and self._queue.measured and (left or not hanging)
-        done = self._recorder.settled + self._feeder.spared
-        meter(done, (left + busy) / self._threads if known else None)
+        meter(self._work())
+
+    def _work(self) -> Work:
+        running, spared = self._running.values(), self._feeder.spared
+        work = self._queue.work((it.task, it.age) for it in running)
+        # Until one cell has reached its `target_se`, nothing tells how many rounds the others need.
+        self._open_ended = {
+            it for it in self._open_ended if not self._recorder.settled_in(it).any()
+        }
+        return replace(
+            work,
+            done=self._recorder.settled + spared,
+            untimed=work.untimed + self._unqueued - spared,
+            open_ended=bool(self._open_ended),
+            compiling=any(it.report and it.report.compiling for it in running),
+        )
 
     def _take_back_unbegun(self, running: Running) -> None:
         """A task that is past its time begins no more cells, so they need not wait for its end."""
         if (report := running.report) and not running.task.blocks:
-            lasted = report.reply.seconds + monotonic() - running.heard
+            lasted = report.lasted + monotonic() - running.heard
             if lasted > OVERRUN * running.seconds + _TICK:
                 running.task = self._queue.shorten(running.task, len(report.reply.status))
 

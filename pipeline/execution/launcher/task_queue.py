@@ -16,7 +16,9 @@ all are back, a last task *resumes* the cell: it summarises their partials, or a
 
 from bisect import insort
 from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from math import ceil, inf, prod, sqrt
 
 import numpy as np
@@ -25,6 +27,7 @@ from numpy.typing import NDArray
 from pipeline.execution.clusters.pool import ClusterError
 from pipeline.execution.launcher.blocks import Blocks
 from pipeline.execution.protocol import VALUES_A_TASK, Reply
+from pipeline.progress import Work
 from pipeline.store.layout import Axes, Indices, shape_of
 
 _SHORTEST, _USUAL, LONGEST = 0.25, 1.0, 25.0
@@ -45,8 +48,10 @@ _MOST_LOSSES = 30
 class Lane:
     """``waiting`` has ``count`` cells in all, and ``running`` counts the lane's tasks under way.
 
-    The cost of a cell is a moving average: ``seconds`` over ``settled``, two sums in which older
-    replies count ever less. The first reply includes compiling, so the second one replaces it.
+    The cost of a cell is a moving average: ``seconds`` over ``cells``, two sums in which older
+    replies count ever less. It sizes the tasks. Progress needs the steadier mean, from
+    ``all_seconds`` and ``all_cells``. A block counts as its share of a cell. The first reply
+    includes loading libraries, so the second one replaces it.
     """
 
     cube: str
@@ -56,13 +61,15 @@ class Lane:
     most: int = _MOST_CELLS
     running: int = 0
     seconds: float = 0.0
-    settled: float = 0.0
+    cells: float = 0.0
+    all_seconds: float = 0.0
+    all_cells: float = 0.0
     latest_cost: float = inf
     replies: int = 0
 
     @property
     def cost(self) -> float:
-        return self.seconds / max(self.settled, 1)
+        return self.seconds / (self.cells or 1)
 
     @property
     def rank(self) -> float:
@@ -85,11 +92,13 @@ class Lane:
         self.waiting.appendleft(cells)
         self.count += len(cells)
 
-    def record_time(self, seconds: float, settled: int) -> None:
-        self.replies += settled > 0
-        decay = {1: 1.0, 2: 0.0}.get(self.replies, _DECAY) if settled else 1.0
-        self.seconds = decay * self.seconds + seconds + 1e-9
-        self.settled = decay * self.settled + settled
+    def record_time(self, seconds: float, cells: float) -> None:
+        self.replies += cells > 0
+        if cells and self.replies == 2:
+            self.seconds = self.cells = self.all_seconds = self.all_cells = 0.0
+        decay = _DECAY if cells else 1.0
+        self.seconds, self.cells = decay * self.seconds + seconds + 1e-9, decay * self.cells + cells
+        self.all_seconds, self.all_cells = self.all_seconds + seconds, self.all_cells + cells
 
 
 @dataclass(eq=False)
@@ -97,6 +106,7 @@ class Split:
     """Cells that need the same blocks, up to ``wanted`` in all.
 
     ``unsent`` has runs of blocks in order, and ``early`` those that overtook block ``arrived``.
+    A block is this ``share`` of a cell; in a round after the first it only adds to the cell's cost.
     """
 
     lane: Lane
@@ -105,6 +115,7 @@ class Split:
     unsent: list[range]
     block_seconds: float
     arrived: int
+    share: float
     early: dict[int, tuple[int, dict[int, list[bytes]]]] = field(default_factory=dict)
 
 
@@ -121,6 +132,12 @@ class Task:
     def suspect(self) -> bool:
         return self.losses > 0
 
+    def cells_done(self, reply: Reply) -> float:
+        if self.split:
+            return self.split.share * sum(len(it.blocks) for it in reply.unfinished.values())
+        begun = sum(len(it.blocks) / it.wanted for it in reply.unfinished.values())
+        return 0.0 if self.resumed else int(reply.settled.sum()) + begun
+
 
 class TaskQueue:
     """``partials`` holds the first blocks of each unfinished (cube, cell), with no gaps."""
@@ -131,6 +148,7 @@ class TaskQueue:
         self._splits: list[Split] = []
         self._urgent: deque[Task] = deque()
         self._deaths: Counter[tuple[str, int]] = Counter()
+        self._spent = 0.0
 
     def add(
         self,
@@ -154,17 +172,32 @@ class TaskQueue:
             lane.waiting.append(run)
             lane.count, lane.most = lane.count + len(run), min(most, _MOST_CELLS)
 
-    @property
-    def measured(self) -> bool:
-        """Whether enough is known to tell the time left."""
-        return all(lane.seconds for lane in self._lanes.values())
+    def work(self, running: Iterable[tuple[Task, float]]) -> Work:
+        """What is done and what is left, given the tasks under way and their seconds so far."""
+        means = {it: it.all_seconds / it.all_cells for it in self._lanes.values() if it.all_cells}
+        untimed = sum(lane.count for lane in self._lanes.values() if lane not in means)
+        spent, left = self._spent, sum(lane.count * mean for lane, mean in means.items())
+        left += self._seconds_in_splits()
+        for task, seconds in chain(running, ((task, 0.0) for task in self._urgent)):
+            if task.split and task.blocks:
+                expected = len(task.blocks) * task.split.block_seconds
+            elif task.lane in means:
+                expected = 0.0 if task.resumed else len(task.cells) * means[task.lane]
+            else:
+                untimed += len(task.cells)
+                continue
+            spent, left = spent + seconds, left + max(expected - seconds, 0)
+        return Work(untimed=untimed, spent=spent, left=left)
 
     def seconds_left(self) -> float:
         """The work not yet sent out, on one core. A lane not yet probed counts as average."""
         known = [lane.cost for lane in self._lanes.values() if lane.seconds]
         usual = float(np.median(known)) if known else 0.0
         lanes = sum(lane.count * (lane.cost or usual) for lane in self._lanes.values())
-        return lanes + sum(len(run) * it.block_seconds for it in self._splits for run in it.unsent)
+        return lanes + self._seconds_in_splits()
+
+    def _seconds_in_splits(self) -> float:
+        return sum(len(run) * it.block_seconds for it in self._splits for run in it.unsent)
 
     def task_seconds(self, threads: int) -> float:
         """Towards the end tasks get shorter, so that all workers finish together."""
@@ -206,7 +239,8 @@ class TaskQueue:
     def finish(self, task: Task, reply: Reply) -> None:
         lane, settled = task.lane, reply.settled
         lane.running -= 1
-        lane.record_time(reply.seconds, int(settled.sum()))
+        lane.record_time(reply.seconds, task.cells_done(reply))
+        self._spent += reply.seconds
         self._forget(task, task.cells[settled])
         if task.split and task.blocks:
             self._collect(task, task.split, task.blocks, reply)
@@ -267,9 +301,9 @@ class TaskQueue:
             held.extend(progress.blocks)
             groups[range(len(held), progress.wanted)][cell] = progress.block_seconds
         for blocks, costs in groups.items():
-            cost = sum(costs.values()) + 1e-9
+            cost, share = sum(costs.values()) + 1e-9, 0.0 if task.resumed else 1 / blocks.stop
             self._splits.append(
-                Split(task.lane, list(costs), blocks.stop, [blocks], cost, blocks.start)
+                Split(task.lane, list(costs), blocks.stop, [blocks], cost, blocks.start, share)
             )
 
     def _collect(self, task: Task, split: Split, blocks: range, reply: Reply) -> None:

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from efsbp._numerics.arrays import Floats
-from efsbp._numerics.kernel_cache import KernelBusy, refusing_to_wait
+from efsbp._numerics.kernel_cache import KernelBusy, refusing_to_wait, seconds_compiling
 from efsbp.errors import InputError, NotApplicableError
 from pipeline.execution import user_threads
 from pipeline.execution.protocol import (
@@ -84,6 +84,7 @@ class Workload:
         self.start, self.array_values = perf_counter(), 0
 
     def compute(self) -> Reply:
+        start = _working_time()
         if for_user := self.request.job.shipment is not None:
             note_reads()
             keep_dask_local()
@@ -94,7 +95,7 @@ class Workload:
                 self.compute_replicated()
             else:
                 self.compute_plain()
-        self.reply.seconds = perf_counter() - self.start
+        self.reply.seconds = _worked_since(start)
         return self.reply
 
     def late(self) -> bool:
@@ -154,7 +155,7 @@ class Workload:
         waiting, longest = deque(range(len(self.cells))), OVERRUN * self.request.seconds
         while True:
             group = self.begin_group(waiting)
-            # A first block may include compiling, so a second is timed unless time is up.
+            # A first block may include imports, so a second is timed unless time is up.
             if not self.late():
                 group = list(filter(self.advance, group))
             while group and sum(it.seconds_left for it in group) < longest:
@@ -212,9 +213,9 @@ class Workload:
                 begun.partials = [_Unpickler(io.BytesIO(partial)).load() for partial in given]
                 begun.given = len(given)
             if self.wants_more(begun):
-                start = perf_counter()
+                start = _working_time()
                 partial, kept = self.block(cell, len(begun.partials))
-                begun.block_seconds = perf_counter() - start
+                begun.block_seconds = _worked_since(start)
                 begun.partials.append(partial)
                 begun.kept.append(kept)
                 if self.wants_more(begun):
@@ -286,6 +287,16 @@ class Workload:
         frame = ([frame for frame in frames if frame.filename in own] or frames)[-1]
         text = traceback.format_exception_only(error)[-1].strip()[: _LONGEST_MESSAGE - 100]
         return f"{text} ({Path(frame.filename).name}, line {frame.lineno})"
+
+
+def _working_time() -> float:
+    """A clock that stands still while kernels compile, which is no part of what a cell costs."""
+    return perf_counter() - seconds_compiling()
+
+
+def _worked_since(start: float) -> float:
+    """The clock is two readings, so it jitters while another thread compiles."""
+    return max(_working_time() - start, 0.0)
 
 
 def _as_sent(partial: Any, kept: Floats) -> bytes:

@@ -23,6 +23,7 @@ from typing import IO, Any
 from distributed import Worker
 from distributed.utils import sync, thread_state
 
+from efsbp._numerics.kernel_cache import is_compiling
 from pipeline.execution.protocol import OVERRUN, REPLACED, Reply, Report, Request, timed_out
 from pipeline.execution.worker import subprocesses
 from pipeline.execution.worker.cells import Workload
@@ -32,6 +33,8 @@ from pipeline.store.status import Status
 
 _TICK = 0.2
 _SECONDS_A_REPORT = 5.0
+_COMPILING_PAUSE = 1.0
+"""The least time after a report before another says that compiling has begun or ended."""
 _GRACE = 5.0
 """How long past the timeout compiled code may keep this module's thread from acting."""
 _VALUES_A_REPORT = 10_000
@@ -60,7 +63,7 @@ class Supervisor:
         count = len(self._workload.cells)
         self._spent, self._excused = [0.0] * count, [0.0] * count
         self._current, self._begun = (0, perf_counter()), 0
-        self._thread, self._abandoned = 0, False
+        self._thread, self._abandoned, self._said_compiling = 0, False, False
         self._outcome: Future[None] = Future()
         self._ended = threading.Event()
 
@@ -138,6 +141,9 @@ class Supervisor:
                 self._set_watchdog(max(timeout - self._age(place), 0))
             # With nothing new to store, reports grow rarer.
             news = self._begun > reported[1] and elapsed > reported[0] + pause
+            news |= (
+                is_compiling() != self._said_compiling and elapsed > reported[0] + _COMPILING_PAUSE
+            )
             if self._begun and (news or elapsed > due):
                 due, reported = 2.5 * elapsed, (elapsed, self._begun)
                 self._send(self._report(place))
@@ -152,15 +158,17 @@ class Supervisor:
 
     def _report(self, place: int | None, timeout: float | None = None) -> Report:
         reply = self._workload.reply.head(self._begun)
-        reply.seconds, reply.unfinished = perf_counter() - self._workload.start, {}
+        reply.unfinished = {}
         if reply.array_values > _VALUES_A_REPORT:
             reply.status[list(reply.arrays)], reply.arrays = Status.NOT_RUN, {}
         if timeout is not None and place is not None and not reply.settled[place]:
             reply.fail(place, timed_out(timeout))
         self._add_provenance(reply)
         age = 0.0 if place is None else self._age(place)
-        final = timeout is not None
-        return Report(self._request.key, reply, place, age, self._is_preparing(), final)
+        lasted, final = perf_counter() - self._workload.start, timeout is not None
+        preparing, self._said_compiling = self._is_preparing(), is_compiling()
+        key = self._request.key
+        return Report(key, reply, place, lasted, age, preparing, self._said_compiling, final)
 
     def _send(self, report: Report) -> None:
         """Wait until the scheduler has the report, since the next cell may kill this process."""

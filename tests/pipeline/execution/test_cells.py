@@ -1,9 +1,12 @@
 import os
 import pickle
+import time
 
+from efsbp._numerics.kernel_cache import STOPWATCH
 from pipeline.execution.protocol import Job, Request
 from pipeline.execution.worker.cells import Workload
 from pipeline.store.status import Status
+from pipeline.studies import simulated
 from pipeline.studies.settings import ReplicateSettings
 
 LABELS = {"model": "gpd", "estimator": "pickands", "xi": 0.7, "n": 10, "seed": 0}
@@ -32,6 +35,20 @@ def test_a_task_out_of_time_makes_some_progress_and_leaves_the_rest():
 
 def test_a_task_out_of_time_leaves_its_later_blocks():
     assert len(reply_to(blocks=range(12), seconds=0.0).unfinished[0].blocks) == 1
+
+
+def test_compiling_is_no_part_of_a_cells_cost(monkeypatch):
+    def compiling(*arguments):
+        with STOPWATCH.running():
+            time.sleep(0.01)
+            return compute_block(*arguments)
+
+    compute_block, before = simulated.compute_block, STOPWATCH.seconds()
+    monkeypatch.setattr(simulated, "compute_block", compiling)
+    start = time.perf_counter()
+    reply = reply_to(seconds=0.0)
+    apart_from_compiling = time.perf_counter() - start - (STOPWATCH.seconds() - before)
+    assert reply.unfinished[0].block_seconds <= reply.seconds <= apart_from_compiling
 
 
 def test_a_checkpoint_cannot_call_code():
