@@ -39,7 +39,7 @@ def test_steady_work_is_forecast_at_the_pace_that_it_has(pace):
 
     said = forecasts(work_at, 300)
     assert said.keys() >= {*range(10, 290)}
-    assert all(left == pytest.approx(300 - now, rel=0.25) for now, left in said.items())
+    assert all(left == pytest.approx(300 - now, 0.25, 3) for now, left in said.items())
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from math import ceil, inf, prod, sqrt
+from statistics import median_low
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +41,7 @@ _PROBE_CELLS = 64
 _MOST_CELLS = 20_000
 _BYTES_A_TASK = 8 * VALUES_A_TASK
 _DECAY = 0.8
+_TIMINGS = 7
 _DEATHS_TO_FAIL = 2
 _MOST_LOSSES = 30
 
@@ -106,6 +108,7 @@ class Split:
     """Cells that need the same blocks, up to ``wanted`` in all.
 
     ``unsent`` has runs of blocks in order, and ``early`` those that overtook block ``arrived``.
+    ``timings`` has the seconds that one block of all the cells took in each task so far.
     A block is this ``share`` of a cell; in a round after the first it only adds to the cell's cost.
     """
 
@@ -113,10 +116,15 @@ class Split:
     cells: list[int]
     wanted: int
     unsent: list[range]
-    block_seconds: float
+    timings: list[float]
     arrived: int
     share: float
     early: dict[int, tuple[int, dict[int, list[bytes]]]] = field(default_factory=dict)
+
+    @property
+    def block_seconds(self) -> float:
+        """The median passes over a task that loaded libraries, or was held up."""
+        return median_low(self.timings[-_TIMINGS:]) + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -301,9 +309,9 @@ class TaskQueue:
             held.extend(progress.blocks)
             groups[range(len(held), progress.wanted)][cell] = progress.block_seconds
         for blocks, costs in groups.items():
-            cost, share = sum(costs.values()) + 1e-9, 0.0 if task.resumed else 1 / blocks.stop
+            cost, share = sum(costs.values()), 0.0 if task.resumed else 1 / blocks.stop
             self._splits.append(
-                Split(task.lane, list(costs), blocks.stop, [blocks], cost, blocks.start, share)
+                Split(task.lane, list(costs), blocks.stop, [blocks], [cost], blocks.start, share)
             )
 
     def _collect(self, task: Task, split: Split, blocks: range, reply: Reply) -> None:
@@ -311,7 +319,7 @@ class TaskQueue:
             return
         fresh = {int(task.cells[place]): it.blocks for place, it in reply.unfinished.items()}
         count = len(fresh[split.cells[0]])
-        split.block_seconds = reply.seconds / count + 1e-9
+        split.timings.append(reply.seconds / count)
         if blocks[count:]:
             insort(split.unsent, blocks[count:], key=lambda run: run.start)
         split.early[blocks.start] = blocks.start + count, fresh
