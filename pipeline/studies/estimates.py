@@ -7,12 +7,14 @@ import random
 import zlib
 from collections.abc import Sequence
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
 
+from pipeline.grid.options import is_users
 from pipeline.studies.definition import EARLIER, Cell, Kept
-from pipeline.studies.replicates import blocks_for, new_rows, rows_a_block
+from pipeline.studies.replicates import blocks_a_batch, replicates_done, rows_a_block
 from pipeline.studies.settings import LEVELS, EstimatesSettings
 from pipeline.studies.simulation import Peaks, Trouble, contaminated_samples, fit_samples, truth
 from pipeline.studies.subjects import subjects
@@ -20,13 +22,28 @@ from pipeline.studies.subjects import subjects
 _PARAMETERS = ("location", "scale", "shape")
 
 
+def _blocks_together(cell: Cell, settings: EstimatesSettings) -> int:
+    """How many blocks of samples make one block of this study.
+
+    A user's code may be slow, or draw from the global generators, which are seeded for each block.
+    """
+    laws = cell.get("data", ""), cell.get("law", settings.law)
+    built_in = subjects(cell)[1].built_in and not any(map(is_users, laws))
+    return blocks_a_batch(cell["n"]) if built_in else 1
+
+
 def compute_block(cell: Cell, settings: EstimatesSettings, block: int) -> Kept:
     """The parameters are NaN where the fit failed."""
-    subjects(cell)  # What does not apply is refused before anything is drawn.
-    if not (rows := new_rows(cell, settings, block)):
+    together, rows = _blocks_together(cell, settings), rows_a_block(cell["n"])
+    start = block * together * rows
+    first, stop = (
+        max(start, replicates_done(cell)),
+        min(start + together * rows, settings.replicates),
+    )
+    if first >= stop:
         return Kept(Trouble(), dict.fromkeys(_PARAMETERS, np.empty(0)))
-    peaks = Peaks.of(contaminated_samples(cell, settings, block)[rows.start :], cell)
-    first = block * rows_a_block(cell["n"]) + rows.start
+    samples = contaminated_samples(cell, settings, block * together, ceil((stop - start) / rows))
+    peaks = Peaks.of(samples[first - start :], cell)
     found, trouble = fit_samples(peaks.values, cell, first, partial(_seed, cell))
     parameters = found.location + peaks.threshold, found.scale, found.shape
     return Kept(trouble, dict(zip(_PARAMETERS, parameters, strict=True)))
@@ -40,7 +57,7 @@ def _seed(cell: Cell, replicate: int) -> None:
 
 
 def blocks_wanted(cell: Cell, settings: EstimatesSettings, partials: Sequence[Trouble]) -> int:
-    return blocks_for(cell, settings, len(partials), np.nan)
+    return ceil(settings.replicates / (_blocks_together(cell, settings) * rows_a_block(cell["n"])))
 
 
 def summarise(

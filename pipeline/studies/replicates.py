@@ -19,10 +19,16 @@ from pipeline.studies.settings import ReplicateSettings
 
 _VALUES_A_BLOCK = 125_000
 _MOST_ROWS = 250
+_MOST_BLOCKS = 4
 
 
 def rows_a_block(n: int) -> int:
     return min(max(_VALUES_A_BLOCK // n, 1), _MOST_ROWS)
+
+
+def blocks_a_batch(n: int) -> int:
+    """So many blocks of small samples are best fitted at once, since each call has a fixed cost."""
+    return min(max(_VALUES_A_BLOCK // (_MOST_ROWS * n), 1), _MOST_BLOCKS)
 
 
 def blocks_for(cell: Cell, settings: ReplicateSettings, done: int, error: float) -> int:

@@ -28,21 +28,28 @@ from pipeline.studies.subjects import subjects
 _SAMPLE_LABELS = "model", "xi", "data", "n", "contamination", "replaced", "law", "law_size", "seed"
 
 
-def contaminated_samples(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
-    """The block's samples with their outliers, in random order. Do not write to them."""
+def contaminated_samples(
+    cell: Cell, settings: AccuracySettings, block: int, count: int = 1
+) -> Floats:
+    """The samples of ``count`` blocks with their outliers, each in random order. They are shared:
+    do not write to them.
+    """
     labels = {"law": settings.law, "law_size": settings.law_size}
     labels |= {name: cell[name] for name in _SAMPLE_LABELS if name in cell}
     # A user's functions are loaded afresh for each run, which tells their versions apart here.
     named = [str(labels.get(name)) for name in ("data", "law")]
     functions = tuple(load(as_call(label)) for label in filter(is_users, named))
-    return _contaminated(tuple(labels.items()), settings, block, functions)
+    return _contaminated(tuple(labels.items()), settings, range(block, block + count), functions)
 
 
 @lru_cache(maxsize=1)
 def _contaminated(
-    labels: tuple[tuple[str, Any], ...], settings: AccuracySettings, block: int, _: object
+    labels: tuple[tuple[str, Any], ...], settings: AccuracySettings, blocks: range, _: object
 ) -> Floats:
-    cell: Cell = dict(labels)
+    return np.concatenate([_drawn(dict(labels), settings, block) for block in blocks])
+
+
+def _drawn(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
     stream, least = stream_of(cell, settings, block), -np.inf
     if "data" in cell:
         from pipeline.studies.data_laws import data_law  # scipy.stats is slow to import

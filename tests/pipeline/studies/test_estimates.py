@@ -232,7 +232,7 @@ def test_a_long_cell_is_joined_and_extended_without_sending_its_estimates(projec
 
     monkeypatch.undo()
     project.assert_as_fresh()
-    chosen = [0, 249, 250, 5099, 5100, 5250, 10_099]
+    chosen = [0, 249, 250, 999, 1000, 5099, 5100, 5250, 10_099]
     x, cube = np.array([replay(project, i) for i in chosen]), project.open().squeeze()
     for estimator in estimators:
         fit, found = efsbp.fit(x, "gpd", estimator), cube.sel(estimator=estimator)
