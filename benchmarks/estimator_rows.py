@@ -77,16 +77,23 @@ def one_step(scratch: Path) -> list[Row]:
     return rows
 
 
+def _count_above(x: np.ndarray, thresholds: np.ndarray) -> object:
+    return (x > thresholds[:, None]).sum(1)
+
+
 def over_a_threshold(scratch: Path) -> list[Row]:
     """With one threshold the series differ in their counts, and each count is its own batch."""
     x = np.random.default_rng(0).standard_exponential((1000, 14_600), np.float32)
-    thresholds = {"about 100": np.float32(np.log(146)), "exactly 100": np.sort(x)[:, -101]}
+    thresholds = {
+        "about 100": np.full(len(x), np.log(146), np.float32),
+        "exactly 100": np.sort(x)[:, -101],
+    }
     rows = []
     for count, u in thresholds.items():
         fit = partial(efsbp.fit, x, "gpd", "mle", threshold=u)
         ours, counting = in_turns(
             partial(best_seconds, fit, 3),
-            partial(best_seconds, lambda u=u: (x > u[..., None]).sum(1), 3),
+            partial(best_seconds, partial(_count_above, x, u), 3),
         )
         name = f"mle on 1,000 float32 series with {count} excesses, against counting them"
         rows.append((name, ours / counting, "at most 8×", against(ours, counting)))

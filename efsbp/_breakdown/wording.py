@@ -8,8 +8,6 @@ _OF_A_QUOTIENT = (
     "or its centre has moved by a factor of 1e9"
 )
 
-BEYOND_THRESHOLD = "Replaced values stay beyond the threshold."
-
 
 def criterion_in_words(model: Model, estimator: Estimator, criterion: Criterion) -> str:
     """A ``breakdown`` part whose criterion is not that of a quotient states it as ``CRITERION``."""

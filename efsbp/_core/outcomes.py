@@ -6,6 +6,9 @@ import numpy as np
 
 from efsbp._numerics.arrays import Floats
 
+BEYOND_THRESHOLD = "Replaced values stay beyond the threshold."
+"""What every attack on excesses assumes."""
+
 
 @dataclass(frozen=True)
 class Attack:

@@ -7,7 +7,7 @@ from typing import Any
 
 from efsbp._api.guarantee import Method
 from efsbp._api.ranges import Range
-from efsbp._breakdown.wording import BEYOND_THRESHOLD
+from efsbp._core.outcomes import BEYOND_THRESHOLD
 from efsbp._inputs.events import month_number
 from pipeline.fit.answer.answer import Answer
 from pipeline.fit.answer.assessed import AssessedFit

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from math import isnan
 
 from efsbp._api.ranges import Range
-from efsbp._breakdown.wording import BEYOND_THRESHOLD
 from efsbp._core.estimator import Certainty
+from efsbp._core.outcomes import BEYOND_THRESHOLD
 from efsbp._diagnostics.record import about_years_left_out
 from efsbp._suspects.gaps import FEWEST
 from pipeline.fit.answer.answer import LIKELIHOOD, RECOMMENDED, Answer, Suspect

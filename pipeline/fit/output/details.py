@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from efsbp._api.breakdown import Breakdown
 from efsbp._api.guarantee import Method
 from efsbp._api.ranges import Range
-from efsbp._breakdown.wording import BEYOND_THRESHOLD
 from efsbp._core.estimator import Certainty
+from efsbp._core.outcomes import BEYOND_THRESHOLD
 from pipeline.fit.answer.answer import Answer
 from pipeline.fit.answer.assessed import NO_RANGE, AssessedFit
 from pipeline.fit.answer.warnings import remarks

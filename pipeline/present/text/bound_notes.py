@@ -6,8 +6,8 @@ from functools import partial
 from itertools import product
 from typing import get_args
 
-from efsbp._breakdown.wording import BEYOND_THRESHOLD
 from efsbp._core.estimator import Bounded, Certainty
+from efsbp._core.outcomes import BEYOND_THRESHOLD
 from efsbp._registry.labels import method_name
 from pipeline.analysis.certainty import bounded_parts, certainty_at, estimators_on
 from pipeline.grid.axes import Axes
