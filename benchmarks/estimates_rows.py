@@ -39,7 +39,7 @@ def _simulate(scratch: Path, replicates: int) -> Observed:
     return observe(sweep, scratch / str(replicates), "--workers", "2")
 
 
-def simulation(scratch: Path, replicates: int = 10**6) -> list[Row]:
+def against_r(scratch: Path, replicates: int = 10**6) -> list[Row]:
     """The whole command with its outputs, once the kernels are compiled. R's loop is timed inside
     R, before and after, and is scaled up from fewer replicates.
     """
@@ -107,4 +107,4 @@ def many_estimates(scratch: Path) -> list[Row]:
     return rows
 
 
-MEASUREMENTS = (simulation, many_estimates)
+MEASUREMENTS = (against_r, many_estimates)

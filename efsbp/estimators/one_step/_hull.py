@@ -210,8 +210,8 @@ def supports(
     rounds, count = len(axes) - 1, 16
     if problem.thorough:
         rounds, count = (2 * len(axes) + 2, 48) if len(x) <= _SMALL else (len(axes) + 2, 24)
-        if len(axes) == 3 and "reaches_out" in problem.estimator.options:
-            rounds, count = 4, 24  # The other four take three times as long, for under a tenth.
+        if len(axes) == 3 and problem.replaced == 1 and "reaches_out" in problem.estimator.options:
+            rounds, count = 4, 24  # More takes four times as long, for a few per cent.
         if len(x) > _LARGE:
             rounds -= 2
     for _ in range(rounds):
