@@ -1,5 +1,6 @@
 """The dates of a record, in any calendar, and how many values a year they imply."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -156,6 +157,12 @@ def _as_dates(index: Any) -> Any:
         return index
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
+    if isinstance(index, pd.MultiIndex):  # Its dates serve if its other levels add nothing.
+        levels = map(_as_dates, map(index.get_level_values, range(index.nlevels)))
+        return next((it for it in levels if it is not None and it.is_unique), None)
+    if index.inferred_type == "string" and re.match(r"\d{4}-\d\d-\d\d", str(index[0])):
+        wall_clock = index.str.replace(r"(?<=:\d\d)(Z|[-+][\d:]+)$", "", regex=True)
+        return pd.to_datetime(wall_clock, format="ISO8601", errors="coerce", utc=True)
     if index.inferred_type in ("date", "datetime"):
         return pd.DatetimeIndex([pd.Timestamp(it).tz_localize(None) for it in index])
     return None
