@@ -6,7 +6,6 @@ smooth bend or a kink, and *swings* for a fast turn of ψ. ``supports`` then ref
 the highest bounds.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -35,13 +34,13 @@ def _along(axis: int, part: slice) -> tuple[slice, ...]:
 
 def _second_differences(values: Floats, axes: range) -> Floats:
     """The sizes of the second differences along these axes, added up; ends copy their neighbour."""
-    total = np.zeros_like(values)
+    total = np.zeros(())
     for axis in axes:
         second = np.abs(np.diff(values, 2, axis))
-        total[_along(axis, slice(1, -1))] += second
-        for end in (slice(1), slice(-1, None)):
-            total[_along(axis, end)] += second[_along(axis, end)]
-    return total
+        if (inner := second.shape[axis]) > 1:  # A single one broadcasts.
+            second = second.take(np.arange(-1, inner + 1), axis, mode="clip")
+        total = total + second
+    return np.broadcast_to(total, values.shape)
 
 
 def _swings(psi: Floats, bound: Floats, axes: range) -> Floats:
@@ -53,11 +52,10 @@ def _swings(psi: Floats, bound: Floats, axes: range) -> Floats:
     """
     total = np.zeros(psi.shape[1:])
     for axis in axes:
-        chords = np.sqrt(np.square(np.diff(psi, axis=axis + 1)).sum(axis=0))
-        longest = np.concatenate([chords, chords[_along(axis, slice(-1, None))]], axis)
-        later = _along(axis, slice(1, None))
-        np.maximum(longest[later], chords, out=longest[later])
-        total += longest * np.minimum(longest / bound, 1)
+        ways = np.diff(psi, axis=axis + 1)
+        squares, nodes = np.einsum("i...,i...->...", ways, ways), np.arange(total.shape[axis])
+        square = np.maximum(*(squares.take(at, axis, mode="clip") for at in (nodes - 1, nodes)))
+        total += np.minimum(square / bound, np.sqrt(square))
     return total
 
 
@@ -139,7 +137,7 @@ class Steps:
         scale = _nearby(self.starts.scale, self.axes)[where[:-1]]
         return where, np.where(self.along_location[:, None], most * scale, most)
 
-    def _terms(self, x: Floats) -> Iterator[Floats]:
+    def _terms(self, x: Floats) -> Floats:
         """For each direction, the raised terms of these values at every node."""
         starts, rows = self.starts, self.which.ravel()
         z = np.clip((x - starts.location[..., None]) / starts.scale[..., None], -1e308, 1e308)
@@ -148,14 +146,13 @@ class Steps:
         jumps, at_jumps = self._at_jumps(z, ~steps.any(axis=0))
         swings = _swings(steps, self.psi.bound[self.which][self.to_nodes][..., None], self.axes)
         steps[:-2] *= starts.scale[..., None]  # a step in the location is in units of the scale
-        both = np.stack([swings, swings * starts.scale[..., None]])
-        stacked = np.concatenate([steps, _second_differences(steps, range(2, z.ndim)), both])
+        bends = _second_differences(steps, range(2, z.ndim))
+        parts = np.stack([*steps, *bends, swings, swings * starts.scale[..., None]])
         lengths = self.lengths * [~self.along_location, self.along_location]
         weights = np.hstack([self.directions, np.abs(self.directions), lengths.T])
-        for weight, most in zip(weights, at_jumps, strict=True):
-            terms = np.tensordot(weight, stacked, 1)
-            terms[jumps] = most
-            yield terms
+        terms = np.tensordot(weights, parts, 1)
+        terms[:, *jumps] = at_jumps
+        return terms
 
     def bounds(self, x: Floats, replaced: int) -> Floats:
         """The bound for each direction and node. ``x`` is sorted."""
@@ -165,20 +162,22 @@ class Steps:
         highest[self.along_location] *= self.starts.scale
         parts = min(len(x) * self.starts.scale.size // _VALUES_AT_ONCE + 1, len(x))
         # All terms but the j lowest add up to at most Σ max(term, c) − j·c for any c (Lemma D17).
-        total, cuts = replaced * highest, np.empty_like(highest)
         # The first part sets c. The others are small, so that their terms stay in the cache.
+        terms = self._terms(x[::parts])
+        rank = min(replaced // parts, terms.shape[-1] - 1)
+        if parts == replaced == 1:  # Then the lowest term will do for c, and no term is below it.
+            cuts, total = terms.min(axis=-1), terms @ np.ones(len(x))
+        else:
+            terms.partition(rank)
+            cuts = terms[..., rank].copy()
+            total = np.maximum(terms, cuts[..., None], out=terms).sum(axis=-1)
         rest, step = np.delete(x, np.s_[::parts]), len(x) // parts // 5 + 1
-        pieces = x[::parts], *(rest[at : at + step] for at in range(0, len(rest), step))
-        for part, values in enumerate(pieces):
-            for index, terms in enumerate(self._terms(values)):
-                if part == 0:
-                    rank = min(replaced // parts, terms.shape[-1] - 1)
-                    terms.partition(rank)
-                    cuts[index] = terms[..., rank]
-                total[index] += np.maximum(terms, cuts[index, ..., None], out=terms).sum(axis=-1)
+        for at in range(0, len(rest), step):
+            terms = self._terms(rest[at : at + step])
+            total += np.maximum(terms, cuts[..., None], out=terms).sum(axis=-1)
         base = np.tensordot(self.directions, self.base, 1)
         base = base + _second_differences(base, range(2, base.ndim))
-        return base + (total - replaced * cuts) / len(x)
+        return base + (total + replaced * (highest - cuts)) / len(x)
 
 
 def _cells(
