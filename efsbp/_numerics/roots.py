@@ -74,15 +74,14 @@ def root(f: Callable[..., Floats], low: ArrayLike, high: ArrayLike, *data: Any) 
             quadratic = fa / (fa - fb) * fc / (fc - fb) - reach * fa / (fc - fa) * fb / (fb - fc)
             margin = 0.5 * tolerance / width
             step = np.where(trusted, quadratic, step).clip(margin, 1 - margin)
-        active, a, b, fa, fb, step, *given = (
-            v[going] for v in (active, a, b, fa, fb, step, *given)
-        )
+        if not going.all():
+            active, a, b, fa, fb, step = (v[going] for v in (active, a, b, fa, fb, step))
+            given = [rows[going] for rows in given]
         x = a + step * (b - a)
         fx = f(x, *given)
-        (c, fc), (b, fb) = np.where(
-            np.sign(fx) == np.sign(fa), [(a, fa), (b, fb)], [(b, fb), (a, fa)]
-        )
-        a, fa = x, fx
+        same = np.sign(fx) == np.sign(fa)
+        c, fc = np.where(same, a, b), np.where(same, fa, fb)
+        a, fa, b, fb = x, fx, np.where(same, b, a), np.where(same, fb, fa)
 
 
 def minimum(

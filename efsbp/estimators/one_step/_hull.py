@@ -122,7 +122,7 @@ class Steps:
         stepping = (self.share[self.which] > 0)[self.to_nodes][..., None]
         beyond = silent & stepping
         if not beyond.any():
-            return np.nonzero(beyond), np.empty((len(self.directions), 0))
+            return ([],) * z.ndim, np.empty((len(self.directions), 0))
         where: Any = np.nonzero(_nearby(beyond, self.axes) & _nearby(~silent, self.axes))
         columns, column = np.unique(where[-1], return_inverse=True)
         hazards = -self.family.log_sf(z[..., columns], self.starts.shapes[self.to_nodes][..., None])
@@ -141,7 +141,8 @@ class Steps:
         """For each direction, the raised terms of these values at every node."""
         starts, rows = self.starts, self.which.ravel()
         z = np.clip((x - starts.location[..., None]) / starts.scale[..., None], -1e308, 1e308)
-        steps = self.psi[rows](z.reshape(len(rows), -1)) * self.share[rows, None]
+        steps = self.psi[rows](z.reshape(len(rows), -1))
+        steps *= self.share[rows, None]
         steps = steps.reshape(-1, *z.shape)
         jumps, at_jumps = self._at_jumps(z, ~steps.any(axis=0))
         swings = _swings(steps, self.psi.bound[self.which][self.to_nodes][..., None], self.axes)

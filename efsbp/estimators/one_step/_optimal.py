@@ -68,8 +68,8 @@ class Clipped:
         with np.errstate(all="ignore"):
             y = self.unclipped(z)
             length = np.sqrt(np.einsum("i...,i...->...", y, y))
-            rows, places = np.nonzero(~np.isfinite(length))
-            if rows.size:
+            if (lost := ~np.isfinite(length)).any():
+                rows, places = np.nonzero(lost)
                 y[:, rows, places] = self[rows]._direction(z[rows, places]) * self.bound[rows]
                 length[rows, places] = self.bound[rows]
             least = 1e-300 if self.always_clipped else self.bound[:, None]

@@ -19,6 +19,7 @@ from efsbp.estimators.one_step._hull import supports
 from efsbp.estimators.one_step._starts import Region, regions
 
 _SLICES = 400
+_NEARLY_STRAIGHT = 0.3  # Over so short a range of τ, three slopes do as well as five.
 
 
 def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamageProblem) -> Floats:
@@ -35,7 +36,8 @@ def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamagePr
     # The log quantile is log β + log_unit, so its slopes are the directions that matter.
     around = shape_parameter(family, reached[:2])
     around = np.where(np.isfinite(around), around, region.ranges[0])
-    taus = np.linspace(around[0], around[1], 5 if problem.thorough else 3)
+    bends = problem.thorough and around[1] - around[0] > _NEARLY_STRAIGHT
+    taus = np.linspace(around[0], around[1], 5 if bends else 3)
     slopes = np.nan_to_num((log_unit(taus + 1e-4) - log_unit(taus)) / 1e-4, posinf=0, neginf=0)
     upwards = np.array([(0, 0, 1), *((0, 1, slope) for slope in slopes), (1, 0, 0)])
     if not model.estimates_location:
