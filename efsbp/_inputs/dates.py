@@ -16,6 +16,12 @@ DAY = 86_400_000_000
 _YEAR_LENGTHS = {"360_day": 360, "noleap": 365, "all_leap": 366}
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _REGULAR = 0.7  # the least share of the gaps that are one step long, in a record with a step
+_LIKE_A_DATE = re.compile(
+    r"\d[-/. ]\w+[-/. ]\d\d|\d{4}[-/.]\d\d?[-/.]\d|\b\d\d?/\d{4}\b"  # 15/1/80, 1980.1.5, 1/1980
+    r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z.]*[- ]\d"  # Jan 15, 1980
+    r"|(?<![\d.])(19|20)\d\d[01]\d[0-3]\d",  # 19800115
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +38,7 @@ class Dates:
     @classmethod
     def along(cls, x: Any, axis: int) -> "Dates | None":
         """Those of a pandas or xarray object along this axis; None if it has none."""
-        if is_instance(x, "xarray", "DataArray"):
-            along = (x.dims[axis],)
-            names = sorted(x.coords, key=lambda name: name not in along)
-            indexes = [x[name].variable for name in names if x[name].dims == along]
-            indexes = [it.to_index() for it in indexes if it.dtype.kind in "MO"]
-        elif is_instance(x, "pandas", "Series") or is_instance(x, "pandas", "DataFrame"):
-            indexes = [x.axes[axis]]
-        else:
-            return None
-        index = next((it for it in map(_as_dates, indexes) if it is not None), None)
+        index = next((it for it in map(_as_dates, _indexes(x, axis)) if it is not None), None)
         missing = x.attrs.get("missing") if is_instance(x, "pandas", "Series") else 0
         missing = max(missing, 0) if isinstance(missing, int) else 0
         return None if index is None else cls(index, missing)
@@ -148,6 +145,23 @@ def _often(slots: Ints) -> Ints:
     """Those that occur at least a third as often as the most frequent one."""
     distinct, counts = np.unique(slots, return_counts=True)
     return distinct[3 * counts >= counts.max()]
+
+
+def _indexes(x: Any, axis: int) -> list[Any]:
+    """The labels of a pandas or xarray object along this axis, with its own index first."""
+    if is_instance(x, "xarray", "DataArray"):
+        along = (x.dims[axis],)
+        names = sorted(x.coords, key=lambda name: name not in along)
+        coords = (x[name].variable for name in names if x[name].dims == along)
+        return [it.to_index() for it in coords if it.dtype.kind in "MOUi"]
+    is_pandas = is_instance(x, "pandas", "Series") or is_instance(x, "pandas", "DataFrame")
+    return [x.axes[axis]] if is_pandas else []
+
+
+def label_like_a_date(x: Any, axis: int) -> str | None:
+    """The first label along this axis, if it looks like a date or has a part that does."""
+    firsts = (str(index[0]) for index in _indexes(x, axis))
+    return next(filter(_LIKE_A_DATE.search, firsts), None)
 
 
 def _as_dates(index: Any) -> Any:

@@ -13,7 +13,7 @@ from efsbp._core.model import Model
 from efsbp._inputs.by_label import in_order_of_samples
 from efsbp._inputs.checks import finite_number
 from efsbp._inputs.conversion import as_array, as_numbers, in_units_of, is_instance, is_lazy
-from efsbp._inputs.dates import Dates
+from efsbp._inputs.dates import Dates, label_like_a_date
 from efsbp._inputs.decimals import Packing, as_written
 from efsbp._inputs.events import Years, events_of
 from efsbp._inputs.layout import Arrangement, Output, Outputs, Reals
@@ -21,7 +21,7 @@ from efsbp._inputs.missing_codes import warn_of_codes
 from efsbp._inputs.rows import Rows
 from efsbp._inputs.selection import FEWEST, Rules, Tail, select
 from efsbp._numerics.arrays import Floats
-from efsbp.errors import InputError
+from efsbp.errors import InputError, warn
 
 NanPolicy = Literal["raise", "omit"]
 
@@ -48,13 +48,17 @@ class DataKeywords(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Observations:
-    """A caller's data with the observations along the last axis, and how to take samples."""
+    """A caller's data with the observations along the last axis, and how to take samples.
+
+    ``unread_date`` is a label of undated data that looks like a date.
+    """
 
     model: Model
     batch: Arrangement
     values: Any
     origin: Any
     rules: Rules
+    unread_date: str | None = None
 
     @classmethod
     def of(
@@ -105,7 +109,8 @@ class Observations:
         events = events_of(dates, block, year_start, separation, has_threshold=selects)
         least = model.family.support_min
         rules = Rules(least, selects, tail, sign, resolution, omit, packing, dates, events)
-        return cls(model, batch, values, batch.aligned(origin, name), rules)
+        unread = None if dates else label_like_a_date(x, batch.axis)
+        return cls(model, batch, values, batch.aligned(origin, name), rules, unread)
 
     @property
     def lazy(self) -> bool:
@@ -118,6 +123,11 @@ class Observations:
     @property
     def per_year(self) -> Reals:
         """How many of the values that count towards the rate a year has, for each sample."""
+        if self.unread_date:
+            warn(
+                f"a year is taken to have one value, since labels such as {self.unread_date} are "
+                "not read as dates. Give `per_year`, or index one record by `pd.to_datetime(...)`."
+            )
         if not self.rules.dates or isinstance(self.rules.events, Years):
             return 1.0
         count = partial(_values_a_year, self.rules.dates)

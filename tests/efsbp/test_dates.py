@@ -76,6 +76,35 @@ RECORDS = {
 }
 
 
+FORMS = ["%d/%m/%Y", "%m/%d/%y", "%Y.%m.%d", "%d-%b-%Y", "%B %d, %Y", "%b %Y", "%m/%Y", "%Y%m%d"]
+UNREAD = [
+    *map(DAYS.strftime, FORMS),
+    DAYS.strftime("%Y%m%d").astype(int),
+    pd.MultiIndex.from_product([["Oslo", "Bergen"], DAYS]),
+]
+
+
+@pytest.mark.parametrize("index", UNREAD, ids=lambda index: str(index[0]))
+def test_a_return_level_warns_of_dates_that_were_not_read(index):
+    x = series(index)
+    for data in (x, xr.DataArray(x.to_numpy(), {"day": ("row", index.map(str))}, "row")):
+        fit = efsbp.fit(data, "gpd", "pwm")
+        with pytest.warns(UserWarning, match="not read as dates. Give `per_year`"):
+            assert fit.return_level(100) == fit.return_level(100, per_year=1)
+
+
+@pytest.mark.parametrize("form", ["{}", "{}/81", "{}-81", "{}.25", "claim-{}7"])
+def test_years_and_other_labels_give_no_such_warning(form):
+    labels = pd.Index(map(form.format, range(1980, 2020)))
+    assert efsbp.fit(series(labels), "gpd", "pwm").per_year == 1
+
+
+def test_dates_as_iso_text_in_a_coordinate_are_read():
+    days = np.array(DAYS.strftime("%Y-%m-%d"), str)
+    x = xr.DataArray(series(DAYS).to_numpy(), {"day": days})
+    assert efsbp.fit(x, "gpd", "pwm").per_year == 365.25
+
+
 @pytest.mark.parametrize("name", RECORDS)
 def test_values_a_year(name):
     index, expected = RECORDS[name]
