@@ -139,6 +139,14 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch, request):
             exec(compile(block, f"a block of {page}", "exec"), variables)
 
 
+def test_the_guide_shows_what_the_danish_losses_give(danish, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("danish.csv", danish, "%.15g", header="Loss", comments="")
+    page = (DOCS / "guides/fit.md").read_text("utf-8")
+    command, shown = re.search(r"^\$ efsbp (.*?)\n(.*?)^```", page, re.M | re.S).groups()
+    assert_same_output(CliRunner().invoke(app, command.split()).stdout, shown)
+
+
 def test_the_api_reference_has_every_public_name():
     documented = re.findall(r":: (\S+)", (DOCS / "reference/api.md").read_text("utf-8"))
     public = {f"{it.__name__}.{name}" for it in (efsbp, pipeline) for name in it.__all__}

@@ -70,6 +70,9 @@ def searched(model, x, j, p, step, xi, rng):
         one, other, third = (best[rng.integers(n, size=60)] for n in (3, 12, 12))
         tried = (one + rng.uniform(0.3, 2, (60, 4, 1)) * (other - third)).reshape(-1, 3)
         tried += 0.01 * spread * rng.normal(size=tried.shape)
+        # Points from all over the region keep it going once its best ones have drawn together.
+        anywhere = kept.min(axis=0) + np.ptp(kept, axis=0) * rng.uniform(-0.3, 1.3, (80, 3))
+        tried = np.vstack([tried, anywhere])
     return np.column_stack([values.min(axis=0), values.max(axis=0)])
 
 
