@@ -112,4 +112,11 @@ REVISIONS: tuple[Revision, ...] = (
         only=lambda estimator, settings: settings["return_period"] and settings["per_year"] == 1,
         functions=("return_level",),
     ),
+    Revision(
+        12,
+        "pwm's location was lost to rounding under one hugely negative value",
+        ("damage", "observed"),
+        models=("gev3",),
+        only=lambda estimator, settings: "pwm" in estimator.label,
+    ),
 )

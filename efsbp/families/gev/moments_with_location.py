@@ -3,7 +3,8 @@
 The three L-moments say the same as the mean order statistics m₁ ≤ m₂ ≤ m₃ of a sample of three.
 With G = βΓ(1 − ξ)/ξ, the GEV has m₃ − m₂ = 3G(3^ξ − 2^ξ) and m₂ − m₁ = 3G(2·2^ξ − 3^ξ − 1).
 So (m₃ − m₂)/(m₃ − m₁) has the form of Bowley's quotient, and is solved like it. Location and scale
-come from m₁ and m₂, which one huge value leaves alone, so that nothing cancels.
+come from m₁ and m₂, which one huge value leaves alone, so that nothing cancels. A value far below
+the others makes the shape very negative, and leaves only m₃ alone. Then the location comes from m₃.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from efsbp._numerics.arrays import Floats
 from efsbp.families.gev.spacing_ratio import shape_with
 
 _A, _B = np.log(1.5), np.log(2)
+_VERY_NEGATIVE = -5.0
 
 
 def _weights(n: int) -> Floats:
@@ -38,12 +40,17 @@ def _divided(xi: Floats, log_base: float) -> Floats:
 
 
 def solve(ordered: Floats) -> tuple[Floats, Floats, Floats]:
-    spacings = np.diff(ordered)
-    rise, lower, upper = (np.vecdot(spacings, weights) for weights in _weights(ordered.shape[1]))
+    spacings, shares = np.diff(ordered), _weights(ordered.shape[1])
+    rise, lower, upper = (np.vecdot(spacings, weights) for weights in shares)
     shape = np.where(upper > 0, np.minimum(shape_with(-np.log1p(lower / upper), _A, _B), 1), np.nan)
     two, three = _divided(shape, _B), _divided(shape, _A + _B)
     gamma = special.gamma(2 - shape)
     scale = lower / (3 * gamma * (2 * two - three))
     # m₁ = μ + G(3 − 3·2^ξ + 3^ξ) − β/ξ.
     least = gamma * (three - 3 * two) + _gamma_quotient(shape)
-    return ordered[:, 0] + rise - scale * least, scale, shape
+    location = ordered[:, 0] + rise - scale * least
+    if (rows := shape < _VERY_NEGATIVE).any():
+        # m₃ = μ + G·3^ξ − β/ξ.
+        xi, most = shape[rows], ordered[rows, -1] - np.vecdot(spacings[rows], shares[0, ::-1])
+        location[rows] = most - scale[rows] * (3**xi * special.gamma(1 - xi) - 1) / xi
+    return location, scale, shape

@@ -2,7 +2,9 @@
 
 import shutil
 import subprocess
+from math import comb
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -105,6 +107,22 @@ def test_pwm_matches_three_l_moments(xi):
     skewness = 2 * (3**shape - 1) / (2**shape - 1) - 3
     expected = location + size - scale / shape, size * (2**shape - 1), skewness
     assert stats.lmoment(x, [1, 2, 3]) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("value", [-1e2, -1e3, -1e6, -1e12, -1e20, -1e40, 1e6, 1e40])
+def test_pwm_is_that_of_exact_arithmetic_under_one_far_value(value):
+    x = np.sort([*stats.genextreme(-0.1, 5).rvs(40, random_state=1), value])
+    found = efsbp.fit(x, "gev3", "pwm")
+    with mpmath.workdps(200):
+        b0, b1, b2 = (
+            sum(comb(i, r) * mpmath.mpf(v) for i, v in enumerate(x)) / (41 * comb(40, r))
+            for r in range(3)
+        )
+        ratio = (3 * b2 - b0) / (2 * b1 - b0)
+        xi = mpmath.findroot(lambda xi: (3**xi - 1) / (2**xi - 1) - ratio, found.shape)
+        scale = (2 * b1 - b0) * xi / (2**xi - 1) / mpmath.gamma(1 - xi)
+        exact = [float(it) for it in (b0 - scale * (mpmath.gamma(1 - xi) - 1) / xi, scale, xi)]
+    assert parameters(found) == pytest.approx(exact, rel=1e-10, abs=0)
 
 
 def test_pwm_keeps_its_digits_under_one_huge_value():
