@@ -6,6 +6,7 @@ of data files, whose many formats are tested by the numbers that they must give.
 
 import ast
 import json
+import os
 import sys
 import tempfile
 import tomllib
@@ -116,6 +117,7 @@ def measure():
     packages = ["efsbp", "pipeline"]
     measured = coverage.Coverage(None, branch=True, source_pkgs=packages, config_file=False)
     with measured.collect(), tempfile.TemporaryDirectory() as folder:
+        os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, "kernels"))  # Each run compiles alike.
         from distributed import Client
 
         from tests.pipeline.identity.sealing import probe
@@ -123,7 +125,7 @@ def measure():
         interpret_small_calls()
         options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
         with Client(processes=False, host="127.0.0.1", protocol="tcp", **options) as client:
-            probe(Path(folder), client)
+            probe(Path(folder, "out"), client)
     return measured
 
 
