@@ -141,14 +141,16 @@ def test_a_helper_that_cannot_be_followed_is_named_and_loaded_afresh(project, ca
 
         def f(cell, rng):
             sys.path.insert(0, os.path.dirname(__file__))
+            usual, sys.dont_write_bytecode = sys.dont_write_bytecode, False
             try:
                 return {"v": importlib.import_module("by_" + "name").V}
             finally:
                 del sys.path[0]
+                sys.dont_write_bytecode = usual
         """,
     )
     helper = project.write("by_name.py", "V = 1")
-    project.cube("own:f", xi=[1, 2, 3])
+    project.cube("own:f", xi=1)  # so that the one worker that reads it also writes its bytecode
     project.run()
     assert f"read {helper}," in capsys.readouterr().err
     helper.write_text("V = 20")

@@ -58,7 +58,8 @@ def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
     if not isinstance(path, int) and in_user_code():
         path = os.path.abspath(os.fsdecode(path))
         if not is_library(path):
-            files.add(os.path.realpath(_source(path)))
+            # Reading bytecode is reading its module, but writing it leaves the module as it is.
+            files.add(os.path.realpath(_source(path) if files is _READ else path))
 
 
 @cache
