@@ -101,9 +101,10 @@ def over_a_threshold(scratch: Path) -> list[Row]:
 
 
 def robust_damage(scratch: Path) -> list[Row]:
+    """By the clock, since the further threads of BLAS spend processor time and save none."""
     x = _samples("gev3", 0.1, 500, 50)
     damage = partial(efsbp.damage, x[:100], "gev3", "robust", 1)
-    ours, evd = in_turns(partial(_each, damage, 100), partial(_evd, x, scratch))
+    ours, evd = in_turns(lambda: best_seconds(damage, 1) / 100, partial(_evd, x, scratch))
     name = "damage, robust, gev3, n = 50, j = 1, in a batch, against one evd::fgev"
     return [(name, ours / evd, "at most 20×", against(ours, evd))]
 
