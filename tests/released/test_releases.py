@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from functools import reduce
 from operator import getitem
 
@@ -23,6 +24,7 @@ REVISED = {
         "fitted": {"medkmad": ["gpd"], "mle": ["gpd"]},
         "attacked": {"pickands": ["gpd"]},
     },
+    "v0_3_0": {},
 }
 """For each release's store: the estimators of each cube that run again, each with its models."""
 ANNOUNCED = {"v0_1_0": ["precise: replacing 1 stored cell: code changed (target_se"]}
@@ -139,6 +141,7 @@ def test_a_store_opens_whole_and_reruns_only_what_has_changed(release, tmp_path,
 
     pipeline.run(sweep, tmp_path / "fresh", client, stages=list(old))
     fresh, outdated = cubes_in(tmp_path / "fresh"), 0
+    declared = tomllib.loads(sweep.read_text("utf-8"))["cubes"]
     for name, new in cubes_in(out).items():
         rerun = new["fingerprint"] != old[name]["fingerprint"]
         outdated += int(rerun.sum())
@@ -146,8 +149,28 @@ def test_a_store_opens_whole_and_reruns_only_what_has_changed(release, tmp_path,
             rerun ^= (rerun["estimator"] == estimator) & rerun["model"].isin(models)
         assert not rerun.any(), name
         # Other libraries and processors round differently, and messages may be reworded.
-        for variable in new.data_vars.keys() - {"message"}:
+        # With `needs`, a fingerprint covers the exact values that the cell was given.
+        ignored = {"message", "fingerprint"} if "needs" in declared[name] else {"message"}
+        xr.testing.assert_equal(new.coords.to_dataset(), fresh[name].coords.to_dataset())
+        for variable in new.data_vars.keys() - ignored:
+            assert new[variable].dims == fresh[name][variable].dims, (name, variable)
             np.testing.assert_allclose(
                 new[variable], fresh[name][variable], 1e-7, 1e-9, err_msg=f"{name} {variable}"
             )
     assert summary.computed == outdated
+
+
+def test_a_store_with_arrays_is_queried_and_summarised_as_it_was(tmp_path):
+    release = FOLDER / "v0_3_0"
+    shutil.unpack_archive(release / "store.zip", tmp_path)
+    assert read(tmp_path / "store.zarr/zarr.json")["attributes"]["format_version"] == 2
+    cubes = cubes_in(tmp_path)
+    assert cubes["site-curves"]["lagged"].dims == ("site", "seed", "day", "lag")
+
+    found = program_of(release.name).stored(tmp_path)
+    assert_holds(found, read(release / "record.json")["sweeps"]["stored"])
+
+    errors = cubes["own"]["shape"] - cubes["own"]["true_shape"]
+    rmse = np.sqrt((errors**2).mean(["seed", "replicate"]))
+    summarised = pipeline.summarise(tmp_path, "own")["rmse"]
+    np.testing.assert_allclose(summarised, rmse.sel(estimator=summarised["estimator"].values))
