@@ -56,7 +56,7 @@ def suspects(
 ) -> Suspects:
     """Find the values that a gap parts from the others, too wide for any law of the model.
 
-    The outermost tenth of the values is tested: at the far end, and for all models but the GPD at
+    The outermost quarter of the values is tested: at the far end, and for all models but the GPD at
     the near end too. A suspect is either wrong, or a sign that the tail is heavier than the model
     allows. A heavy tail hides errors, so finding none does not clear the data.
 

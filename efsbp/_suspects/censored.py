@@ -12,10 +12,16 @@ from efsbp._core.model import Model
 from efsbp._numerics.arrays import Floats, Ints, row_chunks
 from efsbp._numerics.newton import differenced, minimise
 
-_LEAST_SHAPE = -0.5
-"""Below it, a law gains so much by ending at the last value that every gap would look wide."""
+_LEAST_SHAPE = {1: -0.5, -1: -0.95}
+"""The least shape that is tried, when the high end (1) or the low end (−1) is censored.
 
-_STARTS = (0.3, 0.6, 0.9, 1.4, 2.5)
+At the high end, a law with a shape below −1/2 gains so much by ending at the last value that every
+gap would look wide. Leaving those shapes out is safe there, because their top gaps are narrower.
+At the low end they give a GEV a longer tail, so they are tried almost down to −1, below which the
+likelihood is unbounded.
+"""
+
+_STARTS = (0.3, 0.6, 0.9, 1.1, 1.4, 2.5)
 _POSITIVE_STARTS = (-4.0, -1.5, 0.0, 1.0, 2.5, 5.0, 9.0)
 
 
@@ -74,7 +80,7 @@ class Censored:
         """The shape, and its derivative by t."""
         if self.model.family.shape_min == 0:
             return np.exp(t), np.exp(t)
-        return max(self.model.shape_min, _LEAST_SHAPE) + t**2, 2 * t
+        return max(self.model.shape_min, _LEAST_SHAPE[self.sign]) + t**2, 2 * t
 
     def _standardised(self, x: Floats, points: Floats) -> tuple[Floats, Floats]:
         centred = x - points[0, :, None] if self.model.estimates_location else x

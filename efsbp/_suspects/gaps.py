@@ -4,12 +4,11 @@ Let L(k, c) be the highest log-likelihood with those k values censored at c. The
 them from the others has the statistic D = L(k, its inner edge) − L(k, its outer edge). With known
 parameters D is exactly Exp(1), by Rényi's representation, and with fitted ones it stays close.
 
-The gaps with k up to K = ⌈n/10⌉ share the level in proportion to 1/k, and the two ends of a sample
-share it equally. So a gap has p = ends · k · (1 + 1/2 + … + 1/K) · exp(−D).
+The gaps with k up to a quarter of the sample share the level, and the two ends of a sample share it
+equally. So a gap has p = ends · exp(−D) / its share.
 """
 
 from dataclasses import dataclass, replace
-from math import ceil
 
 import numpy as np
 
@@ -46,7 +45,17 @@ class Gaps:
 
     @cached_property
     def k(self) -> Ints:
-        return np.arange(1, ceil(self.values.shape[1] / 10) + 1)
+        return np.arange(1, self.values.shape[1] // 4 + 1)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The share of this end's level at which each gap is tested.
+
+        The power was chosen by simulation at 30 values: a lower one misses a single error more
+        often, and a higher one five errors. The outermost gap has over 30 % at any size.
+        """
+        weights = self.k**-1.4
+        return weights / weights.sum()
 
     @cached_property
     def edges(self) -> tuple[Floats, Floats]:
@@ -119,7 +128,7 @@ def _widest_gap(model: Model, values: Floats, recorded: Floats, step: float) -> 
     log_p, counts, ends = [], [], _ends(model)
     for sign in ends:
         gaps = Gaps(model, sign, values[:, ::sign], recorded[:, ::sign], step)
-        log_share = np.log(len(ends) * gaps.k * (1 / gaps.k).sum())
+        log_share = -np.log(gaps.shares / len(ends))
         log_p.append(log_share - gaps.statistics(log_share))
         counts.append(sign * gaps.k)
     both = np.hstack(log_p)

@@ -45,7 +45,7 @@ def literal_statistic(x, model, k, sign):
         "wei": (stats.weibull_min, 1),
         "gam": (stats.gamma, 1),
     }[model[:3]]
-    least = -0.5 if model in ("gpd", "gev", "gev3") else 1e-9
+    least = {1: -0.5, -1: -0.95}[sign] if model in ("gpd", "gev", "gev3") else 1e-9
     ordered = np.sort(x)[::sign]
 
     def loss(point, cut):
@@ -72,11 +72,13 @@ def literal_statistic(x, model, k, sign):
 def test_the_statistics_and_the_p_value_are_those_of_a_literal_twin(model, seed):
     x, signs = draw(model, 20, seed), (1,) if "gpd" in model else (1, -1)
     x[x.argmax()] *= 4
-    p_values = [1.0]
+    p_values, ks = [1.0], np.arange(1, 6)
+    shares = ks**-1.4 / sum(ks**-1.4) / len(signs)
     for sign in signs:
-        expected = np.array([literal_statistic(x, model, k, sign) for k in (1, 2)])
-        assert statistics(x, model, sign)[0] == pytest.approx(expected, abs=2e-3)
-        p_values += [*(len(signs) * np.array([1, 2]) * 1.5 * np.exp(-expected))]
+        found = statistics(x, model, sign)[0]
+        expected = [literal_statistic(x, model, k, sign) for k in (1, 2, 5)]
+        assert found[[0, 1, 4]] == pytest.approx(expected, abs=2e-3)
+        p_values += [*(np.exp(-found) / shares)]
     assert efsbp.suspects(x, model).p_value == pytest.approx(min(p_values), rel=3e-3)
 
 
@@ -103,11 +105,11 @@ def test_real_data_meet_their_reference_values(danish, portpirie):
 
 @pytest.mark.parametrize("model", ["gpd", "gev3", "weibull"])
 def test_asking_few_gaps_of_a_long_sample_finds_the_least_p_of_all(model, monkeypatch):
-    x = np.sort(draw(model, (4 * literal.ROUNDS, 600), xi=0.3))
-    for row, k in zip(x, np.resize([12, 25, 41, 59], len(x)), strict=True):
+    x = np.sort(draw(model, (4 * literal.ROUNDS, 400), xi=0.3))
+    for row, k in zip(x, np.resize([12, 25, 41, 95], len(x)), strict=True):
         row[-k:] += (row[-k + 5] - row[-k - 5]) * np.sqrt(k) / 4
     few = efsbp.suspects(x, model)
-    monkeypatch.setattr("efsbp._suspects.gaps._ALWAYS_ASKED", 60)
+    monkeypatch.setattr("efsbp._suspects.gaps._ALWAYS_ASKED", 100)
     every = efsbp.suspects(x, model)
     assert (every.p_value < 1).mean() > 0.5
     assert few.p_value == pytest.approx(every.p_value)
@@ -124,6 +126,22 @@ def test_gross_errors_are_found_at_each_end_that_the_model_has(model, factor):
     expected = [7, 30] if "gpd" in model else [7, 30, 50]
     assert np.flatnonzero(efsbp.suspects(x, model).mask).tolist() == expected
     assert np.flatnonzero(efsbp.suspects(-x, model, tail="lower").mask).tolist() == expected
+
+
+@pytest.mark.parametrize(("model", "count"), [("gpd", 3000), ("gev3", 40)])
+def test_five_gross_errors_among_thirty_values_do_not_hide_each_other(model, count):
+    x = draw(model, (count * literal.ROUNDS, 30), xi=0.1)
+    x[:, :5] *= 1000
+    named = efsbp.suspects(x, model).mask
+    assert named[:, :5].all(axis=1).mean() > 0.7
+    assert named[:, 5:].any(axis=1).mean() < 0.03
+
+
+@pytest.mark.parametrize(("n", "least"), [(30, 0.6), (100, 0.8)])
+def test_one_gross_error_is_mostly_found(n, least):
+    x = draw("gpd", (200 * literal.ROUNDS, n), xi=0.2)
+    x[:, 0] *= 1000
+    assert efsbp.suspects(x, "gpd").mask[:, 0].mean() > least
 
 
 @pytest.mark.parametrize("lazy", [False, True])

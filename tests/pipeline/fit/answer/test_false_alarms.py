@@ -24,6 +24,14 @@ SHAPES = {
     "gamma": (0.5, 3),
 }
 CASES = [(model, xi, n) for model in SHAPES for xi in SHAPES[model] for n in (30, 50, 100)]
+WIDE_SHAPES = dict.fromkeys(("gpd", "gev", "gev3"), (-0.8, -0.4, 0.2, 1))
+WIDE_CASES = [
+    (model, xi, n)
+    for model, shapes in (SHAPES | WIDE_SHAPES).items()
+    for xi in shapes
+    for n in (10, 30, 100, 500)
+]
+HARDEST_CASES = [("gpd", 1, 10), ("gev", -0.8, 100), ("gev3", -0.8, 10), ("gev3", -0.8, 500)]
 
 
 def draw(model, xi, size):
@@ -60,6 +68,13 @@ def test_clean_data_seldom_get_a_suspect_or_a_warning(model, xi, n):
     for alarmed, target in ((found[0], 0.02), (found.any(axis=0), 0.08)):
         # A small run cannot measure the rate, and only has to be consistent with the target.
         assert alarmed.sum() <= (target * count if FULL else stats.binom.ppf(0.99, count, target))
+
+
+@pytest.mark.parametrize(("model", "xi", "n"), WIDE_CASES if FULL else HARDEST_CASES)
+def test_under_two_percent_of_clean_samples_have_a_suspect_at_any_shape_and_size(model, xi, n):
+    count = {10: 300, 30: 100, 100: 50, 500: 15}[n] * literal.ROUNDS
+    alarmed = np.count_nonzero(efsbp.suspects(draw(model, xi, (count, n)), model).count)
+    assert alarmed <= stats.binom.ppf(0.99, count, 0.02)
 
 
 @pytest.mark.parametrize("model", ["gpd", "gev3"])
