@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from efsbp._api.arguments import observe, subject_of, takes_data
+from efsbp._breakdown.in_data import attack_in_data
 from efsbp._breakdown.wording import criterion_in_words
 from efsbp._core.estimator import REFERENCE_SHAPE, Certainty, Criterion, Estimator
 from efsbp._core.model import Model
@@ -44,7 +45,8 @@ class Breakdown:
     published
         The paper's count, or None where it gives none.
     witness
-        The data with at most ``upper`` values replaced, on which the estimator is broken.
+        The data with at most ``upper`` values replaced. Fitted with the same keywords, they
+        show the estimator broken.
     how
         The way in which it breaks, such as ``'shape to ∞'``.
     criterion : str
@@ -75,20 +77,15 @@ def _published(ordered: Floats, model: Model, estimator: Estimator) -> Floats | 
 
 
 def _counts(model: Model, estimator: Estimator, criterion: Criterion, rows: Rows) -> dict[str, Any]:
-    samples = rows.values
-    # A user's function may depend on the order of the sample, so its search sees that order.
-    order = np.argsort(samples if "sample" in estimator.parts else 0 * samples, kind="stable")
-    arranged = np.take_along_axis(samples, order, axis=1)
-    attacks = [estimator.breakdown.attack(row, model, estimator, criterion) for row in arranged]
-    witness = np.empty_like(samples)
-    np.put_along_axis(witness, order, np.array([attack.altered for attack in attacks]), axis=1)
+    each = (rows[row : row + 1] for row in range(len(rows.values)))
+    attacks = [attack_in_data(row, model, estimator, criterion) for row in each]
     upper = np.array([attack.upper for attack in attacks])
-    published = _published(arranged, model, estimator)
+    published = _published(np.sort(rows.values), model, estimator)
     return {
         "lower": [min(a.upper, 1) if a.lower is None else a.lower for a in attacks],
         "upper": upper,
         "published": 0 if published is None else np.where(upper > 0, published, 0),
-        "witness": witness,
+        "witness": np.array([attack.altered for attack in attacks]),
         "how": [attack.how for attack in attacks],
     }
 
@@ -111,7 +108,9 @@ def breakdown(
     MedQn and ``trimmed`` get a proved bracket. A one-step estimator has the count of its start,
     except at the ``-positive`` models, where its lower bound is numerical. The others get only
     the upper bound that a search finds. The result's ``certainty`` says which case holds.
-    With a threshold, values beyond it are replaced by others beyond it.
+    With a threshold, values beyond it are replaced by others beyond it. The witness holds only
+    values that the data can, as in ``damage``. Where the best attack needs others, as it often does
+    with a resolution, ``upper`` comes from a search and may exceed an exact ``lower``.
 
     Parameters
     ----------
@@ -134,8 +133,7 @@ def breakdown(
     Returns
     -------
     Breakdown
-        The count's bounds, and the data as the best attack leaves them. Adding a threshold back
-        rounds the outliers, so for an exact witness subtract it beforehand.
+        The count's bounds, and the data as the best attack leaves them.
 
     Examples
     --------

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from efsbp._api.arguments import observe, quantile_level, subject_of, takes_data
 from efsbp._api.ranges import ENDS, Range, by_level, in_data_units, pair
-from efsbp._breakdown.certify import aligned
 from efsbp._core.estimator import REFERENCE_SHAPE, Certainty, Criterion, DamageProblem, Estimator
 from efsbp._core.model import Model
-from efsbp._damage.ranges import damage_range
+from efsbp._damage.in_data import damage_in_data
 from efsbp._inputs.checks import count_of, finite_number
 from efsbp._inputs.layout import WITNESS, Flags, Output
 from efsbp._inputs.observations import DataKeywords, Observations
+from efsbp._inputs.outliers import limits_outliers
 from efsbp._inputs.rows import Rows
 from efsbp._numerics.arrays import Floats
 from efsbp._registry.labels import EstimatorLike
@@ -46,7 +46,8 @@ class Damage:
     shape, quantile : Range or None
         The bounds that no replacement passes, as far as ``certainty`` says. None for a search.
     shape_reached, quantile_reached : Range
-        Each end is the estimate on its witness.
+        Each end is what ``fit`` gives on its witness, with the same keywords, or infinite if the
+        witness breaks the estimator.
     witnesses : dict
         The altered data for ``'shape_low'``, ``'shape_high'``, ``'quantile_low'`` and
         ``'quantile_high'``.
@@ -69,29 +70,18 @@ class Damage:
     certainty: Certainty = "searched"
 
 
-def _in_place(sample: Floats, witnesses: Floats, replaced: int) -> Floats:
-    """The witnesses in the sample's order. An estimator that ignores order may give them sorted."""
-    if ((witnesses != sample).sum(axis=1) <= replaced).all():
-        return witnesses
-    order, placed = np.argsort(sample), np.empty_like(witnesses)
-    ordered = sample[order]
-    placed[:, order] = [aligned(ordered, witness) for witness in np.sort(witnesses)]
-    if (placed != sample).sum(axis=1).max() > replaced:
-        raise ArithmeticError("a witness replaces more values than it may")
-    return placed
-
-
 def _damage(problem: DamageProblem, quantile: float, rows: Rows) -> dict[str, Any]:
     count, n = rows.values.shape
     proved, reached = np.full((2, count, len(ENDS)), np.nan)
     witnesses, broken = np.empty((count, len(ENDS), n)), np.empty(count, bool)
-    for group, level in by_level(rows, quantile):
+    limited = limits_outliers(rows)
+    for same, level in by_level(rows, quantile):
         asked = problem._replace(replaced=min(problem.replaced, n), cumulative_hazard=level)
-        found = damage_range(rows.values[group], asked)
-        reached[group], broken[group] = found.reached, found.broken
-        proved[group] = np.nan if found.proved is None else found.proved
-        for row, altered in zip(group, found.witnesses, strict=True):
-            witnesses[row] = _in_place(rows.values[row], altered, asked.replaced)
+        for group in filter(len, (same[limited[same]], same[~limited[same]])):
+            found = damage_in_data(rows[group], asked)
+            reached[group], witnesses[group] = found.reached, found.witnesses
+            proved[group] = np.nan if found.proved is None else found.proved
+            broken[group] = found.broken
     names = ENDS if rows.sign > 0 else (*ENDS[:2], ENDS[3], ENDS[2])
     return {
         **in_data_units(rows, quantile, proved),
@@ -120,8 +110,10 @@ def damage(
     such as ``robust``, is numerical. The others have only the range that a search reaches.
     The result's ``certainty`` says which case holds.
 
-    With a threshold, values beyond it are replaced by others beyond it. With a resolution, they
-    are replaced after ties have been spread.
+    With a threshold, values beyond it are replaced by others beyond it. Witnesses hold only values
+    that the data can: none nearer to a threshold or location than double precision allows, and
+    with a resolution only whole steps. The bounds allow any value once ties have been spread, so
+    even an exact one may then be out of reach.
 
     Parameters
     ----------
@@ -146,8 +138,7 @@ def damage(
     -------
     Damage
         Every end is infinite for a sample that has no estimate, and NaN for one with fewer than
-        three values. Adding a threshold back rounds the outliers, so for exact witnesses subtract
-        it beforehand.
+        three values.
 
     Examples
     --------

@@ -8,6 +8,7 @@ It may depend on the order of the observations, so outliers take the places of t
 
 import hashlib
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,17 +35,23 @@ _MOVES = (
     Move(0.5, 0.5, moves.split(moves.near_zero, moves.far_above)),
     *_COLLAPSES,
 )
-_MOVES_ON_THE_REAL_LINE = (Move(0, 1, moves.far_below), *_MOVES)
+LONG_SHOTS = len(_COLLAPSES)
+NOT_BROKEN = "not broken, even with every value replaced"
+
+AsRead = Callable[[Floats], Floats]
+"""From altered samples to what the estimator gets to see of them."""
+
+
+def moves_for(model: Model) -> tuple[Move, ...]:
+    """The moves to try, of which the last ``LONG_SHOTS`` rarely win."""
+    return (Move(0, 1, moves.far_below), *_MOVES) if model.family.support_min < 0 else _MOVES
 
 
 class _Subject(NamedTuple):
     model: Model
     estimator: Estimator
     criterion: Criterion
-
-    @property
-    def tried(self) -> tuple[Move, ...]:
-        return _MOVES_ON_THE_REAL_LINE if self.model.family.support_min < 0 else _MOVES
+    as_read: AsRead = np.asarray
 
     def estimates(self, samples: Floats) -> Floats:
         """Shape, log scale and location, one row a sample; NaN where invalid."""
@@ -84,11 +91,12 @@ def _search(samples: Floats, clean: Floats, subject: _Subject) -> tuple[Ints, In
     order = np.argsort(samples[valid], kind="stable")
 
     def is_broken(rows: Ints, altered: Floats) -> Marks:
-        shift = _shift(subject.estimates_under_attack(_in_order(altered, order[rows])), clean[rows])
+        read = subject.as_read(_in_order(altered, order[rows]))
+        shift = _shift(subject.estimates_under_attack(read), clean[rows])
         return ~(np.abs(shift).max(axis=1) <= subject.criterion.distance)
 
     counts[valid], winner[valid] = moves.fewest_replacements(
-        ordered, subject.tried, is_broken, counts[valid], len(_COLLAPSES)
+        ordered, moves_for(subject.model), is_broken, counts[valid], LONG_SHOTS
     )
     return counts, winner
 
@@ -119,15 +127,21 @@ def _how(shift: Floats, distance: float) -> str:
     return f"shape {'up' if shape > 0 else 'down'} by {abs(shape):.3g}"
 
 
-def attack(sample: Floats, model: Model, estimator: Estimator, criterion: Criterion) -> Attack:
+def attack(
+    sample: Floats,
+    model: Model,
+    estimator: Estimator,
+    criterion: Criterion,
+    as_read: AsRead = np.asarray,
+) -> Attack:
     """The attack on one sample, which is taken, tested and returned in the order given."""
-    subject, samples = _Subject(model, estimator, criterion), sample[None]
+    subject, samples = _Subject(model, estimator, criterion, as_read), sample[None]
     clean = subject.estimates(samples)
     upper, winner = _search(samples, clean, subject)
     if winner[0] == moves.NO_MOVE:
-        how = "not broken, even with every value replaced" if upper[0] else "no solution"
+        how = NOT_BROKEN if upper[0] else "no solution"
         return Attack(None, int(upper[0]), sample.copy(), how)
-    altered = subject.tried[winner[0]].apply(np.sort(samples), upper)
+    altered = moves_for(model)[winner[0]].apply(np.sort(samples), upper)
     witness = _in_order(altered, np.argsort(samples, kind="stable"))
-    shift = _shift(subject.estimates_under_attack(witness), clean)
+    shift = _shift(subject.estimates_under_attack(as_read(witness)), clean)
     return Attack(None, int(upper[0]), witness[0], _how(shift[0], criterion.distance))

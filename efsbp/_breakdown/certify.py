@@ -36,6 +36,14 @@ def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) ->
     return ways
 
 
+def ways_shown(
+    clean: Floats, altered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+) -> Ways:
+    """The ways in which sorted samples show a break, compared with the sorted ``clean`` ones."""
+    statistics, branch = estimator.sample.statistics, branch_at(model, estimator, criterion.near)
+    return _ways(statistics(clean, estimator)[0], *statistics(altered, estimator), branch)
+
+
 def _run(
     search: Search,
     ordered: Floats,

@@ -80,13 +80,18 @@ class Record:
 Ranges = Callable[[Floats, DamageProblem], DamageRange]
 
 
+def batches(samples: Floats, extra: int = 0) -> list[slice]:
+    """Split the rows into batches that fit in memory, if a row needs 32n + ``extra`` values."""
+    step = max(_VALUES_AT_ONCE // (32 * samples.shape[1] + extra), 1)
+    return [slice(at, at + step) for at in range(0, len(samples), step)]
+
+
 def in_batches(work: Ranges, extra: int = 0) -> Ranges:
-    """Run ``work`` on a few rows at a time. A row needs memory for 32n + ``extra`` values."""
+    """Run ``work`` on each of the ``batches``, and join the results."""
 
     def batched(samples: Floats, problem: DamageProblem) -> DamageRange:
-        step = max(_VALUES_AT_ONCE // (32 * samples.shape[1] + extra), 1)
         with np.errstate(all="ignore"):
-            parts = [work(samples[at : at + step], problem) for at in range(0, len(samples), step)]
+            parts = [work(samples[some], problem) for some in batches(samples, extra)]
         proved, *others = zip(*(vars(part).values() for part in parts), strict=True)
         bounds = None if proved[0] is None else np.concatenate(proved)
         return DamageRange(bounds, *map(np.concatenate, others))

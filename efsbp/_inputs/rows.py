@@ -53,13 +53,15 @@ class Rows(Units):
     """Samples of one size, in the caller's order and in fitted units.
 
     They are ``excesses`` if a threshold has selected them. With a ``resolution``, the ties of
-    ``recorded`` are spread over their step in ``values``. Without one, the two are the same.
+    ``recorded`` are spread over their step in ``values``, and ``unspread`` has the rows as they
+    were before that. Without one, ``recorded`` and ``values`` are the same.
     """
 
     excesses: bool
     values: Floats
     recorded: Floats
     resolution: float | None = None
+    unspread: "Rows | None" = None
 
     @property
     def total(self) -> Floats:
@@ -68,14 +70,17 @@ class Rows(Units):
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Rows":
         arrays = ("origin", "rate", "values", "recorded")
-        return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
+        chosen = {name: getattr(self, name)[rows] for name in arrays}
+        return replace(self, **chosen, unspread=self.unspread[rows] if self.unspread else None)
 
     def rounded_to(self, step: float, support_min: float) -> "Rows":
         """These samples with a resolution. A threshold moves to the edge between two steps."""
         edge = _edge(self.recorded.min(axis=1), step) if self.excesses else np.zeros(1)
         origin, recorded = self.origin + self.sign * edge, self.recorded - edge[:, None]
         values = spread_ties(recorded, step, support_min)
-        return replace(self, origin=origin, values=values, recorded=recorded, resolution=step)
+        return replace(
+            self, origin=origin, values=values, recorded=recorded, resolution=step, unspread=self
+        )
 
 
 def _edge(least: Floats, step: float) -> Floats:

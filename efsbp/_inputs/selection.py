@@ -12,14 +12,9 @@ import numpy as np
 
 from efsbp._inputs.checks import lies_above, refuse
 from efsbp._inputs.dates import Dates
-from efsbp._inputs.decimals import (
-    DOUBLE_ERROR,
-    SINGLE_ERROR,
-    Packing,
-    rows_as_written,
-    some_as_written,
-)
+from efsbp._inputs.decimals import SINGLE_ERROR, Packing, rows_as_written, some_as_written
 from efsbp._inputs.events import Runs, Years
+from efsbp._inputs.outliers import written
 from efsbp._inputs.rows import Rows
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp.errors import InputError
@@ -57,9 +52,10 @@ class Selection:
 
     Each sample has ``n`` of them, out of a ``total`` that could have been. ``places`` has the
     column of each, and is None if all are fitted. ``spans`` has the first and last tick of its
-    event.
+    event. ``source`` has the data that they were taken from.
     """
 
+    source: np.ndarray
     z: Floats
     n: Ints
     total: Ints
@@ -92,8 +88,12 @@ class Selection:
         An outlier must stay the extreme of its event, so that event's other values are drawn back
         to it where they lie further out.
         """
+        if rules.packing or self.source.dtype == np.float32:
+            # The witness is a plain float64 array, which must still be read as the same decimals.
+            decimals = rows_as_written(self.source[group])
+            x[group] = np.where(rows_as_written(x[group]) == decimals, x[group], decimals)
         replaced = witness != rows.values
-        (row, places), outliers = np.nonzero(replaced), _in_data_units(rows, witness)[replaced]
+        (row, places), outliers = np.nonzero(replaced), written(rows, witness, rules.support_min)
         if indices is not None and self.places is not None:
             places = self.places[indices[replaced]]
         x[group[row], places] = outliers
@@ -114,7 +114,7 @@ def select(x: np.ndarray, origin: Floats, rules: Rules, shape: tuple[int, ...] |
         x = rules.packing.restore(x)
     as_given = not (rules.selects or rules.events or origin.any() or rules.sign < 0)
     if not x.size or (as_given and lies_above(x, rules.support_min)):
-        return Selection(rows_as_written(x), total, total)
+        return Selection(x, rows_as_written(x), total, total)
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.isfinite(np.einsum("ij->", x)):  # the quickest look at every value
             total = _count_present(x, rules, shape)
@@ -142,7 +142,7 @@ def select(x: np.ndarray, origin: Floats, rules: Rules, shape: tuple[int, ...] |
         marked = np.zeros(x.shape, bool)
         marked[rows, places] = fault[1]
         refuse(fault[0], rows_as_written(x), marked, shape)
-    return Selection(z, np.bincount(rows, minlength=len(x)), total, places, spans)
+    return Selection(x, z, np.bincount(rows, minlength=len(x)), total, places, spans)
 
 
 def _count_present(x: np.ndarray, rules: Rules, shape: tuple[int, ...] | None) -> Ints:
@@ -177,12 +177,3 @@ def _fault(z: Floats, origin: Floats, rules: Rules) -> tuple[str, np.ndarray] | 
     if rules.sign != rules.towards:
         remedy = "Remove it, or fit a model such as 'gev3', which allows any value."
     return f"the model needs values {side} {bound}, but the sample holds {{}}. {remedy}", outside
-
-
-def _in_data_units(rows: Rows, witness: Floats) -> Floats:
-    outliers, origin = rows.to_data(witness), rows.origin[:, None]
-    # An outlier just beyond the threshold must not be rounded on to it.
-    margin = 2 * DOUBLE_ERROR * np.abs(origin)
-    just_beyond = np.nextafter(origin + rows.sign * margin, rows.sign * np.inf)
-    too_near = (outliers == origin) | (witness < margin)
-    return np.where((witness > 0) & too_near, just_beyond, outliers)

@@ -13,10 +13,19 @@ from efsbp._core.estimator import Criterion, Estimator
 from efsbp._core.model import Model
 from efsbp._core.outcomes import Attack
 from efsbp._numerics.arrays import Floats, Ints
+from efsbp._quotient.branches import EDGE
 from efsbp.errors import NotApplicableError
 from efsbp.estimators.bowley.sample import ranks
 
 CRITERION = "two of the three quantiles coincide, or their quotient is beyond 1e-9 or 1e9"
+
+
+def ways_shown(
+    clean: Floats, altered: Floats, model: Model, estimator: Estimator, criterion: Criterion
+) -> dict[str, np.ndarray]:
+    """For each way of meeting the ``CRITERION``, which of the sorted altered samples show it."""
+    lower, upper = np.diff(altered[:, ranks(altered.shape[1], estimator)]).T
+    return {"shape to ∞": lower <= EDGE * upper, "shape to −∞": upper <= EDGE * lower}
 
 
 def _meeting_costs(ordered: Floats, low: int, high: int) -> Ints:
