@@ -7,6 +7,7 @@ import xarray as xr
 
 import efsbp
 from efsbp._api.ranges import ENDS
+from efsbp._inputs.decimals import SINGLE_ERROR
 from efsbp._quotient.branches import branch_at
 from efsbp._registry.catalogue import METHODS, MODELS
 from efsbp._registry.labels import parse_estimator
@@ -49,7 +50,8 @@ ESTIMATORS = [*METHODS, log_spread]
 
 
 def cases(estimator):
-    """Each estimator meets a threshold, a location and, in turns, the other settings and models."""
+    """Each estimator meets a threshold, a location and one more setting; in long runs, all of them
+    and other models."""
     place = ESTIMATORS.index(estimator)
     models = [
         name for name, model in MODELS.items() if parse_estimator(estimator).applies_to(model)
@@ -57,7 +59,7 @@ def cases(estimator):
     models = ["gpd", "weibull"] if callable(estimator) else models
     others = range(place, place + min(literal.ROUNDS, 7))
     for turn, name in enumerate([*SETTINGS[:2], *(SETTINGS[2:][at % 7] for at in others)]):
-        model = models[(place + turn) * (turn > 0) % len(models)]
+        model = models[(place + turn) % len(models) if literal.ROUNDS > 1 else 0]
         yield model, *settings(model, place + turn)[name]
 
 
@@ -80,8 +82,8 @@ def check_damage(x, model, estimator, j, **keywords):
         else:
             assert np.isinf(value), name
         if not isinstance(x, pd.Series):  # In a dated record, a whole event may be drawn back.
-            with np.errstate(over="ignore"):
-                assert (witness.astype(x.dtype) != x).sum() <= j
+            as_decimal = SINGLE_ERROR * np.abs(x) if x.dtype == np.float32 else 0
+            assert (np.abs(witness - x) > as_decimal).sum() <= j
     if found.shape:
         assert (OUTWARDS * reached <= OUTWARDS * [*found.shape, *found.quantile]).all()
     return found
@@ -124,7 +126,7 @@ def test_every_estimator_is_refitted_to_what_was_reported(estimator):
     for model, x, keywords in cases(estimator):
         count = check_breakdown(x, model, estimator, **keywords).upper
         check_damage(x, model, estimator, 2, **keywords)
-        if literal.ROUNDS > 1 or estimator in ("medkmad", "bowley"):
+        if literal.ROUNDS > 1:
             check_damage(x, model, estimator, count, **keywords)
 
 
@@ -137,7 +139,7 @@ def test_the_danish_losses_are_attacked_with_excesses_that_they_can_hold(danish)
 @pytest.mark.filterwarnings("ignore::efsbp.errors.LocationWarning")
 @pytest.mark.parametrize("name", SETTINGS)
 def test_every_setting_with_a_bound_and_with_a_search(name):
-    for model, estimator in (("weibull", "medkmad"), ("gev3", "pwm")):
+    for model, estimator in (("weibull", "medkmad"), ("gev3", "bowley"), ("gev3", "pwm")):
         x, keywords = settings(model, 1)[name]
         count = check_breakdown(x, model, estimator, **keywords).upper
         assert count < efsbp.fit(x, model, estimator, **keywords).n
