@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from efsbp.errors import InputError
+
 
 def option(text: str, metavar: str, panel: str | None = None) -> object:
     """An option with its help, the name of its value, and the panel of the help page it is in."""
@@ -13,7 +15,31 @@ def option(text: str, metavar: str, panel: str | None = None) -> object:
 
 _hint = partial(option, panel="Reading the data file")
 
-ColumnOption = Annotated[str | None, _hint("The column's name, or its number from 1.", "NAME")]
+
+def one_column(columns: list[str] | None) -> str | None:
+    """Return the column that was named. Typer would silently keep only the last of several."""
+    if columns and len(set(columns)) > 1:
+        raise InputError(
+            f"`column` was given {len(columns)} times ({', '.join(columns)}), but only one column "
+            "can be read at a time. Run the command once for each."
+        )
+    return columns[0] if columns else None
+
+
+ColumnOption = Annotated[
+    list[str] | None, _hint("The column's name, or its number from 1.", "NAME")
+]
+WhereOption = Annotated[
+    list[str] | None,
+    _hint(
+        "Read only the rows with this value, as in kind=1. Repeat it for another column, or for "
+        "another value to accept.",
+        "COLUMN=VALUE",
+    ),
+]
+SkipOption = Annotated[
+    int, _hint("The header, or else the data, begins after this many lines.", "N")
+]
 CountsOption = Annotated[
     str | None, _hint("In a frequency table, the column of the counts.", "COLUMN")
 ]

@@ -77,6 +77,8 @@ def command(
         ),
     ] = None,
     column: options.ColumnOption = None,
+    where: options.WhereOption = None,
+    skip: options.SkipOption = 0,
     time: options.TimeOption = None,
     date_order: options.DateOrderOption = None,
     counts: options.CountsOption = None,
@@ -135,8 +137,18 @@ def command(
         outliers=outliers or (),
         criterion=Criterion(near, distance),
     )
-    hints = Hints(
-        column, decimal, delimiter, encoding, sheet, counts, missing or (), time or (), date_order
+    hints = Hints.of(
+        column=options.one_column(column),
+        where=where,
+        skip=skip,
+        time=time,
+        date_order=date_order,
+        counts=counts,
+        missing=missing,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
     )
     delivery = Delivery(json, verbose, witness, plot, partial(in_flags, command=command))
     fit_file(file, hints, question, delivery)

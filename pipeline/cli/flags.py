@@ -7,11 +7,14 @@ option of that name, the user reads its flag:
     `force=True`        --force
     `decimal='comma'`   --decimal comma
     `stages=['law']`    --stage law
+    `where={'kind': 1}` --where kind=1
 
 So a command names its parameters like the arguments of the function behind it.
 """
 
+import ast
 import re
+import shlex
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -36,9 +39,26 @@ def in_flags(text: str, command: Command) -> str:
         name, value = argument.groups("True")
         if name not in flags:
             return argument[0]
-        return flags[name] if value == "True" else " ".join([flags[name], value.strip("[]'\"")])
+        if value == "True":
+            return flags[name]
+        return " ".join(f"{flags[name]} {word}" for word in _shell_words(value))
 
     return _ARGUMENT.sub(flag, text)
+
+
+def _shell_words(value: str) -> list[str]:
+    """Return what to type after the flag for this Python value: one word for each repetition."""
+    try:
+        parsed = ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        parsed = None
+    if isinstance(parsed, dict):
+        return [shlex.quote(f"{key}={item}") for key, item in parsed.items()]
+    if isinstance(parsed, str | list):
+        return [
+            shlex.quote(str(item)) for item in ([parsed] if isinstance(parsed, str) else parsed)
+        ]
+    return [value.strip("[]'\"")]
 
 
 def naming_flags(command: Command) -> Command:

@@ -24,6 +24,8 @@ def command(
     model: Annotated[str, typer.Option(metavar="LABEL", help="The model for the data.")] = "gpd",
     tail: options.TailOption = "upper",
     column: options.ColumnOption = None,
+    where: options.WhereOption = None,
+    skip: options.SkipOption = 0,
     time: options.TimeOption = None,
     date_order: options.DateOrderOption = None,
     counts: options.CountsOption = None,
@@ -40,14 +42,26 @@ def command(
     reading = column, decimal, delimiter, encoding, sheet, counts, missing, time, date_order
     if data is not None and slurm:
         raise InputError("`data` writes a sweep and `slurm` a cluster file. Give one at a time.")
-    if data is None and (any(reading) or (model, tail) != ("gpd", "upper")):
+    if data is None and (any(reading) or skip or where or (model, tail) != ("gpd", "upper")):
         raise InputError("these options describe a data file. Name it with `data`.")
     content = template.read_bytes()
     if data is not None:
         from pipeline.fit.answer.thresholds import threshold_sweep
         from pipeline.fit.reading.sheet import Hints
 
-        hints = Hints(*reading[:6], missing or (), time or (), date_order)
+        hints = Hints.of(
+            column=options.one_column(column),
+            where=where,
+            skip=skip,
+            time=time,
+            date_order=date_order,
+            counts=counts,
+            missing=missing,
+            decimal=decimal,
+            delimiter=delimiter,
+            encoding=encoding,
+            sheet=sheet,
+        )
         content = threshold_sweep(data, hints, model, tail.lower(), file.parent).encode()
     try:
         file.parent.mkdir(parents=True, exist_ok=True)

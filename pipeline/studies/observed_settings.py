@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pipeline.fit.answer.record import Record
     from pipeline.fit.reading.column import Column
 
-_ABOUT_DATES = ("time", "date_order", "block", "year_start", "separation")
+_ADDED_LATER = ("time", "date_order", "block", "year_start", "separation", "skip", "where")
 
 
 class ObservedSettings(Settings):
@@ -34,6 +34,8 @@ class ObservedSettings(Settings):
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    skip: int = Field(default=0, ge=0)
+    where: dict[str, list[str | int | float] | str | int | float] | list[str] | None = None
     tail: Literal["upper", "lower"] = "upper"
     resolution: float | None = Field(default=None, gt=0)
     block: Literal["year"] | None = None
@@ -54,9 +56,8 @@ class ObservedSettings(Settings):
 
         There ``per_year`` was 1 by default, so a 1 that overrules the dates needs a mark.
         """
-        unused = {
-            it for it in _ABOUT_DATES if getattr(self, it) == type(self).model_fields[it].default
-        }
+        fields = type(self).model_fields
+        unused = {name for name in _ADDED_LATER if getattr(self, name) == fields[name].default}
         used = self.model_dump(exclude=unused) | {"per_year": self.per_year or 1.0}
         return used | (
             {"per_year_given": True} if self.per_year == 1 and self.return_period else {}

@@ -1,6 +1,6 @@
 """Numbers such as −99.9 that stand for a missing value."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -11,19 +11,19 @@ from pipeline.fit.reading.sheet import Row
 from pipeline.fit.reading.spelling import Kind, amount_of, kind_of, tidy
 
 
-def blank(rows: Sequence[Row], codes: Sequence[str], wanted: str | None) -> None:
+def blank(rows: Sequence[Row], codes: Collection[str], wanted: str | None) -> None:
     """Mark the cells that spell a code as missing, before any is taken for a header or a number.
 
-    A column may be named like a code, so the header keeps its cells.
+    The codes are in lower case. A column may be named like a code, so the header keeps its cells.
     """
-    if spelt := {tidy(code).casefold() for code in codes}:
-        header = _header(rows, spelt, tidy(wanted or "").casefold())
+    if codes:
+        header = _header(rows, codes, tidy(wanted or "").casefold())
         for row in rows:
             if row is not header:
-                row.cells = ["NA" if str(cell).casefold() in spelt else cell for cell in row.cells]
+                row.cells = ["NA" if str(cell).casefold() in codes else cell for cell in row.cells]
 
 
-def _header(rows: Sequence[Row], codes: set[str], wanted: str) -> Row | None:
+def _header(rows: Sequence[Row], codes: Collection[str], wanted: str) -> Row | None:
     """The first row with the wanted name, or with a word over each column of numbers or dates."""
     typical = next((row for row in rows[len(rows) // 2 :] if row.holds_data), rows[-1])
     columns = [i for i, cell in enumerate(typical.cells) if kind_of(cell) is not Kind.TEXT]
@@ -32,7 +32,7 @@ def _header(rows: Sequence[Row], codes: set[str], wanted: str) -> Row | None:
         names = {str(row[i]).casefold() for i in columns}
         if len(cells) == len(typical.cells) and not row.holds_data:
             worded = all(kind_of(name) is Kind.TEXT for name in names)
-            if (wanted and wanted in cells) or (worded and names - codes):
+            if (wanted and wanted in cells) or (worded and names.difference(codes)):
                 return row
         elif len(cells) == len(typical.cells) and not row.is_comment:
             break

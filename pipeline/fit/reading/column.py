@@ -3,11 +3,11 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,11 +20,13 @@ from pipeline.fit.reading.encoding import decode, with_stray_bytes_read
 from pipeline.fit.reading.headers import Placement, find_column
 from pipeline.fit.reading.numbers import decimal_mark, read_numbers
 from pipeline.fit.reading.sheet import Hints, Sheet, quoted, rows_in_words
-from pipeline.fit.reading.spelling import is_missing
+from pipeline.fit.reading.spelling import is_missing, tidy
 from pipeline.fit.reading.workbook import read_workbook
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Where = Mapping[Any, str | float | Sequence[str | float]]
 
 STANDARD_INPUT = "-"
 EXAMPLE = "simulated-losses.csv"
@@ -80,6 +82,8 @@ def read_column(
     delimiter: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    skip: int = 0,
+    where: Where | None = None,
 ) -> Floats:
     """Read one column of numbers from a file, as ``efsbp fit`` does.
 
@@ -101,6 +105,12 @@ def read_column(
         One character, ``'tab'``, ``'space'`` or ``'none'``.
     encoding, sheet : str, optional
         These four are detected, and needed only where the file is ambiguous.
+    skip : int, optional
+        The number of lines before the header, or before the data if there is no header. Needed only
+        if those lines are not recognised as a preamble.
+    where : dict, optional
+        Read only the rows with these values, as in ``{"kind": 1}``. A key is a column's name or
+        number. A list of values accepts any of them.
 
     Returns
     -------
@@ -120,6 +130,8 @@ def read_column(
         delimiter=delimiter,
         encoding=encoding,
         sheet=sheet,
+        skip=skip,
+        where=where,
     )
     found = load_column(os.fspath(file), hints, dated=False)
     _tell_of(found)
@@ -137,12 +149,14 @@ def read_series(
     delimiter: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    skip: int = 0,
+    where: Where | None = None,
 ) -> "pd.Series":
     """Read one column of numbers with their dates, as ``efsbp fit`` does.
 
     Parameters
     ----------
-    file, column, missing, decimal, delimiter, encoding, sheet
+    file, column, missing, decimal, delimiter, encoding, sheet, skip, where
         As in :func:`read_column`.
     time : str, int or a sequence of them, optional
         The column of dates, by its name or its number from 1. Several columns are a date and a time
@@ -169,6 +183,8 @@ def read_series(
         delimiter=delimiter,
         encoding=encoding,
         sheet=sheet,
+        skip=skip,
+        where=where,
     )
     found = load_column(os.fspath(file), hints)
     if found.times is None:
@@ -202,12 +218,21 @@ def load_column(path: str, hints: Hints, *, dated: bool = True) -> Column:
 def _column(source: str, data: bytes, hints: Hints, dated: bool) -> Column:
     sheet, notes = _table(data, hints)
     if not sheet.rows:
-        raise InputError("it is empty")
-    blank(sheet.rows, hints.missing, hints.column)
+        if hints.skip:
+            raise InputError(f"nothing follows line {hints.skip:,}. Give a smaller `skip`.")
+        raise InputError("it is empty. Check that the data were saved to it.")
+    where = [with_stray_bytes_read(condition) for condition in hints.where]
+    # A code for missing values may be an ordinary value in a column that chooses the rows.
+    codes = {tidy(code).casefold() for code in hints.missing}
+    choices = {tidy(condition.rpartition("=")[2]).casefold() for condition in where}
+    blank(sheet.rows, codes - choices, hints.column)
     column, counts = (name and with_stray_bytes_read(name) for name in (hints.column, hints.counts))
-    place = find_column(sheet, column, counts, [with_stray_bytes_read(it) for it in hints.time])
+    time = [with_stray_bytes_read(name) for name in hints.time]
+    place = find_column(sheet, column, counts, time, where)
     rows = np.array([row.number for row in place.body], dtype=np.int64)
     given = np.array([not is_missing(row[place.column]) for row in place.body], dtype=bool)
+    if spared := codes & choices:
+        given &= [str(row[place.column]).casefold() not in spared for row in place.body]
     cells = [(row.number, row[place.column]) for row in compress(place.body, given)]
     values = np.full(len(rows), np.nan)
     values[given], spelling = read_numbers(cells, hints.decimal, sheet.delimiter)
@@ -285,7 +310,8 @@ def _read(path: str) -> bytes:
 
 def _table(data: bytes, hints: Hints) -> tuple[Sheet, list[str]]:
     if data.startswith(b"PK\x03\x04"):
-        return read_workbook(data, hints.sheet)
+        sheet, notes = read_workbook(data, hints.sheet)
+        return replace(sheet, rows=[row for row in sheet.rows if row.number > hints.skip]), notes
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise InputError(f"it is {kind}. Save it as plain CSV or xlsx.")
@@ -310,6 +336,9 @@ def _left_out(place: Placement, missing: int, rows: Sequence[int]) -> list[str]:
         count = f"{len(place.flagged):,} {'flags' if len(place.flagged) > 1 else 'flag'}"
         flag = quoted(row[row.width - 1])
         notes.append(f"ignored {count} after the last column, in {where}: {flag}")
+    if place.unselected:
+        total = len(place.body) + place.unselected
+        notes.append(f"kept the {len(place.body):,} of {total:,} rows that match `where`")
     if missing:
         count = f"{missing:,} missing values" if missing > 1 else "1 missing value"
         notes.append(f"left out {count}, in {rows_in_words(rows)}")

@@ -24,6 +24,9 @@ def split_text(text: str, hints: Hints) -> Sheet:
     delimiter = None
     if declared := _DECLARATION.match(text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
+    if hints.skip:  # Empty lines take their place, so that the rows keep their numbers.
+        lines = text.split("\n")
+        text = "\n".join([""] * min(hints.skip, len(lines)) + lines[hints.skip :])
     if hints.delimiter is not None:
         delimiter = _NAMES.get(hints.delimiter.lower(), hints.delimiter)
         if len(delimiter) != 1 or delimiter in '"\n\r':

@@ -9,8 +9,9 @@ from pipeline.fit.reading.alignment import line_up, require_name_over, require_n
 from pipeline.fit.reading.annotations import flagged_rows, is_annotation
 from pipeline.fit.reading.date_columns import DateFinder
 from pipeline.fit.reading.sections import data_section, is_marker, is_title, refuse_details
-from pipeline.fit.reading.sheet import Row, Sheet, quoted, spread_over
-from pipeline.fit.reading.spelling import Content, Kind, is_missing, kind_of, looks_numeric, tidy
+from pipeline.fit.reading.selection import select_rows, split_condition
+from pipeline.fit.reading.sheet import Row, Sheet, as_text, name_key, quoted, spread_over
+from pipeline.fit.reading.spelling import Content, Kind, is_missing, kind_of, looks_numeric
 
 _TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totale|totaal|totalt|sum|summe|summa|gesamt|i alt|average|mean):?",
@@ -27,7 +28,7 @@ class Placement:
     ``other_sections`` has the rows that belong to no part of this table. ``names`` is the whole
     header, ``time`` the columns of dates that the user named, and ``flagged`` the rows that had a
     flag after their last column. The column is ``guessed`` if the other numbers only look like
-    dates.
+    dates. ``unselected`` counts the rows that ``where`` left out.
     """
 
     title: Sequence[Row]
@@ -41,6 +42,7 @@ class Placement:
     time: Sequence[int]
     flagged: Sequence[Row]
     guessed: bool
+    unselected: int = 0
 
     def label(self, columns: Sequence[int]) -> str:
         """These columns, for a message."""
@@ -49,7 +51,11 @@ class Placement:
 
 
 def find_column(
-    sheet: Sheet, wanted: str | None, counts: str | None, time: Sequence[str]
+    sheet: Sheet,
+    wanted: str | None,
+    counts: str | None,
+    time: Sequence[str],
+    where: Sequence[str] = (),
 ) -> Placement:
     rows = sheet.rows
     if len(rows) == 1 and len(rows[0].cells) > 2 and wanted is None:
@@ -90,31 +96,57 @@ def find_column(
             body = [replace(row, cells=row.cells[:named]) for row in body]
         header = _aligned(header, body, sheet.delimiter)
     names = [_name(cell) for cell in header.cells] if header else []
-    if sheet.delimiter == " ":
-        wanted, counts = (it and _whole_name(it, names) for it in (wanted, counts))
-        time = [_whole_name(it, names) for it in time]
     width = max((row.width for row in spread_over(rows)), default=0)
-    counted = None if counts is None else _named("`counts`", counts, names, width)
-    dated = list(dict.fromkeys(_named("`time`", it, names, width) for it in time))
+
+    def locate(argument: str, name: str) -> int:
+        whole_name = _whole_name(name, names) if sheet.delimiter == " " else name
+        return _named(argument, whole_name, names, width)
+
+    def require_in_place(column: int, name: str | None) -> None:
+        if by_counting:
+            require_no_shift(whole_body, column, sheet.lines)
+            if as_written and name and not name.isdecimal():
+                require_name_over(as_written, whole_body, column, sheet.lines)
+
+    whole_body = body
+    chosen: dict[int, list[str]] = {}
+    for key, value in (split_condition(condition, names) for condition in where):
+        chosen.setdefault(place := locate("`where`", key), []).append(value)
+        require_in_place(place, key)
+    body = select_rows(body, chosen, {i: _label(i, names) for i in chosen})
+    if chosen and flagged:
+        numbers = {row.number for row in body}
+        flagged = [row for row in flagged if row.number in numbers]
+    counted = None if counts is None else locate("`counts`", counts)
+    dated = list(dict.fromkeys(locate("`time`", name) for name in time))
     if wanted is None:
-        free = [i for i in numeric if i != counted and i not in dated]
+        free = [i for i in numeric if i not in (counted, *dated, *chosen)]
+        if len(free) > 1 and free[0] == 0 and names[:1] == [""] and _counts_rows(whole_body, 0):
+            free = free[1:]  # the row labels that R and pandas add
         column, guessed = _only_numeric(free, names, body, rows)
     else:
-        column, guessed = _named("`column`", wanted, names, width), False
-    if column == counted:
-        raise InputError("`column` and `counts` name the same column")
-    if column in dated:
-        raise InputError("`column` and `time` name the same column")
-    for given, place in ((wanted, column), (counts, counted)):
-        if by_counting and place is not None:
-            require_no_shift(body, place, sheet.lines)
-            if as_written and given and not given.isdecimal():
-                require_name_over(as_written, body, place, sheet.lines)
+        column, guessed = locate("`column`", wanted), False
+    if column in (counted, *dated):
+        other = "`counts`" if column == counted else "`time`"
+        raise InputError(f"`column` and {other} name the same column. Change one of them.")
+    require_in_place(column, wanted)
+    if counted is not None:
+        require_in_place(counted, counts)
     _refuse_totals(body)
-    refuse_details(body, column, keyed=0 in kinds)
-    name = (names[column] or None) if column < len(names) else None
+    refuse_details(body, column, keyed=0 in kinds and 0 not in chosen)
     return Placement(
-        title, name, body, column, annotations, counted, others, names, dated, flagged, guessed
+        title=title,
+        name=(names[column] or None) if column < len(names) else None,
+        body=body,
+        column=column,
+        annotations=annotations,
+        counts=counted,
+        other_sections=others,
+        names=names,
+        time=dated,
+        flagged=flagged,
+        guessed=guessed,
+        unselected=len(whole_body) - len(body),
     )
 
 
@@ -125,12 +157,12 @@ def _without_other_sections(
     kinds = _column_kinds(rows)
     start = next((row.number for row in rows if _is_data(row, kinds)), 0)
     by_place = wanted is not None and wanted.isdecimal() and len(wanted) < 4
-    name = None if wanted is None or by_place else _key(wanted)
+    name = None if wanted is None or by_place else name_key(wanted)
 
     def place_of_name(row: Row) -> int | None:
         if name is None or (row.number > start and row.holds_data):
             return None
-        return next((i for i, cell in enumerate(row.cells) if _key(_name(cell)) == name), None)
+        return next((i for i, cell in enumerate(row.cells) if name_key(cell) == name), None)
 
     column = int(wanted) - 1 if wanted and by_place else None
     kept = data_section(rows, kinds, start, column, place_of_name)
@@ -166,11 +198,7 @@ def _is_wording(row: Row, numeric: Sequence[int]) -> bool:
 
 
 def _name(cell: Content) -> str:
-    return cell.removeprefix("# ") if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def _key(name: str) -> str:
-    return tidy(name).casefold()
+    return as_text(cell).removeprefix("# ")
 
 
 def _header_place(
@@ -182,7 +210,7 @@ def _header_place(
         # A column can be named by a year, and its header then looks like data.
         years = [start] if start < len(rows) and len(wanted) == 4 else []
         for i in years if wanted.isdecimal() else above:
-            if _key(wanted) in (_key(_name(cell)) for cell in rows[i].cells):
+            if name_key(wanted) in (name_key(cell) for cell in rows[i].cells):
                 return i
     for i in above:
         if i and is_annotation(rows[i], rows[i - 1], numeric):
@@ -221,8 +249,6 @@ def _only_numeric(
     numeric: Sequence[int], names: Sequence[str], body: Sequence[Row], rows: Sequence[Row]
 ) -> tuple[int, bool]:
     """The one column of numbers that are not dates, and whether telling them apart was a guess."""
-    if len(numeric) > 1 and numeric[0] == 0 and names[:1] == [""] and _counts_rows(body, 0):
-        numeric = numeric[1:]  # the row labels that R and pandas add
     if len(numeric) == 1:
         return numeric[0], False
     dates = DateFinder(names, body).all_dates()
@@ -246,15 +272,15 @@ def _label(column: int, names: Sequence[str]) -> str:
 
 def _whole_name(wanted: str, names: Sequence[str]) -> str:
     """Between spaces, a word stands for the one name that has it: ``peak`` for ``peak flow``."""
-    found = [name for name in names if _key(wanted) in _key(name).split()]
-    exact = wanted.isdecimal() or _key(wanted) in map(_key, names)
+    found = [name for name in names if name_key(wanted) in name_key(name).split()]
+    exact = wanted.isdecimal() or name_key(wanted) in map(name_key, names)
     return found[0] if len(found) == 1 and not exact else wanted
 
 
 def _named(argument: str, wanted: str, names: Sequence[str], width: int) -> int:
     found = [i for i, name in enumerate(names) if name == wanted]
-    found = found or [i for i, name in enumerate(names) if _key(name) == _key(wanted)]
-    found = found or [i for i, name in enumerate(names) if _key(name) == f"#{_key(wanted)}"]
+    found = found or [i for i, name in enumerate(names) if name_key(name) == name_key(wanted)]
+    found = found or [i for i, name in enumerate(names) if name_key(name) == f"#{name_key(wanted)}"]
     if len(found) == 1:
         return found[0]
     if found:

@@ -1,18 +1,22 @@
 """A file as rows of cells, and what its owner can say about how to read it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, TypeVar
 
-from pipeline.fit.reading.spelling import Content, Kind, kind_of
+from efsbp.errors import InputError
+from pipeline.fit.reading.spelling import Content, Kind, kind_of, tidy
 
 Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about how to read a file. The fields are arguments of ``read_series``."""
+    """What the user says about how to read a file. The fields are arguments of ``read_series``.
+
+    ``where`` has its conditions as the command line spells them, such as ``kind=1``.
+    """
 
     column: str | None = None
     decimal: str | None = None
@@ -23,20 +27,36 @@ class Hints:
     missing: Sequence[str] = ()
     time: Sequence[str] = ()
     date_order: str | None = None
+    skip: int = 0
+    where: Sequence[str] = ()
 
     @classmethod
     def of(cls, **given: Any) -> "Hints":
         """The hints among these arguments, in which a column or a code may be a number."""
         given = {it.name: given.get(it.name) for it in fields(cls)}
         missing, time = _texts(given.pop("missing")), _texts(given.pop("time"))
+        skip, where = given.pop("skip") or 0, _conditions(given.pop("where"))
+        if isinstance(skip, bool) or not isinstance(skip, Integral) or int(skip) < 0:
+            raise InputError(f"`skip` must be a number of lines, 0 or more, not {skip!r}")
         texts = {name: None if value is None else str(value) for name, value in given.items()}
-        return cls(**texts, missing=missing, time=time)
+        return cls(**texts, missing=missing, time=time, skip=int(skip), where=where)
 
 
 def _texts(given: Any) -> list[str]:
     if given is None:
         return []
-    return [str(it) for it in ([given] if isinstance(given, str | Real) else given)]
+    is_single = isinstance(given, str | Real) or not isinstance(given, Iterable)
+    return [str(item) for item in ([given] if is_single else given)]
+
+
+def _conditions(where: Any) -> list[str]:
+    """Spell ``{"kind": [1, 2]}`` as ``["kind=1", "kind=2"]``."""
+    if not isinstance(where, Mapping):
+        return _texts(where)
+    values = {column: _texts(given) for column, given in where.items()}
+    if empty := [column for column in values if not values[column]]:
+        raise InputError(f"`where` has no value for {empty[0]!r}. Give one, or '' for blank cells.")
+    return [f"{column}={value}" for column in values for value in values[column]]
 
 
 @dataclass(slots=True)
@@ -98,7 +118,16 @@ def rows_in_words(numbers: Sequence[int]) -> str:
     return f"rows {listed}" if len(numbers) > 1 else f"row {listed}"
 
 
+def as_text(cell: Content) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def name_key(cell: Content) -> str:
+    """Return the form in which column names are compared."""
+    return tidy(as_text(cell).removeprefix("# ")).casefold()
+
+
 def quoted(cell: Content) -> str:
     """A cell for a message."""
-    text = cell if isinstance(cell, str) else f"{cell:.15g}"
+    text = as_text(cell)
     return repr(text if len(text) <= 40 else text[:39] + "…")
