@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pipeline.fit.reading.sheet import Row
 from pipeline.fit.reading.spelling import Kind, is_missing, kind_of
 
-_FORMAT = re.compile(r"\d*[sdn]|%\d*\.?\d*[sdfeg]|[AIFE]\d+(?:\.\d+)?")
+_FORMAT = re.compile(r"\d*[sdn]|%\d*\.?\d*[sdfeg]|[AIFE]\d+(?:\.\d+)?|[-=_+ ]{2,}")
 _SIMPLE_UNIT = (
     r"(?:[kmcµμM]?(?:m|g|l|s|w|v|pa|wh|bar)|hpa|gwh?|t|h|hr|d|min|sec|days?|yr|years?|in|inch(?:es)?"
     r"|ft|feet|mi|mph|kts?|kn|knots|cfs|cms|cumecs?|met(?:er|re)s?|masl|[°º] ?[cf]?|deg ?[cft]?|k"

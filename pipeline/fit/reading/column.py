@@ -18,9 +18,9 @@ from pipeline.fit.reading.dates import date_order, read_dates
 from pipeline.fit.reading.delimited import split_text
 from pipeline.fit.reading.encoding import decode, with_stray_bytes_read
 from pipeline.fit.reading.headers import Placement, find_column
-from pipeline.fit.reading.numbers import decimal_mark, read_numbers
-from pipeline.fit.reading.sheet import Hints, Sheet, quoted, rows_in_words
-from pipeline.fit.reading.spelling import is_missing, tidy
+from pipeline.fit.reading.numbers import NotANumberError, decimal_mark, read_numbers
+from pipeline.fit.reading.sheet import Hints, Sheet, quoted, rows_in_words, skip_advice
+from pipeline.fit.reading.spelling import Content, amount_of, is_missing, tidy
 from pipeline.fit.reading.workbook import read_workbook
 
 if TYPE_CHECKING:
@@ -235,7 +235,11 @@ def _column(source: str, data: bytes, hints: Hints, dated: bool) -> Column:
         given &= [str(row[place.column]).casefold() not in spared for row in place.body]
     cells = [(row.number, row[place.column]) for row in compress(place.body, given)]
     values = np.full(len(rows), np.nan)
-    values[given], spelling = read_numbers(cells, hints.decimal, sheet.delimiter)
+    try:
+        values[given], spelling = read_numbers(cells, hints.decimal, sheet.delimiter)
+    except NotANumberError as error:
+        advice = skip_advice(place.body, error.row, place.column)
+        raise InputError(f"{error}{_missing_advice(cells)}{advice}") from None
     given &= ~is_code(values, hints.missing)
     times = _frequencies(place, hints.decimal, sheet.delimiter)
     missing = int(times[~given].sum())
@@ -248,6 +252,14 @@ def _column(source: str, data: bytes, hints: Hints, dated: bool) -> Column:
         note = f"read {place.label([place.column])}, as the other numbers seem to be dates"
         found = replace(found, notes=[*found.notes, f"{note}; see `column`"])
     return found
+
+
+def _missing_advice(cells: Sequence[tuple[int, Content]]) -> str:
+    """Return a sentence that offers ``missing`` for the column's words, if they are few."""
+    words = list(dict.fromkeys(cell for _, cell in cells if not amount_of(cell)))
+    if len(words) == 1:
+        return f" If it stands for a missing value, give `missing={words[0]!r}`."
+    return f" If such text stands for missing values, give `missing={words!r}`." * (len(words) < 6)
 
 
 def _in_order_of_time(found: Column, place: Placement, given: np.ndarray, hints: Hints) -> Column:
@@ -283,7 +295,10 @@ def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -
                 "numbers from 0, and not of shares or weights."
             )
     if sum(counts) > _MAX_VALUES:
-        raise InputError(f"the counts add up to over {_MAX_VALUES:,} values, which is too many")
+        raise InputError(
+            f"the counts add up to over {_MAX_VALUES:,} values, which is too many. "
+            "Check that `counts` names the right column."
+        )
     return np.array(counts, np.int64)
 
 
@@ -302,7 +317,7 @@ def _read(path: str) -> bytes:
             with locate(path).open("rb") as file:
                 data = file.read(_MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
+        raise InputError(f"cannot be read: {error.strerror}. Check its name and folder.") from None
     if len(data) > _MAX_BYTES:
         raise InputError(f"it is over {_MAX_BYTES:,} bytes long. Save the one column on its own.")
     return data
@@ -329,7 +344,8 @@ def _left_out(place: Placement, missing: int, rows: Sequence[int]) -> list[str]:
             where = rows_in_words([row.number for row in skipped])
             notes.append(f"skipped {where} as {role}: {quoted(first)}")
     for row in place.annotations:
-        notes.append(f"skipped row {row.number} as units or formats: {quoted(row[place.column])}")
+        text = quoted(row[place.column] or row[0])
+        notes.append(f"skipped row {row.number} as units or formats, or more header: {text}")
     if place.flagged:
         row = place.flagged[0]
         where = rows_in_words([it.number for it in place.flagged])

@@ -51,7 +51,7 @@ def _rows(text: str, delimiter: str) -> list[Row]:
     except csv.Error as problem:
         raise InputError(
             f"row {number} cannot be split into cells ({problem}). Check its quotation marks, "
-            "or give the `delimiter`."
+            f"or give the `delimiter`. If it stands before the table, give `skip={number}`."
         ) from None
     return filled_rows(rows)
 

@@ -6,25 +6,31 @@ from dataclasses import dataclass, replace
 
 from efsbp.errors import InputError, unknown
 from pipeline.fit.reading.alignment import line_up, require_name_over, require_no_shift
-from pipeline.fit.reading.annotations import flagged_rows, is_annotation
+from pipeline.fit.reading.annotations import flagged_rows
 from pipeline.fit.reading.date_columns import DateFinder
-from pipeline.fit.reading.sections import data_section, is_marker, is_title, refuse_details
+from pipeline.fit.reading.preamble import (
+    Form,
+    counts_rows,
+    find_header,
+    first_data_row,
+    refuse_odd_first_row,
+)
+from pipeline.fit.reading.sections import data_section, is_marker, refuse_details
 from pipeline.fit.reading.selection import select_rows, split_condition
 from pipeline.fit.reading.sheet import Row, Sheet, as_text, name_key, quoted, spread_over
-from pipeline.fit.reading.spelling import Content, Kind, is_missing, kind_of, looks_numeric
+from pipeline.fit.reading.spelling import Content, amount_of
 
 _TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totale|totaal|totalt|sum|summe|summa|gesamt|i alt|average|mean):?",
     re.IGNORECASE,
 )
-_SPOILT = re.compile(r"^#[A-Z/0]+[!?]$|^#+$|\d[.,]\d+$|^\W{0,2}(?!\d{4} )\d")
 
 
 @dataclass(frozen=True)
 class Placement:
     """Where the wanted column lies in a sheet. ``name`` is its header, if it has one.
 
-    ``annotations`` are the rows of units or formats, and ``counts`` the column of frequencies.
+    ``annotations`` are the header's further rows, and ``counts`` is the column of frequencies.
     ``other_sections`` has the rows that belong to no part of this table. ``names`` is the whole
     header, ``time`` the columns of dates that the user named, and ``flagged`` the rows that had a
     flag after their last column. The column is ``guessed`` if the other numbers only look like
@@ -61,34 +67,22 @@ def find_column(
     if len(rows) == 1 and len(rows[0].cells) > 2 and wanted is None:
         rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells if cell != ""]
     rows, others = _without_other_sections(rows, wanted)
-    kinds = _column_kinds(rows)
-    numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
-    start = next((i for i, row in enumerate(rows) if _is_data(row, kinds)), len(rows))
-    top = _header_place(rows, start, numeric, wanted)
-    annotations: list[Row] = []
-    if top is None:
-        header = None
-        widths = {row.width for row in spread_over(rows[start:])}
-        skipped = [
-            row.is_comment or _is_wording(row, numeric) or (0 in kinds and is_title(row, widths))
-            for row in rows[:start]
-        ]
-        first = [*skipped, False].index(False)
-        numeric = [column for column in numeric if column < max(widths, default=column + 1)]
-    else:
-        header, first = rows[top], top + 1
-        while first < start and is_annotation(rows[first], header, numeric):
-            annotations.append(rows[first])
-            first += 1
+    form = Form.of(rows)
+    top = find_header(rows, form, wanted, sheet.delimiter)
+    first = first_data_row(rows, form, top)
     title, body = rows[: first if top is None else top], rows[first:]
+    header = None if top is None else rows[top]
+    annotations = [] if top is None else rows[top + 1 : first]
+    if header and len(annotations) > 1 and annotations[-1].width == 1 and sheet.delimiter != " ":
+        # Under several rows of names, pandas writes the name of the first column on its own.
+        header = replace(header, cells=[annotations[-1][0], *header.cells[1:]])
     if others and not any(map(is_marker, others)) and others[-1].number < rows[0].number:
         title, others = [*others, *title], []
     by_counting = sheet.delimiter == " "
     if by_counting and (lined_up := line_up(header, body, sheet.lines)):
         (header, body), by_counting = lined_up, False
         rows = [*filter(None, [header]), *body]
-        kinds = _column_kinds(body)
-        numeric = [column for column, kind in kinds.items() if kind is Kind.NUMBER]
+        form = Form.of(body)
     as_written, flagged = header, []
     if header and sheet.delimiter:
         named = len(header.cells) - (header[0] == "#" and sheet.delimiter == " ")
@@ -120,10 +114,11 @@ def find_column(
     counted = None if counts is None else locate("`counts`", counts)
     dated = list(dict.fromkeys(locate("`time`", name) for name in time))
     if wanted is None:
-        free = [i for i in numeric if i not in (counted, *dated, *chosen)]
-        if len(free) > 1 and free[0] == 0 and names[:1] == [""] and _counts_rows(whole_body, 0):
-            free = free[1:]  # the row labels that R and pandas add
-        column, guessed = _only_numeric(free, names, body, rows)
+        taken = {counted, *dated, *chosen}
+        if len({*form.numeric} - taken) > 1 and names[:1] == [""] and counts_rows(whole_body):
+            taken.add(0)  # the row labels that R and pandas add
+        free = [i for i in form.numeric if i not in taken]
+        column, guessed = _only_numeric(free, taken, names, body, rows)
     else:
         column, guessed = locate("`column`", wanted), False
     if column in (counted, *dated):
@@ -133,7 +128,9 @@ def find_column(
     if counted is not None:
         require_in_place(counted, counts)
     _refuse_totals(body)
-    refuse_details(body, column, keyed=0 in kinds and 0 not in chosen)
+    if not header:
+        refuse_odd_first_row(body, column)
+    refuse_details(body, column, keyed=form.keyed and 0 not in chosen)
     return Placement(
         title=title,
         name=(names[column] or None) if column < len(names) else None,
@@ -154,8 +151,8 @@ def _without_other_sections(
     rows: Sequence[Row], wanted: str | None
 ) -> tuple[Sequence[Row], Sequence[Row]]:
     """The rows of the section with the data, and all other rows."""
-    kinds = _column_kinds(rows)
-    start = next((row.number for row in rows if _is_data(row, kinds)), 0)
+    form = Form.of(rows)
+    start = rows[form.start].number if form.start < len(rows) else 0
     by_place = wanted is not None and wanted.isdecimal() and len(wanted) < 4
     name = None if wanted is None or by_place else name_key(wanted)
 
@@ -165,93 +162,54 @@ def _without_other_sections(
         return next((i for i, cell in enumerate(row.cells) if name_key(cell) == name), None)
 
     column = int(wanted) - 1 if wanted and by_place else None
-    kept = data_section(rows, kinds, start, column, place_of_name)
+    kept = data_section(rows, form.kinds, start, column, place_of_name)
     numbers = {row.number for row in kept}
     return kept, [row for row in rows if row.number not in numbers]
-
-
-def _column_kinds(rows: Sequence[Row]) -> dict[int, Kind]:
-    """The columns that hold mostly numbers, or mostly dates."""
-    sample = spread_over(rows)
-    kinds = {}
-    for column in range(max((row.width for row in sample), default=0)):
-        cells = [row[column] for row in sample if not is_missing(row[column])]
-        cells = cells[len(cells) // 3 :]  # past any title and header
-        if cells and 2 * sum(map(looks_numeric, cells)) >= len(cells):
-            kinds[column] = Kind.NUMBER
-        elif cells and 2 * sum(kind_of(cell) is Kind.DATE for cell in cells) >= len(cells):
-            kinds[column] = Kind.DATE
-    return kinds
-
-
-def _is_data(row: Row, kinds: dict[int, Kind]) -> bool:
-    found = {column: kind_of(row[column]) for column in kinds}
-    return Kind.NUMBER in found.values() and all(
-        kind in (kinds[column], Kind.MISSING) for column, kind in found.items()
-    )
-
-
-def _is_wording(row: Row, numeric: Sequence[int]) -> bool:
-    """Whether a row is a title or a header, as opposed to data with a spoilt number."""
-    kinds = set(map(kind_of, row.cells)) - {Kind.MISSING}
-    return kinds == {Kind.TEXT} and not any(_SPOILT.search(str(row[i])) for i in numeric)
 
 
 def _name(cell: Content) -> str:
     return as_text(cell).removeprefix("# ")
 
 
-def _header_place(
-    rows: Sequence[Row], start: int, numeric: Sequence[int], wanted: str | None
-) -> int | None:
-    """The last row above the data that names the wanted column, or else a numeric one."""
-    above = range(start - 1, -1, -1)
-    if wanted is not None:
-        # A column can be named by a year, and its header then looks like data.
-        years = [start] if start < len(rows) and len(wanted) == 4 else []
-        for i in years if wanted.isdecimal() else above:
-            if name_key(wanted) in (name_key(cell) for cell in rows[i].cells):
-                return i
-    for i in above:
-        if i and is_annotation(rows[i], rows[i - 1], numeric):
-            continue
-        labels = [rows[i][column] for column in numeric] or rows[i].cells
-        if _is_wording(rows[i], numeric) and any(
-            re.search(r"[^\W\d]", str(cell)) for cell in labels if not is_missing(cell)
-        ):
-            return i
-    return None
-
-
 def _aligned(header: Row, body: Sequence[Row], delimiter: str) -> Row:
     """The header over its columns. A row with cells beyond it was split in the wrong place."""
     width = len(header.cells)
-    if all(row.width == width + 1 for row in body) and _counts_rows(body, 0):
+    if all(row.width == width + 1 for row in body) and counts_rows(body):
         return Row(header.number, ["", *header.cells])  # as R's write.table saves it
     if header[0] == "#" and delimiter == " " and all(row.width < width for row in body):
         return Row(header.number, header.cells[1:])  # as NumPy's savetxt saves it
     for row in body:
         if len(row.cells) > width and row.width > width:
+            skip = f" If row {header.number} is no header, give `skip={row.number - 1}`."
+            begins_data = all(later.width > width for later in body if later.number > row.number)
             raise InputError(
                 f"row {row.number} has {row.width} cells, but the header in row {header.number} "
                 f"has {width}. Put quotation marks around any value with {delimiter!r} in it, or "
                 "give the right `delimiter`."
+                + skip
+                * (begins_data and row.number < body[len(body) // 2].number)
             )
     return header
 
 
-def _counts_rows(body: Sequence[Row], column: int) -> bool:
-    labels = [_name(row[column]) for row in body]
-    return any(labels == [str(i + first) for i in range(len(body))] for first in (0, 1))
-
-
 def _only_numeric(
-    numeric: Sequence[int], names: Sequence[str], body: Sequence[Row], rows: Sequence[Row]
+    numeric: Sequence[int],
+    taken: set[int | None],
+    names: Sequence[str],
+    body: Sequence[Row],
+    rows: Sequence[Row],
 ) -> tuple[int, bool]:
     """The one column of numbers that are not dates, and whether telling them apart was a guess."""
-    if len(numeric) == 1:
+    # Beside a column of years, the values may be in a column that has more words than numbers.
+    sample = spread_over(body)
+    partly = {i for row in sample for i, cell in enumerate(row.cells) if amount_of(cell)}
+    if len(numeric) == 1 and partly <= {*numeric, *taken}:
         return numeric[0], False
     dates = DateFinder(names, body).all_dates()
+    if numeric and {*numeric} <= {i for found in dates if found.obvious for i in found.columns}:
+        numeric = sorted(partly.union(numeric).difference(taken))
+    elif len(numeric) == 1:
+        return numeric[0], False
     numeric = [i for i in numeric if not any(i in it.columns for it in dates)] or numeric
     if len(numeric) == 1:
         return numeric[0], not all(it.obvious for it in dates)
@@ -259,7 +217,8 @@ def _only_numeric(
         last = rows[-1]
         raise InputError(
             f"no column holds numbers: row {last.number} reads "
-            f"{', '.join(map(quoted, last.cells[:5]))}. Check the file, or give its `delimiter`."
+            f"{', '.join(map(quoted, last.cells[:5]))}. Give its `delimiter`, or `skip` for a long "
+            "preamble, or `missing` for a word that stands for missing values."
         )
     labels = [_label(i, names) for i in numeric]
     listed = ", ".join(labels[:20]) + (", …" if len(labels) > 20 else "")

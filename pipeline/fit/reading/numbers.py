@@ -14,6 +14,14 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 _Entry = tuple[int, Content, Amount]
 
 
+class NotANumberError(InputError):
+    def __init__(self, row: int, cell: Content):
+        super().__init__(
+            f"row {row} holds {quoted(cell)}, which is not a number. Correct it, or leave it empty."
+        )
+        self.row = row
+
+
 def decimal_mark(name: str | None) -> str | None:
     if name is not None and name.lower() not in _MARKS:
         raise InputError(f"`decimal` must be point or comma, not {name!r}")
@@ -30,12 +38,16 @@ def read_numbers(
     for row, cell, amount in entries:
         if mark not in amount.readings:
             source = "`decimal` asks for" if decimal else "the rest of the column has"
+            remedy = "Change `decimal`, or write" if decimal else "Write"
             raise InputError(
                 f"row {row} holds {quoted(cell)}, but {source} a decimal {_MARK_NAMES[mark]}. "
-                "Write all numbers in one way."
+                f"{remedy} all numbers in one way."
             )
         if not isfinite(amount.readings[mark]):
-            raise InputError(f"row {row} holds {quoted(cell)}, which is infinite. Correct it.")
+            raise InputError(
+                f"row {row} holds {quoted(cell)}, which is infinite. Correct it, or give "
+                f"`missing={cell!r}` if it stands for a missing value."
+            )
     notes = []
     with_comma = (entry for entry in entries if isinstance(entry[1], str) and "," in entry[1])
     if decimal is None and (example := next(with_comma, None)):
@@ -51,10 +63,7 @@ def read_numbers(
 def _amount(row: int, cell: Content) -> Amount:
     if amount := amount_of(cell):
         return amount
-    raise InputError(
-        f"row {row} holds {quoted(cell)}, which is not a number. Correct it, or leave it empty "
-        "if the value is missing."
-    )
+    raise NotANumberError(row, cell)
 
 
 def _require_one_currency(entries: Sequence[_Entry]) -> None:

@@ -6,11 +6,18 @@ from dataclasses import dataclass, field
 
 from efsbp.errors import InputError
 from pipeline.fit.reading.annotations import is_annotation
-from pipeline.fit.reading.sheet import Row, quoted, spread_over
-from pipeline.fit.reading.spelling import Content, Kind, form_of, is_missing, kind_of, looks_numeric
+from pipeline.fit.reading.sheet import Row, quoted, skip_advice, spread_over
+from pipeline.fit.reading.spelling import (
+    Kind,
+    form_of,
+    is_label,
+    is_missing,
+    is_word,
+    kind_of,
+    looks_numeric,
+)
 
 _MARKER = re.compile(r"\[[^\[\]]+\]|<[^<>]+>")
-_UNDATED = re.compile(r".*\d.*|unknown|undated|n\.?d\.?", re.IGNORECASE)
 
 
 @dataclass
@@ -49,18 +56,6 @@ def is_marker(row: Row) -> bool:
     return bool(_MARKER.fullmatch(" ".join(map(str, row.cells)).strip()))
 
 
-def _is_word(cell: Content) -> bool:
-    return kind_of(cell) is Kind.TEXT and not looks_numeric(cell)
-
-
-def is_title(row: Row, widths: set[int]) -> bool:
-    """Whether a row is a title despite its numbers, above rows of these ``widths`` that begin with
-    a number or a date.
-    """
-    worded = _is_word(row[0]) and (_is_word(row[1]) or not _UNDATED.fullmatch(str(row[0])))
-    return worded and bool(widths) and row.width not in widths
-
-
 def data_section(
     rows: Sequence[Row],
     kinds: dict[int, Kind],
@@ -92,7 +87,8 @@ def data_section(
             first, second = sorted((*it.lead, *it.rows)[0].number for it in (chosen, other))
             raise InputError(
                 f"the sections that begin in rows {first} and {second} could both hold the data. "
-                "Keep only the wanted one in the file, or remove the rows that part them."
+                f"Give `skip={second - 1}` to read the second. Keep only the first in the file to "
+                "read that, or remove the rows that part them to read both."
             )
     numeric = [place for place, kind in kinds.items() if kind is Kind.NUMBER]
     markers = [
@@ -119,7 +115,7 @@ def _split(
         if not data and any(cell and is_missing(cell) for cell in row.cells):
             apart = False  # a row of the table, whose value is missing
         elif not data:
-            apart |= is_marker(row) or (keyed and _is_word(row[0]) and not row.is_comment)
+            apart |= is_marker(row) or (keyed and is_word(row[0]) and not row.is_comment)
         if apart and blocks[-1].rows:
             blocks.append(_Section())
         (blocks[-1].rows if data or blocks[-1].rows else blocks[-1].lead).append(row)
@@ -147,14 +143,30 @@ def _competes(
     has_header = any(row.width > 1 for row in chosen.lead[-1:])
     if before and (header or (has_header and other.rows[-1].number < start)):
         return False
+    if before and _is_in_preamble(other, chosen, column):
+        return False
     if header:
         if any(place_of_name(row) is not None for row in other.lead):
             return True
         own_header = any({*row.cells} & {*header.cells} - {""} for row in other.lead)
         return not (own_header or other.differs_from(chosen))
-    is_list_of_details = all(_is_word(row[0]) for row in other.rows)
+    is_list_of_details = all(is_word(row[0]) for row in other.rows)
     small = count * (1 if is_list_of_details else 4) <= chosen.numbers(column)
     return not (small and other.differs_from(chosen))
+
+
+def _is_in_preamble(table: _Section, data: _Section, column: int | None) -> bool:
+    """Whether a small table above the data is about something else, such as a gauge's heights.
+
+    It is if the data have a header of their own, or else if they follow several lines of text
+    and their first column is spelt in another way.
+    """
+    if 10 * len(table.rows) > data.numbers(column) or not data.lead:
+        return False
+    header = data.lead[-1]
+    is_header = header.width >= data.rows[0].width > 1 and not str(header[0]).endswith(":")
+    has_own_header = is_header and all(row.cells != header.cells for row in table.lead)
+    return has_own_header or (len(data.lead) > 1 and table.forms(0).isdisjoint(data.forms(0)))
 
 
 def refuse_details(body: Sequence[Row], column: int, *, keyed: bool) -> None:
@@ -162,9 +174,10 @@ def refuse_details(body: Sequence[Row], column: int, *, keyed: bool) -> None:
     table that is ``keyed`` by a first column of years or dates.
     """
     for row in body:
-        stray = keyed and not _UNDATED.fullmatch(str(row[0])) and _is_word(row[0])
+        stray = keyed and is_label(row[0])
         if (stray or row.is_comment) and kind_of(row[column]) is Kind.NUMBER:
             raise InputError(
                 f"row {row.number} begins with {quoted(row[0])}, unlike the other rows of data. "
                 "Remove it if it is no observation, or else write NA in its first cell."
+                + skip_advice(body, row.number, column)
             )

@@ -33,6 +33,7 @@ _DATE = re.compile(
     rf"|\d{{1,2}}\.?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH}[- ]\d{{1,2}},? \d{{4}}|\d{{1,2}}:\d\d"
     r"|\d{4}[- ]?Q\d|\d{4}年"
 )
+_UNDATED = re.compile(r".*\d.*|unknown|undated|n\.?d\.?", re.IGNORECASE)
 _STARTS_WITH_A_NUMBER = re.compile(r"\W{0,2}\d")
 
 
@@ -120,9 +121,19 @@ def kind_of(cell: Content) -> Kind:
 
 
 def form_of(cell: Content) -> tuple[Kind, bool]:
-    """Its kind, and whether it is a number with a decimal mark. Columns are told apart by these."""
+    """Its kind, and whether it has a decimal mark or a time of day. These tell columns apart."""
     kind = kind_of(cell)
-    return kind, kind is Kind.NUMBER and any(mark in str(cell) for mark in ".,")
+    marks = {Kind.NUMBER: ".,", Kind.DATE: ":"}.get(kind, "")
+    return kind, any(mark in str(cell) for mark in marks)
+
+
+def is_word(cell: Content) -> bool:
+    return kind_of(cell) is Kind.TEXT and not looks_numeric(cell)
+
+
+def is_label(cell: Content) -> bool:
+    """Whether a cell is a word such as "Area", and no stand-in for a date such as "unknown"."""
+    return is_word(cell) and not _UNDATED.fullmatch(str(cell))
 
 
 def looks_numeric(cell: Content) -> bool:
