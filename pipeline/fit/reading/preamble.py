@@ -201,6 +201,6 @@ def refuse_odd_first_row(body: Sequence[Row], column: int) -> None:
     odd_key = all(kind_of(row[0]) is Kind.DATE for row in spread_over(others))
     if all(kind_of(cell) is Kind.NUMBER for cell in first.cells) and (odd_length or odd_key):
         raise InputError(
-            f"row {first.number} is not laid out like the rows after it. Give `skip={first.number}` "
-            "if it is no observation, or else write it like them, with NA in any blank cell."
+            f"row {first.number} is not laid out like the rows after it. If it is no observation, "
+            f"give `skip={first.number}`. Otherwise write it like them, with NA in any blank cell."
         )
