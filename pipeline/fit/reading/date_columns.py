@@ -222,9 +222,15 @@ class DateFinder:
                 if self._within(year, 0, 2999):
                     it = self._parts(columns)
                     found.append(self._with_clock(it) if _has_days(it) else it)
-            elif self._within(year, 500 if plain else 1600, 2200, 0.95) and words != ["y"]:
+            elif self._holds_years(year, plain) and words != ["y"]:
                 found.append(self._parts(columns, obvious=plain))
         return found
+
+    def _holds_years(self, column: int, plainly_named: bool) -> bool:
+        """Whether it holds years. Under a plain name, those of a model may begin at 0001."""
+        padded = self._mostly(re.compile(r"[0-2]\d{3}").fullmatch, column, share=0.95)
+        earliest = 1600 if not plainly_named else 0 if padded else 500
+        return self._within(column, earliest, 2200, 0.95)
 
     def _goes_with(self, year: int, column: int, part: str) -> bool:
         """Whether it is this part of the year's date: ``obs_month`` is that of ``obs_year``."""

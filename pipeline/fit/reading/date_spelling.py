@@ -20,12 +20,14 @@ _HOURS_EAST |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _YEAR_FIRST = (
     re.compile(r"(\d{3,4})[-/. 年]+(\d\d?)[-/. 月]+(\d\d?)[.日]?"),
     re.compile(r"((?:1[5-9]|2[01])\d\d)(\d\d)(\d\d)?"),
+    re.compile(r"(0\d{3})(\d\d)(\d\d)"),
     re.compile(r"(\d{3,4})(?:[-/ 年M](\d\d?)月?|年)?()"),
 )
 _ANY_ORDER = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d{4}|\d\d?)\.?")
 _BEFORE_CLOCK = re.compile(
     r"(?<=\d)T(?=\d)|,?[ _](?=\d\d?(?::\d\d| ?[AaPp]\.?[Mm]\b))"
-    r"|(?<=^\d{8})(?: |(?=(?:\d\d)+(?::|Z?$)))|(?<=^\d{4}-\d\d-\d\d) "
+    r"|(?<=^\d{8})(?:[ /_:]|(?=(?:\d\d)+(?::|Z?$)))|(?<=^\d{4}[-/.]\d\d[-/.]\d\d)[ /_:]"
+    r"|(?<=\D\d{4})[/:](?=\d\d:?\d\d)"
 )
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:(?::|(?=\d\d))(?P<minute>\d\d?)(?::?(?P<second>\d\d?(?:[.,]\d+)?))?)?"
@@ -35,12 +37,16 @@ _CLOCK = re.compile(
 
 
 class Date(NamedTuple):
-    """The year, month and day if ``ordered``, and otherwise three numbers as they were written."""
+    """The year, month and day if ``ordered``, and otherwise three numbers as they were written.
+
+    ``full_year`` tells 0050, which is the year 50, from 50, which lacks its century.
+    """
 
     first: int
     second: int
     third: int
     ordered: bool = True
+    full_year: bool = True
 
 
 class Clock(NamedTuple):
@@ -79,7 +85,7 @@ def date_of(text: str, year_first: bool = False) -> Date | None:
         if match := spelling.fullmatch(text):
             return Date(int(match[1]), int(match[2] or 1), int(match[3] or 1))
     if match := _ANY_ORDER.fullmatch(text):
-        return Date(int(match[1]), int(match[2]), int(match[3]), ordered=False)
+        return Date(int(match[1]), int(match[2]), int(match[3]), False, len(match[3]) > 2)
     if match := re.fullmatch(r"(\d\d?)[-/](\d{4})", text):
         return Date(int(match[2]), int(match[1]), 1)
     if match := re.fullmatch(r"(\d{4})[- ]?Q([1-4])", text):
@@ -90,7 +96,7 @@ def date_of(text: str, year_first: bool = False) -> Date | None:
         return None
     if len(numbers) == 2:
         year, day = numbers if year_first or len(numbers[0]) > 2 else numbers[::-1]
-        return Date(int(year), months[0], int(day))
+        return Date(int(year), months[0], int(day), full_year=len(year) > 2)
     return Date(int(numbers[0]), months[0], 1) if [*map(len, numbers)] == [4] else None
 
 

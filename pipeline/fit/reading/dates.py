@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import chain
 
@@ -18,12 +19,15 @@ from pipeline.fit.reading.date_columns import (
 )
 from pipeline.fit.reading.date_spelling import Clock, Date, clock_of, date_of, split_off_clock
 from pipeline.fit.reading.headers import Placement
-from pipeline.fit.reading.sheet import Row, quoted, rows_in_words
+from pipeline.fit.reading.sheet import Row, quoted, rows_in_words, spread_over
+from pipeline.fit.reading.workbook import NumberOf1904
 
 _ORDERS = {"day-first": [2, 1, 0], "month-first": [2, 0, 1], "year-first": [0, 1, 2]}
 """Where the year, the month and the day stand."""
 _LAST_SHORT_YEAR = 2039
 _MOST_UNDATED = 0.01
+_MOST_APART = 0.05
+"""The share of the record's span by which two columns of dates may differ and still agree."""
 _NO_DATE, _NO_CLOCK = Date(0, 0, 0), Clock(np.nan)
 
 
@@ -42,15 +46,15 @@ def read_dates(
     found = [finder.chosen(place.time)] if place.time else finder.candidates()
     if not found or not given.any():
         return None, []
-    if len(found) > 1:
-        listed = " or ".join(place.label(it.date) for it in found)
-        raise InputError(f"the dates could be those of {listed}. Choose with `time`.")
-    source = found[0]
-    origin = f"took the dates from {place.label(source.columns)}; see `time`"
+    source = found[0] if len(found) == 1 else _one_of_several(found, place, given, order)
+    origin = f"took the dates from {place.label(source.columns)}"
+    if others := [place.label(other.date) for other in found if other is not source]:
+        origin += f", as those of {' and '.join(others)} span about the same time"
     # Beside years that repeat, a month or a day may stand under a name that is not known here.
     coarse = source.form == "parts" and len(source.date) == 1 and len(finder.free) > 1
     coarse = coarse and len({row[source.date[0]] for row in place.body}) < len(place.body)
-    notes = [] if place.time or (source.obvious and not coarse) else [origin]
+    obvious = source.obvious and not coarse and not others
+    notes = [] if place.time or obvious else [f"{origin}; see `time`"]
     times = _times(place.body, source, order, notes)
     undated = [place.body[i] for i in np.flatnonzero(np.isnat(times) & given).tolist()]
     spoilt = [row for row in undated if any(text_of(row[i]) for i in source.date)]
@@ -70,6 +74,32 @@ def read_dates(
     return times[given], notes + _disorder(times[given], rows)
 
 
+def _one_of_several(
+    found: Sequence[DateColumns], place: Placement, given: np.ndarray, order: str | None
+) -> DateColumns:
+    """Choose among columns of dates that agree, as the first and last days of events do.
+
+    The first is taken, unless it is much coarser than another, as a month is beside a full date.
+    """
+    with suppress(InputError):
+        times = [_times(place.body, source, order, [])[given] for source in found]
+        distinct = [np.unique(column).size for column in times]
+        best = next(i for i, count in enumerate(distinct) if 2 * count > max(distinct))
+        if all(_agree(times[best], column) for column in times):
+            return found[best]
+    listed = " or ".join(place.label(source.date) for source in found)
+    raise InputError(f"the dates could be those of {listed}. Choose with `time`.")
+
+
+def _agree(times: np.ndarray, others: np.ndarray) -> bool:
+    """Whether two columns of dates span about the same time, and are close in most rows."""
+    lags = np.abs(times - others)
+    if np.isnat(lags).all():
+        return False
+    span, other_span = (np.nanmax(column) - np.nanmin(column) for column in (times, others))
+    return bool(max(abs(span - other_span), np.median(lags[~np.isnat(lags)])) <= _MOST_APART * span)
+
+
 def _cell(row: Row, source: DateColumns) -> str:
     return quoted(" ".join(text_of(row[i]) for i in source.columns).strip())
 
@@ -78,7 +108,10 @@ def _date_texts(body: Sequence[Row], source: DateColumns) -> list[str]:
     """Each row's date as one text, which may go on with a time of day."""
     columns = [[text_of(row[i]) for row in body] for i in source.date]
     if source.form == "serial":
-        return [_days_after(datetime(1899, 12, 30), it, LAST_SERIAL) or it for it in columns[0]]
+        cells = (cell for row in spread_over(body) for cell in row.cells)
+        from_1904 = any(isinstance(cell, NumberOf1904) for cell in cells)
+        epoch = datetime(1904, 1, 1) if from_1904 else datetime(1899, 12, 30)
+        return [_days_after(epoch, text, LAST_SERIAL) or text for text in columns[0]]
     if source.form == "day of the year":
         return [
             _days_after(datetime(int(year) - 1, 12, 31), day, 367)
@@ -117,15 +150,17 @@ def _times(
     order = "year-first" if source.form == "parts" else order
     texts = [split_off_clock(text) for text in _date_texts(body, source)]
     parsed = (date_of(day, order == "year-first") or _NO_DATE for day, _ in texts)
-    dates = np.fromiter(chain.from_iterable(parsed), np.int64).reshape(-1, 4)
+    dates = np.fromiter(chain.from_iterable(parsed), np.int64).reshape(-1, len(_NO_DATE))
     clocks = _clock_texts(body, source) if source.clock else [clock for _, clock in texts]
     seconds = _seconds(clocks, notes)
-    numbers, unordered = dates[:, :3], dates[:, 3] == 0
-    names = [order] if order else list(_ORDERS)[: 3 if unordered.any() else 1]
+    numbers, unordered, full_year = dates[:, :3], dates[:, 3] == 0, dates[:, 4] == 1
+    # The year can stand first in 01/02/03, but not in 01/02/0003.
+    possible = 3 if (unordered & ~full_year).any() else 2 if unordered.any() else 1
+    names = [order] if order else list(_ORDERS)[:possible]
     parts = {it: np.where(unordered[:, None], numbers[:, _ORDERS[it]], numbers) for it in names}
-    readings = {name: _assembled(it, seconds) for name, it in parts.items()}
+    readings = {name: _assembled(parts[name], full_year, seconds) for name in names}
     order = _settled(readings, body, source, notes)
-    times, (years, months, days) = readings[order], parts[order].T
+    times, (_, months, days) = readings[order], parts[order].T
     dated = ~np.isnat(times)
     # A spreadsheet in another locale converts the dates that it can, and swaps day and month.
     converted = dated & ~unordered
@@ -136,7 +171,7 @@ def _times(
             f"row {a.number} holds {_cell(a, source)} and row {b.number} {_cell(b, source)}, "
             "so a spreadsheet may have swapped some days and months. Write all in one way."
         )
-    if dated.any() and (source.form == "serial" or years[dated].max() < 100):
+    if dated.any() and (source.form == "serial" or not full_year[dated].any()):
         what = "a spreadsheet's serial numbers" if source.form == "serial" else "two-digit years"
         ends = (dated.argmax(), np.flatnonzero(dated)[-1])
         read = (f"{_cell(body[i], source)} as {times[i].astype('datetime64[D]')}" for i in ends)
@@ -159,11 +194,15 @@ def _seconds(clocks: Sequence[str], notes: list[str]) -> Floats:
     return seconds - np.nan_to_num(offsets - standard)
 
 
-def _assembled(parts: Ints, seconds: Floats) -> np.ndarray:
+def _assembled(parts: Ints, full_year: np.ndarray, seconds: Floats) -> np.ndarray:
     """The times with these years, months and days, and NaT where the calendar has no such day."""
     years, months, days = parts.T.copy()
     valid = (months >= 1) & (months <= 12) & (days >= 1) & (days <= 31) & ~np.isnan(seconds)
-    short = valid & (years < 100)
+    short = valid & ~full_year
+    # The year 0001 begins a model's run, but among modern dates it stands for an unknown one.
+    later = years[valid & (years >= 100)]
+    if short.any() or (later.size and later.min() >= 1000):
+        valid &= short | (years >= 100)
     if 2 * short.sum() > valid.sum():
         years[short], valid = _with_centuries(years[short]), short
     else:

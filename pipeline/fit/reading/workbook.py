@@ -9,16 +9,26 @@ from pipeline.fit.reading.sheet import Row, Sheet, filled_rows, spread_over
 from pipeline.fit.reading.spelling import Content, looks_numeric, tidy
 
 
-def _cell(value: Any) -> Content:
+class NumberOf1904(float):
+    """A number in a workbook that counts its dates from 1904, as old Excel for the Mac did.
+
+    An unformatted date looks like any other number, so each number carries the epoch with it.
+    """
+
+    __slots__ = ()
+
+
+def _cell(value: Any, number_type: type[float]) -> Content:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
+        return number_type(value)
     return "" if value is None else tidy(str(value))
 
 
 def _rows(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # some programs record too small a size
-    numbered = enumerate(sheet.iter_rows(values_only=True), start=1)
-    return filled_rows((number, [_cell(value) for value in row]) for number, row in numbered)
+    number_type = NumberOf1904 if sheet.parent.epoch.year == 1904 else float
+    cells = ([_cell(value, number_type) for value in row] for row in sheet.values)
+    return filled_rows(enumerate(cells, start=1))
 
 
 def _sheets(data: bytes) -> dict[str, list[Row]]:

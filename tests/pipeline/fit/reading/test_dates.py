@@ -2,15 +2,18 @@
 
 import io
 from datetime import datetime, timedelta, timezone
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import efsbp
 import pipeline
 from efsbp import InputError
 from pipeline.fit.reading.column import load_column
 from pipeline.fit.reading.sheet import Hints
 
+CASES = Path(__file__).with_name("cases")
 DAYS = [datetime(1999, 12, 20) + timedelta(days=i) for i in range(80)]
 HOURS = [datetime(1999, 12, 30) + timedelta(minutes=45 * i) for i in range(80)]
 MONTHS = [datetime(1990 + i // 12, 1 + i % 12, 1) for i in range(30)]
@@ -53,6 +56,8 @@ def read(path):
             for it in (
                 *("%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S.000", "%Y-%m-%dT%H:%MZ", "%Y%m%d%H%M"),
                 *("%Y-%m-%d %H:%M+05:30", "%m/%d/%Y %I:%M %p", "%Y%m%dT%H%M%S", "%d %b %Y %H:%M"),
+                *("%Y%m%d/%H%M", "%Y%m%d_%H%M%S", "%Y-%m-%d/%H:%M", "%Y/%m/%d %H%M"),
+                *("%d/%b/%Y:%H:%M:%S", "%d%b%Y:%H:%M", "%d.%m.%Y/%H:%M"),
             )
         ),
         ("Datum;Uhrzeit;x", "%d.%m.%Y;%H:%M;X", HOURS),
@@ -157,6 +162,18 @@ def test_spreadsheet_dates(read):
     assert read(f"t,x\n{serials}", column="x").times is None
 
 
+@pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])
+def test_unformatted_dates_count_from_the_epoch_of_their_workbook(read, epoch):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.epoch = epoch
+    book.active.append(["date", "formatted", "x"])
+    for time in HOURS:
+        book.active.append([(time - epoch) / timedelta(days=1), time, 1.5])
+    book.save(file := io.BytesIO())
+    for column in ("date", "formatted"):
+        assert read(file.getvalue(), column="x", time=column).times.tolist() == HOURS
+
+
 @pytest.mark.parametrize(
     ("name", "numbers"),
     [
@@ -186,10 +203,84 @@ def test_a_note_names_the_dates_only_if_they_are_not_obvious(read, path, capsys)
     assert "column 'year'" in read(table("year;a;b;x", "%Y;%m;%d;X", DAYS), column="x").notes[0]
 
 
-def test_several_columns_of_dates_need_a_choice(read):
-    text = table("start,end,x", "%F,%Y-%m-28,X", MONTHS)
+def two_columns(first, second):
+    return "start,end,x\n" + "".join(f"{a},{b},1.5\n" for a, b in zip(first, second, strict=True))
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        [time - timedelta(days=40 * 365) for time in MONTHS],  # the same span, at another time
+        MONTHS[::-1],
+        [*MONTHS[:-1], datetime(1995, 1, 1)],
+        [f"{1 + i % 12}/{1 + i % 7}/1991" for i in range(30)],  # ambiguous
+    ],
+)
+def test_columns_of_dates_that_differ_need_a_choice(read, others):
+    text = two_columns(MONTHS, others)
     assert "'start' or column 'end'. Choose with `time`" in read(text).no_times
     assert read(text, time="start").times.tolist() == MONTHS
+
+
+def test_of_columns_of_dates_that_agree_the_first_is_taken(read):
+    ends = [time + timedelta(days=i % 20) if i % 7 else "" for i, time in enumerate(MONTHS, 1)]
+    found = read(two_columns(MONTHS, ends))
+    assert found.times.tolist() == MONTHS
+    assert found.notes == [
+        "took the dates from column 'start', as those of column 'end' span about the same time; "
+        "see `time`"
+    ]
+
+
+def test_a_column_of_months_gives_way_to_the_full_dates(read):
+    days = [DAYS[0] + timedelta(days=i) for i in range(1000)]
+    assert read(table("month,date,x", "%Y-%m,%F,X", days)).times.tolist() == days
+
+
+def test_the_first_and_last_days_of_events_give_the_same_level():
+    for time in ((), "end"):
+        losses = pipeline.read_series(CASES / "begin-and-end.csv", time=time)
+        level = efsbp.fit(losses, "gpd", "mle", threshold=20).return_level(100)
+        assert level == pytest.approx(812, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("file", "hints", "first", "size", "level"),
+    [
+        ("date-slash-time.txt", {"column": 2, "time": 1}, "1990-03-01T12:00", 30, 194.19),
+        ("model-years.csv", {}, "0001-03-01", 150, 274.18),
+    ],
+)
+def test_yearly_maxima_with_unusual_dates(file, hints, first, size, level):
+    series = pipeline.read_series(CASES / file, **hints)
+    assert (series.index.to_numpy()[0], series.size) == (np.datetime64(first), size)
+    fit = efsbp.fit(series, "gev3", "mle", block="year")
+    assert fit.return_level(100) == pytest.approx(level, abs=0.01)
+
+
+@pytest.mark.parametrize("last", [20, 150, 1200])
+@pytest.mark.parametrize(
+    ("header", "spelling", "month_and_day"),
+    [
+        ("date", "{:04}-03-15", (3, 15)),
+        ("date", "15/03/{:04}", (3, 15)),
+        ("date", "15 Mar {:04}", (3, 15)),
+        ("date", "{:04}-03", (3, 1)),
+        ("year,month,day", "{:04},3,15", (3, 15)),
+        ("year", "{:04}", (1, 1)),
+    ],
+)
+def test_years_of_four_digits_are_taken_as_written(read, header, spelling, month_and_day, last):
+    years = range(1, last + 1)
+    found = read(f"{header},x\n" + "".join(f"{spelling.format(year)},1.5\n" for year in years))
+    assert found.times.tolist() == [datetime(year, *month_and_day) for year in years]
+    assert found.notes == []
+
+
+def test_the_year_1_among_modern_dates_is_no_date(read):
+    found = read(table("date,x", "%F,X", YEARS).replace("1900-01-01", "0001-01-01"))
+    assert np.isnat(found.times).sum() == 1
+    assert "such as '0001-01-01'" in found.notes[0]
 
 
 @pytest.mark.parametrize("cell", ["2000-02-30", "week 1", "2000-01-01 25:00", "9" * 30, ""])
