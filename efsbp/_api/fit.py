@@ -135,7 +135,8 @@ class Fit:
     def per_year(self) -> Reals:
         """How many values the data have in a year, counting those short of the threshold.
 
-        It comes from each sample's dates. It is 1 without dates, and with ``block``.
+        It comes from each sample's dates. It is 1 without dates, and with ``block``. It is NaN if
+        the dates do not tell, as when the time step changes and no ``separation`` is given.
         """
         return self._basis.data.per_year
 
@@ -247,13 +248,13 @@ class Fit:
 
         It says where a one-step estimator could not take its whole step, and why there is no
         ``covariance``, or no ``interval`` for a user's estimator. With ``block`` it names the years
-        that were left out.
+        that were left out, and for a list of events it names any long silence.
         """
         from efsbp._api import uncertainty
-        from efsbp._diagnostics.whole_data import with_years_left_out
+        from efsbp._diagnostics.whole_data import with_record_notes
 
         found = self._map(partial(uncertainty.note, self._basis.subject), {"note": Output("")})
-        return self._on_record(with_years_left_out, "note", "", found["note"])
+        return self._on_record(with_record_notes, "note", "", found["note"])
 
     @property
     def contradicted_by(self) -> Counts:

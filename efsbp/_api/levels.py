@@ -12,6 +12,12 @@ from efsbp._inputs.selection import Rules
 from efsbp._numerics.arrays import Floats
 from efsbp.errors import InputError
 
+_NO_RATE = (
+    "the dates do not tell how many values a year has. Give `per_year`. Or, if the time step "
+    "changes within the record, fit one value of each event: give a `threshold` with a "
+    "`separation`, or `block='year'`."
+)
+
 
 @dataclass(frozen=True)
 class Levels:
@@ -37,7 +43,7 @@ class Levels:
         periods = _numbers("a return period", period)
         least = 1 / per_year if isinstance(per_year, float) else 0.0
         if np.isnan(least):
-            raise InputError("the dates do not tell how many values a year has. Give `per_year`.")
+            raise InputError(_NO_RATE)
         if not ((periods > least) & (periods < np.inf)).all():
             raise InputError(
                 f"a return period must be finite and longer than the time between two values, "

@@ -13,7 +13,7 @@ from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import Criterion, Estimator, Subject
 from efsbp._core.model import Model
 from efsbp._diagnostics.checks import Checks, rounding_step
-from efsbp._diagnostics.record import record_doubts, years_left_out
+from efsbp._diagnostics.record import record_doubts, record_notes, years_left_out
 from efsbp._guarantee.laws import least_outliers
 from efsbp._inputs.dates import Dates
 from efsbp._inputs.decimals import as_written
@@ -83,6 +83,11 @@ class Sample:
         """The names of those that ``block`` leaves out."""
         events = self.data.rules.events
         return years_left_out(self._as_batch[0], events)[0] if isinstance(events, Years) else []
+
+    @cached_property
+    def record_note(self) -> str:
+        """The note on years that were left out, or on the quiet years of a list of events."""
+        return record_notes(self._as_batch[0], self.data.rules)[0]
 
     @cached_property
     def record_doubts(self) -> list[str]:

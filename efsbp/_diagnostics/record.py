@@ -8,6 +8,7 @@ from scipy.special import bdtrc, ndtri
 
 from efsbp._inputs.dates import DAY, Dates
 from efsbp._inputs.events import COMPLETE, Runs, Years, duration
+from efsbp._inputs.schedule import Schedule, for_each_schedule
 from efsbp._inputs.selection import Rules
 from efsbp._numerics.arrays import Floats, Ints
 
@@ -17,6 +18,12 @@ _SOON = 0.03  # the chance that an independent exceedance follows another *soon*
 _SEPARATIONS = [f"{it}h" for it in (1, 3, 6, 12)] + [
     f"{it}D" for it in (1, 2, 3, 5, 10, 20, 30, 60)
 ]
+
+STEP_CHANGES = (
+    "The time step changes within the record, as from days to hours. An event has more values "
+    "where the step is shorter, so a quantile or a return level of all values has no one meaning. "
+    "Fit one value of each event: give a `threshold` with a `separation`, or `block='year'`."
+)
 
 
 def record_doubts(x: Floats, origin: Floats, rules: Rules) -> list[list[str]]:
@@ -37,19 +44,58 @@ def record_doubts(x: Floats, origin: Floats, rules: Rules) -> list[list[str]]:
             )
     elif dates.known.sum() > 4 * len(years.numbers):
         for found, row in zip(doubts, z, strict=True):
-            found += filter(None, [_clusters(row, dates, rules)])
+            schedule = Schedule(dates, ~np.isnan(row))
+            if schedule.changes_step and not rules.events:
+                found.append(STEP_CHANGES)
+            else:
+                found += filter(None, [_clusters(row, schedule, rules)])
     return doubts
 
 
 def repeated_times(dates: Dates | None) -> list[str]:
-    """In a list of events that is no fault."""
-    if not (dates and dates.step and (again := dates.index.duplicated() & dates.known).any()):
+    """A sentence if a regular record has a time more than once. In a list of events, it may."""
+    if not dates:
         return []
-    named = ", ".join(str(it).removesuffix(" 00:00:00") for it in dates.index[again][:3])
-    return [
-        f"The record repeats {again.sum():,} of its times, first {named}. All their values are "
-        "taken as data. Remove those that were entered twice."
-    ]
+    gaps = np.diff(dates.utc_ticks[dates.order])
+    if not (again := dates.order[1:][gaps == 0]).size:
+        return []
+    if dates.steps:
+        return [
+            f"The record repeats {again.size:,} of its times, first "
+            f"{', '.join(map(dates.as_text, again[:3]))}. All their values are taken as data. "
+            "Remove those that were entered twice."
+        ]
+    # A list has more events on some days than on others, but stations report once each.
+    rows_a_time = np.diff(np.flatnonzero(np.concatenate([[1], gaps, [1]])))
+    usual = int(np.median(rows_a_time))
+    if usual > 1 and rows_a_time.size >= 10 and (rows_a_time == usual).mean() > 0.8:
+        return [
+            f"Most times occur {usual} times, so the data seem to hold {usual} series, such as "
+            "those of several stations. They are taken as one record. Fit each on its own."
+        ]
+    return []
+
+
+def about_silences(schedule: Schedule) -> str:
+    """A note that names the long gaps in a list of events; empty if it has none."""
+    dates, silences = schedule.dates, schedule.long_silences()
+    if not silences:
+        return ""
+    named = [f"between {dates.as_text(start)} and {dates.as_text(end)}" for start, end in silences]
+    listed = ", ".join(named[:3]) + (f" and in {len(named) - 3} more gaps" if named[3:] else "")
+    return (
+        f"the list has no event {listed}. Those quiet years count as observed; if nothing was "
+        "recorded then, give `per_year`"
+    )
+
+
+def record_notes(x: Floats, rules: Rules) -> list[str]:
+    """For each sample, a note on the years that ``block`` left out, or else on quiet years."""
+    if isinstance(rules.events, Years):
+        return [*map(about_years_left_out, years_left_out(x, rules.events))]
+    if not rules.dates:
+        return [""] * len(x)
+    return for_each_schedule(about_silences, rules.dates, x, has_threshold=rules.selects)
 
 
 def years_left_out(x: Floats, years: Years) -> list[list[str]]:
@@ -77,7 +123,7 @@ def _trends(z: Floats, years: Years, places: Ints, rules: Rules) -> list[str]:
             for it in (terms, ~np.isnan(z))
         )
         # A year of a list of events has no set number of values, so there the events count.
-        is_list = rules.selects and not years.dates.step
+        is_list = rules.selects and not years.dates.steps
         name = "the yearly number of exceedances" if rules.selects else "each year's mean"
         series[name] = sums if is_list else sums / np.maximum(counts, 1)
     sentences = [""] * len(z)
@@ -101,19 +147,24 @@ def _mann_kendall(series: Floats) -> Floats:
     return (balance - np.sign(balance)) / np.sqrt(np.maximum(m * (m - 1) * (2 * m + 5) / 18, 1))
 
 
-def _clusters(z: Floats, dates: Dates, rules: Rules) -> str:
+def _clusters(z: Floats, schedule: Schedule, rules: Rules) -> str:
     """Without a threshold, the outermost tenth of the values stand for the exceedances."""
-    present = np.flatnonzero(~np.isnan(z))
-    present = present[np.argsort(dates.ticks[present], kind="stable")]
-    if not present.size:
+    dates, rows = schedule.dates, schedule.rows
+    if not rows.size:
         return ""
-    beyond = np.flatnonzero(z[present] > (0 if rules.selects else np.quantile(z[present], 0.9)))
-    ticks, months = dates.ticks[present], dates.month[present]
+    z = z[rows]
+    if schedule.changes_step:  # Waits are counted in values, so keep one value for each step.
+        steps = np.ceil(np.cumsum(schedule.weights[rows]) - 1e-6)
+        firsts = np.unique(steps, return_index=True)[1]
+        rows, z = rows[firsts], np.maximum.reduceat(z, firsts)
+    beyond = np.flatnonzero(z > (0 if rules.selects else np.quantile(z, 0.9)))
+    ticks, months = dates.ticks[rows], dates.month[rows]
     given = rules.events.separation if isinstance(rules.events, Runs) else -1
     index, p_value = extremal_index(ticks, months, beyond, given)
     if index >= _CLUSTERED or p_value >= _LEVEL:
         return ""
-    longer = [it for it in _SEPARATIONS if duration(it) > max(given, 0.9 * (dates.step or 0) * DAY)]
+    shortest = max(given, 0.9 * (schedule.step or 0) * DAY)
+    longer = [separation for separation in _SEPARATIONS if duration(separation) > shortest]
     enough = (it for it in longer if extremal_index(ticks, months, beyond, duration(it))[0] > 0.97)
     separation = f"`separation='{next(enough, _SEPARATIONS[-1])}'`"
     remedy = separation if rules.selects else f"a `threshold` with {separation}"

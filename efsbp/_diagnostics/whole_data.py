@@ -2,13 +2,7 @@
 
 import numpy as np
 
-from efsbp._diagnostics.record import (
-    about_years_left_out,
-    record_doubts,
-    repeated_times,
-    years_left_out,
-)
-from efsbp._inputs.events import Years
+from efsbp._diagnostics.record import record_doubts, record_notes, repeated_times
 from efsbp._inputs.missing_codes import code_warnings, has_codes
 from efsbp._inputs.selection import Rules
 from efsbp._numerics.arrays import Floats
@@ -30,8 +24,8 @@ def with_warnings(rules: Rules, x: Floats, origin: Floats, lines: np.ndarray) ->
     return np.fromiter(lists, object)
 
 
-def with_years_left_out(rules: Rules, x: Floats, origin: Floats, notes: np.ndarray) -> np.ndarray:
-    if not isinstance(rules.events, Years) or not len(x):
+def with_record_notes(rules: Rules, x: Floats, origin: Floats, notes: np.ndarray) -> np.ndarray:
+    if not rules.dates or not len(x):
         return notes
-    years = map(about_years_left_out, years_left_out(x, rules.events))
-    return np.array(["; ".join(filter(None, both)) for both in zip(notes, years, strict=True)])
+    pairs = zip(notes, record_notes(x, rules), strict=True)
+    return np.array(["; ".join(filter(None, pair)) for pair in pairs])

@@ -25,6 +25,9 @@ def as_array(x: Any) -> Any:
         x = x.data
     if is_lazy(x):
         return x
+    if is_instance(x, "pandas", "DataFrame") and _has_nullable_numbers(x):
+        is_single = all((dtype.kind, dtype.itemsize) == ("f", 4) for dtype in x.dtypes)
+        return x.to_numpy(np.float32 if is_single else float, na_value=np.nan)
     if is_instance(x, "pandas", "Timedelta") or is_instance(x, "pandas", "Timestamp"):
         x = x.to_numpy()
     elif isinstance(x, datetime.timedelta):
@@ -38,6 +41,13 @@ def as_array(x: Any) -> Any:
         return np.asanyarray(x)
     except (TypeError, ValueError) as problem:
         raise InputError(f"a sample must be an array of real numbers: {problem}") from None
+
+
+def _has_nullable_numbers(frame: Any) -> bool:
+    """Whether it holds only numbers, some of a type whose ``pd.NA`` NumPy cannot convert."""
+    dtypes = set(frame.dtypes)
+    is_nullable = any(not isinstance(dtype, np.dtype) for dtype in dtypes)
+    return is_nullable and all(dtype.kind in "biuf" for dtype in dtypes)
 
 
 def as_numbers(array: Any, *, omit: bool = False, name: str = "the sample") -> Any:
@@ -59,6 +69,8 @@ def as_numbers(array: Any, *, omit: bool = False, name: str = "the sample") -> A
         )
     if values.dtype.kind in "mM":
         missing = missing | np.isnat(values)
+    elif values.dtype == object and (pandas := sys.modules.get("pandas")):
+        values = np.where(pandas.isna(values), np.nan, values)
     elif values.dtype == np.float16:
         values = values.astype(str)  # the decimals that they stand for
     try:

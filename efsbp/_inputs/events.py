@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from efsbp._inputs.dates import DAY, Dates
+from efsbp._inputs.schedule import Schedule, for_each_schedule
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.cached import cached_property
 from efsbp.errors import InputError
@@ -36,8 +37,7 @@ class Years:
     @cached_property
     def columns(self) -> list[Ints]:
         """The places of each year's values, in the order of time."""
-        order = np.argsort(self.dates.ticks, kind="stable")
-        order = order[self.dates.known[order]]
+        order = self.dates.order
         return np.split(order, np.searchsorted(self._of_each[order], self.numbers[1:]))
 
     def name(self, year: int) -> str:
@@ -45,18 +45,17 @@ class Years:
 
     def complete(self, x: Floats) -> np.ndarray:
         """For each row and year, whether enough of its values are there."""
-        present = ~np.isnan(x) & self.dates.known
-        if (present == present[:1]).all():
-            return np.repeat([self._complete(row) for row in present[:1]], len(x), axis=0)
-        return np.array([self._complete(row) for row in present])
+        return np.array(for_each_schedule(self._complete, self.dates, x))
 
-    def _complete(self, present: np.ndarray) -> np.ndarray:
-        dates, year = self.dates, self._of_each[present] - self.numbers.start
+    def _complete(self, schedule: Schedule) -> np.ndarray:
+        dates, present = self.dates, schedule.present
+        year = self._of_each[present] - self.numbers.start
         counts = np.bincount(year, minlength=len(self.numbers))
-        if not (full := dates.values_a_year(present)) > 1:
+        if not schedule.values_a_year > 1:
             return counts > 0
-        if dates.step:
-            return counts >= COMPLETE * full
+        if schedule.step:
+            observed = np.bincount(year, schedule.weights[present], len(self.numbers))
+            return observed >= COMPLETE * schedule.steps_a_year
         # A list of events has no set count. Its first and last year must span most of its seasons.
         when = ((dates.month - self.start) % 12 * 400 + dates.day_of_year)[present]
         first, last = (when[choose(dates.ticks[present])] for choose in (np.argmin, np.argmax))

@@ -53,6 +53,8 @@ WITNESS = Output(witness=True)
 Outputs = Mapping[str, Output]
 OfRows = Callable[..., Mapping[str, Any]]
 
+_TABLES = ("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "Table")
+
 
 def _on_block(function: OfRows, outputs: Outputs, has_samples: bool, *arrays: np.ndarray) -> Any:
     shape = np.shape(arrays[0])[: -1 if has_samples else None]
@@ -191,7 +193,7 @@ def _chosen_axis(x: Any, axis: int | None, dim: Hashable | None) -> int | None:
         return x.get_axis_num(dim)
     if axis is None and array and x.ndim > 1:
         _warn(f"along the last dimension, {x.dims[-1]!r}. Choose one of {x.dims} with `dim`.")
-    elif axis is None and is_instance(x, "pandas", "DataFrame"):
+    elif axis is None and any(is_instance(x, *table) for table in _TABLES):
         _warn("along each row. Give `axis=0` for one result a column, or `axis=1` for this.")
     return axis
 

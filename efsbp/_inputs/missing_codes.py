@@ -1,6 +1,7 @@
 """Noticing numbers such as −99.9, which stand for a missing value but would be fitted as data."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -12,32 +13,64 @@ _CUSTOMARY = re.compile(
     r"|-?(\d(\.\d{1,7})?|9\.9692099\d+)e\+[23]\d"
 )
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
+_FEWEST_OTHERS = 10  # Among fewer distinct values, a wide gap is nothing unusual.
 
 
 def likely_codes(values: np.ndarray) -> dict[float, str]:
-    """Each customary code that lies apart from the other values, with a sentence that says so."""
-    if not values.size:
+    """Each likely code among the values, with a sentence that says so.
+
+    A code lies apart from the other values. It is a customary one such as −9999, or else a round
+    number such as −100 that occurs several times.
+    """
+    if not values.size or not _may_have_codes(values.reshape(1, -1))[0]:
         return {}
-    extremes = np.array([np.fmin.reduce(values, None), np.fmax.reduce(values, None)])
-    if not any(map(_is_customary, as_written(extremes))):
-        return {}
-    stored, times = np.unique(values[np.isfinite(values)], return_counts=True)
+    stored, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     distinct = as_written(stored)
     ends = {*range(len(distinct))[:3], *range(len(distinct))[-3:]}
     customary = sorted(i for i in ends if _is_customary(distinct[i]))
-    rest = np.delete(distinct, customary)
+    rest, rest_counts = np.delete(distinct, customary), np.delete(counts, customary)
     if rest.size < 2:
         return {}
     found = {}
-    for value, count in zip(distinct[customary].tolist(), times[customary], strict=True):
+    for end, others in ((0, rest[1:]), (-1, rest[:-1])):
+        value, count = rest[end], rest_counts[end]
+        if others.size >= _FEWEST_OTHERS and _is_round_code(value, count, others[0], others[-1]):
+            found[float(value)] = count
+    rest = rest[~np.isin(rest, list(found))]
+    for value, count in zip(distinct[customary].tolist(), counts[customary], strict=True):
         gap, span = max(rest[0] - value, value - rest[-1]), rest[-1] - rest[0]
         only_negative = value < 0 <= rest[0] and (count > 1 or value < -9)
         if only_negative or gap > span * (0.25 if count > 1 else 3):
-            how_often = "once" if count == 1 else f"{count:,} times"
-            found[value] = (
-                f"The value {value:.15g} occurs {how_often}, apart from all others, and is taken "
-                "as data."
-            )
+            found[value] = count
+    return {
+        value: f"The value {value:.15g} occurs {'once' if count == 1 else f'{count:,} times'}, "
+        "apart from all others, and is taken as data."
+        for value, count in sorted(found.items())
+    }
+
+
+def _is_round_code(value: Any, count: Any, least: Any, greatest: Any) -> Any:
+    """Whether it is round, repeats, and lies apart from the ``least`` to the ``greatest`` other."""
+    gap = np.maximum(least - value, value - greatest)
+    apart = (gap > (greatest - least) / 2) | ((value < 0) & (least >= 0))
+    return (value % 10 == 0) & (count >= 3) & apart
+
+
+def _may_have_codes(samples: np.ndarray) -> np.ndarray:
+    """A quick test of each row's two extremes, which clears most rows without sorting them."""
+    stored = np.array([np.fmin.reduce(samples, axis=1), np.fmax.reduce(samples, axis=1)])
+    extremes = as_written(stored)
+    with np.errstate(over="ignore", invalid="ignore"):
+        short = np.unique(extremes[(extremes.round(6) == extremes) | (np.abs(extremes) > 1e19)])
+        found = np.isin(extremes, [*filter(_is_customary, short)]).any(axis=0)
+        for extreme in stored:
+            is_round = extreme % 10 == 0
+            rows, value = samples if is_round.all() else samples[is_round], extreme[is_round]
+            others = rows != value[:, None]
+            least = np.fmin.reduce(rows, axis=1, where=others, initial=np.nan)
+            greatest = np.fmax.reduce(rows, axis=1, where=others, initial=np.nan)
+            count = rows.shape[1] - np.count_nonzero(others, axis=1)
+            found[is_round] |= _is_round_code(value, count, least, greatest)
     return found
 
 
@@ -53,12 +86,8 @@ def code_warnings(values: np.ndarray) -> list[str]:
 
 
 def has_codes(samples: np.ndarray) -> np.ndarray:
-    """Whether each row has a likely code. Few have an extreme with so few digits as a code."""
-    extremes = as_written([np.fmin.reduce(samples, axis=1), np.fmax.reduce(samples, axis=1)])
-    with np.errstate(over="ignore"):
-        short = np.unique(extremes[(extremes.round(6) == extremes) | (np.abs(extremes) > 1e19)])
-    least, greatest = np.isin(extremes, [*filter(_is_customary, short)])
-    found = least | greatest
+    """Whether each row has a likely code."""
+    found = _may_have_codes(samples)
     found[found] = [bool(likely_codes(row)) for row in samples[found]]
     return found
 

@@ -13,12 +13,13 @@ from efsbp._core.model import Model
 from efsbp._inputs.by_label import in_order_of_samples
 from efsbp._inputs.checks import finite_number
 from efsbp._inputs.conversion import as_array, as_numbers, in_units_of, is_instance, is_lazy
-from efsbp._inputs.dates import Dates, label_like_a_date
+from efsbp._inputs.date_labels import find_dates
 from efsbp._inputs.decimals import Packing, as_written
-from efsbp._inputs.events import Years, events_of
+from efsbp._inputs.events import Runs, Years, events_of
 from efsbp._inputs.layout import Arrangement, Output, Outputs, Reals
 from efsbp._inputs.missing_codes import warn_of_codes
 from efsbp._inputs.rows import Rows
+from efsbp._inputs.schedule import Schedule, for_each_schedule
 from efsbp._inputs.selection import FEWEST, Rules, Tail, select
 from efsbp._numerics.arrays import Floats
 from efsbp.errors import InputError, warn
@@ -105,11 +106,10 @@ class Observations:
             values = values.copy()
         sign = -1.0 if tail == "lower" and _is_mirrored(values, model, given is not None) else 1.0
         packing = Packing.of(x.encoding) if is_instance(x, "xarray", "DataArray") else None
-        selects, dates = threshold is not None, Dates.along(x, batch.axis)
+        selects, (dates, unread) = threshold is not None, find_dates(x, batch.axis)
         events = events_of(dates, block, year_start, separation, has_threshold=selects)
         least = model.family.support_min
         rules = Rules(least, selects, tail, sign, resolution, omit, packing, dates, events)
-        unread = None if dates else label_like_a_date(x, batch.axis)
         return cls(model, batch, values, batch.aligned(origin, name), rules, unread)
 
     @property
@@ -122,7 +122,10 @@ class Observations:
 
     @property
     def per_year(self) -> Reals:
-        """How many of the values that count towards the rate a year has, for each sample."""
+        """How many of the values that count towards the rate a year has, for each sample.
+
+        It is NaN where the dates do not tell.
+        """
         if self.unread_date:
             warn(
                 f"a year is taken to have one value, since labels such as {self.unread_date} are "
@@ -130,7 +133,7 @@ class Observations:
             )
         if not self.rules.dates or isinstance(self.rules.events, Years):
             return 1.0
-        count = partial(_values_a_year, self.rules.dates)
+        count = partial(_values_a_year, self.rules)
         return self.batch.apply(count, {"per_year": Output()}, samples=self.values)["per_year"]
 
     def with_resolution(self, step: float | None) -> "Observations":
@@ -201,8 +204,7 @@ def _is_mirrored(values: Any, model: Model, has_origin: bool) -> bool:
     return bool(((values.blocks[(0,) * values.ndim] if is_lazy(values) else values) < 0).any())
 
 
-def _values_a_year(dates: Dates, x: Floats) -> dict[str, Any]:
-    present = ~np.isnan(x)
-    if len(x) and (present == present[0]).all():
-        return {"per_year": np.full(len(x), dates.values_a_year(present[0]))}
-    return {"per_year": [dates.values_a_year(row) for row in present]}
+def _values_a_year(rules: Rules, x: Floats) -> dict[str, Any]:
+    assert rules.dates
+    count = partial(Schedule.rate, of_peaks=isinstance(rules.events, Runs))
+    return {"per_year": for_each_schedule(count, rules.dates, x, has_threshold=rules.selects)}

@@ -5,7 +5,7 @@ from efsbp._api.ranges import Range
 from efsbp._registry.labels import parse_estimator, parse_model
 from efsbp.errors import InputError, NotApplicableError
 from pipeline.fit.answer.assessed import NO_RANGE, AssessedFit
-from pipeline.fit.answer.choosing import choose_model, choose_sample
+from pipeline.fit.answer.choosing import can_be_centred, choose_sample
 from pipeline.studies.definition import Cell
 from pipeline.studies.observed_settings import ObservedSettings
 
@@ -16,7 +16,7 @@ def compute(cell: Cell, settings: ObservedSettings) -> dict[str, float]:
     record = settings.record(model.label, cell.get("threshold"))
     question = record.question
     try:
-        if choose_model(record) != model:
+        if not can_be_centred(record, model):
             raise InputError("the data do not look centred at 0, as gev assumes. Use gev3.")
         sample = choose_sample(record, model)
     except InputError as error:

@@ -70,7 +70,7 @@ RECORDS = {
     "rare losses": (events(60, "1900", 100), 0.6),
     "losses": (events(600), 20),
     "many losses a day": (events(30_000), 1000),
-    "losses with years lost": (without(events(6000), 1990, 1991), 200),
+    "losses with quiet years": (without(events(6000), 1990, 1991), 200 * 28 / 30),
     "losses in summer": (in_months(events(8000, years=5), 6, 7, 8), 1600 * 92 / 365.25),
     "losses by year": (pd.to_datetime(events(600).year.astype(str), format="%Y"), 20),
 }

@@ -18,13 +18,30 @@ from pipeline.fit.reading.codes import likely_codes
 
 
 def choose_model(record: Record) -> Model:
-    """``gev`` without a location stands for ``gev3``, unless the data are centred already."""
+    """The model to fit. ``gev`` without a location or a threshold stands for ``gev3``.
+
+    The exception is a plain sample that is centred already, as a simulated one may be. Dates or a
+    return period show that the data are a real record, whose location is never known to be 0.
+    """
+    model = parse_model(record.question.model)
+    is_record = record.dates or record.column.no_times or record.question.periods
+    if _takes_location_zero(record, model) and (is_record or not can_be_centred(record, model)):
+        return parse_model("gev3")
+    return model
+
+
+def _takes_location_zero(record: Record, model: Model) -> bool:
     question = record.question
-    model = parse_model(question.model)
-    if model.label != "gev" or question.location is not None or question.threshold is not None:
-        return model
-    mirrored = question.towards * record.column.values[_candidates(record)]
-    return model if mirrored.size and looks_centred(mirrored, model) else parse_model("gev3")
+    return model.label == "gev" and question.location is None and question.threshold is None
+
+
+def can_be_centred(record: Record, model: Model) -> bool:
+    """False if ``gev`` would take the location to be 0, and the values do not support that."""
+    if not _takes_location_zero(record, model):
+        return True
+    values, sign = record.column.values[_candidates(record)], record.question.towards
+    # A code such as −9999 widens the spread so much that any location seems to be near 0.
+    return bool(values.size and not likely_codes(values) and looks_centred(sign * values, model))
 
 
 def choose_sample(record: Record, model: Model) -> Sample:

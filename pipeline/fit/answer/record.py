@@ -8,9 +8,12 @@ from typing import Literal
 import numpy as np
 
 from efsbp._core.model import Model
+from efsbp._diagnostics.record import STEP_CHANGES, about_silences
+from efsbp._inputs.date_labels import find_dates
 from efsbp._inputs.dates import Dates
 from efsbp._inputs.events import Runs, Years, events_of
 from efsbp._inputs.observations import Observations
+from efsbp._inputs.schedule import Schedule
 from efsbp._numerics.cached import cached_property
 from efsbp.errors import InputError
 from pipeline.fit.answer.question import Question
@@ -26,7 +29,7 @@ class Record:
 
     @cached_property
     def dates(self) -> Dates | None:
-        return None if self.column.times is None else Dates.along(self.column.series(), 0)
+        return None if self.column.times is None else find_dates(self.column.series(), 0)[0]
 
     def events(self) -> Years | Runs | None:
         """Those of which one value each is fitted. It raises InputError if they cannot be had."""
@@ -53,11 +56,33 @@ class Record:
         )
 
     @cached_property
+    def _schedule(self) -> Schedule | None:
+        has_threshold = self.question.threshold is not None
+        return self.dates and Schedule(self.dates, self.dates.known, has_threshold)
+
+    @cached_property
     def _implied(self) -> float | None:
         """The values a year by the dates, if they tell."""
-        every = np.full(self.column.values.size, True)
-        count = self.dates.values_a_year(every) if self.dates else np.nan
+        if not self._schedule:
+            return None
+        count = self._schedule.rate(of_peaks=self.question.separation is not None)
         return None if isnan(count) else float(count)
+
+    def notes(self) -> list[str]:
+        """The note on quiet years, if the values a year come from a list of events with some."""
+        if not self._schedule or self.per_year_source != "dates":
+            return []
+        return [*filter(None, [about_silences(self._schedule)])]
+
+    def _require_values_a_year(self) -> None:
+        """Refuse a return period where one value a year would clearly be a wrong guess."""
+        column, remedy = self.column, "Or say how many values a year has with `per_year`."
+        if self._schedule and self._schedule.changes_step:
+            raise InputError(f"{column.source}: {STEP_CHANGES}")
+        if column.no_times and (column.several_series or self.question.threshold is not None):
+            raise InputError(
+                f"{column.source}: a `return_period` needs dates, but {column.no_times} {remedy}"
+            )
 
     @property
     def per_year_source(self) -> Literal["block", "given", "dates"] | None:
@@ -72,6 +97,8 @@ class Record:
 
     def probability_of(self, period: float) -> float:
         """The probability of the quantile that is this period's return level."""
+        if not self.per_year_source:
+            self._require_values_a_year()
         if not 1 < (values := period * self.per_year) < 1e15:
             remedy = (
                 "`block` fits one value a year." if self.question.block else "Check `per_year`."
@@ -108,6 +135,8 @@ class Record:
     def doubts_about_per_year(self) -> Iterator[str]:
         column, question = self.column, self.question
         given, implied = question.per_year, self._implied
+        if column.several_series and not given:
+            yield f"All values are fitted as one sample, although {column.no_times}"
         if question.block:
             if given not in (None, 1):
                 yield "`per_year` is not used, since `block` fits one value a year."

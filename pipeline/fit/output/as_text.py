@@ -6,7 +6,6 @@ from math import isnan
 from efsbp._api.ranges import Range
 from efsbp._core.estimator import Certainty
 from efsbp._core.outcomes import BEYOND_THRESHOLD
-from efsbp._diagnostics.record import about_years_left_out
 from efsbp._suspects.gaps import FEWEST
 from pipeline.fit.answer.answer import LIKELIHOOD, RECOMMENDED, Answer, Suspect
 from pipeline.fit.answer.assessed import AssessedFit
@@ -57,8 +56,8 @@ def _fits(answer: Answer) -> str:
         notes.append(f"Each suspect was left out with its whole {event}.")
     if without and not without.fit.valid:
         notes.append(f"Without the suspects the likelihood has no estimate: {without.fit.reason}.")
-    left_out = about_years_left_out(answer.sample.incomplete_years)  # The heading has said so.
-    if (leader := answer.leader) and (note := str(leader.fit.note).removesuffix(left_out)):
+    said = answer.sample.record_note  # It stands in the heading, or in a note before it.
+    if (leader := answer.leader) and (note := str(leader.fit.note).removesuffix(said)):
         notes.append(f"For {leader.estimator.label}, {note.removesuffix('; ')}.")
     return (plain(Table("", header, rows, stubs=1)) if rows else "") + wrapped(*notes)
 

@@ -2,7 +2,6 @@
 
 import calendar
 
-from efsbp._diagnostics.record import about_years_left_out
 from efsbp._inputs.events import month_number
 from efsbp._registry.labels import parse_model
 from pipeline.fit.answer.answer import Answer
@@ -33,7 +32,7 @@ def _record(answer: Answer) -> str | None:
     if record.per_year_source == "block":
         month = calendar.month_name[month_number(record.question.year_start)]
         text += f", in years that begin in {month}"
-        text += f"; {about_years_left_out(answer.sample.incomplete_years) or 'all are complete'}"
+        text += f"; {answer.sample.record_note or 'all are complete'}"
     elif record.per_year_source:
         source = "by the dates" if record.per_year_source == "dates" else "as given"
         values = "value" if record.per_year == 1 else "values"

@@ -17,6 +17,7 @@ from efsbp.errors import InputError
 from pipeline.fit.answer.answer import Answer
 from pipeline.fit.answer.assessed import AssessedFit
 from pipeline.fit.answer.question import Question
+from pipeline.fit.answer.record import Record
 from pipeline.fit.answer.steps import LISTENER
 from pipeline.fit.answer.warnings import warnings_about
 from pipeline.fit.output.as_json import as_json
@@ -48,7 +49,7 @@ def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) ->
     own = [label for label in question.estimators if not parse_estimator(label).built_in]
     folders = [Path(), Path(file).expanduser().parent] if own else []
     column = load_column(file, hints)
-    for note in column.notes:
+    for note in [*column.notes, *Record(column, question).notes()]:
         say(f"Note: {column.source}: {delivery.spell(note)}")
 
     def work() -> tuple[Answer, dict[Path, AssessedFit], str]:

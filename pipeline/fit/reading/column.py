@@ -61,6 +61,7 @@ class Column:
     notes: Sequence[str]
     times: np.ndarray | None = None
     no_times: str | None = None
+    several_series: bool = False
 
     def series(self) -> "pd.Series":
         """The values under their dates. ``attrs["missing"]`` counts the missing values."""
