@@ -44,3 +44,8 @@ class DamageRange:
     reached: Floats
     witnesses: Floats
     broken: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "DamageRange":
+        """The damage to these rows. A slice gives views, through which they can be updated."""
+        proved = None if self.proved is None else self.proved[rows]
+        return DamageRange(proved, self.reached[rows], self.witnesses[rows], self.broken[rows])

@@ -35,9 +35,7 @@ def damage_in_data(rows: Rows, problem: DamageProblem) -> DamageRange:
     if limited and problem.replaced:
         with np.errstate(all="ignore"):
             for some in batches(rows.values):
-                proved = None if found.proved is None else found.proved[some]
-                views = found.reached[some], found.witnesses[some], found.broken[some]
-                _reach_again(rows[some], problem, DamageRange(proved, *views))
+                _reach_again(rows[some], problem, found[some])
     return found
 
 
@@ -81,20 +79,17 @@ def _reach_again(rows: Rows, problem: DamageProblem, found: DamageRange) -> None
     record = _record_of(rows, problem, found)
     as_strong = np.isclose(record.reached, found.reached, rtol=1e-6, atol=0).all(axis=1)
     if (weak := np.flatnonzero(record.valid & (~as_strong | (found.proved is None)))).size:
-        part = DamageRange(*(None if v is None else v[weak] for v in vars(found).values()))
-        further = _record_of(rows[weak], problem, part)
+        further = _record_of(rows[weak], problem, found[weak])
         search.attack(further, rows.values[weak], problem)
         record.reached[weak], record.witnesses[weak] = further.reached, further.witnesses
         record.broken[weak] = further.broken
     shown = record.result(None)
     for row in np.flatnonzero(found.broken & ~shown.broken):
         # The estimate may be valid on every witness, although its centre has been carried away.
-        shown.broken[row] = attack_in_data(rows[[row]], *problem[:3]).upper <= problem.replaced
-    found.reached[:], found.witnesses[:], found.broken[:] = (
-        shown.reached,
-        shown.witnesses,
-        shown.broken,
-    )
+        attack = attack_in_data(rows[row : row + 1], *problem[:3])
+        shown.broken[row] = attack.upper <= problem.replaced
+    found.reached[:], found.witnesses[:] = shown.reached, shown.witnesses
+    found.broken[:] = shown.broken
     if found.proved is not None:
         passed = found.reached * OUTWARDS > found.proved * OUTWARDS
         if passed.any() and not rows.resolution:

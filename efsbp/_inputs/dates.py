@@ -59,14 +59,14 @@ class Dates:
 
         def gaps_of_whole_days(ticks: Ints) -> int:
             gaps = np.diff(ticks[self.order])
-            return np.count_nonzero((gaps > 0) & (gaps % DAY == 0))
+            return int(np.count_nonzero((gaps > 0) & (gaps % DAY == 0)))
 
         return max(self.utc_ticks, self.local_ticks, key=gaps_of_whole_days)
 
     @cached_property
     def steps(self) -> list[float]:
         """The steps of a regular record in days, with its usual one first; none for a list."""
-        gaps = np.diff(np.sort(self.ticks[self.order])) / DAY
+        gaps = np.diff(np.sort(self.ticks[self.order])).astype(float) / DAY
         return regular_steps(gaps, len(self.index) / (len(self.index) + self.missing))
 
     @cached_property

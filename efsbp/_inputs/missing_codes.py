@@ -62,7 +62,7 @@ def _may_have_codes(samples: np.ndarray) -> np.ndarray:
     extremes = as_written(stored)
     with np.errstate(over="ignore", invalid="ignore"):
         short = np.unique(extremes[(extremes.round(6) == extremes) | (np.abs(extremes) > 1e19)])
-        found = np.isin(extremes, [*filter(_is_customary, short)]).any(axis=0)
+        found = np.asarray(np.isin(extremes, [*filter(_is_customary, short)]).any(axis=0))
         for extreme in stored:
             is_round = extreme % 10 == 0
             rows, value = samples if is_round.all() else samples[is_round], extreme[is_round]

@@ -119,4 +119,22 @@ REVISIONS: tuple[Revision, ...] = (
         models=("gev3",),
         only=lambda estimator, settings: "pwm" in estimator.label,
     ),
+    Revision(
+        13,
+        "dates could be misread, and the number of values a year could be wrong",
+        ("observed",),
+        functions=("read_series", "return_level", "per_year", "block", "separation"),
+    ),
+    Revision(
+        14,
+        "with a threshold, location or resolution, an attack could use values the data cannot hold",
+        ("observed",),
+        functions=("damage", "breakdown"),
+    ),
+    Revision(
+        15,
+        "suspects could name true values, and miss several errors",
+        (),
+        functions=("suspects",),
+    ),
 )

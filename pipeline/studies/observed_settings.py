@@ -106,7 +106,7 @@ class ObservedSettings(Settings):
             record.probability_of(self.return_period)
             if record.per_year_source == "dates":
                 self._tell(f"its dates show {record.per_year:,.5g} values a year")
-        self._tell(*record.doubts_about_per_year())
+        self._tell(*record.notes(), *record.doubts_about_per_year())
         if record.dates and self.data.values.size >= 3:
             from efsbp._api.sample import Sample  # SciPy is slow to import
             from efsbp._diagnostics.record import about_years_left_out, repeated_times

@@ -24,7 +24,7 @@ def choose_model(record: Record) -> Model:
     return period show that the data are a real record, whose location is never known to be 0.
     """
     model = parse_model(record.question.model)
-    is_record = record.dates or record.column.no_times or record.question.periods
+    is_record = record.dates or record.why_undated or record.question.periods
     if _takes_location_zero(record, model) and (is_record or not can_be_centred(record, model)):
         return parse_model("gev3")
     return model

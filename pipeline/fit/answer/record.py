@@ -29,15 +29,23 @@ class Record:
 
     @cached_property
     def dates(self) -> Dates | None:
-        return None if self.column.times is None else find_dates(self.column.series(), 0)[0]
+        if self.column.times is None or self.column.several_series:
+            return None
+        return find_dates(self.column.series(), 0)[0]
+
+    @property
+    def why_undated(self) -> str | None:
+        """The cause and the remedy, if the file has dates that cannot be used."""
+        return self.column.several_series or self.column.no_times
 
     def events(self) -> Years | Runs | None:
         """Those of which one value each is fitted. It raises InputError if they cannot be had."""
         column, question = self.column, self.question
         if question.by_events and not self.dates:
-            cause = column.no_times or "no column seems to hold dates. Name one with `time`."
+            cause = self.why_undated or "no column seems to hold dates. Name one with `time`."
             name = "`block`" if question.block else "`separation`"
-            raise InputError(f"{column.source}: {name} needs dates, but {cause}")
+            needs = "one record" if column.several_series else "dates"
+            raise InputError(f"{column.source}: {name} needs {needs}, but {cause}")
         asked = question.block, question.year_start, question.separation
         return events_of(self.dates, *asked, has_threshold=question.threshold is not None)
 
@@ -58,7 +66,7 @@ class Record:
     @cached_property
     def _schedule(self) -> Schedule | None:
         has_threshold = self.question.threshold is not None
-        return self.dates and Schedule(self.dates, self.dates.known, has_threshold)
+        return Schedule(self.dates, self.dates.known, has_threshold) if self.dates else None
 
     @cached_property
     def _implied(self) -> float | None:
@@ -79,9 +87,10 @@ class Record:
         column, remedy = self.column, "Or say how many values a year has with `per_year`."
         if self._schedule and self._schedule.changes_step:
             raise InputError(f"{column.source}: {STEP_CHANGES}")
-        if column.no_times and (column.several_series or self.question.threshold is not None):
+        if column.several_series or (column.no_times and self.question.threshold is not None):
+            needs = "one record" if column.several_series else "dates"
             raise InputError(
-                f"{column.source}: a `return_period` needs dates, but {column.no_times} {remedy}"
+                f"{column.source}: a `return_period` needs {needs}, but {self.why_undated} {remedy}"
             )
 
     @property
@@ -136,7 +145,7 @@ class Record:
         column, question = self.column, self.question
         given, implied = question.per_year, self._implied
         if column.several_series and not given:
-            yield f"All values are fitted as one sample, although {column.no_times}"
+            yield f"All values are fitted as one sample, although {column.several_series}"
         if question.block:
             if given not in (None, 1):
                 yield "`per_year` is not used, since `block` fits one value a year."

@@ -189,8 +189,9 @@ def require_no_shift(body: Sequence[Row], column: int, lines: Sequence[str]) -> 
     for row in spread_over([row for row in data if row.width == width]):
         for j, cell in enumerate(row.cells):
             forms[j].add(form_of(cell))
-    on_top = short[-1] is data[len(short) - 1]
-    skip = f" If the data begin after row {short[-1].number}, give `skip={short[-1].number}`."
+    skip = ""
+    if short[-1] is data[len(short) - 1]:  # All the short rows stand at the top.
+        skip = f" If the data begin after row {short[-1].number}, give `skip={short[-1].number}`."
     for row in short:
         first = 0 if lines[row.number - 1].startswith(" ") else 1
         for i in range(first, row.width):
@@ -199,9 +200,7 @@ def require_no_shift(body: Sequence[Row], column: int, lines: Sequence[str]) -> 
                 raise InputError(
                     f"row {row.number} has {row.width} cells where others have {width}, and its "
                     f"spaces do not show in which column {quoted(row[i])} belongs. Write NA in "
-                    "each blank cell, and put quotation marks around text with spaces."
-                    + skip
-                    * on_top
+                    f"each blank cell, and put quotation marks around text with spaces.{skip}"
                 )
 
 

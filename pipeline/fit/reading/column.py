@@ -19,6 +19,7 @@ from pipeline.fit.reading.delimited import split_text
 from pipeline.fit.reading.encoding import decode, with_stray_bytes_read
 from pipeline.fit.reading.headers import Placement, find_column
 from pipeline.fit.reading.numbers import NotANumberError, decimal_mark, read_numbers
+from pipeline.fit.reading.several_series import several_series
 from pipeline.fit.reading.sheet import Hints, Sheet, quoted, rows_in_words, skip_advice
 from pipeline.fit.reading.spelling import Content, amount_of, is_missing, tidy
 from pipeline.fit.reading.workbook import read_workbook
@@ -50,7 +51,8 @@ class Column:
 
     ``times`` has the date of each value. The few values that may lack one have NaT, and come last.
     ``no_times`` gives the cause and the remedy where the file seems to have dates, but they could
-    not be settled.
+    not be settled. ``several_series`` does the same where the rows belong to several stations or
+    quantities, so that their dates say nothing of one record.
     """
 
     source: str
@@ -61,7 +63,7 @@ class Column:
     notes: Sequence[str]
     times: np.ndarray | None = None
     no_times: str | None = None
-    several_series: bool = False
+    several_series: str | None = None
 
     def series(self) -> "pd.Series":
         """The values under their dates. ``attrs["missing"]`` counts the missing values."""
@@ -198,7 +200,7 @@ def read_series(
 def _tell_of(found: Column) -> None:
     for note in found.notes:
         print(f"Note: {found.source}: {note}", file=sys.stderr)
-    for warning in likely_codes(found.values):
+    for warning in filter(None, [*likely_codes(found.values), found.several_series]):
         warnings.warn(warning, UserWarning, stacklevel=3)
 
 
@@ -260,7 +262,9 @@ def _missing_advice(cells: Sequence[tuple[int, Content]]) -> str:
     words = list(dict.fromkeys(cell for _, cell in cells if not amount_of(cell)))
     if len(words) == 1:
         return f" If it stands for a missing value, give `missing={words[0]!r}`."
-    return f" If such text stands for missing values, give `missing={words!r}`." * (len(words) < 6)
+    if len(words) <= 5:
+        return f" If such text stands for missing values, give `missing={words!r}`."
+    return ""
 
 
 def _in_order_of_time(found: Column, place: Placement, given: np.ndarray, hints: Hints) -> Column:
@@ -275,7 +279,8 @@ def _in_order_of_time(found: Column, place: Placement, given: np.ndarray, hints:
         return found
     order = np.argsort(times, kind="stable")
     values, rows, notes = found.values[order], found.rows[order], [*found.notes, *notes]
-    return replace(found, values=values, rows=rows, notes=notes, times=times[order])
+    found = replace(found, values=values, rows=rows, notes=notes, times=times[order])
+    return replace(found, several_series=several_series(place, given, times))
 
 
 def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -> Ints:

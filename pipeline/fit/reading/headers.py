@@ -180,14 +180,14 @@ def _aligned(header: Row, body: Sequence[Row], delimiter: str) -> Row:
         return Row(header.number, header.cells[1:])  # as NumPy's savetxt saves it
     for row in body:
         if len(row.cells) > width and row.width > width:
-            skip = f" If row {header.number} is no header, give `skip={row.number - 1}`."
+            skip = ""
             begins_data = all(later.width > width for later in body if later.number > row.number)
+            if begins_data and row.number < body[len(body) // 2].number:
+                skip = f" If row {header.number} is no header, give `skip={row.number - 1}`."
             raise InputError(
                 f"row {row.number} has {row.width} cells, but the header in row {header.number} "
                 f"has {width}. Put quotation marks around any value with {delimiter!r} in it, or "
-                "give the right `delimiter`."
-                + skip
-                * (begins_data and row.number < body[len(body) // 2].number)
+                f"give the right `delimiter`.{skip}"
             )
     return header
 

@@ -17,7 +17,7 @@ import numpy as np
 from efsbp._numerics.arrays import Ints
 from pipeline.fit.reading.date_columns import text_of
 from pipeline.fit.reading.headers import Placement
-from pipeline.fit.reading.sheet import Row, quoted
+from pipeline.fit.reading.sheet import Row, as_text, quoted
 from pipeline.fit.reading.spelling import Content
 
 _FEWEST_ROWS = 3
@@ -175,27 +175,20 @@ def _regular(usual: np.ndarray, owners: Ints) -> bool:
 
 def _message(place: Placement, key: Sequence[int], first_rows: Sequence[Row]) -> str:
     """Name the key and its values. ``first_rows`` has one row of each series."""
-    values = [[_as_written(row[column]) for column in key] for row in first_rows]
+    values = [[as_text(row[column]) for column in key] for row in first_rows]
     listed = ", ".join(" with ".join(map(quoted, cells)) for cells in values[:5])
     listed += ", …" if len(values) > 5 else ""
     example = next(filter(all, values), values[0])
-    remedy = " ".join(
-        f"`where='{_name(place, column)}={cell}'`"
-        for column, cell in zip(key, example, strict=True)
-    )
+    where = {_name(place, column): cell for column, cell in zip(key, example, strict=True)}
     message = (
         f"the file holds {len(values):,} series, told apart by {place.label(key)}: {listed}. "
-        f"Choose one, as with {remedy}."
+        f"Choose one, as with `where={where}`."
     )
     # Months, days or hours under a name that is not known look just like numbered stations.
     numbers = {text_of(row[key[0]]).lstrip("0") for row in first_rows}
     if len(numbers) <= 31 and numbers >= {str(month) for month in range(1, 13)}:
         message += " If these are parts of the date, name all its columns with `time`."
     return message
-
-
-def _as_written(cell: Content) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def _name(place: Placement, column: int) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import efsbp
+import pipeline
 from efsbp.errors import MissingCodeWarning
 
 MLE = "--estimator mle --outliers 0"
@@ -86,3 +87,35 @@ def test_excesses_with_unsettled_dates_are_not_taken_for_one_a_year(command):
     Path("x.csv").write_text("\n".join(["born,claimed,loss", *rows]))
     status, _, messages = command("fit x.csv --model gpd --threshold 0.1 --return-period 10")
     assert (status, "--time" in messages, "--per-year" in messages) == (2, True, True)
+
+
+LOW_FLOW = "two-quantities.csv --column value --model weibull --tail lower --return-period 10"
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("eight-stations.csv --model gev --return-period 100", "--where station=Alder"),
+        ("eight-stations.csv --model gpd --threshold 90 --separation 3D", "--where station=Alder"),
+        (f"{LOW_FLOW} --block year", "--where kind=1"),
+        (LOW_FLOW, "--where kind=1"),
+    ],
+)
+def test_several_series_get_no_answer_that_depends_on_the_dates(command, line, remedy):
+    status, _, messages = command(f"fit {line}")
+    assert (status, remedy in " ".join(messages.split())) == (2, True)
+
+
+def test_one_of_several_series_is_chosen_or_all_are_pooled_on_request(answer):
+    found = answer(f"{LOW_FLOW} --block year --where kind=1 {MLE}")
+    assert (found["n"], level(found)) == (31, pytest.approx(12.03, abs=0.005))
+    pooled = f"eight-stations.csv --model gev {MLE}"
+    assert "column 'station'" in answer(pooled)["warnings"][0]
+    assert answer(f"{pooled} --return-period 100 --per-year 8")["per_year"] == 8
+    with pytest.warns(UserWarning, match="8 series, told apart by column 'station'"):
+        pipeline.read_series("eight-stations.csv")
+
+
+def test_two_columns_of_dates_give_the_rate(answer):
+    found = answer(f"begin-and-end.csv --model gpd --threshold 20 --return-period 100 {MLE}")
+    assert level(found) == pytest.approx(812, rel=0.01)

@@ -1,7 +1,5 @@
 """Choosing rows with ``where``, in Python, on the command line and in a sweep."""
 
-import json
-import shlex
 import tomllib
 from pathlib import Path
 
@@ -106,14 +104,6 @@ def test_init_hands_the_choice_to_the_study(command):
         assert settings.data.values.tolist() == expected
         assert {"skip", "where"} <= settings.for_cells(None).keys()
     assert not {"skip", "where"} & ObservedSettings(file="data.csv").for_cells(None).keys()
-
-
-def test_the_low_flow_of_one_quantity(command):
-    flags = "--model weibull --tail lower --block year --return-period 10 --estimator mle --json"
-    status, out, _ = command(f"fit {shlex.quote(str(QUANTITIES))} --where kind=1 {flags}")
-    assert status == 0
-    print(json.loads(out))
-    assert 0
 
 
 @pytest.mark.parametrize(

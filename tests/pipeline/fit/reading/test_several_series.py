@@ -44,14 +44,14 @@ def peak_days(seed, first_day="1980-01-01"):
 def test_eight_stations():
     assert message_for((CASES / "eight-stations.csv").read_text(), "peak") == (
         "the file holds 8 series, told apart by column 'station': 'Alder', 'Birch', 'Cedar', "
-        "'Dogwood', 'Elm', …. Choose one, as with `where='station=Alder'`."
+        "'Dogwood', 'Elm', …. Choose one, as with `where={'station': 'Alder'}`."
     )
 
 
 def test_two_quantities():
     assert message_for((CASES / "two-quantities.csv").read_text(), "value") == (
         "the file holds 2 series, told apart by column 'kind': '1', '2'. Choose one, as with "
-        "`where='kind=1'`."
+        "`where={'kind': '1'}`."
     )
 
 
@@ -82,12 +82,12 @@ def test_series_that_only_two_columns_tell_apart():
     rows = [(next(flags), site, kind, time) for site in "ABC" for kind in "QH" for time in MONTHS]
     message = message_for(table("flag,site,kind,date", rows))
     assert "6 series, told apart by columns 'site', 'kind': 'A' with 'Q', 'A' with 'H'" in message
-    assert message.endswith("`where='site=A'` `where='kind=Q'`.")
+    assert message.endswith("`where={'site': 'A', 'kind': 'Q'}`.")
 
 
 def test_a_column_without_a_name_is_given_by_its_number():
     text = table("", [(day, site) for site in "AB" for day in DAYS])
-    assert "`where='2=A'`" in message_for(text, "3")
+    assert "`where={'2': 'A'}`" in message_for(text, "3")
 
 
 def test_rows_without_a_value_or_a_date_do_not_count():
