@@ -45,8 +45,7 @@ class Breakdown:
     published
         The paper's count, or None where it gives none.
     witness
-        The data with at most ``upper`` values replaced. Fitted with the same keywords, they
-        show the estimator broken.
+        The data with at most ``upper`` values replaced, on which the estimator is broken.
     how
         The way in which it breaks, such as ``'shape to ∞'``.
     criterion : str
@@ -109,8 +108,9 @@ def breakdown(
     except at the ``-positive`` models, where its lower bound is numerical. The others get only
     the upper bound that a search finds. The result's ``certainty`` says which case holds.
     With a threshold, values beyond it are replaced by others beyond it. The witness holds only
-    values that the data can, as in ``damage``. Where the best attack needs others, as it often does
-    with a resolution, ``upper`` comes from a search and may exceed an exact ``lower``.
+    values that the data can, as in ``damage``. Where the best attack needs others, ``upper`` comes
+    from a search and may exceed an exact ``lower``. With a resolution, the count is that of the
+    sample once its ties are spread. Fitting the witness spreads them anew, which can undo a break.
 
     Parameters
     ----------

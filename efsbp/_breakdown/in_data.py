@@ -1,7 +1,8 @@
 """The attack that breaks an estimator in a caller's data, which may not hold every outlier.
 
-With a threshold, a location or a resolution, an attack counts only if the estimator is broken on
-what ``fit`` reads back from the data. If the best one fails that test, others are searched for.
+With a threshold or a location, an attack counts only if the estimator is broken on what ``fit``
+reads back from the data. If the best one fails that test, others are searched for. With a
+resolution the count is that of the sample whose ties have been spread, so the test does not apply.
 """
 
 from dataclasses import replace
@@ -21,7 +22,7 @@ from efsbp._numerics.arrays import Floats, Ints
 
 def attack_in_data(row: Rows, model: Model, estimator: Estimator, criterion: Criterion) -> Attack:
     """The attack on a single row. Its witness is in fitted units and in the sample's order."""
-    sample, limited = row.values[0], limits_outliers(row)[0]
+    sample, limited = row.values[0], limits_outliers(row)[0] and not row.resolution
 
     def as_read(altered: Floats) -> Floats:
         return read_back(row, altered, model.family.support_min).values

@@ -52,9 +52,9 @@ class Gaps:
         """The share of this end's level at which each gap is tested.
 
         The power was chosen by simulation at 30 values: a lower one misses a single error more
-        often, and a higher one five errors. The outermost gap has over 30 % at any size.
+        often, and a higher one five errors. The outermost gap has over 17 % at any size.
         """
-        weights = self.k**-1.4
+        weights = self.k**-1.2
         return weights / weights.sum()
 
     @cached_property

@@ -123,7 +123,7 @@ REVISIONS: tuple[Revision, ...] = (
         13,
         "dates could be misread, and the number of values a year could be wrong",
         ("observed",),
-        functions=("read_series", "return_level", "per_year", "block", "separation"),
+        functions=("read_series", "return_level", "per_year"),
     ),
     Revision(
         14,

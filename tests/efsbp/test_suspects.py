@@ -73,7 +73,7 @@ def test_the_statistics_and_the_p_value_are_those_of_a_literal_twin(model, seed)
     x, signs = draw(model, 20, seed), (1,) if "gpd" in model else (1, -1)
     x[x.argmax()] *= 4
     p_values, ks = [1.0], np.arange(1, 6)
-    shares = ks**-1.4 / sum(ks**-1.4) / len(signs)
+    shares = ks**-1.2 / sum(ks**-1.2) / len(signs)
     for sign in signs:
         found = statistics(x, model, sign)[0]
         expected = [literal_statistic(x, model, k, sign) for k in (1, 2, 5)]

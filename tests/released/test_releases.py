@@ -24,7 +24,12 @@ REVISED = {
         "fitted": {"medkmad": ["gpd"], "mle": ["gpd"]},
         "attacked": {"pickands": ["gpd"]},
     },
-    "v0_3_0": {},
+    "v0_3_0": {
+        "peaks": {"pickands": ["gpd"]},
+        "years": {"pwm": ["gev3"]},
+        "dated": {"pickands": ["gpd"], "mle": ["gpd"]},
+        "screened": {"mle": ["gpd"]},
+    },
 }
 """For each release's store: the estimators of each cube that run again, each with its models."""
 ANNOUNCED = {"v0_1_0": ["precise: replacing 1 stored cell: code changed (target_se"]}
@@ -43,6 +48,15 @@ WIDENED = {
     ],
 }
 """The recorded intervals that took the rate of exceedance as known, each by its place and ends."""
+REFITTED = {
+    ("v0_2_0", "fits"): [
+        (2, "fits", 1, "damage", i, name)
+        for i in (0, 1)
+        for name in ("shape_reached", "quantile_reached")
+    ],
+    ("v0_2_0", "sweeps"): [("cubes", "workbook", f"reached_{of}_max") for of in ("shape", "quantile")],
+}
+"""The recorded damage that was not what ``fit`` gives on its witness."""
 NEW_DEFAULTS = {("efsbp.Fit.return_level", "per_year"): [None]}
 """Defaults that gave a wrong result. This one still means 1 for data without dates."""
 
@@ -80,6 +94,9 @@ def test_a_program_gives_what_it_gave(release, part, tmp_path, monkeypatch, requ
         for end in (low, high):
             assert now[end] == pytest.approx(then[end], rel=0.1), place
             then[end] = now[end]
+    for *place, key in REFITTED.get((release, part), []):
+        now, then = (reduce(getitem, place, values) for values in (found, recorded))
+        assert np.shape(now[key]) == np.shape(then.pop(key)), place
     assert_holds(found, recorded)
 
 

@@ -46,6 +46,8 @@ def read_dates(
     found = [finder.chosen(place.time)] if place.time else finder.candidates()
     if not found or not given.any():
         return None, []
+    if len(found) > 1:  # A column that most rows leave empty cannot be the record's dates.
+        found = [source for source in found if _is_mostly_filled(source, place)] or found
     source = found[0] if len(found) == 1 else _one_of_several(found, place, given, order)
     origin = f"took the dates from {place.label(source.columns)}"
     if others := [place.label(other.date) for other in found if other is not source]:
@@ -72,6 +74,11 @@ def read_dates(
         notes.append(f"found no readable date in {where}{example}; the values are kept, undated")
     rows = np.array([row.number for row in place.body])[given]
     return times[given], notes + _disorder(times[given], rows)
+
+
+def _is_mostly_filled(source: DateColumns, place: Placement) -> bool:
+    rows = spread_over(place.body)
+    return 2 * sum(bool(text_of(row[source.date[0]])) for row in rows) > len(rows)
 
 
 def _one_of_several(

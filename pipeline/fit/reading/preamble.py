@@ -138,7 +138,7 @@ def find_header(
         if is_second and len(labels) > 1 and len(set(labels)) == 1:
             continue  # the same text under each name, as in "Ticker,ABCD,ABCD"
         # A name such as "24h max" looks like a spoilt number, but not with a word for its date.
-        odd_names = form.keyed and is_label(row[0]) and _is_text(row) and not is_second
+        odd_names = form.keyed and is_label(row[0]) and _is_text(row)
         if named and (odd_names or form.is_wording(row)):
             in_list = previous.width == row.width
             too_short = _is_too_short(row, rows[form.start :], form, delimiter, in_list)

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import efsbp
 from efsbp._api.ranges import ENDS
+from efsbp._inputs.rows import spread_ties
 from efsbp._quotient.branches import branch_at, population_quotient
 from efsbp._registry.labels import parse_estimator, parse_model
 from tests.efsbp import literal
@@ -222,7 +223,7 @@ def test_the_reached_range_fills_most_of_the_proved_one(danish, label, j, share)
 
 def test_an_outlier_in_the_narrow_stretch_where_psi_swings_round():
     x = np.repeat([1.0, 2, 3, 4, 5, 6, 7, 8, 10, 12], [4, 7, 9, 13, 6, 4, 2, 3, 1, 1])
-    found = efsbp.damage(x, "gamma", "mbre", 1, quantile=0.3679, resolution=1)
+    found = efsbp.damage(spread_ties(x[None], 1, 0)[0], "gamma", "mbre", 1, quantile=0.3679)
     assert found.quantile[0] < found.quantile_reached[0] < 2.67
 
 

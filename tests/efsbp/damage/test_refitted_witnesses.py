@@ -101,7 +101,7 @@ def check_breakdown(x, model, estimator, **keywords):
     clean, fit = (efsbp.fit(data, model, estimator, **keywords) for data in (x, witness))
     assert fit.n == clean.n
     assert found.lower <= found.upper
-    if not fit.exists or found.how.startswith("not broken"):
+    if "resolution" in keywords or not fit.exists or found.how.startswith("not broken"):
         return found
     if found.upper_bound_only:
         moves = [fit.shape - clean.shape, np.log(fit.scale / clean.scale)]

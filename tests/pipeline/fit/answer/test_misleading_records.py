@@ -1,5 +1,6 @@
 """Records that invite a wrong number. The right values were worked out with pandas and SciPy."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 import efsbp
 import pipeline
 from efsbp.errors import MissingCodeWarning
+from pipeline.studies.observed_settings import ObservedSettings
 
 MLE = "--estimator mle --outliers 0"
 
@@ -119,3 +121,30 @@ def test_one_of_several_series_is_chosen_or_all_are_pooled_on_request(answer):
 def test_two_columns_of_dates_give_the_rate(answer):
     found = answer(f"begin-and-end.csv --model gpd --threshold 20 --return-period 100 {MLE}")
     assert level(found) == pytest.approx(812, rel=0.01)
+
+
+def test_init_hands_the_choice_to_the_study(command):
+    Path("data.csv").write_text("1,2,3,4,5\n" + Path("two-quantities.csv").read_text())
+    assert command("init sweep.toml --data data.csv --skip 1 --where kind=1")[0] == 0
+    cube = tomllib.loads(Path("sweep.toml").read_text("utf-8"))["cubes"]["stability"]
+    expected = pd.read_csv("two-quantities.csv").query("kind == 1")["value"].dropna().tolist()
+    for where in (cube["where"], {"kind": 1}):
+        settings = ObservedSettings(file=cube["file"], skip=cube["skip"], where=where)
+        settings.read_inputs(Path())
+        assert settings.data.values.tolist() == expected
+        assert {"skip", "where"} <= settings.for_cells(None).keys()
+    assert not {"skip", "where"} & ObservedSettings(file="data.csv").for_cells(None).keys()
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "message"),
+    [
+        ("two-columns.csv", "--column upper --column lower", "--column was given 2 times"),
+        ("word-for-missing.csv", "", "--missing Ice"),
+    ],
+)
+def test_the_command_names_its_flags(command, file, flags, message):
+    Path(file).write_bytes((Path(__file__).parents[1] / "reading/cases" / file).read_bytes())
+    status, _, err = command(f"fit {file} --model gev {flags}")
+    assert status != 0
+    assert message in " ".join(err.split())

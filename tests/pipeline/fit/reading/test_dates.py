@@ -232,6 +232,11 @@ def test_of_columns_of_dates_that_agree_the_first_is_taken(read):
     ]
 
 
+def test_a_column_of_dates_that_is_mostly_empty_is_passed_over(read):
+    others = [time if i % 5 == 0 else "" for i, time in enumerate(MONTHS[::-1])]
+    assert read(two_columns(others, MONTHS)).times.tolist() == MONTHS
+
+
 def test_a_column_of_months_gives_way_to_the_full_dates(read):
     days = [DAYS[0] + timedelta(days=i) for i in range(1000)]
     assert read(table("month,date,x", "%Y-%m,%F,X", days)).times.tolist() == days

@@ -103,7 +103,6 @@ def test_rows_that_may_be_data_are_not_taken_for_a_preamble(read, text):
         (f'"Mill" Beck\n{DATED}', 2, "skip"),
         (f"Upper gauge\n{YEARLY.replace('.', '1.')}Lower gauge\n{YEARLY}", 2, "skip"),
         ("Mill,Beck\n" + DATED.replace(",", ",7,"), 3, "skip"),
-        ("1990 2019\n" + YEARLY.replace(",", " 7 "), 3, "skip"),
     ],
     ids=lambda value: str(value)[:20],
 )

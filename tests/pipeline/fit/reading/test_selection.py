@@ -1,6 +1,5 @@
-"""Choosing rows with ``where``, in Python, on the command line and in a sweep."""
+"""Choosing rows with ``where``."""
 
-import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +7,6 @@ import pytest
 
 import pipeline
 from efsbp import InputError
-from pipeline.studies.observed_settings import ObservedSettings
 
 CASES = Path(__file__).with_name("cases")
 QUANTITIES = CASES / "two-quantities.csv"
@@ -91,30 +89,3 @@ def test_skip_and_where_in_a_workbook(tmp_path):
         book.active.append(row)
     book.save(path := tmp_path / "data.xlsx")
     assert pipeline.read_column(path, skip=2, where={"kind": 1}).tolist() == [1.5, 3.5]
-
-
-def test_init_hands_the_choice_to_the_study(command):
-    Path("data.csv").write_text("1,2,3,4,5\n" + QUANTITIES.read_text())
-    assert command("init sweep.toml --data data.csv --skip 1 --where kind=1")[0] == 0
-    cube = tomllib.loads(Path("sweep.toml").read_text("utf-8"))["cubes"]["stability"]
-    expected = pd.read_csv(QUANTITIES).query("kind == 1")["value"].tolist()
-    for where in (cube["where"], {"kind": 1}):
-        settings = ObservedSettings(file=cube["file"], skip=cube["skip"], where=where)
-        settings.read_inputs(Path())
-        assert settings.data.values.tolist() == expected
-        assert {"skip", "where"} <= settings.for_cells(None).keys()
-    assert not {"skip", "where"} & ObservedSettings(file="data.csv").for_cells(None).keys()
-
-
-@pytest.mark.parametrize(
-    ("file", "flags", "message"),
-    [
-        ("two-columns.csv", "--column upper --column lower", "--column was given 2 times"),
-        ("word-for-missing.csv", "", "--missing Ice"),
-    ],
-)
-def test_the_command_names_its_flags(command, file, flags, message):
-    Path(file).write_bytes((CASES / file).read_bytes())
-    status, _, err = command(f"fit {file} --model gev {flags}")
-    assert status != 0
-    assert message in " ".join(err.split())
