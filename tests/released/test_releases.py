@@ -54,7 +54,9 @@ REFITTED = {
         for i in (0, 1)
         for name in ("shape_reached", "quantile_reached")
     ],
-    ("v0_2_0", "sweeps"): [("cubes", "workbook", f"reached_{of}_max") for of in ("shape", "quantile")],
+    ("v0_2_0", "sweeps"): [
+        ("cubes", "workbook", f"reached_{of}_max") for of in ("shape", "quantile")
+    ],
 }
 """The recorded damage that was not what ``fit`` gives on its witness."""
 NEW_DEFAULTS = {("efsbp.Fit.return_level", "per_year"): [None]}
