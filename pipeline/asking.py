@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from math import isfinite
 from typing import Any
 
@@ -18,11 +19,12 @@ from pipeline.analysis.inner import inner_axes
 from pipeline.analysis.loading import axes_of, load, status_counts, stored_axes
 from pipeline.analysis.recommendation import COUNTS, best_answer
 from pipeline.analysis.summaries import holds_estimates, summaries
-from pipeline.grid.axes import AXES
+from pipeline.grid.axes import AXES, Axes
 from pipeline.grid.selection import as_typed, parse_range, select
 from pipeline.present.recommendation.advice import Advice
 from pipeline.present.recommendation.sentences import subject
-from pipeline.store.reading import Out, cube_names, open_cube
+from pipeline.store.asked import asked_parts
+from pipeline.store.reading import Out, cube_names, open_as_asked, open_cube, provenance
 from pipeline.store.status import Status
 from pipeline.sweep.keys import at_key
 from pipeline.sweep.measures import Comparison, parse_of
@@ -37,7 +39,9 @@ def query(
     per_seed: bool = False,
     **labels: Any,
 ) -> xr.Dataset:
-    """The cells of a stored cube, pooled over seeds.
+    """The cells of a stored cube that its sweep asks for, pooled over seeds.
+
+    The cells of a label that was removed from the sweep are given only if you name that label.
 
     Parameters
     ----------
@@ -70,8 +74,7 @@ def query(
     --------
     >>> pipeline.query("results/quick", "attack", model="gpd", xi=(0.5, 1))  # doctest: +SKIP
     """
-    stored = open_cube(out, cube)
-    axes = select({**stored_axes(stored), **inner_axes(stored)}, {**(sel or {}), **labels})
+    stored, axes = _selected(out, cube, {**(sel or {}), **labels}, inner=True)
     cells = load(stored, axes, per_seed=per_seed or holds_estimates(stored))
     _warn_of_stale(cells)
     return cells
@@ -134,8 +137,7 @@ def summarise(
     if not isinstance(log, bool | np.bool_):
         raise InputError(f"`log` is True or False, not {log!r}")
     label = "" if reference is None else ",".join(as_typed(reference))
-    stored = open_cube(out, cube)
-    axes = select(stored_axes(stored), {**(sel or {}), **labels})
+    stored, axes = _selected(out, cube, {**(sel or {}), **labels}, inner=False)
     found = summaries(stored, axes, Comparison(subject, bool(log), label), per_seed=per_seed)
     cells, notes = load(found, axes_of(found), per_seed=True), found.attrs[NOTES].splitlines()
     if notes and cells["mae"].isnull().all():
@@ -146,6 +148,28 @@ def summarise(
         warnings.warn(note, stacklevel=2)
     _warn_of_stale(cells)
     return cells
+
+
+def _selected(
+    out: Out, name: str, selection: Mapping[str, Any], *, inner: bool
+) -> tuple[xr.Dataset, Axes]:
+    """Return the cube as its sweep asks for it, and the selected labels.
+
+    A selection that this cannot meet may name labels which only the store remembers.
+    """
+
+    def labels_of(cube: xr.Dataset) -> Axes:
+        return {**stored_axes(cube), **(inner_axes(cube) if inner else {})}
+
+    asked = open_as_asked(out, name)
+    try:
+        return asked, select(labels_of(asked), selection)
+    except InputError:
+        whole, named = open_cube(out, name), {dimension.casefold() for dimension in selection}
+        unnamed = {d: on for d, on in stored_axes(asked).items() if d.casefold() not in named}
+        with suppress(InputError):
+            return whole, select({**labels_of(whole), **unnamed}, selection)
+        raise
 
 
 def _warn_of_stale(cells: xr.Dataset) -> None:
@@ -203,10 +227,14 @@ def recommend(
     if count is not None and count not in COUNTS:
         raise unknown("`count`", str(count), COUNTS)
     counts = (count,) if count else tuple(COUNTS)
+    parts = asked_parts(provenance(out))
     stored = {name: open_cube(out, name) for name in cube_names(out)}
-    cubes = {name: (cube, stored_axes(cube)) for name, cube in stored.items()}
-    if answer := best_answer(cubes, question, counts):
-        return Advice(answer)
+    asked = {name: parts[name].of(cube) for name, cube in stored.items() if name in parts}
+    # What only the store remembers is used only if the sweep itself cannot answer.
+    for candidates in (asked, stored):
+        cubes = {name: (cube, stored_axes(cube)) for name, cube in candidates.items()}
+        if answer := best_answer(cubes, question, counts):
+            return Advice(answer)
     held = what_is_stored(cubes, question, counts)
     error = NotCoveredError(f"the store does not cover this question ({subject(question)}). {held}")
     error.sweep = covering_sweep(cubes, question, counts[0])

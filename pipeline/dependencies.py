@@ -11,36 +11,14 @@ For example, if ``curves`` has the axes (site, block) and ``best`` has (site), t
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.store.arrays import Structure
+from pipeline.store.asked import Contents, Mask
 from pipeline.store.hashes import Hashes, by_position
 from pipeline.store.layout import Axes, Indices, shape_of
 from pipeline.store.status import SETTINGS_MASK
-
-Mask = NDArray[np.bool_]
-
-
-@dataclass
-class Supply:
-    """What a cube has to give, by flat index into ``axes``. A run updates it as cells are stored.
-
-    ``hashes`` are true of the ``current`` cells, if any cube needs this one.
-    """
-
-    axes: Axes
-    asked: Mask
-    current: Mask
-    hashes: Hashes
-    structure: Structure
-
-    @property
-    def has_its_variables(self) -> bool:
-        """A user's study shows its variables only with its first result, if it ever has one."""
-        return bool(self.hashes[self.current].any() or self.current[self.asked].all())
 
 
 class Link:
@@ -87,20 +65,19 @@ def _partial_indices(part: Axes, source: Axes) -> Indices:
 
 
 def given(
-    links: Sequence[Link], supplies: Mapping[str, Supply], shape: tuple[int, ...]
+    links: Sequence[Link], contents: Mapping[str, Contents], shape: tuple[int, ...]
 ) -> tuple[Mask, Hashes]:
     """Whether all slices of each cell are current, and if so their share in its fingerprint."""
     ready, total = np.ones(shape, bool), np.zeros(shape, np.uint64)
     for link in links:
-        if (supply := supplies.get(link.name)) is None:
+        if (needed := contents.get(link.name)) is None:
             return ~np.ones(shape, bool), total
-        slices = np.asarray(link.slices(supply.hashes), np.uint64)
+        slices = np.asarray(link.slices(needed.hashes), np.uint64)
         total += by_position(slices, _salt(link.name, link.over)).sum(axis=-1)
-        # A slice without any value is all NaN, so only the variables that it has can change.
-        empty = ~slices.any(axis=-1)
-        variables = _salt(*sorted(map(supply.structure.digest, supply.structure.dims)))
-        total += empty * np.uint64(variables)
-        ready &= link.is_within(supply.current) & (~empty | supply.has_its_variables)
+        # A slice in which no cell is applicable is all NaN, under the names of the whole cube.
+        empty, structure = ~slices.any(axis=-1), needed.asked_structure
+        total += empty * np.uint64(_salt(*sorted(map(structure.digest, structure.dims))))
+        ready &= link.is_within(needed.current) & (~empty | needed.is_structure_final)
     return ready, total & SETTINGS_MASK
 
 

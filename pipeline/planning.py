@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from efsbp.errors import InputError
-from pipeline.dependencies import Link, Mask, Supply, given
+from pipeline.dependencies import Link, given
 from pipeline.grid.axes import AXES
 from pipeline.grid.expansion import MAX_CELLS
 from pipeline.grid.options import KEYWORDS, Keywords
@@ -23,6 +23,7 @@ from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Sources
 from pipeline.progress import listed
 from pipeline.store.arrays import Coordinate, Structure
+from pipeline.store.asked import Contents, Mask
 from pipeline.store.cube import UNREADABLE, StoredCube
 from pipeline.store.folder import Folder
 from pipeline.store.layout import (
@@ -67,11 +68,10 @@ class CubePlan:
       they wait. ``held`` marks cells with a result, which has the fingerprint in ``stored_as``.
     - ``outdated`` cells are to be flagged stale, and ``revived`` ones are current again.
       ``forced`` ones are stale only because a run was forced.
-    - ``keeps_structure`` says that the stored variables belong to results which are to stay.
     - ``inputs`` has each input's digest, which leaves out the folder of results, ``out``.
     - ``digest`` stands for the asked cells as stored, and is None if any is about to change.
 
-    A run updates ``waiting``, ``held``, ``fingerprints`` and ``supply`` as results arrive.
+    A run updates ``waiting``, ``held``, ``fingerprints`` and ``contents`` as results arrive.
     """
 
     cube: Cube
@@ -88,7 +88,7 @@ class CubePlan:
     waiting: Mask
     may_run: Mask
     expected: Mask
-    supply: Supply
+    contents: Contents
     inputs: dict[Path, str]
     out: str
     held: Mask
@@ -97,7 +97,7 @@ class CubePlan:
     forced: Indices
     force: bool
     revived: Indices
-    keeps_structure: bool
+    keep_stale: bool
     damaged: list[Damage]
     digest: str | None
 
@@ -157,7 +157,8 @@ def plan_sweep(
         name = cube.name
         with nullcontext() if name in sweep.cubes else suppress(InputError):
             stored = _comparable(folder.cube(name), cube, replace=name in forced)
-            found = survey(stored, cube.axes, needed=name in needed) if stored else None
+            declared = declared_structure(cube)
+            found = survey(stored, cube.axes, declared, needed=name in needed) if stored else None
             options = {"compute": name in chosen, "force": name in forced, "keep_stale": keep_stale}
             plans[name] = _plan_cube(cube, stored, found, folder, sources, plans, **options)
     return list(plans.values())
@@ -225,7 +226,9 @@ def _plan_cube(
     outdated, revived = stale & ~flagged, flagged & ~stale
     in_shape = stored and stored.axes == axes and attributes.items() <= stored.attributes.items()
     changing = (todo | asked & (outdated | revived | damaged | expected)).any()
-    structure = _structure(cube, stored.structure if stored else Structure())
+    structure = declared_structure(cube) | (stored.structure if stored else Structure())
+    returned = None if cube.study.variables else _returned(axes, stored, found)
+    contents = Contents(axes, asked.ravel(), current.ravel(), hashes.ravel(), structure, returned)
     extended = todo & other_settings & ~forced
     done = _replicates_done(cube, stored, axes, sources, inputs, held, extended)
     return CubePlan(
@@ -243,7 +246,7 @@ def _plan_cube(
         waiting=np.broadcast_to(waiting, shape).flatten(),
         may_run=may_run.ravel(),
         expected=np.broadcast_to(expected, shape).flatten(),
-        supply=Supply(axes, asked.ravel(), current.ravel(), hashes.ravel(), structure),
+        contents=contents,
         inputs=inputs,
         out=out,
         held=known.ravel(),
@@ -252,25 +255,35 @@ def _plan_cube(
         forced=np.flatnonzero(forced),
         force=force,
         revived=np.flatnonzero(revived),
-        keeps_structure=keep_stale or (current & (status != Status.NOT_APPLICABLE.value)).any(),
+        keep_stale=keep_stale,
         damaged=found.damaged if found else [],
         digest=found.digest if found and in_shape and not changing else None,
     )
 
 
-def _structure(cube: Cube, stored: Structure) -> Structure:
-    """With the variables that a built-in study declares. The room for replicates only grows."""
+def _returned(axes: Axes, stored: StoredCube | None, found: Survey | None) -> dict[str, Mask]:
+    """For each stored variable, the cells of ``axes`` whose result has it."""
+    if not (stored and found):
+        return {}
+    returned = {name: np.zeros(shape_of(axes), bool) for name in found.returned}
+    for name, cells in returned.items():
+        cells[np.ix_(*positions(stored.axes, axes))] = found.returned[name]
+    return {name: cells.ravel() for name, cells in returned.items()}
+
+
+def declared_structure(cube: Cube) -> Structure:
+    """The variables that a built-in study declares, with the sizes that its settings ask for."""
     dims: dict[str, tuple[str, ...]] = dict.fromkeys(
         (variable.name for variable in cube.study.variables), ()
     )
-    sizes, coords = dict(stored.sizes), {}
+    sizes, coords = {}, {}
     for name, inner in cube.settings.array_variables().items():
         dims[name] = tuple(inner)
         for dim, labels in inner.items():
             if not isinstance(labels, int):
                 coords[dim] = Coordinate((dim,), np.array(labels))
-            sizes[dim] = max(sizes.get(dim, 0), labels if isinstance(labels, int) else len(labels))
-    return Structure(dims, sizes, coords) | stored
+            sizes[dim] = labels if isinstance(labels, int) else len(labels)
+    return Structure(dims, sizes, coords)
 
 
 def _replicates_done(
@@ -316,9 +329,9 @@ def _needs(
         links.append(link := Link(name, over, plan.axes if plan else {}, axes))
         if plan:
             coming = plan.planned | plan.expected & plan.held
-            reachable &= link.is_within(plan.supply.current | coming)
-    supplies = {name: plan.supply for name, plan in earlier.items()}
-    ready, share = given(links, supplies, reachable.shape)
+            reachable &= link.is_within(plan.contents.current | coming)
+    contents = {name: plan.contents for name, plan in earlier.items()}
+    ready, share = given(links, contents, reachable.shape)
     return links, ~ready, reachable & (cube.needs.keys() <= earlier.keys()), share * ready
 
 

@@ -2,9 +2,9 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from time import monotonic
 
@@ -15,23 +15,19 @@ _LEEWAY = 0.25
 
 @dataclass(frozen=True)
 class Work:
-    """The state of a run, in which ``done`` cells are finished and ``untimed`` have no known cost.
+    """The state of a run. ``cells`` has, for each cube, how many are done and how many planned.
 
-    All but the untimed have taken ``spent`` seconds on one core, and should take ``left`` more.
-    ``open_ended`` says that the cells under way may ask for any number of further replicates.
+    The cost of ``untimed`` cells is not known yet. All others have taken ``spent`` seconds on one
+    core, and should take ``left`` more. ``open_ended`` says that the cells under way may ask for
+    any number of further replicates.
     """
 
-    done: int = 0
+    cells: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     untimed: int = 0
     spent: float = 0.0
     left: float = 0.0
     open_ended: bool = False
     compiling: bool = False
-
-    def share(self, total: int) -> float:
-        """How much of the work is done, if an untimed cell costs what the others do on average."""
-        of_timed = self.spent / (self.spent + self.left) if self.spent else 0.0
-        return min(of_timed * (1 - self.untimed / total), 1 if self.done == total else 0.99)
 
 
 Meter = Callable[[Work], None]
@@ -78,52 +74,65 @@ def listed(names: Sequence[str], separator: str = ", ") -> str:
     return separator.join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
-def meter(total: int) -> AbstractContextManager[Meter]:
-    return _bar(total) if sys.stderr.isatty() else nullcontext(_lines(total))
+class Outlook:
+    """The share of the work that is done and the time left, given only while they are known."""
+
+    def __init__(self, start: float) -> None:
+        self._forecast, self._per_cent = Forecast(start), 0
+
+    def in_words(self, now: float, work: Work) -> str:
+        seconds_left = self._forecast.seconds_left(now, work)
+        if seconds_left is None:
+            return "compiling kernels" if work.compiling else ""
+        # If cells turn out to cost more than expected, the share waits instead of falling.
+        per_cent = min(int(100 * work.spent / (work.spent + work.left)), 99)
+        self._per_cent = max(self._per_cent, per_cent)
+        return (
+            f"{self._per_cent} % of the work, about {timedelta(seconds=round(seconds_left))} left"
+        )
 
 
-def describe(work: Work, total: int, seconds_left: float | None) -> str:
-    text = f"{int(100 * work.share(total))} %, {work.done:,} of {total:,} cells"
-    if work.compiling:
-        return f"{text}, compiling kernels"
-    if seconds_left is None:
-        return text
-    return f"{text}, about {timedelta(seconds=round(seconds_left))} left"
+def meter() -> AbstractContextManager[Meter]:
+    return _bars() if sys.stderr.isatty() else nullcontext(_lines())
 
 
-def _lines(total: int) -> Meter:
+def describe(work: Work, outlook: str) -> str:
+    counts = (f"{name} {done:,} of {total:,}" for name, (done, total) in work.cells.items())
+    return "; ".join(filter(None, [f"Cells done: {', '.join(counts)}", outlook]))
+
+
+def _lines() -> Meter:
     start = last = monotonic()
-    forecast = Forecast(start)
+    outlook = Outlook(start)
 
     def show(work: Work) -> None:
         nonlocal last
-        seconds_left = forecast.seconds_left(now := monotonic(), work)
-        has_begun = work.done or work.spent or work.compiling
+        text = describe(work, outlook.in_words(now := monotonic(), work))
+        has_begun = work.spent or work.compiling or any(done for done, _ in work.cells.values())
         if has_begun and now - last > max(_SECONDS_A_LINE, (now - start) / 20):
             last = now
-            say(describe(work, total, seconds_left))
+            say(text)
 
     return show
 
 
 @contextmanager
-def _bar(total: int) -> Iterator[Meter]:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TimeElapsedColumn
+def _bars() -> Iterator[Meter]:
+    """Show one bar for each cube, over a line with the time taken and the outlook."""
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
 
-    with Progress(
-        BarColumn(),
-        TimeElapsedColumn(),
-        "{task.description}",
-        console=Console(stderr=True),
-        auto_refresh=False,
-        redirect_stdout=False,
-        transient=True,
-    ) as bar:
-        task, forecast = bar.add_task(describe(Work(), total, None), total=1), Forecast(monotonic())
+    start, console = monotonic(), Console(stderr=True)
+    outlook = Outlook(start)
+    with Live(console=console, auto_refresh=False, redirect_stdout=False, transient=True) as live:
 
         def show(work: Work) -> None:
-            text = describe(work, total, forecast.seconds_left(monotonic(), work))
-            bar.update(task, completed=work.share(total), description=text, refresh=True)
+            bars, now = Table.grid(padding=(0, 1)), monotonic()
+            for name, (done, total) in work.cells.items():
+                bars.add_row(name, ProgressBar(total, done, 40), f"{done:,} of {total:,} cells")
+            footer = f"{timedelta(seconds=round(now - start))} {outlook.in_words(now, work)}"
+            live.update(Group(bars, footer), refresh=True)
 
         yield show

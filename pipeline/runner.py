@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from efsbp.errors import InputError, unknown
 from pipeline.analysis.memory import remembering
-from pipeline.dependencies import Mask
 from pipeline.execution import user_threads
 from pipeline.execution.clusters.choice import Opener, choose_cluster
 from pipeline.execution.clusters.local import MAX_WORKERS
@@ -19,13 +18,16 @@ from pipeline.execution.clusters.pool import Pool
 from pipeline.execution.launcher.laws import note_laws, require_laws
 from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.launcher.run_log import warn_of_unwatched
+from pipeline.execution.worker import global_random
 from pipeline.identity.fingerprints import require_user_code
 from pipeline.identity.sources import Sources
-from pipeline.planning import MAY_CHANGE, CubePlan, plan_sweep
-from pipeline.preparing import prepare_store
+from pipeline.limits import check_limits
+from pipeline.planning import MAY_CHANGE, CubePlan, declared_structure, plan_sweep
+from pipeline.preparing import prepare_store, tidy_store
 from pipeline.present import outputs
 from pipeline.present.ledger import Ledger
 from pipeline.progress import counted, meter, say
+from pipeline.store.asked import Mask
 from pipeline.store.cube import StoredCube
 from pipeline.store.folder import Folder
 from pipeline.store.survey import survey
@@ -137,7 +139,8 @@ def run(
         for cube in described.cubes.values():
             require_laws(cube, sources)
 
-    with nullcontext() if dry_run else folder.locked():
+    # Dask and the libraries that draw figures use the global random generators.
+    with global_random.set_aside(), nullcontext() if dry_run else folder.locked():
         forced = asked if force else ()
         plans = plan_sweep(
             described, folder, sources, chosen=chosen, forced=forced, keep_stale=keep_stale
@@ -145,6 +148,7 @@ def run(
         for plan in plans:
             if plan.cube.name in described.cubes:
                 note_laws(plan, sources)
+        check_limits(plans, folder.path)
         _announce(plans, dry_run)
         summary, computed = Summary(folder.path), {plan.cube.name: plan.planned for plan in plans}
         if not dry_run:
@@ -154,9 +158,13 @@ def run(
             if plan.cube.name in chosen:
                 _count(summary, plan, computed[plan.cube.name], dry_run)
         plans = [plan for plan in plans if plan.cube.name in described.cubes]
+        if not dry_run:
+            tidy_store(folder, described, plans)
         warn_of_unwatched(folder, described.cubes.values())
         digests = _digests(folder, plans, () if dry_run else presented)
         ledger = Ledger(folder, described, sources, digests)
+        if not dry_run:
+            ledger.remove_others(due, chosen)
         with remembering():
             _present(ledger, due, summary, force=force, dry_run=dry_run)
     summary.stages = {
@@ -204,7 +212,7 @@ def _compute(
     linked = {name for it in plans if it.links for name in (it.cube.name, *it.cube.needs)}
     plans = [it for it in plans if it.cube.name in names or (it.cube.name in linked and it.stored)]
     small = _is_small(active)
-    with open_pool(useful, small) as pool, meter(total) as show:
+    with open_pool(useful, small) as pool, meter() as show:
         from pipeline.execution.launcher.dispatch import Dispatcher
 
         if dashboard:
@@ -251,8 +259,8 @@ def _loading_meanwhile(pool: Pool, due: Sequence[outputs.OutputFiles]) -> Pool:
 
 
 def _count(summary: Summary, plan: CubePlan, computed: Mask, dry_run: bool) -> None:
-    name, others = plan.cube.name, plan.supply.asked & ~computed
-    stale = int((others & plan.held & ~plan.supply.current).sum())
+    name, others = plan.cube.name, plan.contents.asked & ~computed
+    stale = int((others & plan.held & ~plan.contents.current).sum())
     waiting = int((others & ~plan.held).sum())
     summary.computed += int(computed.sum())
     summary.reused += int((others & plan.held).sum())
@@ -276,7 +284,8 @@ def _digests(folder: Folder, plans: list[CubePlan], read: Collection[str]) -> di
     for plan in plans:
         if plan.cube.name in read and plan.digest is None:
             stored = StoredCube(folder.store / plan.cube.name)
-            digests[plan.cube.name] = survey(stored, plan.cube.axes).digest
+            found = survey(stored, plan.cube.axes, declared_structure(plan.cube))
+            digests[plan.cube.name] = found.digest
     return digests
 
 

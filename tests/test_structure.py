@@ -19,9 +19,9 @@ TREES = {
 STATISTICS = """errors _numerics _core _inputs families _quotient _influence _breakdown _damage
     estimators _registry _intervals _guarantee _diagnostics _suspects _api bounds"""
 PIPELINE = """progress grid fit.reading fit.answer studies store identity.syntax
-    identity.search_path identity.libraries identity.notebooks identity.sources
-    identity.signatures sweep identity
-    dependencies planning execution execution.worker execution.clusters execution.launcher
+    identity.search_path identity.libraries identity.round_trip identity.notebooks
+    identity.sources identity.signatures sweep identity
+    dependencies planning limits execution execution.worker execution.clusters execution.launcher
     preparing waiting replaying analysis present fit.output fit asking runner cli __main__"""
 LAYERS = [
     *(f"efsbp.{name}" for name in STATISTICS.split()),

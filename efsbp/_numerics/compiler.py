@@ -18,6 +18,8 @@ from numba.core.typing.templates import AbstractTemplate
 from efsbp._numerics.kernel_cache import STOPWATCH
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_FALLBACKS: list[Any] = []
+"""The dispatchers that ``as_inner`` falls back on. Numba's type of one does not keep it alive."""
 
 
 class _Outer(Compiler):
@@ -57,7 +59,8 @@ def as_inner(function: Callable[..., Any]) -> Any:
         fold, translate = dispatcher.fold_argument_types, dispatcher._compiler.compile
         register = dispatcher.targetctx.insert_user_function
     except AttributeError:
-        return numba.typeof(as_outer(function))
+        _FALLBACKS.append(as_outer(function))
+        return numba.typeof(_FALLBACKS[-1])
 
     @cache
     def signature(arguments: tuple[Any, ...]) -> Any:

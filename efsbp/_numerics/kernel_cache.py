@@ -14,7 +14,6 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from time import perf_counter
@@ -25,7 +24,6 @@ from efsbp._numerics.file_locks import has_locks
 _IMPORT = re.compile(r"^from (efsbp\.[\w.]+) import", re.MULTILINE)
 _PATIENCE = 120
 """Seconds to wait for another process's compiling. One that takes longer has been stopped."""
-_WAITS = ContextVar("waits", default=True)
 
 
 class _Stopwatch:
@@ -104,20 +102,6 @@ def _folder(module: str) -> Path | None:
     return root / name if (root := cache_root()) else None
 
 
-class KernelBusy(BaseException):
-    """Another process is compiling the kernel. No ``except Exception`` takes this for a failure."""
-
-
-@contextmanager
-def refusing_to_wait() -> Iterator[None]:
-    """Meanwhile a kernel raises ``KernelBusy`` where it would wait for another process."""
-    token = _WAITS.set(False)
-    try:
-        yield
-    finally:
-        _WAITS.reset(token)
-
-
 class _Lock:
     """One for each kernel. A process holds one at a time, so none wait in a cycle."""
 
@@ -140,8 +124,6 @@ class _Lock:
     def _acquire(self) -> Any:
         with suppress(TimeoutError):
             return self._file.acquire(timeout=0)
-        if not _WAITS.get():
-            raise KernelBusy
         with STOPWATCH.running():
             return self._file.acquire()
 

@@ -109,7 +109,9 @@ class ErrorReader:
             estimates += self._stored("location", axes)
         name = of if isinstance(of, str) else f"{of} quantile"
         remedy = "Ask for a quantile" + (", or let your law state it." if of == "shape" else ".")
-        reason = f"The true {name} is not known at {{}}. {remedy if name == of else ''}".strip()
+        if name != of:
+            remedy = "The law gives none, or one that its own draws contradict."
+        reason = f"The true {name} is not known at {{}}. {remedy}"
         explain(np.isnan(truth), "data" if "data" in axes else "xi", reason)
         explain(np.isnan(estimates), "estimator", f"No {name} comes from {{}}.")
         if not self._comparison.log:

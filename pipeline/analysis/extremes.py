@@ -124,7 +124,7 @@ def _extreme(line: Quantity, greatest: bool) -> tuple[Reading, int]:
         bool(line.partial.any()),
         # An RMSE that is too low at any shape may hide the greatest.
         bool(line.unreliable.any()),
-        failed=float(line.failed.max()),
+        failed=(high if greatest else low).failed,
     )
     on_high = not reading.lower_bound_only if greatest else reading.upper_bound_only
     return reading, at_high if on_high else at_low

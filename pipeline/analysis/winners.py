@@ -17,7 +17,8 @@ class Contest:
     """The ``leader`` has the lowest RMSE of the estimators without failed fits, if there is one.
 
     It does not beat its ``rivals`` beyond the Monte Carlo error. ``survivors`` have a lower RMSE,
-    but only over the fits that did not fail. ``absent`` ones have no RMSE.
+    or without a leader the lowest, but only over the fits that did not fail. ``absent`` ones
+    have no RMSE.
     """
 
     place: dict[str, Any]
@@ -55,7 +56,8 @@ def contests(
         present = {label: it for label, it in readings.items() if not it.missing}
         complete = [label for label, it in present.items() if not it.failed]
         leader = min(complete, key=lambda label: present[label].low, default=None)
-        lowest = present[leader].low if leader else np.inf
+        of_all = min((reading.low for reading in present.values()), default=np.inf)
+        lowest = present[leader].low if leader else of_all
         survivors = {label: it for label, it in present.items() if it.failed and it.low <= lowest}
         rivals = []
         if leader and (others := present.keys() - survivors.keys() - {leader}):

@@ -26,8 +26,8 @@ from pipeline.store.status import Status
 from pipeline.studies.definition import Settings
 
 MAX_VARIABLES = 200
-MAX_RESULT, MAX_GIVEN = 2**25, 2**27
-"""The most values that one cell may return, and be given: 256 MB and 1 GB."""
+MAX_RESULT = 2**25
+"""The most values that one cell may return: 256 MB."""
 VALUES_A_TASK = 2**19
 """A task of several cells is given about this many values at most, and returns as many."""
 REPLACED = "EFSBP_WORKER_IS_REPLACED"
@@ -76,11 +76,12 @@ class Given:
 
     Each array in ``values``, the status among them, runs over the slices, then over the axes in
     ``over``, and then over its inner dimensions. ``shared`` are the cube's other axes.
+    ``structures`` says, for each slice, which of the variables it has.
     """
 
     shared: tuple[str, ...]
     over: Axes
-    structure: Structure
+    structures: list[Structure]
     values: Mapping[str, NDArray[Any]]
     which: list[int]
 

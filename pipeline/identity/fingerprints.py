@@ -62,8 +62,12 @@ class Identity:
         sources: Sources,
         inputs: Sequence[str] = (),
         laws: Sequence[str] = (),
+        data: str = "",
     ) -> "Identity":
-        """``inputs`` are the digests of the cube's input files, and ``laws`` the user's own."""
+        """``inputs`` are the digests of the cube's input files, and ``laws`` the user's own.
+
+        ``data`` is the cells' label on the axis of that name.
+        """
         model = parse_model(model_label) if model_label else None
         estimator = parse_estimator(estimator_label) if estimator_label else None
         study = origin.OWN if ":" in cube.study.name else cube.study.name
@@ -89,7 +93,7 @@ class Identity:
         code = seal.code_of_cell(cube.study, model, estimator, sources)
         for each in user_code:
             code |= each.product_code(sources)
-        asked = {**cube.axes, **chosen}
+        asked = {**cube.axes, **chosen, "data": data}
         revisions = [
             revision
             for revision in REVISIONS
@@ -182,7 +186,8 @@ class CubeIdentities:
             try:
                 estimator = full_label(labels, self.keywords) if "estimator" in axes else None
                 laws = user_laws(cube, {name: (label,) for name, label in labels.items()})
-                return Identity.of(cube, labels.get("model"), estimator, sources, inputs, laws)
+                model, data = labels.get("model"), labels.get("data", "")
+                return Identity.of(cube, model, estimator, sources, inputs, laws, data)
             except InputError:
                 if all(labels[name] in cube.axes[name] for name in varying):
                     raise

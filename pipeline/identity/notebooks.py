@@ -38,7 +38,7 @@ import cloudpickle
 import numpy as np
 
 from efsbp.errors import InputError
-from pipeline.identity import syntax
+from pipeline.identity import round_trip, syntax
 from pipeline.identity.libraries import is_installed_file
 
 _MOST_BYTES = 20_000_000
@@ -54,6 +54,7 @@ def module_text(name: str, function: Callable[..., Any]) -> str:
     try:
         uses.add(function)
         _Pickler(file).dump((_SamePython(), function))
+        uses.require_round_trip()
     except Exception as error:
         cause = f"it cannot be pickled ({error}). Make such an object inside the function."
         cause = str(error) if isinstance(error, InputError) else cause
@@ -70,8 +71,6 @@ def module_text(name: str, function: Callable[..., Any]) -> str:
         "import base64 as _base64, pickle as _pickle",
         f"DIGEST = {uses.digest.hexdigest()!r}",
         f"NAMES = {names}",
-        # A worker searches the text for calls that may draw global random numbers.
-        f"# {' '.join(f'.{it}()' for it in names)}",
         "if False:",
         *(f"    import {it}" for it in sorted(uses.imports)),
         "    pass",
@@ -117,6 +116,8 @@ class _Pickler(cloudpickle.Pickler):
             return _with_cache, (value.__wrapped__, value.cache_parameters(), own)
         if home := _library_home(value):
             return getattr, home
+        if mended := round_trip.mended_reduction(value):
+            return mended
         parts = super().reducer_override(value)
         if isinstance(value, type) and parts is not NotImplemented and len(parts) > 2:
             # Given the token that is its last argument but one, cloudpickle would not make a new
@@ -177,6 +178,15 @@ class _Uses:
         self.path: list[str] = []
         self._seen: dict[int, tuple[int, Any]] = {}
         self._pickler = _Pickler(io.BytesIO())
+        self._objects: list[tuple[Any, list[str]]] = []
+
+    def require_round_trip(self) -> None:
+        """Refuse an object that unpickles as something else. Inner objects are checked first."""
+        _Pickler(file := io.BytesIO()).dump([value for value, _ in self._objects])
+        for (value, path), copy in zip(self._objects, pickle.loads(file.getvalue()), strict=True):
+            if problem := round_trip.difference(value, copy, _is_library):
+                self.path = path
+                raise InputError(f"{problem}. Make that object inside the function.")
 
     def add(self, value: Any) -> None:
         kind = type(value)
@@ -221,6 +231,7 @@ class _Uses:
                 self.add((parts[1], {k: it for k, it in members if k not in _INERT_IN_A_CLASS}))
             else:
                 self.add(tuple(tuple(it) if isinstance(it, Iterator) else it for it in parts))
+                self._objects.append((value, self.path.copy()))
 
     def _add_import(self, module: str, name: str = "") -> None:
         if module == "__main__" or (not name and module not in sys.modules):

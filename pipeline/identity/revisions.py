@@ -137,4 +137,10 @@ REVISIONS: tuple[Revision, ...] = (
         (),
         functions=("suspects",),
     ),
+    Revision(
+        16,
+        "SciPy's far quantiles of levy_stable were taken as true",
+        ("estimates", "coverage"),
+        only=lambda estimator, settings: settings["data"].startswith("levy_stable"),
+    ),
 )

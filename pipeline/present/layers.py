@@ -28,7 +28,7 @@ from pipeline.analysis.summaries import summaries
 from pipeline.grid.axes import Axes
 from pipeline.grid.selection import intersection, select, union
 from pipeline.present.outputs import printed_file
-from pipeline.store.reading import open_cube
+from pipeline.store.reading import open_as_asked
 from pipeline.store.status import Status
 from pipeline.sweep.description import Declaration, FigureKeys, Layer, Sweep
 from pipeline.sweep.keys import at_key, require_among
@@ -56,7 +56,7 @@ class OpenLayer:
 
 
 def opened(out: Path, name: str) -> xr.Dataset:
-    return once(("cube", out, name), lambda: open_cube(out, name))
+    return once(("cube", out, name), lambda: open_as_asked(out, name))
 
 
 def open_layers(

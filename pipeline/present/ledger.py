@@ -3,14 +3,15 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from pipeline.identity.fingerprints import code_digests, digest
 from pipeline.identity.sources import Sources
-from pipeline.present.outputs import OutputFiles
+from pipeline.present.outputs import SUFFIXES, OutputFiles, files_of
 from pipeline.store.files import write_atomically, writing_to
 from pipeline.store.folder import Folder
 from pipeline.sweep.description import Sweep
@@ -40,13 +41,37 @@ class Ledger:
         parts = self._parts(output, force=force) if output.parts else {}
         files = import_module(output.module).render(output, self._sweep, self._folder.path, **parts)
         with writing_to(self._folder.path):
-            # The old entry goes first, so that a run killed between two files makes them again.
-            if self._made.pop(output.files[0], None):
-                self._save()
+            # The ingredients come last, so that a run killed between two files makes them again.
+            hashes = {name: _hash(content) for name, content in files.items()}
+            self._made[output.files[0]] = {"files": hashes}
+            self._save()
             for name, content in files.items():
                 write_atomically(self._folder.path / name, content)
-            self._made[output.files[0]] = self._ingredients(output)
+            self._made[output.files[0]] |= self._ingredients(output)
             self._save()
+
+    def remove_others(self, outputs: Iterable[OutputFiles], stages: Collection[str]) -> None:
+        """Delete the tables and figures that were made for an earlier sweep, and are not in this.
+
+        A file that the user has changed since is theirs, and stays.
+        """
+        wanted = {output.files[0] for output in outputs}
+        for key in self._made.keys() - wanted:
+            stage, _, file_name = key.partition("/")
+            if stage not in SUFFIXES or stage not in stages or Path(file_name).name != file_name:
+                continue
+            # Release 0.3.0 and earlier recorded no hashes.
+            hashes = self._made.pop(key).get("files")
+            with writing_to(self._folder.path):
+                for name in files_of(stage, Path(file_name).stem):
+                    path = self._folder.path / name
+                    if path.is_file() and (
+                        not hashes or hashes.get(name) == _hash(path.read_bytes())
+                    ):
+                        path.unlink()
+                with suppress(OSError):  # The folder goes only if it is empty.
+                    (self._folder.path / stage).rmdir()
+                self._save()
 
     def _parts(self, output: OutputFiles, *, force: bool) -> dict[str, dict[str, Any]]:
         """Each part is kept under a digest of all that it depends on, so none can be outdated."""
@@ -69,7 +94,7 @@ class Ledger:
 
     def _ingredients(self, output: OutputFiles) -> dict[str, str]:
         code = {it.module: self._code_of(it.module) for it in (output, *output.parts)}
-        resources = [hashlib.sha256(path.read_bytes()).hexdigest() for path in output.resources]
+        resources = [_hash(path.read_bytes()) for path in output.resources]
         return {
             "input": digest([(name, self._cubes[name]) for name in output.cubes]),
             "declaration": digest(output.declaration),
@@ -96,6 +121,10 @@ class Ledger:
 
     def _text_of(self, modules: Iterable[str]) -> str:
         return digest([source and source.text for source in map(self._sources.get, modules)])
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _read(path: Path) -> dict[str, Any]:

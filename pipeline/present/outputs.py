@@ -9,7 +9,7 @@ from pipeline.sweep.description import Declaration, Sweep
 from pipeline.sweep.measures import Comparison
 
 _HERE = Path(__file__).parent
-_SUFFIXES = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}
+SUFFIXES = {"tables": ("csv", "md", "tex"), "figures": ("png", "pdf")}
 PAGE = tuple(
     _HERE / "report" / "page" / name for name in ("report.html", "report.css", "explorer.js")
 )
@@ -63,6 +63,11 @@ def comparisons_of(cube: str, sweep: Sweep) -> list[Comparison]:
     return list(dict.fromkeys(layer.comparison for layer in layers if layer.comparison))
 
 
+def files_of(stage: str, name: str) -> tuple[str, ...]:
+    """The files of a table or a figure, relative to the folder of results."""
+    return tuple(f"{stage}/{name}.{suffix}" for suffix in SUFFIXES[stage])
+
+
 def printed_file(name: str) -> Path:
     """The figures printed in one of the paper's tables."""
     return _HERE / "printed" / f"{name}.csv"
@@ -89,7 +94,7 @@ def _output(
     return OutputFiles(
         stage,
         name,
-        tuple(f"{stage}/{name}.{suffix}" for suffix in _SUFFIXES[stage]),
+        files_of(stage, name),
         tuple(dict.fromkeys(layer.cube for layer in declaration.layers)),
         vars(declaration)
         | {"keys": declaration.keys.model_dump(), "layers": layers, "names": sweep.names},

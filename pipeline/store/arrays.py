@@ -5,13 +5,17 @@ of a cube agree on the sizes and the coordinates of those.
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+_UNITS = {"ns": "nanoseconds", "us": "microseconds", "s": "seconds"}
+TIME_UNITS = tuple(_UNITS)
+"""The units in which dates and durations are stored. The finest that can hold them is taken."""
 
 
 class Coordinate(NamedTuple):
@@ -52,6 +56,14 @@ class Structure:
     def coords_of(self, name: str) -> dict[str, Coordinate]:
         return {key: it for key, it in self.coords.items() if {*it.dims} <= {*self.dims[name]}}
 
+    def only(self, names: Iterable[str]) -> "Structure":
+        """Return the structure of these variables alone."""
+        wanted = set(names)
+        dims = {name: inner for name, inner in self.dims.items() if name in wanted}
+        sizes = {dim: self.sizes[dim] for inner in dims.values() for dim in inner}
+        coords = {key: coord for name in dims for key, coord in self.coords_of(name).items()}
+        return Structure(dims, sizes, coords)
+
     def __or__(self, other: "Structure") -> "Structure":
         """Both together. They must not disagree."""
         parts = zip(vars(other).values(), vars(self).values(), strict=True)
@@ -89,20 +101,22 @@ def _in_words(dims: tuple[str, ...]) -> str:
     return f"an array over {', '.join(dims)}" if dims else "one number"
 
 
-def put_padded(target: NDArray[np.float64], values: NDArray[np.float64] | None) -> None:
+def put_padded(target: NDArray[np.float64], values: NDArray[np.float64]) -> None:
     """A cell may hold fewer replicates than its cube has room for. The rest are NaN."""
     target[...] = np.nan
-    if values is not None:
-        target[tuple(map(slice, values.shape))] = values
+    target[tuple(map(slice, values.shape))] = values
 
 
 def encode(values: NDArray[Any]) -> tuple[NDArray[Any], dict[str, str]]:
     """Labels as zarr holds them, with the attributes by which xarray knows dates and durations."""
+    if values.dtype.kind not in "Mm":
+        return values, {}
+    unit = np.datetime_data(values.dtype)[0]
+    attributes = {"units": _UNITS[unit], "dtype": str(values.dtype)}
     if values.dtype.kind == "M":
-        return values.view(np.int64), {"units": "nanoseconds since 1970-01-01"}
-    if values.dtype.kind == "m":
-        return values.view(np.int64), {"units": "nanoseconds", "dtype": "timedelta64[ns]"}
-    return values, {}
+        attributes |= {"units": f"{_UNITS[unit]} since 1970-01-01"}
+        attributes |= {"calendar": "proleptic_gregorian"}
+    return values.view(np.int64), attributes
 
 
 def decode(values: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:

@@ -1,4 +1,4 @@
-"""Making a cube on disk, either empty or with the cells of a smaller one."""
+"""Making a cube on disk, either empty or with the cells of an earlier one."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -16,6 +16,7 @@ from pipeline.store.arrays import Structure, encode
 from pipeline.store.cube import StoredCube, attributes_of, write_group
 from pipeline.store.files import retry_on_permission_error
 from pipeline.store.layout import Axes, chunks_for, positions, regions, shape_of
+from pipeline.store.marks import NOT_RETURNED
 from pipeline.store.status import BOOKKEEPING, FLAGS, Status
 from pipeline.studies.definition import Variable
 
@@ -86,18 +87,23 @@ def _copy(old: StoredCube, new: StoredCube) -> None:
     """An array is copied one chunk at a time, since all of it may not fit into memory."""
     target, source = np.ix_(*positions(old.axes, new.axes)), np.full(new.shape, -1)
     source[target] = np.arange(prod(old.shape)).reshape(old.shape)
-    used = np.zeros(new.shape, bool)
-    used[target] = old.read("status") != Status.NOT_RUN.value
+    status = np.zeros(new.shape, np.int8)
+    status[target] = old.read("status")
+    has_values = np.isin(status, (Status.OK.value, Status.STALE.value))
     for name in (*BOOKKEEPING, *new.names):
         array, inner = new.array(name), new.structure.shape(name)
         held = name in (*BOOKKEEPING, *old.names)
         numbers = old.read(name).ravel() if held and not inner else None
         for region in regions(new.shape, new.chunks_of(name)):
-            if used[region].any():
+            if status[region].any():
                 cells, kind = source[region], object if name == "message" else array.dtype
                 block = np.full(cells.shape + inner, array.fill_value, kind)
                 if held:
                     kept = cells[cells >= 0]
-                    filled: Any = cells >= 0, *map(slice, old.structure.shape(name))
-                    block[filled] = old.take(name, kept) if numbers is None else numbers[kept]
+                    values = old.take(name, kept) if numbers is None else numbers[kept]
+                    common = tuple(map(slice, map(min, inner, old.structure.shape(name))))
+                    filled: Any = cells >= 0, *common
+                    block[filled] = values[(slice(None), *common)]
+                else:
+                    block[has_values[region]] = NOT_RETURNED
                 new.put(name, region, block)

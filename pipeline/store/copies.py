@@ -74,8 +74,11 @@ class _Chunks(AsyncFileSystem):
     async def _cat_file(self, path: str, start: Any = None, end: Any = None, **_: Any) -> bytes:
         if path in self._unused:
             raise FileNotFoundError(path)
-        if (content := await asyncio.to_thread(self._remote.fetch, path)) is None:
-            raise FileNotFoundError(path) if path in self._optional else _lacks(self._remote, path)
+        optional = path in self._optional
+        if (
+            content := await asyncio.to_thread(self._remote.fetch, path, may_be_absent=optional)
+        ) is None:
+            raise FileNotFoundError(path) if optional else _lacks(self._remote, path)
         return content[start:end]
 
 
@@ -110,12 +113,14 @@ class CopiedCube(StoredCube):
         numbers = [name for name in self.names if name not in self.structure.arrays]
 
         def exists(name: str, region: Region) -> bool:
-            return remote.fetch(self.chunk_file(name, region).as_posix()) is not None
+            key = self.chunk_file(name, region).as_posix()
+            return remote.fetch(key, may_be_absent=True) is not None
 
         for region in regions(self.shape, self.chunks):
             if not (self._status[region].any() or exists("status", region)):
                 if any(exists(name, region) for name in ("fingerprint", "message", *numbers)):
-                    raise _lacks(remote, self.chunk_file("status", region).as_posix())
+                    remote.fetch(key := self.chunk_file("status", region).as_posix())
+                    raise _lacks(remote, key)  # unless that has raised, for a refusal of access
                 untraced += self._status[region].size
         runs = self._copy.require_store().get("runs", ())
         if untraced == self._status.size and any(self.name in it.get("cubes", ()) for it in runs):
@@ -128,6 +133,12 @@ class CopiedCube(StoredCube):
 
     def read(self, name: str, region: Region = ()) -> NDArray[Any]:
         return self._status[region].copy() if name == "status" else super().read(name, region)
+
+    def require_same_labels(self) -> None:
+        """The copy may have been replaced by one with chunks of this shape but other cells."""
+        same_axes = all(tuple(self.read(axis).tolist()) == self.axes[axis] for axis in self.axes)
+        if not (same_axes and self._read_structure().disagreement(self.structure) is None):
+            raise ValueError("it has other labels")
 
     def checked_status(self) -> NDArray[np.int8]:
         """The other chunks are checked when they are fetched."""

@@ -31,6 +31,7 @@ from pipeline.store.layout import (
     regions,
     shape_of,
 )
+from pipeline.store.marks import NOT_RETURNED, is_returned
 from pipeline.store.status import BOOKKEEPING, RERUN_FAILED, SETTINGS_MASK, Status, is_applicable
 from pipeline.studies.definition import Variable
 
@@ -61,7 +62,14 @@ class Records:
         return cls(cells, status, fingerprint, np.full(len(cells), "", object))
 
     def column(self, name: str) -> NDArray[np.float64]:
-        return self.values[name] if name in self.values else np.full(len(self.cells), np.nan)
+        """Return one number for each cell. It is a plain NaN where the cell is not ok."""
+        return np.where(self.status == Status.OK.value, self.values.get(name, NOT_RETURNED), np.nan)
+
+    def returned(self, name: str) -> NDArray[np.bool_]:
+        """Return which of the cells have this variable."""
+        if name in self.arrays:
+            return np.isin(self.cells, list(self.arrays[name]))
+        return (self.status == Status.OK.value) & is_returned(self.column(name))
 
     @classmethod
     def joined(cls, parts: Sequence["Records"]) -> "Records":
@@ -83,7 +91,7 @@ class Records:
         """As ``survey`` finds them once these results are stored in a cube of this structure."""
         total = np.where(self.status == Status.OK.value, hashes.OK, np.uint64(0))
         for name in self.values:
-            total += hashes.of_variable(self.values[name], structure.digest(name))
+            total += hashes.of_variable(self.column(name), structure.digest(name))
         places = {cell: at for at, cell in enumerate(self.cells.tolist())} if self.arrays else {}
         for name, by_cell in self.arrays.items():
             salt = structure.digest(name)
@@ -208,6 +216,9 @@ class StoredCube:
                     self.chunk_file(name, region).stat()
         return status
 
+    def require_same_labels(self) -> None:
+        """Raise if the labels have changed since the cube was opened. Only a copy's can."""
+
     def put(self, name: str, region: Region, block: NDArray[Any]) -> None:
         array = self.array(name)
         retry_on_permission_error(array.__setitem__, region, block.astype(array.dtype, copy=False))
@@ -241,12 +252,15 @@ class StoredCube:
             self._update("message", region, places, records.message[members])
             for name, column in columns.items():
                 self._update(name, region, places, column[members])
+        absent = np.where(records.status == Status.OK.value, NOT_RETURNED, np.nan)
         for name in arrays:
             given, chunks = records.arrays.get(name, {}), self.chunks_of(name)
             for region, places, members in by_chunk(records.cells, self.shape, chunks):
                 block = self.read(name, region)
+                block[places] = absent[members].reshape(-1, *[1] * len(self.structure.dims[name]))
                 for cell, *place in zip(records.cells[members].tolist(), *places, strict=True):
-                    put_padded(block[tuple(place)], given.get(cell))
+                    if cell in given:
+                        put_padded(block[tuple(place)], given[cell])
                 self.put(name, region, block)
 
     def commit_status(self, records: Records) -> None:

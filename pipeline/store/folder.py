@@ -15,11 +15,12 @@ from typing import Any
 
 from efsbp.errors import InputError
 from pipeline.store.arrays import Structure
+from pipeline.store.backup import Backup
 from pipeline.store.building import build_cube
 from pipeline.store.checkpoints import Checkpoints
 from pipeline.store.cube import StoredCube
 from pipeline.store.files import retry_on_permission_error, write_atomically, writing_to
-from pipeline.store.layout import Axes, cells_in
+from pipeline.store.layout import Axes, Indices, cells_in
 from pipeline.store.lock import sole_writer
 from pipeline.store.status import BOOKKEEPING, Status
 from pipeline.store.survey import Damage
@@ -85,6 +86,10 @@ class Folder:
 
     def checkpoints(self, name: str) -> Checkpoints:
         return Checkpoints(self.private / "blocks" / name)
+
+    def backup(self, cube: StoredCube, cells: Indices) -> Backup:
+        """Keep what a write to these cells replaces. After a kill, the next run deletes it."""
+        return Backup(cube, cells, self._new / f"{cube.path.name}.backup")
 
     def cube_names(self) -> list[str]:
         found = [*self.store.glob("*/status/zarr.json"), *self._old.glob("*/status/zarr.json")]

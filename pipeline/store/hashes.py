@@ -1,11 +1,15 @@
 """A 64-bit hash of each cell's result, by which a cube that needs it knows whether it changed.
 
-It is the sum of ``OK`` and of a hash of each variable. A NaN adds nothing, so a cell keeps its hash
-when the cube gains a variable. A cell that is not applicable has the hash 0.
+It is the sum of ``OK`` and of a hash of each variable. A variable that the cell did not return
+adds nothing, so a cell keeps its hash when the cube gains a variable. A NaN that it returned does
+count, so that a change of that variable's name or labels is noticed. A cell that is not
+applicable has the hash 0.
 """
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pipeline.store.marks import RETURNED_NAN_BITS
 
 Hashes = NDArray[np.uint64]
 
@@ -27,4 +31,5 @@ def by_position(items: Hashes, salt: int) -> Hashes:
 def of_variable(values: NDArray[np.float64], salt: int) -> Hashes:
     """One variable's share in the hashes of some cells, which lie along the first axis."""
     rows = np.ascontiguousarray(values).reshape(len(values), -1)
-    return by_position(rows.view(np.uint64), salt).sum(axis=1, where=~np.isnan(rows))
+    bits = rows.view(np.uint64)
+    return by_position(bits, salt).sum(axis=1, where=~np.isnan(rows) | (bits == RETURNED_NAN_BITS))

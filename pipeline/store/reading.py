@@ -20,6 +20,7 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from efsbp.errors import InputError, unknown
+from pipeline.store.asked import asked_parts
 from pipeline.store.copies import Copy, RemoteCube
 from pipeline.store.cube import UNREADABLE, StoredCube
 from pipeline.store.folder import Folder
@@ -51,6 +52,12 @@ def open_cube(out: Out, name: str) -> xr.Dataset:
     also be the URL of a copy of that folder, as a string. Values are then fetched as they are used.
     """
     return xr.open_dataset(_cube(out, name), engine=_Backend)  # type: ignore[arg-type]
+
+
+def open_as_asked(out: Out, name: str) -> xr.Dataset:
+    """Open the part of a cube that the last sweep asked for; all of it if that is not recorded."""
+    part = asked_parts(provenance(out)).get(name)
+    return part.of(open_cube(out, name)) if part else open_cube(out, name)
 
 
 def failures(out: Out, name: str) -> list[tuple[dict[str, Any], str]]:
@@ -157,7 +164,9 @@ class _Snapshot:
                 raise self._replaced()
             where = tuple(map(_as_slice, positions(labels, cube.axes)))
             values = cube.array(name).oindex[(*where, *map(_as_slice, inner))]
-            return [np.asarray(values), np.asarray(cube.array("fingerprint").oindex[where])]
+            fingerprint = cube.array("fingerprint").oindex[where]
+            cube.require_same_labels()
+            return [np.asarray(values), np.asarray(fingerprint)]
 
         values, fingerprint = self.live.read(read)
         status = self.status[np.ix_(*chosen)]

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.store import hashes
+from pipeline.store.arrays import Structure
 from pipeline.store.cube import UNREADABLE, StoredCube
 from pipeline.store.hashes import Hashes
 from pipeline.store.layout import Axes, Region, positions, regions
+from pipeline.store.marks import is_returned
 from pipeline.store.status import Status, has_result, is_applicable
 
 
@@ -23,17 +25,25 @@ class Damage(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey:
-    """The cells of a ``damaged`` chunk count as not run. ``digest`` covers the cells asked for."""
+    """The cells of a ``damaged`` chunk count as not run. ``digest`` covers the cells asked for.
+
+    ``returned`` marks, for each variable, the cells whose result has it.
+    """
 
     status: NDArray[np.int8]
     fingerprint: NDArray[np.uint64]
     hashes: Hashes
+    returned: dict[str, NDArray[np.bool_]]
     damaged: list[Damage]
     digest: str
 
 
-def survey(cube: StoredCube, asked: Axes, *, needed: bool = False) -> Survey:
-    """The ``hashes`` are complete only for a cube that is ``needed`` by another."""
+def survey(cube: StoredCube, asked: Axes, declared: Structure, *, needed: bool = False) -> Survey:
+    """The ``hashes`` are complete only for a cube that is ``needed`` by another.
+
+    They go by the ``declared`` sizes of a built-in study, whatever room the stored arrays have.
+    """
+    structure = declared | cube.structure
     lost = cube.lost_statuses()
     status = _read(cube, "status", [], lost)
     used = [region for region in regions(cube.shape, cube.chunks) if status[region].any()]
@@ -44,39 +54,48 @@ def survey(cube: StoredCube, asked: Axes, *, needed: bool = False) -> Survey:
     digest = hashlib.sha256(repr((held, cube.attributes, cube.variables())).encode())
     digest.update(status[part].tobytes() + fingerprint[part][known].tobytes())
     total, of_arrays = np.zeros(cube.shape, np.uint64), []
-    for name in cube.names:
+    returned = {name: np.zeros(cube.shape, bool) for name in cube.names}
+    # Arrays come first, so that the digest of their hashes does not depend on `needed`.
+    for name in sorted(cube.names, key=lambda name: name not in cube.structure.arrays):
+        salt = structure.digest(name)
         if name in cube.structure.arrays:
-            of_arrays += _add_hashes(cube, name, status, total)
+            of_arrays += _read_array(cube, name, salt, status, total, returned[name])
             digest.update(total[part][known].tobytes())
         else:
             digest.update((values := _read(cube, name, used, lost))[part][known].tobytes())
+            returned[name].flat[:] = is_returned(values.ravel())
             if needed:
-                salt = cube.structure.digest(name)
                 total += hashes.of_variable(values.ravel(), salt).reshape(cube.shape)
     messages = _read(cube, "message", [], lost)
     troubled = np.isin(status[part], (Status.FAILED.value, Status.STALE.value))
     digest.update(repr(messages[part][troubled].tolist()).encode())
-    if needed:
-        ok, stale = status == Status.OK.value, status == Status.STALE.value
-        ok[stale] = [*map(is_applicable, messages[stale])]
-        total[ok] += hashes.OK
+    ok, stale = status == Status.OK.value, status == Status.STALE.value
+    ok[stale] = [*map(is_applicable, messages[stale])]
+    total[ok] += hashes.OK
     damaged = [*map(Damage, lost), *of_arrays]
     for region, _ in damaged:
-        status[region] = Status.NOT_RUN
-    return Survey(status, fingerprint, total, damaged, digest.hexdigest())
+        status[region], ok[region] = Status.NOT_RUN, False
+    returned = {name: cells & ok for name, cells in returned.items()}
+    return Survey(status, fingerprint, total, returned, damaged, digest.hexdigest())
 
 
-def _add_hashes(
-    cube: StoredCube, name: str, status: NDArray[np.int8], total: Hashes
+def _read_array(
+    cube: StoredCube,
+    name: str,
+    salt: int,
+    status: NDArray[np.int8],
+    total: Hashes,
+    returned: NDArray[np.bool_],
 ) -> list[Damage]:
-    """Add an array's share to ``total``, reading one chunk at a time, and name the damaged ones."""
-    salt, damaged = cube.structure.digest(name), []
+    """Add an array's hashes to ``total``, fill in ``returned``, and return its damaged chunks."""
+    damaged = []
     with cube.reading():
         for region in regions(cube.shape, cube.chunks_of(name)):
             if cube.chunk_file(name, region).is_file():
                 try:
                     cells = cube.read(name, region).reshape(total[region].size, -1)
                     total[region] += hashes.of_variable(cells, salt).reshape(total[region].shape)
+                    returned[region].flat[:] = is_returned(cells)
                 except UNREADABLE:
                     damaged.append(Damage(region, name))
             elif status[region].any():

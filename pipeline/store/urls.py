@@ -2,7 +2,6 @@
 
 import os
 import re
-from typing import Any
 
 from efsbp.errors import InputError
 
@@ -61,13 +60,19 @@ class Remote:
                 "http:// or s3://."
             ) from None
 
-    def fetch(self, key: str) -> bytes | None:
-        """The content of a file, or None if the server says that there is no such file."""
+    def fetch(self, key: str, *, may_be_absent: bool = False) -> bytes | None:
+        """The content of a file, or None if the server says that there is no such file.
+
+        S3 answers 403 instead of 404 to those who may not list the bucket. So for a file that
+        ``may_be_absent``, that answer also means that there is none.
+        """
         try:
             return self._files.cat_file(f"{self._root}/{key}{self._query}")
         except FileNotFoundError:
             return None
         except Exception as error:  # Each file system has errors of its own.
+            if may_be_absent and _http_status(error) == 403:
+                return None
             self._files.clear_instance_cache()  # The next try must see mended settings.
             raise InputError(
                 f"cannot fetch store.zarr/{key} from {self.shown}: {self._explain(error)}"
@@ -76,9 +81,7 @@ class Remote:
     def _explain(self, error: Exception) -> str:
         """The cause and the remedy. The error's own text may hold the whole URL."""
         is_s3, kind = self._scheme == "s3", type(error).__name__
-        status: Any = getattr(error, "status", None)
-        if isinstance(answer := getattr(error.__cause__, "response", None), dict):
-            status = answer.get("ResponseMetadata", {}).get("HTTPStatusCode")
+        status = _http_status(error)
         cause = f"HTTP {status}" if status else kind
         refused = status in (401, 403) or isinstance(error, PermissionError)
         if refused or re.search("Credential|Profile|Token", kind):
@@ -93,3 +96,9 @@ class Remote:
         address = "the URL and AWS_ENDPOINT_URL" if is_s3 else "the URL"
         what = "no connection was made" if "Connect" in kind else "the request failed"
         return f"{what} ({cause}). Check {address}, the network, and that the server is running."
+
+
+def _http_status(error: Exception) -> int | None:
+    if isinstance(answer := getattr(error.__cause__, "response", None), dict):  # from botocore
+        return answer.get("ResponseMetadata", {}).get("HTTPStatusCode")
+    return getattr(error, "status", None)

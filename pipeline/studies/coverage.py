@@ -57,7 +57,9 @@ def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Block:
         if not np.isnan(true).all():
             shares[f"{estimand.name}_coverage"] = (low <= true) & (true <= high)
         missing |= np.isnan(low)
-    shares |= {"quantile_underrated": high < true, "failure_rate": missing}
+    if not np.isnan(quantile):
+        shares["quantile_underrated"] = high < true
+    shares["failure_rate"] = missing
     return {name: Tally.of(marks.astype(np.int64)) for name, marks in shares.items()}, trouble
 
 

@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -41,6 +42,9 @@ _TAIL_INDICES: dict[str, Callable[..., float]] = {
 }
 """The extreme value index of a law's upper tail, from its shape parameters in SciPy."""
 
+_DRAWS_TO_CHECK = 500_000
+_BY_CHANCE = 1e-7
+
 _SPECIAL_CASES = {
     "expon": {"genpareto": 0.0, "weibull_min": 1.0, "gamma": 1.0},
     "gumbel_r": {"genextreme": 0.0},
@@ -66,6 +70,11 @@ class DataLaw:
     def quantile(self, levels: ArrayLike) -> Floats:
         inverse = self.distribution.ppf if self.is_frozen else self.distribution.icdf
         return np.asarray(inverse(np.asarray(levels, float)), float)
+
+    def draws_by_inversion(self) -> bool:
+        """Whether its draws are its quantiles at uniform levels, which cannot contradict those."""
+        draws = self.draw((1, 3), np.random.default_rng(0))
+        return np.allclose(draws, self.quantile(np.random.default_rng(0).random((1, 3))))
 
     def parameters(self, model: Model, *, of_tail: bool) -> tuple[float, float, float]:
         """The true location, scale and shape, each NaN where there is none.
@@ -108,6 +117,32 @@ def data_law(label: str) -> DataLaw:
         law = DataLaw(law.distribution(), law.stated_shape)
     _require_continuous(law, label)
     return law
+
+
+def true_quantiles(label: str, levels: ArrayLike) -> Floats:
+    """Return the law's quantiles, with NaN for any that its own draws contradict.
+
+    SciPy finds some quantiles numerically, and can be far off in the tail: it gives 329 for the
+    0.9999 quantile of ``levy_stable(1.2, 0)``, which is about 750.
+    """
+    # A user's function is loaded afresh for each run, which tells its versions apart in the cache.
+    version = load(as_call(label)) if is_users(label) else None
+    checked = _checked_quantiles(label, tuple(np.ravel(levels).tolist()), version)
+    return np.reshape(checked, np.shape(levels))
+
+
+@lru_cache(maxsize=256)
+def _checked_quantiles(label: str, levels: tuple[float, ...], _version: object) -> list[float]:
+    law = data_law(label)
+    quantiles = law.quantile(levels)
+    if not levels or law.draws_by_inversion():
+        return quantiles.tolist()
+    draws = np.sort(law.draw((1, _DRAWS_TO_CHECK), np.random.default_rng(0))[0])
+    # Rounding may tie draws with a quantile, as at the end of a bounded law.
+    below, up_to = (np.searchsorted(draws, quantiles, side) for side in ("left", "right"))
+    too_high = stats.binom.sf(below - 1, draws.size, levels) < _BY_CHANCE
+    too_low = stats.binom.cdf(up_to, draws.size, levels) < _BY_CHANCE
+    return np.where(too_high | too_low, np.nan, quantiles).tolist()
 
 
 def _in_scipy(name: str) -> Any:

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from efsbp.estimators.user import is_batched
+from efsbp.estimators.user.fit import load
 from pipeline.grid.options import is_users
 from pipeline.studies.definition import EARLIER, Cell, Kept
 from pipeline.studies.replicates import blocks_a_batch, replicates_done, rows_a_block
@@ -32,12 +34,27 @@ def _blocks_together(cell: Cell, settings: EstimatesSettings) -> int:
     return blocks_a_batch(cell["n"]) if built_in else 1
 
 
+def _first_to_fit(cell: Cell) -> int:
+    """Return the first replicate to fit when a stored cell gets more of them.
+
+    A user's batched estimator gets a block in one call, and its random draws depend on the whole
+    call. So a block that was cut short is fitted again. If some stored fits had errors or warnings,
+    which cannot be told apart by block, all are fitted again.
+    """
+    done = replicates_done(cell)
+    own = [each for each in subjects(cell)[1].with_starts if each.method.is_users]
+    cut_short = done % rows_a_block(cell["n"])
+    if not (cut_short and any(is_batched(load(each)) for each in own)):
+        return done
+    return 0 if cell[EARLIER]["errors"] or cell[EARLIER]["warnings"] else done - cut_short
+
+
 def compute_block(cell: Cell, settings: EstimatesSettings, block: int) -> Kept:
     """The parameters are NaN where the fit failed."""
     together, rows = _blocks_together(cell, settings), rows_a_block(cell["n"])
     start = block * together * rows
     first, stop = (
-        max(start, replicates_done(cell)),
+        max(start, _first_to_fit(cell)),
         min(start + together * rows, settings.replicates),
     )
     if first >= stop:
@@ -63,7 +80,8 @@ def blocks_wanted(cell: Cell, settings: EstimatesSettings, partials: Sequence[Tr
 def summarise(
     cell: Cell, settings: EstimatesSettings, partials: Sequence[Trouble]
 ) -> dict[str, Any]:
-    if stored := cell.get(EARLIER):
+    if _first_to_fit(cell):
+        stored = cell[EARLIER]
         noted = Trouble.noted(stored["errors"], stored["warnings"], stored["message"])
         partials = [noted, *partials]
     trouble, (parameters, quantiles) = Trouble.merged(partials), truth(cell, LEVELS)

@@ -109,10 +109,10 @@ def truth(cell: Cell, levels: ArrayLike) -> tuple[tuple[float, float, float], Fl
     """The true location, scale and shape, NaN where there is none, and the true quantiles."""
     model = parse_model(cell["model"])
     if "data" in cell:
-        from pipeline.studies.data_laws import data_law
+        from pipeline.studies.data_laws import data_law, true_quantiles
 
-        law = data_law(cell["data"])
-        return law.parameters(model, of_tail="top" in cell), law.quantile(levels)
+        parameters = data_law(cell["data"]).parameters(model, of_tail="top" in cell)
+        return parameters, true_quantiles(cell["data"], levels)
     parameters = 0.0, 1.0, cell["xi"]
     if "top" in cell:
         parameters = np.nan, np.nan, cell["xi"] if model.family.heavy_at_large_shape else np.nan

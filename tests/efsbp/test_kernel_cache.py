@@ -10,12 +10,14 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
+from types import SimpleNamespace
 
+import numba
 import pytest
 from filelock import FileLock
 
 import efsbp
-from efsbp._numerics import kernel_cache
+from efsbp._numerics import compiler, kernel_cache
 
 SOURCE = "from efsbp._numerics.compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 CALLER = "@kernel\ndef quadruple(x):\n    return double(double(x=x))\n"
@@ -126,15 +128,17 @@ def test_waiting_for_another_process_counts_as_compiling(load, tmp_path):
     assert not kernel_cache.is_compiling()
 
 
-def test_a_caller_may_refuse_to_wait_and_other_kernels_need_not(load, tmp_path):
-    assert not was_cached(load())
-    (path,) = tmp_path.rglob("*.lock")
+def test_a_kernel_in_a_kernel_works_where_numbas_internals_have_moved(load, monkeypatch):
+    def njit(**options):
+        # An inner kernel gets a dispatcher that lacks all that `as_inner` looks for.
+        is_inner = options.get("pipeline_class") is compiler._Inner
+        return (lambda function: object()) if is_inner else numba.njit(**options)
+
+    monkeypatch.setattr(compiler, "numba", SimpleNamespace(njit=njit, typeof=numba.typeof))
     double = load()
-    with FileLock(path), kernel_cache.refusing_to_wait():
-        with pytest.raises(kernel_cache.KernelBusy):
-            double(21)
-        assert sys.modules["doubling"].quadruple(1) == 4
-    assert was_cached(double)
+    assert isinstance(double._numba_type_, numba.types.Dispatcher)
+    gc.collect()
+    assert sys.modules["doubling"].quadruple(1) == 4
 
 
 def test_a_kernel_in_a_kernel_gets_no_machine_code_of_its_own(load):

@@ -90,7 +90,7 @@ def test_other_dimensions_replace_stale_results_unless_those_are_to_be_kept(mine
     assert mine.counts(keep_stale=True) == (0, 2, 1)
     assert mine.open().curve.sel(p=1).values[:2].tolist() == [1, 2]
     assert mine.counts() == (3, 0, 0)
-    assert "dropped 2 stale results" in capsys.readouterr().err
+    assert "dropped 2 earlier results" in capsys.readouterr().err
     with pytest.raises(InputError, match="Open it again"):
         before.curve.load()
     mine.assert_as_fresh()

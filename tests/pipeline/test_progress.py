@@ -8,7 +8,7 @@ import pytest
 from pipeline import runner
 from pipeline.execution.launcher.task_queue import TaskQueue
 from pipeline.execution.protocol import Reply, Unfinished
-from pipeline.progress import Forecast, Work, describe
+from pipeline.progress import Forecast, Outlook, Work, _bars, describe
 
 COMPILING = """
 import os, time
@@ -64,12 +64,42 @@ def test_a_forecast_is_withdrawn_when_the_cost_changes_and_returns_once_it_has_s
     assert not said.keys() & {*range(40, 50)}
 
 
-def test_what_is_said():
-    assert describe(Work(), 48, None) == "0 %, 0 of 48 cells"
-    assert describe(Work(24, 0, 10, 30), 48, 75) == "25 %, 24 of 48 cells, about 0:01:15 left"
-    compiling = Work(24, 24, 10, 0, compiling=True)
-    assert describe(compiling, 48, None) == "50 %, 24 of 48 cells, compiling kernels"
-    assert describe(Work(47, 0, 10, 0), 48, None) == "99 %, 47 of 48 cells"
+def test_each_cubes_count_is_shown_and_a_share_only_once_it_is_known():
+    outlook, cells = Outlook(0.0), {"cheap": (1900, 1900), "costly": (3, 100)}
+    waiting = [outlook.in_words(now, Work(cells, 97, now, 1)) for now in range(30)]
+    assert set(waiting) == {""}
+    assert describe(Work(cells), "") == "Cells done: cheap 1,900 of 1,900, costly 3 of 100"
+    assert outlook.in_words(30, Work(cells, compiling=True)) == "compiling kernels"
+    steady = [outlook.in_words(now, Work(cells, 0, now, 200 - now)) for now in range(31, 51)]
+    assert steady[-1] == "25 % of the work, about 0:02:30 left"
+
+
+def test_the_share_never_falls_when_cells_turn_out_to_cost_more():
+    outlook = Outlook(0.0)
+    said = [
+        outlook.in_words(now, Work(spent=now, left=(50 if now < 40 else 400) - now))
+        for now in range(400)
+    ]
+    shares = [int(text.split()[0]) for text in said if text]
+    assert shares == sorted(shares)
+    assert (shares[0], shares[-1], len(shares) > 300) == (20, 99, True)
+
+
+def test_the_counts_of_a_real_run_only_grow_and_draw_as_bars(stages, monkeypatch, capsys):
+    shown = []
+    monkeypatch.setattr(runner, "meter", lambda: nullcontext(shown.append))
+    stages.sweep([1, 2], seeds=20)
+    stages.project.write("slow", "")
+    stages.project.run()
+    counts = np.array([list(work.cells.values()) for work in shown])
+    assert (counts[:, :, 1] == [80, 40, 2]).all()
+    assert (np.diff(counts[:, :, 0], axis=0) >= 0).all()
+    assert counts[-1, 0, 0] > 0
+
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    with _bars() as show:
+        show(shown[0])
+    assert "0 of 80 cells" in capsys.readouterr().err
 
 
 def test_the_work_of_long_cells_is_counted_block_by_block():
@@ -97,7 +127,7 @@ def test_the_launcher_hears_of_compiling(project, monkeypatch):
             project.write("own.py.go", "")
 
     shown = []
-    monkeypatch.setattr(runner, "meter", lambda total: nullcontext(show))
+    monkeypatch.setattr(runner, "meter", lambda: nullcontext(show))
     project.write("own.py", COMPILING)
     project.cube("own:f", seed=[0])
     assert project.counts() == (1, 0, 0)

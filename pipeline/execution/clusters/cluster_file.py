@@ -11,6 +11,7 @@ from pipeline.sweep.keys import at_key
 from pipeline.sweep.toml_files import read_toml
 
 MAX_JOBS = 10_000
+_SHELL_COMMANDS = {"job_script_prologue", "env_extra"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,13 @@ def read_cluster_file(path: Path) -> ClusterFile:
         if name not in SYSTEMS:
             raise InputError(f"system: {unknown('batch system', name, SYSTEMS)}")
         fewest, most = _jobs(options.pop("jobs", 1))
+        for key in options.keys() - _SHELL_COMMANDS:
+            values = options[key] if isinstance(options[key], list) else [options[key]]
+            if any(isinstance(value, str) and {*value} & {*"\n\r"} for value in values):
+                raise InputError(
+                    f"{key}: a line break would add a command to the batch script. Remove it, and "
+                    "put any commands in job_script_prologue."
+                )
     if find_spec("dask_jobqueue") is None:
         raise InputError("`cluster` needs dask-jobqueue: pip install dask-jobqueue")
     return ClusterFile(path, SYSTEMS[name], fewest, most, options)

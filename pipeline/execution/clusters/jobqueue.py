@@ -23,6 +23,7 @@ from distributed import Client
 
 from efsbp.errors import InputError
 from pipeline.execution.clusters.cluster_file import ClusterFile
+from pipeline.execution.clusters.job_script import script_options, with_quoted_logs
 from pipeline.execution.clusters.local import ONE_THREAD
 from pipeline.execution.clusters.pool import LOOPBACK, OWN_SCHEDULER, ClusterError, Pool, quiet_dask
 from pipeline.progress import say
@@ -38,11 +39,17 @@ _FALSE_STARTS = 3
 _NOT_FOR_FILES = {"self", "scheduler", "name", "n_workers", "job_cls", "loop", "asynchronous"}
 
 
-def _with_remote_clusters(job_class: Any) -> Any:
-    """A job that Slurm has sent to another cluster must be looked for and cancelled there."""
+def _mended(job_class: Any) -> Any:
+    """Return a job class that quotes the paths of its logs, and follows a job to another cluster.
+
+    A job that Slurm has sent elsewhere must be looked for and cancelled there.
+    """
 
     class Job(job_class):
         elsewhere: tuple[str, ...] = ()
+
+        def job_script(self) -> str:
+            return with_quoted_logs(super().job_script(), self.log_directory)
 
         def _job_id_from_submit_output(self, out: str) -> str:
             if found := re.search(r"(?:job \d+ on cluster |^\d+;)(\S+)", out, re.MULTILINE):
@@ -58,7 +65,7 @@ class _BatchJobs:
 
     def __init__(self, cluster: Any, file: ClusterFile, processes: int) -> None:
         self._cluster, self._file, self._processes = cluster, file, processes
-        self._job_class = _with_remote_clusters(cluster.job_cls)
+        self._job_class = _mended(cluster.job_cls)
         self._jobs: dict[str, Any] = {}
         self._last_seen: dict[str, float] = {}
         self._next_listing, self._next_submission = monotonic() + _LISTING_SECONDS, 0.0
@@ -186,6 +193,7 @@ def _options(file: ClusterFile, system: str, dashboard: bool) -> dict[str, Any]:
             raise InputError(f"{names[0]}: expected a list of strings")
         return found
 
+    strings("job_extra_directives", "job_extra")
     scheduler = {"dashboard_address": LOOPBACK, "dashboard": dashboard}
     scheduler |= option("scheduler_options") or {}
     if not option("interface") and not scheduler.keys() & {"host", "interface"}:
@@ -198,6 +206,7 @@ def _options(file: ClusterFile, system: str, dashboard: bool) -> dict[str, Any]:
         **defaults,
         "death_timeout": option("death_timeout") or 60,
         **file.options,
+        **script_options(system, option),
         "scheduler_options": scheduler,
         "job_script_prologue": [*exports, *strings("job_script_prologue", "env_extra")],
         "worker_extra_args": [*quiet, *strings("worker_extra_args", "extra")],

@@ -32,7 +32,6 @@ from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.launcher.stalls import MemoryWatch, Overdue, Running
 from pipeline.execution.launcher.task_queue import Task, TaskQueue
 from pipeline.execution.protocol import (
-    MAX_GIVEN,
     OVERRUN,
     VALUES_A_TASK,
     Reply,
@@ -42,6 +41,7 @@ from pipeline.execution.protocol import (
 )
 from pipeline.execution.worker import tasks as worker
 from pipeline.identity.sources import Sources
+from pipeline.limits import MAX_GIVEN, too_much_given
 from pipeline.planning import CubePlan
 from pipeline.progress import Meter, Work, say
 from pipeline.store.layout import Indices
@@ -82,7 +82,8 @@ class Dispatcher:
         }
         few = (plan.cube.name for plan in plans if plan.planned.sum() <= _FEW_CELLS)
         self._watched = {name for name in few if self._jobs[name].shipment}
-        self._queue, self._unqueued = TaskQueue(), sum(int(plan.planned.sum()) for plan in plans)
+        self._totals = {plan.cube.name: int(plan.planned.sum()) for plan in plans}
+        self._queue, self._unqueued = TaskQueue(), sum(self._totals.values())
         self._open_ended = {
             name for name, job in self._jobs.items() if getattr(job.settings, "target_se", None)
         }
@@ -131,11 +132,7 @@ class Dispatcher:
         if values > MAX_GIVEN:
             reply = Reply(np.zeros(len(cells), np.int8))
             for place in range(len(cells)):
-                reply.fail(
-                    place,
-                    f"the cell needs {values:,} values, and may be given {MAX_GIVEN:,}. "
-                    "Give this cube more of the axes of those that it needs.",
-                )
+                reply.fail(place, too_much_given(values))
             self._recorder.add(name, cells, reply)
         else:
             most, shares = VALUES_A_TASK // (values + 1) + 1, plan.cube.study.replicated
@@ -184,8 +181,11 @@ class Dispatcher:
         }
         return replace(
             work,
-            done=self._recorder.settled + spared,
-            untimed=work.untimed + self._unqueued - spared,
+            cells={
+                name: (int(self._recorder.settled_in(name).sum()) + spared[name], total)
+                for name, total in self._totals.items()
+            },
+            untimed=work.untimed + self._unqueued - spared.total(),
             open_ended=bool(self._open_ended),
             compiling=any(it.report and it.report.compiling for it in running),
         )
@@ -313,7 +313,11 @@ class Dispatcher:
             for at, place in enumerate(places):
                 held = self._queue.partials.get((name, int(cells[place])), Blocks()).columns(names)
                 last = reply.arrays[place].values
-                last |= joined(names, stored.pop(at, {}), held, last)
+                new_values = joined(names, held, last)
+                # The worker may have computed some of the stored replicates again.
+                kept = int(reply.values["replicates"][place]) - len(new_values[names[0]])
+                earlier = {key: values[:kept] for key, values in stored.pop(at, {}).items()}
+                last |= joined(names, earlier, new_values)
                 assert len(last[names[0]]) == reply.values["replicates"][place]
         self._recorder.add(name, cells, reply)
 

@@ -4,25 +4,27 @@ Workers may not see the store. So the launcher reads each cell's slices from it,
 the request.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from efsbp._numerics.arrays import Floats
-from pipeline.dependencies import given
+from pipeline.dependencies import Link, given
 from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.protocol import Given
+from pipeline.limits import values_given
 from pipeline.planning import CubePlan
 from pipeline.store.layout import Indices, in_work_order, shape_of
 from pipeline.store.status import NOTE, RERUN_FAILED
 
 
 class Feeder:
-    """``spared`` counts the planned cells whose input turned out to be the same as before."""
+    """``spared`` counts, by cube, the planned cells whose input turned out to be unchanged."""
 
     def __init__(self, plans: Sequence[CubePlan], recorder: Recorder) -> None:
-        self.spared = 0
+        self.spared: Counter[str] = Counter()
         self._plans, self._recorder = {plan.cube.name: plan for plan in plans}, recorder
         self._commits_seen = 0
 
@@ -31,30 +33,27 @@ class Feeder:
         if self._commits_seen == self._recorder.commits:
             return
         self._commits_seen = self._recorder.commits
-        supplies = {name: plan.supply for name, plan in self._plans.items()}
+        contents = {name: plan.contents for name, plan in self._plans.items()}
         # A cube comes after those that it needs, so a revived cell frees others in the same pass.
         for name, plan in self._plans.items():
             if not (plan.waiting & plan.expected).any():
                 continue
             shape = shape_of(plan.axes)
-            ready, share = given(plan.links, supplies, shape)
+            ready, share = given(plan.links, contents, shape)
             freed = plan.waiting & ready.ravel()
             plan.waiting[freed] = False
             plan.fingerprints[freed.reshape(shape)] ^= share.ravel()[freed]
             same = freed & plan.held & (plan.stored_as == plan.fingerprints.ravel())
             if same.any():
                 self._recorder.revive(name, np.flatnonzero(same))
-                self.spared += int((same & plan.may_run).sum())
+                self.spared[name] += int((same & plan.may_run).sum())
             if (due := freed & ~same & plan.may_run).any():
                 yield plan, in_work_order(due.reshape(shape), list(plan.axes))
 
     def values_a_cell(self, plan: CubePlan) -> int:
         """How many values are read from the store for each of the cube's cells, at most."""
-        earlier = plan.supply.structure.values_a_cell if plan.done else 0
-        return earlier + sum(
-            len(link.offsets) * (1 + self._recorder.cube(link.name).structure.values_a_cell)
-            for link in plan.links
-        )
+        earlier = plan.contents.structure.values_a_cell if plan.done else 0
+        return earlier + values_given(plan, self._plans)
 
     def earlier_of(self, name: str, cells: Indices) -> dict[int, dict[str, Any]]:
         """By place, the stored numbers of those cells that lack only further replicates."""
@@ -83,14 +82,20 @@ class Feeder:
         return [at for at, cell in enumerate(cells.tolist() if done else ()) if cell in done]
 
     def given_to(self, name: str, cells: Indices) -> dict[str, Given]:
-        found = {}
-        for link in self._plans[name].links:
-            cube = self._recorder.cube(link.name)
-            starts, which = np.unique(link.starts_at(cells), return_inverse=True)
-            members, outer = (starts[:, None] + link.offsets).ravel(), shape_of(link.over)
-            values = {
-                it: cube.take(it, members).reshape(-1, *outer, *cube.structure.shape(it))
-                for it in (*cube.names, "status")
-            }
-            found[link.name] = Given(link.shared, link.over, cube.structure, values, which.tolist())
-        return found
+        return {link.name: self._slices(link, cells) for link in self._plans[name].links}
+
+    def _slices(self, link: Link, cells: Indices) -> Given:
+        """Read the slices that these cells need. Each has the variables that its results have."""
+        cube, contents = self._recorder.cube(link.name), self._plans[link.name].contents
+        starts, which = np.unique(link.starts_at(cells), return_inverse=True)
+        members, whole = starts[:, None] + link.offsets, contents.asked_structure
+        values = {}
+        for name in (*whole.dims, "status"):
+            inner = whole.shape(name)
+            stored = cube.take(name, members.ravel())[(slice(None), *map(slice, inner))]
+            values[name] = stored.reshape(-1, *shape_of(link.over), *inner)
+        structures = [
+            contents.structure_of(each) if contents.hashes[each].any() else whole
+            for each in members
+        ]
+        return Given(link.shared, link.over, structures, values, which.tolist())

@@ -1,8 +1,8 @@
 """Giving a cube the variables that a user's study turns out to return.
 
-The *agreed* structure is that of the results which are current: those returned in this run, and
-those in the store, unless all of them are stale. A result that disagrees with it fails. One that
-disagrees only with stale results takes their place, since the cube cannot hold both.
+The *agreed* structure is that of the asked cells whose results are to stay: those returned in this
+run, and the current ones in the store. A new result that disagrees with it fails. One that
+disagrees only with other stored results takes their place, since the cube cannot hold both.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,15 +10,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from efsbp.errors import InputError
-from pipeline.dependencies import Mask
 from pipeline.execution.protocol import MAX_VARIABLES, Reply
 from pipeline.planning import CubePlan
 from pipeline.progress import counted, say
 from pipeline.store.arrays import Structure
+from pipeline.store.asked import Mask
 from pipeline.store.cube import Records, StoredCube
 from pipeline.store.files import uninterrupted, writing_to
 from pipeline.store.folder import Folder
 from pipeline.store.layout import Indices
+from pipeline.store.marks import is_returned
 from pipeline.store.status import Status
 from pipeline.studies.user_definition import returned_variables
 
@@ -27,7 +28,8 @@ class GrowingCube:
     def __init__(self, folder: Folder, plan: CubePlan) -> None:
         self._folder, self._plan, self._name = folder, plan, plan.cube.name
         self.stored = StoredCube(folder.store / self._name)
-        self._agreed = self.stored.structure if plan.keeps_structure else Structure()
+        staying = plan.held if plan.keep_stale else plan.contents.current
+        self._agreed = plan.contents.structure_of(plan.contents.asked & staying)
 
     def admit(self, reply: Reply, new: Mask, flush: Callable[[], None]) -> None:
         """Fail the ``new`` results that disagree. ``flush`` stores those admitted earlier."""
@@ -42,49 +44,47 @@ class GrowingCube:
                         "Return the same dimensions and labels from each, as with "
                         "`.reindex(...)`, which fills the gaps with NaN.",
                     )
-            elif len(places):
-                if problem := self.stored.structure.disagreement(structure):
-                    flush()
-                    self._discard_stale(problem)
-                self._agreed |= structure
-        # A column without a value is that of failed cells, or of a study that returned NaN.
-        for name in reply.values.keys() - self._agreed.dims.keys():
-            empty = Structure({name: ()})
-            if not (self._agreed.disagreement(empty) or self.stored.structure.disagreement(empty)):
-                self._agreed |= empty
+            elif places and structure.dims.keys() - self._agreed.dims.keys():
+                self._agree_on(structure, flush)
         known = self._agreed.dims
-        reply.values = {name: it for name, it in reply.values.items() if known.get(name) == ()}
+        reply.values = {
+            name: column for name, column in reply.values.items() if known.get(name) == ()
+        }
 
     def revive(self, cells: Indices) -> None:
         self.stored.revive(cells)
-        if (self.stored.take("status", cells) == Status.OK.value).any():
-            self._agreed |= self.stored.structure
+        self._agreed |= self._plan.contents.structure_of(cells)
 
     def with_room(self) -> StoredCube:
-        """The cube, with every variable that has been admitted."""
+        """Return the cube, with every variable that has been admitted."""
         if self._agreed.dims.keys() - self.stored.names:
-            structure = self.stored.structure | self._agreed
-            names = {*structure.dims, *structure.sizes, *structure.coords}
-            if len({name.casefold() for name in names}) < len(names):
-                raise InputError(
-                    f"cubes.{self._name}: two returned names differ only in letter case"
-                )
-            if len(structure.dims) > MAX_VARIABLES:
-                raise InputError(
-                    f"cubes.{self._name}: the study returns over {MAX_VARIABLES} names"
-                )
-            self._rebuild(structure)
+            self._rebuild(self.stored.structure | self._agreed)
         return self.stored
 
-    def _discard_stale(self, problem: str) -> None:
-        stale = np.flatnonzero(self.stored.read("status") == Status.STALE.value)
+    def _agree_on(self, structure: Structure, flush: Callable[[], None]) -> None:
+        agreed, stored = self._agreed | structure, self.stored.structure
+        if problem := _problem_with_names(agreed):
+            raise InputError(f"cubes.{self._name}: {problem}")
+        if problem := stored.disagreement(structure) or _problem_with_names(stored | agreed):
+            flush()
+            self._drop_other_results(problem)
+        self._agreed = agreed
+
+    def _drop_other_results(self, problem: str) -> None:
+        """Drop the stored variables that are not agreed, and the results that have any of them."""
+        contents = self._plan.contents
+        assert contents.returned is not None
+        dropped = np.zeros_like(contents.asked)
+        for name in contents.returned.keys() - self._agreed.dims.keys():
+            dropped |= contents.returned.pop(name)
         with uninterrupted(), writing_to(self._folder.path):
-            self.stored.write(Records.blank(stale))
+            self.stored.write(Records.blank(np.flatnonzero(dropped)))
             self._rebuild(self._agreed)
-        self._plan.held[stale] = False
+        for mask in (self._plan.held, contents.current, *contents.returned.values()):
+            mask[dropped] = False
         say(
-            f"{self._name}: dropped {counted(len(stale), 'stale result')}, since the study now "
-            f"returns other arrays: {problem.replace('elsewhere', 'before')}."
+            f"{self._name}: dropped {counted(int(dropped.sum()), 'earlier result')}, since the "
+            f"study now returns other arrays: {problem.replace('elsewhere', 'before')}."
         )
 
     def _rebuild(self, structure: Structure) -> None:
@@ -92,11 +92,23 @@ class GrowingCube:
         self.stored = self._folder.rebuild(
             self._name, old.axes, variables, structure, old.attributes, old
         )
+        self._plan.contents.structure = self.stored.structure
+
+
+def _problem_with_names(structure: Structure) -> str | None:
+    """Say why these names cannot be the folders of one cube, if they cannot."""
+    names = {*structure.dims, *structure.sizes, *structure.coords}
+    if len({name.casefold() for name in names}) < len(names):
+        return "two returned names differ only in letter case"
+    if len(structure.dims) > MAX_VARIABLES:
+        return f"the study returns over {MAX_VARIABLES} names"
+    return None
 
 
 def _structures(reply: Reply, new: Mask) -> Iterator[tuple[Structure, list[int]]]:
-    """What the new results hold, each with the places of the cells that hold it."""
+    """Yield what the new results hold, each with the places of the cells that hold it."""
     for place in [place for place in reply.arrays if new[place]]:
         yield reply.arrays[place].structure, [place]
     for name, column in reply.values.items():
-        yield Structure({name: ()}), np.flatnonzero(new & ~np.isnan(column)).tolist()
+        holders = new & (reply.status == Status.OK.value) & is_returned(column)
+        yield Structure({name: ()}), np.flatnonzero(holders).tolist()

@@ -35,6 +35,7 @@ def note_laws(plan: CubePlan, sources: Sources) -> None:
     data = cube.axes.get("data", ()) if cube.study.draws_from_any_law else ()
     for label in [*data, *user_laws(cube, cube.axes)]:
         version = {"code": code_of(label, sources), "inputs": digest([*plan.inputs.values()])[:16]}
+        version["checked"] = "by draws"  # Earlier releases stored their quantiles unchecked.
         known = laws.get(label, {})
         stored = known.get("quantiles", {}) if version.items() <= known.items() else None
         levels = {repr(it) for it in cube.levels if it not in LEVELS and label in data}
@@ -47,10 +48,10 @@ def note_laws(plan: CubePlan, sources: Sources) -> None:
 
 
 def _quantiles(cube: Cube, label: str, levels: list[str], sources: Sources) -> dict[str, float]:
-    from pipeline.studies.data_laws import data_law  # scipy.stats is slow to import
+    from pipeline.studies.data_laws import true_quantiles  # scipy.stats is slow to import
 
     with at_key(f"cubes.{cube.name}.data"), running(cube, [label], sources):
-        values = data_law(label).quantile([float(level) for level in levels])
+        values = true_quantiles(label, [float(level) for level in levels])
     return dict(zip(levels, values.tolist(), strict=True))
 
 

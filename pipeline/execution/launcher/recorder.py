@@ -3,13 +3,14 @@
 A result waits in ``_waiting`` for the next write, which stores all but its status. It then waits in
 ``_written`` until its status is committed, and only that makes it count for a reader. ``_saved``
 counts the blocks that each unfinished cell has in its checkpoint. Once a status is committed, the
-cube's ``Supply`` says so to the cubes that need it.
+cube's ``Contents`` say so to the cubes that need it.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from time import monotonic, sleep
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from pipeline.execution.launcher.growing import GrowingCube
 from pipeline.execution.launcher.run_log import RunLog
 from pipeline.execution.protocol import Reply
 from pipeline.planning import CubePlan
+from pipeline.store.backup import Backup
 from pipeline.store.cube import Records, StoredCube
 from pipeline.store.files import uninterrupted, writing_to
 from pipeline.store.folder import Folder
@@ -34,6 +36,15 @@ _MOST_WAITING = 2**23
 """Arrays with so many values in all, 64 MB, are written without a pause."""
 _STATUS_DELAY = 0.2
 """Statuses follow their values this much later, in case plain xarray reads the values first."""
+
+
+class _Written(NamedTuple):
+    """Results that lack only their status. The ``records`` no longer hold their values."""
+
+    records: Records
+    hashes: Hashes | None
+    returned: dict[str, NDArray[np.bool_]]
+    backup: Backup
 
 
 class Recorder:
@@ -58,11 +69,11 @@ class Recorder:
             [
                 it.cube.name
                 for it in plans
-                if (it.held & it.supply.asked & (it.expected | ~it.planned)).any()
+                if (it.held & it.contents.asked & (it.expected | ~it.planned)).any()
             ],
         )
         self._saved: dict[tuple[str, int], int] = {}
-        self._written: dict[str, tuple[Records, Hashes | None]] = {}
+        self._written: dict[str, _Written] = {}
         self._due = self._commit_at = 0.0
 
     def cube(self, name: str) -> StoredCube:
@@ -111,7 +122,7 @@ class Recorder:
         """These stale cells turned out to have been given the same values as before."""
         with uninterrupted(), writing_to(self._folder.path):
             self._cubes[name].revive(cells)
-        self._plans[name].supply.current[cells] = True
+        self._plans[name].contents.current[cells] = True
 
     def flush_if_due(self, partials: Partials) -> None:
         """The pause between writes grows with their cost, so that they take little of the time."""
@@ -138,28 +149,34 @@ class Recorder:
                 self.cube(name).note_errors(errors)
             while self._waiting:
                 name, parts = self._waiting.popitem()
-                records = Records.joined(parts)
-                cube = self._cubes[name].with_room()
-                cube.write(records)
-                hashes = records.hashes(cube.structure) if name in self._needed else None
-                self._written[name] = replace(records, values={}, arrays={}), hashes
+                self._written[name] = self._write_records(name, Records.joined(parts))
                 self._commit_at = monotonic() + _STATUS_DELAY
             self._array_values = 0
             self._save_checkpoints(partials)
+
+    def _write_records(self, name: str, records: Records) -> _Written:
+        cube, contents = self._cubes[name].with_room(), self._plans[name].contents
+        backup = self._folder.backup(cube, records.cells)
+        with backup.restoring_on_error():
+            cube.write(records)
+        hashes = records.hashes(contents.structure) if name in self._needed else None
+        names = () if contents.returned is None else cube.names
+        returned = {variable: records.returned(variable) for variable in names}
+        return _Written(replace(records, values={}, arrays={}), hashes, returned, backup)
 
     def _commit_statuses(self) -> None:
         with uninterrupted(), writing_to(self._folder.path):
             while self._written:
                 sleep(max(self._commit_at - monotonic(), 0))
-                name, (records, hashes) = self._written.popitem()
-                self.cube(name).commit_status(records)
-                supply, self.commits = self._plans[name].supply, self.commits + 1
-                supply.current[records.cells] = has_result(records.status)
-                if hashes is not None:
-                    supply.hashes[records.cells], supply.structure = (
-                        hashes,
-                        self.cube(name).structure,
-                    )
+                name, (records, hashes, returned, backup) = self._written.popitem()
+                # The values are whole by now. Under their old status they count as stale, and
+                # the next run finds them current by their fingerprint.
+                with backup.restoring_on_error(["status"]):
+                    self.cube(name).commit_status(records)
+                backup.discard()
+                self.commits += 1
+                contents = self._plans[name].contents
+                contents.note_results(records.cells, has_result(records.status), hashes, returned)
                 held = [cell for cube, cell in self._saved if cube == name]
                 for cell in np.intersect1d(records.cells, np.array(held, np.intp)).tolist():
                     self._folder.checkpoints(name).discard(labels_at(self._plans[name].axes, cell))

@@ -254,7 +254,8 @@ class TaskQueue:
             self._collect(task, task.split, task.blocks, reply)
             return
         if not task.resumed:
-            lane.latest_cost = inf if reply.unfinished else 2 * reply.seconds / settled.sum() + 1e-9
+            is_timed = settled.any() and not reply.unfinished
+            lane.latest_cost = 2 * reply.seconds / settled.sum() + 1e-9 if is_timed else inf
         self._split(task, reply)
         left = ~settled
         left[list(reply.unfinished)] = False

@@ -9,9 +9,9 @@ import pickle
 import traceback
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
+from math import isnan
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from efsbp._numerics.arrays import Floats
-from efsbp._numerics.kernel_cache import KernelBusy, refusing_to_wait, seconds_compiling
+from efsbp._numerics.kernel_cache import seconds_compiling
 from efsbp.errors import InputError, NotApplicableError
 from pipeline.execution import user_threads
 from pipeline.execution.protocol import (
@@ -31,12 +31,13 @@ from pipeline.execution.protocol import (
     Unfinished,
     packed,
 )
-from pipeline.execution.worker import global_random
+from pipeline.execution.worker import global_random, user_code
 from pipeline.execution.worker.file_reads import note_reads
 from pipeline.execution.worker.local_dask import keep_dask_local
 from pipeline.execution.worker.values import as_arrays, as_dataset, check_names, split_result
 from pipeline.grid.axes import AXES, as_studied
 from pipeline.store.arrays import Structure
+from pipeline.store.marks import NOT_RETURNED, RETURNED_NAN
 from pipeline.store.status import NOTE, Status
 from pipeline.studies.definition import EARLIER, Cell, Kept
 from pipeline.studies.user import stream_name
@@ -103,9 +104,14 @@ class Workload:
         overdue = perf_counter() - self.start > OVERRUN * self.request.seconds
         return overdue or self.array_values > VALUES_A_TASK or self.halted()
 
-    def seed(self, cell: Cell, block: int) -> None:
-        """Seed the global generators from the cell's labels, in case a user's code draws there."""
+    def reset_globals(self, cell: Cell, block: int) -> None:
+        """Make a user's code independent of what ran before it on this worker.
+
+        Its modules get the data that they had at import, and the global random generators are
+        seeded from the cell's labels.
+        """
         if self.request.job.shipment:
+            user_code.reload_if_changed()
             if self.request.job.module != stream_name.__module__:
                 # A built-in study's other axes are options, which share their random numbers.
                 cell = {axis: label for axis, label in cell.items() if axis in AXES}
@@ -113,7 +119,7 @@ class Workload:
 
     def block(self, cell: Cell, number: int) -> tuple[Any, Floats]:
         """The partial, and the kept values with a row for each replicate."""
-        self.seed(cell, number)
+        self.reset_globals(cell, number)
         found = self.study.compute_block(cell, self.settings, number)
         if not isinstance(found, Kept):
             return found, np.empty((0, 0))
@@ -126,7 +132,7 @@ class Workload:
                 return
             self.announce(place)
             try:
-                self.seed(cell, 0)
+                self.reset_globals(cell, 0)
                 needed = {
                     name: as_dataset(it, place, self.request.labels)
                     for name, it in self.request.given.items()
@@ -172,7 +178,7 @@ class Workload:
         group: list[_Begun] = []
         promised, shared = 0.0, self.stream(waiting[0])
         while True:
-            if begun := self.begin_next(waiting):
+            if self.advance(begun := _Begun(waiting.popleft())):
                 group.append(begun)
                 promised += begun.seconds_left
             if (
@@ -182,23 +188,6 @@ class Workload:
                 or self.late()
             ):
                 return group
-
-    def begin_next(self, waiting: deque[int]) -> _Begun | None:
-        """Begin one cell, and return it if it wants more blocks.
-
-        While another worker compiles a kernel that the first cell needs, a cell of another model or
-        estimator goes ahead. The first is begun anew later, which a user's code might not bear.
-        """
-        busy = set()
-        for place in () if self.request.job.shipment else waiting:
-            subject = self.cells[place].get("model"), self.cells[place].get("estimator")
-            if subject not in busy:
-                with suppress(KernelBusy), refusing_to_wait():
-                    wants_more = self.advance(begun := _Begun(place))
-                    waiting.remove(place)
-                    return begun if wants_more else None
-                busy.add(subject)
-        return begun if self.advance(begun := _Begun(waiting.popleft())) else None
 
     def stream(self, place: int) -> tuple[Any, Any]:
         return self.cells[place].get("n"), self.cells[place].get("seed")
@@ -221,8 +210,6 @@ class Workload:
                 if self.wants_more(begun):
                     return True
             self.summarise(begun)
-        except KernelBusy:
-            raise
         except BaseException as error:
             self.record_error(begun.place, error)
         return False
@@ -260,12 +247,12 @@ class Workload:
         columns = self.reply.values
         if new := numbers.keys() - columns.keys():
             check_names(new, len(columns), self.request.labels)
-            columns.update({name: np.full(len(self.cells), np.nan) for name in new})
+            columns.update({name: np.full(len(self.cells), NOT_RETURNED) for name in new})
         if arrays:
             self.reply.arrays[place] = found = as_arrays(arrays, numbers, self.request.labels)
             self.array_values += found.size
         for name, number in numbers.items():
-            columns[name][place] = number
+            columns[name][place] = RETURNED_NAN if isnan(number) else number
         self.reply.status[place] = Status.OK.value
 
     def record_error(self, place: int, error: BaseException) -> None:

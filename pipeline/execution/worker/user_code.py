@@ -1,7 +1,8 @@
 """Making ``import`` in a worker give the version of the user's modules that a task came with.
 
 They may keep what they read from files. So they are loaded afresh for each run, and for a cube
-that does not list a file which they have read for another.
+that does not list a file which they have read for another. They are also loaded afresh after a cell
+that has changed their data.
 """
 
 import gc
@@ -9,7 +10,6 @@ import importlib
 import linecache
 import multiprocessing
 import os
-import re
 import sys
 import tempfile
 import threading
@@ -22,12 +22,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from efsbp._numerics.kernel_cache import cache_root, caching_in
 from pipeline.execution.protocol import Job
 from pipeline.execution.worker import global_random
+from pipeline.execution.worker.changed_globals import GlobalsWatch
 from pipeline.execution.worker.file_reads import forget_reads, is_library, unwatched
 from pipeline.identity.sources import Source
-
-_MAY_DRAW = re.compile(r"(?<!rng\.)random|rvs\b|\.sample\(")
 
 
 class _Loader(SourceFileLoader):
@@ -42,13 +42,13 @@ class _Loader(SourceFileLoader):
         lines = source.text.splitlines(keepends=True)
         linecache.cache[source.path] = (len(source.text), None, lines, source.path)
         # Which cell happens to load the module must not change what either of them draws.
-        with global_random.set_aside():
+        with global_random.set_aside(), _IMPORTER.watch.importing(module):
             global_random.seed(source.name)
             exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
 
 
 class _Importer(MetaPathFinder):
-    """Serves the ``sources`` that were sent, while any ``tasks`` are using them.
+    """Serves the ``sources`` that were sent, while a task is using them.
 
     The modules are in ``sys.modules`` only for that time, and otherwise in ``between_tasks``.
     ``loaded`` names the modules that the user's code imported but that were not sent.
@@ -59,11 +59,11 @@ class _Importer(MetaPathFinder):
         self.sources: dict[str, Source] = {}
         self.loaded: set[str] = set()
         self.between_tasks: dict[str, ModuleType] = {}
-        self.tasks = 0
-        self.turn = threading.Condition()
+        self.in_use = False
+        self.watch = GlobalsWatch()
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if not self.tasks:
+        if not self.in_use:
             return None
         if name not in self.sources:
             self.loaded.add(name)
@@ -80,9 +80,11 @@ class _Importer(MetaPathFinder):
         """A worker may live in the user's own process, which must get its own modules back."""
         theirs = self.take_modules()
         sys.modules.update(self.between_tasks)
+        self.in_use = True
         try:
             yield
         finally:
+            self.in_use = False
             self.between_tasks = self.take_modules()
             sys.modules.update(theirs)
 
@@ -103,7 +105,7 @@ class _Importer(MetaPathFinder):
         for name in filter(_is_users, self.loaded):
             if not name.startswith(inside):  # or it is the caller's own by now
                 sys.modules.pop(name, None)
-        self.between_tasks = {}
+        self.between_tasks, self.watch = {}, GlobalsWatch()
         # joblib keeps its processes for the next call, and they would keep the old modules.
         joblib = sys.modules.get("joblib.externals.loky.reusable_executor")
         if pool := getattr(joblib, "_executor", None):
@@ -121,8 +123,7 @@ def _is_users(name: str) -> bool:
 
 
 _IMPORTER = _Importer()
-_SHARED = ExitStack()
-"""What is set up when the first of several concurrent tasks begins, and undone after the last."""
+_TURN = threading.Lock()
 _scratch = cache(lambda: tempfile.TemporaryDirectory(prefix="efsbp-"))
 
 
@@ -146,59 +147,48 @@ def _adopt(sources: dict[str, Source]) -> _Importer:
     """In a process that the user's code has started, its modules are in place for good."""
     _IMPORTER.replace("", sources)
     _IMPORTER.take_modules()
-    _IMPORTER.tasks = 1
+    _IMPORTER.in_use = True
     return _IMPORTER
 
 
 @contextmanager
 def importable(job: Job) -> Iterator[None]:
-    """Let the job's modules be imported.
+    """Let the job's modules be imported, and keep other threads from running a user's code.
 
-    Threads share ``sys.modules`` and the global generators, so they take turns if they work for
-    different cubes, or may draw global random numbers.
+    Threads share ``sys.modules`` and the global random generators. Any library may draw from
+    those, as ``scipy.stats.bootstrap`` does, so tasks with a user's code always take turns.
     """
     if (shipment := job.shipment) is None:
         yield
         return
-    texts = [source.text for source in shipment.sources]
-    alone = any(map(_MAY_DRAW.search, texts))
-    work = shipment.run, job.cube
-    with _IMPORTER.turn:
-        while _IMPORTER.tasks and (alone or (_IMPORTER.run, _IMPORTER.cube) != work):
-            _IMPORTER.turn.wait()
+    with _TURN, ExitStack() as stack:
         if _IMPORTER.run != shipment.run or (_IMPORTER.cube != job.cube and unwatched(job)):
             _IMPORTER.replace(shipment.run, {source.name: source for source in shipment.sources})
         _IMPORTER.cube = job.cube
-        _IMPORTER.tasks += 1
-        if _IMPORTER.tasks == 1:
-            global_random.exclude_dask()
-            _SHARED.enter_context(global_random.set_aside())
-            _SHARED.enter_context(_IMPORTER.in_place())
-            _SHARED.enter_context(_passed_to_new_processes())
-            if any("numba" in text for text in texts):
-                _prepare_numba(shipment.version, draws=alone)
-    try:
+        global_random.exclude_dask()
+        stack.enter_context(global_random.set_aside())
+        stack.enter_context(_IMPORTER.in_place())
+        stack.enter_context(_passed_to_new_processes())
+        if any("numba" in source.text for source in shipment.sources):
+            # Under cache=True Numba watches only a function's own file, and would serve old code.
+            cache_folder = (cache_root() or Path(_scratch().name)) / f"own-{shipment.version}"
+            stack.enter_context(caching_in(cache_folder))
+            global_random.include_numba()
         yield
-    finally:
-        with _IMPORTER.turn:
-            _IMPORTER.tasks -= 1
-            if not _IMPORTER.tasks:
-                _SHARED.close()
-            _IMPORTER.turn.notify_all()
 
 
-def _prepare_numba(version: str, *, draws: bool) -> None:
-    """Under ``cache=True`` Numba watches only the function's own file, and would serve old code."""
-    from efsbp._numerics.kernel_cache import cache_root, caching_in
-
-    _SHARED.enter_context(caching_in((cache_root() or Path(_scratch().name)) / f"own-{version}"))
-    if draws:
-        global_random.include_numba()
+def reload_if_changed() -> None:
+    """If a cell has changed the data of the user's modules, let the next one import them afresh."""
+    if _IMPORTER.watch.has_changed():
+        _IMPORTER.take_modules()
+        for module in _IMPORTER.watch.modules.values():
+            vars(module).clear()  # This frees its data at once, despite the cycles of references.
+        _IMPORTER.watch = GlobalsWatch()
 
 
 def unload() -> None:
     """Drop the user's modules, and with them whatever they have piled up."""
-    with _IMPORTER.turn:
-        if not _IMPORTER.tasks:
-            _IMPORTER.replace("", {})
+    if _TURN.acquire(blocking=False):
+        _IMPORTER.replace("", {})
+        _TURN.release()
     gc.collect()

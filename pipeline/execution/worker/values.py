@@ -3,6 +3,7 @@
 import re
 import reprlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -13,11 +14,14 @@ from efsbp._inputs.conversion import is_instance
 from efsbp._inputs.decimals import as_written
 from efsbp.errors import InputError
 from pipeline.execution.protocol import MAX_RESULT, MAX_VARIABLES, Arrays, Given
-from pipeline.store.arrays import Coordinate, Structure
+from pipeline.grid.axes import AXES
+from pipeline.grid.values import any_label
+from pipeline.store.arrays import TIME_UNITS, Coordinate, Structure
+from pipeline.store.marks import RETURNED_NAN
 from pipeline.store.status import BOOKKEEPING, FLAGS
 
 _NAME = re.compile(r"[^\W_][\w-]{0,59}")
-_LABELS = {"b": "bool", "i": "int64", "u": "int64", "f": "float64", "M": "M8[ns]", "m": "m8[ns]"}
+_LABELS = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
 
 
 def split_result(result: Any) -> tuple[dict[Any, float], dict[Any, Any]]:
@@ -82,7 +86,10 @@ def as_arrays(arrays: Mapping[Any, Any], numbers: Iterable[str], axes: Iterable[
     inner = {*structure.sizes, *structure.coords}
     check_names({*arrays, *inner}, 0, axes)
     check_names(inner | set(arrays), 0, numbers)
-    return Arrays(structure, {name: np.array(it.values, np.float64) for name, it in arrays.items()})
+    values = {name: np.array(array.values, np.float64) for name, array in arrays.items()}
+    for array in values.values():
+        array[np.isnan(array)] = RETURNED_NAN
+    return Arrays(structure, values)
 
 
 def _structure_of(name: str, array: Any, axes: Iterable[str]) -> Structure:
@@ -111,27 +118,44 @@ def _labels(name: Any, values: NDArray[Any]) -> NDArray[Any]:
         return as_written(values)  # so that the label 0.1 can be selected as 0.1
     if values.dtype.kind in _LABELS:
         return values.astype(_LABELS[values.dtype.kind])
+    if values.dtype.kind in "Mm":
+        return _times(name, values)
     if not all(isinstance(label, str) for label in values.flat):
         raise InputError(
             f"the labels of {name!r} are like {reprlib.repr(values.flat[0])}. Use numbers, text, "
             "truth values, or NumPy's dates or durations, and all of one kind."
         )
-    return values.astype(str).astype(object)
+    return np.array([str(label) for label in values.flat], object).reshape(values.shape)
+
+
+def _times(name: Any, values: NDArray[Any]) -> NDArray[Any]:
+    """Return dates or durations in the finest unit that holds them. Nanoseconds end in 2262."""
+    for unit in TIME_UNITS:
+        with suppress(OverflowError):
+            converted = values.astype(f"{values.dtype.kind}8[{unit}]")
+            if np.array_equal(converted.astype(values.dtype).view(np.int64), values.view(np.int64)):
+                return converted
+    raise InputError(f"the times in {name!r} span too much for their precision. Round them.")
 
 
 def as_dataset(given: Given, place: int, labels: Mapping[str, Sequence[Any]]) -> Any:
     """One cell's slice of a needed cube. It is a copy, since the study may change it."""
     import xarray as xr
 
-    row, inner = given.which[place], given.structure.dims
+    row = given.which[place]
+    structure = given.structures[row]
     variables = {
-        name: ((*given.over, *inner.get(name, ())), values[row].copy())
-        for name, values in given.values.items()
+        name: ((*given.over, *structure.dims.get(name, ())), given.values[name][row].copy())
+        for name in (*structure.dims, "status")
     }
-    coords: dict[str, Any] = {axis: labels[axis][place] for axis in given.shared}
+    # A whole number is an int, as in the cell's own labels, even if it is stored among floats.
+    coords: dict[str, Any] = {
+        axis: labels[axis][place] if axis in AXES else any_label(labels[axis][place])
+        for axis in given.shared
+    }
     for axis, along in given.over.items():
         coords[axis] = np.array(along, object if isinstance(along[0], str) else None)
-    coords |= {name: (it.dims, it.values.copy()) for name, it in given.structure.coords.items()}
+    coords |= {name: (it.dims, it.values.copy()) for name, it in structure.coords.items()}
     dataset = xr.Dataset(variables, coords)
     dataset.variables["status"].attrs.update(FLAGS)
     return dataset

@@ -69,7 +69,8 @@ def _sentences(found: Sequence[Contest], varying: Sequence[str]) -> Iterator[str
         yield f"{_TITLE(winner) if winner else 'No estimator'} wins{where}."
     flattered: dict[str, list[float]] = {}
     for contest in found:
-        for label, reading in contest.survivors.items():
+        if contest.survivors and contest.entrants > 1:
+            label, reading = min(contest.survivors.items(), key=lambda survivor: survivor[1].low)
             flattered.setdefault(label, []).append(reading.failed)
     for label, shares in flattered.items():
         yield (
@@ -115,5 +116,7 @@ def _remarks(contest: Contest) -> Iterator[str]:
         yield f"{_TITLE(contest.leader)} cannot be told apart from {rivals}."
     elif contest.leader and not contest.winner:
         yield f"{_TITLE(contest.leader)} leads those without failed fits."
+    elif not contest.leader and contest.entrants > 1:
+        yield "Every estimator has failed fits."
     if contest.absent:
         yield f"No value for {joined([_TITLE(label) for label in contest.absent])}."

@@ -277,7 +277,8 @@ def test_stale_and_missing_cells_are_as_in_query(folder, out, client, tmp_path):
     sweep = changed(folder, text.replace("seed = [0, 1]", "seed = 2"))
     pipeline.run(sweep, copy, client, stages=["family"], keep_stale=True)
     with warnings.catch_warnings(action="ignore"):
-        found = pipeline.summarise(copy, "family", estimator="pwm").squeeze()
+        remembered = {"n": [30, 40], "seed": [0, 1, 2]}
+        found = pipeline.summarise(copy, "family", estimator="pwm", **remembered).squeeze()
         absent = pipeline.summarise(copy, "family", estimator="pwm", n=40, seed=0)
     assert found["replicates"].values.tolist() == [300, 100]
     assert found["seeds_left_out"].values.tolist() == [1, 2]

@@ -59,7 +59,7 @@ def test_bad_input_gives_status_2_and_one_message(project, efsbp_command):
     assert (run.returncode, run.stdout, run.stderr.count("\n")) == (2, "", 1)
 
 
-def test_a_terminal_gets_a_bar_with_the_share_of_the_work(project, client):
+def test_a_terminal_gets_a_bar_with_the_count_of_cells(project, client):
     project.cube(xi=list(range(100)), parameters="{ pause = 0.04 }")
     ours, theirs = pty.openpty()
     terminal = {"stderr": theirs, "env": os.environ | {"TERM": "xterm", "COLUMNS": "120"}}
@@ -71,7 +71,7 @@ def test_a_terminal_gets_a_bar_with_the_share_of_the_work(project, client):
             shown += more
     os.close(ours)
     assert "100 cells computed, 0 reused, 0 failed" in process.communicate()[0]
-    assert re.search(rb"[1-9]\d %, \d+ of 100 cells", shown)
+    assert re.search(rb"cells .* [1-9]\d of 100 cells", shown)
 
 
 def test_init_writes_a_valid_sweep_and_overwrites_nothing(tmp_path):

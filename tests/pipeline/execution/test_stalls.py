@@ -26,10 +26,10 @@ def f(cell, rng, how):
 LEAKING = """
 import time
 
-KEPT = []
+KEPT = {}
 
 def f(cell, rng):
-    KEPT.append(b"x" * 60_000_000)
+    KEPT[cell["seed"]] = b"x" * 60_000_000
     time.sleep(0.1)
     return {"v": cell["seed"]}
 """

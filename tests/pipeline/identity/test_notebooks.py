@@ -224,3 +224,39 @@ def test_a_function_is_refused_where_no_fingerprint_would_cover_it(main):
     f = main("def f(cell, rng, estimator): pass").f
     with pytest.raises(InputError, match="can only be a study"):
         load_sweep({"cubes": {"c": {"study": f, "n": 5, "parameters": {"estimator": f}}}})
+
+
+ARRIVING = """
+import numpy as np
+from scipy import stats
+
+LAW, DATA = stats.exp(stats.Normal(mu=2, sigma=0.5)), np.arange(20)
+
+def study(cell, rng):
+    before = DATA[0]
+    rng.shuffle(DATA)
+    return {"median": LAW.median(), "before": before}
+"""
+
+
+def test_a_scripts_values_reach_each_cell_as_they_are(main, tmp_path, client):
+    sweep = {"cubes": {"own": {"study": main(ARRIVING).study, "seed": list(range(10))}}}
+    pipeline.run(sweep, tmp_path / "out", client, stages=["own"])
+    cube = pipeline.open_cube(tmp_path / "out", "own")
+    np.testing.assert_allclose(cube["median"], np.exp(2))
+    assert not cube["before"].any()
+
+
+@pytest.mark.parametrize(
+    ("reduction", "problem"),
+    [
+        ("Rule, ()", "a Rule would arrive with another k"),
+        ("int, ()", "a Rule would arrive with the type int"),
+    ],
+)
+def test_a_value_that_pickling_would_change_is_refused(main, tmp_path, reduction, problem):
+    rule = "class Rule:\n def __init__(self, k=1): self.k = k\n"
+    rule += f" def __reduce__(self): return {reduction}"
+    module = main(f"{rule}\nRULES = [Rule(5)]\ndef study(cell, rng): return {{'k': RULES[0].k}}")
+    with pytest.raises(InputError, match=f"study, which uses RULES: {problem}"):
+        pipeline.run({"cubes": {"own": {"study": module.study, "seed": 0}}}, tmp_path / "out")

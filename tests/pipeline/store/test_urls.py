@@ -149,7 +149,8 @@ def test_only_the_chunks_asked_for_are_fetched(curves, web):
     }
     web.log.clear()
     assert cube.curve.sel(xi=3)[-1] == 3
-    assert [it.partition("cells/")[2] for it in web.log] == ["curve/c.1.0", "fingerprint/c.0"]
+    chunks, labels = ["curve/c.1.0", "fingerprint/c.0"], ["xi/c.0", "p/c.0"]
+    assert [it.partition("cells/")[2] for it in web.log] == [*chunks, *labels]
     web.log.clear()
     pipeline.query(web.url, "cells", xi=1)
     assert {it.partition("curve/")[2] for it in web.log} == {"", "c.0.0"}
@@ -241,3 +242,24 @@ def test_s3(project, bucket, monkeypatch):
     code = "import sys; sys.modules['s3fs'] = None; from pipeline.cli.main import main; main()"
     _, error = project.spawn("-c", code, "status", url, stderr=PIPE).communicate()
     assert error == f"Error: reading {url} needs another package. Run: pip install 'efsbp[s3]'\n"
+
+
+def test_a_copy_that_is_published_again_with_other_labels_is_not_read_on(project, web):
+    project.cube(xi=[1, 2])
+    project.run()
+    cube = pipeline.open_cube(web.url, "cells")
+    shutil.rmtree(project.out)
+    project.cube(xi=[2, 3])
+    project.run()
+    with pytest.raises(InputError, match=r"changed since it was opened \(it has other labels"):
+        cube["product"].sel(xi=2).item()
+
+
+def test_a_server_may_answer_403_for_an_absent_file(project, web, command, monkeypatch):
+    send_error = Handler.send_error
+    monkeypatch.setattr(Handler, "send_error", lambda self, *_: send_error(self, 403))
+    project.cube(xi=[1, 2])
+    project.run()
+    assert command("status", web.url) == command("status", project.out)
+    (project.out / "store.zarr/cells/product/c.0").unlink()
+    assert_refused(web.url, "product/c.0.*403")

@@ -1,0 +1,120 @@
+"""The part of a stored cube that the sweep now asks for.
+
+The store may remember more than the sweep asks for: the cells of labels that were removed, with
+their variables and their replicates. Nothing that is computed or drawn may depend on that. So the
+rule is that a cube is seen with
+
+- the labels that the sweep asks for, and
+- the variables, and the number of replicates, that the results at those labels have.
+
+``Contents.structure_of`` applies the rule during a run, for the cubes that need this one. The run
+records the outcome as an ``AskedPart`` of each cube, by which ``AskedPart.of`` applies it for
+queries, tables and figures.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.store.arrays import Structure
+from pipeline.store.hashes import Hashes
+from pipeline.store.layout import Axes, Indices, positions
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class Contents:
+    """What a cube's cells hold, by flat index into ``axes``. A run updates it as it stores results.
+
+    A cell is ``current`` if it has a result that is not stale. ``hashes`` are valid for those, if
+    any cube needs this one. ``returned`` marks, for each variable of a user's study, the cells
+    whose result has it. It is None for a built-in study, which declares its ``structure``.
+    """
+
+    axes: Axes
+    asked: Mask
+    current: Mask
+    hashes: Hashes
+    structure: Structure
+    returned: dict[str, Mask] | None
+
+    def note_results(
+        self, cells: Indices, current: Mask, hashes: Hashes | None, returned: Mapping[str, Mask]
+    ) -> None:
+        """Take in what has just been stored. Each argument has one entry for each of the cells."""
+        self.current[cells] = current
+        if hashes is not None:
+            self.hashes[cells] = hashes
+        if self.returned is not None:
+            for name, has in returned.items():
+                self.returned.setdefault(name, np.zeros_like(self.asked))[cells] = has
+
+    def structure_of(self, cells: Mask | Indices) -> Structure:
+        """Return the structure that a fresh run of only these cells would give the cube."""
+        if self.returned is None:
+            return self.structure
+        return self.structure.only(name for name, has in self.returned.items() if has[cells].any())
+
+    @property
+    def asked_structure(self) -> Structure:
+        return self.structure_of(self.asked & self.current)
+
+    @property
+    def is_structure_final(self) -> bool:
+        """Whether no asked cell can still bring a new variable."""
+        return self.returned is None or bool(self.current[self.asked].all())
+
+
+@dataclass(frozen=True)
+class AskedPart:
+    """The asked labels of a cube, and the ``variables`` and inner ``sizes`` of their results.
+
+    The last two are None while the cube is being computed.
+    """
+
+    axes: Mapping[str, list[Any]]
+    variables: list[str] | None = None
+    sizes: Mapping[str, int] | None = None
+
+    def of(self, cube: "xr.Dataset") -> "xr.Dataset":
+        """Return this part of an open cube. It stays lazy."""
+        stored = {str(axis): cube[axis].values.tolist() for axis in cube["status"].dims}
+        if any(not {*labels} <= {*stored.get(axis, ())} for axis, labels in self.axes.items()):
+            return cube  # The cube is about to be replaced by one of another kind.
+        if self.variables is not None and self.sizes is not None:
+            cube = cube[[name for name in cube.data_vars if name in (*self.variables, "status")]]
+            used = {dim: slice(size) for dim, size in self.sizes.items()}
+            cube = cube.isel(used, missing_dims="ignore")
+        for axis, labels in self.axes.items():
+            if len(labels) < len(stored[axis]):
+                cube = cube.isel({axis: positions({axis: tuple(labels)}, {axis: stored[axis]})[0]})
+                # The labels are set anew: whole numbers are stored as floats beside a fraction.
+                kind = object if isinstance(labels[0], str) else None
+                cube = cube.assign_coords({axis: np.array(labels, kind)})
+        return cube
+
+
+def as_attribute(parts: Mapping[str, AskedPart], sweep_text: str) -> dict[str, Any]:
+    """Return the root's attribute ``asked``, which records the parts of this sweep's cubes."""
+    cubes = {name: vars(parts[name]) for name in sorted(parts)}
+    return {"sweep": _digest(sweep_text), "cubes": cubes}
+
+
+def asked_parts(root_attributes: Mapping[str, Any]) -> dict[str, AskedPart]:
+    """Return the record of the last sweep. There is none if release 0.3.0 or earlier ran it."""
+    record = root_attributes.get("asked", {})
+    if record.get("sweep") != _digest(root_attributes.get("sweep", "")):
+        return {}
+    return {name: AskedPart(**part) for name, part in record["cubes"].items()}
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
