@@ -90,7 +90,8 @@ class AskedPart:
         if any(not {*labels} <= {*stored.get(axis, ())} for axis, labels in self.axes.items()):
             return cube  # The cube is about to be replaced by one of another kind.
         if self.variables is not None and self.sizes is not None:
-            cube = cube[[name for name in cube.data_vars if name in (*self.variables, "status")]]
+            names = [str(name) for name in cube.data_vars if name in self.variables]
+            cube = cube[[*names, "status"]].assign_attrs(variables=" ".join(names))
             used = {dim: slice(size) for dim, size in self.sizes.items()}
             cube = cube.isel(used, missing_dims="ignore")
         for axis, labels in self.axes.items():
