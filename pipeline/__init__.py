@@ -8,11 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.asking import query, recommend, summarise
     from pipeline.execution.clusters.pool import ClusterError
     from pipeline.fit.output.plot import plot_fit
     from pipeline.fit.reading.column import read_column, read_series
-    from pipeline.replaying import replay
+    from pipeline.queries import query, recommend, summarise
+    from pipeline.replays import replay
     from pipeline.runner import run
     from pipeline.store.reading import open_cube
 
@@ -35,11 +35,11 @@ _HOMES = {
     "plot_fit": "pipeline.fit.output.plot",
     "read_column": "pipeline.fit.reading.column",
     "read_series": "pipeline.fit.reading.column",
-    "replay": "pipeline.replaying",
-    "query": "pipeline.asking",
-    "recommend": "pipeline.asking",
+    "replay": "pipeline.replays",
+    "query": "pipeline.queries",
+    "recommend": "pipeline.queries",
     "run": "pipeline.runner",
-    "summarise": "pipeline.asking",
+    "summarise": "pipeline.queries",
 }
 
 

@@ -15,15 +15,17 @@ from pipeline.execution import user_threads
 from pipeline.execution.clusters.choice import Opener, choose_cluster
 from pipeline.execution.clusters.local import MAX_WORKERS
 from pipeline.execution.clusters.pool import Pool
-from pipeline.execution.launcher.laws import note_laws, require_laws
+from pipeline.execution.launcher.laws import require_laws, with_true_quantiles
 from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.launcher.run_log import warn_of_unwatched
 from pipeline.execution.worker import global_random
 from pipeline.identity.fingerprints import require_user_code
 from pipeline.identity.sources import Sources
-from pipeline.limits import check_limits
-from pipeline.planning import MAY_CHANGE, CubePlan, declared_structure, plan_sweep
-from pipeline.preparing import prepare_store, tidy_store
+from pipeline.plan.comparison import MAY_CHANGE
+from pipeline.plan.cube_plan import CubePlan, CubeState
+from pipeline.plan.limits import check_limits
+from pipeline.plan.planning import declared_structure, plan_sweep
+from pipeline.plan.preparing import prepare_store, tidy_store
 from pipeline.present import outputs
 from pipeline.present.ledger import Ledger
 from pipeline.progress import counted, meter, say
@@ -142,24 +144,23 @@ def run(
     # Dask and the libraries that draw figures use the global random generators.
     with global_random.set_aside(), nullcontext() if dry_run else folder.locked():
         forced = asked if force else ()
-        plans = plan_sweep(
+        states = plan_sweep(
             described, folder, sources, chosen=chosen, forced=forced, keep_stale=keep_stale
         )
-        for plan in plans:
-            if plan.cube.name in described.cubes:
-                note_laws(plan, sources)
-        check_limits(plans, folder.path)
+        in_sweep = [state for state in states if state.plan.cube.name in described.cubes]
+        for state in in_sweep:
+            state.plan = with_true_quantiles(state.plan, sources)
+        plans = [state.plan for state in in_sweep]
+        check_limits(states, folder.path)
         _announce(plans, dry_run)
         summary, computed = Summary(folder.path), {plan.cube.name: plan.planned for plan in plans}
         if not dry_run:
-            prepare_store(folder, described, plans, wanted=chosen | presented)
-            computed |= _compute(folder, plans, sources, open_pool, dashboard, summary, due)
-        for plan in plans:
-            if plan.cube.name in chosen:
-                _count(summary, plan, computed[plan.cube.name], dry_run)
-        plans = [plan for plan in plans if plan.cube.name in described.cubes]
-        if not dry_run:
-            tidy_store(folder, described, plans)
+            prepare_store(folder, described, states, wanted=chosen | presented)
+            computed |= _compute(folder, states, sources, open_pool, dashboard, summary, due)
+            tidy_store(folder, described, in_sweep)
+        for state in in_sweep:
+            if (name := state.plan.cube.name) in chosen:
+                _count(summary, state, computed[name], dry_run)
         warn_of_unwatched(folder, described.cubes.values())
         digests = _digests(folder, plans, () if dry_run else presented)
         ledger = Ledger(folder, described, sources, digests)
@@ -185,16 +186,16 @@ def _chosen_stages(sweep: Sweep, stages: Iterable[str] | None) -> set[str]:
 
 def _announce(plans: Sequence[CubePlan], dry_run: bool) -> None:
     for plan in plans:
-        for change, count in plan.changes.items():
+        for change, count in plan.reasons.changes.items():
             verb = "would replace" if dry_run else "replacing"
             say(f"{plan.cube.name}: {verb} {counted(count, 'stored cell')}: {change}.")
-        if plan.done:
-            say(f"{plan.cube.name}: only the new replicates are due in {len(plan.done):,} of them.")
+        if extended := len(plan.replicates_done):
+            say(f"{plan.cube.name}: only the new replicates are due in {extended:,} of them.")
 
 
 def _compute(
     folder: Folder,
-    plans: Sequence[CubePlan],
+    states: Sequence[CubeState],
     sources: Sources,
     open_pool: Opener,
     dashboard: bool,
@@ -202,15 +203,18 @@ def _compute(
     due: Sequence[outputs.OutputFiles],
 ) -> dict[str, Mask]:
     """Compute what is planned. The result marks the cells that were, the failed ones among them."""
-    active = [plan for plan in plans if plan.planned.any()]
+    active = [state.plan for state in states if state.plan.planned.any()]
     if not active:
         return {}
     total, names = sum(int(it.planned.sum()) for it in active), [it.cube.name for it in active]
-    at_most = "up to " if any(MAY_CHANGE in plan.causes for plan in active) else ""
+    at_most = "up to " if any(MAY_CHANGE in plan.reasons.causes for plan in active) else ""
     say(f"Computing {at_most}{counted(total, 'cell')} of {', '.join(names)}.")
     useful = MAX_WORKERS if any(plan.cube.study.replicated for plan in active) else total
-    linked = {name for it in plans if it.links for name in (it.cube.name, *it.cube.needs)}
-    plans = [it for it in plans if it.cube.name in names or (it.cube.name in linked and it.stored)]
+    involved = set(names)
+    for cube in (state.plan.cube for state in states if state.plan.links):
+        involved |= {cube.name, *cube.needs}
+    involved &= set(folder.cube_names())
+    states = [state for state in states if state.plan.cube.name in involved]
     small = _is_small(active)
     with open_pool(useful, small) as pool, meter() as show:
         from pipeline.execution.launcher.dispatch import Dispatcher
@@ -219,10 +223,10 @@ def _compute(
             say(f"Dask's dashboard: {pool.client.dashboard_link}")
         if small and due:
             pool = _loading_meanwhile(pool, due)
-        recorder = Recorder(folder, plans)
+        recorder = Recorder(folder, states)
         # A worker in this process shares zarr's threads with the recorder.
         with user_threads.working(for_user=False):
-            Dispatcher(pool, plans, sources, recorder).run(show)
+            Dispatcher(pool, states, sources, recorder).run(show)
     for name, (count, example) in recorder.failures.items():
         say(f"{name}: {counted(count, 'cell')} failed, for example with: {example}")
         summary.failed, summary.computed = summary.failed + count, summary.computed - count
@@ -258,16 +262,17 @@ def _loading_meanwhile(pool: Pool, due: Sequence[outputs.OutputFiles]) -> Pool:
     return replace(pool, tend=tend)
 
 
-def _count(summary: Summary, plan: CubePlan, computed: Mask, dry_run: bool) -> None:
-    name, others = plan.cube.name, plan.contents.asked & ~computed
-    stale = int((others & plan.held & ~plan.contents.current).sum())
-    waiting = int((others & ~plan.held).sum())
+def _count(summary: Summary, state: CubeState, computed: Mask, dry_run: bool) -> None:
+    plan, contents = state.plan, state.contents
+    name, others = plan.cube.name, contents.asked & ~computed
+    stale = int((others & contents.has_result & ~contents.current).sum())
+    waiting = int((others & ~contents.has_result).sum())
     summary.computed += int(computed.sum())
-    summary.reused += int((others & plan.held).sum())
+    summary.reused += int((others & contents.has_result).sum())
     summary.stale += stale
     summary.waiting += waiting
     why: Counter[str] = Counter()
-    for cause, cells in plan.causes.items():
+    for cause, cells in plan.reasons.causes.items():
         known = "input changed" if cause == MAY_CHANGE and not dry_run else cause
         why[known] += int((cells & computed).sum())
     if why := +why:

@@ -21,8 +21,8 @@ STATISTICS = """errors _numerics _core _inputs families _quotient _influence _br
 PIPELINE = """progress grid fit.reading fit.answer studies store identity.syntax
     identity.search_path identity.libraries identity.round_trip identity.notebooks
     identity.sources identity.signatures sweep identity
-    dependencies planning limits execution execution.worker execution.clusters execution.launcher
-    preparing waiting replaying analysis present fit.output fit asking runner cli __main__"""
+    plan execution execution.worker execution.clusters execution.launcher
+    replays analysis present fit.output fit queries runner cli __main__"""
 LAYERS = [
     *(f"efsbp.{name}" for name in STATISTICS.split()),
     "efsbp",
@@ -33,8 +33,8 @@ LAYERS = [
 
 BARRED = {
     "efsbp": ("matplotlib", "zarr", "pydantic", "typer", "distributed"),
-    "pipeline.analysis": ("pipeline.execution", "pipeline.planning", "matplotlib"),
-    "pipeline.present": ("pipeline.execution", "pipeline.planning"),
+    "pipeline.analysis": ("pipeline.execution", "pipeline.plan", "matplotlib"),
+    "pipeline.present": ("pipeline.execution", "pipeline.plan"),
 }
 COMPUTING = ("efsbp.estimators", "efsbp._breakdown", "efsbp._api", "efsbp._numerics.sampling")
 
@@ -88,7 +88,7 @@ def test_a_folders_private_modules_are_its_own():
 
 
 def test_readers_of_the_store_compute_no_statistics_of_samples():
-    readers = within("pipeline.analysis", "pipeline.present", "pipeline.asking")
+    readers = within("pipeline.analysis", "pipeline.present", "pipeline.queries")
     assert [name for it in readers for name in imports(it) if name.startswith(COMPUTING)] == []
 
 

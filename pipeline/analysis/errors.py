@@ -14,7 +14,7 @@ from efsbp.errors import InputError
 from pipeline.analysis.loading import axes_of
 from pipeline.analysis.pooling import usable_seeds
 from pipeline.grid.axes import Axes
-from pipeline.grid.values import listed
+from pipeline.grid.values import labels_in_words
 from pipeline.store.status import Status
 from pipeline.studies.settings import LEVELS, TRUE_QUANTILES
 from pipeline.sweep.measures import Comparison, is_above_threshold, share_fitted
@@ -46,7 +46,7 @@ class ErrorReader:
 
     def notes(self) -> Iterator[str]:
         for (reason, dimension), labels in self._gaps.items():
-            yield reason.format(f"{dimension} = {listed(list(labels), 6)}")
+            yield reason.format(f"{dimension} = {labels_in_words(list(labels), 6)}")
 
     def read(self, axes: Axes) -> Errors:
         """``axes`` has one model, and ``seed`` as its last dimension."""

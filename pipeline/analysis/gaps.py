@@ -12,8 +12,8 @@ from pipeline.analysis.extremes import Cubes, Question
 from pipeline.analysis.recommendation import COUNTS
 from pipeline.grid.axes import AXES, Axes
 from pipeline.grid.options import full_labels, stored_keywords
-from pipeline.grid.selection import union
-from pipeline.grid.values import listed
+from pipeline.grid.selection import merged_axes
+from pipeline.grid.values import labels_in_words
 
 _USUAL_ESTIMATORS = ("pickands", "medkmad(k=10)", "medsn", "medqn", "bowley", "robust")
 _SHAPES = 7
@@ -27,10 +27,10 @@ class NotCoveredError(InputError):
 
 def what_is_stored(cubes: Cubes, question: Question, counts: Sequence[str]) -> str:
     studies = _studies(question, counts)
-    if not (axes := union(_grids(cubes, studies))):
+    if not (axes := merged_axes(_grids(cubes, studies))):
         return f"It has no cube of the study {' or '.join(studies)}."
     names = [name for name in ("model", "xi", "n", "contamination") if name in axes]
-    held = "; ".join(f"{name} = {listed(axes[name], 10)}" for name in names)
+    held = "; ".join(f"{name} = {labels_in_words(axes[name], 10)}" for name in names)
     return f"Its {'breakdown' if question.outliers is None else 'damage'} cubes have {held}."
 
 

@@ -72,9 +72,9 @@ def command(
 ) -> None:
     """Print or export the cells of a cube, pooled over seeds."""
     from pipeline.analysis.summaries import holds_estimates
-    from pipeline.asking import query, summarise
     from pipeline.grid.selection import parse_options
     from pipeline.present.tables.export import FORMATS, narrowed
+    from pipeline.queries import query, summarise
     from pipeline.store.reading import open_cube
 
     chosen = chosen or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)

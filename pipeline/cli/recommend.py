@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Rank estimators by their lowest EFSBP over a range of shapes, with their accuracy."""
     from pipeline.analysis.gaps import NotCoveredError
-    from pipeline.asking import recommend
+    from pipeline.queries import recommend
     from pipeline.sweep.dictionaries import as_toml
 
     try:

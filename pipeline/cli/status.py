@@ -25,10 +25,10 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with every error.")] = False,
 ) -> None:
     """Count the cells of each cube by status, and say why any failed and what any wait for."""
-    from pipeline.planning import outdated_since
+    from pipeline.plan.planning import count_outdated
+    from pipeline.plan.waiting import waits_of
     from pipeline.store import reading
     from pipeline.store.status import NOTE, Status
-    from pipeline.waiting import waits_of
 
     about, cubes = reading.provenance(folder), {}
     for name in reading.cube_names(folder):
@@ -38,7 +38,7 @@ def command(
             "study": cube.attrs["study"],
             "sizes": dict(cube["status"].sizes),
             "cells": {it.name.lower(): int((codes == it.value).sum()) for it in Status},
-            "outdated": reading.inspect(folder, name, outdated_since),
+            "outdated": reading.inspect(folder, name, count_outdated),
             "notes": [
                 {"cell": cell, "note": line}
                 for cell, text in reading.messages(folder, name, Status.OK)

@@ -8,7 +8,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, wraps
 from weakref import WeakSet
 
 _FOR_USER: ContextVar[bool] = ContextVar("for_user")
@@ -26,8 +25,6 @@ def in_user_code() -> bool:
 @contextmanager
 def working(*, for_user: bool) -> Iterator[None]:
     """Say whose work this thread does meanwhile, and so whose work it hands to other threads."""
-    if for_user:
-        _note_started_threads()
     token = _FOR_USER.set(for_user)
     _UNDER_WAY.append(for_user)
     try:
@@ -37,15 +34,10 @@ def working(*, for_user: bool) -> Iterator[None]:
         _FOR_USER.reset(token)
 
 
-@cache
-def _note_started_threads() -> None:
-    """Python keeps no record of which thread has started another."""
-    start = threading.Thread.start
+def note_thread_start(target: object) -> None:
+    """Take note of a thread that is being started, if a user's code starts it.
 
-    @wraps(start)
-    def noting_start(self: threading.Thread) -> None:
-        if in_user_code():
-            _STARTED.add(self)
-        start(self)
-
-    threading.Thread.start = noting_start  # type: ignore[method-assign]
+    ``target`` is what Python's audit event names: for a ``Thread``, one of its bound methods.
+    """
+    if isinstance(thread := getattr(target, "__self__", None), threading.Thread) and in_user_code():
+        _STARTED.add(thread)

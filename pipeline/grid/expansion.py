@@ -6,7 +6,7 @@ from typing import Any
 
 from efsbp.errors import InputError, unknown
 from pipeline.grid.axes import axis_named
-from pipeline.grid.values import kind_of, real
+from pipeline.grid.values import kind_of_label, real
 
 MAX_CELLS = 20_000_000
 MAX_LABELS = 1_000_000
@@ -20,7 +20,7 @@ def parse_axis(name: str, given: Any) -> tuple[Any, ...]:
         values = _range(item) if isinstance(item, dict) else [item]
         parsed = list(map(axis_named(name).parse, values))
         labels.update(dict.fromkeys(parsed))
-        kinds.add(kind_of(parsed[0]))
+        kinds.add(kind_of_label(parsed[0]))
         _limit(len(labels))
     if not labels:
         raise InputError("the axis is empty. Give it at least one value.")

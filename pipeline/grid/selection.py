@@ -12,7 +12,7 @@ import numpy as np
 
 from efsbp.errors import InputError, unknown
 from pipeline.grid.axes import SAMPLING_AXES, Axes, axis_named
-from pipeline.grid.values import is_numeric, kind_of, listed, real, spell
+from pipeline.grid.values import is_numeric, kind_of_label, labels_in_words, real, spell
 
 _COMMA_OUTSIDE_PARENTHESES = re.compile(r",(?![^()]*(?:\([^()]*\)[^()]*)*\))")
 _DATE = re.compile(r"\d{4}(-\d\d){0,2}([T ]\d\d(:\d\d){0,2}(\.\d{1,9})?)?")
@@ -101,14 +101,14 @@ def select(axes: Axes, selection: Mapping[str, Any]) -> dict[str, tuple[Any, ...
     return chosen
 
 
-def union(grids: Iterable[Axes]) -> dict[str, tuple[Any, ...]]:
+def merged_axes(grids: Iterable[Axes]) -> dict[str, tuple[Any, ...]]:
     """The axes that hold every label of these grids."""
     merged: dict[str, dict[Any, None]] = {}
     for grid in grids:
         for dimension, labels in grid.items():
             held = merged.setdefault(dimension, {})
             firsts = (*labels[:1], *list(held)[:1])
-            if len({type(it) if is_time(it) else kind_of(it) for it in firsts}) > 1:
+            if len({type(it) if is_time(it) else kind_of_label(it) for it in firsts}) > 1:
                 raise InputError(f"the axis {dimension} has another kind of label in each cube")
             held.update(dict.fromkeys(labels))
     return {dimension: ascending(tuple(labels)) for dimension, labels in merged.items()}
@@ -134,7 +134,7 @@ def _numbers(dimension: str, labels: Sequence[Any], values: list[str]) -> tuple[
         within = _times_within if is_time(labels[0]) else _numbers_within
         if not (inside := within(dimension, labels, value)):
             raise InputError(
-                f"there is no {dimension}={value} here. Choose from: {listed(labels)}."
+                f"there is no {dimension}={value} here. Choose from: {labels_in_words(labels)}."
             )
         chosen.update(inside)
     return tuple(label for label in labels if label in chosen)

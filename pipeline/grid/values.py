@@ -60,7 +60,7 @@ def any_label(value: Any) -> str | bool | int | float:
     return int(number) if number.is_integer() and abs(number) <= _EXACT_INTEGERS else number
 
 
-def kind_of(label: Any) -> Literal["text", "truth values", "numbers"]:
+def kind_of_label(label: Any) -> Literal["text", "truth values", "numbers"]:
     """An axis holds labels of one kind."""
     if isinstance(label, str):
         return "text"
@@ -68,7 +68,7 @@ def kind_of(label: Any) -> Literal["text", "truth values", "numbers"]:
 
 
 def is_numeric(labels: Sequence[Any]) -> bool:
-    return all(kind_of(label) == "numbers" for label in labels[:1])
+    return all(kind_of_label(label) == "numbers" for label in labels[:1])
 
 
 def in_reading_order(labels: Sequence[Any]) -> tuple[Any, ...]:
@@ -94,8 +94,8 @@ def spell(label: Any) -> str:
     return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
 
 
-def listed(labels: Sequence[Any], most: int = _MOST_LISTED) -> str:
+def labels_in_words(labels: Sequence[Any], most: int = _MOST_LISTED) -> str:
     """The labels for a message, with the middle of a long axis left out."""
     if len(labels) <= most:
         return ", ".join(map(spell, labels))
-    return f"{listed(labels[: most - 2])}, …, {spell(labels[-1])} ({len(labels):,} in all)"
+    return f"{labels_in_words(labels[: most - 2])}, …, {spell(labels[-1])} ({len(labels):,} in all)"

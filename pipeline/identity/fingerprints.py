@@ -30,7 +30,7 @@ from pipeline.identity.revisions import REVISIONS, Revision
 from pipeline.identity.signatures import axes_taken, require_keywords
 from pipeline.identity.sources import Source, Sources
 from pipeline.identity.user_code import UserCode, user_functions, user_laws
-from pipeline.progress import listed
+from pipeline.progress import first_few
 from pipeline.store.status import CODE_BITS
 from pipeline.sweep.description import Cube
 
@@ -119,11 +119,11 @@ class Identity:
                     reasons = [revision.reason for revision in self.revisions[known:]]
                     return reasons + ([] if edits else self._edited())
         modules = sorted({name for each in self.user_code for name in each.digests})
-        yours = [f"your code in {listed(modules)}"] if modules else []
+        yours = [f"your code in {first_few(modules)}"] if modules else []
         return [" or ".join(yours + self._edited()) or "another version of efsbp computed them"]
 
     def _edited(self) -> list[str]:
-        return [f"local edits of {listed(sorted(self.edits))}"] if self.edits else []
+        return [f"local edits of {first_few(sorted(self.edits))}"] if self.edits else []
 
 
 def require_user_code(cube: Cube, sources: Sources) -> None:

@@ -26,7 +26,7 @@ from pipeline.analysis.pooling import is_error
 from pipeline.analysis.quantities import main_names
 from pipeline.analysis.summaries import summaries
 from pipeline.grid.axes import Axes
-from pipeline.grid.selection import intersection, select, union
+from pipeline.grid.selection import intersection, merged_axes, select
 from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_as_asked
 from pipeline.store.status import Status
@@ -79,7 +79,7 @@ def open_layers(
     _require_one_grid(key, sources)
 
     with at_key(key):
-        whole = union(it.axes for it in (*declaration.layers, *(s.layer for s in sources)))
+        whole = merged_axes(it.axes for it in (*declaration.layers, *(s.layer for s in sources)))
     for role, names in named.items():
         for name in names:
             typed = role == "selection" and name.casefold() in map(str.casefold, whole)

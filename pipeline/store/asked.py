@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from pipeline.store.arrays import Structure
 from pipeline.store.hashes import Hashes
-from pipeline.store.layout import Axes, Indices, positions
+from pipeline.store.layout import Indices, positions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,15 +32,15 @@ Mask = NDArray[np.bool_]
 
 @dataclass
 class Contents:
-    """What a cube's cells hold, by flat index into ``axes``. A run updates it as it stores results.
+    """What a cube's cells hold, by flat index. A run updates it as it stores results.
 
     A cell is ``current`` if it has a result that is not stale. ``hashes`` are valid for those, if
     any cube needs this one. ``returned`` marks, for each variable of a user's study, the cells
     whose result has it. It is None for a built-in study, which declares its ``structure``.
     """
 
-    axes: Axes
     asked: Mask
+    has_result: Mask
     current: Mask
     hashes: Hashes
     structure: Structure
@@ -50,7 +50,7 @@ class Contents:
         self, cells: Indices, current: Mask, hashes: Hashes | None, returned: Mapping[str, Mask]
     ) -> None:
         """Take in what has just been stored. Each argument has one entry for each of the cells."""
-        self.current[cells] = current
+        self.has_result[cells] = self.current[cells] = current
         if hashes is not None:
             self.hashes[cells] = hashes
         if self.returned is not None:

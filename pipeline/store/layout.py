@@ -22,7 +22,7 @@ def shape_of(axes: Axes) -> tuple[int, ...]:
     return tuple(map(len, axes.values()))
 
 
-def union(asked: Axes, stored: Axes) -> Axes:
+def grown_axes(asked: Axes, stored: Axes) -> Axes:
     """Sorted axes with the labels of both. One float makes the whole axis one of floats."""
     merged = {name: sorted({*labels, *stored.get(name, ())}) for name, labels in asked.items()}
     return {

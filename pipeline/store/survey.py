@@ -30,6 +30,7 @@ class Survey:
     ``returned`` marks, for each variable, the cells whose result has it.
     """
 
+    axes: Axes
     status: NDArray[np.int8]
     fingerprint: NDArray[np.uint64]
     hashes: Hashes
@@ -76,7 +77,7 @@ def survey(cube: StoredCube, asked: Axes, declared: Structure, *, needed: bool =
     for region, _ in damaged:
         status[region], ok[region] = Status.NOT_RUN, False
     returned = {name: cells & ok for name, cells in returned.items()}
-    return Survey(status, fingerprint, total, returned, damaged, digest.hexdigest())
+    return Survey(cube.axes, status, fingerprint, total, returned, damaged, digest.hexdigest())
 
 
 def _read_array(

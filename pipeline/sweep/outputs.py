@@ -13,7 +13,7 @@ from typing import Any
 from efsbp.errors import InputError
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import is_users
-from pipeline.grid.selection import intersection, select, union
+from pipeline.grid.selection import intersection, merged_axes, select
 from pipeline.sweep.description import (
     AgainstKeys,
     ComparisonKeys,
@@ -143,7 +143,7 @@ def _figure(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> F
     if keys.against:
         _check_trade_off(place, keys, chosen.values())
     with at_key(f"{place}.overlay"):
-        whole = union(cube.axes for cube in chosen.values())
+        whole = merged_axes(cube.axes for cube in chosen.values())
     axes = _selected(place, whole, keys.selection, chosen.values())
     layers = [_layer(key, cube, stored[key], axes) for key, cube in chosen.items()]
     shown = [name for layer in layers for name in layer.variables]

@@ -10,7 +10,7 @@ import xarray as xr
 
 import pipeline
 from efsbp import InputError
-from pipeline import limits
+from pipeline.plan import limits
 from tests.efsbp.literal import ROUNDS
 
 STUDIES = """

@@ -41,8 +41,8 @@ from pipeline.execution.protocol import (
 )
 from pipeline.execution.worker import tasks as worker
 from pipeline.identity.sources import Sources
-from pipeline.limits import MAX_GIVEN, too_much_given
-from pipeline.planning import CubePlan
+from pipeline.plan.cube_plan import CubePlan, CubeState
+from pipeline.plan.limits import MAX_GIVEN, too_much_given
 from pipeline.progress import Meter, Work, say
 from pipeline.store.layout import Indices
 
@@ -69,13 +69,13 @@ class _Call:
 
 class Dispatcher:
     def __init__(
-        self, pool: Pool, plans: Sequence[CubePlan], sources: Sources, recorder: Recorder
+        self, pool: Pool, states: Sequence[CubeState], sources: Sources, recorder: Recorder
     ) -> None:
         self._pool, self._client, self._recorder = pool, pool.client, recorder
         self._run = f"efsbp-{uuid.uuid4().hex[:12]}"
-        self._feeder = Feeder(plans, recorder)
-        plans = [plan for plan in plans if plan.planned.any()]
-        self._jobs, self._expected = jobs_for(plans, sources, self._run)
+        self._feeder = Feeder(states, recorder)
+        plans = [state.plan for state in states if state.plan.planned.any()]
+        self._jobs, self._expected = jobs_for(plans, sources, self._run, recorder.folder.path)
         self._labels = {
             plan.cube.name: {axis: np.array(labels, object) for axis, labels in plan.axes.items()}
             for plan in plans
@@ -88,7 +88,7 @@ class Dispatcher:
             name for name, job in self._jobs.items() if getattr(job.settings, "target_se", None)
         }
         for plan in plans:
-            self._enqueue(plan, plan.todo)
+            self._enqueue(plan, plan.ready)
         self._queue.partials.update(recorder.restored_partials())
         self._memory, self._overdue = MemoryWatch(pool.client), Overdue(plans)
         self._numbers = count()
@@ -127,7 +127,10 @@ class Dispatcher:
         return bool(released)
 
     def _enqueue(self, plan: CubePlan, cells: Indices) -> None:
-        name, values = plan.cube.name, self._feeder.values_a_cell(plan) if len(cells) else 0
+        name, values = (
+            plan.cube.name,
+            self._feeder.values_a_cell(plan.cube.name) if len(cells) else 0,
+        )
         self._unqueued -= len(cells)
         if values > MAX_GIVEN:
             reply = Reply(np.zeros(len(cells), np.int8))

@@ -11,7 +11,7 @@ import numpy as np
 
 from efsbp.errors import InputError
 from pipeline.execution.protocol import MAX_VARIABLES, Reply
-from pipeline.planning import CubePlan
+from pipeline.plan.cube_plan import CubeState
 from pipeline.progress import counted, say
 from pipeline.store.arrays import Structure
 from pipeline.store.asked import Mask
@@ -25,15 +25,16 @@ from pipeline.studies.user_definition import returned_variables
 
 
 class GrowingCube:
-    def __init__(self, folder: Folder, plan: CubePlan) -> None:
-        self._folder, self._plan, self._name = folder, plan, plan.cube.name
+    def __init__(self, folder: Folder, state: CubeState) -> None:
+        self._folder, self._name, self._contents = folder, state.plan.cube.name, state.contents
         self.stored = StoredCube(folder.store / self._name)
-        staying = plan.held if plan.keep_stale else plan.contents.current
-        self._agreed = plan.contents.structure_of(plan.contents.asked & staying)
+        contents = state.contents
+        staying = contents.has_result if state.plan.options.keep_stale else contents.current
+        self._agreed = contents.structure_of(contents.asked & staying)
 
     def admit(self, reply: Reply, new: Mask, flush: Callable[[], None]) -> None:
         """Fail the ``new`` results that disagree. ``flush`` stores those admitted earlier."""
-        if self._plan.cube.study.variables:
+        if self._contents.returned is None:  # A built-in study declares its variables.
             return
         for structure, places in _structures(reply, new):
             if problem := self._agreed.disagreement(structure):
@@ -53,7 +54,7 @@ class GrowingCube:
 
     def revive(self, cells: Indices) -> None:
         self.stored.revive(cells)
-        self._agreed |= self._plan.contents.structure_of(cells)
+        self._agreed |= self._contents.structure_of(cells)
 
     def with_room(self) -> StoredCube:
         """Return the cube, with every variable that has been admitted."""
@@ -72,7 +73,7 @@ class GrowingCube:
 
     def _drop_other_results(self, problem: str) -> None:
         """Drop the stored variables that are not agreed, and the results that have any of them."""
-        contents = self._plan.contents
+        contents = self._contents
         assert contents.returned is not None
         dropped = np.zeros_like(contents.asked)
         for name in contents.returned.keys() - self._agreed.dims.keys():
@@ -80,7 +81,7 @@ class GrowingCube:
         with uninterrupted(), writing_to(self._folder.path):
             self.stored.write(Records.blank(np.flatnonzero(dropped)))
             self._rebuild(self._agreed)
-        for mask in (self._plan.held, contents.current, *contents.returned.values()):
+        for mask in (contents.has_result, contents.current, *contents.returned.values()):
             mask[dropped] = False
         say(
             f"{self._name}: dropped {counted(int(dropped.sum()), 'earlier result')}, since the "
@@ -92,7 +93,7 @@ class GrowingCube:
         self.stored = self._folder.rebuild(
             self._name, old.axes, variables, structure, old.attributes, old
         )
-        self._plan.contents.structure = self.stored.structure
+        self._contents.structure = self.stored.structure
 
 
 def _problem_with_names(structure: Structure) -> str | None:

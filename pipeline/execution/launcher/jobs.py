@@ -1,15 +1,19 @@
 """From the plans to what workers are sent: each cube's job, and the code that they must have."""
 
+import os
 from collections.abc import Sequence
+from pathlib import Path
 
 from pipeline.execution.protocol import Job, Shipment, expectation
 from pipeline.execution.worker import tasks as worker
 from pipeline.identity.fingerprints import code_digests, digest, modules_of, runs_user_code
 from pipeline.identity.sources import Sources
-from pipeline.planning import CubePlan
+from pipeline.plan.cube_plan import CubePlan
 
 
-def jobs_for(plans: Sequence[CubePlan], sources: Sources, run: str) -> tuple[dict[str, Job], bytes]:
+def jobs_for(
+    plans: Sequence[CubePlan], sources: Sources, run: str, out: Path
+) -> tuple[dict[str, Job], bytes]:
     """The job of each cube, and the description of the modules that workers must have installed."""
     modules = sources.closure([worker.__name__])
     for plan in plans:
@@ -17,7 +21,9 @@ def jobs_for(plans: Sequence[CubePlan], sources: Sources, run: str) -> tuple[dic
     # One set for all cubes, or a worker would load it anew whenever it changes cube.
     shipped = tuple(source for source in modules.values() if not sources.is_installed(source))
     inputs = [list(plan.inputs.values()) for plan in plans]
-    version = digest([code_digests(modules.values()), inputs, [run for it in plans if it.force]])
+    version = digest(
+        [code_digests(modules.values()), inputs, [run for it in plans if it.options.force]]
+    )
     shipment = Shipment(run, version[:20], shipped)
     jobs = {
         plan.cube.name: Job(
@@ -28,7 +34,7 @@ def jobs_for(plans: Sequence[CubePlan], sources: Sources, run: str) -> tuple[dic
             {str(path): content for path, content in plan.inputs.items()},
             plan.cube.timeout,
             plan.cube.name,
-            plan.out,
+            os.path.realpath(out),
             keywords=plan.keywords,
         )
         for plan in plans

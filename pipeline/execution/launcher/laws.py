@@ -8,12 +8,13 @@ import json
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from pipeline.grid.options import is_users
 from pipeline.identity.fingerprints import digest
 from pipeline.identity.sources import Sources
 from pipeline.identity.user_code import UserCode, user_laws
-from pipeline.planning import CubePlan
+from pipeline.plan.cube_plan import CubePlan
 from pipeline.studies.settings import LEVELS, TRUE_QUANTILES
 from pipeline.sweep.description import Cube
 from pipeline.sweep.keys import at_key
@@ -28,10 +29,10 @@ def require_laws(cube: Cube, sources: Sources) -> None:
         _quantiles(cube, label, [], sources)
 
 
-def note_laws(plan: CubePlan, sources: Sources) -> None:
-    """Check the cube's laws, and bring their entries in the plan's attributes up to date."""
-    cube = plan.cube
-    laws = json.loads(plan.attributes.get(TRUE_QUANTILES, "{}"))
+def with_true_quantiles(plan: CubePlan, sources: Sources) -> CubePlan:
+    """Check the cube's laws, and return the plan with their entries in its attributes renewed."""
+    cube, attributes = plan.cube, dict(plan.store_changes.attributes)
+    laws = json.loads(attributes.get(TRUE_QUANTILES, "{}"))
     data = cube.axes.get("data", ()) if cube.study.draws_from_any_law else ()
     for label in [*data, *user_laws(cube, cube.axes)]:
         version = {"code": code_of(label, sources), "inputs": digest([*plan.inputs.values()])[:16]}
@@ -44,7 +45,8 @@ def note_laws(plan: CubePlan, sources: Sources) -> None:
             quantiles = _quantiles(cube, label, sorted(levels), sources) if label in data else {}
             laws[label] = version | {"quantiles": quantiles}
     if laws:
-        plan.attributes[TRUE_QUANTILES] = json.dumps(laws, sort_keys=True)
+        attributes[TRUE_QUANTILES] = json.dumps(laws, sort_keys=True)
+    return replace(plan, store_changes=replace(plan.store_changes, attributes=attributes))
 
 
 def _quantiles(cube: Cube, label: str, levels: list[str], sources: Sources) -> dict[str, float]:

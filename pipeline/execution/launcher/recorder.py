@@ -19,7 +19,7 @@ from pipeline.execution.launcher.blocks import Blocks
 from pipeline.execution.launcher.growing import GrowingCube
 from pipeline.execution.launcher.run_log import RunLog
 from pipeline.execution.protocol import Reply
-from pipeline.planning import CubePlan
+from pipeline.plan.cube_plan import CubeState
 from pipeline.store.backup import Backup
 from pipeline.store.cube import Records, StoredCube
 from pipeline.store.files import uninterrupted, writing_to
@@ -54,24 +54,17 @@ class Recorder:
     A cell that fails keeps the result that it had, with the error beside it; ``kept`` counts those.
     """
 
-    def __init__(self, folder: Folder, plans: Sequence[CubePlan]) -> None:
+    def __init__(self, folder: Folder, states: Sequence[CubeState]) -> None:
         self.settled = self.kept = self.commits = self._array_values = 0
         self.failures: dict[str, tuple[int, str]] = {}
-        self._folder = folder
-        self._plans = {plan.cube.name: plan for plan in plans}
-        self._cubes = {name: GrowingCube(folder, plan) for name, plan in self._plans.items()}
-        self._needed = {link.name for plan in plans for link in plan.links}
+        self.folder = folder
+        self._states = {state.plan.cube.name: state for state in states}
+        self._cubes = {name: GrowingCube(folder, state) for name, state in self._states.items()}
+        self._needed = {link.name for state in states for link in state.plan.links}
         self._waiting: dict[str, list[Records]] = defaultdict(list)
         self._errors: dict[str, dict[int, str]] = defaultdict(dict)
-        self._settled = {name: np.zeros_like(plan.held) for name, plan in self._plans.items()}
-        self._log = RunLog(
-            folder,
-            [
-                it.cube.name
-                for it in plans
-                if (it.held & it.contents.asked & (it.expected | ~it.planned)).any()
-            ],
-        )
+        self._settled = {state.plan.cube.name: np.zeros_like(state.waiting) for state in states}
+        self._log = RunLog(folder, [state.plan.cube.name for state in states if _reuses(state)])
         self._saved: dict[tuple[str, int], int] = {}
         self._written: dict[str, _Written] = {}
         self._due = self._commit_at = 0.0
@@ -100,11 +93,11 @@ class Recorder:
         if failed.any():
             count, example = self.failures.get(name, (0, message[failed][0]))
             self.failures[name] = count + int(failed.sum()), example
-        if (kept := failed & self._plans[name].held[cells]).any():
+        if (kept := failed & self._states[name].contents.has_result[cells]).any():
             self.kept += int(kept.sum())
             self._errors[name] |= dict(zip(cells[kept].tolist(), message[kept], strict=True))
         if (new := done & ~kept).any():
-            fingerprint = self._plans[name].fingerprints_at(cells[new])
+            fingerprint = self._states[name].fingerprints_at(cells[new])
             fingerprint[failed[new]] = 0
             values = {variable: column[new] for variable, column in reply.values.items()}
             arrays: dict[str, dict[int, NDArray[np.float64]]] = defaultdict(dict)
@@ -120,9 +113,9 @@ class Recorder:
 
     def revive(self, name: str, cells: Indices) -> None:
         """These stale cells turned out to have been given the same values as before."""
-        with uninterrupted(), writing_to(self._folder.path):
+        with uninterrupted(), writing_to(self.folder.path):
             self._cubes[name].revive(cells)
-        self._plans[name].contents.current[cells] = True
+        self._states[name].contents.current[cells] = True
 
     def flush_if_due(self, partials: Partials) -> None:
         """The pause between writes grows with their cost, so that they take little of the time."""
@@ -141,7 +134,7 @@ class Recorder:
 
     def _write(self, partials: Partials) -> None:
         self._commit_statuses()
-        with uninterrupted(), writing_to(self._folder.path):
+        with uninterrupted(), writing_to(self.folder.path):
             if self._waiting:
                 self._log.save()
             while self._errors:
@@ -155,8 +148,8 @@ class Recorder:
             self._save_checkpoints(partials)
 
     def _write_records(self, name: str, records: Records) -> _Written:
-        cube, contents = self._cubes[name].with_room(), self._plans[name].contents
-        backup = self._folder.backup(cube, records.cells)
+        cube, contents = self._cubes[name].with_room(), self._states[name].contents
+        backup = self.folder.backup(cube, records.cells)
         with backup.restoring_on_error():
             cube.write(records)
         hashes = records.hashes(contents.structure) if name in self._needed else None
@@ -165,7 +158,7 @@ class Recorder:
         return _Written(replace(records, values={}, arrays={}), hashes, returned, backup)
 
     def _commit_statuses(self) -> None:
-        with uninterrupted(), writing_to(self._folder.path):
+        with uninterrupted(), writing_to(self.folder.path):
             while self._written:
                 sleep(max(self._commit_at - monotonic(), 0))
                 name, (records, hashes, returned, backup) = self._written.popitem()
@@ -175,33 +168,41 @@ class Recorder:
                     self.cube(name).commit_status(records)
                 backup.discard()
                 self.commits += 1
-                contents = self._plans[name].contents
+                contents = self._states[name].contents
                 contents.note_results(records.cells, has_result(records.status), hashes, returned)
                 held = [cell for cube, cell in self._saved if cube == name]
                 for cell in np.intersect1d(records.cells, np.array(held, np.intp)).tolist():
-                    self._folder.checkpoints(name).discard(labels_at(self._plans[name].axes, cell))
+                    self.folder.checkpoints(name).discard(
+                        labels_at(self._states[name].plan.axes, cell)
+                    )
                     del self._saved[name, cell]
 
     def _save_checkpoints(self, partials: Partials) -> None:
         for (name, cell), blocks in partials.items():
-            plan, first = self._plans[name], self._saved.pop((name, cell), 0)
+            state, first = self._states[name], self._saved.pop((name, cell), 0)
             if len(blocks) > first:
-                labels, key = labels_at(plan.axes, cell), plan.checkpoint_key(cell)
-                self._folder.checkpoints(name).append(labels, key, first, blocks.since(first))
+                labels, key = labels_at(state.plan.axes, cell), state.checkpoint_key(cell)
+                self.folder.checkpoints(name).append(labels, key, first, blocks.since(first))
             self._saved[name, cell] = len(blocks)
 
     def restored_partials(self) -> Partials:
         """The blocks that an interrupted run left for cells which are still to be computed."""
         restored = {}
-        with writing_to(self._folder.path):
-            for name, plan in self._plans.items():
-                if not len(plan.todo):
+        with writing_to(self.folder.path):
+            for name, state in self._states.items():
+                if not len(state.plan.ready):
                     continue
-                for labels, fingerprint, blocks in self._folder.checkpoints(name).load():
-                    cell = plan.pending_cell(labels, fingerprint)
+                for labels, fingerprint, blocks in self.folder.checkpoints(name).load():
+                    cell = state.cell_of_checkpoint(labels, fingerprint)
                     if cell is None:
-                        self._folder.checkpoints(name).discard(labels)
+                        self.folder.checkpoints(name).discard(labels)
                     elif blocks:
                         restored[name, cell] = Blocks(blocks)
         self._saved = {key: len(blocks) for key, blocks in restored.items()}
         return restored
+
+
+def _reuses(state: CubeState) -> bool:
+    """Whether some asked results of an earlier run may stay in the cube."""
+    plan, contents = state.plan, state.contents
+    return bool((contents.has_result & contents.asked & (plan.awaited | ~plan.planned)).any())

@@ -9,7 +9,7 @@ from typing import Any
 from pipeline.execution.protocol import Reply
 from pipeline.identity.inputs import watched_files
 from pipeline.identity.libraries import versions
-from pipeline.progress import listed, say
+from pipeline.progress import first_few, say
 from pipeline.store.folder import Folder
 from pipeline.sweep.description import Cube
 
@@ -92,6 +92,6 @@ def warn_of_unwatched(folder: Folder, cubes: Iterable[Cube]) -> None:
             it for it in read if it not in own and not (watched_files([it], out) or {it}) <= watched
         ]:
             say(
-                f"Warning: the cells of {cube.name} read {listed(files)}, and a change there would "
+                f"Warning: the cells of {cube.name} read {first_few(files)}, and a change there would "
                 "go unnoticed. Add each to the cube's list `inputs = [...]`."
             )

@@ -13,8 +13,8 @@ from pipeline.execution.clusters.pool import ClusterError
 from pipeline.execution.launcher.task_queue import Task
 from pipeline.execution.protocol import Report
 from pipeline.execution.worker import tasks as worker
-from pipeline.planning import CubePlan
-from pipeline.progress import listed, say
+from pipeline.plan.cube_plan import CubePlan
+from pipeline.progress import first_few, say
 from pipeline.store.layout import labels_at
 
 _LEAST_SECONDS = 10.0
@@ -63,7 +63,7 @@ class Overdue:
             return
         if late := [it for it in running if it.is_late]:
             names = [self._name(it) for it in sorted(late, key=lambda it: -it.age)]
-            news = f"Still running: {listed(names, '; ')}."
+            news = f"Still running: {first_few(names, '; ')}."
         elif silence > _SILENCE:
             news = f"No worker has been heard from for {silence:.0f} s."
         else:

@@ -33,7 +33,6 @@ from pipeline.execution.protocol import (
 )
 from pipeline.execution.worker import global_random, user_code
 from pipeline.execution.worker.file_reads import note_reads
-from pipeline.execution.worker.local_dask import keep_dask_local
 from pipeline.execution.worker.values import as_arrays, as_dataset, check_names, split_result
 from pipeline.grid.axes import AXES, as_studied
 from pipeline.store.arrays import Structure
@@ -88,7 +87,6 @@ class Workload:
         start = _working_time()
         if for_user := self.request.job.shipment is not None:
             note_reads()
-            keep_dask_local()
         with user_threads.working(for_user=for_user):
             if self.request.blocks is not None:
                 self.compute_blocks(self.request.blocks)

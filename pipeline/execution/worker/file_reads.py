@@ -20,7 +20,7 @@ from typing import Any
 import efsbp
 import pipeline
 from pipeline.execution.protocol import Job
-from pipeline.execution.user_threads import in_user_code
+from pipeline.execution.user_threads import in_user_code, note_thread_start
 from pipeline.identity.inputs import watched_files
 from pipeline.identity.libraries import is_installed_file
 
@@ -54,6 +54,8 @@ def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
     elif event in ("os.rename", "os.link"):
         path, files = arguments[1], _WRITTEN
     else:
+        if event in ("_thread.start_new_thread", "_thread.start_joinable_thread"):
+            note_thread_start(arguments[0])
         return
     if not isinstance(path, int) and in_user_code():
         path = os.path.abspath(os.fsdecode(path))

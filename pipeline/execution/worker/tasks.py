@@ -7,13 +7,14 @@ import os
 import pickle
 import sys
 import threading
-from contextlib import nullcontext
+from contextlib import ExitStack
 
 from distributed import Worker, get_worker
 
 from pipeline.execution.protocol import Request
 from pipeline.execution.worker import user_code
 from pipeline.execution.worker.installed import differing_inputs, differing_modules
+from pipeline.execution.worker.local_dask import dask_kept_local
 from pipeline.execution.worker.supervision import Supervisor, is_replaceable
 
 _SUSPECTS = threading.Lock()
@@ -39,7 +40,12 @@ def perform(expected: bytes, pickled: bytes) -> bytes | tuple[str, list[str]]:
 
     if differing := changed():
         return name, differing
-    with user_code.importable(request.job), _SUSPECTS if request.suspect else nullcontext():
+    with ExitStack() as stack:
+        if request.job.shipment:
+            stack.enter_context(user_code.importable(request.job))
+            stack.enter_context(dask_kept_local())
+        if request.suspect:
+            stack.enter_context(_SUSPECTS)
         answer = Supervisor(request, worker, lambda: not changed()).run()
     return (name, differing) if (differing := changed()) else pickle.dumps(answer)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from efsbp.errors import InputError
 from pipeline.fit.reading.sheet import Row, quoted, spread_over
-from pipeline.fit.reading.spelling import Kind, form_of, kind_of
+from pipeline.fit.reading.spelling import Kind, form_of, kind_of_cell
 
 _WORD = re.compile(r'"(?:[^"]|"")*"|[^ ]+')
 _TAB_SIZES = (8, 4)
@@ -163,7 +163,7 @@ def _is_aligned(rows: Sequence[Sequence[Sequence[_Word]]], names: Sequence[_Word
         several = [word for group in groups if len(group) > 1 for word in group]
         if several and len({len(group) for group in groups if group}) == 1:
             return False
-        if any(kind_of(word.text) is not Kind.TEXT for word in several):
+        if any(kind_of_cell(word.text) is not Kind.TEXT for word in several):
             return False
         cells = [_joined(group) for group in groups if group]
         edges = Counter(edge for cell in cells for edge in cell.edges)

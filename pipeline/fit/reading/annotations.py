@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from pipeline.fit.reading.sheet import Row
-from pipeline.fit.reading.spelling import Kind, is_missing, kind_of
+from pipeline.fit.reading.spelling import Kind, is_missing, kind_of_cell
 
 _FORMAT = re.compile(r"\d*[sdn]|%\d*\.?\d*[sdfeg]|[AIFE]\d+(?:\.\d+)?|[-=_+ ]{2,}")
 _SIMPLE_UNIT = (
@@ -23,9 +23,9 @@ _MAGNITUDE = re.compile(
 def is_annotation(row: Row, header: Row, numeric: Sequence[int]) -> bool:
     """Whether the row describes the columns that the header names, and so holds no observation."""
     filled = [cell for cell in row.cells if not is_missing(cell)]
-    if not filled or any(kind_of(cell) is not Kind.TEXT for cell in filled):
+    if not filled or any(kind_of_cell(cell) is not Kind.TEXT for cell in filled):
         return False
-    if not all(kind_of(header[column]) is Kind.TEXT for column in numeric):
+    if not all(kind_of_cell(header[column]) is Kind.TEXT for column in numeric):
         return False
     if all(_FORMAT.fullmatch(str(cell)) for cell in filled):
         return True
@@ -43,5 +43,5 @@ def flagged_rows(body: Sequence[Row], width: int) -> list[Row]:
     for flag in {str(cell) for row in long for cell in row.cells[width:]}:
         if re.search(r"\d", flag) or _UNIT.fullmatch(flag) or _MAGNITUDE.fullmatch(flag):
             return []
-    last = (kind_of(row[width - 1]) for row in body)
+    last = (kind_of_cell(row[width - 1]) for row in body)
     return long if long and all(kind in (Kind.NUMBER, Kind.MISSING) for kind in last) else []

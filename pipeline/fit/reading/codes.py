@@ -8,7 +8,7 @@ import efsbp._inputs.missing_codes as missing_codes
 from efsbp._inputs.decimals import as_written
 from efsbp._numerics.arrays import Floats
 from pipeline.fit.reading.sheet import Row
-from pipeline.fit.reading.spelling import Kind, amount_of, kind_of, tidy
+from pipeline.fit.reading.spelling import Kind, amount_of, kind_of_cell, tidy
 
 
 def blank(rows: Sequence[Row], codes: Collection[str], wanted: str | None) -> None:
@@ -26,12 +26,12 @@ def blank(rows: Sequence[Row], codes: Collection[str], wanted: str | None) -> No
 def _header(rows: Sequence[Row], codes: Collection[str], wanted: str) -> Row | None:
     """The first row with the wanted name, or with a word over each column of numbers or dates."""
     typical = next((row for row in rows[len(rows) // 2 :] if row.holds_data), rows[-1])
-    columns = [i for i, cell in enumerate(typical.cells) if kind_of(cell) is not Kind.TEXT]
+    columns = [i for i, cell in enumerate(typical.cells) if kind_of_cell(cell) is not Kind.TEXT]
     for row in rows[: len(rows) // 2 + 1]:
         cells = [str(cell).casefold() for cell in row.cells]
         names = {str(row[i]).casefold() for i in columns}
         if len(cells) == len(typical.cells) and not row.holds_data:
-            worded = all(kind_of(name) is Kind.TEXT for name in names)
+            worded = all(kind_of_cell(name) is Kind.TEXT for name in names)
             if (wanted and wanted in cells) or (worded and names.difference(codes)):
                 return row
         elif len(cells) == len(typical.cells) and not row.is_comment:

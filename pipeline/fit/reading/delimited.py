@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from efsbp.errors import InputError
 from pipeline.fit.reading.alignment import without_padding_tabs
 from pipeline.fit.reading.sheet import Hints, Row, Sheet, filled_rows, quoted, spread_over
-from pipeline.fit.reading.spelling import Kind, amount_of, kind_of, tidy
+from pipeline.fit.reading.spelling import Kind, amount_of, kind_of_cell, tidy
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # those that are rarest inside a cell come first
 _ONE_COLUMN = "\x1f"
@@ -84,7 +84,7 @@ def _lies_inside_numbers(
         return False
     if mark == " " and any(a and a.currency for a in map(amount_of, map(tidy, body))):
         return True
-    kinds = (kind_of(tidy(line)) for line in lines)
+    kinds = (kind_of_cell(tidy(line)) for line in lines)
     first = next(i for i, kind in enumerate(kinds) if kind is Kind.NUMBER)
     numbers = [line for line in spread_over(lines[first:]) if amount_of(tidy(line))]
     widths = Counter(_widths(numbers, mark))

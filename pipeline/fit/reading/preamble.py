@@ -19,7 +19,7 @@ from pipeline.fit.reading.spelling import (
     is_label,
     is_missing,
     is_word,
-    kind_of,
+    kind_of_cell,
     looks_numeric,
 )
 
@@ -43,7 +43,9 @@ class Form:
         sample = _from_longest_run(spread_over(rows))
         kinds = _column_kinds(sample)
         # A column of codes such as 08GA072 only looks numeric, and no row would fit it.
-        real = {i: kinds[i] for i in kinds if any(kind_of(row[i]) is kinds[i] for row in sample)}
+        real = {
+            i: kinds[i] for i in kinds if any(kind_of_cell(row[i]) is kinds[i] for row in sample)
+        }
         start = next((i for i, row in enumerate(rows) if _fits(row, real)), len(rows))
         return cls(kinds, start, {row.width for row in spread_over(rows[start:])})
 
@@ -66,14 +68,14 @@ class Form:
         return self.keyed and worded and bool(self.widths) and row.width not in self.widths
 
     def has_values(self, row: Row) -> bool:
-        return any(kind_of(row[column]) is kind for column, kind in self.kinds.items())
+        return any(kind_of_cell(row[column]) is kind for column, kind in self.kinds.items())
 
 
 def _from_longest_run(rows: Sequence[Row]) -> Sequence[Row]:
     """Return the rows from the first one that is like those of the longest run."""
 
     def filled(row: Row) -> dict[int, Kind]:
-        kinds = enumerate(() if row.is_comment else map(kind_of, row.cells))
+        kinds = enumerate(() if row.is_comment else map(kind_of_cell, row.cells))
         return {column: kind for column, kind in kinds if kind in (Kind.NUMBER, Kind.DATE)}
 
     runs = [(len(list(run)), kinds) for kinds, run in groupby(rows, filled) if kinds]
@@ -89,20 +91,20 @@ def _column_kinds(rows: Sequence[Row]) -> dict[int, Kind]:
         cells = cells[len(cells) // 3 :]  # past any small table in the preamble
         if cells and 2 * sum(map(looks_numeric, cells)) >= len(cells):
             kinds[column] = Kind.NUMBER
-        elif cells and 2 * sum(kind_of(cell) is Kind.DATE for cell in cells) >= len(cells):
+        elif cells and 2 * sum(kind_of_cell(cell) is Kind.DATE for cell in cells) >= len(cells):
             kinds[column] = Kind.DATE
     return kinds
 
 
 def _fits(row: Row, kinds: dict[int, Kind]) -> bool:
-    found = {column: kind_of(row[column]) for column in kinds}
+    found = {column: kind_of_cell(row[column]) for column in kinds}
     return Kind.NUMBER in found.values() and all(
         kind in (kinds[column], Kind.MISSING) for column, kind in found.items()
     )
 
 
 def _is_text(row: Row) -> bool:
-    return set(map(kind_of, row.cells)) - {Kind.MISSING} == {Kind.TEXT}
+    return set(map(kind_of_cell, row.cells)) - {Kind.MISSING} == {Kind.TEXT}
 
 
 def _is_key_and_value(row: Row) -> bool:
@@ -193,13 +195,13 @@ def first_data_row(rows: Sequence[Row], form: Form, header: int | None) -> int:
 
 def refuse_odd_first_row(body: Sequence[Row], column: int) -> None:
     """Refuse a line of numbers, such as a station's coordinates, above data without a header."""
-    if len(body) < 10 or kind_of(body[0][column]) is not Kind.NUMBER:
+    if len(body) < 10 or kind_of_cell(body[0][column]) is not Kind.NUMBER:
         return
     first, others = body[0], body[1:]
     lengths = {len(row.cells) for row in others}
     odd_length = len(lengths) == 1 and len(first.cells) not in lengths
-    odd_key = all(kind_of(row[0]) is Kind.DATE for row in spread_over(others))
-    if all(kind_of(cell) is Kind.NUMBER for cell in first.cells) and (odd_length or odd_key):
+    odd_key = all(kind_of_cell(row[0]) is Kind.DATE for row in spread_over(others))
+    if all(kind_of_cell(cell) is Kind.NUMBER for cell in first.cells) and (odd_length or odd_key):
         raise InputError(
             f"row {first.number} is not laid out like the rows after it. If it is no observation, "
             f"give `skip={first.number}`. Otherwise write it like them, with NA in any blank cell."

@@ -13,7 +13,7 @@ from pipeline.fit.reading.spelling import (
     is_label,
     is_missing,
     is_word,
-    kind_of,
+    kind_of_cell,
     looks_numeric,
 )
 
@@ -175,7 +175,7 @@ def refuse_details(body: Sequence[Row], column: int, *, keyed: bool) -> None:
     """
     for row in body:
         stray = keyed and is_label(row[0])
-        if (stray or row.is_comment) and kind_of(row[column]) is Kind.NUMBER:
+        if (stray or row.is_comment) and kind_of_cell(row[column]) is Kind.NUMBER:
             raise InputError(
                 f"row {row.number} begins with {quoted(row[0])}, unlike the other rows of data. "
                 "Remove it if it is no observation, or else write NA in its first cell."

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 from efsbp.errors import InputError
-from pipeline.fit.reading.spelling import Content, Kind, is_label, kind_of, tidy
+from pipeline.fit.reading.spelling import Content, Kind, is_label, kind_of_cell, tidy
 
 Item = TypeVar("Item")
 
@@ -81,7 +81,7 @@ class Row:
 
     @property
     def holds_data(self) -> bool:
-        kinds = map(kind_of, reversed(self.cells))
+        kinds = map(kind_of_cell, reversed(self.cells))
         return not self.is_comment and any(it in (Kind.NUMBER, Kind.DATE) for it in kinds)
 
 
@@ -110,10 +110,10 @@ def filled_rows(numbered: Iterable[tuple[int, Sequence[Content]]]) -> list[Row]:
 
 def skip_advice(body: Sequence[Row], faulty: int, column: int) -> str:
     """Return a sentence that offers ``skip``, if no observation stands above the faulty row."""
-    keyed = kind_of(body[len(body) // 2][0]) is not Kind.TEXT
+    keyed = kind_of_cell(body[len(body) // 2][0]) is not Kind.TEXT
     for row in body:
         is_detail = row.is_comment or (keyed and is_label(row[0]))
-        if kind_of(row[column]) is Kind.NUMBER and not is_detail:
+        if kind_of_cell(row[column]) is Kind.NUMBER and not is_detail:
             advice = f" If the data begin in row {row.number}, give `skip={row.number - 1}`."
             return advice if row.number > faulty else ""
     return ""

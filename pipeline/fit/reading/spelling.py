@@ -112,7 +112,7 @@ def amount_of(cell: Content) -> Amount | None:
     return Amount(readings, currency) if readings else None
 
 
-def kind_of(cell: Content) -> Kind:
+def kind_of_cell(cell: Content) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
     if amount_of(cell):
@@ -122,13 +122,13 @@ def kind_of(cell: Content) -> Kind:
 
 def form_of(cell: Content) -> tuple[Kind, bool]:
     """Its kind, and whether it has a decimal mark or a time of day. These tell columns apart."""
-    kind = kind_of(cell)
+    kind = kind_of_cell(cell)
     marks = {Kind.NUMBER: ".,", Kind.DATE: ":"}.get(kind, "")
     return kind, any(mark in str(cell) for mark in marks)
 
 
 def is_word(cell: Content) -> bool:
-    return kind_of(cell) is Kind.TEXT and not looks_numeric(cell)
+    return kind_of_cell(cell) is Kind.TEXT and not looks_numeric(cell)
 
 
 def is_label(cell: Content) -> bool:
@@ -138,7 +138,7 @@ def is_label(cell: Content) -> bool:
 
 def looks_numeric(cell: Content) -> bool:
     """Whether a cell is meant as a number, even one that cannot be read, such as "3 million"."""
-    kind = kind_of(cell)
+    kind = kind_of_cell(cell)
     return kind is Kind.NUMBER or (
         kind is Kind.TEXT and bool(_STARTS_WITH_A_NUMBER.match(str(cell)))
     )

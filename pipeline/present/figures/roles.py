@@ -7,7 +7,7 @@ from typing import Any
 
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.options import option_axes
-from pipeline.grid.selection import is_time, union
+from pipeline.grid.selection import is_time, merged_axes
 from pipeline.grid.values import is_numeric
 from pipeline.present.figures.palette import COLOURS
 from pipeline.present.layers import OpenLayer
@@ -64,7 +64,7 @@ def best_x(axes: Axes, candidates: Sequence[str], inner: Collection[str]) -> str
 
 def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer], *, boxes: bool = False) -> Roles:
     """The declared roles, and the others filled from the dimensions that vary."""
-    asked = union(source.layer.axes for source in sources)
+    asked = merged_axes(source.layer.axes for source in sources)
     inner = {dimension for source in sources for dimension in source.inner}
     x, colour, panels = keys.x, keys.colour, tuple(d for d in keys.panels if d != VARIABLE)
     by_variable = VARIABLE in keys.panels

@@ -14,7 +14,7 @@ from pipeline.analysis.loading import axes_of, by_full_label
 from pipeline.analysis.quantities import Quantity, headline, quantity
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import option_axes, options_of, stored_keywords
-from pipeline.grid.selection import intersection, union
+from pipeline.grid.selection import intersection, merged_axes
 from pipeline.grid.values import in_reading_order, spell
 from pipeline.present.figures.chart import Chart, Curve, Panel, legend_notes
 from pipeline.present.figures.palette import COLOURS
@@ -38,7 +38,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     """A panel for each quantity, and a colour for each method. The last layer runs along x."""
     keys, key = declaration.keys, f"figures.{declaration.name}"
     *above, along = open_layers(key, declaration, sweep, out)
-    asked = union(map(_others, (*above, along)))
+    asked = merged_axes(map(_others, (*above, along)))
     shared = asked
     for source in (*above, along):
         shared = intersection(shared, source.layer.axes)

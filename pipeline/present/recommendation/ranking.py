@@ -4,7 +4,7 @@ from math import isnan, nan
 
 from pipeline.analysis.quantities import Reading
 from pipeline.analysis.recommendation import Answer
-from pipeline.grid.values import listed, spell
+from pipeline.grid.values import labels_in_words, spell
 from pipeline.present.recommendation.sentences import subject
 from pipeline.present.text.bound_notes import certainty_notes
 from pipeline.present.text.labels import joined, label_title
@@ -90,7 +90,9 @@ def _basis(answer: Answer) -> list[str]:
         for found in by_estimator.values():
             if found.shapes:
                 grids.setdefault(found.shapes, {})[found.cube] = None
-    sources = [f"{listed(shapes, 10)} (from {joined(list(grids[shapes]))})" for shapes in grids]
+    sources = [
+        f"{labels_in_words(shapes, 10)} (from {joined(list(grids[shapes]))})" for shapes in grids
+    ]
     damage = (
         "Shape error and quantile factor are medians over samples of the most that the outliers "
         f"can put ξ, and the {answer.damage.settings.get('quantile')} quantile, off the truth."

@@ -2,7 +2,7 @@ import pytest
 
 from efsbp.errors import InputError
 from pipeline.grid.selection import parse_options, select
-from pipeline.grid.values import listed
+from pipeline.grid.values import labels_in_words
 
 AXES = {
     "model": ("gpd", "weibull"),
@@ -57,4 +57,4 @@ def test_a_wrong_selection_says_what_exists(option, message):
 
 
 def test_a_long_axis_is_listed_briefly():
-    assert listed(range(100_000), 5) == "0, 1, 2, …, 99999 (100,000 in all)"
+    assert labels_in_words(range(100_000), 5) == "0, 1, 2, …, 99999 (100,000 in all)"

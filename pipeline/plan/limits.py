@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from efsbp.errors import InputError
-from pipeline.planning import CubePlan
+from pipeline.plan.cube_plan import CubeState
 from pipeline.progress import say
 
 MAX_GIVEN = 2**27
 """The most values that one cell may be given of the cubes that it needs: 1 GB."""
 
 
-def values_given(plan: CubePlan, plans: Mapping[str, CubePlan]) -> int:
+def values_given(state: CubeState, states: Mapping[str, CubeState]) -> int:
     """Return how many values each cell is given, as far as the variables are known yet."""
     return sum(
-        len(link.offsets) * (1 + plans[link.name].contents.asked_structure.values_a_cell)
-        for link in plan.links
+        len(link.offsets) * (1 + states[link.name].contents.asked_structure.values_a_cell)
+        for link in state.plan.links
     )
 
 
@@ -27,14 +27,14 @@ def too_much_given(values: int) -> str:
     )
 
 
-def check_limits(plans: Sequence[CubePlan], out: Path) -> None:
+def check_limits(states: Sequence[CubeState], out: Path) -> None:
     """Refuse a cube whose cells need too much, and warn if the results may not fit on the disk."""
-    by_name = {plan.cube.name: plan for plan in plans}
-    active = [plan for plan in plans if plan.planned.any()]
-    for plan in active:
-        if (values := values_given(plan, by_name)) > MAX_GIVEN:
-            raise InputError(f"cubes.{plan.cube.name}.needs: {too_much_given(values)}")
-    needed = {plan.cube.name: _new_bytes(plan) for plan in active}
+    by_name = {state.plan.cube.name: state for state in states}
+    active = {name: state for name, state in by_name.items() if state.plan.planned.any()}
+    for name, state in active.items():
+        if (values := values_given(state, by_name)) > MAX_GIVEN:
+            raise InputError(f"cubes.{name}.needs: {too_much_given(values)}")
+    needed = {name: _new_bytes(state) for name, state in active.items()}
     existing = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
     if needed and (total := sum(needed.values())) > (free := shutil.disk_usage(existing).free):
         largest = max(needed, key=needed.__getitem__)
@@ -45,10 +45,11 @@ def check_limits(plans: Sequence[CubePlan], out: Path) -> None:
         )
 
 
-def _new_bytes(plan: CubePlan) -> int:
+def _new_bytes(state: CubeState) -> int:
     """The space that the planned results take before compression, beyond those they replace."""
-    new = int(plan.planned.sum()) * (1 + plan.contents.structure.values_a_cell)
-    replaced = int((plan.planned & plan.held).sum())
+    plan, contents = state.plan, state.contents
+    new = int(plan.planned.sum()) * (1 + contents.structure.values_a_cell)
+    replaced = int((plan.planned & contents.has_result).sum())
     old = replaced * (1 + plan.stored.structure.values_a_cell) if plan.stored else 0
     return 8 * max(new - old, 0)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.dependencies import Link
-from pipeline.planning import stored_needs
+from pipeline.plan.attributes import stored_needs
+from pipeline.plan.dependencies import Link
 from pipeline.store.layout import labels_at
 from pipeline.store.reading import cube_names, inspect
 from pipeline.store.status import Status

@@ -15,7 +15,7 @@ from pipeline.grid.axes import AXES, SAMPLING_AXES, Axes, as_studied
 from pipeline.grid.selection import as_typed, select
 from pipeline.identity.sources import Sources
 from pipeline.identity.user_code import user_laws
-from pipeline.planning import as_stored
+from pipeline.plan.attributes import cube_described_by
 from pipeline.store.reading import inspect, open_cube
 from pipeline.store.status import Status
 from pipeline.studies.replicates import rows_a_block
@@ -60,7 +60,7 @@ def replay(
         If a label is missing or unknown, or your own law has been edited since the run.
     """
     described, axes, attributes = inspect(
-        out, cube, lambda it: (as_stored(it), it.axes, it.attributes)
+        out, cube, lambda it: (cube_described_by(it), it.axes, it.attributes)
     )
     if not described or not isinstance(settings := described.settings, AccuracySettings):
         raise InputError(

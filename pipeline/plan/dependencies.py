@@ -64,10 +64,10 @@ def _partial_indices(part: Axes, source: Axes) -> Indices:
     return np.nan_to_num(total, nan=-1).astype(np.intp)
 
 
-def given(
+def input_fingerprints(
     links: Sequence[Link], contents: Mapping[str, Contents], shape: tuple[int, ...]
 ) -> tuple[Mask, Hashes]:
-    """Whether all slices of each cell are current, and if so their share in its fingerprint."""
+    """Return which cells have current input, and for those the hash of it for their fingerprint."""
     ready, total = np.ones(shape, bool), np.zeros(shape, np.uint64)
     for link in links:
         if (needed := contents.get(link.name)) is None:
