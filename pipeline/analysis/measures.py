@@ -3,11 +3,13 @@
 The replicates run along the last dimension, and one that does not count is NaN.
 """
 
+from functools import partial
+
 import numpy as np
 
 from efsbp._numerics.arrays import Floats
 from pipeline.analysis.errors import Errors
-from pipeline.analysis.quantities import Z_95
+from pipeline.studies.medians import median_with_error, sorted_quantiles
 from pipeline.studies.reliability import is_dominated
 from pipeline.sweep.measures import BOXES, PAIRED
 from pipeline.sweep.variables import UNRELIABLE
@@ -19,9 +21,9 @@ _BOX = {"_low": 0.05, "_q1": 0.25, "": 0.5, "_q3": 0.75, "_high": 0.95}
 
 def measures(errors: Errors) -> Measures:
     count, drawn = errors.fitted.sum(axis=-1), errors.drawn.sum(axis=-1)
-    # The median's error is read off its distribution-free 95 % confidence interval.
-    margin = np.minimum(Z_95 / (2 * np.sqrt(count)), 0.5)
-    low, median, high = _quantiles(np.abs(errors.values), [0.5 - margin, 0.5, 0.5 + margin])
+    median, median_se = median_with_error(
+        partial(sorted_quantiles, np.sort(np.abs(errors.values)), count), count
+    )
     unit = _unit(errors.values)
     scaled = errors.values / unit[..., None]
     bias, bias_se = _mean(scaled, errors.fitted)
@@ -42,7 +44,7 @@ def measures(errors: Errors) -> Measures:
         "rmse": unit * rmse,
         "rmse_se": unit * rmse_se,
         "mae": median,
-        "mae_se": np.where(count > 1, (high - low) / (4 * margin * np.sqrt(count)), np.nan),
+        "mae_se": median_se,
         "failure_rate": rate,
         "failure_rate_se": np.sqrt(rate * (1 - rate) / (drawn - 1)),
         "replicates": np.where(drawn > 0, drawn, np.nan),
@@ -76,7 +78,7 @@ def paired(errors: Errors, reference: Errors) -> Measures:
 
 
 def boxes(errors: Errors) -> Measures:
-    found = _quantiles(errors.values.copy(), list(_BOX.values()))
+    found = sorted_quantiles(np.sort(errors.values), errors.fitted.sum(axis=-1), [*_BOX.values()])
     return {BOXES + ending: values for ending, values in zip(_BOX, found, strict=True)}
 
 
@@ -99,17 +101,3 @@ def _root(value: Floats, error: Floats) -> tuple[Floats, Floats]:
     """The delta method."""
     root = np.sqrt(value)
     return root, np.where(root == 0, error, error / (2 * root))
-
-
-def _quantiles(values: Floats, levels: list[Floats | float]) -> list[Floats]:
-    """As ``np.nanquantile``, but a level may differ between cells. ``values`` is left sorted."""
-    values.sort(axis=-1)
-    last = np.maximum((~np.isnan(values)).sum(axis=-1) - 1, 0)
-    found = []
-    for place in (last * level for level in levels):
-        below, above = (
-            np.take_along_axis(values, index.astype(int)[..., None], axis=-1)[..., 0]
-            for index in (np.floor(place), np.ceil(place))
-        )
-        found.append(np.where(below == above, below, below + (above - below) * (place % 1)))
-    return found

@@ -6,7 +6,7 @@ a median cannot be merged from summaries.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.contamination import contaminate
 from pipeline.studies.definition import Cell
+from pipeline.studies.medians import median_with_error
 from pipeline.studies.rare_samples import RareErrors, rare_counts
 from pipeline.studies.reliability import is_dominated
 from pipeline.studies.replicates import blocks_for, rows_a_block, samples_of, stream_of
@@ -21,7 +22,6 @@ from pipeline.studies.settings import AccuracySettings
 from pipeline.studies.simulation import Trouble, contaminated_samples, fit_samples, outlier_law
 from pipeline.studies.subjects import subjects
 
-_Z_95 = 1.959964
 _RARE_ROWS = 25
 _ABOUT_DOUBLE = 1.34
 """An error this many times the target makes the replicates about double."""
@@ -98,14 +98,12 @@ def _measures(errors: Floats) -> dict[str, float]:
     unit = sizes.max() or 1.0  # so that no square overflows
     squares = (errors / unit) ** 2
     rmse = np.sqrt(squares.mean())
-    # The median's error is read off its distribution-free 95 % confidence interval.
-    margin = min(_Z_95 / (2 * np.sqrt(errors.size)), 0.5)
-    low, median, high = np.quantile(sizes, [0.5 - margin, 0.5, 0.5 + margin])
+    median, median_se = median_with_error(partial(np.quantile, sizes), sizes.size)
     return {
         "bias": unit * (errors / unit).mean(),
         "bias_se": unit * _standard_error(errors / unit),
         "rmse": unit * rmse,
         "rmse_se": unit * _standard_error(squares) / (2 * rmse or 1.0),
         "mae": median,
-        "mae_se": (high - low) / (4 * margin * np.sqrt(errors.size)) if errors.size > 1 else np.nan,
+        "mae_se": median_se,
     }

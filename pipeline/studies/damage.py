@@ -6,6 +6,7 @@ is its errors themselves. ``target_se`` applies to ``shape_error_lower_se``.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from math import floor
 
 import numpy as np
@@ -14,6 +15,7 @@ from efsbp._core.estimator import Criterion, DamageProblem
 from efsbp._damage.ranges import damage_range
 from efsbp._numerics.arrays import Floats
 from pipeline.studies.definition import Cell
+from pipeline.studies.medians import median_with_error, sorted_quantiles
 from pipeline.studies.replicates import blocks_for, samples_of, stream_of
 from pipeline.studies.settings import DamageSettings
 from pipeline.studies.subjects import subjects
@@ -24,7 +26,6 @@ _NAMES = (
     "shape_error_upper",
     "quantile_factor_upper",
 )
-_Z = 1.959964
 
 
 def _errors(ends: Floats, broken: np.ndarray, xi: float, quantile: float) -> Floats:
@@ -59,19 +60,6 @@ def blocks_wanted(cell: Cell, settings: DamageSettings, partials: Sequence[Float
     return blocks_for(cell, settings, len(partials), 0.0 if np.isnan(error) else error)
 
 
-def _median(errors: Floats) -> tuple[float, float]:
-    """The median, and its error as read off its distribution-free 95 % confidence interval.
-
-    The error is infinite if that interval reaches ∞, and NaN if all of it does.
-    """
-    margin, ordered = min(_Z / (2 * np.sqrt(errors.size)), 0.5), np.sort(errors)
-    index, share = np.divmod(np.array([0.5 - margin, 0.5, 0.5 + margin]) * (errors.size - 1), 1)
-    below, above = ordered[index.astype(int)], ordered[(index + np.ceil(share)).astype(int)]
-    with np.errstate(invalid="ignore"):
-        low, median, high = np.where(below == above, below, below + share * (above - below))
-        return median, (high - low) / (4 * margin * np.sqrt(errors.size))
-
-
 def summarise(cell: Cell, settings: DamageSettings, partials: Sequence[Floats]) -> dict[str, float]:
     errors = np.concatenate(partials, axis=1)
     count, broken = errors.shape[1], np.isinf(errors[0])
@@ -80,6 +68,8 @@ def summarise(cell: Cell, settings: DamageSettings, partials: Sequence[Floats]) 
         "broken_se": broken.std(ddof=1) / np.sqrt(count),
         "replicates": count,
     }
-    for name, values in zip(_NAMES, errors, strict=True):
-        result[name], result[f"{name}_se"] = _median(values)
+    for name, ordered in zip(_NAMES, np.sort(errors), strict=True):
+        quantiles_at = partial(sorted_quantiles, ordered, count)
+        with np.errstate(invalid="ignore"):  # Infinite errors lead to ∞ − ∞.
+            result[name], result[f"{name}_se"] = median_with_error(quantiles_at, count)
     return {name: float(value) for name, value in result.items()}
