@@ -1,4 +1,7 @@
-"""What an axis is, and the register of the built-in ones. A new one is one entry in ``AXES``."""
+"""The class ``Axis`` and the register of built-in axes. To add one, add an entry to ``AXES``.
+
+An axis is one dimension of a grid, such as ``n``. Its *labels* are its values, such as 40 and 100.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,25 +22,25 @@ Axes = Mapping[str, tuple[Any, ...]]
 
 @dataclass(frozen=True)
 class Axis:
-    """One dimension of a grid: how its labels are read, worked through and shown.
+    """One dimension of a grid: how its labels are parsed, ordered for computing, and shown.
 
     Attributes
     ----------
     name
         Its key in a sweep file, and its dimension in the store.
     title, symbol
-        How a figure's axis names it, and how a table or a legend does.
+        Its long name, for the axis of a figure, and its short name, for tables and legends.
     parse
-        From what a person typed to the canonical label. It raises InputError.
+        Converts what a user typed to the canonical label, or raises InputError.
     nesting
-        Cells run as in nested loops, with the lowest ``nesting`` outermost. What decides the
-        samples goes outside, so that neighbouring cells share them.
+        Cells run as in nested loops, with the lowest ``nesting`` outermost. The axes that determine
+        the samples are the outer loops, so that consecutive cells can reuse the same samples.
     default
-        The label of a cube that gives none.
+        The label to use if the sweep file gives none. None means that the axis is required.
     typical
-        Where there is room for one label only, the nearest to this number is shown.
+        If an output has room for only one label, it shows the one nearest to this number.
     label_title
-        The title of a label that needs no symbol before it, such as ``GPD``.
+        Returns the title of a label, such as ``GPD``, which is shown without the axis's symbol.
     """
 
     name: str
@@ -76,7 +79,7 @@ AXES = {
         Axis("seed", "Seed", "seed", whole(0, 2**63 - 1), nesting=1, default=0),
     )
 }
-"""The cube of a user's study has its dimensions in this order."""
+"""The built-in axes by name. The cube of a user's study has its dimensions in this order."""
 
 
 SAMPLING_AXES = {
@@ -89,33 +92,38 @@ SAMPLING_AXES = {
         Axis("law_size", "Size of the outliers", "size", laws.positive, nesting=4.2),
     )
 }
-"""The further axes that a study may have if it ``draws_from_any_law``. In the cube of a user's
-study these names mean whatever the user likes, so they are not in ``AXES``."""
+"""The extra axes of a study with ``draws_from_any_law``, which say how its samples are drawn. They
+are not in ``AXES``, because a user's study may use these names for anything.
+"""
 
 
 def axis_named(name: str) -> Axis:
-    """A built-in axis, or else one that a sweep has declared under ``axes``."""
+    """Return the built-in axis of this name, or a generic one for a name declared under ``axes``.
+
+    A sampling axis is returned with the generic parser, since a user's study may give its name
+    another meaning. For the strict parser, look in ``SAMPLING_AXES``.
+    """
     if name in SAMPLING_AXES:
         return replace(SAMPLING_AXES[name], parse=any_label)
     return AXES.get(name) or Axis(name, name, name)
 
 
 def outermost_first(dimensions: Iterable[str]) -> list[str]:
-    """The order of work, in which the last dimension runs fastest."""
+    """Sort dimensions into the order in which cells are computed: the last one varies fastest."""
     return sorted(dimensions, key=lambda name: axis_named(name).nesting)
 
 
 def as_studied(columns: Mapping[str, Sequence[Any]], keywords: Keywords) -> list[dict[str, Any]]:
-    """The cells as their study gets them, from a column of stored labels for each dimension.
+    """Return the cells as a study receives them, given each dimension's column of stored labels.
 
-    A whole number on an added axis is an int, although the store may hold it among floats. The
-    estimator has its full label.
+    A whole number on an added axis becomes an int, although the store may hold it as a float. The
+    estimator gets its full label, which includes the options that are axes.
     """
-    labels = [it if name in AXES else map(any_label, it) for name, it in columns.items()]
+    labels = [col if name in AXES else map(any_label, col) for name, col in columns.items()]
     cells = [dict(zip(columns, row, strict=True)) for row in zip(*labels, strict=True)]
     if option_axes(columns, keywords):
         for cell in cells:
-            # Options that contradict each other stay in the label: reading it gives the reason.
+            # Contradictory options stay in the label, so that parsing it later raises the reason.
             label = full_label(cell, keywords)
             cell["estimator"] = label or with_options(cell["estimator"], cell)
     return cells

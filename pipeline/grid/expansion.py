@@ -1,4 +1,4 @@
-"""From the values and ranges that a person types to the labels of an axis."""
+"""Expand the values and ranges in a sweep file into the labels of an axis."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -13,7 +13,7 @@ MAX_LABELS = 1_000_000
 
 
 def parse_axis(name: str, given: Any) -> tuple[Any, ...]:
-    """The labels of one value, a range, or a list of both. Numbers come sorted."""
+    """Return the distinct labels for one value, a range, or a list of both. Numbers are sorted."""
     labels: dict[Any, None] = {}
     kinds: set[str] = set()
     for item in given if isinstance(given, list) else [given]:
@@ -21,7 +21,7 @@ def parse_axis(name: str, given: Any) -> tuple[Any, ...]:
         parsed = list(map(axis_named(name).parse, values))
         labels.update(dict.fromkeys(parsed))
         kinds.add(kind_of_label(parsed[0]))
-        _limit(len(labels))
+        _require_within_limit(len(labels))
     if not labels:
         raise InputError("the axis is empty. Give it at least one value.")
     if len(kinds) > 1:
@@ -30,6 +30,10 @@ def parse_axis(name: str, given: Any) -> tuple[Any, ...]:
 
 
 def _range(given: dict[str, Any]) -> Iterator[int | float]:
+    """Return the values of ``{start, stop, step}``, including ``stop`` if a step lands on it.
+
+    The arithmetic is decimal, so that three steps of 0.1 give exactly the label 0.3.
+    """
     keys = ("start", "stop", "step")
     for key in given:
         if key not in keys:
@@ -43,7 +47,7 @@ def _range(given: dict[str, Any]) -> Iterator[int | float]:
     if steps < 0:
         raise InputError(f"the range is empty: steps of {step} lead from {start} away from {stop}")
     count = int(steps + Decimal("1e-9")) + 1
-    _limit(count)
+    _require_within_limit(count)
     values = (start + index * step for index in range(count))
     return (int(value) if value == int(value) else float(value) for value in values)
 
@@ -53,6 +57,6 @@ def _decimal(value: Any) -> Decimal:
     return Decimal(value if isinstance(value, int) else repr(number))
 
 
-def _limit(count: int) -> None:
+def _require_within_limit(count: int) -> None:
     if count > MAX_LABELS:
         raise InputError(f"an axis has a limit of {MAX_LABELS:,} values. Take a larger step.")

@@ -1,4 +1,7 @@
-"""The labels of the laws that samples and outliers come from. Reading one loads no law."""
+"""Parse the labels of the laws (distributions) that samples and outliers are drawn from.
+
+Parsing only checks the spelling. It imports neither SciPy nor the user's code.
+"""
 
 from math import floor
 from typing import Any
@@ -13,12 +16,16 @@ _SCIPY = "scipy.stats:"
 
 
 def as_call(label: str) -> Estimator:
-    """The module, function and keywords of a law, which is spelt like a user's estimator."""
+    """Parse a law's label into the function to call and its keywords.
+
+    A law is spelt like a user's estimator, ``module:function(key=value)``, so the same parser and
+    class serve. Without a module, the function is one of ``scipy.stats``.
+    """
     return parse_estimator(label if ":" in method_name(label) else _SCIPY + label)
 
 
 def data_label(given: Any) -> str:
-    """A SciPy distribution or ``module:function``, with its keywords in one spelling.
+    """Return the canonical label of a SciPy distribution or of ``module:function``.
 
     >>> data_label("burr12(d = 2.0, c = 1/2)")
     'burr12(c=0.5,d=2)'
@@ -36,6 +43,7 @@ def data_label(given: Any) -> str:
 
 
 def outlier_label(given: Any) -> str:
+    """Return the canonical label of a built-in law of outliers or of ``module:function``."""
     name = str(given).strip()
     if ":" in name:
         return data_label(name)
@@ -45,6 +53,7 @@ def outlier_label(given: Any) -> str:
 
 
 def top_share(given: Any) -> float:
+    """Parse a number strictly between 0 and 1, such as the share ``top`` or a quantile's level."""
     if not 0 < (share := real(given)) < 1:
         raise InputError(f"expected a share between 0 and 1 (10 % is 0.1), not {given!r}")
     return share
@@ -57,5 +66,5 @@ def positive(given: Any) -> float:
 
 
 def excesses(top: float, n: int) -> int:
-    """⌊top·n⌋, as the decimals mean it: 0.29 of 100 is 29."""
+    """Return ⌊top·n⌋. It rounds first, since 0.29 * 100 is just below 29 in floating point."""
     return floor(round(top * n, 9))

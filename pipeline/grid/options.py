@@ -4,8 +4,9 @@ In a cube with the axis ``k``, the axis ``estimator`` holds ``medkmad``, and the
 computed with the *full label* ``medkmad(k=30)``. So it has the value that it would have under
 that label. An estimator without the option is the same all along the axis.
 
-Only its source tells which options a user's own estimator has. Planning reads them there, and hands
-them on as ``Keywords``: to the workers, and through an attribute of the cube to its readers.
+The options of a user's own estimator are known only from its source code. Planning reads them from
+there into a ``Keywords`` mapping. That is sent to the workers, and is saved as an attribute of the
+cube for readers of the store.
 """
 
 import json
@@ -20,11 +21,11 @@ from efsbp.errors import NotApplicableError
 from pipeline.grid.values import spell
 
 Keywords = Mapping[str, Sequence[str]]
-"""For a user's estimator, by its label on the axis ``estimator``, the axes that it takes."""
+"""Maps the label of each user's estimator to the axes that it takes as keyword arguments."""
 
 NO_KEYWORDS: Keywords = {}
 KEYWORDS = "estimator_keywords"
-"""The attribute in which a stored cube has them, as JSON."""
+"""The attribute of a stored cube that holds its ``Keywords``, as JSON."""
 
 
 def stored_keywords(attributes: Mapping[Any, Any]) -> Keywords:
@@ -32,29 +33,33 @@ def stored_keywords(attributes: Mapping[Any, Any]) -> Keywords:
 
 
 def is_users(label: str) -> bool:
+    """Return whether the label names a user's function, as ``module:function``."""
     return ":" in method_name(label)
 
 
 def option_axes(dimensions: Collection[str], keywords: Keywords = NO_KEYWORDS) -> tuple[str, ...]:
-    """Those of a cube's dimensions that are named like an option of some estimator."""
+    """Return the dimensions that are named like an option of some estimator.
+
+    A cube without the dimension ``estimator`` has none.
+    """
     known = {name for label in (*METHODS, *keywords) for name in options_of(label, keywords)}
     return tuple(name for name in dimensions if name in known and "estimator" in dimensions)
 
 
 def options_of(label: str, keywords: Keywords = NO_KEYWORDS) -> list[str]:
-    """The options that this estimator has."""
+    """Return the names of this estimator's options."""
     method = METHODS.get(method_name(label))
     return [option.name for option in method.options] if method else [*keywords.get(label, ())]
 
 
 def without_options(label: str, names: Collection[str]) -> str:
-    """The label as the axis ``estimator`` holds it, when these options have axes of their own."""
+    """Return the label without the options in ``names``, as the axis ``estimator`` holds it."""
     method, options = _split(label)
     return _join(method, {name: text for name, text in options.items() if name not in names})
 
 
 def with_options(label: str, values: Mapping[str, Any], keywords: Keywords = NO_KEYWORDS) -> str:
-    """The label with those of ``values`` that are its options, as a person would write it.
+    """Add to the label those ``values`` that are its options. The result may not be canonical.
 
     >>> with_options("medkmad(quantiles=interpolated)", {"k": 30, "n": 100})
     'medkmad(quantiles=interpolated,k=30)'
@@ -65,7 +70,7 @@ def with_options(label: str, values: Mapping[str, Any], keywords: Keywords = NO_
 
 
 def full_label(labels: Mapping[str, Any], keywords: Keywords = NO_KEYWORDS) -> str | None:
-    """The canonical label of a cell's estimator; None if its options contradict each other."""
+    """Return the canonical full label of a cell's estimator; None if its options conflict."""
     try:
         return parse_estimator(with_options(labels["estimator"], labels, keywords)).label
     except NotApplicableError:
@@ -75,16 +80,16 @@ def full_label(labels: Mapping[str, Any], keywords: Keywords = NO_KEYWORDS) -> s
 def full_labels(
     axes: Mapping[str, Sequence[Any]], keywords: Keywords = NO_KEYWORDS
 ) -> tuple[str, ...]:
-    """The full label of each estimator on a grid."""
+    """Return the distinct full labels on a grid, leaving out those whose options conflict."""
     if not (options := option_axes(axes, keywords)):
         return tuple(axes.get("estimator", ()))
     names = ("estimator", *options)
-    cells = (dict(zip(names, row, strict=True)) for row in product(*(axes[it] for it in names)))
+    cells = (dict(zip(names, row, strict=True)) for row in product(*(axes[dim] for dim in names)))
     return tuple(filter(None, dict.fromkeys(full_label(cell, keywords) for cell in cells)))
 
 
 def estimator_title(label: str) -> str:
-    """The title, without an option that the label leaves to an axis."""
+    """Return the estimator's title, leaving out any option that is an axis of its own."""
     estimator, (method, options) = parse_estimator(label), _split(label)
     if estimator.label == label:
         return estimator.title
@@ -94,7 +99,10 @@ def estimator_title(label: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _split(label: str) -> tuple[str, dict[str, str]]:
-    """The method and the options of a canonical label. An option may be a label itself."""
+    """Split a canonical label into its method and its options, as text.
+
+    An option's value may itself be a label, so a comma inside parentheses does not end an option.
+    """
     method, _, inside = label.partition("(")
     items: list[str] = []
     for piece in filter(None, inside.removesuffix(")").split(",")):

@@ -1,4 +1,9 @@
-"""Choosing labels on the axes of a cube, from the command line or from a sweep file."""
+"""Select labels on the axes of a cube, from the command line, a sweep file or Python.
+
+A *selection* maps a dimension to one label, a range or a list of them. Every form is first
+converted to text as the command line spells it, such as ``40,100`` or ``0.5:2``, and that text is
+then matched against the axis.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +24,7 @@ _DATE = re.compile(r"\d{4}(-\d\d){0,2}([T ]\d\d(:\d\d){0,2}(\.\d{1,9})?)?")
 
 
 def parse_options(options: Iterable[str]) -> dict[str, list[str]]:
-    """Texts such as ``n=40,100`` as a selection. Values for one dimension add up."""
+    """Parse texts such as ``n=40,100`` into a selection. Repeating a dimension adds values."""
     selection: dict[str, list[str]] = {}
     for option in options:
         name, equals, values = option.partition("=")
@@ -32,7 +37,7 @@ def parse_options(options: Iterable[str]) -> dict[str, list[str]]:
 
 
 def parse_range(dimension: str, value: str) -> tuple[float, float]:
-    """The ends of ``low:high``, either of which may be open; one number is both ends."""
+    """Return the ends of ``low:high``. An omitted end is infinite, and one number is both ends."""
     first, colon, last = (part.strip() for part in value.partition(":"))
     try:
         low, high = (float(first or -inf), float(last or inf)) if colon else (float(first),) * 2
@@ -46,7 +51,7 @@ def parse_range(dimension: str, value: str) -> tuple[float, float]:
 
 
 def as_typed(wanted: Any) -> list[str]:
-    """Labels and ranges as the command line spells them. A pair of numbers is a range.
+    """Spell labels and ranges as on the command line. A tuple of two numbers is a range.
 
     >>> as_typed((0.5, 2)), as_typed([0.5, 2]), as_typed(slice(40, None)), as_typed(("a", "b"))
     (['0.5:2'], ['0.5', '2'], ['40:'], ['a', 'b'])
@@ -68,19 +73,22 @@ def _is_end(value: Any) -> bool:
 
 
 def is_time(label: Any) -> bool:
-    """Whether this is a date or a duration, as the labels of an inner dimension may be."""
+    """Return whether the label is a date or a duration, as on an inner dimension it may be."""
     return isinstance(label, np.datetime64 | date | timedelta)
 
 
 def as_meant(label: Any) -> Any:
-    """A study's own labels are stored as it computed them: 0.30000000000000004 stands for 0.3."""
+    """Return a float label without its rounding noise: 0.3 for 0.30000000000000004.
+
+    The labels that a study returns with an array are stored as it computed them, noise included.
+    """
     with suppress(InputError):
         return real(label) if isinstance(label, float) else label
     return label
 
 
 def select(axes: Axes, selection: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
-    """The axes cut down to ``selection``, which gives a value, a range or a list for each."""
+    """Return the axes reduced to ``selection``. Dimensions that it does not name stay whole."""
     chosen = {dimension: tuple(labels) for dimension, labels in axes.items()}
     dimensions = {dimension.casefold(): dimension for dimension in axes}
     for name, wanted in selection.items():
@@ -96,31 +104,36 @@ def select(axes: Axes, selection: Mapping[str, Any]) -> dict[str, tuple[Any, ...
         ]
         if not values:
             raise InputError(f"no {dimension} is selected; name at least one")
-        pick = _numbers if is_numeric(axes[dimension]) else _names
+        pick = _pick_numbers if is_numeric(axes[dimension]) else _pick_names
         chosen[dimension] = pick(dimension, axes[dimension], values)
     return chosen
 
 
 def merged_axes(grids: Iterable[Axes]) -> dict[str, tuple[Any, ...]]:
-    """The axes that hold every label of these grids."""
+    """Return the union of these grids' labels, dimension by dimension."""
     merged: dict[str, dict[Any, None]] = {}
     for grid in grids:
         for dimension, labels in grid.items():
-            held = merged.setdefault(dimension, {})
-            firsts = (*labels[:1], *list(held)[:1])
-            if len({type(it) if is_time(it) else kind_of_label(it) for it in firsts}) > 1:
+            seen = merged.setdefault(dimension, {})
+            firsts = (*labels[:1], *list(seen)[:1])
+            if len({type(head) if is_time(head) else kind_of_label(head) for head in firsts}) > 1:
                 raise InputError(f"the axis {dimension} has another kind of label in each cube")
-            held.update(dict.fromkeys(labels))
+            seen.update(dict.fromkeys(labels))
     return {dimension: ascending(tuple(labels)) for dimension, labels in merged.items()}
 
 
 def ascending(labels: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Numbers and times in order, with a missing one last. Names stay as they are."""
-    return tuple(sorted(labels, key=lambda it: (it != it, it))) if is_numeric(labels) else labels
+    """Sort numbers or times, with NaN or NaT last. Other labels keep their order."""
+    if not is_numeric(labels):
+        return labels
+    return tuple(sorted(labels, key=lambda label: (label != label, label)))
 
 
 def intersection(axes: Axes, allowed: Axes) -> dict[str, tuple[Any, ...]]:
-    """The labels of ``axes`` that ``allowed`` has too, in its order. Other axes stay whole."""
+    """Return the labels of ``axes`` that are also in ``allowed``, in the order of ``allowed``.
+
+    A dimension that ``allowed`` lacks stays whole.
+    """
     present = {dimension: set(labels) for dimension, labels in axes.items()}
     return {
         dimension: tuple(x for x in allowed.get(dimension, labels) if x in present[dimension])
@@ -128,7 +141,8 @@ def intersection(axes: Axes, allowed: Axes) -> dict[str, tuple[Any, ...]]:
     }
 
 
-def _numbers(dimension: str, labels: Sequence[Any], values: list[str]) -> tuple[Any, ...]:
+def _pick_numbers(dimension: str, labels: Sequence[Any], values: list[str]) -> tuple[Any, ...]:
+    """Return the numbers or times that ``values`` select, in the order of the axis."""
     chosen = set()
     for value in values:
         within = _times_within if is_time(labels[0]) else _numbers_within
@@ -141,17 +155,21 @@ def _numbers(dimension: str, labels: Sequence[Any], values: list[str]) -> tuple[
 
 
 def _numbers_within(dimension: str, labels: Sequence[Any], value: str) -> list[Any]:
-    # Whole numbers are compared as such: a seed may be too large for a float to tell apart.
+    # Compare whole numbers as ints: two large seeds can be equal as floats.
     low, high = (int(value),) * 2 if value.isdecimal() else parse_range(dimension, value)
-    return [it for it in labels if low <= it <= high or low <= as_meant(it) <= high]
+    return [label for label in labels if low <= label <= high or low <= as_meant(label) <= high]
 
 
 def _times_within(dimension: str, labels: Sequence[Any], value: str) -> list[Any]:
-    """A date stands for all of its year, month or day. A time has colons, so each is tried."""
+    """Return the dates or durations that ``value`` selects: one of them, or a range ``low:high``.
+
+    A partial date, such as 2020-03, stands for that whole year, month or day. A time of day has
+    colons too, so ``value`` is first tried whole, and then split at each colon in turn.
+    """
     from pandas import Timedelta
 
     def span(text: str) -> tuple[Any, Any]:
-        """Its first instant, and the first after it."""
+        """Return the first instant that the text covers, and the first one after it."""
         if any(isinstance(label, timedelta) for label in labels[:2]):
             return Timedelta(text), Timedelta(text) + Timedelta(1)
         if not _DATE.fullmatch(text):  # NumPy would take the rest of a range for a time zone.
@@ -162,23 +180,24 @@ def _times_within(dimension: str, labels: Sequence[Any], value: str) -> list[Any
     for ends in [(value, value), *splits]:
         with suppress(ValueError):
             low, high = (span(end.strip()) if end.strip() else None for end in ends)
-            return [it for it in labels if (not low or low[0] <= it) and (not high or it < high[1])]
+            return [t for t in labels if (not low or low[0] <= t) and (not high or t < high[1])]
     raise InputError(
         f"{dimension} takes a label such as {labels[0]}, or a range low:high, not {value!r}"
     )
 
 
-def _names(dimension: str, labels: Sequence[Any], values: list[str]) -> tuple[Any, ...]:
+def _pick_names(dimension: str, labels: Sequence[Any], values: list[str]) -> tuple[Any, ...]:
+    """Return the texts or truth values that ``values`` name, in the order of ``values``."""
     spelt, chosen = {spell(label): label for label in labels}, []
     for value in values:
-        if not (found := [spelt[form] for form in _forms(dimension, value) if form in spelt]):
+        if not (matches := [spelt[form] for form in _forms(dimension, value) if form in spelt]):
             raise unknown(dimension, value, spelt)
-        chosen.append(found[0])
+        chosen.append(matches[0])
     return tuple(dict.fromkeys(chosen))
 
 
 def _forms(dimension: str, typed: str) -> list[str]:
-    """The labels that a text may stand for, the likeliest first.
+    """Return the labels that a typed text may stand for, the likeliest first.
 
     ``MedkMAD`` is ``medkmad(k=10)``, unless k is an axis: then it is ``medkmad``.
     """

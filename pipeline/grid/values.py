@@ -14,7 +14,11 @@ _NUMBER_IN_TEXT = re.compile(r"((?:(?<!\w)-)?\d+(?:\.\d+)?(?:e[-+]?\d+)?)(?:/([1
 
 
 def real(value: Any) -> float:
-    """The decimal meant: 0.30000000000000004, as a script writes it, is 0.3."""
+    """Parse a finite number, and drop its rounding noise: 0.30000000000000004 becomes 0.3.
+
+    A number is shortened only if it is the same to 12 and to 15 digits. Adding 0.0 turns -0.0 into
+    0.0.
+    """
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"expected a number without quotes, not {value!r}")
     if not -1e300 <= cast(float, value) <= 1e300:
@@ -24,6 +28,8 @@ def real(value: Any) -> float:
 
 
 def whole(low: int, high: int) -> Callable[[Any], int]:
+    """Return a parser for whole numbers from ``low`` to ``high``."""
+
     def parse(value: Any) -> int:
         if not real(value).is_integer() or not low <= value <= high:
             raise InputError(f"expected a whole number from {low} to {high:,}, not {value!r}")
@@ -39,10 +45,10 @@ def fraction(value: Any) -> float:
 
 
 def any_label(value: Any) -> str | bool | int | float:
-    """Text, a truth value or a number.
+    """Parse a label of an axis without a parser of its own: text, a truth value or a number.
 
-    A whole number is an int however it is written, and whatever else is on the axis. So a cell
-    gets the same label after an axis of ints has grown into one of floats.
+    A whole number becomes an int however it is written, and whatever else is on the axis. So a cell
+    keeps its label when floats are later added to an axis of ints.
     """
     if isinstance(value, bool):
         return value
@@ -61,7 +67,7 @@ def any_label(value: Any) -> str | bool | int | float:
 
 
 def kind_of_label(label: Any) -> Literal["text", "truth values", "numbers"]:
-    """An axis holds labels of one kind."""
+    """Return the label's kind, as messages name it. All labels of one axis are of one kind."""
     if isinstance(label, str):
         return "text"
     return "truth values" if isinstance(label, bool) else "numbers"
@@ -72,7 +78,7 @@ def is_numeric(labels: Sequence[Any]) -> bool:
 
 
 def in_reading_order(labels: Sequence[Any]) -> tuple[Any, ...]:
-    """Sorted, with the numbers inside text taken as numbers.
+    """Sort labels in natural order, which compares the numbers inside text by their value.
 
     >>> in_reading_order(["medkmad(k=10)", "medkmad(k=2)", "medkmad(k=1/3)", "medkmad(k=0.5)"])
     ('medkmad(k=1/3)', 'medkmad(k=0.5)', 'medkmad(k=2)', 'medkmad(k=10)')
@@ -88,14 +94,14 @@ def in_reading_order(labels: Sequence[Any]) -> tuple[Any, ...]:
 
 
 def spell(label: Any) -> str:
-    """A label as a person would type it."""
+    """Return the label as a user would type it: ``true`` for True, ``2`` for 2.0."""
     if isinstance(label, bool):
         return str(label).lower()
     return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
 
 
 def labels_in_words(labels: Sequence[Any], most: int = _MOST_LISTED) -> str:
-    """The labels for a message, with the middle of a long axis left out."""
+    """List the labels for a message. More than ``most`` are cut to the first ones and the last."""
     if len(labels) <= most:
         return ", ".join(map(spell, labels))
     return f"{labels_in_words(labels[: most - 2])}, …, {spell(labels[-1])} ({len(labels):,} in all)"

@@ -1,1 +1,1 @@
-"""Sweep files: reading, checking, and the plain description that the other stages work from."""
+"""Read and check a sweep file, and describe it as the ``Sweep`` that a run works from."""

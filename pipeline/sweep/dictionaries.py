@@ -1,4 +1,4 @@
-"""A sweep given as a dict, written out as the sweep file that means the same.
+"""Convert a sweep that is given as a dict into the text of an equivalent sweep file.
 
 The store and the report then keep a file that can be run again, and both forms are read by the
 same code. TOML has no null, so the file spells None as ``{ __none__ = true }``.
@@ -22,7 +22,7 @@ _NONE = {"__none__": True}
 
 
 def as_toml(content: Mapping[str, Any]) -> str:
-    """The text of the sweep file. A key whose None means "not given" is left out.
+    """Return the text of the sweep file. A key whose None means "not given" is left out.
 
     >>> print(as_toml({"cubes": {"law": {"n": range(5, 7), "axes": {"k": (1, 2.5)}}}}), end="")
     [cubes.law]
@@ -33,19 +33,22 @@ def as_toml(content: Mapping[str, Any]) -> str:
 
 
 def with_none(content: Any) -> Any:
-    """What was read from a sweep file, with None wherever the file spells it."""
+    """Return parsed TOML with each ``{ __none__ = true }`` replaced by None."""
     if isinstance(content, list):
         return [with_none(item) for item in content]
     if isinstance(content, dict):
-        return None if content == _NONE else {key: with_none(it) for key, it in content.items()}
+        return None if content == _NONE else {key: with_none(content[key]) for key in content}
     return content
 
 
 def _section(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
-    """``grid`` gets a heading, and so does each cube, table and figure."""
+    """Yield the lines of the table at ``path``, and then those of its subsections.
+
+    ``grid`` and each cube, table and figure get a ``[heading]``. Deeper tables are written inline.
+    """
     headed = path in ((), ("cubes",), ("tables",), ("figures",))
-    below = {key: it for key, it in table.items() if headed and isinstance(it, Mapping)}
-    pairs = _pairs({key: it for key, it in table.items() if key not in below}, path)
+    below = {key: value for key, value in table.items() if headed and isinstance(value, Mapping)}
+    pairs = _pairs({key: value for key, value in table.items() if key not in below}, path)
     if path and (pairs or not below):
         yield f"\n[{'.'.join(map(_key, path))}]"
     yield from pairs
@@ -62,9 +65,10 @@ def _pairs(table: Mapping[str, Any], path: tuple[str, ...]) -> list[str]:
 
 
 def _none_is_a_value(table: Mapping[str, Any], path: tuple[str, ...], key: str) -> bool:
-    """Whether None is written out: as a parameter of a user's function, or to switch a setting off.
+    """Return whether a None at this key is written out, instead of being taken as "not given".
 
-    An axis of None is written out too, so that reading the file refuses it.
+    None is a value as a parameter of a user's function, and where it switches off a cube's setting
+    or timeout. An axis that is None is written out too, so that parsing the file rejects it.
     """
     if path[:1] == ("cubes",) and len(path) == 2:
         study = STUDIES.get(str(table.get("study")).strip().lower())
@@ -84,6 +88,7 @@ def _quoted(text: str) -> str:
 
 
 def _value(value: Any, path: tuple[str, ...]) -> str:
+    """Return a Python value as TOML. Models, estimators and functions become their labels."""
     if value is None:
         value = _NONE
     if isinstance(value, Estimator) and value.function is not None:
@@ -112,7 +117,10 @@ def _value(value: Any, path: tuple[str, ...]) -> str:
 
 
 def _as_lists(value: Any, path: tuple[str, ...]) -> Any:
-    """An array as lists, with None for a masked value. It may hold nothing that they would lose."""
+    """Convert an array to nested lists, with None for a masked value.
+
+    An array is rejected if lists would lose something of it, such as units or column names.
+    """
     array = value if hasattr(value, "filled") else value.__array__()
     labelled = any(hasattr(type(value), name) for name in ("columns", "unit", "units"))
     if labelled or array.dtype.kind not in "biufUTO" or array.dtype.char == "g":
@@ -124,7 +132,10 @@ def _as_lists(value: Any, path: tuple[str, ...]) -> Any:
 
 
 def _function_label(function: Any, path: tuple[str, ...]) -> str:
-    """``module:name``, by a name that stands for this very function, so that no two share one."""
+    """Return ``module:name`` for a function.
+
+    The name must refer to this very function object, so that two functions never share a label.
+    """
     module, name = getattr(function, "__module__", ""), getattr(function, "__name__", "")
     is_named = getattr(sys.modules.get(module), name, None) is function
     if is_named and module != "__main__":

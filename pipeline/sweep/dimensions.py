@@ -25,7 +25,7 @@ _TAKEN = (*BOOKKEEPING, VARIABLE, SEEDS_POOLED, SEEDS_LEFT_OUT)
 
 
 def added_axes(given: Any, key: str, built_in: Collection[str]) -> dict[str, tuple[Any, ...]]:
-    """The labels of each axis under the key ``axes``, whose place in the file is ``key``."""
+    """Parse the table ``axes`` into the labels of each axis. ``key`` names it in error messages."""
     if not isinstance(given, Mapping):
         raise InputError(f"{key}: expected a table such as {{ k = [1, 3, 10] }}, not {given!r}")
     if len(given) > MAX_ADDED_AXES:
@@ -45,7 +45,7 @@ def added_axes(given: Any, key: str, built_in: Collection[str]) -> dict[str, tup
 
 
 def options_among(axes: Axes, sources: Sources) -> list[str]:
-    """The options that one or more of the grid's estimators name."""
+    """Return the names of the options of the grid's estimators, the user's own included."""
     names: list[str] = []
     for label in axes.get("estimator", ()):
         signature = signature_of(label, sources) if is_users(label) else None
@@ -54,14 +54,16 @@ def options_among(axes: Axes, sources: Sources) -> list[str]:
 
 
 def combined(axes: Axes, added: Axes, study: str, sources: Sources) -> Axes:
-    """A study's axes and the added ones, in the store's order, whatever their order in the file.
+    """Return a study's axes together with the added ones, in the order that the store uses.
 
-    Options follow the estimator, and the axes of a user's study come before the seed.
+    That order does not depend on the sweep file. The axes of options come directly after
+    ``estimator``, and any other added axes before ``seed``. The options that are axes are removed
+    from the estimators' labels. For a built-in study, an axis that no estimator takes is an error.
     """
-    whole, own_study = {**axes, **added}, ":" in study
-    unused = added.keys() - {name for it in axes.get("estimator", ()) for name in options_of(it)}
-    for label in filter(is_users, axes.get("estimator", ())):
-        if option_axes(whole) and not signature_of(label, sources):
+    grid, own_study, estimators = {**axes, **added}, ":" in study, axes.get("estimator", ())
+    unused = added.keys() - {name for label in estimators for name in options_of(label)}
+    for label in filter(is_users, estimators):
+        if option_axes(grid) and not signature_of(label, sources):
             say(
                 f"Warning: {label} gets no option from an axis, since its source does not show "
                 "which it has. To pass one, call it from a function written with `def`."
@@ -69,23 +71,24 @@ def combined(axes: Axes, added: Axes, study: str, sources: Sources) -> Axes:
         for name in axes_taken(label, [*axes.keys() & AXES, *added], sources, own_study=own_study):
             _require_keyword(label, name, added[name])
             unused.discard(name)
-    if unused and not own_study:  # It would give the same value all along such an axis.
+    if unused and not own_study:  # A built-in study would be constant along such an axis.
         raise InputError(
             f"the study {study} takes only its estimators' options as further axes: "
             f"{unknown('option', min(unused), options_among(axes, sources))}"
         )
-    options = sorted(option_axes(whole) if own_study else added)
+    options = sorted(option_axes(grid) if own_study else added)
     order = [name for axis in axes for name in (axis, *(options if axis == "estimator" else ()))]
     place = order.index("seed") if "seed" in order else len(order)
     order[place:place] = sorted(added.keys() - options)
     if options:
-        chosen = {name: whole[name] for name in options}
-        whole["estimator"] = tuple(_bare_label(label, chosen) for label in axes["estimator"])
-        whole |= {name: _canonical(whole["estimator"], name, chosen[name]) for name in options}
-    return {name: whole[name] for name in order}
+        chosen = {name: grid[name] for name in options}
+        grid["estimator"] = tuple(_bare_label(label, chosen) for label in axes["estimator"])
+        grid |= {name: _canonical(grid["estimator"], name, chosen[name]) for name in options}
+    return {name: grid[name] for name in order}
 
 
 def _require_keyword(label: str, name: str, values: Sequence[Any]) -> None:
+    """Check that a user's estimator can be given each of these values as the keyword ``name``."""
     if (bare := without_options(label, [name])) != label:
         raise _set_twice(label, bare)
     for value in values:
@@ -97,13 +100,17 @@ def _set_twice(label: str, bare: str) -> InputError:
 
 
 def _bare_label(label: str, options: Axes) -> str:
-    """The label without the options that axes give, once it is known to take their values."""
+    """Return the label without the options that are axes.
+
+    Raises InputError if the label sets one of them to other than its default, or if the estimator
+    rejects a value on such an axis.
+    """
     bare = without_options(label, options)
     try:
-        fixed = parse_estimator(bare).label != label
+        sets_option = parse_estimator(bare).label != label
     except NotApplicableError:
-        fixed = True
-    if fixed:
+        sets_option = True
+    if sets_option:
         raise _set_twice(label, bare)
     for name in filter(options.__contains__, options_of(label)):
         for value in options[name]:
@@ -114,7 +121,7 @@ def _bare_label(label: str, options: Axes) -> str:
 
 
 def _canonical(estimators: Sequence[str], option: str, labels: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Text as a label would hold it, so that spelling it another way computes nothing anew."""
+    """Return an option's labels in canonical spelling, so that respelling recomputes nothing."""
     takers = [label for label in estimators if option in options_of(label)]
 
     def spelt(text: str) -> str:

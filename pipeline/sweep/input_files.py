@@ -1,4 +1,4 @@
-"""The files behind one entry of ``inputs``, which is a file, a folder or a glob pattern."""
+"""List the files of one entry of ``inputs``, which is a file, a folder or a glob pattern."""
 
 import glob
 import os
@@ -8,21 +8,21 @@ from pathlib import Path
 from efsbp.errors import InputError
 
 _SCRATCH = {"__pycache__", ".efsbp"}
-"""Folders that change merely because code runs."""
+"""Folders that are skipped, because merely running code changes them."""
 
 
 def files_of(entry: str | os.PathLike[str], out: str | None = None) -> dict[str, str]:
-    """The path of each file, by a name that stays the same when the project is moved.
+    """Return the path of each file, keyed by a relative name that survives moving the project.
 
-    A plain file has the empty name. Folders and patterns pass over ``out``, the real path of the
-    sweep's own results. A path that exists is never taken for a pattern.
+    If the entry is one plain file, its name is "". Folders and patterns skip ``out``, the real path
+    of the sweep's own results. A path that exists is never treated as a pattern.
     """
     if os.path.isfile(entry):
         return {"": os.fspath(entry)}
     path = Path(entry).absolute()
     base = next(filter(os.path.isdir, (path, *path.parents)))
     pattern = path.relative_to(base)
-    if pattern.name == "**":  # a folder is walked to its depth anyway
+    if pattern.name == "**":  # A matching folder is walked recursively anyway.
         pattern = pattern.parent
     matches = glob.glob(str(pattern), root_dir=base, recursive=True)
     wanted = (base / match for match in matches if _SCRATCH.isdisjoint(Path(match).parts))
@@ -35,7 +35,10 @@ def files_of(entry: str | os.PathLike[str], out: str | None = None) -> dict[str,
 
 
 def _walk(path: str, out: str | None, above: tuple[str, ...] = ()) -> Iterator[str]:
-    """Links are followed, unless they lead back to one of the folders ``above``."""
+    """Yield the files at or under ``path``, apart from those in ``out``.
+
+    Symbolic links are followed, unless they lead back to one of the enclosing folders ``above``.
+    """
     real = os.path.realpath(path)
     if real in above or (out and Path(real).is_relative_to(out)):
         return

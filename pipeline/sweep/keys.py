@@ -1,4 +1,4 @@
-"""Errors that name the key at fault."""
+"""Check the keys of a sweep file, with error messages that name the key at fault."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -22,7 +22,7 @@ _IN_TOML_TERMS = {
 
 @contextmanager
 def at_key(key: str) -> Iterator[None]:
-    """Put the place of a mistake before its message."""
+    """Prefix ``key`` to the message of any InputError that the block raises."""
     try:
         yield
     except InputError as error:
@@ -36,7 +36,7 @@ def require_known(keys: Collection[str], known: Collection[str]) -> None:
 
 
 def require_among(key: str, kind: str, names: Collection[str], known: Collection[str]) -> None:
-    """Refuse a value of ``key`` that names an unknown thing of this kind, such as a cube."""
+    """Raise InputError at ``key`` if a name is not ``known``. ``kind`` is a noun such as "cube"."""
     for name in names:
         if name not in known:
             raise InputError(f"{key}: {unknown(kind, name, known)}")
@@ -45,7 +45,10 @@ def require_among(key: str, kind: str, names: Collection[str], known: Collection
 def validated(
     kind: type[Keys], given: Mapping[str, Any], section: str, inherited: Collection[str] = ()
 ) -> Keys:
-    """The keys of one section, checked. Those that are ``inherited`` stand in ``[grid]``."""
+    """Validate one section's keys with a Pydantic model, and reword its first error for TOML.
+
+    An error in one of the ``inherited`` keys is reported at ``[grid]``, where that key was written.
+    """
     try:
         return kind.model_validate(given)
     except ValidationError as error:
@@ -53,7 +56,7 @@ def validated(
     path, context = problem["loc"], problem.get("ctx", {})
     section = "grid" if path and path[0] in inherited else section
     if problem["type"] == "extra_forbidden":
-        if len(path) > 1:  # in a table that is optional, or one of a list
+        if len(path) > 1:  # The key is in a nested table, typed as `Keys | None` or `list[Keys]`.
             kind = get_args(kind.model_fields[str(path[0])].annotation)[0]
         mistake = unknown("key", str(path[-1]), kind.model_fields)
         raise InputError(f"{_place(section, path[:-1])}: {mistake}")
@@ -66,4 +69,5 @@ def validated(
 
 
 def _place(section: str, path: tuple[int | str, ...]) -> str:
-    return section + "".join(f"[{it}]" if isinstance(it, int) else f".{it}" for it in path)
+    """Spell the location of an error, such as ``figures.main.overlay[0].cube``."""
+    return section + "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path)

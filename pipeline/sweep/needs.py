@@ -19,11 +19,16 @@ from pipeline.sweep.keys import at_key
 def with_needs(
     cubes: Mapping[str, Cube], sections: Mapping[str, Mapping[str, Any]], sources: Sources
 ) -> dict[str, Cube]:
+    """Return the cubes with their ``needs`` filled in from their ``sections`` of the sweep file.
+
+    Raises InputError for a cycle, or if a study has no argument for a cube that it needs.
+    """
     linked = {}
     for name, cube in cubes.items():
         with at_key(f"cubes.{name}.needs"):
             needed = _needed(sections[name].get("needs", []), cubes)
-            linked[name] = replace(cube, needs={it: _own_axes(cubes[it], cube) for it in needed})
+            needs = {other: _extra_axes(cubes[other], cube) for other in needed}
+            linked[name] = replace(cube, needs=needs)
     try:
         needed_first(linked.values())
     except CycleError as error:
@@ -39,22 +44,22 @@ def with_needs(
 
 
 def needed_first(cubes: Iterable[Cube]) -> list[Cube]:
-    """The cubes in their order, except that each comes after those that it needs."""
+    """Sort the cubes so that each comes after those that it needs. Ties keep their order."""
     by_name = {cube.name: cube for cube in cubes}
     depth: dict[str, int] = {}
-    for name in TopologicalSorter({it: by_name[it].needs for it in by_name}).static_order():
+    for name in TopologicalSorter({key: by_name[key].needs for key in by_name}).static_order():
         needs = by_name[name].needs if name in by_name else ()
-        depth[name] = max((depth[it] + 1 for it in needs), default=0)
+        depth[name] = max((depth[needed] + 1 for needed in needs), default=0)
     return sorted(by_name.values(), key=lambda cube: depth[cube.name])
 
 
 def with_all_needed(names: Iterable[str], cubes: Mapping[str, Cube]) -> set[str]:
-    """These stages, and every cube that one of them needs, to any depth."""
-    found = set(names)
+    """Return these stages and every cube that they need, directly or indirectly."""
+    stages = set(names)
     for cube in reversed(needed_first(cubes.values())):
-        if cube.name in found:
-            found |= cube.needs.keys()
-    return found
+        if cube.name in stages:
+            stages |= cube.needs.keys()
+    return stages
 
 
 def _needed(given: Any, cubes: Mapping[str, Cube]) -> list[str]:
@@ -67,18 +72,23 @@ def _needed(given: Any, cubes: Mapping[str, Cube]) -> list[str]:
     return sorted(set(names))
 
 
-def _own_axes(needed: Cube, cube: Cube) -> Axes:
-    """Sorted, as in the store, so that reordering the sweep file changes no cell's input."""
+def _extra_axes(needed: Cube, cube: Cube) -> Axes:
+    """Return the axes that ``needed`` has and ``cube`` lacks.
+
+    On a shared axis, ``needed`` must have every label of ``cube``. The labels are sorted, as in the
+    store, so that reordering the sweep file changes no cell's input.
+    """
     for axis in needed.axes.keys() & cube.axes.keys():
         if absent := set(cube.axes[axis]) - set(needed.axes[axis]):
             raise InputError(
                 f"the cube {needed.name} has no {axis} = {spell(min(absent))}. Add that label "
                 "there, or remove it here."
             )
-    return {axis: tuple(sorted(it)) for axis, it in needed.axes.items() if axis not in cube.axes}
+    return {axis: tuple(sorted(needed.axes[axis])) for axis in needed.axes if axis not in cube.axes}
 
 
 def _require_keywords(cube: Cube, sources: Sources) -> None:
+    """Check that a cube with ``needs`` has a user's study, with an argument for each of them."""
     if not cube.needs:
         return
     if not isinstance(cube.settings, UserSettings):

@@ -1,4 +1,9 @@
-"""From a sweep file to its checked description. Every error names the key at fault."""
+"""Parse a sweep file into a checked ``Sweep``. Every error names the key at fault.
+
+A cube inherits each key of ``[grid]`` that its study can use, unless it has that key itself. In
+this module ``given`` is what the user wrote, and ``section`` is its place in the file, such as
+``cubes.law``. See docs/reference/sweep-files.md for the format.
+"""
 
 import os
 import re
@@ -37,7 +42,7 @@ _GRID_KEYS = (*AXES, *_SETTINGS, *_SAMPLING, *_ANY_CUBE)
 
 
 def load_sweep(given: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
-    """The sweep in this file, the bundled one of this name, or that with these keys."""
+    """Load a sweep from a path, from the name of a bundled sweep, or from a dict."""
     if isinstance(given, Mapping):
         text = as_toml(given)
         return _sweep("sweep", text, with_none(tomllib.loads(text)), Path.cwd())
@@ -82,7 +87,10 @@ def _grid(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _with_labels(given: Mapping[str, Any], section: str) -> dict[str, Any]:
-    """The section with its axes read. A built-in one under ``axes`` counts as its own key."""
+    """Return the section with the values of its axes expanded into labels.
+
+    A built-in axis that is written under ``axes`` is moved up, to be a key of the section.
+    """
     parsed = dict(given)
     for name in filter(given.__contains__, AXES):
         with at_key(f"{section}.{name}"):
@@ -99,6 +107,7 @@ def _with_labels(given: Mapping[str, Any], section: str) -> dict[str, Any]:
 def _cubes(
     sections: Mapping[str, Mapping[str, Any]], grid: Mapping[str, Any], folder: Path
 ) -> dict[str, Cube]:
+    """Parse every cube, and make the checks that involve more than one."""
     if not sections:
         raise InputError('there are no cubes. Add one, such as [cubes.law] with study = "exact".')
     taken = set(OUTPUT_STAGES)
@@ -111,9 +120,9 @@ def _cubes(
         if name.casefold() in taken:
             raise InputError(f"cubes.{name}: another stage has this name. Choose another.")
         taken.add(name.casefold())
-    own = {name: _with_labels(given, f"cubes.{name}") for name, given in sections.items()}
-    cubes = {name: _cube(name, given, grid, folder) for name, given in own.items()}
-    cubes = with_needs(cubes, own, Sources(folder))
+    parsed = {name: _with_labels(given, f"cubes.{name}") for name, given in sections.items()}
+    cubes = {name: _cube(name, given, grid, folder) for name, given in parsed.items()}
+    cubes = with_needs(cubes, parsed, Sources(folder))
     for axis in grid.get("axes", ()):
         if not any(axis in cube.axes for cube in cubes.values()):
             raise InputError(
@@ -130,29 +139,30 @@ def _cubes(
 
 
 def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: Path) -> Cube:
+    """Parse one cube from its own keys, ``given``, and those that it inherits from ``grid``."""
     section = f"cubes.{name}"
     if "study" not in given:
         with at_key(section):
             require_known(given, ["study", *_GRID_KEYS, "dimensions", "parameters", "needs"])
         raise InputError(f"{section}.study: missing. Choose from: {', '.join(STUDIES)}.")
     with at_key(f"{section}.study"):
-        study, fixed, own_keys = _study(given, grid)
-    fields = {key: it for key, it in study.settings.model_fields.items() if key not in fixed}
+        study, fixed, extra_keys = _study(given, grid)
+    fields = {key: field for key, field in study.settings.model_fields.items() if key not in fixed}
     usable = [*study.dimensions, *fields, *(_DRAWING if study.draws_from_any_law else ())]
     usable += ["levels"] if study.name == "estimates" else []
     with at_key(section):
         for key in given:
             if key in [*AXES, *_SETTINGS, *_SAMPLING] and key not in usable:
                 raise InputError(f"the study {study.name} has no use for {key!r}. Remove it.")
-        require_known(given, ["study", *usable, *own_keys, *_ANY_CUBE, "needs"])
+        require_known(given, ["study", *usable, *extra_keys, *_ANY_CUBE, "needs"])
     values = {**grid, **given}
     if study.draws_from_any_law:
         study = with_sampling_axes(study, given, values, section)
-        fields = {key: it for key, it in fields.items() if key not in study.dimensions}
+        fields = {key: field for key, field in fields.items() if key not in study.dimensions}
     if study.name == "observed" and values.get("block") and "threshold" not in given:
         study = replace(study, dimensions=("model", "estimator"))
     axes = _axes(study, values, section, Sources(folder), inherited="axes" not in given)
-    chosen = {key: _tidy(values[key], it.annotation) for key, it in fields.items() if key in values}
+    chosen = {key: _tidy(values[key], fields[key].annotation) for key in fields if key in values}
     settings = validated(study.settings, chosen | fixed, section, grid.keys() - given.keys())
     with at_key(f"{section if 'inputs' in given else 'grid'}.inputs"):
         inputs = _inputs(values.get("inputs", []), folder)
@@ -172,6 +182,11 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
 def _axes(
     study: Study, values: Mapping[str, Any], section: str, sources: Sources, *, inherited: bool
 ) -> Axes:
+    """Return the labels of each of the cube's dimensions.
+
+    ``inherited`` means that the key ``axes`` comes from ``[grid]``. A built-in study then ignores
+    the added axes that none of its estimators takes, instead of rejecting them.
+    """
     axes = {}
     for name in study.dimensions:
         if name not in values and AXES[name].default is None:
@@ -187,6 +202,7 @@ def _axes(
 
 
 def _inputs(given: Any, folder: Path) -> tuple[Path, ...]:
+    """Return the paths in the key ``inputs``, each of which must match at least one file."""
     paths = []
     for name in given if isinstance(given, list) else [given]:
         if not isinstance(name, str) or not name:
@@ -202,7 +218,8 @@ def _inputs(given: Any, folder: Path) -> tuple[Path, ...]:
             raise InputError(
                 f"{fault}. It was looked for at {path}. Correct it, or remove it from the list."
             )
-        # Inputs are ordered and stored by their names, and that of the sweep's folder may change.
+        # Inputs are sorted and stored by name. The sweep's own folder may be renamed, so it is
+        # given as the pattern "**".
         paths.append(path / "**" if path == folder else path)
     return tuple(dict.fromkeys(paths))
 
@@ -218,7 +235,7 @@ def _timeout(given: Any) -> float | None:
 def _study(
     given: Mapping[str, Any], grid: Mapping[str, Any]
 ) -> tuple[Study, dict[str, Any], list[str]]:
-    """The study, the settings that its label fixes, and the keys that went into choosing it."""
+    """Return the cube's study, the settings that its label fixes, and the extra keys it allows."""
     if not isinstance(given["study"], str):
         raise InputError(f"expected a name in quotes, not {given['study']!r}")
     label = "".join(given["study"].split())
@@ -233,7 +250,7 @@ def _study(
 
 
 def _dimensions(given: Any, added: Collection[str]) -> tuple[str, ...]:
-    """The built-in axes of a user's study. It always has those that ``axes`` adds."""
+    """Return the built-in axes of a user's study. The ``added`` axes are always its own too."""
     if not isinstance(given, list) or not (given or added):
         raise InputError(
             f"your study needs a list of dimensions, from {', '.join(AXES)}, or axes of your own"
@@ -245,7 +262,7 @@ def _dimensions(given: Any, added: Collection[str]) -> tuple[str, ...]:
 
 
 def _tidy(value: Any, annotation: Any) -> Any:
-    """Let 1e4 stand for a count, and a choice be written in any letter case."""
+    """Accept a float such as 1e4 for an int setting, and any letter case for a choice."""
     if annotation is int and isinstance(value, float) and value.is_integer():
         return int(value)
     if get_origin(annotation) is Literal and isinstance(value, str):

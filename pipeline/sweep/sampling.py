@@ -18,10 +18,11 @@ _AFTER = {"n": ["top"], "contamination": ["law", "law_size"]}
 def with_sampling_axes(
     study: Study, given: Mapping[str, Any], values: dict[str, Any], section: str
 ) -> Study:
-    """The study with the further dimensions that the cube asks for.
+    """Return the study with the sampling axes that the cube asks for among its dimensions.
 
-    ``given`` has the cube's own keys, and ``values`` those of ``[grid]`` too. Each such axis gets
-    its labels there. ``law`` and ``law_size`` are axes only as lists, or under ``axes``.
+    ``given`` has the cube's own keys, and ``values`` those of ``[grid]`` too. ``values`` is changed
+    in place: it gets the parsed labels of each such axis. ``law`` and ``law_size`` are plain
+    settings, unless they are given as a list or a range, or under ``axes``.
     """
     added = values["axes"] = dict(values.get("axes", {}))
     chosen = []
@@ -38,11 +39,12 @@ def with_sampling_axes(
         if name in given and other in given:
             raise InputError(f"{section}: give `{other}` or `{name}`, not both.")
         order.append(other if other in chosen and name not in given else name)
-        order += [it for it in _AFTER.get(name, ()) if it in chosen]
+        order += [later for later in _AFTER.get(name, ()) if later in chosen]
     return replace(study, dimensions=tuple(order))
 
 
 def require_enough_values(axes: Axes) -> None:
+    """Check that the smallest sample can hold the most outliers, and leaves 3 values to fit."""
     if (most := max(axes.get("replaced", [0]))) > min(axes["n"]):
         raise InputError(f"replaced = {most} is more than n = {min(axes['n'])}. Lower it.")
     if "top" not in axes:
@@ -55,4 +57,5 @@ def require_enough_values(axes: Axes) -> None:
 
 
 def named_levels(given: Any) -> tuple[float, ...]:
+    """Parse the key ``levels``: the sorted levels at which true quantiles are to be stored."""
     return tuple(sorted({*map(top_share, given if isinstance(given, list) else [given])}))

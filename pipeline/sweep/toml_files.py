@@ -1,4 +1,4 @@
-"""Finding a sweep file, and reading TOML however an editor saved it."""
+"""Find a sweep file, and read its TOML whatever byte order mark and line ends it has."""
 
 import os
 import re
@@ -14,14 +14,14 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def bundled_sweeps() -> dict[str, Path]:
-    """The sweeps that run by name: inside the wheel, or in ``sweeps/`` of a checkout."""
+    """Return the sweeps that can be run by name: those in the wheel, or in a checkout's sweeps/."""
     installed = _PACKAGE / "bundled"
     folder = installed if installed.is_dir() else _PACKAGE.parent / "sweeps"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
 def find_sweep(given: str | os.PathLike[str]) -> Path:
-    """The file at this path, or else the bundled sweep of this name."""
+    """Return the file at this path, else the bundled sweep of this name, else the path + .toml."""
     name, bundled = os.fspath(given), bundled_sweeps()
     path = Path(os.path.expanduser(name))
     if os.path.exists(path) and not os.path.isdir(path):
@@ -34,7 +34,7 @@ def find_sweep(given: str | os.PathLike[str]) -> Path:
 
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
-    """The file's text, with plain line ends, and its content."""
+    """Return the file's text, with Unix line ends, and its parsed content."""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
@@ -61,7 +61,7 @@ def _decode(data: bytes, path: Path) -> str:
 
 
 def _about_line(text: str, error: Exception) -> str:
-    """The line at fault, and the look-alike character in it if it has one."""
+    """Quote the line with the syntax error, and point out any typographic quote, space or dash."""
     if not (place := re.search(r"at line (\d+)", str(error))):
         return ""
     line = text.split("\n")[int(place[1]) - 1]
