@@ -18,7 +18,7 @@ from pipeline.identity.user_code import user_laws
 from pipeline.plan.attributes import cube_described_by
 from pipeline.store.reading import inspect, open_cube
 from pipeline.store.status import Status
-from pipeline.studies.replicates import rows_a_block
+from pipeline.studies.replicates import rows_per_block
 from pipeline.studies.settings import TRUE_QUANTILES, AccuracySettings
 from pipeline.studies.simulation import contaminated_samples
 
@@ -32,7 +32,7 @@ def replay(
     code: str | os.PathLike[str] | None = None,
     **labels: Any,
 ) -> Floats:
-    """The sample behind one replicate of a cube of ``estimates``, ``accuracy`` or ``coverage``.
+    """Draw again the sample of one replicate of ``estimates``, ``accuracy`` or ``coverage``.
 
     Parameters
     ----------
@@ -44,7 +44,7 @@ def replay(
         Its number from 0, as ``efsbp status`` gives it.
     code : str or path, optional
         The folder of the module with your own laws, if the cube has any. That code is run. By
-        default it is looked for in the present folder, and in the two above ``out``.
+        default it is looked for in the current folder, and in the two folders above ``out``.
     **labels
         The cell's label on each axis that decides the samples and has more than one.
 
@@ -60,7 +60,7 @@ def replay(
         If a label is missing or unknown, or your own law has been edited since the run.
     """
     described, axes, attributes = inspect(
-        out, cube, lambda it: (cube_described_by(it), it.axes, it.attributes)
+        out, cube, lambda opened: (cube_described_by(opened), opened.axes, opened.attributes)
     )
     if not described or not isinstance(settings := described.settings, AccuracySettings):
         raise InputError(
@@ -79,32 +79,36 @@ def replay(
     laws = user_laws(described, {name: (label,) for name, label in cell.items()})
     stored = json.loads(attributes.get(TRUE_QUANTILES, "{}"))
     folders = [Path(code)] if code else [Path.cwd(), *Path(out).absolute().parents[:2]]
-    block, row = divmod(int(replicate), rows_a_block(cell["n"]))
-    with running(described, laws, _as_in_the_run(laws, stored, folders)):
+    block, row = divmod(int(replicate), rows_per_block(cell["n"]))
+    with running(described, laws, _unchanged_sources(laws, stored, folders)):
         return contaminated_samples(cell, settings, block)[row].copy()
 
 
 def _cell(axes: Axes, labels: Mapping[str, Any]) -> dict[str, Any]:
-    """The labels that decide the samples. Any others may be given, and are checked."""
+    """Return the cell's labels on the axes that determine its samples.
+
+    Labels on other axes, such as ``estimator``, are checked and then ignored.
+    """
     for name in labels.keys() - axes.keys():
         raise unknown("dimension", name, axes)
     chosen = select(axes, {name: as_typed(label) for name, label in labels.items()})
-    idle = {"estimator", "top", *(["model"] if "data" in axes else [])}
-    deciding = [name for name in axes if name in {*AXES, *SAMPLING_AXES} - idle]
+    irrelevant = {"estimator", "top", *(["model"] if "data" in axes else [])}
+    deciding = [name for name in axes if name in {*AXES, *SAMPLING_AXES} - irrelevant]
     for name in deciding:
         if len(chosen[name]) > 1:
-            listed = ", ".join(map(str, chosen[name][:8]))
-            raise InputError(f"give one `{name}` for the sample to replay. Choose from: {listed}.")
+            choices = ", ".join(map(str, chosen[name][:8]))
+            raise InputError(f"give one `{name}` for the sample to replay. Choose from: {choices}.")
     return as_studied({name: chosen[name] for name in deciding}, {})[0]
 
 
-def _as_in_the_run(laws: list[str], stored: Mapping[str, Any], folders: list[Path]) -> Sources:
+def _unchanged_sources(laws: list[str], stored: Mapping[str, Any], folders: list[Path]) -> Sources:
+    """Return the sources of the first folder in which the user's laws have their stored hashes."""
     for folder in folders:
         with suppress(InputError):
             sources = Sources(folder.absolute())
-            if all(code_of(it, sources) == stored.get(it, {}).get("code") for it in laws):
+            if all(code_of(law, sources) == stored.get(law, {}).get("code") for law in laws):
                 return sources
-    if in_main := [it for it in laws if it.startswith("__main__:")]:
+    if in_main := [law for law in laws if law.startswith("__main__:")]:
         raise InputError(
             f"{' and '.join(in_main)} came from a notebook or script, and this process does not "
             "have that code as it was in the run. Replay where it is defined, or if it or a value "

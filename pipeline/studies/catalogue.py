@@ -1,4 +1,4 @@
-"""The register of studies. A new one is its module and one entry here."""
+"""The register of studies. To add one, write its module and add an entry to ``STUDIES``."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ def _with_error(variable: Variable) -> tuple[Variable, Variable]:
 
 
 def _errors_of(name: str, title: str) -> tuple[Variable, ...]:
-    """Bias, RMSE and median absolute error, over the replicates whose estimate exists."""
+    """Declare the bias, RMSE and median absolute error over the replicates with an estimate."""
     bias = Variable(f"{name}_bias", f"Bias of {title}", weight="valid_replicates")
     rmse = replace(bias, name=f"{name}_rmse", title=f"RMSE of {title}", pooling="root_mean_square")
     mae = replace(
@@ -44,13 +44,14 @@ def _extremes(kind: str, what: str) -> tuple[Variable, ...]:
 
 
 def _median_bracket(name: str, title: str) -> tuple[Variable, ...]:
-    """Medians over the replicates of the bound and of what attacks reached."""
+    """Declare the medians of an error's upper bound and of what attacks reached (the lower)."""
     upper = Variable(f"{name}_upper", f"{title}, upper bound", pooling="median")
     lower = replace(upper, name=f"{name}_lower", title=f"{title}, lower bound")
     return (*_with_error(upper), *_with_error(lower))
 
 
 _CURVE = ("model", "estimator", "xi")
+_PARAMETERS = ("location", "scale", "shape")
 _EFSBP = Variable("efsbp", "EFSBP, published count", per_cent=True)
 _P0 = Variable("p0", "Probability that the count is 0")
 _REPLICATES = Variable("replicates", "Replicates drawn", pooling="sum")
@@ -140,8 +141,8 @@ STUDIES = {
             "every replicate's estimate on data from any law, to be summarised afterwards",
             (*_CURVE, "n", "contamination", "seed"),
             (
-                *(Variable(name, f"Estimated {name}") for name in ("location", "scale", "shape")),
-                *(Variable(f"true_{it}", f"True {it}") for it in ("location", "scale", "shape")),
+                *(Variable(name, f"Estimated {name}") for name in _PARAMETERS),
+                *(Variable(f"true_{name}", f"True {name}") for name in _PARAMETERS),
                 Variable("true_quantile", "True quantile"),
                 _REPLICATES,
                 Variable("errors", "Fits that raised an error", pooling="sum"),

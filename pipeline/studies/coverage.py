@@ -1,4 +1,4 @@
-"""How often an estimator's intervals hold the true shape and the true quantile.
+"""The study ``coverage``: how often the intervals hold the true shape and the true quantile.
 
 A replicate without an interval counts as a miss. ``target_se`` applies to ``shape_coverage_se``,
 or for a law without a true shape to ``quantile_coverage_se``.
@@ -16,17 +16,19 @@ from efsbp._intervals.rate import allow_for_rate
 from efsbp.errors import NotApplicableError
 from efsbp.estimators.user.fit import Watch, watching
 from pipeline.studies.definition import EARLIER, Cell
-from pipeline.studies.replicates import blocks_for, new_rows, rows_a_block
+from pipeline.studies.replicates import blocks_for, new_rows, rows_per_block
 from pipeline.studies.settings import CoverageSettings
 from pipeline.studies.simulation import Peaks, Trouble, contaminated_samples, fit_samples, truth
 from pipeline.studies.subjects import subjects
 from pipeline.studies.tally import Tally
 
 Shares = dict[str, Tally]
+"""For each variable, the tally of a block's replicates: 1 where the event occurred, else 0."""
 Block = Shares | tuple[Shares, Trouble]
 
 
 def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Block:
+    """Count how often the block's intervals cover the truth, fall below it, or do not exist."""
     model, estimator = subjects(cell)
     if not (rows := new_rows(cell, settings, block)):
         return {}, Trouble()
@@ -34,11 +36,12 @@ def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Block:
     if not 1 - settings.quantile < peaks.rate:
         raise NotApplicableError("the quantile lies below the threshold; raise it, or raise top")
     estimates, trouble = fit_samples(
-        peaks.values, cell, block * rows_a_block(cell["n"]) + rows.start
+        peaks.values, cell, block * rows_per_block(cell["n"]) + rows.start
     )
     if estimates.lacks_scale.any():
         raise NotApplicableError("the estimator gives no scale, and so has no intervals")
     (_, _, shape), quantile = truth(cell, settings.quantile)
+    # The quantile's cumulative hazard in the law of the excesses: −log((1 − p) / rate).
     hazard = -np.log1p(-settings.quantile) + np.log(peaks.rate)
     truths: dict[Estimand, Any] = {
         Estimand("shape"): shape,
@@ -46,7 +49,7 @@ def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Block:
     }
     near, missing, shares = cell.get("xi", REFERENCE_SHAPE), ~estimates.valid, {}
     for estimand, true in truths.items():
-        with watching(Watch()):
+        with watching(Watch()):  # An exception in a user's estimator then fails only that fit.
             ends = intervals(
                 peaks.values, estimates, model, estimator, near, estimand, settings.level
             )
@@ -57,21 +60,21 @@ def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Block:
         if not np.isnan(true).all():
             shares[f"{estimand.name}_coverage"] = (low <= true) & (true <= high)
         missing |= np.isnan(low)
-    if not np.isnan(quantile):
+    if not np.isnan(quantile):  # `high` and `true` are the quantile's, from the loop's last turn.
         shares["quantile_underrated"] = high < true
     shares["failure_rate"] = missing
     return {name: Tally.of(marks.astype(np.int64)) for name, marks in shares.items()}, trouble
 
 
 def blocks_wanted(cell: Cell, settings: CoverageSettings, partials: Sequence[Block]) -> int:
-    found = summarise(cell, settings, partials) if partials else {}
-    error = found.get("shape_coverage_se", found.get("quantile_coverage_se", 0.0))
+    summary = summarise(cell, settings, partials) if partials else {}
+    error = summary.get("shape_coverage_se", summary.get("quantile_coverage_se", 0.0))
     return blocks_for(cell, settings, len(partials), error)
 
 
 def summarise(cell: Cell, settings: CoverageSettings, partials: Sequence[Block]) -> dict[str, Any]:
-    # The checkpoints of earlier releases have the shares alone.
-    pairs = [it if isinstance(it, tuple) else (it, Trouble()) for it in partials]
+    # Checkpoints of earlier releases hold the shares without a Trouble.
+    pairs = [part if isinstance(part, tuple) else (part, Trouble()) for part in partials]
     blocks = [shares for shares, _ in pairs if shares]
     if stored := cell.get(EARLIER):
         blocks.append({name: Tally.stored(stored, name, 1) for name in blocks[0]})

@@ -1,8 +1,11 @@
-"""The largest error that ⌊contamination·n⌋ replaced values can cause, on drawn samples.
+"""The study ``damage``: the largest error that ⌊contamination·n⌋ replaced values can cause.
 
-``_lower`` is what attacks reached and ``_upper`` the bound; the latter stays NaN for an
-estimator that only has a search. A broken estimate has an infinite error. A block's partial result
-is its errors themselves. ``target_se`` applies to ``shape_error_lower_se``.
+Each variable ``_lower`` is the median over the samples of what attacks reached, and ``_upper`` that
+of the bound. The latter stays NaN for an estimator that only has a search. A broken estimate has an
+infinite error. A block returns every replicate's errors, since a median cannot be merged from
+summaries. ``target_se`` applies to ``shape_error_lower_se``.
+
+See docs/guides/damage.md, "The study". The bounds are derived in docs/proofs/damage.md.
 """
 
 from collections.abc import Sequence
@@ -29,6 +32,12 @@ _NAMES = (
 
 
 def _errors(ends: Floats, broken: np.ndarray, xi: float, quantile: float) -> Floats:
+    """Return two rows: each sample's worst shape error, and its worst quantile factor.
+
+    ``ends`` has a row per sample, with the two extreme shapes and then the two extreme quantiles.
+    ``xi`` and ``quantile`` are the true values. The factor is estimate / truth or its inverse,
+    whichever is larger, and is infinite if that ratio is not positive.
+    """
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         ratios = ends[:, 2:] / quantile
         factors = np.where(ratios > 0, np.maximum(ratios, 1 / ratios), np.inf)
@@ -37,22 +46,22 @@ def _errors(ends: Floats, broken: np.ndarray, xi: float, quantile: float) -> Flo
 
 
 def compute_block(cell: Cell, settings: DamageSettings, block: int) -> Floats:
-    """The errors that ``_NAMES`` lists, one column a replicate."""
+    """Return the errors, with a row for each of ``_NAMES`` and a column per replicate."""
     model, estimator = subjects(cell)
     xi, hazard = cell["xi"], -np.log1p(-settings.quantile)
     replaced = floor(round(cell["contamination"] * cell["n"], 9))
-    # In the order of the accuracy study, since a user's function may need independent values.
+    # Shuffle the sorted samples as `accuracy` does: a user's function may need independent values.
     order = stream_of(cell, settings, block).generator("order")
     samples = order.permuted(samples_of(cell, settings, block), axis=1)
     problem = DamageProblem(model, estimator, Criterion(near=xi), replaced, hazard, thorough=False)
-    found = damage_range(samples, problem)
+    damage = damage_range(samples, problem)
     truth = xi, float(model.family.from_exponential(hazard, xi))
-    lower = _errors(found.reached, found.broken, *truth)
+    lower = _errors(damage.reached, damage.broken, *truth)
     if replaced == 0:
         return np.vstack([lower, lower])
-    if found.proved is None:
+    if damage.proved is None:
         return np.vstack([lower, np.full_like(lower, np.nan)])
-    return np.vstack([lower, _errors(found.proved, found.broken, *truth)])
+    return np.vstack([lower, _errors(damage.proved, damage.broken, *truth)])
 
 
 def blocks_wanted(cell: Cell, settings: DamageSettings, partials: Sequence[Floats]) -> int:

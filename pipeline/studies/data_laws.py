@@ -1,4 +1,7 @@
-"""The law that a label on the axis ``data`` stands for, and what is true of it."""
+"""The distributions that labels on the axis ``data`` name: their draws and their true values.
+
+See docs/guides/simulation.md, "The truth".
+"""
 
 import reprlib
 from collections.abc import Callable
@@ -44,16 +47,22 @@ _TAIL_INDICES: dict[str, Callable[..., float]] = {
 
 _DRAWS_TO_CHECK = 500_000
 _BY_CHANCE = 1e-7
+"""Draws contradict a quantile if the binomial tail probability of their count is below this."""
 
 _SPECIAL_CASES = {
     "expon": {"genpareto": 0.0, "weibull_min": 1.0, "gamma": 1.0},
     "gumbel_r": {"genextreme": 0.0},
 }
+"""SciPy laws that are special cases of a family: for each such family, the shape that gives it."""
 
 
 @dataclass(frozen=True)
 class DataLaw:
-    """A continuous SciPy distribution of either generation, and a shape that its maker stated."""
+    """A continuous SciPy distribution, and the true shape if the user's function stated one.
+
+    The distribution is either a classic frozen one, with ``rvs`` and ``ppf``, or one of SciPy's
+    newer interface, with ``sample`` and ``icdf``.
+    """
 
     distribution: Any
     stated_shape: float | None = None
@@ -72,15 +81,16 @@ class DataLaw:
         return np.asarray(inverse(np.asarray(levels, float)), float)
 
     def draws_by_inversion(self) -> bool:
-        """Whether its draws are its quantiles at uniform levels, which cannot contradict those."""
+        """Return whether it draws by inverting its CDF. Such draws cannot check its quantiles."""
         draws = self.draw((1, 3), np.random.default_rng(0))
         return np.allclose(draws, self.quantile(np.random.default_rng(0).random((1, 3))))
 
     def parameters(self, model: Model, *, of_tail: bool) -> tuple[float, float, float]:
-        """The true location, scale and shape, each NaN where there is none.
+        """Return the true location, scale and shape, each NaN if there is none.
 
-        A law of the model's family has all three. Any other law, and any law's tail, has only the
-        extreme value index, which is the shape of the GPD and the GEV.
+        A law of the model's family has all three. Any other law has only the extreme value index,
+        which is the true shape for the GPD and the GEV. The same holds for every law with
+        ``of_tail``, which means that only the largest values are fitted.
         """
         location = scale = shape = np.nan
         if self.is_frozen:
@@ -89,17 +99,17 @@ class DataLaw:
             given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
             origin, unit = given.pop("loc", 0.0), given.pop("scale", 1.0)
             family, sign = model.family.in_scipy or ("", 1)
-            own = _SPECIAL_CASES.get(law.name, {}).get(family)
-            own = sign * next(iter(given.values())) if law.name == family else own
-            if own is not None and not of_tail and (model.estimates_location or origin == 0):
-                location, scale, shape = origin, unit, own
+            xi = _SPECIAL_CASES.get(law.name, {}).get(family)
+            xi = sign * next(iter(given.values())) if law.name == family else xi
+            if xi is not None and not of_tail and (model.estimates_location or origin == 0):
+                location, scale, shape = origin, unit, xi
             elif model.family.heavy_at_large_shape and law.name in _TAIL_INDICES:
                 shape = _TAIL_INDICES[law.name](**given)
         return location, scale, shape if self.stated_shape is None else self.stated_shape
 
 
 def data_law(label: str) -> DataLaw:
-    """Raises InputError unless the label gives one continuous law."""
+    """Make the law that the label names. Raises InputError unless that is one continuous law."""
     call = as_call(label)
     maker = load(call) if is_users(label) else _in_scipy(call.options["function"])
     try:
@@ -125,7 +135,7 @@ def true_quantiles(label: str, levels: ArrayLike) -> Floats:
     SciPy finds some quantiles numerically, and can be far off in the tail: it gives 329 for the
     0.9999 quantile of ``levy_stable(1.2, 0)``, which is about 750.
     """
-    # A user's function is loaded afresh for each run, which tells its versions apart in the cache.
+    # A user's function is reloaded for each run, so as a cache key it tells its versions apart.
     version = load(as_call(label)) if is_users(label) else None
     checked = _checked_quantiles(label, tuple(np.ravel(levels).tolist()), version)
     return np.reshape(checked, np.shape(levels))
@@ -133,6 +143,7 @@ def true_quantiles(label: str, levels: ArrayLike) -> Floats:
 
 @lru_cache(maxsize=256)
 def _checked_quantiles(label: str, levels: tuple[float, ...], _version: object) -> list[float]:
+    """Compute ``true_quantiles``, by a binomial test of how many draws fall below each quantile."""
     law = data_law(label)
     quantiles = law.quantile(levels)
     if not levels or law.draws_by_inversion():
@@ -149,7 +160,7 @@ def _in_scipy(name: str) -> Any:
     maker = getattr(stats, name, None)
     if isinstance(maker, stats.rv_continuous | stats.rv_discrete):
         return maker
-    known = [key for key, it in vars(stats).items() if isinstance(it, stats.rv_continuous)]
+    known = [key for key, law in vars(stats).items() if isinstance(law, stats.rv_continuous)]
     problem = str(unknown("law", name, known)).partition(" Choose")[0]
     raise InputError(
         f"{problem} Name a continuous distribution of scipy.stats, such as 't(df=4)', or your own "

@@ -1,7 +1,10 @@
-"""What a study is: a light description of a cube, naming the module that computes its cells.
+"""The class ``Study``, and the protocols that the module of a study must follow.
 
-The module fulfils one of two contracts, ``Plain`` or ``Replicated``, and ``make lint``
-checks that. Its functions raise ``efsbp.errors.NotApplicableError`` for a cell that has no value. A
+A ``Study`` only describes a kind of cube. It names the module that computes the cells as text, so
+that reading a sweep imports no numerical code.
+
+That module follows one of two protocols, ``Plain`` or ``Replicated``, and ``make lint`` checks
+that. Its functions raise ``efsbp.errors.NotApplicableError`` for a cell that has no value. A
 variable that is missing from the result is NaN.
 """
 
@@ -18,7 +21,9 @@ Cell = Mapping[str, Any]
 """The canonical label of each dimension. The estimator's includes the options that are axes."""
 
 EARLIER = "earlier"
-"""The entry of a cell that has its stored numbers and ``message``, from fewer replicates."""
+"""A key that a cell has only if it continues a stored result with fewer replicates. Its value holds
+that result's numbers and ``message``.
+"""
 
 
 class Settings(BaseModel):
@@ -27,29 +32,30 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     def for_cells(self, estimator: str | None) -> dict[str, Any]:
-        """The settings that can affect the cells of one estimator."""
+        """Return the settings that can affect one estimator's cells, for their fingerprint."""
         return self.model_dump()
 
     def array_variables(self) -> dict[str, dict[str, int | Sequence[float]]]:
-        """For each variable that holds an array: its inner dimensions, with a size or labels."""
+        """Return, for each variable that holds an array, its inner dimensions' sizes or labels."""
         return {}
 
     def per_replicate(self) -> list[str]:
-        """The variables with a value for each replicate, which the blocks give as ``Kept``."""
-        return sorted(name for name, it in self.array_variables().items() if [*it] == ["replicate"])
+        """Return the variables with a value per replicate, which blocks return in a ``Kept``."""
+        arrays = self.array_variables()
+        return sorted(name for name, dimensions in arrays.items() if [*dimensions] == ["replicate"])
 
     def read_inputs(self, folder: Path) -> tuple[Path, ...]:
-        """Read the files that the settings name, and give their paths for the fingerprint.
+        """Read the files that the settings name, and return their paths for the fingerprint.
 
-        This runs in the launcher. What it keeps travels with the settings to the workers, which
-        may not see its files.
+        This runs in the launcher. Data that it keeps on the settings are sent with them to the
+        workers, which may have no access to the files.
         """
         return ()
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A stored number, and how readers pool it over seeds.
+    """A number that a study stores in each cell, and how it is pooled over seeds.
 
     A ``mean`` is weighted by the variable ``weight``, which counts the replicates behind it, and
     so is the square of a ``root_mean_square``. The standard error of ``x`` is the variable
@@ -64,14 +70,15 @@ class Variable:
 
 
 Own = TypeVar("Own", bound=Settings, contravariant=True)
-"""A study's own kind of settings."""
+"""A study's subclass of ``Settings``."""
 Partial = TypeVar("Partial")
+"""The result of one block of replicates, called a *partial*."""
 
 
 class Kept(NamedTuple):
-    """A block's partial, and beside it the ``values`` of each of its replicates, by variable.
+    """A block's partial, together with ``values`` to store for each replicate, by variable.
 
-    The values are stored as they are, and the study sees only the partial again.
+    The values go straight to the store. Only the partial is passed back to the study.
     """
 
     partial: Any
@@ -82,33 +89,35 @@ class Plain(Protocol[Own]):
     """The module of a study whose cells are computed in one piece."""
 
     def compute(self, cell: Cell, settings: Own, /) -> Mapping[str, float]:
-        """The variables of one cell."""
+        """Return the variables of one cell."""
 
 
 class Replicated(Protocol[Own, Partial]):
-    """The module of a study whose cells are worked out in blocks of replicates.
+    """The module of a study whose cells are computed in blocks of replicates.
 
-    The runner calls ``blocks_wanted`` with no partials, computes that many blocks, and asks again
-    with all of them in block order, until no more are wanted. So the result does not depend on
-    where or when a block ran.
+    The result of one block is a *partial*. The runner calls ``blocks_wanted`` with no partials,
+    computes that many blocks, and asks again with all of them in block order, until no more are
+    wanted. So the result does not depend on where or when a block ran.
 
-    Cells with the same (n, seed) share their random numbers, and those with the same family and ξ
-    too share their samples. A task takes one block of all its cells before the next, so a module
-    need keep only the last samples that it drew.
+    Cells with the same (n, seed) share their random numbers. If their family and ξ are the same
+    too, they share their samples. A task computes one block for all its cells before it starts the
+    next block, so a module need cache only the last samples that it drew.
     """
 
     def compute_block(self, cell: Cell, settings: Own, block: int, /) -> Partial | Kept:
-        """One block's result. It is read back from checkpoints, so it may hold only built-in
-        values, NumPy arrays and classes of ``pipeline.studies``.
+        """Compute one block.
+
+        The result is pickled into checkpoints, so it may hold only built-in values, NumPy arrays
+        and classes of ``pipeline.studies``.
         """
 
     def blocks_wanted(self, cell: Cell, settings: Own, partials: Sequence[Partial], /) -> int:
-        """How many blocks in all, given the first ones."""
+        """Return the total number of blocks needed, given the results of the first ones."""
 
     def summarise(
         self, cell: Cell, settings: Own, partials: Sequence[Partial], /
     ) -> Mapping[str, Any]:
-        """The variables of the cell that are not ``Kept``, and perhaps a ``message`` to note."""
+        """Return the cell's variables, apart from those ``Kept``, and optionally a ``message``."""
 
 
 @dataclass(frozen=True)
@@ -128,7 +137,7 @@ class Study:
     draws_from_any_law
         Whether a cube may have the ``SAMPLING_AXES``, with ``data`` in the place of ``xi``.
     extends
-        Whether its module can go on from a cell's stored values when ``replicates`` is raised. It
+        Whether its module can continue from a cell's stored values if ``replicates`` is raised. It
         finds them in the cell, under ``EARLIER``.
     """
 

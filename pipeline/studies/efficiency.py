@@ -1,4 +1,7 @@
-"""What the influence function ψ says of an estimator as n grows."""
+"""The study ``efficiency``: an estimator's large-sample errors, from its influence function ψ.
+
+See docs/guides/uncertainty.md, "Covariance and efficiency", for the formulas.
+"""
 
 from contextlib import suppress
 

@@ -1,6 +1,7 @@
-"""Every replicate's estimate, with the truth beside it. Readers work out the errors.
+"""The study ``estimates``: every replicate's estimate, stored beside the true values.
 
-With ``top``, the location is that replicate's threshold, plus any that the model estimates.
+The errors are computed when the cube is read, in ``pipeline.analysis``. With ``top``, the stored
+location is that replicate's threshold, plus any location that the model estimates.
 """
 
 import random
@@ -16,7 +17,7 @@ from efsbp.estimators.user import is_batched
 from efsbp.estimators.user.fit import load
 from pipeline.grid.options import is_users
 from pipeline.studies.definition import EARLIER, Cell, Kept
-from pipeline.studies.replicates import blocks_a_batch, replicates_done, rows_a_block
+from pipeline.studies.replicates import blocks_per_batch, replicates_done, rows_per_block
 from pipeline.studies.settings import LEVELS, EstimatesSettings
 from pipeline.studies.simulation import Peaks, Trouble, contaminated_samples, fit_samples, truth
 from pipeline.studies.subjects import subjects
@@ -25,56 +26,60 @@ _PARAMETERS = ("location", "scale", "shape")
 
 
 def _blocks_together(cell: Cell, settings: EstimatesSettings) -> int:
-    """How many blocks of samples make one block of this study.
+    """Return how many blocks of samples are fitted together, as one block of this study.
 
-    A user's code may be slow, or draw from the global generators, which are seeded for each block.
+    With a user's estimator or law it is 1. Their code may be slow, or may draw from the global
+    random generators, which are seeded for each block.
     """
     laws = cell.get("data", ""), cell.get("law", settings.law)
     built_in = subjects(cell)[1].built_in and not any(map(is_users, laws))
-    return blocks_a_batch(cell["n"]) if built_in else 1
+    return blocks_per_batch(cell["n"]) if built_in else 1
 
 
 def _first_to_fit(cell: Cell) -> int:
     """Return the first replicate to fit when a stored cell gets more of them.
 
-    A user's batched estimator gets a block in one call, and its random draws depend on the whole
-    call. So a block that was cut short is fitted again. If some stored fits had errors or warnings,
-    which cannot be told apart by block, all are fitted again.
+    That is usually the first new one. But a user's batched estimator gets a block in one call, and
+    its random draws depend on the whole call, so an incomplete last block is fitted again. If
+    errors or warnings are stored too, all blocks are fitted again, since those are not counted by
+    block.
     """
     done = replicates_done(cell)
-    own = [each for each in subjects(cell)[1].with_starts if each.method.is_users]
-    cut_short = done % rows_a_block(cell["n"])
-    if not (cut_short and any(is_batched(load(each)) for each in own)):
+    users = [stage for stage in subjects(cell)[1].with_starts if stage.method.is_users]
+    cut_short = done % rows_per_block(cell["n"])
+    if not (cut_short and any(is_batched(load(stage)) for stage in users)):
         return done
     return 0 if cell[EARLIER]["errors"] or cell[EARLIER]["warnings"] else done - cut_short
 
 
 def compute_block(cell: Cell, settings: EstimatesSettings, block: int) -> Kept:
-    """The parameters are NaN where the fit failed."""
-    together, rows = _blocks_together(cell, settings), rows_a_block(cell["n"])
+    """Return each new replicate's estimated parameters, which are NaN if its fit failed."""
+    together, rows = _blocks_together(cell, settings), rows_per_block(cell["n"])
     start = block * together * rows
-    first, stop = (
-        max(start, _first_to_fit(cell)),
-        min(start + together * rows, settings.replicates),
-    )
+    first = max(start, _first_to_fit(cell))
+    stop = min(start + together * rows, settings.replicates)
     if first >= stop:
         return Kept(Trouble(), dict.fromkeys(_PARAMETERS, np.empty(0)))
     samples = contaminated_samples(cell, settings, block * together, ceil((stop - start) / rows))
     peaks = Peaks.of(samples[first - start :], cell)
-    found, trouble = fit_samples(peaks.values, cell, first, partial(_seed, cell))
-    parameters = found.location + peaks.threshold, found.scale, found.shape
+    fit, trouble = fit_samples(peaks.values, cell, first, partial(_seed_globals, cell))
+    parameters = fit.location + peaks.threshold, fit.scale, fit.shape
     return Kept(trouble, dict(zip(_PARAMETERS, parameters, strict=True)))
 
 
-def _seed(cell: Cell, replicate: int) -> None:
-    """A user's estimator that draws global random numbers gets the same, however it is resumed."""
+def _seed_globals(cell: Cell, replicate: int) -> None:
+    """Seed the global random generators for one replicate.
+
+    A user's estimator that draws from them then gets the same numbers however the run is resumed.
+    """
     seed = zlib.crc32(repr((cell["seed"], cell["n"], replicate)).encode())
     np.random.seed(seed)  # noqa: NPY002
     random.seed(seed + 1)
 
 
 def blocks_wanted(cell: Cell, settings: EstimatesSettings, partials: Sequence[Trouble]) -> int:
-    return ceil(settings.replicates / (_blocks_together(cell, settings) * rows_a_block(cell["n"])))
+    rows = _blocks_together(cell, settings) * rows_per_block(cell["n"])
+    return ceil(settings.replicates / rows)
 
 
 def summarise(
@@ -86,7 +91,7 @@ def summarise(
         partials = [noted, *partials]
     trouble, (parameters, quantiles) = Trouble.merged(partials), truth(cell, LEVELS)
     return {
-        **{f"true_{it}": value for it, value in zip(_PARAMETERS, parameters, strict=True)},
+        **{f"true_{name}": value for name, value in zip(_PARAMETERS, parameters, strict=True)},
         "true_quantile": quantiles,
         "replicates": settings.replicates,
         "errors": trouble.errors,

@@ -1,4 +1,7 @@
-"""The law of the published count, by integration."""
+"""The study ``exact``: the distribution of the published count, by integration.
+
+See docs/proofs/mathematics.md, "Counts".
+"""
 
 from dataclasses import asdict
 

@@ -1,4 +1,4 @@
-"""The numbers of ``efsbp fit`` for a user's data, at one model, estimator and threshold."""
+"""The study ``observed``: the results of ``efsbp fit`` at one model, estimator and threshold."""
 
 from efsbp._api.arguments import subject_of
 from efsbp._api.ranges import Range

@@ -1,6 +1,7 @@
-"""The settings of the ``observed`` study, which carry the data to the workers.
+"""The settings of the ``observed`` study, which also carry the data to the workers.
 
-Unlike those in ``settings.py``, they read a file, so an edit here counts as one of computing code.
+They are not in ``settings.py``, because fingerprints leave that module out. These settings read a
+data file, so an edit here must count as an edit of computing code.
 """
 
 import sys
@@ -52,16 +53,17 @@ class ObservedSettings(Settings):
     _data: Any = PrivateAttr(default=None)
 
     def for_cells(self, estimator: str | None) -> dict[str, Any]:
-        """Settings at their defaults leave the fingerprints of earlier releases as they were.
+        """Return the settings for the fingerprint, in a form that keeps older stores current.
 
-        There ``per_year`` was 1 by default, so a 1 that overrules the dates needs a mark.
+        Settings that were added later are left out while they have their defaults. ``per_year``
+        used to default to 1, so None is given as 1. An explicit 1 overrides the dates, which
+        changes a return level, so it gets the extra key ``per_year_given``.
         """
         fields = type(self).model_fields
         unused = {name for name in _ADDED_LATER if getattr(self, name) == fields[name].default}
         used = self.model_dump(exclude=unused) | {"per_year": self.per_year or 1.0}
-        return used | (
-            {"per_year_given": True} if self.per_year == 1 and self.return_period else {}
-        )
+        overrides_dates = self.per_year == 1 and self.return_period
+        return used | ({"per_year_given": True} if overrides_dates else {})
 
     @property
     def data(self) -> "Column":
@@ -78,6 +80,7 @@ class ObservedSettings(Settings):
         return (path,)
 
     def record(self, model: str, threshold: float | None) -> "Record":
+        """Return the data with the question that ``efsbp fit`` would ask of them."""
         from pipeline.fit.answer.question import Question
         from pipeline.fit.answer.record import Record
 
@@ -98,7 +101,10 @@ class ObservedSettings(Settings):
         return Record(self.data, question)
 
     def check_record(self, thresholds: Sequence[float]) -> None:
-        """Refuse what the dates cannot give, and say what they show at the mildest threshold."""
+        """Reject settings that the dates cannot support, and print notes about the data.
+
+        Both are judged at the threshold that keeps the most values.
+        """
         threshold = (min if self.tail == "upper" else max)(thresholds, default=None)
         record = self.record("gev3", threshold)
         record.events()

@@ -1,4 +1,7 @@
-"""The population quotient, and its range on the monotone branch that holds the cell's ξ."""
+"""The study ``quotient``: the population quotient, and its range on the branch that holds ξ.
+
+See docs/proofs/mathematics.md, "The quotient and its range".
+"""
 
 from efsbp._quotient.branches import branch_at, population_quotient
 from pipeline.studies.definition import Cell, Settings

@@ -9,13 +9,14 @@ _SMALL_SHARE = 0.1
 
 
 def is_dominated(rmse: Any, rmse_se: Any, replicates: Any) -> Any:
-    """Whether a few of the replicates carry the mean square. Takes arrays too; False at NaN.
+    """Return whether a few replicates dominate the mean square. Elementwise, and False at NaN.
 
-    With s the squared errors, (Σs)²/Σs² is the number of replicates that count: a third of them
-    for normal errors, and 1 if one outweighs all others. By the delta method the standard error
-    is rmse·sd(s)/(2·mean(s)·√m), from which that number follows.
+    With s the m squared errors, (Σs)²/Σs² is the effective number of replicates. It is m/3 for
+    normal errors, and 1 if one error outweighs all others. It can be recovered from the stored
+    standard error, which by the delta method is rmse·sd(s)/(2·mean(s)·√m). See
+    docs/guides/accuracy.md, "Precision".
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         spread = np.divide(2 * rmse_se, rmse) ** 2
-        counting = replicates / (1 + spread * (replicates - 1))
-    return (counting < _ENOUGH) & (counting < _SMALL_SHARE * replicates)
+        effective = replicates / (1 + spread * (replicates - 1))
+    return (effective < _ENOUGH) & (effective < _SMALL_SHARE * replicates)

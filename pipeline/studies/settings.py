@@ -15,11 +15,13 @@ _QUICK_WORK = 50_000.0
 
 
 def _uses_qn(estimator: Estimator) -> bool:
-    return any(each.method.name == "medqn" for each in estimator.with_starts)
+    return any(stage.method.name == "medqn" for stage in estimator.with_starts)
 
 
 class ReplicateSettings(Settings):
-    """Each seed draws ``replicates`` samples. With ``target_se``, it goes on drawing until the
+    """The settings of a study that simulates.
+
+    Each seed draws ``replicates`` samples. With ``target_se``, it goes on drawing until the
     standard error is that small, or until it has drawn ``max_replicates``.
     """
 
@@ -40,10 +42,11 @@ class ReplicateSettings(Settings):
         return used
 
     def can_extend(self, cell: Cell, done: int) -> bool:
-        """Whether going on from ``done`` stored replicates gives exactly what a fresh run does.
+        """Return whether continuing from ``done`` stored replicates equals a fresh run exactly.
 
-        The sums of the counts must follow from their stored mean and error despite rounding. A
-        user's estimator may draw random numbers, which would differ in the middle of a block.
+        That needs two things. The sums of the counts must be small enough for ``Tally.stored`` to
+        recover them despite rounding. And the estimator must not be the user's: that may draw
+        random numbers, which would differ if it began in the middle of a block.
         """
         exact = cell["n"] ** 2 * done < 1e12
         return exact and not any(
@@ -64,7 +67,8 @@ class WorstCaseSettings(ReplicateSettings):
         used = super().for_cells(estimator)
         if estimator and "population" in parse_estimator(estimator).parts:
             del used["distance"]
-        # The default is left out too, for the sake of MedQn's cells at the GEV, which never use it.
+        # Only MedQn uses `work`. The default is left out even there, so that MedQn's cells at the
+        # GEV, which never use it, keep their fingerprints.
         if self.work == _QUICK_WORK or (estimator and not _uses_qn(parse_estimator(estimator))):
             del used["work"]
         return used
@@ -78,7 +82,7 @@ class DamageSettings(ReplicateSettings):
 
 
 class AccuracySettings(ReplicateSettings):
-    """The contaminating law, and its one parameter where the law's default is not wanted."""
+    """``law`` is the law of the outliers, and ``law_size`` overrides its one parameter."""
 
     law: Annotated[str, AfterValidator(outlier_label)] = "far-right"
     law_size: float | None = Field(default=None, gt=0)
@@ -104,14 +108,14 @@ LEVELS = (
 
 
 TRUE_QUANTILES = "laws"
-"""The attribute of a cube that has, as JSON, an entry for each label of ``data`` and each user's
-law of outliers. It holds digests of the ``code`` and the ``inputs`` behind the law, and its
-``quantiles`` at the other levels that a sweep has named.
+"""The attribute of a cube that describes its laws, as JSON. It has an entry for each label of
+``data`` and each user's law of outliers. An entry holds hashes of the law's ``code`` and
+``inputs``, and its ``quantiles`` at any levels besides ``LEVELS`` that a sweep has named.
 """
 
 
 class EstimatesSettings(AccuracySettings):
-    """Every estimate is kept, so there is no standard error to aim at, and one cell holds fewer."""
+    """Every estimate is stored, so there is no ``target_se``, and fewer replicates are allowed."""
 
     replicates: int = Field(default=1000, ge=2, le=10**7)
 
@@ -128,8 +132,8 @@ class EstimatesSettings(AccuracySettings):
         return True
 
     def array_variables(self) -> dict[str, dict[str, int | Sequence[float]]]:
-        each: dict[str, int | Sequence[float]] = {"replicate": self.replicates}
-        return {"location": each, "scale": each, "shape": each, "true_quantile": {"level": LEVELS}}
+        dims: dict[str, int | Sequence[float]] = {"replicate": self.replicates}
+        return {"location": dims, "scale": dims, "shape": dims, "true_quantile": {"level": LEVELS}}
 
 
 class EfficiencySettings(Settings):

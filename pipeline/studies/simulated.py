@@ -1,4 +1,7 @@
-"""The published count on drawn samples. ``target_se`` applies to ``efsbp_se``."""
+"""The study ``simulated``: the published count, averaged over drawn samples.
+
+``target_se`` applies to ``efsbp_se``. See docs/proofs/mathematics.md, "Counts".
+"""
 
 from collections.abc import Sequence
 

@@ -21,7 +21,7 @@ from efsbp.estimators.user.fit import Watch, load, unmasked, watching
 from pipeline.grid.laws import as_call, excesses
 from pipeline.grid.options import is_users
 from pipeline.studies.definition import Cell
-from pipeline.studies.replicates import rows_a_block, samples_of, stream_of
+from pipeline.studies.replicates import rows_per_block, samples_of, stream_of
 from pipeline.studies.settings import AccuracySettings
 from pipeline.studies.subjects import subjects
 
@@ -31,12 +31,13 @@ _SAMPLE_LABELS = "model", "xi", "data", "n", "contamination", "replaced", "law",
 def contaminated_samples(
     cell: Cell, settings: AccuracySettings, block: int, count: int = 1
 ) -> Floats:
-    """The samples of ``count`` blocks with their outliers, each in random order. They are shared:
-    do not write to them.
+    """Return the samples of ``count`` blocks from ``block`` on, shuffled and with their outliers.
+
+    The array is cached and shared between cells: do not modify it.
     """
     labels = {"law": settings.law, "law_size": settings.law_size}
     labels |= {name: cell[name] for name in _SAMPLE_LABELS if name in cell}
-    # A user's functions are loaded afresh for each run, which tells their versions apart here.
+    # A user's functions are reloaded for each run, so as a cache key they tell versions apart.
     named = [str(labels.get(name)) for name in ("data", "law")]
     functions = tuple(load(as_call(label)) for label in filter(is_users, named))
     return _contaminated(tuple(labels.items()), settings, range(block, block + count), functions)
@@ -50,27 +51,29 @@ def _contaminated(
 
 
 def _drawn(cell: Cell, settings: AccuracySettings, block: int) -> Floats:
-    stream, least = stream_of(cell, settings, block), -np.inf
+    """Draw one block of samples, from ``data`` or from the model, and put the outliers in."""
+    stream, support_min = stream_of(cell, settings, block), -np.inf
     if "data" in cell:
         from pipeline.studies.data_laws import data_law  # scipy.stats is slow to import
 
-        # A whole block is drawn, since for some laws a smaller draw is no part of a larger one.
-        size = rows_a_block(cell["n"]), cell["n"]
+        # Always draw a full block: for some laws, a smaller draw is not a prefix of a larger one.
+        size = rows_per_block(cell["n"]), cell["n"]
         clean = data_law(cell["data"]).draw(size, stream.generator("data"))[: stream.rows]
     else:
         clean = samples_of(cell, settings, block)
-        least = parse_model(cell["model"]).family.support_min
+        support_min = parse_model(cell["model"]).family.support_min
     law, size = outlier_law(cell["law"]), cell["law_size"]
     with np.errstate(over="ignore"):
         probability, count = cell.get("contamination", 0.0), cell.get("replaced", 0)
         samples = contaminate(clean, stream, probability, law, size, count)
     by_our_law = not is_users(cell["law"]) and np.isfinite(clean).all()
-    if by_our_law and not (np.isfinite(samples) & (samples > least)).all():
+    if by_our_law and not (np.isfinite(samples) & (samples > support_min)).all():
         raise NotApplicableError("the outliers do not fit in double precision; change law_size")
     return samples
 
 
 def outlier_law(label: str) -> str | Callable[[Floats, np.random.Generator], Floats]:
+    """Return the law as ``contaminate`` takes it: a built-in law's name, or a function."""
     return partial(_users_outliers, label) if is_users(label) else label
 
 
@@ -85,7 +88,11 @@ def _users_outliers(label: str, values: Floats, generator: np.random.Generator) 
 
 
 class Peaks(NamedTuple):
-    """What is fitted of each sample: its ``values`` over its ``threshold``, a share ``rate``."""
+    """The part of each sample that is fitted.
+
+    ``values`` has a row of excesses for each sample, ``threshold`` has each sample's threshold, and
+    ``rate`` is the share of a sample that lies above it.
+    """
 
     values: Floats
     threshold: Floats
@@ -93,7 +100,11 @@ class Peaks(NamedTuple):
 
     @classmethod
     def of(cls, samples: Floats, cell: Cell) -> "Peaks":
-        """With ``top``, the largest values over the next one, in the order of the sample."""
+        """Take each sample's ⌊top·n⌋ largest values, as excesses over the next largest.
+
+        They keep their order in the sample. Without ``top``, the whole sample is taken, over a
+        threshold of 0.
+        """
         rows, n = samples.shape
         if "top" not in cell:
             return cls(samples, np.zeros(rows), 1.0)
@@ -106,7 +117,7 @@ class Peaks(NamedTuple):
 
 
 def truth(cell: Cell, levels: ArrayLike) -> tuple[tuple[float, float, float], Floats]:
-    """The true location, scale and shape, NaN where there is none, and the true quantiles."""
+    """Return the true (location, scale, shape), NaN where unknown, and the true quantiles."""
     model = parse_model(cell["model"])
     if "data" in cell:
         from pipeline.studies.data_laws import data_law, true_quantiles
@@ -130,18 +141,21 @@ class Trouble(NamedTuple):
     @classmethod
     def merged(cls, parts: Sequence["Trouble"]) -> "Trouble":
         errors, warned, *firsts = zip(cls(), *parts, strict=True)
-        return cls(sum(errors), sum(warned), *(next(filter(None, it), "") for it in firsts))
+        return cls(sum(errors), sum(warned), *(next(filter(None, texts), "") for texts in firsts))
 
     @classmethod
     def noted(cls, errors: float, warned: float, message: str) -> "Trouble":
-        """From a stored cell."""
+        """Rebuild a stored cell's ``Trouble`` from its counts and its message."""
         lines = [line.partition(": ")[2] for line in message.splitlines()]
         return cls(
             int(errors), int(warned), lines[0] if errors else "", lines[-1] if warned else ""
         )
 
     def note(self, replicates: int) -> str:
-        """The message of a cell that stands. One whose every fit has raised an error fails."""
+        """Return the cell's message, which is empty if there were no errors or warnings.
+
+        If every fit raised an error, this raises InputError, so that the cell fails.
+        """
         if self.errors == replicates:
             raise InputError(f"every fit failed, first in {self.first_error}")
         lines = [f"{self.errors:,} of {replicates:,} fits raised an error: {self.first_error}"]
@@ -154,9 +168,11 @@ class Trouble(NamedTuple):
 def fit_samples(
     samples: Floats, cell: Cell, first: int, before: Callable[[int], None] | None = None
 ) -> tuple[Estimates, Trouble]:
-    """Fit the replicates from number ``first`` on. An error in one of them fails only that fit.
+    """Fit each row of ``samples``, and report the errors and warnings.
 
-    ``before`` is told the number of a replicate before a user's function sees it.
+    ``first`` is the number of the first row's replicate. An exception in a user's estimator, or a
+    value outside the model's support, fails only that row's fit. ``before`` is called with a
+    replicate's number just before a user's function gets that sample.
     """
     model, estimator = subjects(cell)
     outside = ~(np.isfinite(samples) & (samples > model.family.support_min)).all(axis=1)
@@ -174,26 +190,26 @@ def fit_samples(
     watch, near = Watch(note_replicate), cell.get("xi", REFERENCE_SHAPE)
     usable = samples[inside] if outside.any() else samples
     if not len(usable):
-        found = _no_estimates(0)
+        fit = _no_estimates(0)
     elif estimator.built_in:
-        found = estimator.estimate(usable, model, near)
+        fit = estimator.estimate(usable, model, near)
     else:
         with watching(watch), warnings.catch_warnings(action="always"):
             warnings.showwarning = note_warning  # type: ignore[assignment]
-            found = estimator.estimate(usable, model, near)
+            fit = estimator.estimate(usable, model, near)
     errors = {numbers[row]: text for row, text in watch.errors.items()}
     if outside.any():
-        errors |= dict.fromkeys((first + np.flatnonzero(outside)).tolist(), _outside(cell))
-        found = _spread_over(found, inside, len(samples))
+        errors |= dict.fromkeys((first + np.flatnonzero(outside)).tolist(), _outside_support(cell))
+        fit = _spread_over(fit, inside, len(samples))
     example = _in_replicate(min(errors), errors[min(errors)]) if errors else ""
-    return found, Trouble(len(errors), len(warned), example, next(iter(warned), ""))
+    return fit, Trouble(len(errors), len(warned), example, next(iter(warned), ""))
 
 
 def _in_replicate(number: int, text: str) -> str:
     return f"replicate {number}, {' '.join(text.split())}"[:260]
 
 
-def _outside(cell: Cell) -> str:
+def _outside_support(cell: Cell) -> str:
     remedy = "the threshold is tied" if "top" in cell else "give `top` to fit only the upper tail"
     return f"a value is not finite, or lies outside the support of {cell['model']}; {remedy}"
 
@@ -202,8 +218,9 @@ def _no_estimates(count: int) -> Estimates:
     return Estimates.of(np.ones(count), np.ones(count), np.full(count, Reason.NO_SOLUTION))
 
 
-def _spread_over(found: Estimates, rows: np.ndarray, count: int) -> Estimates:
+def _spread_over(fit: Estimates, rows: np.ndarray, count: int) -> Estimates:
+    """Return ``count`` estimates, with the given ones at ``rows`` and invalid ones elsewhere."""
     whole = _no_estimates(count)
-    for name, values in vars(found).items():
+    for name, values in vars(fit).items():
         getattr(whole, name)[rows] = values
     return whole

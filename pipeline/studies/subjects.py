@@ -1,4 +1,4 @@
-"""From a cell's labels to the model and the estimator that it is about."""
+"""Look up the model and the estimator that a cell's labels name."""
 
 from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
@@ -7,7 +7,7 @@ from pipeline.studies.definition import Cell
 
 
 def subjects(cell: Cell) -> tuple[Model, Estimator]:
-    """The cell's model and estimator, once ξ and the estimator are known to suit the model."""
+    """Return the cell's model and estimator. Raises unless ξ and the estimator suit the model."""
     model = parse_model(cell["model"])
     if "xi" in cell:
         model.require_shape(cell["xi"])

@@ -10,7 +10,10 @@ from efsbp._numerics.arrays import Floats, Ints
 
 
 class Tally(NamedTuple):
-    """Counts are whole numbers or quarters, so these sums carry no rounding error to speak of."""
+    """The number of some counts, their sum, their sum of squares, and how many of them are 0.
+
+    Counts are whole numbers or multiples of 1/4, so the sums have practically no rounding error.
+    """
 
     replicates: int
     total: float
@@ -29,17 +32,18 @@ class Tally(NamedTuple):
 
     @classmethod
     def stored(cls, values: Mapping[str, Any], name: str, n: int) -> "Tally":
-        """The sums behind a stored ``fraction``. Rounding to quarters makes them exact again."""
+        """Recover the sums from a stored mean and standard error; the inverse of ``fraction``.
+
+        Rounding the sum to quarters, and the sum of squares to sixteenths, makes them exact again.
+        """
         replicates, mean = int(values["replicates"]), values[name] * n
-        total, variance = (
-            round(4 * mean * replicates) / 4,
-            replicates * (values[f"{name}_se"] * n) ** 2,
-        )
+        total = round(4 * mean * replicates) / 4
+        variance = replicates * (values[f"{name}_se"] * n) ** 2
         squares = round(16 * (variance * (replicates - 1) + total * mean)) / 16
         return cls(replicates, total, squares, round(values.get("p0", 0) * replicates))
 
     def fraction(self, name: str, n: int) -> dict[str, float]:
-        """The mean of count / n under ``name``, and its standard error."""
+        """Return the mean of count / n as ``name``, and its standard error as ``name_se``."""
         mean = self.total / self.replicates
         variance = max(self.squares - self.total * mean, 0.0) / (self.replicates - 1)
         return {name: mean / n, f"{name}_se": sqrt(variance / self.replicates) / n}

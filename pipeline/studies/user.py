@@ -24,12 +24,16 @@ def compute(cell: Cell, settings: "UserSettings", /, **needed: Any) -> Mapping[s
 
 
 def keyword_for(cube: str) -> str:
-    """The argument in which the study gets a cube that it needs."""
+    """Return the name of the argument through which the study gets a cube that it needs."""
     return cube.replace("-", "_")
 
 
 def stream_name(cell: Cell) -> str:
-    """Names the cell's random numbers by its labels alone. A family's estimators share them."""
+    """Return the text that seeds the cell's random numbers, which depends only on its labels.
+
+    The estimator and its built-in options are left out, and the model is reduced to its family. So
+    all estimators at the models of one family get the same random numbers.
+    """
     shared = ("estimator", *option_axes(cell))
     labels = {axis: label for axis, label in cell.items() if axis not in shared}
     if "model" in labels:

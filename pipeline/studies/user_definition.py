@@ -17,7 +17,7 @@ class UserSettings(Settings):
 
 
 def user_study(label: str, dimensions: tuple[str, ...]) -> Study:
-    """The study of this label. Its variables are known only once it has returned them."""
+    """Return the ``Study`` for ``module:function``. Its variables are unknown until it has run."""
     module, _, function = label.partition(":")
     if not all(name.isidentifier() for name in (*module.split("."), function)):
         raise InputError(
@@ -28,7 +28,10 @@ def user_study(label: str, dimensions: tuple[str, ...]) -> Study:
 
 
 def returned_variables(names: Collection[str]) -> tuple[Variable, ...]:
-    """What returned names mean: ``x_se`` is the error of ``x``, and ``replicates`` its weight."""
+    """Return the variables for the names that a user's study returned.
+
+    ``x_se`` is taken as the standard error of ``x``, and ``replicates`` as the weight for pooling.
+    """
 
     def variable(name: str) -> Variable:
         if name.endswith("_se") and name.removesuffix("_se") in names:

@@ -1,6 +1,8 @@
-"""The worst-case count on drawn samples. ``target_se`` applies to ``efsbp_upper_se``.
+"""The study ``worst_case``: bounds on the worst-case count, averaged over drawn samples.
 
-``efsbp_lower`` stays NaN for an estimator that only has a search, and so an upper bound.
+``target_se`` applies to ``efsbp_upper_se``. ``efsbp_lower`` stays NaN for an estimator that only
+has a search, since that gives only an upper bound. See docs/proofs/worst-case.md, "How a bracket is
+made".
 """
 
 from collections.abc import Sequence
@@ -14,6 +16,7 @@ from pipeline.studies.subjects import subjects
 from pipeline.studies.tally import Tally
 
 Bracket = tuple[Tally | None, Tally]
+"""The tallies of a block's lower bounds, if there are any, and of its upper bounds."""
 
 
 def compute_block(cell: Cell, settings: WorstCaseSettings, block: int) -> Bracket:
