@@ -1,4 +1,4 @@
-"""Asking a store: ``query`` for cells, ``summarise`` for errors, ``recommend`` for an estimator."""
+"""The public functions that read a store: ``query``, ``summarise`` and ``recommend``."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -39,7 +39,7 @@ def query(
     per_seed: bool = False,
     **labels: Any,
 ) -> xr.Dataset:
-    """The cells of a stored cube that its sweep asks for, pooled over seeds.
+    """Return the cells of a stored cube that its sweep asks for, pooled over seeds.
 
     The cells of a label that was removed from the sweep are given only if you name that label.
 
@@ -62,8 +62,8 @@ def query(
     Returns
     -------
     xarray.Dataset
-        In memory, with the study's variables and each cell's ``status``. A dimension stays even
-        if one label is left of it; ``squeeze()`` drops those.
+        In memory, with the study's variables and each cell's ``status``. A dimension is kept
+        even if only one of its labels is selected; ``squeeze()`` drops such dimensions.
 
     Warns
     -----
@@ -91,7 +91,7 @@ def summarise(
     per_seed: bool = False,
     **labels: Any,
 ) -> xr.Dataset:
-    """The errors of the estimates in a cube of the study ``estimates``, pooled over seeds.
+    """Summarise the errors in a cube of the study ``estimates``, pooled over seeds.
 
     Nothing is fitted, and no code of yours is run.
 
@@ -121,12 +121,14 @@ def summarise(
     Raises
     ------
     efsbp.InputError
-        Also if the true quantile at this level is not stored, or if no cell has such an error.
+        If an argument is invalid, if the true quantile at this level is not stored, or if the error
+        cannot be computed in any cell.
 
     Warns
     -----
     UserWarning
-        If some cells are stale, or have no such error, as when their true shape is not known.
+        If some cells are stale, or their error cannot be computed, as when the true shape is not
+        known.
 
     Examples
     --------
@@ -138,11 +140,11 @@ def summarise(
         raise InputError(f"`log` is True or False, not {log!r}")
     label = "" if reference is None else ",".join(as_typed(reference))
     stored, axes = _selected(out, cube, {**(sel or {}), **labels}, inner=False)
-    found = summaries(stored, axes, Comparison(subject, bool(log), label), per_seed=per_seed)
-    cells, notes = load(found, axes_of(found), per_seed=True), found.attrs[NOTES].splitlines()
+    summary = summaries(stored, axes, Comparison(subject, bool(log), label), per_seed=per_seed)
+    cells, notes = load(summary, axes_of(summary), per_seed=True), summary.attrs[NOTES].splitlines()
     if notes and cells["mae"].isnull().all():
         raise InputError(
-            f"these cells have no error of the {found.attrs['subject']}. {' '.join(notes)}"
+            f"these cells have no error of the {summary.attrs['subject']}. {' '.join(notes)}"
         )
     for note in notes:
         warnings.warn(note, stacklevel=2)
@@ -155,7 +157,9 @@ def _selected(
 ) -> tuple[xr.Dataset, Axes]:
     """Return the cube as its sweep asks for it, and the selected labels.
 
-    A selection that this cannot meet may name labels which only the store remembers.
+    If the selection fails on that, it may name labels that were removed from the sweep but are
+    still stored. So it is tried again on the whole stored cube, with the dimensions that it does
+    not name kept as the sweep has them. With ``inner``, inner dimensions can be selected too.
     """
 
     def labels_of(cube: xr.Dataset) -> Axes:
@@ -166,7 +170,7 @@ def _selected(
         return asked, select(labels_of(asked), selection)
     except InputError:
         whole, named = open_cube(out, name), {dimension.casefold() for dimension in selection}
-        unnamed = {d: on for d, on in stored_axes(asked).items() if d.casefold() not in named}
+        unnamed = {d: axis for d, axis in stored_axes(asked).items() if d.casefold() not in named}
         with suppress(InputError):
             return whole, select({**labels_of(whole), **unnamed}, selection)
         raise
@@ -201,9 +205,9 @@ def recommend(
     xi : (low, high), or one number
         The shapes that are plausible.
     n : int
-        The sample size. The store must have this very one.
+        The sample size. The store must have exactly this size.
     count : {"worst-case", "published"}, optional
-        Use this count only. By default the worst case, and failing that the published count.
+        Use this count only. By default the worst case if it is stored, else the published count.
     outliers : float, optional
         Rank by the damage that this share of outliers can do to the shape, from the ``damage``
         study. By default the rank follows the expected finite-sample breakdown point.
@@ -216,8 +220,8 @@ def recommend(
     Raises
     ------
     efsbp.InputError
-        Also if the store does not cover the question. The error then has the attribute ``sweep``,
-        a dict for `pipeline.run` that does.
+        If an argument is invalid, or if the store does not cover the question. In that case the
+        error has the attribute ``sweep``, a dict from which `pipeline.run` computes what is needed.
 
     Examples
     --------
@@ -230,13 +234,13 @@ def recommend(
     parts = asked_parts(provenance(out))
     stored = {name: open_cube(out, name) for name in cube_names(out)}
     asked = {name: parts[name].of(cube) for name, cube in stored.items() if name in parts}
-    # What only the store remembers is used only if the sweep itself cannot answer.
+    # Cells that were removed from the sweep are used only if its present cells cannot answer.
     for candidates in (asked, stored):
         cubes = {name: (cube, stored_axes(cube)) for name, cube in candidates.items()}
         if answer := best_answer(cubes, question, counts):
             return Advice(answer)
-    held = what_is_stored(cubes, question, counts)
-    error = NotCoveredError(f"the store does not cover this question ({subject(question)}). {held}")
+    has = what_is_stored(cubes, question, counts)
+    error = NotCoveredError(f"the store does not cover this question ({subject(question)}). {has}")
     error.sweep = covering_sweep(cubes, question, counts[0])
     error.add_note("This error's attribute `sweep` does: give it to pipeline.run, and ask again.")
     raise error

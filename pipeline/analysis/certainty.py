@@ -1,4 +1,8 @@
-"""How certain the bounds in a cube are. That follows from its labels, and is not stored."""
+"""The certainty of the bounds in a cube: exact, proved, numerical or searched.
+
+It depends only on the estimator and the model, so it is looked up on reading and is not stored. See
+docs/guides/damage.md, "Certainty".
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -17,7 +21,11 @@ COORDINATES: dict[Bounded, str] = {"breakdown": "count_certainty", "damage": "da
 
 
 def certainty_at(part: Bounded, estimator: str, model: str) -> Certainty | None:
-    """None if the estimator does not apply, or this release cannot read a stored label."""
+    """Return the certainty of an estimator's bound on the breakdown count or on the damage.
+
+    It is None if the estimator does not apply to the model, or if this release cannot parse a
+    stored label.
+    """
     try:
         method, chosen = parse_estimator(estimator), parse_model(model)
         method.require_model(chosen)
@@ -27,16 +35,16 @@ def certainty_at(part: Bounded, estimator: str, model: str) -> Certainty | None:
 
 
 def bounded_parts(study: str, names: Sequence[str] | None = None) -> list[Bounded]:
-    """The parts whose bounds a study holds; with ``names``, only those in these quantities."""
+    """Return the kinds of bound that a study holds, or only those in the quantities ``names``."""
     return [
         part
-        for part, beginnings in BOUNDS.get(study, {}).items()
-        if names is None or any(name.startswith(beginnings) for name in names)
+        for part, prefixes in BOUNDS.get(study, {}).items()
+        if names is None or any(name.startswith(prefixes) for name in names)
     ]
 
 
 def estimators_on(axes: Axes) -> list[str]:
-    """The label at each place on the axis ``estimator`` and the axes of its options."""
+    """Return the estimator's label for each combination of ``estimator`` and the option axes."""
     options = option_axes(axes)
     return [
         with_options(label, dict(zip(options, values, strict=True)))
@@ -45,12 +53,11 @@ def estimators_on(axes: Axes) -> list[str]:
 
 
 def with_certainty(cells: xr.Dataset, axes: Axes) -> xr.Dataset:
-    """With a coordinate for each kind of bound, which is empty where there is no certainty."""
+    """Add a coordinate with the certainty of each kind of bound; "" where there is none."""
     dimensions = ["estimator", *option_axes(axes), "model"]
     for part in bounded_parts(cells.attrs.get("study", "")):
-        words = [
-            certainty_at(part, *it) or "" for it in product(estimators_on(axes), axes["model"])
-        ]
+        pairs = product(estimators_on(axes), axes["model"])
+        words = [certainty_at(part, estimator, model) or "" for estimator, model in pairs]
         grid = np.array(words, str).reshape([len(axes[name]) for name in dimensions])
         cells = cells.assign_coords({COORDINATES[part]: (dimensions, grid)})
     return cells

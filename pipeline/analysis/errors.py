@@ -1,4 +1,8 @@
-"""The errors of the stored estimates of some cells, and the reasons why a cell may have none."""
+"""Compute each replicate's error from a cube of estimates, and explain any missing errors.
+
+The error is estimate − truth, or log(estimate / truth). See docs/reference/summaries.md, "The
+error" and "Where there is no error".
+"""
 
 import json
 from collections import defaultdict
@@ -20,14 +24,15 @@ from pipeline.studies.settings import LEVELS, TRUE_QUANTILES
 from pipeline.sweep.measures import Comparison, is_above_threshold, share_fitted
 
 _AT_ONCE = 50_000
-"""The replicates that a quantile function is given at a time, since it copies them often."""
+"""The batch size, in replicates, for a quantile function, which makes many temporary arrays."""
 
 
 class Errors(NamedTuple):
-    """Each array has the dimensions of the cells, and then one of all their seeds' replicates.
+    """The errors of some cells, with masks of the replicates that were ``drawn`` and ``fitted``.
 
-    ``values`` is NaN outside ``fitted``, and all through a cell that has no such errors. ``status``
-    is that of the seeds used, and its last dimension has the length 1.
+    Each array has the dimensions of the cells, and a last one for the replicates of all pooled
+    seeds. ``values`` is NaN outside ``fitted``, and throughout a cell whose errors cannot be
+    computed. ``status`` is that of the seeds used, and its last dimension has length 1.
     """
 
     values: Floats
@@ -37,19 +42,21 @@ class Errors(NamedTuple):
 
 
 class ErrorReader:
-    """Reads a cube piece by piece, and collects the reasons for the gaps that it meets."""
+    """Reads the errors of a cube piece by piece, and collects the reasons why some are missing."""
 
     def __init__(self, cube: xr.Dataset, comparison: Comparison, *, per_seed: bool) -> None:
         self._cube, self._comparison, self._per_seed = cube, comparison, per_seed
-        self._places = {d: {it: i for i, it in enumerate(on)} for d, on in axes_of(cube).items()}
+        axes = axes_of(cube)
+        self._places = {name: {label: i for i, label in enumerate(axes[name])} for name in axes}
         self._gaps: dict[tuple[str, str], dict[Any, None]] = defaultdict(dict)
 
     def notes(self) -> Iterator[str]:
+        """Yield a sentence for each reason met so far, naming the labels that it concerns."""
         for (reason, dimension), labels in self._gaps.items():
             yield reason.format(f"{dimension} = {labels_in_words(list(labels), 6)}")
 
     def read(self, axes: Axes) -> Errors:
-        """``axes`` has one model, and ``seed`` as its last dimension."""
+        """Return the errors at ``axes``, which must have one model, and ``seed`` as the last."""
         status = self._stored("status", axes)
         for name, labels in axes.items():
             stored = _along(axes, name, [label in self._places[name] for label in labels])
@@ -65,19 +72,24 @@ class ErrorReader:
         values[~fitted] = np.nan
         flat = (*status.shape, -1)
         values, drawn, fitted = values.reshape(flat), drawn.reshape(flat), fitted.reshape(flat)
-        # To drop only the replicates without an error would be a selection that nothing shows.
+        # If one fit's error is NaN, blank its whole cell: dropping only that fit could hide a bias.
         values[(np.isnan(values) & fitted).any(axis=-1)] = np.nan
         return Errors(values, drawn, fitted, status[..., None])
 
     def _stored(self, name: str, axes: Axes, **inner: int) -> np.ndarray:
-        """A label that is not in the store gets the values of another, which go unused."""
+        """Read a variable at ``axes``, and at the indices ``inner`` of its inner dimensions.
+
+        A label that is not stored gets the first label's values, which ``read`` then masks.
+        """
         places = {d: [self._places[d].get(label, 0) for label in axes[d]] for d in axes}
         return self._cube[name].variable.isel(places | inner).load().transpose(*axes, ...).values
 
     def _errors(self, axes: Axes, shape: Floats, fitted: np.ndarray) -> Floats:
+        """Return the error of each replicate, and record why it is NaN for any that was fitted."""
         of, unexplained = self._comparison.of, fitted.copy()
 
         def explain(gaps: np.ndarray, dimension: str, reason: str) -> None:
+            """Record the reason for the cells that have ``gaps`` and no earlier reason."""
             cells = (gaps & unexplained).any(axis=-1)
             unexplained[cells] = False
             for index in np.unique(np.nonzero(cells)[list(axes).index(dimension)]):
@@ -95,13 +107,14 @@ class ErrorReader:
                 reason = f"The level {of} is not above the threshold at {{}}: ask for a higher one."
                 explain(np.isnan(share), "top", reason)
             family = parse_model(axes["model"][0]).family
+            # The quantile's cumulative hazard in the law of the excesses: −log((1 − of) / share).
             hazard = np.broadcast_to(np.log(share) - np.log1p(-of), shape.shape)
             estimates = np.full(shape.shape, np.nan)
             for start in range(0, shape.shape[-1], _AT_ONCE):
                 part = np.s_[..., start : start + _AT_ONCE]
                 wanted = fitted[part] & ~np.isnan(share)
-                found = family.from_exponential(hazard[part][wanted], shape[part][wanted])
-                estimates[part][wanted] = found
+                standard = family.from_exponential(hazard[part][wanted], shape[part][wanted])
+                estimates[part][wanted] = standard
             scale = self._stored("scale", axes)
             explain(np.isnan(scale), "estimator", "No scale, and so no quantile, comes from {}.")
             estimates *= scale
@@ -123,6 +136,7 @@ class ErrorReader:
         return np.asarray(np.log(ratios, out=ratios))
 
     def _true_quantile(self, axes: Axes, level: float, needed: np.ndarray) -> Floats:
+        """Return each cell's true quantile. Raises InputError if a ``needed`` one is not stored."""
         if level in LEVELS:
             return self._stored("true_quantile", axes, level=LEVELS.index(level))
         if "data" not in axes:
@@ -132,21 +146,21 @@ class ErrorReader:
             truth[needed] = family.quantile(level, shapes[needed])
             return truth
         laws = json.loads(self._cube.attrs.get(TRUE_QUANTILES, "{}"))
-        held = [laws.get(label, {}).get("quantiles", {}) for label in axes["data"]]
-        lacking = needed & _along(axes, "data", [repr(level) not in it for it in held])
+        by_law = [laws.get(label, {}).get("quantiles", {}) for label in axes["data"]]
+        lacking = needed & _along(axes, "data", [repr(level) not in stored for stored in by_law])
         if lacking.any():
             index = np.nonzero(lacking)[list(axes).index("data")][0]
-            levels = ", ".join(map(repr, sorted([*LEVELS, *map(float, held[index])])))
+            levels = ", ".join(map(repr, sorted([*LEVELS, *map(float, by_law[index])])))
             raise InputError(
                 f"the true {level} quantile of {axes['data'][index]} is not stored. Add "
                 f"`levels = [{level}]` to the cube, or name the level in a table, and run the "
                 f"sweep again: nothing is refitted. The stored levels are {levels}."
             )
-        return _along(axes, "data", [it.get(repr(level), np.nan) for it in held])
+        return _along(axes, "data", [stored.get(repr(level), np.nan) for stored in by_law])
 
 
 def _along(axes: Axes, dimension: str, values: Any) -> np.ndarray:
-    """One value for each label of a dimension, shaped to broadcast against the grid."""
+    """Reshape one value per label of ``dimension`` so that it broadcasts against the grid."""
     return np.reshape(values, [-1 if name == dimension else 1 for name in axes])
 
 

@@ -1,4 +1,8 @@
-"""A stored quantity at its least favourable shape, for each estimator."""
+"""Find each estimator's worst value of a stored quantity over a range of shapes.
+
+The shape with that value is the *least favourable* one. Nothing is interpolated, so the stored
+shapes must span the range. See docs/guides/query.md, "What the store must cover".
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +29,10 @@ Cubes = Mapping[str, tuple[xr.Dataset, Axes]]
 
 @dataclass(frozen=True)
 class Question:
-    """With ``outliers``, a share of the sample, the question is about the damage that they do."""
+    """What ``recommend`` is asked: a model, a range of plausible shapes, and a sample size.
+
+    With ``outliers``, a share of the sample, estimators are ranked by the damage that those can do.
+    """
 
     model: str
     xi_low: float
@@ -36,7 +43,10 @@ class Question:
 
 @dataclass(frozen=True)
 class Extreme:
-    """A quantity at ``xi``, the worst of ``shapes``. It has no value if any of them lacks one."""
+    """A quantity's worst ``reading`` over ``shapes``, which occurs at ``xi`` in ``cube``.
+
+    The reading is missing if any of the shapes has no value.
+    """
 
     reading: Reading
     xi: float = nan
@@ -45,7 +55,7 @@ class Extreme:
 
     @property
     def merit(self) -> tuple[bool, bool, int]:
-        """Where several cubes have an estimator, its value is taken from that of most merit."""
+        """A sort key. If several cubes have an estimator, the value of highest merit is used."""
         return not self.reading.missing, self.reading.status == Status.OK, len(self.shapes)
 
 
@@ -55,7 +65,10 @@ NOT_STORED = Extreme(NOT_RUN)
 def relevant(
     cubes: Cubes, studies: Sequence[str], question: Question
 ) -> Iterator[tuple[str, xr.Dataset]]:
-    """The cells of these studies at the question's model and n, near its shapes."""
+    """Yield the name of each cube of these studies, and its cells near the question.
+
+    They are the cells at the question's model and n, with shapes in or just outside its range.
+    """
     low, high = question.xi_low - 2 * _MARGIN, question.xi_high + 2 * _MARGIN
     for study in studies:
         for name, (cube, axes) in cubes.items():
@@ -72,10 +85,10 @@ def relevant(
 def extremes(
     cube: str, cells: xr.Dataset, name: str, question: Question, *, greatest: bool = False
 ) -> dict[str, Extreme]:
-    """The least value over the range of shapes, or the greatest, by estimator."""
+    """Return each estimator's least value of ``name`` over the range of shapes, or its greatest."""
     values, axes = quantity(cells, name), axes_of(cells)
     shapes = np.array(axes["xi"])
-    found = {}
+    by_estimator = {}
     for row, estimator in enumerate(axes["estimator"]):
         if not _suits(estimator, question.model):
             continue
@@ -83,10 +96,10 @@ def extremes(
         if len(used := run[_spanning(shapes[run], question)]):
             reading, at = _extreme(values.along((row, used)), greatest)
             spanned = tuple(shapes[used].tolist())
-            found[estimator] = Extreme(reading, spanned[at], spanned, cube)
+            by_estimator[estimator] = Extreme(reading, spanned[at], spanned, cube)
         else:
-            found[estimator] = Extreme(NOT_RUN, cube=cube)
-    return found
+            by_estimator[estimator] = Extreme(NOT_RUN, cube=cube)
+    return by_estimator
 
 
 def _suits(estimator: str, model: str) -> bool:
@@ -97,7 +110,10 @@ def _suits(estimator: str, model: str) -> bool:
 
 
 def _spanning(shapes: np.ndarray, question: Question) -> slice:
-    """The fewest neighbouring shapes that span the range; none if they cannot."""
+    """Return the shortest slice of the sorted shapes that spans the question's range.
+
+    It is empty if there is none, or if it would reach more than ``_MARGIN`` beyond the range.
+    """
     first = int(np.searchsorted(shapes, question.xi_low, side="right")) - 1
     last = int(np.searchsorted(shapes, question.xi_high, side="left"))
     if first < 0 or last == len(shapes):
@@ -107,11 +123,16 @@ def _spanning(shapes: np.ndarray, question: Question) -> slice:
 
 
 def _extreme(line: Quantity, greatest: bool) -> tuple[Reading, int]:
-    """The reading, and the place on the line of the bound that is a guarantee."""
+    """Return the extreme reading along a line of shapes, and the index of the shape to report.
+
+    The two ends of a bracket can be extreme at different shapes. The index is that of the end which
+    gives a guarantee: the lower for a least value, the upper for a greatest. If that end is
+    missing, it is the other's. If some shape has no value, it is that shape's.
+    """
     if len(missing := np.flatnonzero(np.isnan(line.value))):
         at = int([*np.flatnonzero(line.status == Status.FAILED), *missing][0])
         return Reading(nan, nan, nan, nan, int(line.status[at])), at
-    # These stop at a NaN, so one shape without a bound leaves the whole range without one.
+    # argmax and argmin return the first NaN, so if one shape has no bound, the range has none.
     find = np.argmax if greatest else np.argmin
     at_low, at_high = int(find(line.low)), int(find(line.high))
     low, high = line.at(at_low), line.at(at_high)

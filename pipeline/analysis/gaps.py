@@ -1,4 +1,4 @@
-"""The sweep that would answer a question which a store does not cover."""
+"""For a question that the store cannot answer: say what it has, and propose a sweep that can."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,16 +26,21 @@ class NotCoveredError(InputError):
 
 
 def what_is_stored(cubes: Cubes, question: Question, counts: Sequence[str]) -> str:
+    """Return a sentence that lists the stored labels of the studies that the question needs."""
     studies = _studies(question, counts)
     if not (axes := merged_axes(_grids(cubes, studies))):
         return f"It has no cube of the study {' or '.join(studies)}."
     names = [name for name in ("model", "xi", "n", "contamination") if name in axes]
-    held = "; ".join(f"{name} = {labels_in_words(axes[name], 10)}" for name in names)
-    return f"Its {'breakdown' if question.outliers is None else 'damage'} cubes have {held}."
+    listing = "; ".join(f"{name} = {labels_in_words(axes[name], 10)}" for name in names)
+    return f"Its {'breakdown' if question.outliers is None else 'damage'} cubes have {listing}."
 
 
 def covering_sweep(cubes: Cubes, question: Question, count: str) -> dict[str, Any]:
-    """With the usual estimators and the store's built-in ones: a user's own needs its file."""
+    """Return a sweep, as a dict, whose results would answer the question.
+
+    It has the usual estimators and the built-in ones in the store. A user's own are left out, since
+    they need their source files.
+    """
     stored = [e for axes in _grids(cubes, _studies(question, [count])) for e in axes["estimator"]]
     known = [parse_estimator(e) for e in (*_USUAL_ESTIMATORS, *stored) if method_name(e) in METHODS]
     model = parse_model(question.model)
@@ -63,14 +68,14 @@ def covering_sweep(cubes: Cubes, question: Question, count: str) -> dict[str, An
 
 
 def _studies(question: Question, counts: Sequence[str]) -> list[str]:
-    """Those that can answer the question."""
+    """Return the names of the studies that can answer the question."""
     if question.outliers is not None:
         return ["damage"]
     return [study for count in counts for study in COUNTS[count]]
 
 
 def _grids(cubes: Cubes, studies: Sequence[str]) -> list[Axes]:
-    """The grids of these studies, with the axes of options folded into the estimators' labels."""
+    """Return the grids of these studies' cubes, with option axes folded into the full labels."""
     return [
         {name: axes[name] for name in axes if name in AXES}
         | {"estimator": full_labels(axes, stored_keywords(cube.attrs))}

@@ -1,7 +1,11 @@
-"""The inner dimensions of a cube: those that a variable has beyond the dimensions of ``status``.
+"""The inner dimensions of a cube, which it has if a study returns arrays.
 
-Tables and figures need variables that lie on one grid. So they take one of the ``groups`` of a
-cube, keep ``only`` that, load a part of it, and have the part ``flattened``.
+``status`` has one value per cell, so its dimensions are those of the grid. Any other dimension of a
+variable is *inner*. For example, ``true_quantile`` has the inner dimension ``level``.
+
+Tables and figures need variables that all have the same dimensions. So they pick one of the
+``groups`` of variables, drop the others with ``only``, load the cells that they show, and call
+``flattened`` to make each array element a cell.
 """
 
 from collections.abc import Collection, Iterable
@@ -18,7 +22,11 @@ _ENDINGS = ("", "_lower", "_upper", "_low", "_high", UNRELIABLE)
 
 
 def as_labels(values: np.ndarray) -> tuple[Any, ...]:
-    """Labels that read well as text. A missing one is always the same object, so it is found."""
+    """Convert a coordinate to a tuple of labels that print well.
+
+    A missing label is always the same NaN or NaT object. It does not equal itself, so a lookup can
+    find it only by identity.
+    """
     if values.dtype.kind == "M":
         texts = np.datetime_as_string(values, unit="auto")
         return tuple(pd.NaT if text == "NaT" else np.datetime64(text) for text in texts)
@@ -28,14 +36,14 @@ def as_labels(values: np.ndarray) -> tuple[Any, ...]:
 
 
 def inner_dimensions(cube: xr.Dataset, names: Iterable[Any]) -> tuple[str, ...]:
-    """Those of these variables. A name may also be that of a bracket."""
-    stored = (it for n in names for it in ([n] if n in cube else [f"{n}_lower", f"{n}_upper"]))
+    """Return the inner dimensions of these variables. ``x`` may stand for x_lower and x_upper."""
+    stored = (key for n in names for key in ([n] if n in cube else [f"{n}_lower", f"{n}_upper"]))
     dimensions = dict.fromkeys(str(dimension) for name in stored for dimension in cube[name].dims)
     return tuple(dimension for dimension in dimensions if dimension not in cube["status"].dims)
 
 
 def inner_axes(cube: xr.Dataset) -> dict[str, tuple[Any, ...]]:
-    """The labels in their stored order. A dimension without a coordinate counts from 0."""
+    """Return each inner dimension's labels, in stored order; 0, 1, ... if it has no coordinate."""
     return {name: as_labels(cube[name].values) for name in inner_dimensions(cube, cube.data_vars)}
 
 
@@ -45,18 +53,22 @@ def lies_within(cube: xr.Dataset, name: Any, other: str) -> bool:
 
 
 def groups(cube: xr.Dataset, names: Iterable[str]) -> list[list[str]]:
-    """The variables that have the same inner dimensions, beginning with the single numbers.
+    """Group the variables by their inner dimensions, with the scalar variables first.
 
-    There is always a group, which is empty if ``names`` is.
+    There is always at least one group, which is empty if ``names`` is.
     """
-    found: dict[frozenset[str], list[str]] = {frozenset(): []}
+    grouped: dict[frozenset[str], list[str]] = {frozenset(): []}
     for name in names:
-        found.setdefault(frozenset(inner_dimensions(cube, [name])), []).append(name)
-    return [group for group in found.values() if group] or [[]]
+        grouped.setdefault(frozenset(inner_dimensions(cube, [name])), []).append(name)
+    return [group for group in grouped.values() if group] or [[]]
 
 
 def only(cube: xr.Dataset, names: Collection[str]) -> xr.Dataset:
-    """Without the other quantities. Bounds, errors and counters stay, if they lie on this grid."""
+    """Return the cube with only these quantities, and the variables that go with them.
+
+    Those are ``status``, their bounds, standard errors and flags, and the counters. One that has a
+    further inner dimension is dropped.
+    """
     kept = {name + end + se for name in names for end in _ENDINGS for se in ("", "_se")}
     kept |= {name for name in map(str, cube.data_vars) if cube[name].attrs.get("pooling") == "sum"}
     kept |= {flag for _, flag in SURVIVORS.values()}
@@ -66,13 +78,16 @@ def only(cube: xr.Dataset, names: Collection[str]) -> xr.Dataset:
 
 
 def without_reserved_names(cube: xr.Dataset) -> xr.Dataset:
-    """A layout has its own meaning for ``seed`` and ``variable``, so these get a prefix."""
+    """Prefix ``inner_`` to an inner dimension named ``seed`` or ``variable``.
+
+    Tables and figures have their own meaning for those two names.
+    """
     reserved = {"seed", VARIABLE}.intersection(inner_dimensions(cube, cube.data_vars))
     return cube.rename({name: f"inner_{name}" for name in reserved})
 
 
 def flattened(cells: xr.Dataset) -> xr.Dataset:
-    """Loaded cells in which each element of an array has become a cell, with its cell's status."""
+    """Broadcast loaded cells so that each array element becomes a cell, with its cell's status."""
     dimensions = (*cells["status"].dims, *inner_dimensions(cells, cells.data_vars))
     sizes = {dimension: cells.sizes[dimension] for dimension in dimensions}
-    return cells.assign({name: it.variable.set_dims(sizes) for name, it in cells.data_vars.items()})
+    return cells.assign({name: cells[name].variable.set_dims(sizes) for name in cells.data_vars})

@@ -22,26 +22,29 @@ from pipeline.sweep.variables import SURVIVORS, UNRELIABLE
 
 
 def axes_of(cube: xr.Dataset) -> dict[str, tuple[Any, ...]]:
+    """Return the labels of each dimension of the cube's grid, in their order in the cube."""
     return {str(name): as_labels(cube[name].values) for name in cube["status"].dims}
 
 
 def stored_axes(cube: xr.Dataset) -> Axes:
-    """All the labels of a cube, in the order in which a reader expects them."""
+    """Return the labels of each dimension of the cube's grid, sorted for display."""
     return {name: in_reading_order(labels) for name, labels in axes_of(cube).items()}
 
 
 def load(cube: xr.Dataset, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
-    """The cells at ``axes``, in memory and in that order. Those not in the store are not run.
+    """Load the cells at ``axes`` into memory, in that order, pooled unless ``per_seed``.
 
-    ``axes`` may select along inner dimensions too. Only what is selected is read.
+    A cell that is not in the store gets the status NOT_RUN. ``axes`` may select along inner
+    dimensions too, and only what is selected is read. The result also has the flags for unreliable
+    RMSEs and failed fits, and the certainty of its bounds.
     """
-    held = axes_of(cube) | (inner := inner_axes(cube))
+    all_axes = axes_of(cube) | (inner := inner_axes(cube))
     cube = cube.assign_coords(
         {name: cube[name].values for name in inner if name not in cube.coords}
     )
-    stored = intersection(held, axes)
-    # By position, because xarray takes a list of truth values for a mask.
-    part = cube.isel(dict(zip(held, positions(stored, held), strict=True))).compute()
+    stored = intersection(all_axes, axes)
+    # Select by position, because xarray would treat a list of boolean labels as a mask.
+    part = cube.isel(dict(zip(all_axes, positions(stored, all_axes), strict=True))).compute()
     missing = {name: list(axes[name]) for name in axes if len(stored[name]) < len(axes[name])}
     part = part.reindex(missing, fill_value={"status": Status.NOT_RUN})
     cells = _flag_survivors(_flag_unreliable(part if per_seed else pool_seeds(part)))
@@ -49,7 +52,7 @@ def load(cube: xr.Dataset, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
 
 
 def _flag_unreliable(cells: xr.Dataset) -> xr.Dataset:
-    """With a flag beside each RMSE, set where its standard error rests on a few replicates."""
+    """Add a flag beside each RMSE, which is set where a few replicates dominate it."""
     for name, rmse in list(cells.data_vars.items()):
         if rmse.attrs.get("pooling") == "root_mean_square":
             error, count = cells[f"{name}_se"].values, cells[rmse.attrs["weight"]].values
@@ -60,7 +63,7 @@ def _flag_unreliable(cells: xr.Dataset) -> xr.Dataset:
 
 
 def _flag_survivors(cells: xr.Dataset) -> xr.Dataset:
-    """With a flag that is set where errors are measured without some fits, which failed."""
+    """Add a flag that is set where the errors leave out some replicates, whose fits failed."""
     weights = {variable.attrs.get("weight") for variable in cells.data_vars.values()}
     for valid, (drawn, flag) in SURVIVORS.items():
         if valid in weights and {valid, drawn} <= cells.data_vars.keys():
@@ -70,7 +73,7 @@ def _flag_survivors(cells: xr.Dataset) -> xr.Dataset:
 
 
 def by_full_label(cells: xr.Dataset) -> xr.Dataset:
-    """Loaded cells with the axes of options folded into ``estimator``: ``medkmad(k=30)``."""
+    """Fold the option axes of loaded cells into ``estimator``, as in ``medkmad(k=30)``."""
     axes, keywords = axes_of(cells), stored_keywords(cells.attrs)
     if not (options := option_axes(axes, keywords)):
         return cells
@@ -82,7 +85,7 @@ def by_full_label(cells: xr.Dataset) -> xr.Dataset:
         with suppress(InputError):  # a stored label that this release cannot read
             labels = {d: axes[d][i] for d, i in zip(names, place, strict=True)}
             label = full_label(labels, keywords)
-            # An estimator without the option stands at many places, of which few may have run.
+            # An estimator without the option repeats along its axis. Take the copy that ran most.
             if label and counts[place] >= counts[places.get(label, place)]:
                 places[label] = place
     columns = np.array(list(places.values()), int).reshape(-1, len(names)).T

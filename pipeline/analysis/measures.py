@@ -1,6 +1,7 @@
-"""The measures of errors, with their Monte Carlo errors: docs/reference/summaries.md has each.
+"""Summarise the errors of replicates as bias, RMSE and so on, with Monte Carlo standard errors.
 
-The replicates run along the last dimension, and one that does not count is NaN.
+The replicates run along the last dimension, and one that does not count is NaN. See
+docs/reference/summaries.md, "Measures", for every formula.
 """
 
 from functools import partial
@@ -20,6 +21,7 @@ _BOX = {"_low": 0.05, "_q1": 0.25, "": 0.5, "_q3": 0.75, "_high": 0.95}
 
 
 def measures(errors: Errors) -> Measures:
+    """Return the measures of each cell that need no reference estimator."""
     count, drawn = errors.fitted.sum(axis=-1), errors.drawn.sum(axis=-1)
     median, median_se = median_with_error(
         partial(sorted_quantiles, np.sort(np.abs(errors.values)), count), count
@@ -28,9 +30,8 @@ def measures(errors: Errors) -> Measures:
     scaled = errors.values / unit[..., None]
     bias, bias_se = _mean(scaled, errors.fitted)
     square, square_se = _mean(scaled**2, errors.fitted)
-    variance, variance_se = (
-        it * count / (count - 1) for it in _mean((scaled - bias[..., None]) ** 2, errors.fitted)
-    )
+    moment, moment_se = _mean((scaled - bias[..., None]) ** 2, errors.fitted)
+    variance, variance_se = moment * count / (count - 1), moment_se * count / (count - 1)
     (spread, spread_se), (rmse, rmse_se) = _root(variance, variance_se), _root(square, square_se)
     rate = 1 - count / drawn
     dominated = is_dominated(rmse, rmse_se, count)
@@ -54,16 +55,21 @@ def measures(errors: Errors) -> Measures:
 
 
 def paired(errors: Errors, reference: Errors) -> Measures:
-    """A stale cell may have seen other samples than a current one, so they are not paired."""
+    """Compare each cell's mean squared error with the reference's, on the replicates both fitted.
+
+    A stale cell may have seen other samples than a current one, so two such cells are not paired.
+    """
     drawn = errors.drawn & reference.drawn & (errors.status == reference.status)
     both = drawn & errors.fitted & reference.fitted
     count, unit = both.sum(axis=-1), np.maximum(_unit(errors.values), _unit(reference.values))
-    own, other = ((it.values / unit[..., None]) ** 2 for it in (errors, reference))
+    own, other = ((side.values / unit[..., None]) ** 2 for side in (errors, reference))
     means = [_mean(squares, both) for squares in (own, other)]
     ratio = means[0][0] / means[1][0]
     difference, difference_se = _mean(own - other, both)
+    # The ratio's standard error needs own − ratio · other. It is computed in place, because one
+    # cell may have millions of replicates.
     other *= ratio[..., None]
-    own -= other  # in place, as one cell may have millions of replicates
+    own -= other
     dominated = np.any([is_dominated(*_root(*mean), count) for mean in means], axis=0)
     pairs = drawn.sum(axis=-1)
     return {
@@ -78,18 +84,19 @@ def paired(errors: Errors, reference: Errors) -> Measures:
 
 
 def boxes(errors: Errors) -> Measures:
-    found = sorted_quantiles(np.sort(errors.values), errors.fitted.sum(axis=-1), [*_BOX.values()])
-    return {BOXES + ending: values for ending, values in zip(_BOX, found, strict=True)}
+    """Return the quantiles of each cell's errors that a box plot shows."""
+    marks = sorted_quantiles(np.sort(errors.values), errors.fitted.sum(axis=-1), [*_BOX.values()])
+    return {BOXES + ending: values for ending, values in zip(_BOX, marks, strict=True)}
 
 
 def _unit(values: Floats) -> Floats:
-    """The largest finite error. In that unit no square overflows."""
+    """Return each cell's largest finite |error|. Dividing by it keeps squares from overflowing."""
     largest = np.max(np.abs(values), axis=-1, where=np.isfinite(values), initial=0)
     return np.where(largest > 0, largest, 1)
 
 
 def _mean(values: Floats, counted: np.ndarray) -> tuple[Floats, Floats]:
-    """With its standard error."""
+    """Return the mean of the values where ``counted`` is true, and its standard error."""
     count = counted.sum(axis=-1)
     mean = np.sum(values, axis=-1, where=counted) / count
     deviations = values - mean[..., None]
@@ -98,6 +105,6 @@ def _mean(values: Floats, counted: np.ndarray) -> tuple[Floats, Floats]:
 
 
 def _root(value: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """The delta method."""
+    """Return the square root of a value, and its standard error by the delta method."""
     root = np.sqrt(value)
     return root, np.where(root == 0, error, error / (2 * root))

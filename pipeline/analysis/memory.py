@@ -1,4 +1,7 @@
-"""Doing a piece of work once for all the outputs of a run, during which no cube changes."""
+"""A cache for work that several outputs of a run share, such as loading the same cells.
+
+It lasts only while the outputs are made, during which no cube changes.
+"""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -12,7 +15,7 @@ _RESULTS: ContextVar[dict[Hashable, Any]] = ContextVar("remembered results")
 
 @contextmanager
 def remembering() -> Iterator[None]:
-    """Only within this does ``once`` keep anything. Its callers must not alter what they get."""
+    """Enable the cache of ``once`` within this block. Outside it, ``once`` caches nothing."""
     token = _RESULTS.set({})
     try:
         yield
@@ -21,7 +24,11 @@ def remembering() -> Iterator[None]:
 
 
 def once(key: Hashable, work: Callable[[], Result]) -> Result:
-    """``work`` is kept too, so the key may have the ``id`` of an object that it refers to."""
+    """Return ``work()``, cached under ``key``. Callers must not modify the result.
+
+    The key may hold the ``id`` of an object that ``work`` refers to. The cache keeps ``work``
+    alive, so that id cannot be reused.
+    """
     results = _RESULTS.get({})
     if key not in results:
         results[key] = work(), work

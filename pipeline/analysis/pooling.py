@@ -1,8 +1,9 @@
-"""Pooling over seeds: the value and standard error that one run of all replicates would give.
+"""Pool over seeds, to the value and standard error that one run of all replicates would give.
 
-Each variable says in its attributes how it is pooled and which variable counts its replicates.
-A median is the exception: the seeds' medians are averaged, as the replicates are not kept.
-An array is pooled element by element.
+A variable's attributes say how it is pooled (``pooling``) and which variable counts its replicates
+(``weight``). A median cannot be pooled exactly, as the replicates are not kept, so the seeds'
+medians are averaged. An array is pooled element by element. See docs/guides/query.md, "Pooling over
+seeds".
 """
 
 from collections.abc import Callable
@@ -20,7 +21,7 @@ _WEAKEST_FIRST = (Status.NOT_APPLICABLE, Status.FAILED, Status.STALE, Status.OK)
 
 
 def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
-    """The cube without its seed axis, and with the number of seeds pooled and left out.
+    """Pool the cube over ``seed``, and add the numbers of seeds pooled and left out.
 
     Stale seeds come from other settings or code, so they are used only where no seed is current.
     """
@@ -49,7 +50,11 @@ def pool_seeds(cube: xr.Dataset) -> xr.Dataset:
 
 
 def usable_seeds(seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From the statuses, with the seeds last: the pooled status, and the seeds that are pooled."""
+    """Return each cell's pooled status, and a mask of the seeds to pool.
+
+    ``seeds`` holds statuses, with the seeds along the last axis. The pooled status is the best one
+    among them. The seeds with that status are pooled, provided that it is OK or STALE.
+    """
     status = np.full(seeds.shape[:-1], Status.NOT_RUN, seeds.dtype)
     for candidate in _WEAKEST_FIRST:
         status[(seeds == candidate).any(axis=-1)] = candidate
@@ -65,6 +70,8 @@ def is_error(cube: xr.Dataset, name: str) -> bool:
 def _pool_variable(
     cube: xr.Dataset, name: str, used: np.ndarray
 ) -> dict[str, tuple[Floats, dict[str, object]]]:
+    """Return the pooled values and the attributes of a variable and of its standard error."""
+
     def aligned(other: xr.Variable) -> np.ndarray:
         return other.set_dims(dict(cube[name].sizes)).values
 
@@ -100,7 +107,11 @@ def _average(values: Floats, weights: Floats) -> Floats:
 
 
 def _mean(values: Floats, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The sum of squares about the common mean is that within seeds plus that between them."""
+    """Pool means, given each seed's standard error and its number of replicates as the weight.
+
+    The sum of squares about the common mean is that within seeds plus that between them. A seed
+    with w replicates and the standard error e has the sum w·(w − 1)·e² within it.
+    """
     mean, count = _average(values, weights), weights.sum(axis=-1)
     within = _total(weights * (weights - 1) * errors**2, weights > 1)
     between = _total(weights * (values - mean[..., None]) ** 2, weights > 0)
@@ -108,13 +119,14 @@ def _mean(values: Floats, errors: Floats, weights: Floats) -> tuple[Floats, Floa
 
 
 def _root_mean_square(values: Floats, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The mean of the squares, with the delta method undone before and redone after."""
+    """Pool RMSEs by pooling their squares. The delta method converts the errors both ways."""
     square, error = _mean(values**2, 2 * values * errors, weights)
     root = np.sqrt(square)
     return root, np.where(root == 0, error, error / (2 * root))
 
 
 def _independent(values: Floats, errors: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the weighted mean of independent estimates, and the error that follows from theirs."""
     error = np.sqrt(_total((weights * errors) ** 2, weights > 0)) / weights.sum(axis=-1)
     return _average(values, weights), error
 

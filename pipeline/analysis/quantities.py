@@ -1,6 +1,8 @@
-"""What a reader sees as one number: a variable with its standard error, or a bracket.
+"""Quantities: the stored variables, grouped into what a table or figure shows as one number.
 
-A bracket is a pair of variables ``x_lower`` and ``x_upper``, between which the true ``x`` lies.
+A quantity is a variable ``x`` with its standard error ``x_se``, or else a *bracket*: a pair of
+variables ``x_lower`` and ``x_upper``, between which the true ``x`` lies. A ``Quantity`` covers all
+cells of a loaded cube, and a ``Reading`` is its value in one cell.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -25,9 +27,9 @@ _ENDS = ("low", "high")
 class Reading:
     """A quantity in one cell. Unless it is a bracket, ``low`` and ``high`` are the same.
 
-    It is ``partial`` if it was pooled without some seeds, and ``unreliable`` if its standard error
-    rests on a few replicates. An estimate from data has an interval in place of that error.
-    ``failed`` is the share of the replicates that an error leaves out, because their fit failed.
+    It is ``partial`` if it was pooled without some seeds, and ``unreliable`` if a few replicates
+    dominate it. An estimate from observed data has a confidence interval in place of a standard
+    error. ``failed`` is the share of the replicates that are left out because their fit failed.
     """
 
     low: float
@@ -54,7 +56,7 @@ class Reading:
         return isnan(self.low) and not isnan(self.high)
 
     def scaled_errors(self, factor: float) -> "Reading":
-        """With its standard errors multiplied; by NaN, without them."""
+        """Return a copy with the standard errors multiplied by ``factor``. NaN removes them."""
         return replace(self, low_se=factor * self.low_se, high_se=factor * self.high_se)
 
 
@@ -90,7 +92,7 @@ class Quantity:
         return self.title + (" (%)" if self.per_cent else "")
 
     def along(self, index: Any) -> "Quantity":
-        """The cells at ``index``, as one line."""
+        """Return the quantity at the cells that ``index`` selects, as arrays of one dimension."""
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         line: dict[str, Any] = {k: np.atleast_1d(v[index]) for k, v in arrays.items()}
         return replace(self, **line)
@@ -100,7 +102,7 @@ class Quantity:
 
 
 def main_names(cube: xr.Dataset) -> list[str]:
-    """The quantities of a cube, without standard errors, counters and the ends of a range."""
+    """Return the cube's quantities, without errors, counters, flags and the ends of any range."""
     stored = [str(name) for name in cube.data_vars if name != "status" and cube[name].dtype != bool]
     names = showable(stored)
     halves = {f"{name}_{end}" for name in set(names) - set(stored) for end in ("lower", "upper")}
@@ -115,9 +117,10 @@ def _has_interval(cube: xr.Dataset, name: str) -> bool:
 
 
 def headline(cube: xr.Dataset) -> list[str]:
-    """What to show first: an RMSE, else an estimate with an interval, else the first quantity.
+    """Return the quantities to show by default.
 
-    The quantities whose names begin with its name follow it.
+    The first is an RMSE, else an estimate with an interval, else the cube's first quantity. It is
+    followed by the quantities whose names begin with its name.
     """
     names = main_names(cube)
     errors = [n for n in names if n in cube and cube[n].attrs.get("pooling") == "root_mean_square"]
@@ -126,6 +129,7 @@ def headline(cube: xr.Dataset) -> list[str]:
 
 
 def quantity(cube: xr.Dataset, name: str) -> Quantity:
+    """Collect the variable or bracket ``name`` of a loaded cube, with its errors and flags."""
     names = showable([str(key) for key in cube.data_vars if key != "status"])
     if name not in names:
         raise unknown("variable", name, names)
@@ -136,8 +140,8 @@ def quantity(cube: xr.Dataset, name: str) -> Quantity:
     status = cube["status"].values
 
     def values(key: str, otherwise: float = np.nan) -> Floats:
-        found = cube[key].values if key in cube.data_vars else np.full(status.shape, otherwise)
-        return np.asarray(found, float)
+        array = cube[key].values if key in cube.data_vars else np.full(status.shape, otherwise)
+        return np.asarray(array, float)
 
     failed = np.zeros(status.shape)
     if (valid := cube[high].attrs.get("weight")) in SURVIVORS:

@@ -3,6 +3,7 @@
 Given a share of outliers, the rule is the least damage at the least favourable shape instead.
 Either way estimators are ranked by their bounds. One that has only been attacked is listed but
 never ranked, because a better attack could only make it look worse.
+See docs/guides/query.md, "How estimators are ranked".
 """
 
 import json
@@ -29,9 +30,10 @@ ByEstimator = Mapping[str, Extreme]
 
 @dataclass(frozen=True)
 class Errors:
-    """The greatest values over the shapes, from cubes of one study that are alike.
+    """Each estimator's greatest errors over the range of shapes, from one study.
 
-    ``values`` holds them by contamination, variable and estimator.
+    ``values`` is indexed by contamination, variable and estimator. All come from cubes with the
+    same ``settings``: the law of the outliers, its size, and the quantile.
     """
 
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -48,7 +50,11 @@ class Errors:
 
 @dataclass(frozen=True)
 class Answer:
-    """The estimators, compared. ``count`` says which count ``breakdown`` holds."""
+    """The comparison of the estimators for one question.
+
+    ``breakdown`` has each estimator's least EFSBP over the shapes, and ``count`` says whether that
+    is of the worst-case or the published count.
+    """
 
     question: Question
     count: str
@@ -58,49 +64,53 @@ class Answer:
 
     @cached_property
     def criterion(self) -> dict[str, Extreme]:
-        """What decides the rank, in the order to show: ranked, unbounded, then without a value."""
+        """The value that decides each estimator's rank: its EFSBP, or its shape error.
+
+        The estimators are in the order to show: the ranked ones, those without a bound, and those
+        without a value.
+        """
         share = self.question.outliers
-        found = self.breakdown if share is None else self.damage.values[share]["shape_error"]
+        values = self.breakdown if share is None else self.damage.values[share]["shape_error"]
 
         def order(estimator: str) -> tuple[float, ...]:
-            score = self._score(found[estimator].reading)
-            # A one-step estimator has the very count of its start, so accuracy must settle that.
+            score = self._score(values[estimator].reading)
+            # A one-step estimator has the same count as its start, so accuracy breaks ties.
             merits = (score.low, score.high, -self.rmse(estimator).high)
             return tuple(-merit if isfinite(merit) else float("inf") for merit in merits)
 
-        return {estimator: found[estimator] for estimator in sorted(found, key=order)}
+        return {estimator: values[estimator] for estimator in sorted(values, key=order)}
 
     @cached_property
     def ranks(self) -> dict[str, int]:
-        bounded = (e for e, it in self.criterion.items() if isfinite(self._score(it.reading).low))
+        scores = {name: self._score(worst.reading) for name, worst in self.criterion.items()}
+        bounded = (name for name, score in scores.items() if isfinite(score.low))
         return {estimator: rank for rank, estimator in enumerate(bounded, 1)}
 
     @property
     def unbounded(self) -> list[str]:
         """The estimators that have a value, but no bound to be ranked by."""
-        return [
-            e for e, it in self.criterion.items() if not (e in self.ranks or it.reading.missing)
-        ]
+        unranked = (name for name in self.criterion if name not in self.ranks)
+        return [name for name in unranked if not self.criterion[name].reading.missing]
 
     @property
     def bounds(self) -> dict[Bounded, ByEstimator]:
-        """The kinds of bound in the answer. The paper's count is not one."""
-        found: dict[Bounded, ByEstimator] = {}
+        """The answer's bounds, by kind. The published count is not a bound, and is left out."""
+        by_kind: dict[Bounded, ByEstimator] = {}
         if self.question.outliers is not None:
-            found["damage"] = self.criterion
+            by_kind["damage"] = self.criterion
         if self.count == WORST_CASE:
-            found["breakdown"] = self.breakdown
-        return found
+            by_kind["breakdown"] = self.breakdown
+        return by_kind
 
     def certainty(self, estimator: str, part: Bounded | None = None) -> Certainty | None:
-        """That of one of its bounds; by default of the one that decides its rank."""
+        """Return the certainty of an estimator's bound, by default the one that ranks it."""
         part = part or ("breakdown" if self.question.outliers is None else "damage")
-        held = estimator in self.bounds.get(part, ())
-        return certainty_at(part, estimator, self.question.model) if held else None
+        has_bound = estimator in self.bounds.get(part, ())
+        return certainty_at(part, estimator, self.question.model) if has_bound else None
 
     def beats(self, first: str, second: str) -> bool:
         """Whether the bounds put the first ahead of the second, beyond Monte Carlo error."""
-        return _above(*(self._score(self.criterion[it].reading) for it in (first, second)))
+        return _above(*(self._score(self.criterion[name].reading) for name in (first, second)))
 
     def ties(self, estimator: str) -> list[str]:
         """The ranked estimators that cannot be told apart from this ranked one."""
@@ -115,41 +125,50 @@ class Answer:
         return self.breakdown.get(estimator, NOT_STORED).reading
 
     def rmse(self, estimator: str, share: float | None = None) -> Reading:
-        """That of the shape, by default at the lowest contamination."""
+        """Return the estimator's greatest RMSE of the shape, by default at the lowest share."""
         share = min(self.accuracy.shares, default=0.0) if share is None else share
         return self.accuracy.of(share, "shape_rmse", estimator)
 
     def more_accurate(self, first: str, second: str, share: float | None = None) -> bool:
-        """An unreliable RMSE tends to be too low, so it can lose a comparison but not win one."""
+        """Return whether the first has a lower RMSE than the second, beyond Monte Carlo error.
+
+        An unreliable RMSE tends to be too low, so it can lose a comparison but not win one.
+        """
         mine, theirs = self.rmse(first, share), self.rmse(second, share)
         return not mine.unreliable and _above(theirs, mine)
 
     @cached_property
     def beaten_by(self) -> dict[str, list[str]]:
         """For each estimator, those that have both a higher EFSBP and a lower RMSE."""
-        counts = {it: self.efsbp(it) for it in self.criterion}
-        return {
-            loser: [
-                it for it in counts if _above(counts[it], count) and self.more_accurate(it, loser)
-            ]
-            for loser, count in counts.items()
-        }
+        counts = {name: self.efsbp(name) for name in self.criterion}
+
+        def is_better(rival: str, loser: str) -> bool:
+            return _above(counts[rival], counts[loser]) and self.more_accurate(rival, loser)
+
+        return {loser: [rival for rival in counts if is_better(rival, loser)] for loser in counts}
 
     def beaten_outright_by(self, estimator: str) -> list[str]:
-        """Those that beat it without a higher RMSE under outliers, or more invalid estimates."""
+        """Return those in ``beaten_by`` that are no worse than the estimator in other respects.
 
-        def pays(other: str, share: float) -> bool:
+        A rival is worse if, at the lowest or the highest contamination, its RMSE is higher or
+        missing, or it clearly has more invalid estimates.
+        """
+
+        def is_worse(other: str, share: float) -> bool:
             errors, failures = (
-                [self.accuracy.of(share, name, it) for it in (other, estimator)]
+                [self.accuracy.of(share, name, label) for label in (other, estimator)]
                 for name in ("shape_rmse", "failure_rate")
             )
             return not errors[0].high <= errors[1].high or _above(*failures)
 
-        shares = self.accuracy.shares
-        return [it for it in self.beaten_by[estimator] if not any(pays(it, at) for at in shares)]
+        rivals, shares = self.beaten_by[estimator], self.accuracy.shares
+        return [rival for rival in rivals if not any(is_worse(rival, share) for share in shares)]
 
     def _score(self, reading: Reading) -> Reading:
-        """The criterion turned so that more is better, and ``low`` is the bound."""
+        """Return the criterion as a score: higher is better, and ``low`` is the guaranteed end.
+
+        An EFSBP is such a score already. A damage is negated, which swaps its ends.
+        """
         if self.question.outliers is None:
             return reading
         low, high, low_se, high_se = -reading.high, -reading.low, reading.high_se, reading.low_se
@@ -165,7 +184,10 @@ def _above(first: Reading, second: Reading) -> bool:
 def best_answer(
     cubes: Cubes, question: Question, counts: Sequence[str] = tuple(COUNTS)
 ) -> Answer | None:
-    """The answer with the first of ``counts`` that covers the question; None if there is none."""
+    """Compare the estimators by the first of ``counts`` that is stored, or by their damage.
+
+    Returns None if the cubes do not cover the question.
+    """
     count, breakdown = breakdown_of(cubes, question, counts)
     damage = Errors()
     if question.outliers is not None:
@@ -176,47 +198,53 @@ def best_answer(
     return Answer(question, count, breakdown, accuracy, damage)
 
 
-def _keep_best(found: dict[str, Extreme], more: ByEstimator) -> None:
+def _keep_best(best: dict[str, Extreme], more: ByEstimator) -> None:
+    """Merge ``more`` into ``best``, keeping each estimator's value of highest merit."""
     for estimator, extreme in more.items():
-        if estimator not in found or extreme.merit > found[estimator].merit:
-            found[estimator] = extreme
+        if estimator not in best or extreme.merit > best[estimator].merit:
+            best[estimator] = extreme
 
 
 def breakdown_of(
     cubes: Cubes, question: Question, counts: Sequence[str]
 ) -> tuple[str, ByEstimator]:
-    """The first of ``counts`` that has a value, and each estimator's least breakdown point."""
+    """Return the first of ``counts`` that has a value, and each estimator's least EFSBP by it."""
     for count in counts:
-        found: dict[str, Extreme] = {}
+        least: dict[str, Extreme] = {}
         for name, cells in relevant(cubes, COUNTS[count], question):
-            _keep_best(found, extremes(name, cells, "efsbp", question))
-        if not all(extreme.reading.missing for extreme in found.values()):
-            return count, found
+            _keep_best(least, extremes(name, cells, "efsbp", question))
+        if not all(extreme.reading.missing for extreme in least.values()):
+            return count, least
     return counts[0], {}
 
 
 def _errors(cubes: Cubes, question: Question, study: str, variables: Sequence[str]) -> Errors:
-    """Only cubes with the same law of outliers and quantile compare. The fullest group is used."""
-    kinds: dict[str, Errors] = {}
+    """Collect each estimator's greatest ``variables`` from the cubes of this study.
+
+    Only cubes with the same law of outliers and the same quantile are comparable. So they are
+    grouped by those settings, and the group with the most values is returned.
+    """
+    groups: dict[str, Errors] = {}
     for name, cells in relevant(cubes, (study,), question):
         settings = json.loads(cells.attrs["settings"])
         meaning = {key: settings.get(key) for key in ("law", "law_size", "quantile")}
-        errors = kinds.setdefault(json.dumps(meaning), Errors(meaning))
+        errors = groups.setdefault(json.dumps(meaning), Errors(meaning))
         for share in _shares(cells, question.outliers if study == "damage" else None):
             part = cells.sel(contamination=share)
-            found = {it: extremes(name, part, it, question, greatest=True) for it in variables}
-            if any(not isnan(it.xi) for it in found[variables[0]].values()):
-                for variable, more in found.items():
+            worst = {key: extremes(name, part, key, question, greatest=True) for key in variables}
+            if any(not isnan(extreme.xi) for extreme in worst[variables[0]].values()):
+                for variable, more in worst.items():
                     _keep_best(errors.values.setdefault(share, {}).setdefault(variable, {}), more)
 
     def size(errors: Errors) -> int:
         shown = (errors.values[share][variables[0]] for share in errors.shares)
-        return sum(bool(extreme.shapes) for found in shown for extreme in found.values())
+        return sum(bool(extreme.shapes) for column in shown for extreme in column.values())
 
-    return max(kinds.values(), key=size, default=Errors())
+    return max(groups.values(), key=size, default=Errors())
 
 
 def _shares(cells: xr.Dataset, only: float | None) -> list[float]:
+    """Return the contaminations at which some cell has run; with ``only``, at most that one."""
     run = (cells["status"] != Status.NOT_RUN).any(("estimator", "xi"))
     shares = cells["contamination"].values[run.values].tolist()
     return [share for share in shares if only in (None, share)]

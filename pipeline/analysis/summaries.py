@@ -1,4 +1,8 @@
-"""From a cube of estimates to an ordinary, small cube of their summaries."""
+"""Reduce a cube of estimates to a small cube of summaries, such as the bias and the RMSE.
+
+The result has one number per cell and measure, so tables and figures treat it like any other cube.
+The estimates are read in pieces, to bound the memory. See docs/reference/summaries.md.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -32,7 +36,7 @@ from pipeline.sweep.variables import NOTES, UNRELIABLE
 Measure = Callable[..., measures.Measures]
 
 _PIECE = 1_000_000
-"""The estimates in memory at a time, unless one cell has more over its seeds."""
+"""The most estimates to read at a time, unless one cell with all its seeds has more."""
 
 _TITLES = {
     "bias": "Bias of {}",
@@ -65,7 +69,10 @@ def summaries(
     per_seed: bool = False,
     boxes: bool = False,
 ) -> xr.Dataset:
-    """The measures at ``axes``. The attribute ``notes`` says why cells with fits have none."""
+    """Return the cube of summaries at ``axes``. With ``boxes``, it has box plot quantiles too.
+
+    Its attribute ``notes`` explains why any cells that have fits have no summaries.
+    """
     if not holds_estimates(cube):
         raise InputError(
             f"only the study {ESTIMATES} keeps the estimates that `of`, `log` and `reference` "
@@ -84,28 +91,26 @@ def summaries(
     kinds: list[tuple[Measure, list[Axes]]] = [(measures.measures, [])]
     kinds += [(measures.boxes, [])] if boxes else []
     kinds += [(measures.paired, [reference])] if reference else []
-    found: measures.Measures = {}
+    arrays: measures.Measures = {}
     for measure, others in kinds:
         work = partial(_measured, cube, axes, dimensions, comparison, measure, others)
-        asked = repr((axes, per_seed, comparison.of, comparison.log, others))
-        values, reasons = once((id(cube), measure, asked), work)
-        found |= values
-        notes = list(reasons)  # The paired measures, which come last, meet all the reasons.
-    if reference and (np.isnan(found["pairs"]) & (found["replicates"] > 0)).any():
+        key = repr((axes, per_seed, comparison.of, comparison.log, others))
+        values, reasons = once((id(cube), measure, key), work)
+        arrays |= values
+        notes = list(reasons)  # Keep the last: the paired pass meets the earlier reasons too.
+    if reference and (np.isnan(arrays["pairs"]) & (arrays["replicates"] > 0)).any():
         notes.append(
             "Some cells are not compared: the reference has no result there, or only one of the "
             "two is stale."
         )
-    variables = {
-        name: (dimensions, it, _attributes(name, comparison)) for name, it in found.items()
-    }
+    variables = {name: (dimensions, arrays[name], _attributes(name, comparison)) for name in arrays}
     result = result.transpose(*dimensions).assign(variables)
     result.attrs = cube.attrs | {"of": comparison.of, "log": int(comparison.log)}
     result.attrs |= {"subject": comparison.subject, NOTES: "\n".join(notes)}
     if reference:
         label = reference["estimator"][0] if len(reference) == 1 else comparison.reference
         result.attrs["reference"] = label
-    return result[[*found, *(name for name in result.data_vars if name not in found)]]
+    return result[[*arrays, *(name for name in result.data_vars if name not in arrays)]]
 
 
 def _measured(
@@ -116,30 +121,36 @@ def _measured(
     measure: Measure,
     others: list[Axes],
 ) -> tuple[measures.Measures, list[str]]:
-    """One pass over the estimates, and its notes. ``others`` has the labels of a reference."""
-    reader, found = ErrorReader(cube, comparison, per_seed="seed" in dimensions), {}
+    """Apply ``measure`` to the estimates piece by piece. Return its arrays, and the notes.
+
+    ``others`` is empty, or for a paired measure holds the labels of the reference estimator.
+    """
+    reader, arrays = ErrorReader(cube, comparison, per_seed="seed" in dimensions), {}
     for region in _pieces(axes, dimensions, cube.sizes["replicate"]):
         piece = {**axes, **{d: axes[d][part] for d, part in zip(dimensions, region, strict=True)}}
         with np.errstate(all="ignore"):
-            part = measure(reader.read(piece), *(reader.read({**piece, **it}) for it in others))
+            part = measure(reader.read(piece), *(reader.read({**piece, **ref}) for ref in others))
         for name, values in part.items():
-            if name not in found:
-                found[name] = np.empty([len(axes[d]) for d in dimensions], values.dtype)
-            found[name][region] = values
-    return found, list(reader.notes())
+            if name not in arrays:
+                arrays[name] = np.empty([len(axes[d]) for d in dimensions], values.dtype)
+            arrays[name][region] = values
+    return arrays, list(reader.notes())
 
 
 def usual_subject(cube: xr.Dataset, axes: Axes) -> str | float:
-    """The shape if its truth is known in every cell, and else a high quantile."""
+    """Return the default for ``of``: the shape if every cell knows its truth, else a high level."""
     cells = load(cube[["true_shape", "replicates", "status"]], axes, per_seed=True)
     if not (cells["true_shape"].isnull() & cells["replicates"].notnull()).any():
         return "shape"
     share = min((share_fitted(top, n) for top in axes.get("top", ()) for n in axes["n"]), default=1)
-    return next((it for it in LEVELS if it >= 0.99 and is_above_threshold(it, share)), LEVELS[-1])
+    return next((p for p in LEVELS if p >= 0.99 and is_above_threshold(p, share)), LEVELS[-1])
 
 
 def _pieces(axes: Axes, dimensions: list[str], replicates: int) -> Iterator[Region]:
-    """They follow the order of work, as the store's chunks do, and have one model each."""
+    """Split the grid into regions of about ``_PIECE`` estimates, each with one model.
+
+    The regions follow the order in which cells are computed, as the store's chunks do.
+    """
     room = _PIECE // (replicates * (1 if "seed" in dimensions else len(axes["seed"])))
     sizes = {}
     for name in reversed(outermost_first(dimensions)):
@@ -149,6 +160,7 @@ def _pieces(axes: Axes, dimensions: list[str], replicates: int) -> Iterator[Regi
 
 
 def _attributes(name: str, comparison: Comparison) -> dict[str, Any]:
+    """Return the title of a summary variable, and the attributes that say how it is pooled."""
     if name in _COUNTERS:
         return {"long_name": _COUNTERS[name], "pooling": "sum"}
     if name.endswith(UNRELIABLE):

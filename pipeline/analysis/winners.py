@@ -1,4 +1,8 @@
-"""Which estimator has the lowest mean squared error at each place of a grid, beyond doubt."""
+"""Find the estimator with the lowest mean squared error at each point of a grid.
+
+It wins only if its lead is beyond the Monte Carlo error. See docs/reference/summaries.md, "Who
+wins".
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,11 +18,22 @@ from pipeline.analysis.quantities import Z_95, Reading, quantity
 
 @dataclass(frozen=True)
 class Contest:
-    """The ``leader`` has the lowest RMSE of the estimators without failed fits, if there is one.
+    """The comparison of the estimators at one point of the grid.
 
-    It does not beat its ``rivals`` beyond the Monte Carlo error. ``survivors`` have a lower RMSE,
-    or without a leader the lowest, but only over the fits that did not fail. ``absent`` ones
-    have no RMSE.
+    Attributes
+    ----------
+    place
+        The label of each dimension other than the estimator.
+    leader, rmse
+        The estimator with the lowest RMSE among those with no failed fit, and that RMSE. Both are
+        None if every estimator has failed fits.
+    rivals
+        The estimators that the leader does not beat beyond the Monte Carlo error.
+    survivors
+        The estimators with failed fits whose RMSE over their other fits is at most the leader's
+        or, without a leader, is the lowest.
+    absent, entrants
+        The estimators that have no RMSE, and the number that have one.
     """
 
     place: dict[str, Any]
@@ -38,9 +53,10 @@ class Contest:
 def contests(
     cells: xr.Dataset, name: str, against: Callable[[str], xr.Dataset] | None = None
 ) -> Iterator[Contest]:
-    """``name`` is an RMSE. ``against`` gives the same cells with an estimator as the reference.
+    """Yield the contest at each point of the grid where some estimator has the RMSE ``name``.
 
-    Without it the errors of two estimators are taken as independent.
+    ``against(estimator)`` returns the same cells with that estimator as the reference, for a paired
+    comparison. Without it, the errors of two estimators are taken as independent.
     """
     cells = _estimator_last(cells)
     axes, rmse = axes_of(cells), quantity(cells, name)
@@ -53,30 +69,28 @@ def contests(
 
     for index in np.ndindex(rmse.value.shape[:-1]):
         readings = {label: rmse.at((*index, i)) for i, label in enumerate(labels)}
-        present = {label: it for label, it in readings.items() if not it.missing}
-        complete = [label for label, it in present.items() if not it.failed]
+        present = {label: reading for label, reading in readings.items() if not reading.missing}
+        complete = [label for label, reading in present.items() if not reading.failed]
         leader = min(complete, key=lambda label: present[label].low, default=None)
         of_all = min((reading.low for reading in present.values()), default=np.inf)
         lowest = present[leader].low if leader else of_all
-        survivors = {label: it for label, it in present.items() if it.failed and it.low <= lowest}
+        failing = [label for label in present if label not in complete]
+        survivors = {label: present[label] for label in failing if present[label].low <= lowest}
         rivals = []
         if leader and (others := present.keys() - survivors.keys() - {leader}):
             if against:
-                gap, error = (
-                    paired(leader)[f"mse_difference{it}"].values[index] for it in ("", "_se")
-                )
+                gap = paired(leader)["mse_difference"].values[index]
+                error = paired(leader)["mse_difference_se"].values[index]
             else:
                 gap = rmse.value[index] - lowest
                 error = np.hypot(rmse.low_se[index], present[leader].low_se)
             beaten = (gap > Z_95 * error) | np.isposinf(gap)
-            rivals = [
-                it for it, lost in zip(labels, beaten, strict=True) if it in others and not lost
-            ]
+            rivals = [label for i, label in enumerate(labels) if label in others and not beaten[i]]
         if present:
             place = {d: axes[d][i] for d, i in zip(axes, index, strict=True)}
             absent = [label for label in labels if label not in present]
-            own = present[leader] if leader else None
-            yield Contest(place, leader, own, rivals, survivors, absent, len(present))
+            best = present[leader] if leader else None
+            yield Contest(place, leader, best, rivals, survivors, absent, len(present))
 
 
 def _estimator_last(cells: xr.Dataset) -> xr.Dataset:
