@@ -1,9 +1,13 @@
-"""A family, an estimator and a study are added to a copy of the project, as the docs say."""
+"""Add a family, an estimator, a study and a kind of figure to a copy of the project.
+
+Each is added as "Adding something" in docs/reference/architecture.md says.
+"""
 
 import shutil
 
 import numpy as np
 import xarray as xr
+from matplotlib.image import imread
 
 import efsbp
 import pipeline
@@ -89,16 +93,40 @@ n = 20
 replicates = 4
 """
 
+STEMS_FILE = "pipeline/present/figures/stems.py"
+STEMS = """
+from pipeline.present.figures.chart import Chart
+
+class Stems(Chart):
+    def draw_behind(self, axes, panel, curve, x):
+        axes.vlines(x, 0, panel.heights(curve.values.value), color="magenta")
+"""
+STEMS_ENTRY = (
+    "pipeline/sweep/figure_kinds.py",
+    "FIGURE_KINDS = (",
+    'FigureKind("stems", "Stems", lambda keys, cube: cube.study.name == "mine:square"),',
+)
+STEMS_SWEEP = """
+[cubes.squares]
+study = "mine:square"
+xi = [1, 2, 3]
+"""
+
+
+def copy_project(folder, modules, entries):
+    """Copy both packages, add the modules, and put each entry first in its register."""
+    for package in (efsbp, pipeline):
+        shutil.copytree(package.__path__[0], folder / package.__name__)
+    for name, text in modules.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text)
+    for name, register, entry in entries:
+        before, after = (folder / name).read_text("utf-8").split(register)
+        (folder / name).write_text(f"{before}{register}{entry}{after}", "utf-8")
+
 
 def test_one_folder_and_one_entry_each_are_enough_for_a_sweep(tmp_path, efsbp_command):
-    for package in (efsbp, pipeline):
-        shutil.copytree(package.__path__[0], tmp_path / package.__name__)
-    for name, text in MODULES.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(text)
-    for name, register, entry in ENTRIES:
-        before, after = (tmp_path / name).read_text("utf-8").split(register)
-        (tmp_path / name).write_text(f"{before}{register}{entry}{after}", "utf-8")
+    copy_project(tmp_path, MODULES, ENTRIES)
     suited = [name for name in METHODS if efsbp.estimator(name).applies_to(MODELS["weibull"])]
     (tmp_path / "new.toml").write_text(SWEEP.replace("*BUILT_IN", str(suited)[1:-1]))
 
@@ -114,3 +142,21 @@ def test_one_folder_and_one_entry_each_are_enough_for_a_sweep(tmp_path, efsbp_co
     np.testing.assert_allclose(ideal["shape"], 4, rtol=0.01)
     assert attack["efsbp_upper"].sel(estimator="pickands") == 0.2
     assert 0 < attack["efsbp_upper"].sel(estimator="logs") <= 0.1
+
+
+def test_a_new_kind_of_figure_is_drawn_and_redrawn_when_its_code_changes(tmp_path, efsbp_command):
+    def colours_after_a_run():
+        stages = "--stage", "squares", "--stage", "figures"
+        done = efsbp_command("run", "new.toml", "--out", "out", "--workers", 1, *stages)
+        assert done.returncode == 0, done.stderr
+        pixels = imread(tmp_path / "out/figures/squares.png")[..., :3]
+        colours = {"magenta": (1, 0, 1), "cyan": (0, 1, 1)}
+        return [name for name, rgb in colours.items() if (pixels == rgb).all(axis=-1).any()]
+
+    copy_project(tmp_path, {STEMS_FILE: STEMS}, [STEMS_ENTRY])
+    (tmp_path / "mine.py").write_text('def square(cell, rng): return {"y": cell["xi"] ** 2}')
+    (tmp_path / "new.toml").write_text(STEMS_SWEEP)
+    assert colours_after_a_run() == ["magenta"]
+
+    (tmp_path / STEMS_FILE).write_text(STEMS.replace("magenta", "cyan"))
+    assert colours_after_a_run() == ["cyan"]

@@ -30,7 +30,7 @@ from pipeline.grid.selection import intersection, merged_axes, select
 from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_as_asked
 from pipeline.store.status import Status
-from pipeline.sweep.description import Declaration, FigureKeys, Layer, Sweep
+from pipeline.sweep.description import Declaration, Layer, Sweep
 from pipeline.sweep.keys import at_key, require_among
 from pipeline.sweep.measures import BOXES
 from pipeline.sweep.outputs import roles_of
@@ -60,9 +60,16 @@ def opened(out: Path, name: str) -> xr.Dataset:
 
 
 def open_layers(
-    key: str, declaration: Declaration[Any], sweep: Sweep, out: Path
+    key: str, declaration: Declaration[Any], sweep: Sweep, out: Path, *, x: str | None = None
 ) -> list[OpenLayer]:
-    """``key`` is the declaration's place in the sweep file, for the error if a name is wrong."""
+    """Open each layer of a table or figure, and apply its selection to the inner dimensions.
+
+    The names of inner dimensions could not be checked when the sweep was parsed, so they are
+    checked here. ``key`` is the declaration's place in the sweep file, for those errors.
+
+    A figure that puts a dimension along its x axis passes it as ``x``, or "" if it is still to be
+    chosen. Unless that is an axis of a layer, the layer then prefers arrays to single numbers.
+    """
     keys = declaration.keys
     named = {role: [*filter(None, names)] for role, names in roles_of(keys).items()}
     named["selection"] = list(keys.selection)
@@ -74,7 +81,7 @@ def open_layers(
             with at_key(key):
                 sources.append(_summarised(layer, out, per_seed=per_seed))
             continue
-        along_inner = isinstance(keys, FigureKeys) and not (keys.against or keys.x in layer.axes)
+        along_inner = x is not None and x not in layer.axes
         sources.append(_open(key, layer, sweep, out, asked, prefer_arrays=along_inner))
     _require_one_grid(key, sources)
 

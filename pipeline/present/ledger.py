@@ -93,7 +93,8 @@ class Ledger:
         write_atomically(self._path, json.dumps(self._made, indent=1).encode())
 
     def _ingredients(self, output: OutputFiles) -> dict[str, str]:
-        code = {it.module: self._code_of(it.module) for it in (output, *output.parts)}
+        modules = (name for part in (output, *output.parts) for name in (part.module, *part.loads))
+        code = {module: self._code_of(module) for module in modules}
         resources = [_hash(path.read_bytes()) for path in output.resources]
         return {
             "input": digest([(name, self._cubes[name]) for name in output.cubes]),

@@ -1,11 +1,12 @@
 """The files that a sweep presents, and what each depends on. Nothing heavy is imported here."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pipeline.sweep.description import Declaration, Sweep
+from pipeline.sweep.figure_kinds import figure_kind
 from pipeline.sweep.measures import Comparison
 
 _HERE = Path(__file__).parent
@@ -17,13 +18,15 @@ PAGE = tuple(
 
 @dataclass(frozen=True)
 class OutputFiles:
-    """Files that are made together by ``render(output, sweep, out)`` of ``module``.
+    """One output: files that ``render(output, sweep, out)`` in ``module`` makes together.
 
-    They depend on the content of ``cubes``, on ``declaration``, on the code that ``module``
-    imports and on the files in ``resources``, and on nothing else.
+    They depend on the content of ``cubes``, on ``declaration``, on the files in ``resources`` and
+    on code, and on nothing else. That code is ``module``, the modules in ``loads``, and all that
+    these import. ``loads`` lists what ``module`` imports by name as it runs, which no import
+    statement shows: for a figure, the module of its kind.
 
-    The report is also given the content of its ``parts``. Such a part is made by
-    ``for_report(part, sweep, out)`` of its own module, and depends on the same things.
+    The report's ``render`` is also given the content of its ``parts``. Each part is made by
+    ``for_report(part, sweep, out)`` in its own module, and states its dependencies in the same way.
     """
 
     stage: str
@@ -34,6 +37,7 @@ class OutputFiles:
     module: str
     resources: tuple[Path, ...] = ()
     parts: tuple["OutputFiles", ...] = ()
+    loads: tuple[str, ...] = ()
 
 
 def plan(sweep: Sweep) -> list[OutputFiles]:
@@ -42,7 +46,9 @@ def plan(sweep: Sweep) -> list[OutputFiles]:
         _output("tables", name, it, [it.keys.printed], sweep) for name, it in sweep.tables.items()
     ]
     for name, figure in sweep.figures.items():
-        parts.append(_output("figures", name, figure, [it.printed for it in figure.layers], sweep))
+        output = _output("figures", name, figure, [layer.printed for layer in figure.layers], sweep)
+        kind = figure_kind(figure.keys, sweep.cubes[figure.keys.cube])
+        parts.append(replace(output, loads=(kind.module,)))
     report = OutputFiles(
         "report",
         "report",

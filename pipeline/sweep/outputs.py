@@ -27,9 +27,9 @@ from pipeline.sweep.description import (
     TableDeclaration,
     TableKeys,
 )
+from pipeline.sweep.figure_kinds import figure_kind
 from pipeline.sweep.keys import at_key, require_among, require_known, validated
 from pipeline.sweep.measures import (
-    BOXES,
     ESTIMATES,
     MEASURES,
     PAIRED,
@@ -48,6 +48,7 @@ _PRINTED_DIMENSIONS = ("model", "estimator", "xi", "n")
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 Sections = Mapping[str, Mapping[str, Any]]
+_LayerKeys = TableKeys | FigureKeys | OverlayKeys | AgainstKeys
 
 
 def declare_tables(given: Sections, cubes: Mapping[str, Cube]) -> dict[str, TableDeclaration]:
@@ -110,7 +111,7 @@ def _table(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> Ta
         raise InputError(f"{place}.cube: takes at most 1 name, not {list(keys.cube)}")
     cube = _cube(place, "".join(keys.cube), cubes)
     axes = _selected(place, cube.axes, keys.selection, [cube])
-    layer = _layer(place, cube, keys, axes)
+    layer = _layer(place, cube, keys, axes, extra=())
     _check_roles(place, roles_of(keys), axes, [cube])
     return Declaration(name, keys, (layer,))
 
@@ -134,37 +135,23 @@ def _compared(place: str, keys: TableKeys, cubes: Mapping[str, Cube]) -> tuple[L
 def _figure(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> FigureDeclaration:
     place = f"figures.{name}"
     keys = validated(FigureKeys, given, place)
+    kind = figure_kind(keys, _cube(place, keys.cube, cubes))
     parts = {f"{place}.overlay[{i}]": part for i, part in enumerate(keys.overlay)}
-    stored: dict[str, FigureKeys | OverlayKeys | AgainstKeys] = {place: keys}
+    stored: dict[str, _LayerKeys] = {place: keys}
     stored |= {key: part for key, part in parts.items() if not part.printed}
-    if keys.against:
-        stored[f"{place}.against"] = keys.against
+    stored |= {f"{place}.{key}": getattr(keys, key) for key in kind.layer_keys}
     chosen = {key: _cube(key, part.cube, cubes) for key, part in stored.items()}
-    if keys.against:
-        _check_trade_off(place, keys, chosen.values())
+    kind.check(place, keys, chosen.values())
     with at_key(f"{place}.overlay"):
         whole = merged_axes(cube.axes for cube in chosen.values())
     axes = _selected(place, whole, keys.selection, chosen.values())
-    layers = [_layer(key, cube, stored[key], axes) for key, cube in chosen.items()]
-    shown = [name for layer in layers for name in layer.variables]
-    if any(it.comparison and BOXES in it.variables for it in layers) and (shown[1:] or layers[1:]):
-        raise InputError(f"{place}.variable: the boxes of {BOXES!r} need a figure of their own")
+    layers = [_layer(key, cube, stored[key], axes, kind.variables) for key, cube in chosen.items()]
     for layer in layers:
         if not all(layer.axes.values()):
             raise InputError(f"{place}.selection: leaves nothing of the cube {layer.cube}")
     layers += [_printed(key, part, layers[0]) for key, part in parts.items() if part.printed]
     _check_roles(place, roles_of(keys), axes, chosen.values())
     return Declaration(name, keys, tuple(layers))
-
-
-def _check_trade_off(place: str, keys: FigureKeys, cubes: Collection[Cube]) -> None:
-    if keys.x or keys.colour or keys.panels or any(part.printed for part in keys.overlay):
-        raise InputError(
-            f"{place}.against: it lays the whole figure out. Remove x, colour, panels and printed."
-        )
-    for cube in cubes:
-        if "estimator" not in cube.axes:
-            raise InputError(f"{place}.against: it compares estimators, and {cube.name} has none")
 
 
 def _printed(place: str, keys: OverlayKeys, main: Layer) -> Layer:
@@ -185,16 +172,18 @@ def _cube(place: str, name: str, cubes: Mapping[str, Cube]) -> Cube:
     return cubes[name]
 
 
-def _layer(
-    place: str, cube: Cube, keys: TableKeys | FigureKeys | OverlayKeys | AgainstKeys, axes: Axes
-) -> Layer:
+def _layer(place: str, cube: Cube, keys: _LayerKeys, axes: Axes, extra: Sequence[str]) -> Layer:
+    """Check the variables that ``keys`` asks of a cube, and return its layer within ``axes``.
+
+    ``extra`` names summaries of a cube of estimates that are allowed here besides the usual ones.
+    """
     variables, axes = keys.variable, intersection(cube.axes, axes)
     if cube.study.name == ESTIMATES:
         comparison = _comparison(place, cube, keys, axes)
         if not keys.reference and any(name.startswith(PAIRED) for name in variables):
             raise InputError(f"{place}.reference: is missing. Name the estimator to compare with.")
         known = [name + end for end in ("", "_se") for name in (*MEASURES, *PAIRED)]
-        known += ["replicates", "valid_replicates", *[BOXES] * isinstance(keys, FigureKeys)]
+        known += ["replicates", "valid_replicates", *extra]
         require_among(f"{place}.variable", "variable", variables, known)
         if keys.reference and not (variables or isinstance(keys, TableKeys)):
             variables = ("mse_ratio",)

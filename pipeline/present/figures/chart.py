@@ -1,4 +1,8 @@
-"""What a figure shows, as plain data: panels of curves, with a title and notes."""
+"""What a figure shows, before it is drawn: panels of curves, with a title and notes.
+
+``Chart`` holds that content, and is the base class of every kind of figure. ``build`` makes the
+usual layout, with one dimension of the cubes along x, one in colours and up to two in panels.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -6,10 +10,11 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from efsbp._numerics.arrays import Floats
 from pipeline.analysis.loading import axes_of
@@ -26,29 +31,27 @@ from pipeline.present.text.summary_notes import summary_notes
 from pipeline.present.thinning import omissions
 from pipeline.store.status import Status
 from pipeline.sweep.description import FigureDeclaration, Sweep
-from pipeline.sweep.measures import BOXES, ESTIMATES
+from pipeline.sweep.measures import ESTIMATES
 from pipeline.sweep.variables import VARIABLE
 
 _MOST_STYLES = 4
-_BASELINES = {"mse_ratio": 1.0, "mse_difference": 0.0, "bias": 0.0, BOXES: 0.0}
+_BASELINES = {"mse_ratio": 1.0, "mse_difference": 0.0, "bias": 0.0}
 
 
 @dataclass(frozen=True)
 class Curve:
-    """``values`` runs along ``x``. Without ``x`` it is one level, drawn across the panel.
+    """One quantity along x. Without ``x`` it is a single value, drawn as a level line.
 
-    In a scattered chart each point has one of ``tags``, and a line runs through ``joined`` ones.
-    With ``quartiles`` each point is a box, whose whiskers are the interval of ``values``.
-    A ``baseline`` is the value that stands for no error, or for no difference.
+    ``colour`` and ``style`` are indices into the chart's ``colours`` and ``styles``. In a chart
+    with error bars and no categories, a line runs through the points only if they are ``joined``.
+    ``baseline`` is the value that stands for no error or no difference, and gets a grey line.
     """
 
     colour: int
     style: int
     x: Floats | None
     values: Quantity
-    tags: Sequence[str] = ()
     joined: bool = True
-    quartiles: tuple[Floats, Floats] | None = None
     baseline: float | None = None
 
     @property
@@ -70,12 +73,22 @@ class Panel:
     per_cent: bool
     y_axis: int = 0
 
+    def heights(self, values: Floats) -> Floats:
+        """Return the values as they are plotted: in the panel's unit, with NaN for infinity."""
+        return np.where(np.isfinite(values), values, np.nan) * (100 if self.per_cent else 1)
+
 
 @dataclass(frozen=True)
 class Chart:
-    """``categories`` names the positions 0, 1, … where x is not a continuum.
+    """The content of a figure. Used as it is, this class is the kind that shows curves.
 
-    In a ``scattered`` chart, x is a quantity too. With ``dates``, x counts the days since 1970.
+    Another kind is a subclass. It overrides ``build`` if it has a layout of its own, and
+    otherwise whichever it needs of the members from ``always_categorical`` to ``finish_panel``.
+
+    ``x`` has every position along the x axis, in ascending order. If x is not continuous, the
+    positions are 0, 1, … and ``categories`` names them. With ``dates``, they are days since 1970.
+    ``colours`` and ``styles`` are the names in the legend. ``columns`` is the number of panels in
+    a row. If ``log_y`` is None, each panel chooses its scale from its values.
     """
 
     title: str
@@ -83,17 +96,54 @@ class Chart:
     x_label: str
     y_label: str
     x: Floats
-    categories: Sequence[str]
-    log_x: bool
-    log_y: bool | None
-    share_y: bool
-    columns: int
     panels: Sequence[Panel]
-    colours: Sequence[str]
-    styles: Sequence[str]
-    notes: Sequence[str]
-    scattered: bool = False
+    categories: Sequence[str] = ()
+    log_x: bool = False
+    log_y: bool | None = None
+    share_y: bool = True
+    columns: int = 1
+    colours: Sequence[str] = ()
+    styles: Sequence[str] = ("",)
+    notes: Sequence[str] = ()
     dates: bool = False
+
+    always_categorical: ClassVar[bool] = False
+    """Whether the usual layout takes the labels along x as categories even if they are numbers."""
+
+    extra_right_margins: ClassVar[int] = 0
+    """The room to add at the right of a linear x axis, as a multiple of its usual margin."""
+
+    @classmethod
+    def build(cls, declaration: FigureDeclaration, sweep: Sweep, out: Path) -> "Chart":
+        """Read a figure's cells from the store in ``out``, and lay them out."""
+        return build(declaration, sweep, out, cls)
+
+    @staticmethod
+    def extend_curve(curve: Curve, cells: xr.Dataset, index: Any) -> Curve:
+        """Return a curve of the usual layout, with any more data from ``cells`` at ``index``."""
+        return curve
+
+    @property
+    def has_bars(self) -> bool:
+        """Whether values are drawn as points with error bars, and not as lines with bands."""
+        return bool(self.categories)
+
+    def interval_note(self) -> str:
+        """Return the note that says how intervals are drawn, or "" if there are none."""
+        shown = any((c.values.interval_low < c.values.interval_high).any() for c in self.curves)
+        shades = "Bars" if self.has_bars else "Bands"
+        return f"{shades} are the estimates' intervals." if shown else ""
+
+    def draw_behind(self, axes: Axes, panel: Panel, curve: Curve, x: Floats) -> None:
+        """Draw between a curve's intervals and its values, which lie at the positions ``x``."""
+
+    def finish_panel(self, axes: Axes, panel: Panel) -> None:
+        """Draw on a panel after the curves of all panels are drawn."""
+
+    @property
+    def slots(self) -> int:
+        """The number of curves that can stand side by side in one category."""
+        return max(len(self.colours), 1) * len(self.styles)
 
     @property
     def curves(self) -> list[Curve]:
@@ -118,16 +168,16 @@ class _Style:
 _Drawn = tuple[int, xr.Dataset, Quantity]
 
 
-def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
-    keys, sources = (
-        declaration.keys,
-        open_layers(f"figures.{declaration.name}", declaration, sweep, out),
-    )
-    boxes = bool(sources[0].layer.comparison) and BOXES in keys.variable
-    roles = assign_roles(keys, sources, boxes=boxes)
+def build(
+    declaration: FigureDeclaration, sweep: Sweep, out: Path, kind: type[Chart] = Chart
+) -> Chart:
+    """Return a chart of the class ``kind`` in the usual layout; see ``roles``."""
+    keys = declaration.keys
+    sources = open_layers(f"figures.{declaration.name}", declaration, sweep, out, x=keys.x)
+    roles = assign_roles(keys, sources, categorical=kind.always_categorical)
     drawn, styles, hidden = _gather(sources, roles, declaration.is_default)
     labels = roles.shown.get(roles.x, ("",))
-    continuous = is_numeric(labels) and len(labels) > 1 and not boxes
+    continuous = is_numeric(labels) and len(labels) > 1 and not kind.always_categorical
     dates = continuous and isinstance(labels[0], np.datetime64)
     numbers, unit = _as_numbers(labels) if continuous else (range(len(labels)), "")
     positions = dict(zip(labels, map(float, numbers), strict=True))
@@ -138,7 +188,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         for title, style in zip(titles, styles, strict=True)
     ]
     panels = [
-        Panel(describe(place), list(_curves(drawn, roles, place, positions)), per_cent)
+        Panel(describe(place), list(_curves(kind, drawn, roles, place, positions)), per_cent)
         for place in _places(roles)
     ]
     y_label = (keys.y_label or _common(titles)) + (" (%)" if per_cent else "")
@@ -153,7 +203,7 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         names = [""]
     x = np.array(list(positions.values()))
     uneven = continuous and x[0] > 0 and x[-1] >= 10 * x[0] and np.median(x) < x[-1] / 3
-    chart = Chart(
+    chart = kind(
         title=keys.title or sources[0].title,
         subtitle=describe(roles.fixed),
         x_label=axis_named(roles.x).title + unit,
@@ -167,7 +217,6 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         panels=panels,
         colours=[named(roles.colour, label) for label in roles.shown.get(roles.colour, ())],
         styles=names,
-        notes=(),
         dates=dates,
     )
     about_values = dict.fromkeys(
@@ -241,6 +290,7 @@ def _columns(roles: Roles) -> int:
 
 
 def _curves(
+    kind: type[Chart],
     drawn: Sequence[_Drawn],
     roles: Roles,
     place: Mapping[str, Any],
@@ -248,18 +298,14 @@ def _curves(
 ) -> Iterator[Curve]:
     for style, cells, values in drawn:
         axes = axes_of(cells)
+        baseline = _BASELINES.get(values.name) if cells.attrs.get("study") == ESTIMATES else None
         x = np.array([positions[label] for label in axes[roles.x]]) if roles.x in axes else None
         for colour, label in enumerate(roles.shown.get(roles.colour, (None,))):
             at = {**roles.fixed, **place, roles.colour: label}
             if all(d == roles.x or at[d] in labels for d, labels in axes.items()):
                 index = tuple(slice(None) if d == roles.x else axes[d].index(at[d]) for d in axes)
-                curve = Curve(colour, style, x, values.along(index))
-                if cells.attrs.get("study") == ESTIMATES:
-                    curve = replace(curve, baseline=_BASELINES.get(values.name))
-                    if values.name == BOXES:
-                        low, high = (cells[f"{BOXES}_q{i}"].values[index] for i in (1, 3))
-                        curve = replace(curve, quartiles=(low, high))
-                yield curve
+                curve = Curve(colour, style, x, values.along(index), baseline=baseline)
+                yield kind.extend_curve(curve, cells, index)
 
 
 def _common(titles: Sequence[str]) -> str:
@@ -272,14 +318,13 @@ def _common(titles: Sequence[str]) -> str:
 
 
 def legend_notes(chart: Chart) -> list[str]:
+    """Return a note for each mark, gap or special scale that the chart has."""
+
     def anywhere(test: Callable[[Quantity], np.ndarray]) -> bool:
         return any(test(curve.values).any() for curve in chart.curves)
 
-    shades = "Bars" if chart.categories or chart.scattered else "Bands"
     accounted_for = (Status.FAILED, Status.NOT_RUN)
-    boxes = any(curve.quartiles for curve in chart.curves)
     notes = {
-        "Boxes span the quartiles, with the median; whiskers reach from 5 % to 95 %.": boxes,
         "The true value lies between the heavy mark (lower bound) and the thin one above.": (
             anywhere(lambda v: (v.low < v.high) & np.isfinite(v.high))
         ),
@@ -289,8 +334,7 @@ def legend_notes(chart: Chart) -> list[str]:
         "Open triangles that point up are lower bounds only: no upper bound is proved.": (
             any(curve.open_above.any() for curve in chart.curves)
         ),
-        f"{shades} are the estimates' intervals.": not boxes
-        and anywhere(lambda v: v.interval_low < v.interval_high),
+        chart.interval_note(): True,
         "An arrow marks an interval with no end on that side.": anywhere(
             lambda v: np.isinf(v.interval_low) | np.isinf(v.interval_high)
         ),
@@ -298,7 +342,7 @@ def legend_notes(chart: Chart) -> list[str]:
             lambda v: (v.failed > 0) & ~np.isnan(v.value)
         ),
         f"Circled: {UNRELIABLE_NOTE}": anywhere(lambda v: v.unreliable),
-        f"{shades} are 95 % Monte Carlo intervals.": (
+        f"{'Bars' if chart.has_bars else 'Bands'} are 95 % Monte Carlo intervals.": (
             anywhere(lambda v: np.fmax(v.low_se, v.high_se) > 0)
         ),
         "Crosses mark stale values, computed with other settings or code.": (
@@ -318,4 +362,4 @@ def legend_notes(chart: Chart) -> list[str]:
             anywhere(lambda v: np.isnan(v.value) & ~np.isin(v.status, accounted_for))
         ),
     }
-    return [note for note, applies in notes.items() if applies]
+    return [note for note, applies in notes.items() if note and applies]

@@ -10,7 +10,6 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -20,7 +19,6 @@ from efsbp._numerics.arrays import Floats
 from pipeline.analysis.quantities import Z_95
 from pipeline.present.figures.chart import Chart, Curve, Panel
 from pipeline.present.figures.palette import COLOURS
-from pipeline.present.figures.tagging import tag_points
 from pipeline.present.text.markup import one_line
 from pipeline.store.status import Status
 
@@ -113,10 +111,8 @@ def compose(chart: Chart) -> Figure:
             groups.setdefault(content.y_axis if chart.share_y else i, []).append(axes)
     for group in groups.values():
         _start_at_zero(group)
-    if chart.scattered:
-        for axes, content in zip(figure.axes, chart.panels, strict=True):
-            axes.autoscale_view()
-            tag_points(axes, _tagged(content))
+    for axes, content in zip(figure.axes, chart.panels, strict=True):
+        chart.finish_panel(axes, content)
 
     def write(x: float, y: float, text: str, **style: Any) -> None:
         figure.text(x / _WIDTH, y / height, text, **style)
@@ -154,12 +150,8 @@ def _wrapped(text: str, width: int, lines: int) -> list[str]:
     return textwrap.wrap(one_line(text), width, max_lines=lines, placeholder=" …")
 
 
-def _finite(values: Floats, panel: Panel) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan) * (100 if panel.per_cent else 1)
-
-
 def _panel(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
-    heights = [_finite(it, panel) for c in panel.curves for it in (c.values.low, c.values.high)]
+    heights = [panel.heights(end) for c in panel.curves for end in (c.values.low, c.values.high)]
     drawn = np.concatenate([np.empty(0), *(height[~np.isnan(height)] for height in heights)])
     # Wide intervals would flatten the curves on a linear axis, so they count towards the choice.
     bands = [it for c in panel.curves for it in (c.values.interval_low, c.values.interval_high)]
@@ -223,8 +215,7 @@ def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
             axes.set_xticks([], minor=True)
     else:
         margin = 0.03 * (x[-1] - x[0])
-        room_for_tags = 5 * margin if chart.scattered else 0
-        axes.set_xlim(x[0] - margin, x[-1] + margin + room_for_tags)
+        axes.set_xlim(x[0] - margin, x[-1] + margin + chart.extra_right_margins * margin)
         whole = bool((chart.x % 1 == 0).all())
         axes.xaxis.set_major_locator(
             MaxNLocator(10 // chart.columns + 2, steps=[1, 2, 5, 10], integer=whole)
@@ -264,14 +255,14 @@ def _look(colour: int, style: int, upper_bound_only: bool, chart: Chart) -> dict
 
 def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
     values = curve.values
-    high = _finite(values.high, panel)
-    low = high if curve.upper_bound_only else _finite(values.low, panel)
+    high = panel.heights(values.high)
+    low = high if curve.upper_bound_only else panel.heights(values.low)
     bottom_se = np.where(np.isnan(values.low_se), values.high_se, values.low_se)
-    floor = low - Z_95 * np.nan_to_num(_finite(bottom_se, panel))
+    floor = low - Z_95 * np.nan_to_num(panel.heights(bottom_se))
     top_se = np.where(curve.open_above, values.low_se, values.high_se)
-    ceiling = np.fmax(low, high) + Z_95 * np.nan_to_num(_finite(top_se, panel))
-    floor = np.fmin(floor, _finite(values.interval_low, panel))
-    ceiling = np.fmax(ceiling, _finite(values.interval_high, panel))
+    ceiling = np.fmax(low, high) + Z_95 * np.nan_to_num(panel.heights(top_se))
+    floor = np.fmin(floor, panel.heights(values.interval_low))
+    ceiling = np.fmax(ceiling, panel.heights(values.interval_high))
     off_axis = (floor <= 0) & (low > 0) & (axes.get_yscale() == "log")
     floor = np.where(off_axis, low, floor)
     # Where an arrow goes on, the band is as wide as it gets anywhere, so that it never pinches.
@@ -286,26 +277,20 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
         axes.axhline(low[0], color=colour, linestyle=_DASHES[curve.style], linewidth=1)
         if floor[0] < ceiling[0]:
             axes.axhspan(floor[0], ceiling[0], color=colour, alpha=0.15, linewidth=0)
-    elif chart.categories or chart.scattered:
-        slots = max(len(chart.colours), 1) * len(chart.styles)
-        slot = (curve.colour * len(chart.styles) + curve.style + 0.5) / slots
-        x = curve.x if chart.scattered else curve.x + 0.7 * (slot - 0.5)
+    elif chart.has_bars:
+        slot = (curve.colour * len(chart.styles) + curve.style + 0.5) / chart.slots
+        x = curve.x + 0.7 * (slot - 0.5) if chart.categories else curve.x
         if not curve.joined:
             look["linestyle"] = "none"
         axes.vlines(x, floor, ceiling, color=colour, linewidth=0.8)
-        if curve.quartiles:
-            first, third = (_finite(it, panel) for it in curve.quartiles)
-            width, fill = 0.56 / slots, 0.3 * np.array(to_rgb(colour)) + 0.7
-            bars = axes.bar(x, third - first, width, first, fc=fill, ec=colour, lw=0.8, zorder=2)
-            for bar in bars:
-                bar.sticky_edges.y.clear()
-            axes.hlines(low, x - width / 2, x + width / 2, color=colour)
+        chart.draw_behind(axes, panel, curve, x)
         axes.plot(x, np.where(low < high, high, np.nan), "_", color=colour, markersize=6)
         axes.plot(x, low, markersize=4.5, **look)
     else:
         x = curve.x
         if (floor < ceiling).any():
             axes.fill_between(x, floor, ceiling, color=colour, alpha=0.18, linewidth=0)
+        chart.draw_behind(axes, panel, curve, x)
         if (low < high).any():
             axes.plot(x, high, color=colour, linewidth=0.5, linestyle=look["linestyle"])
         axes.plot(x, low, markevery=_marked(low, curve, chart).tolist(), **look)
@@ -326,16 +311,6 @@ def _arrows(axes: Axes, x: Floats, y: Floats, marked: np.ndarray, edge: int, col
     arrow = {"arrowstyle": "->", "color": colour, "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
     for i in np.flatnonzero(marked & np.isfinite(y)):
         axes.annotate("", (x[i], edge), (x[i], y[i]), ("data", "axes fraction"), "data", arrow)
-
-
-def _tagged(panel: Panel) -> list[tuple[float, float, str, str]]:
-    return [
-        (x, y, tag, COLOURS[curve.colour])
-        for curve in panel.curves
-        if curve.x is not None
-        for x, y, tag in zip(curve.x, _finite(curve.values.value, panel), curve.tags, strict=True)
-        if not np.isnan(y)
-    ]
 
 
 def _has_markers(chart: Chart) -> bool:

@@ -62,8 +62,12 @@ def best_x(axes: Axes, candidates: Sequence[str], inner: Collection[str]) -> str
     return max(candidates, key=merit)
 
 
-def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer], *, boxes: bool = False) -> Roles:
-    """The declared roles, and the others filled from the dimensions that vary."""
+def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer], *, categorical: bool) -> Roles:
+    """Keep the roles that ``keys`` declares, and fill the others from the dimensions that vary.
+
+    A dimension that gets no role is fixed at its typical label, but seeds are pooled. With
+    ``categorical``, x has room for only a few labels even if they are numbers.
+    """
     asked = merged_axes(source.layer.axes for source in sources)
     inner = {dimension for source in sources for dimension in source.inner}
     x, colour, panels = keys.x, keys.colour, tuple(d for d in keys.panels if d != VARIABLE)
@@ -89,9 +93,8 @@ def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer], *, boxes: bool 
     if x in inner and is_numeric(asked[x]):
         shown[x] = tuple(filter(_has_a_place, asked[x])) or asked[x]
     if x:
-        shown = thin(
-            shown, [x], _MOST_POINTS if is_numeric(asked[x]) and not boxes else _MOST_CATEGORIES
-        )
+        continuous = is_numeric(asked[x]) and not categorical
+        shown = thin(shown, [x], _MOST_POINTS if continuous else _MOST_CATEGORIES)
     for source in sources:
         shown = dict(loadable(shown, source.cube))
     return Roles(x, colour, panels, asked, shown)

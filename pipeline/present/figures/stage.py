@@ -1,21 +1,25 @@
-"""The figure stage."""
+"""The figure stage: PNG and PDF files of each figure, and an SVG image for the report."""
 
 from base64 import b64encode
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from pipeline.analysis.memory import once
-from pipeline.present.figures import chart, trade_off
+from pipeline.present.figures.chart import Chart
 from pipeline.present.figures.drawing import draw
 from pipeline.present.outputs import OutputFiles
 from pipeline.present.text.labels import displaying
 from pipeline.sweep.description import FigureDeclaration, Sweep
+from pipeline.sweep.figure_kinds import figure_kind
 
 
-def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> chart.Chart:
-    builder = trade_off.build if declaration.keys.against else chart.build
+def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
+    """Return the figure's content, as its kind builds it. A run builds each figure only once."""
+    kind = figure_kind(declaration.keys, sweep.cubes[declaration.keys.cube])
+    chart_class: type[Chart] = getattr(import_module(kind.module), kind.class_name)
     with displaying(sweep.names):
-        return once((build, id(declaration)), lambda: builder(declaration, sweep, out))
+        return once((build, id(declaration)), lambda: chart_class.build(declaration, sweep, out))
 
 
 def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:

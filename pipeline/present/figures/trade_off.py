@@ -1,12 +1,13 @@
 """A figure of one quantity against another, in which each estimator is a point."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes as PlotAxes
 
 from efsbp._registry.catalogue import METHODS
 from efsbp._registry.labels import method_name, parse_estimator
@@ -19,6 +20,7 @@ from pipeline.grid.values import in_reading_order, spell
 from pipeline.present.figures.chart import Chart, Curve, Panel, legend_notes
 from pipeline.present.figures.palette import COLOURS
 from pipeline.present.figures.roles import typical
+from pipeline.present.figures.tagging import tag_points
 from pipeline.present.layers import OpenLayer, open_layers
 from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import describe, display_name, joined, label_title
@@ -34,8 +36,35 @@ ByLabel = tuple[tuple[str, ...], Quantity, list[str]]
 """Estimators' full labels, a quantity along them, and the notes on its bounds."""
 
 
-def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
-    """A panel for each quantity, and a colour for each method. The last layer runs along x."""
+@dataclass(frozen=True, kw_only=True)
+class _TaggedCurve(Curve):
+    """The variants of one method. ``tags`` has the text to write beside each point."""
+
+    tags: Sequence[str]
+
+
+class TradeOff(Chart):
+    has_bars = True
+    extra_right_margins = 5  # for the tags
+
+    @classmethod
+    def build(cls, declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
+        return _build(declaration, sweep, out)
+
+    def finish_panel(self, axes: PlotAxes, panel: Panel) -> None:
+        points = [
+            (x, y, tag, COLOURS[c.colour])
+            for c in panel.curves
+            if isinstance(c, _TaggedCurve) and c.x is not None
+            for x, y, tag in zip(c.x, panel.heights(c.values.value), c.tags, strict=True)
+            if not np.isnan(y)
+        ]
+        axes.autoscale_view()
+        tag_points(axes, points)
+
+
+def _build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
+    """Give each quantity a panel, and each method a colour. The last layer runs along x."""
     keys, key = declaration.keys, f"figures.{declaration.name}"
     *above, along = open_layers(key, declaration, sweep, out)
     asked = merged_axes(map(_others, (*above, along)))
@@ -57,22 +86,16 @@ def build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         Panel(values.heading, list(_curves(families, x, among, values)), values.per_cent, index)
         for index, (among, values, _) in enumerate(heights[:_MOST_PANELS])
     ]
-    chart = Chart(
+    chart = TradeOff(
         title=keys.title or above[0].title,
         subtitle=describe({name: label for name, (label,) in held.items()}),
         x_label=across.heading,
         y_label=keys.y_label,
         x=np.unique([*x.values()]) if len({*x.values()}) > 1 else np.array([0, *x.values(), 1.0]),
-        categories=[],
         log_x=bool(keys.log_x),
         log_y=keys.log_y,
-        share_y=True,
-        columns=1,
         panels=panels or [Panel("", [], per_cent=False)],
         colours=[_title(method, methods[method]) for method in shown],
-        styles=[""],
-        notes=(),
-        scattered=True,
     )
     drawn = {label for family in families for label in family}
     missed = {label: None for among, *_ in heights for label in among if label not in drawn}
@@ -123,7 +146,7 @@ def _curves(
         ordered = len(names) == 1 and all(type(it[names[0]]) is Fraction for it in options.values())
         labels = sorted(options, key=lambda e: options[e][names[0]]) if ordered else list(options)
         if labels:
-            yield Curve(
+            yield _TaggedCurve(
                 colour,
                 0,
                 np.array([x[label] for label in labels]),

@@ -54,6 +54,7 @@ def planned(tmp_path):
         ("figures", 'cube = "law"\noverlay = [{ cub = "a" }]', r"\[0\]: .*Did you mean 'cube'"),
         ("figures", 'cube = "law"\nagainst = { cub = "a" }', r"against: .*Did you mean 'cube'"),
         ("figures", 'cube = "law"\nagainst = { cube = "law" }\nx = "n"', r"against: .*Remove x"),
+        ("figures", 'cube = "law"\nvariable = "error"', r"x.variable: unknown variable 'error'"),
         ("figures", 'cube = "law"\nx = ["n", "xi"]', r"figures.x.x: takes at most 1"),
         (
             "figures",
@@ -95,6 +96,13 @@ def test_an_output_changes_with_its_own_title_and_grid_only(planned):
 
 
 def test_planning_loads_no_heavy_library():
+    """The tuning sweep has a trade-off, so planning it looks up more than one kind of figure."""
     heavy = {"matplotlib", "pandas", "scipy", "numba", "jinja2", "xarray"}
-    code = f"import sys, pipeline.present.outputs; print(sorted({heavy} & set(sys.modules)))"
+    code = f"""
+import sys
+from pipeline.present.outputs import plan
+from pipeline.sweep.parsing import load_sweep
+plan(load_sweep("tuning"))
+print(sorted({heavy} & set(sys.modules)))
+"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
