@@ -59,6 +59,13 @@ def opened(out: Path, name: str) -> xr.Dataset:
     return once(("cube", out, name), lambda: open_as_asked(out, name))
 
 
+def split_by_grid(cube: xr.Dataset) -> list[xr.Dataset]:
+    """Split a cube into parts whose main variables have the same inner dimensions."""
+    cube = without_reserved_names(cube)
+    grouped = groups(cube, main_names(cube))
+    return [only(cube, names) for names in grouped] if inner_axes(cube) else [cube]
+
+
 def open_layers(
     key: str, declaration: Declaration[Any], sweep: Sweep, out: Path, *, x: str | None = None
 ) -> list[OpenLayer]:

@@ -81,9 +81,8 @@ class Ledger:
         for part in output.parts:
             key = digest([part.stage, part.name, self._ingredients(part)])
             if (content := earlier.get(key)) is None:
-                content = import_module(part.module).for_report(
-                    part, self._sweep, self._folder.path
-                )
+                module = import_module(part.module)
+                content = module.for_report(part, self._sweep, self._folder.path)
             kept[key] = parts[part.stage][part.name] = content
         with writing_to(self._folder.path):
             write_atomically(path, json.dumps(kept).encode())

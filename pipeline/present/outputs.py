@@ -42,13 +42,10 @@ class OutputFiles:
 
 def plan(sweep: Sweep) -> list[OutputFiles]:
     """Every output of the sweep."""
-    parts = [
-        _output("tables", name, it, [it.keys.printed], sweep) for name, it in sweep.tables.items()
-    ]
+    parts = [_output("tables", name, table, sweep) for name, table in sweep.tables.items()]
     for name, figure in sweep.figures.items():
-        output = _output("figures", name, figure, [layer.printed for layer in figure.layers], sweep)
         kind = figure_kind(figure.keys, sweep.cubes[figure.keys.cube])
-        parts.append(replace(output, loads=(kind.module,)))
+        parts.append(replace(_output("figures", name, figure, sweep), loads=(kind.module,)))
     report = OutputFiles(
         "report",
         "report",
@@ -90,9 +87,9 @@ def _own_parts(sweep: Sweep) -> Iterator[OutputFiles]:
     yield OutputFiles("overview", "sweep", (), tuple(sweep.cubes), together, module)
 
 
-def _output(
-    stage: str, name: str, declaration: Declaration[Any], printed: list[str], sweep: Sweep
-) -> OutputFiles:
+def _output(stage: str, name: str, declaration: Declaration[Any], sweep: Sweep) -> OutputFiles:
+    # The paper's values are named by a table's keys, but by a figure's layers.
+    printed = [declaration.keys] if stage == "tables" else declaration.layers
     layers = [
         vars(layer) | {"axes": dict(layer.axes), "comparison": repr(layer.comparison)}
         for layer in declaration.layers
@@ -105,5 +102,5 @@ def _output(
         vars(declaration)
         | {"keys": declaration.keys.model_dump(), "layers": layers, "names": sweep.names},
         f"pipeline.present.{stage}.stage",
-        tuple(printed_file(table) for table in printed if table),
+        tuple(printed_file(source.printed) for source in printed if source.printed),
     )

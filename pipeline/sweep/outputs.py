@@ -48,6 +48,7 @@ _PRINTED_DIMENSIONS = ("model", "estimator", "xi", "n")
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 Sections = Mapping[str, Mapping[str, Any]]
+_Roles = Mapping[str, Sequence[str]]
 _LayerKeys = TableKeys | FigureKeys | OverlayKeys | AgainstKeys
 
 
@@ -245,9 +246,7 @@ def _selected(
         return select(axes, selection)
 
 
-def _check_roles(
-    place: str, roles: Mapping[str, Sequence[str]], axes: Axes, cubes: Collection[Cube]
-) -> None:
+def _check_roles(place: str, roles: _Roles, axes: Axes, cubes: Collection[Cube]) -> None:
     used: set[str] = set()
     known = [*axes, VARIABLE] if "rows" in roles else list(axes)
     for role, dimensions in roles.items():

@@ -24,10 +24,9 @@ from pipeline.grid.selection import intersection
 from pipeline.grid.values import is_numeric
 from pipeline.present.figures.roles import Roles, assign_roles
 from pipeline.present.layers import OpenLayer, open_layers
-from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import describe, label_title, named
 from pipeline.present.text.numbers import SURVIVORS_NOTE, UNRELIABLE_NOTE
-from pipeline.present.text.summary_notes import summary_notes
+from pipeline.present.text.summary_notes import value_notes
 from pipeline.present.thinning import omissions
 from pipeline.store.status import Status
 from pipeline.sweep.description import FigureDeclaration, Sweep
@@ -220,10 +219,7 @@ def build(
         dates=dates,
     )
     about_values = dict.fromkeys(
-        note
-        for _, cells, values in drawn
-        for note in bound_notes(cells.attrs.get("study", ""), [values.name], axes_of(cells))
-        + summary_notes(cells, [values.name])
+        note for _, cells, q in drawn for note in value_notes(cells, [q.name], axes_of(cells))
     )
     notes = [*legend_notes(chart), *about_values, *omissions(roles.asked, roles.shown, hidden)]
     return replace(chart, notes=notes)

@@ -22,10 +22,9 @@ from pipeline.present.figures.palette import COLOURS
 from pipeline.present.figures.roles import typical
 from pipeline.present.figures.tagging import tag_points
 from pipeline.present.layers import OpenLayer, open_layers
-from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import describe, display_name, joined, label_title
 from pipeline.present.text.numbers import SURVIVORS_NOTE
-from pipeline.present.text.summary_notes import summary_notes
+from pipeline.present.text.summary_notes import value_notes
 from pipeline.present.thinning import omissions
 from pipeline.sweep.description import FigureDeclaration, Sweep
 
@@ -132,8 +131,7 @@ def _quantities(source: OpenLayer, held: Axes) -> Iterator[ByLabel]:
     axes = {name: held.get(name, labels) for name, labels in source.layer.axes.items()}
     cells = by_full_label(source.cells(axes)).squeeze(list(_others(source)), drop=True)
     for name in source.layer.variables or headline(cells)[:1]:
-        notes = bound_notes(cells.attrs["study"], [name], axes) + summary_notes(cells, [name])
-        yield axes_of(cells)["estimator"], quantity(cells, name), notes
+        yield axes_of(cells)["estimator"], quantity(cells, name), value_notes(cells, [name], axes)
 
 
 def _curves(

@@ -113,14 +113,11 @@ def _merit(answer: Answer, estimator: str) -> str:
 def _most_accurate(answer: Answer, estimators: list[str]) -> Iterator[str]:
     if not any(answer.rmse(estimator).missing for estimator in estimators):
         best = min(estimators, key=lambda estimator: answer.rmse(estimator).high)
+        rmse = answer.rmse(best)
         yield (
             f"Among these, {_titles([best])} has the lowest RMSE of the shape at contamination "
-            f"{spell(answer.accuracy.shares[0])}: {written(answer.rmse(best), False)}."
-            + (
-                " That is no win: it leaves out the failed fits."
-                if answer.rmse(best).failed
-                else ""
-            )
+            f"{spell(answer.accuracy.shares[0])}: {written(rmse, False)}."
+            + (" That is no win: it leaves out the failed fits." if rmse.failed else "")
         )
 
 

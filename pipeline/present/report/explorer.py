@@ -8,18 +8,18 @@ import numpy as np
 import xarray as xr
 
 from efsbp._numerics.arrays import Floats
-from pipeline.analysis.inner import flattened, groups, inner_axes, only, without_reserved_names
+from pipeline.analysis.inner import flattened, inner_axes
 from pipeline.analysis.loading import axes_of, load
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
 from pipeline.analysis.summaries import holds_estimates, summaries
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.selection import ascending
 from pipeline.present.figures.roles import are_numbers, best_x, typical
+from pipeline.present.layers import split_by_grid
 from pipeline.present.tables.export import json_value
-from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import label_title
 from pipeline.present.text.numbers import failed_mark
-from pipeline.present.text.summary_notes import summary_notes
+from pipeline.present.text.summary_notes import value_notes
 from pipeline.present.thinning import loadable, omissions, thin
 from pipeline.sweep.measures import Comparison
 
@@ -35,10 +35,8 @@ def _grids(name: str, cube: xr.Dataset, asked: Axes) -> Iterator[dict[str, Any]]
     if holds_estimates(cube):
         cube = summaries(cube, asked, Comparison())
         asked = {dimension: labels for dimension, labels in asked.items() if dimension != "seed"}
-    cube = without_reserved_names(cube)
-    parts = groups(cube, main_names(cube))
-    for names in parts:
-        part = only(cube, names) if inner_axes(cube) else cube
+    parts = split_by_grid(cube)
+    for part in parts:
         inner = {dimension: ascending(labels) for dimension, labels in inner_axes(part).items()}
         title = f"{name} along {', '.join(inner)}" if inner else name
         yield _cube(title, part, {**asked, **inner}, _MOST_VALUES // len(parts))
@@ -69,21 +67,14 @@ def _cube(name: str, cube: xr.Dataset, asked: Axes, most: int) -> dict[str, Any]
             }
             for dimension, labels in axes.items()
         ],
-        "quantities": [
-            _quantity(it)
-            | {
-                "notes": bound_notes(cube.attrs["study"], [it.name], axes)
-                + summary_notes(cube, [it.name])
-            }
-            for it in quantities
-        ],
+        "quantities": [_quantity(q, value_notes(cube, [q.name], axes)) for q in quantities],
         "status": cells["status"].values.ravel().tolist(),
         "partial": [int(i) for values in quantities[:1] for i in np.flatnonzero(values.partial)],
         "notes": omissions(asked, shown, wanted[_MOST_QUANTITIES:]),
     }
 
 
-def _quantity(values: Quantity) -> dict[str, Any]:
+def _quantity(values: Quantity, notes: list[str]) -> dict[str, Any]:
     factor = 100 if values.per_cent else 1
     error = np.fmax(values.low_se, values.high_se)
     ends = np.array([values.interval_low, values.interval_high])
@@ -96,7 +87,8 @@ def _quantity(values: Quantity) -> dict[str, Any]:
         "error": None if np.isnan(error).all() else _rounded(factor * error, 2),
         "ends": None if np.isnan(ends).all() else [_rounded(factor * end, 4) for end in ends],
         "unreliable": np.flatnonzero(values.unreliable).tolist(),
-        "failed": {i: failed_mark(it) for i, it in enumerate(values.failed.ravel()) if it},
+        "failed": {i: failed_mark(share) for i, share in enumerate(values.failed.ravel()) if share},
+        "notes": notes,
     }
 
 

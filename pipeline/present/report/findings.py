@@ -8,12 +8,13 @@ import xarray as xr
 
 from efsbp._registry.labels import parse_model
 from pipeline.analysis.extremes import Cubes, Question
-from pipeline.analysis.inner import flattened, groups, inner_axes, only, without_reserved_names
+from pipeline.analysis.inner import flattened, inner_axes
 from pipeline.analysis.loading import axes_of, load
-from pipeline.analysis.quantities import headline, main_names, quantity
+from pipeline.analysis.quantities import headline, quantity
 from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Answer, best_answer, breakdown_of
 from pipeline.grid.axes import Axes
 from pipeline.present.figures.roles import typical
+from pipeline.present.layers import split_by_grid
 from pipeline.present.recommendation.ranking import ranking
 from pipeline.present.recommendation.sentences import remarks, subject, verdict, warnings_about
 from pipeline.present.report.winners import winners
@@ -62,7 +63,8 @@ def findings(name: str, cube: xr.Dataset, sweep: Sweep) -> list[Finding]:
         return [Finding(title, sentences, table=table) for title, sentences, table in found]
     warnings = list(_contradictions(cube, asked))
     ranked = bool(study.variables) and "xi" in asked
-    return [Finding(name, _extremes(cube, asked), warnings, yields_to_recommendations=ranked)]
+    spans = [sentence for part in split_by_grid(cube) for sentence in _span(part, asked)]
+    return [Finding(name, spans, warnings, yields_to_recommendations=ranked)]
 
 
 def _questions(sweep: Sweep) -> list[Question]:
@@ -116,16 +118,8 @@ def _contradictions(cube: xr.Dataset, asked: Axes) -> Iterator[str]:
             )
 
 
-def _extremes(cube: xr.Dataset, asked: Axes) -> list[str]:
-    """Those of the main variable of each set of inner dimensions."""
-    cube = without_reserved_names(cube)
-    parts = (
-        [only(cube, it) for it in groups(cube, main_names(cube))] if inner_axes(cube) else [cube]
-    )
-    return [text for part in parts for text in _span(part, {**asked, **inner_axes(part)})]
-
-
 def _span(cube: xr.Dataset, asked: Axes) -> list[str]:
+    asked = {**asked, **inner_axes(cube)}
     shown = thin(asked, [dimension for dimension in asked if dimension != "seed"], _MOST_SEARCHED)
     shown = dict(loadable(shown, cube))
     cells = flattened(load(cube, shown))

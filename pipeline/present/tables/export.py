@@ -127,17 +127,10 @@ def _json(cube: xr.Dataset) -> bytes:
 
 def _listing(cube: xr.Dataset, write: Callable[[markup.Table], str], *, as_stored: bool) -> bytes:
     title = "" if as_stored else f"Study {cube.attrs['study']}"
-    tables = [
-        pivot(
-            it,
-            main_names(it) or _counters(it),
-            list(axes_of(it)),
-            [VARIABLE],
-            title=title,
-            as_stored=as_stored,
-        )
-        for it in map(flattened, _parts(without_reserved_names(cube)))
-    ]
+    tables = []
+    for part in map(flattened, _parts(without_reserved_names(cube))):
+        names, rows = main_names(part) or _counters(part), list(axes_of(part))
+        tables.append(pivot(part, names, rows, [VARIABLE], title=title, as_stored=as_stored))
     return "\n".join(map(write, tables)).encode()
 
 

@@ -4,9 +4,16 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from pipeline.grid.axes import Axes
+from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import label_title
 from pipeline.sweep.measures import ESTIMATES, PAIRED
 from pipeline.sweep.variables import NOTES
+
+
+def value_notes(cells: xr.Dataset, names: Sequence[str], axes: Axes) -> list[str]:
+    """Return the notes on the quantities ``names``: first on bounds, then on summaries."""
+    return bound_notes(cells.attrs.get("study", ""), names, axes) + summary_notes(cells, names)
 
 
 def summary_notes(cells: xr.Dataset, names: Sequence[str], *, as_stored: bool = False) -> list[str]:
