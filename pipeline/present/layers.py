@@ -1,4 +1,10 @@
-"""The values behind one layer of a table or figure: a stored cube, or a table of the paper."""
+"""Opening the values behind each ``Layer`` of a table or figure.
+
+They come from a stored cube, from the summaries of a cube of estimates, or from a table printed in
+the paper. A user's study may return arrays, whose dimensions are called *inner* (see
+``analysis.inner``). Variables *lie on one grid* if they have the same inner dimensions, and only
+such variables can be shown together.
+"""
 
 import csv
 from collections.abc import Collection, Sequence
@@ -39,9 +45,11 @@ from pipeline.sweep.variables import VARIABLE, showable
 
 @dataclass(frozen=True)
 class OpenLayer:
-    """``cube`` has variables that lie on one grid, and ``layer.axes`` is what is asked of that.
+    """A layer with its dataset, whose values are loaded only by ``cells``.
 
-    The grid includes the dimensions ``inner``. The quantities ``elsewhere`` lie on other grids.
+    ``cube`` holds the variables that lie on the layer's grid, and ``layer.axes`` the selected
+    labels. Both include the inner dimensions ``inner``. ``elsewhere`` names the main quantities
+    that were left out because they have other inner dimensions.
     """
 
     layer: Layer
@@ -52,10 +60,12 @@ class OpenLayer:
     elsewhere: tuple[str, ...] = ()
 
     def cells(self, axes: Axes, *, per_seed: bool = False) -> xr.Dataset:
+        """Load the cells at ``axes``, making a cell of each element of an array."""
         return flattened(load(self.cube, axes, per_seed=per_seed))
 
 
 def opened(out: Path, name: str) -> xr.Dataset:
+    """Return the stored cube ``name``. A run opens each cube only once."""
     return once(("cube", out, name), lambda: open_as_asked(out, name))
 
 
@@ -93,7 +103,8 @@ def open_layers(
     _require_one_grid(key, sources)
 
     with at_key(key):
-        whole = merged_axes(it.axes for it in (*declaration.layers, *(s.layer for s in sources)))
+        layers = [*declaration.layers, *(source.layer for source in sources)]
+        whole = merged_axes(layer.axes for layer in layers)
     for role, names in named.items():
         for name in names:
             typed = role == "selection" and name.casefold() in map(str.casefold, whole)
@@ -106,16 +117,20 @@ def open_layers(
     inner = {name: whole[name] for source in sources for name in source.inner}
     folded = {name.casefold() for name in inner}
     with at_key(f"{key}.selection"):
-        chosen = select(
-            inner, {d: it for d, it in keys.selection.items() if d.casefold() in folded}
-        )
+        wanted = {d: labels for d, labels in keys.selection.items() if d.casefold() in folded}
+        chosen = select(inner, wanted)
         return [_narrowed(source, chosen) for source in sources]
 
 
 def _open(
     key: str, layer: Layer, sweep: Sweep, out: Path, asked: Collection[str], *, prefer_arrays: bool
 ) -> OpenLayer:
-    """With no variable declared, the group that has most of the dimensions ``asked`` is taken."""
+    """Open a layer of a stored cube, or of a table of the paper.
+
+    If the layer names no variable, it gets one group of variables that lie on one grid: the group
+    with most of the dimensions in ``asked``. A tie goes to single numbers, unless
+    ``prefer_arrays``.
+    """
     if layer.printed:
         return OpenLayer(layer, _printed_cube(layer), layer.printed, layer.printed)
     cube, study = without_reserved_names(opened(out, layer.cube)), sweep.cubes[layer.cube].study
@@ -127,10 +142,10 @@ def _open(
         return sum(d.casefold() in asked for d in dimensions), prefer_arrays and bool(dimensions)
 
     names = list(layer.variables) or max(groups(cube, main_names(cube)), key=merit)
-    elsewhere = () if layer.variables else tuple(it for it in main_names(cube) if it not in names)
+    elsewhere = () if layer.variables else tuple(v for v in main_names(cube) if v not in names)
     if inner_dimensions(cube, cube.data_vars):
-        # A standard error is pooled together with its variable.
-        values = [it.removesuffix("_se") for it in names if is_error(cube, it)]
+        # Pooling a standard error needs its variable, so keep that too.
+        values = [name.removesuffix("_se") for name in names if is_error(cube, name)]
         cube = only(cube, [*names, *values])
     inner = inner_axes(cube)
     layer = replace(layer, axes={**layer.axes, **inner})
@@ -139,25 +154,28 @@ def _open(
 
 
 def _summarised(layer: Layer, out: Path, *, per_seed: bool) -> OpenLayer:
-    """The summaries of a cube of estimates stand in for it. They are pooled already."""
+    """Open a layer of a cube of estimates as its summaries, in which seeds are already pooled."""
     assert layer.comparison
     stored, boxes = opened(out, layer.cube), BOXES in layer.variables
     cube = summaries(stored, layer.axes, layer.comparison, per_seed=per_seed, boxes=boxes)
-    layer = replace(layer, axes={d: it for d, it in layer.axes.items() if d in cube.dims})
+    layer = replace(layer, axes={d: labels for d, labels in layer.axes.items() if d in cube.dims})
     title = f"{layer.cube}: errors of the {cube.attrs['subject']}"
     return OpenLayer(layer, cube, cube.attrs["study"], title)
 
 
 def _require_one_grid(key: str, sources: Sequence[OpenLayer]) -> None:
-    """One variable must have the inner dimensions of all, or unrelated values would be paired."""
+    """Refuse layers unless one of their variables has the inner dimensions of all the others.
+
+    Otherwise unrelated values would be shown as if they belonged together.
+    """
     inner = {dimension for source in sources for dimension in source.inner}
     described = []
     for source in sources:
         for name in source.layer.variables or main_names(source.cube)[:1]:
-            own = inner_dimensions(source.cube, [name])
-            if inner <= {*own, *source.cube["status"].dims}:
+            dimensions = inner_dimensions(source.cube, [name])
+            if inner <= {*dimensions, *source.cube["status"].dims}:
                 return
-            described += [f"{name} runs along {', '.join(own)}"] if own else []
+            described += [f"{name} runs along {', '.join(dimensions)}"] if dimensions else []
     if inner:
         raise InputError(
             f"{key}: {'; '.join(described)}. These do not lie on one grid, so declare each "
@@ -166,20 +184,22 @@ def _require_one_grid(key: str, sources: Sequence[OpenLayer]) -> None:
 
 
 def _narrowed(source: OpenLayer, chosen: Axes) -> OpenLayer:
-    """The labels keep the order of the layer."""
-    held = source.layer.axes
-    axes = {**held, **intersection({d: chosen[d] for d in source.inner}, held)}
+    """Return the layer with only the ``chosen`` labels of its inner dimensions, in its order."""
+    current = source.layer.axes
+    axes = {**current, **intersection({d: chosen[d] for d in source.inner}, current)}
     if not all(axes.values()):
         raise InputError(f"leaves nothing of the cube {source.layer.cube}")
     return replace(source, layer=replace(source.layer, axes=axes))
 
 
 def read_printed(name: str) -> list[dict[str, str]]:
+    """Return the values printed in one of the paper's tables, as one record for each."""
     with printed_file(name).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
 
 def _printed_cube(layer: Layer) -> xr.Dataset:
+    """Return the paper's values as a cube on the layer's axes, with NaN where it has none."""
     printed = {
         (cell["model"], cell["estimator"], REFERENCE_SHAPE, int(cell["n"])): float(cell["printed"])
         for cell in read_printed(layer.printed)

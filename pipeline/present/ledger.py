@@ -1,4 +1,13 @@
-"""Making tables, figures and the report, each only when what it depends on has changed."""
+"""Making tables, figures and the report, each only when something it depends on has changed.
+
+The ledger is the file ``outputs.json`` in the private folder of the results. It records three
+hashes for each output, called its *ingredients*: of the cells it shows, of its declaration and of
+its code. An output is due if one of them has changed. The same file caches the hashes of the code,
+under the names of the modules:
+
+    {"figures/law.png": {"files": {...}, "input": ..., "declaration": ..., "code": ...},
+     "pipeline.present.figures.stage": {"modules": [...], "text": ..., "syntax": ...}}
+"""
 
 import hashlib
 import json
@@ -18,7 +27,7 @@ from pipeline.sweep.description import Sweep
 
 
 class Ledger:
-    """What each output was last made from. ``cubes`` has a digest of the cells asked of each."""
+    """What each output was last made from. ``cubes`` has a hash of each cube's current cells."""
 
     def __init__(
         self, folder: Folder, sweep: Sweep, sources: Sources, cubes: Mapping[str, str | None]
@@ -29,6 +38,7 @@ class Ledger:
         self._code: dict[str, str] = {}
 
     def why_due(self, output: OutputFiles) -> str | None:
+        """Return why the output must be made, or None if it is up to date."""
         made = self._made.get(output.files[0])
         if not isinstance(made, dict):
             return "new"
@@ -38,10 +48,11 @@ class Ledger:
         return f"{changed[0]} changed" if changed else None
 
     def make(self, output: OutputFiles, *, force: bool) -> None:
+        """Write the output's files. With ``force``, the report's cached parts are remade too."""
         parts = self._parts(output, force=force) if output.parts else {}
         files = import_module(output.module).render(output, self._sweep, self._folder.path, **parts)
         with writing_to(self._folder.path):
-            # The ingredients come last, so that a run killed between two files makes them again.
+            # Record the ingredients last, so that the output stays due if the run is killed.
             hashes = {name: _hash(content) for name, content in files.items()}
             self._made[output.files[0]] = {"files": hashes}
             self._save()
@@ -51,9 +62,9 @@ class Ledger:
             self._save()
 
     def remove_others(self, outputs: Iterable[OutputFiles], stages: Collection[str]) -> None:
-        """Delete the tables and figures that were made for an earlier sweep, and are not in this.
+        """Delete the tables and figures of these stages that the sweep no longer has.
 
-        A file that the user has changed since is theirs, and stays.
+        A file that the user has edited since it was made is kept.
         """
         wanted = {output.files[0] for output in outputs}
         for key in self._made.keys() - wanted:
@@ -74,7 +85,10 @@ class Ledger:
                 self._save()
 
     def _parts(self, output: OutputFiles, *, force: bool) -> dict[str, dict[str, Any]]:
-        """Each part is kept under a digest of all that it depends on, so none can be outdated."""
+        """Return the content of the report's parts by stage and name, making those not cached.
+
+        A part's key in the cache is a hash of all that it depends on, so no hit is out of date.
+        """
         path = self._folder.private / f"{output.name}-parts.json"
         earlier, kept = {} if force else _read(path), {}
         parts: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -102,10 +116,10 @@ class Ledger:
         }
 
     def _code_of(self, module: str) -> str:
-        """A digest of the syntax of all that the module imports.
+        """Return a hash of the syntax trees of the module and of all that it imports.
 
-        Parsing would be a third of a run with nothing to do. So the digest is recorded too, and
-        holds for as long as those modules have the same text.
+        Parsing them would be much of the time of a run with nothing to do. So the hash is cached in
+        the ledger, and reused for as long as the text of those modules is the same.
         """
         if module not in self._code:
             known = self._made.get(module, {})
@@ -128,6 +142,7 @@ def _hash(content: bytes) -> str:
 
 
 def _read(path: Path) -> dict[str, Any]:
+    """Return the content of a JSON file, or an empty dict if it is missing or damaged."""
     try:
         return dict(json.loads(path.read_bytes()))
     except (OSError, ValueError, TypeError):

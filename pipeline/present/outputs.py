@@ -1,4 +1,7 @@
-"""The files that a sweep presents, and what each depends on. Nothing heavy is imported here."""
+"""The files that a sweep produces from its cubes, and what each depends on.
+
+This module imports no slow library, so that a run with nothing to remake stays fast.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -41,7 +44,7 @@ class OutputFiles:
 
 
 def plan(sweep: Sweep) -> list[OutputFiles]:
-    """Every output of the sweep."""
+    """Return every output of the sweep: the tables, the figures, and last the report."""
     parts = [_output("tables", name, table, sweep) for name, table in sweep.tables.items()]
     for name, figure in sweep.figures.items():
         kind = figure_kind(figure.keys, sweep.cubes[figure.keys.cube])
@@ -60,26 +63,26 @@ def plan(sweep: Sweep) -> list[OutputFiles]:
 
 
 def comparisons_of(cube: str, sweep: Sweep) -> list[Comparison]:
-    """The summaries that tables and figures show of a cube of estimates."""
+    """Return the distinct comparisons that the tables and figures show of a cube of estimates."""
     declarations: list[Declaration[Any]] = [*sweep.tables.values(), *sweep.figures.values()]
-    layers = (layer for it in declarations for layer in it.layers if layer.cube == cube)
+    layers = (layer for output in declarations for layer in output.layers if layer.cube == cube)
     return list(dict.fromkeys(layer.comparison for layer in layers if layer.comparison))
 
 
 def files_of(stage: str, name: str) -> tuple[str, ...]:
-    """The files of a table or a figure, relative to the folder of results."""
+    """Return the paths of a table's or figure's files, relative to the folder of results."""
     return tuple(f"{stage}/{name}.{suffix}" for suffix in SUFFIXES[stage])
 
 
 def printed_file(name: str) -> Path:
-    """The figures printed in one of the paper's tables."""
+    """Return the path of the CSV file with the values printed in one of the paper's tables."""
     return _HERE / "printed" / f"{name}.csv"
 
 
 def _own_parts(sweep: Sweep) -> Iterator[OutputFiles]:
-    """What the report says of each cube, and of all of them together."""
+    """Yield the report's parts other than tables and figures: one per cube, and an overview."""
     module = "pipeline.present.report.parts"
-    grids = {name: [it.study.name, *it.axes.items()] for name, it in sweep.cubes.items()}
+    grids = {name: [cube.study.name, *cube.axes.items()] for name, cube in sweep.cubes.items()}
     for name, grid in grids.items():
         shown = {"grid": grid, "names": sweep.names, "errors": repr(comparisons_of(name, sweep))}
         yield OutputFiles("cubes", name, (), (name,), shown, module)

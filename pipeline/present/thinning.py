@@ -15,16 +15,19 @@ _MOST_LOADED = 2_000_000
 
 
 def spread(labels: Sequence[Any], most: int) -> tuple[Any, ...]:
-    """Evenly spaced numbers, with both ends; or the first names."""
+    """Return at most ``most`` labels: evenly spaced numbers with both ends, or the first names."""
     if len(labels) <= most or most == 1 or not is_numeric(labels):
         return tuple(labels[:most])
     return tuple(labels[round(i * (len(labels) - 1) / (most - 1))] for i in range(most))
 
 
 def thin(axes: Axes, dimensions: Sequence[str], most: int) -> dict[str, tuple[Any, ...]]:
-    """The axes with at most ``most`` combinations of labels over ``dimensions``."""
+    """Return the axes with at most ``most`` combinations of labels over ``dimensions``.
+
+    Each step shortens the axis that is furthest above its ``spared`` length.
+    """
     sizes = {dimension: len(axes[dimension]) for dimension in dimensions}
-    # A curve survives the loss of points better than a comparison survives that of an estimator.
+    # Shorten numeric axes first: losing points of a curve hurts less than losing an estimator.
     spared = {dimension: 2 if is_numeric(axes[dimension]) else 12 for dimension in dimensions}
     while prod(sizes.values()) > max(most, 1):
         longest = max(sizes, key=lambda d: (sizes[d] > 1, sizes[d] - spared[d]))
@@ -34,7 +37,7 @@ def thin(axes: Axes, dimensions: Sequence[str], most: int) -> dict[str, tuple[An
 
 
 def loadable(axes: Axes, cube: xr.Dataset) -> Axes:
-    """The axes of a cube with arrays, thinned until it takes little memory with all its seeds."""
+    """Return the axes, thinned until a cube with arrays takes little memory with all its seeds."""
     if not inner_dimensions(cube, cube.data_vars):
         return axes
     copies = len(axes.get("seed", (0,))) * (len(cube.data_vars) - 1)
@@ -42,7 +45,7 @@ def loadable(axes: Axes, cube: xr.Dataset) -> Axes:
 
 
 def omissions(asked: Axes, shown: Axes, names: Sequence[str] = ()) -> list[str]:
-    """A note on the labels, and the variables ``names``, that are not shown; or no note."""
+    """Return a note on the labels and the variables ``names`` that are left out, if any are."""
     cut = [
         f"{len(labels) - len(shown[d]):,} of the {len(labels):,} values of {axis_named(d).symbol}"
         for d, labels in asked.items()

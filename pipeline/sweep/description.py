@@ -20,16 +20,17 @@ OUTPUT_STAGES = ("tables", "figures", "report")
 """The stages that follow the cubes, and only read the store."""
 
 DisplayNames = Mapping[str, Mapping[str, str]]
-"""For a dimension, what some of its labels are called in tables, figures and the report."""
+"""The names that tables, figures and the report show for labels, by dimension and then label."""
 
 
 def _several(given: Any) -> tuple[Any, ...]:
+    """Return one name, or a list of names, as a tuple without repeats."""
     names = given if isinstance(given, list) else [given]
     return tuple(name for i, name in enumerate(names) if name not in names[:i])
 
 
 def _one(given: Any) -> Any:
-    """A list of one name stands for that name."""
+    """Return the one name that was given alone or in a list, or "" for an empty list."""
     if len(names := _several(given)) > 1:
         raise ValueError("takes at most 1 name")
     return names[0] if names else ""
@@ -44,7 +45,7 @@ class _Keys(BaseModel):
 
 
 class ComparisonKeys(_Keys):
-    """Which summaries are taken of a cube of estimates."""
+    """The keys that choose the errors to summarise in a cube of estimates; see ``Comparison``."""
 
     of: Any = None
     log: bool = False
@@ -90,10 +91,12 @@ class FigureKeys(ComparisonKeys):
 
 @dataclass(frozen=True)
 class Layer:
-    """Part of a cube. With no ``variables``, the main ones are shown.
+    """The part of one cube that a table or figure shows. A figure may have several layers.
 
-    With ``printed``, it holds the values of that table of the paper at these labels instead.
-    A cube of estimates has a ``comparison``, and is shown through those summaries.
+    ``axes`` has the selected labels. If ``variables`` is empty, the cube's main ones are shown. If
+    ``printed`` names a table of the paper, the layer shows that table's values at these labels, and
+    not the cube's. A layer of a cube of estimates has a ``comparison``, and shows those summaries
+    in place of the estimates.
     """
 
     cube: str
@@ -108,7 +111,7 @@ Keys = TypeVar("Keys", bound=_Keys)
 
 @dataclass(frozen=True)
 class Declaration(Generic[Keys]):
-    """A table or figure. It ``is_default`` if it was made for a cube without being asked for."""
+    """A table or figure. ``is_default`` marks one that a cube gets without being asked."""
 
     name: str
     keys: Keys
@@ -126,8 +129,9 @@ class Cube:
 
     Numeric axes are sorted; the others keep the order of the file. ``inputs`` are the files,
     folders and patterns that its cells read. ``timeout`` is the seconds that one cell may take.
-    ``needs`` has each cube that it needs, with the axes of that cube which this one lacks.
-    ``levels`` are those at which the sweep wants true quantiles. No cell depends on them.
+    ``needs`` maps each cube that this one is computed from to the axes of that cube which this one
+    lacks. ``levels`` are the levels of the true quantiles that the tables and figures need; no cell
+    depends on them.
     """
 
     name: str
@@ -141,14 +145,15 @@ class Cube:
 
     @property
     def estimators(self) -> tuple[str, ...]:
-        """Each estimator that the cube asks for, a built-in one by its full label."""
+        """The cube's estimators. Built-in ones have their full labels, with the options."""
         return full_labels(self.axes)
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """``tables`` and ``figures`` hold each declaration by its file name, with the defaults.
+    """A checked sweep file.
 
+    ``tables`` and ``figures`` hold the declarations by file name, the default ones included.
     ``text`` is the file itself, and ``folder`` is where the user's own modules are looked for.
     """
 

@@ -1,4 +1,8 @@
-"""What is asked of a cube of estimates: the errors of what, on which scale, and against whom."""
+"""Which summaries are asked of a cube of estimates.
+
+Such a cube keeps the estimate of every replicate. Its errors are summarised only when it is read,
+as a ``Comparison`` says. See docs/reference/summaries.md.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -19,13 +23,19 @@ ESTIMATES = "estimates"
 PARAMETERS = ("shape", "scale", "location")
 MEASURES = ("bias", "empirical_se", "mse", "rmse", "mae", "failure_rate")
 PAIRED = ("mse_difference", "mse_ratio")
+"""The measures that compare an estimator with the reference, replicate by replicate."""
 BOXES = "error"
-"""The variable of a figure that shows the distribution of the errors."""
+"""The variable that asks for box plots of the errors."""
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """``of`` is a parameter or the level of a quantile. With None, the reader chooses."""
+    """Which errors to summarise.
+
+    ``of`` is the name of a parameter, or the level of a quantile. If it is None, the summarising
+    code chooses. With ``log``, the error is log(estimate / truth). ``reference`` is the estimator
+    that each one is compared with, or "" for none.
+    """
 
     of: str | float | None = None
     log: bool = False
@@ -33,12 +43,13 @@ class Comparison:
 
     @property
     def subject(self) -> str:
-        """Such as ``log scale`` or ``0.999 quantile``."""
+        """What is estimated, in words, such as ``log scale`` or ``0.999 quantile``."""
         name = self.of if isinstance(self.of, str) else f"{self.of} quantile"
         return f"log {name}" if self.log else name
 
 
 def parse_of(given: Any) -> str | float:
+    """Return the value of the key ``of`` as a parameter's name or a quantile's level."""
     if isinstance(given, str) and given.strip().lower() in PARAMETERS:
         return given.strip().lower()
     with suppress(InputError, ValueError):
@@ -49,21 +60,25 @@ def parse_of(given: Any) -> str | float:
 
 
 def share_fitted(top: float, n: int) -> float:
+    """Return the share of n values that lie above the threshold which ``top`` sets."""
     return min(excesses(top, n), n - 1) / n
 
 
 def is_above_threshold(level: float, share: Any) -> Any:
-    """Whether the fit of this upper share of the data reaches down to the level."""
+    """Return whether the quantile at ``level`` lies within the fitted upper ``share`` of data."""
     return round(1 - level, 12) < share
 
 
 def reference_on(axes: Axes, reference: str, keywords: Keywords = NO_KEYWORDS) -> Axes:
-    """The reference's label on the axis ``estimator``, and on those of the options that it fixes.
+    """Return where the reference estimator lies on these axes, as axes of one label each.
 
-    Along the axis of any other option, each cell is compared with the reference at its own label.
+    The result has the axis ``estimator``. If the reference is not a label of that axis, but such a
+    label with options from other axes, the result has those axes too. Along any option's axis that
+    the result lacks, each cell is compared with the reference at the cell's own value of the
+    option.
     """
     try:
-        found = select({"estimator": axes["estimator"]}, {"estimator": reference})
+        selected = select({"estimator": axes["estimator"]}, {"estimator": reference})
     except InputError:
         names = ("estimator", *option_axes(axes, keywords))
         with suppress(InputError):
@@ -73,6 +88,6 @@ def reference_on(axes: Axes, reference: str, keywords: Keywords = NO_KEYWORDS) -
                 if full_label(place, keywords) == wanted:
                     return {name: (label,) for name, label in place.items()}
         raise
-    if len(found["estimator"]) > 1:
+    if len(selected["estimator"]) > 1:
         raise InputError(f"takes one estimator, not {reference!r}")
-    return found
+    return selected

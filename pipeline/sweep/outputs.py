@@ -1,8 +1,11 @@
-"""The tables and figures of a sweep: those that it declares, checked against its cubes, and a
-default one of each for every cube.
+"""Checking the tables and figures of a sweep against its cubes.
 
-Only its results tell which inner dimensions a user's study has. So a name that may be one is
-checked when the output is made, by ``present.layers``.
+A sweep declares them in sections such as ``[figures.NAME]``, and every cube also gets a default
+table and figure. Throughout, ``place`` is the key that an error message names, such as
+``figures.NAME.overlay[0]``.
+
+The variables and inner dimensions of a user's study are known only once it has run. So names that
+might be among them are checked later, by ``present.layers``, when the output is made.
 """
 
 import re
@@ -53,32 +56,41 @@ _LayerKeys = TableKeys | FigureKeys | OverlayKeys | AgainstKeys
 
 
 def declare_tables(given: Sections, cubes: Mapping[str, Cube]) -> dict[str, TableDeclaration]:
-    """By file name. A declaration with the name of a cube replaces its default."""
+    """Return the declared and the default tables, by file name without its suffix.
+
+    A table that is declared with the name of a cube replaces that cube's default.
+    """
     declared = [_table(name, keys, cubes) for name, keys in given.items()]
     defaults = [_table(name, {"cube": name}, cubes) for name in cubes if name not in given]
     return _by_file_name("tables", declared, defaults)
 
 
 def declare_figures(given: Sections, cubes: Mapping[str, Cube]) -> dict[str, FigureDeclaration]:
-    """By file name. A declaration with the name of a cube replaces its default."""
+    """Return the declared and the default figures, by file name without its suffix.
+
+    A figure that is declared with the name of a cube replaces that cube's default.
+    """
     declared = [_figure(name, keys, cubes) for name, keys in given.items()]
-    defaults = [_figure(it, _usual_keys(cubes[it]), cubes) for it in cubes if it not in given]
+    defaults = [_figure(key, _usual_keys(cubes[key]), cubes) for key in cubes if key not in given]
     return _by_file_name("figures", declared, defaults)
 
 
 def with_levels(
     cubes: Mapping[str, Cube], declarations: Sequence[Declaration[Any]]
 ) -> dict[str, Cube]:
-    """The cubes, each with the levels of the quantiles that these show of it."""
+    """Return the cubes, adding to ``levels`` each quantile whose errors a declaration shows."""
     levels = {name: set(cube.levels) for name, cube in cubes.items()}
     for layer in (layer for declaration in declarations for layer in declaration.layers):
         if layer.comparison and isinstance(layer.comparison.of, float):
             levels[layer.cube].add(layer.comparison.of)
-    return {name: replace(it, levels=tuple(sorted(levels[name]))) for name, it in cubes.items()}
+    return {name: replace(cubes[name], levels=tuple(sorted(levels[name]))) for name in cubes}
 
 
 def _usual_keys(cube: Cube) -> dict[str, Any]:
-    """The study's own figure. If its x axis has one label or none here, another axis is chosen."""
+    """Return the keys of a cube's default figure, which its study gives.
+
+    If the cube lacks the study's x axis or has one label on it, x is left to be chosen.
+    """
     keys = {"cube": cube.name, **cube.study.figure}
     if "x" in keys and len(cube.axes.get(keys["x"], ())) <= 1:
         del keys["x"]
@@ -88,9 +100,10 @@ def _usual_keys(cube: Cube) -> dict[str, Any]:
 def _by_file_name(
     stage: str, declared: Sequence[Declaration[Keys]], defaults: Sequence[Declaration[Keys]]
 ) -> dict[str, Declaration[Keys]]:
-    found: dict[str, Declaration[Keys]] = {}
+    """Give each declaration a safe file name, and refuse two that are equal apart from case."""
+    by_stem: dict[str, Declaration[Keys]] = {}
     taken: dict[str, str] = {}
-    for declaration in (*declared, *(replace(it, is_default=True) for it in defaults)):
+    for declaration in (*declared, *(replace(default, is_default=True) for default in defaults)):
         stem = re.sub(r"[^\w-]+", "-", declaration.name).strip("-")[:60] or "unnamed"
         if _DEVICE_NAMES.fullmatch(stem):  # Windows reserves these names.
             stem += "_"
@@ -99,8 +112,8 @@ def _by_file_name(
             raise InputError(
                 f"{stage}: {other!r} and {declaration.name!r} would share a file name; rename one"
             )
-        found[stem] = declaration
-    return found
+        by_stem[stem] = declaration
+    return by_stem
 
 
 def _table(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> TableDeclaration:
@@ -118,7 +131,7 @@ def _table(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> Ta
 
 
 def _compared(place: str, keys: TableKeys, cubes: Mapping[str, Cube]) -> tuple[Layer, ...]:
-    """The cubes that one of the paper's tables is compared with."""
+    """Return a layer for each cube that one of the paper's tables is compared with."""
     require_among(f"{place}.printed", "table of the paper", [keys.printed], PRINTED)
     with at_key(place):
         require_known(keys.model_fields_set, ("title", "cube", "printed"))
@@ -134,28 +147,36 @@ def _compared(place: str, keys: TableKeys, cubes: Mapping[str, Cube]) -> tuple[L
 
 
 def _figure(name: str, given: Mapping[str, Any], cubes: Mapping[str, Cube]) -> FigureDeclaration:
+    """Check a figure's section, and return its declaration.
+
+    The layers are in this order: the main cube, the overlays of other cubes, any layers that the
+    figure's kind adds, and the overlays of values printed in the paper.
+    """
     place = f"figures.{name}"
     keys = validated(FigureKeys, given, place)
     kind = figure_kind(keys, _cube(place, keys.cube, cubes))
-    parts = {f"{place}.overlay[{i}]": part for i, part in enumerate(keys.overlay)}
-    stored: dict[str, _LayerKeys] = {place: keys}
-    stored |= {key: part for key, part in parts.items() if not part.printed}
-    stored |= {f"{place}.{key}": getattr(keys, key) for key in kind.layer_keys}
-    chosen = {key: _cube(key, part.cube, cubes) for key, part in stored.items()}
+    overlays = {f"{place}.overlay[{i}]": part for i, part in enumerate(keys.overlay)}
+    sections: dict[str, FigureKeys | OverlayKeys | AgainstKeys] = {place: keys}
+    sections |= {key: part for key, part in overlays.items() if not part.printed}
+    sections |= {f"{place}.{key}": getattr(keys, key) for key in kind.layer_keys}
+    chosen = {key: _cube(key, part.cube, cubes) for key, part in sections.items()}
     kind.check(place, keys, chosen.values())
     with at_key(f"{place}.overlay"):
         whole = merged_axes(cube.axes for cube in chosen.values())
     axes = _selected(place, whole, keys.selection, chosen.values())
-    layers = [_layer(key, cube, stored[key], axes, kind.variables) for key, cube in chosen.items()]
+    layers = [
+        _layer(key, cube, sections[key], axes, kind.variables) for key, cube in chosen.items()
+    ]
     for layer in layers:
         if not all(layer.axes.values()):
             raise InputError(f"{place}.selection: leaves nothing of the cube {layer.cube}")
-    layers += [_printed(key, part, layers[0]) for key, part in parts.items() if part.printed]
+    layers += [_printed(key, part, layers[0]) for key, part in overlays.items() if part.printed]
     _check_roles(place, roles_of(keys), axes, chosen.values())
     return Declaration(name, keys, tuple(layers))
 
 
 def _printed(place: str, keys: OverlayKeys, main: Layer) -> Layer:
+    """Return the layer of an overlay of the paper's values, at the labels of the main layer."""
     with at_key(place):
         require_known(keys.model_fields_set, ["printed"])
     if keys.printed != "table3" or not main.axes.keys() >= set(_PRINTED_DIMENSIONS):
@@ -194,13 +215,14 @@ def _layer(place: str, cube: Cube, keys: _LayerKeys, axes: Axes, extra: Sequence
             f"{place}.{key}: needs a cube of the study {ESTIMATES}, and {cube.name} is of "
             f"{cube.study.name}. Remove it."
         )
-    # A user's own study names its variables only by running.
+    # A user's study lists no variables: they are known only after it has run.
     if known := showable([variable.name for variable in cube.study.variables]):
         require_among(f"{place}.variable", "variable", variables, known)
     return Layer(cube.name, variables, axes)
 
 
 def _comparison(place: str, cube: Cube, keys: ComparisonKeys, axes: Axes) -> Comparison:
+    """Check the keys ``of``, ``log`` and ``reference`` against a cube of estimates."""
     with at_key(f"{place}.of"):
         of = None if keys.of is None else parse_of(keys.of)
         shares = [share_fitted(top, n) for top in axes.get("top", ()) for n in axes["n"]]
@@ -212,19 +234,19 @@ def _comparison(place: str, cube: Cube, keys: ComparisonKeys, axes: Axes) -> Com
         if shares and of in ("scale", "location"):
             raise InputError(f"with `top` there is no true {of}. Ask for the shape or a quantile.")
     if keys.reference:
-        # Which axes are options of a user's estimator is known only from its source.
-        own = {
+        # Only its source tells the options of a user's estimator, so allow any extra axis.
+        keywords = {
             label: tuple(cube.axes.keys() - cube.study.dimensions)
             for label in cube.axes["estimator"]
             if is_users(label)
         }
         with at_key(f"{place}.reference"):
-            reference_on(cube.axes, keys.reference, own)
+            reference_on(cube.axes, keys.reference, keywords)
     return Comparison(of, keys.log, keys.reference)
 
 
 def roles_of(keys: TableKeys | FigureKeys) -> dict[str, Sequence[str]]:
-    """The dimensions that each key of the layout names."""
+    """Return the dimensions that each layout key names, such as ``rows`` or ``colour``."""
     if isinstance(keys, TableKeys):
         return {"rows": keys.rows, "columns": keys.columns}
     panels = [dimension for dimension in keys.panels if dimension != VARIABLE]
@@ -232,21 +254,26 @@ def roles_of(keys: TableKeys | FigureKeys) -> dict[str, Sequence[str]]:
 
 
 def _all_known(cubes: Collection[Cube]) -> bool:
-    """Whether these cubes are sure to show no dimension but their axes."""
+    """Return whether all the studies are built in, so that no inner dimension can turn up."""
     return all(cube.study.variables for cube in cubes)
 
 
 def _selected(
     place: str, axes: Axes, selection: Mapping[str, Any], cubes: Collection[Cube]
 ) -> Axes:
+    """Return the axes cut down to the selection.
+
+    With a user's study, an unknown name may be an inner dimension, and is skipped for now.
+    """
     if not _all_known(cubes):
         known = {dimension.casefold() for dimension in axes}
-        selection = {name: it for name, it in selection.items() if name.casefold() in known}
+        selection = {name: selection[name] for name in selection if name.casefold() in known}
     with at_key(f"{place}.selection"):
         return select(axes, selection)
 
 
 def _check_roles(place: str, roles: _Roles, axes: Axes, cubes: Collection[Cube]) -> None:
+    """Refuse a layout that names an unknown dimension, or gives one dimension two roles."""
     used: set[str] = set()
     known = [*axes, VARIABLE] if "rows" in roles else list(axes)
     for role, dimensions in roles.items():

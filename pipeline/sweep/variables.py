@@ -3,26 +3,26 @@
 from collections.abc import Sequence
 
 VARIABLE = "variable"
-"""Stands for the list of variables where a table names its rows and columns."""
+"""In ``rows``, ``columns`` or ``panels``, this name lays the variables out like a dimension."""
 
 SEEDS_POOLED, SEEDS_LEFT_OUT = "seeds_pooled", "seeds_left_out"
-"""The counts that pooling adds to a cube."""
+"""The variables that pooling adds to a cube, which count the seeds used and left out."""
 
 UNRELIABLE = "_unreliable"
-"""Ends the name of the flag that a loaded cube has beside each RMSE."""
+"""The suffix of the flag that marks an RMSE which a few replicates dominate."""
 
 SURVIVORS = {
     "valid_replicates": ("replicates", "fits_failed"),
     "valid_pairs": ("pairs", "pairs_failed"),
 }
-"""For each count of the replicates that survived: the count of all, and the flag that a loaded
-cube sets where the two differ."""
+"""For each variable that counts the replicates with a fit: the variable that counts all replicates,
+and the flag that loading sets where the two counts differ."""
 
 NOTES = "notes"
-"""The attribute of a cube of summaries that says, line by line, why some are missing."""
+"""The attribute of a cube of summaries that says why some are missing, one reason on each line."""
 
 
 def showable(names: Sequence[str]) -> list[str]:
-    """The variables that can be asked for: these, and ``x`` for a pair ``x_lower``, ``x_upper``."""
+    """Return the names that can be asked for: these, and ``x`` for ``x_lower`` with ``x_upper``."""
     stems = [name.removesuffix("_upper") for name in names if name.endswith("_upper")]
     return [stem for stem in stems if f"{stem}_lower" in names and stem not in names] + list(names)

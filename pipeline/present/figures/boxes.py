@@ -5,7 +5,7 @@ its interval. So the usual marker and error bar are already the median and the w
 module adds only the box between the quartiles.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ class Boxes(Chart):
         if curve.values.name != BOXES:  # an overlay of the values printed in the paper
             return curve
         first, third = (cells[f"{BOXES}_q{i}"].values[index] for i in (1, 3))
-        return _BoxCurve(**vars(curve) | {"baseline": 0.0}, quartiles=(first, third))
+        return _BoxCurve(**vars(replace(curve, baseline=0.0)), quartiles=(first, third))
 
     def interval_note(self) -> str:
         return "Boxes span the quartiles, with the median; whiskers reach from 5 % to 95 %."

@@ -55,17 +55,18 @@ class Curve:
 
     @property
     def upper_bound_only(self) -> bool:
+        """Whether any point has an upper bound but no lower one."""
         return bool((np.isnan(self.values.low) & ~np.isnan(self.values.high)).any())
 
     @property
     def open_above(self) -> np.ndarray:
-        """The points that have a lower bound only."""
+        """The mask of the points that have a lower bound only."""
         return np.isfinite(self.values.low) & ~np.isfinite(self.values.high)
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Panels with the same ``y_axis`` show the same quantities, and may share their scale."""
+    """One plot of a figure. Panels with the same ``y_axis`` number may share their scale."""
 
     title: str
     curves: Sequence[Curve]
@@ -151,12 +152,13 @@ class Chart:
 
 @dataclass(frozen=True)
 class _Style:
-    """One line style: a quantity, from cubes of one study that have no cell in common."""
+    """One line style, for one quantity. Cubes of one study with no cell in common share it."""
 
     values: Quantity
     sources: list[OpenLayer]
 
     def continues_in(self, source: OpenLayer, name: str) -> bool:
+        """Return whether the quantity ``name`` of ``source`` may use this style too."""
         return name == self.values.name and all(
             source.study == other.study
             and not all(intersection(source.layer.axes, other.layer.axes).values())
@@ -165,6 +167,7 @@ class _Style:
 
 
 _Drawn = tuple[int, xr.Dataset, Quantity]
+"""A quantity to draw: the index of its style, the cells that it comes from, and its values."""
 
 
 def build(
@@ -201,6 +204,7 @@ def build(
         ]
         names = [""]
     x = np.array(list(positions.values()))
+    # Positions that span a decade and crowd towards the left get a logarithmic axis by default.
     uneven = continuous and x[0] > 0 and x[-1] >= 10 * x[0] and np.median(x) < x[-1] / 3
     chart = kind(
         title=keys.title or sources[0].title,
@@ -226,12 +230,12 @@ def build(
 
 
 def _as_numbers(labels: Sequence[Any]) -> tuple[Sequence[Any], str]:
-    """Where ascending labels lie along x, and the unit to add to its title."""
+    """Return the positions of ascending labels along x, and the unit to add to the x title."""
     if isinstance(labels[0], np.datetime64):
-        return [(it - np.datetime64("1970-01-01")) / np.timedelta64(1, "D") for it in labels], ""
+        return [(day - np.datetime64("1970-01-01")) / np.timedelta64(1, "D") for day in labels], ""
     if isinstance(labels[0], timedelta):
         length = labels[-1] - labels[0]
-        units = (it for it in ("days", "hours", "minutes") if length >= timedelta(**{it: 2}))
+        units = (unit for unit in ("days", "hours", "minutes") if length >= timedelta(**{unit: 2}))
         unit = next(units, "seconds")
         return [label / timedelta(**{unit: 1}) for label in labels], f" ({unit})"
     return labels, ""
@@ -240,7 +244,10 @@ def _as_numbers(labels: Sequence[Any]) -> tuple[Sequence[Any], str]:
 def _gather(
     sources: Sequence[OpenLayer], roles: Roles, is_default: bool
 ) -> tuple[list[_Drawn], list[_Style], list[str]]:
-    """Each quantity with the number of its style, the styles, and the variables left out."""
+    """Load the quantities to draw, and give each a line style.
+
+    Return the quantities, the styles, and the names of the variables that are left out.
+    """
     drawn: list[_Drawn] = []
     styles: list[_Style] = []
     hidden: list[str] = []
@@ -267,17 +274,20 @@ def _gather(
 
 
 def _of_one_style(panel: Panel, style: int, name: str, per_cent: bool) -> Panel:
+    """Return a panel with only one style's curves, for a figure with a panel per variable."""
     title = "; ".join(filter(None, [name + (" (%)" if per_cent else ""), panel.title]))
     curves = [replace(curve, style=0) for curve in panel.curves if curve.style == style]
     return Panel(title, curves, per_cent, y_axis=style)
 
 
 def _places(roles: Roles) -> list[dict[str, Any]]:
+    """Return the labels that each panel stands for."""
     labels = product(*(roles.shown[dimension] for dimension in roles.panels))
     return [dict(zip(roles.panels, place, strict=True)) for place in labels]
 
 
 def _columns(roles: Roles) -> int:
+    """Return the number of panels in a row."""
     counts = [len(roles.shown[dimension]) for dimension in roles.panels]
     if len(counts) == 2 and 1 < counts[1] <= 4:
         return counts[1]
@@ -292,6 +302,7 @@ def _curves(
     place: Mapping[str, Any],
     positions: Mapping[Any, float],
 ) -> Iterator[Curve]:
+    """Yield the curves of the panel at ``place``: one for each quantity and colour with cells."""
     for style, cells, values in drawn:
         axes = axes_of(cells)
         baseline = _BASELINES.get(values.name) if cells.attrs.get("study") == ESTIMATES else None
@@ -305,7 +316,7 @@ def _curves(
 
 
 def _common(titles: Sequence[str]) -> str:
-    """A label for an axis that several quantities share: the words that their titles share."""
+    """Return a label for an axis that several quantities share: the words common to all titles."""
     if len(set(titles)) < 2:
         return "".join(titles[:1])
     words = [re.findall(r"[^\W_]{3,}", title) for title in titles]

@@ -53,7 +53,7 @@ _STYLE = {
 }
 _METADATA: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
-# Inches. The layout is worked out here because Matplotlib's own takes longer than the drawing.
+# Sizes in inches. We compute the layout, since Matplotlib's layout engines are slower than drawing.
 _WIDTH, _LEFT, _RIGHT, _EDGE = 7.2, 0.72, 0.14, 0.1
 _TITLE_LINE, _LEGEND_LINE, _NOTE_LINE = 0.2, 0.18, 0.135
 _LEGEND_CHARACTERS = 118
@@ -61,6 +61,7 @@ _PANEL_HEIGHTS = {1: 3.3, 2: 2.0, 3: 1.65, 4: 1.35}
 
 
 def draw(chart: Chart, formats: Sequence[str]) -> list[bytes]:
+    """Return the chart as the bytes of a file in each of these formats, such as ``png``."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure = compose(chart)
@@ -71,6 +72,7 @@ def draw(chart: Chart, formats: Sequence[str]) -> list[bytes]:
 
 
 def compose(chart: Chart) -> Figure:
+    """Return the Matplotlib figure of a chart. Its height follows from its panels and text."""
     title = _wrapped(chart.title, 82, 3)
     subtitle = _wrapped(chart.subtitle, 110, 2)
     notes = _wrapped(" ".join(chart.notes), 135, 12)
@@ -138,7 +140,7 @@ def compose(chart: Chart) -> Figure:
 
 
 def _legend_rows(labels: Sequence[str]) -> int:
-    """The fewest rows with which the legend, filled column by column, fits the page."""
+    """Return the fewest rows with which the legend, filled column by column, fits the page."""
     for rows in range(1, len(labels)):
         columns = np.array_split([len(label) + 10 for label in labels], ceil(len(labels) / rows))
         if sum(map(max, columns)) <= _LEGEND_CHARACTERS:
@@ -151,10 +153,11 @@ def _wrapped(text: str, width: int, lines: int) -> list[str]:
 
 
 def _panel(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
+    """Choose a panel's scales and draw its curves, or write why it has none."""
     heights = [panel.heights(end) for c in panel.curves for end in (c.values.low, c.values.high)]
     drawn = np.concatenate([np.empty(0), *(height[~np.isnan(height)] for height in heights)])
     # Wide intervals would flatten the curves on a linear axis, so they count towards the choice.
-    bands = [it for c in panel.curves for it in (c.values.interval_low, c.values.interval_high)]
+    bands = [end for c in panel.curves for end in (c.values.interval_low, c.values.interval_high)]
     drawn = np.concatenate([drawn, *(band[np.isfinite(band)] for band in bands)])
     if _wants_log(drawn, panel, chart):
         axes.set_yscale("log", nonpositive="mask")
@@ -172,28 +175,33 @@ def _panel(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
 
 
 def _wants_log(drawn: Floats, panel: Panel, chart: Chart) -> bool:
+    """Return whether y is logarithmic: as declared, or else if values span a factor over 30."""
     if chart.log_y is not None:
         return chart.log_y and bool((drawn > 0).any())
     return not panel.per_cent and len(drawn) > 0 and 0 < 30 * drawn.min() < drawn.max()
 
 
 def _why_empty(panel: Panel) -> str:
-    found = {int(code) for curve in panel.curves for code in curve.values.status}
-    if Status.FAILED in found:
+    statuses = {int(code) for curve in panel.curves for code in curve.values.status}
+    if Status.FAILED in statuses:
         return "failed"
     if any(np.isinf(curve.values.value).any() for curve in panel.curves):
         return "infinite"
-    return "not run" if Status.NOT_RUN in found else "no value defined"
+    return "not run" if Status.NOT_RUN in statuses else "no value defined"
 
 
 def _extent(panel: Panel, chart: Chart) -> Floats:
-    """The positions along x, without those at which nothing in this panel is defined."""
+    """Return the positions along x at which this panel has an applicable cell.
+
+    If there are fewer than two, return all of the chart's positions.
+    """
     parts = [c.x[c.values.status != Status.NOT_APPLICABLE] for c in panel.curves if c.x is not None]
     defined = np.unique(np.concatenate([np.empty(0), *parts]))
     return defined if len(defined) > 1 else chart.x
 
 
 def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
+    """Set the scale, the limits and the ticks of the x axis."""
     x = _extent(panel, chart)
     if chart.categories:
         names = ["\n".join(_wrapped(name, 20, 2)) for name in chart.categories]
@@ -239,6 +247,7 @@ def _start_at_zero(panels: Sequence[Axes]) -> None:
 
 
 def _look(colour: int, style: int, upper_bound_only: bool, chart: Chart) -> dict[str, Any]:
+    """Return Matplotlib's line and marker properties for a curve, or for its legend entry."""
     look: dict[str, Any] = {
         "color": COLOURS[colour],
         "linestyle": _DASHES[style],
@@ -254,6 +263,12 @@ def _look(colour: int, style: int, upper_bound_only: bool, chart: Chart) -> dict
 
 
 def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
+    """Draw one curve with its uncertainty, and mark its special points.
+
+    The curve runs through the values, or through the lower bounds of a bracket. Its band or error
+    bars reach from ``floor`` to ``ceiling``. These cover both the 95 % Monte Carlo interval (1.96
+    standard errors beyond each bound) and the estimate's own interval.
+    """
     values = curve.values
     high = panel.heights(values.high)
     low = high if curve.upper_bound_only else panel.heights(values.low)
@@ -265,7 +280,7 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
     ceiling = np.fmax(ceiling, panel.heights(values.interval_high))
     off_axis = (floor <= 0) & (low > 0) & (axes.get_yscale() == "log")
     floor = np.where(off_axis, low, floor)
-    # Where an arrow goes on, the band is as wide as it gets anywhere, so that it never pinches.
+    # Where an interval has no end, use the curve's most extreme end, so the band does not narrow.
     no_floor, no_ceiling = off_axis | np.isinf(values.interval_low), np.isinf(values.interval_high)
     floor = np.where(no_floor, np.fmin.reduce(floor), floor)
     ceiling = np.where(no_ceiling, np.fmax.reduce(ceiling), ceiling)
@@ -307,19 +322,28 @@ def _curve(axes: Axes, curve: Curve, panel: Panel, chart: Chart) -> None:
 
 
 def _arrows(axes: Axes, x: Floats, y: Floats, marked: np.ndarray, edge: int, colour: str) -> None:
-    """From these points to the bottom (0) or the top (1): their intervals go on beyond it."""
+    """Draw arrows from the marked points to the panel's bottom (``edge`` 0) or top (1).
+
+    They show that an interval goes on beyond the panel.
+    """
     arrow = {"arrowstyle": "->", "color": colour, "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
     for i in np.flatnonzero(marked & np.isfinite(y)):
         axes.annotate("", (x[i], edge), (x[i], y[i]), ("data", "axes fraction"), "data", arrow)
 
 
 def _has_markers(chart: Chart) -> bool:
-    """On a dense curve they look like special points, so only many colours justify them."""
+    """Return whether lines get markers.
+
+    On a dense curve, markers look like special points, so only many colours justify them.
+    """
     return len(chart.x) <= _MOST_MARKED_POINTS or len(chart.colours) > 2
 
 
 def _marked(heights: Floats, curve: Curve, chart: Chart) -> np.ndarray:
-    """Markers tell curves apart without colour, and show a point that no line reaches."""
+    """Return the mask of a line's points that get a marker.
+
+    Markers tell curves apart without colour, and show an isolated point that no line reaches.
+    """
     present = np.pad(~np.isnan(heights), 1)
     alone = present[1:-1] & ~present[:-2] & ~present[2:]
     if not (curve.upper_bound_only or (curve.style == 0 and _has_markers(chart))):
@@ -329,6 +353,7 @@ def _marked(heights: Floats, curve: Curve, chart: Chart) -> np.ndarray:
 
 
 def _legend(chart: Chart) -> list[Line2D]:
+    """Return a legend entry for each colour drawn, and for each style if there are several."""
     handles = []
     drawn = [curve for curve in chart.curves if np.isfinite(curve.values.value).any()]
     for colour, name in enumerate(chart.colours):

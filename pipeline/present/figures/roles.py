@@ -21,7 +21,11 @@ _MOST_PANELS, _MOST_UNASKED_PANELS, _MOST_BESIDE_VARIABLES = 36, 12, 8
 
 @dataclass(frozen=True)
 class Roles:
-    """``shown`` is the part of ``asked`` that is drawn. An empty role has no dimension."""
+    """The dimension along x, the dimension in colours, and the dimensions in panels.
+
+    A role that is empty has no dimension. ``asked`` has all the selected labels, and ``shown``
+    those for which the figure has room.
+    """
 
     x: str
     colour: str
@@ -31,6 +35,7 @@ class Roles:
 
     @property
     def placed(self) -> tuple[str, ...]:
+        """The dimensions that have a role."""
         return tuple(filter(None, (self.x, self.colour, *self.panels)))
 
     @property
@@ -40,18 +45,23 @@ class Roles:
 
 
 def are_numbers(labels: Sequence[Any]) -> bool:
+    """Return whether the labels are plain numbers, and not names, dates or durations."""
     return is_numeric(labels) and not is_time(labels[0])
 
 
 def typical(dimension: str, labels: Sequence[Any]) -> Any:
-    """The label to show when there is room for one."""
+    """Return the label to show if only one fits: nearest the axis's typical value, or the first."""
     if (usual := axis_named(dimension).typical) is None or not are_numbers(labels):
         return labels[0]
     return min(labels, key=lambda label: abs(label - usual))
 
 
 def best_x(axes: Axes, candidates: Sequence[str], inner: Collection[str]) -> str:
-    """An inner dimension, else an estimator's option, else the longest axis, numeric if any is."""
+    """Return the best of the candidates for the x axis.
+
+    An inner dimension is preferred, then an estimator's numeric option, then any numeric axis. A
+    tie goes to the longest.
+    """
 
     def merit(dimension: str) -> tuple[bool, bool, bool, int]:
         size = len(axes[dimension])
@@ -101,4 +111,5 @@ def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer], *, categorical:
 
 
 def _has_a_place(label: Any) -> bool:
+    """Return whether a label has a position on an axis: it is not NaN, infinite or NaT."""
     return bool(label == label) if is_time(label) else isfinite(label)

@@ -11,7 +11,10 @@ _SIDES = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)]
 
 
 def tag_points(axes: Axes, points: Sequence[tuple[float, float, str, str]]) -> None:
-    """Each point is x, y, its text and its colour. The limits of the axes must be final."""
+    """Write each point's text on the side where it covers the least.
+
+    A point is x, y, its text and its colour. The limits of the axes must be final.
+    """
     unit = axes.figure.dpi / 72
     places = axes.transData.transform(np.reshape([point[:2] for point in points], (-1, 2)))
     taken = [Bbox([place, place]).padded(2.5 * unit) for place in places]
@@ -37,7 +40,7 @@ def tag_points(axes: Axes, points: Sequence[tuple[float, float, str, str]]) -> N
 
 
 def _clash(box: Bbox, taken: Sequence[Bbox], frame: Bbox) -> int:
-    """The pixels of the box that lie on something else, or outside the frame."""
+    """Return the area of the box, in pixels, that overlaps ``taken`` or is outside the frame."""
 
     def shared(other: Bbox) -> float:
         both = Bbox.intersection(box, other)

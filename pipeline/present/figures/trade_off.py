@@ -1,4 +1,9 @@
-"""A figure of one quantity against another, in which each estimator is a point."""
+"""The kind of figure that plots one quantity against another, with a point for each estimator.
+
+A sweep asks for it with the key ``against``. A *method* is an estimator without its options, and
+its *variants* are its full labels, such as ``medkmad(k=2)`` and ``medkmad(k=10)``. The variants of
+a method share a colour, and each is tagged with the options in which they differ.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +37,7 @@ _MOST_PANELS = 4
 _NOT_DRAWN = "Not drawn, for want of a value along x or of a colour"
 
 ByLabel = tuple[tuple[str, ...], Quantity, list[str]]
-"""Estimators' full labels, a quantity along them, and the notes on its bounds."""
+"""Estimators' full labels, a quantity along them, and the notes on that quantity."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,28 +71,28 @@ def _build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
     """Give each quantity a panel, and each method a colour. The last layer runs along x."""
     keys, key = declaration.keys, f"figures.{declaration.name}"
     *above, along = open_layers(key, declaration, sweep, out)
-    asked = merged_axes(map(_others, (*above, along)))
+    asked = merged_axes(map(_fixed_axes, (*above, along)))
     shared = asked
     for source in (*above, along):
         shared = intersection(shared, source.layer.axes)
-    held = {name: (typical(name, shared[name] or asked[name]),) for name in asked}
+    fixed = {name: (typical(name, shared[name] or asked[name]),) for name in asked}
 
-    labels, across, about_x = next(_quantities(along, held))
+    labels, across, about_x = next(_quantities(along, fixed))
     factor = 100 if across.per_cent else 1
-    x = {e: factor * it for e, it in zip(labels, across.value, strict=True) if np.isfinite(it)}
+    x = {e: factor * v for e, v in zip(labels, across.value, strict=True) if np.isfinite(v)}
     methods: dict[str, list[str]] = {}
     for label in x:
         methods.setdefault(method_name(label), []).append(label)
     shown = list(methods)[: len(COLOURS)]
-    families = [in_reading_order(methods[method]) for method in shown]
-    heights = [found for layer in above for found in _quantities(layer, held)]
+    variants = [in_reading_order(methods[method]) for method in shown]
+    heights = [height for layer in above for height in _quantities(layer, fixed)]
     panels = [
-        Panel(values.heading, list(_curves(families, x, among, values)), values.per_cent, index)
+        Panel(values.heading, list(_curves(variants, x, among, values)), values.per_cent, index)
         for index, (among, values, _) in enumerate(heights[:_MOST_PANELS])
     ]
     chart = TradeOff(
         title=keys.title or above[0].title,
-        subtitle=describe({name: label for name, (label,) in held.items()}),
+        subtitle=describe({name: label for name, (label,) in fixed.items()}),
         x_label=across.heading,
         y_label=keys.y_label,
         x=np.unique([*x.values()]) if len({*x.values()}) > 1 else np.array([0, *x.values(), 1.0]),
@@ -96,52 +101,58 @@ def _build(declaration: FigureDeclaration, sweep: Sweep, out: Path) -> Chart:
         panels=panels or [Panel("", [], per_cent=False)],
         colours=[_title(method, methods[method]) for method in shown],
     )
-    drawn = {label for family in families for label in family}
+    drawn = {label for group in variants for label in group}
     missed = {label: None for among, *_ in heights for label in among if label not in drawn}
     titles = [display_name("estimator", label) or parse_estimator(label).title for label in missed]
     flattered = [
-        label_title("estimator", it)
-        for it, share in zip(labels, across.failed, strict=True)
-        if share and it in drawn
+        label_title("estimator", label)
+        for label, share in zip(labels, across.failed, strict=True)
+        if share and label in drawn
     ]
+    about_y = [note for *_, about in heights[:_MOST_PANELS] for note in about]
     notes = [
         *([f"Along x, for {joined(flattered)}, {SURVIVORS_NOTE}"] if flattered else []),
         *legend_notes(chart),
-        *dict.fromkeys([*(it for *_, about in heights[:_MOST_PANELS] for it in about), *about_x]),
+        *dict.fromkeys([*about_y, *about_x]),
         *([f"{_NOT_DRAWN}: {joined(titles)}."] if titles else []),
-        *omissions(asked, held, [values.name for _, values, _ in heights[_MOST_PANELS:]]),
+        *omissions(asked, fixed, [values.name for _, values, _ in heights[_MOST_PANELS:]]),
     ]
     return replace(chart, notes=notes)
 
 
 def _title(method: str, labels: Sequence[str]) -> str:
-    """A display name serves for the whole method if that has one variant here."""
+    """Return a method's name in the legend.
+
+    If only one variant is drawn, the display name is looked up for that variant.
+    """
     given = display_name("estimator", method if labels[1:] else labels[0])
     return given or (METHODS[method].title if method in METHODS else method)
 
 
-def _others(source: OpenLayer) -> Axes:
-    """The dimensions that are held at one label."""
+def _fixed_axes(source: OpenLayer) -> Axes:
+    """Return the axes to fix at one label: all but the estimator, its options and the seed."""
     axes = source.layer.axes
     spread = ("estimator", "seed", *option_axes(axes, stored_keywords(source.cube.attrs)))
     return {name: labels for name, labels in axes.items() if name not in spread}
 
 
-def _quantities(source: OpenLayer, held: Axes) -> Iterator[ByLabel]:
-    axes = {name: held.get(name, labels) for name, labels in source.layer.axes.items()}
-    cells = by_full_label(source.cells(axes)).squeeze(list(_others(source)), drop=True)
+def _quantities(source: OpenLayer, fixed: Axes) -> Iterator[ByLabel]:
+    """Yield each quantity of a layer for all its estimators, at the ``fixed`` labels."""
+    axes = {name: fixed.get(name, labels) for name, labels in source.layer.axes.items()}
+    cells = by_full_label(source.cells(axes)).squeeze(list(_fixed_axes(source)), drop=True)
     for name in source.layer.variables or headline(cells)[:1]:
         yield axes_of(cells)["estimator"], quantity(cells, name), value_notes(cells, [name], axes)
 
 
 def _curves(
-    families: Sequence[Sequence[str]], x: Mapping[str, float], among: Sequence[str], y: Quantity
+    variants: Sequence[Sequence[str]], x: Mapping[str, float], among: Sequence[str], y: Quantity
 ) -> Iterator[Curve]:
-    for colour, family in enumerate(families):
-        options = _varying_options([label for label in family if label in among])
+    """Yield a curve for each method, through those variants that are ``among`` the labels of y."""
+    for colour, group in enumerate(variants):
+        options = _varying_options([label for label in group if label in among])
         names = list(next(iter(options.values()), ()))
         # A line would suggest an order, which only a single numeric option gives.
-        ordered = len(names) == 1 and all(type(it[names[0]]) is Fraction for it in options.values())
+        ordered = len(names) == 1 and all(type(options[e][names[0]]) is Fraction for e in options)
         labels = sorted(options, key=lambda e: options[e][names[0]]) if ordered else list(options)
         if labels:
             yield _TaggedCurve(
@@ -155,30 +166,33 @@ def _curves(
 
 
 def _varying_options(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Of each variant of one method, the options in which the variants differ."""
+    """Return, for each variant of one method, its values of the options that differ among them."""
     options = {label: _options(label) for label in labels}
     every = dict.fromkeys(name for given in options.values() for name in given)
-    names = [name for name in every if len({it.get(name) for it in options.values()}) > 1]
+    names = [name for name in every if len({options[label].get(name) for label in labels}) > 1]
     return {
         label: {name: options[label].get(name, "default") for name in names} for label in labels
     }
 
 
 def _options(label: str) -> dict[str, Any]:
-    """A user's numbers become fractions, as those of a built-in estimator are."""
+    """Return an estimator's options. A user's numbers become fractions, like the built-in ones."""
     estimator = parse_estimator(label)
     return {name: estimator.options[name] for name in options_of(label)} | {
-        name: Fraction(it) if type(it) in (int, float) and np.isfinite(float(it)) else str(it)
-        for name, it in estimator.keywords.items()
+        name: Fraction(arg) if type(arg) in (int, float) and np.isfinite(float(arg)) else str(arg)
+        for name, arg in estimator.keywords.items()
     }
 
 
 def _tag(options: Mapping[str, Any]) -> str:
-    """One number comes with its name. Several, or a start, would take too much room with it."""
+    """Return the text beside a point, such as ``k=10``.
+
+    Only a single number keeps its option's name. Anything else would take too much room with it.
+    """
     numbers = {
-        name: spell(round(float(it), 3) or float(it))
-        for name, it in options.items()
-        if type(it) is Fraction
+        name: spell(round(float(value), 3) or float(value))
+        for name, value in options.items()
+        if type(value) is Fraction
     }
     if len(options) == len(numbers) == 1:
         return "=".join(*numbers.items())

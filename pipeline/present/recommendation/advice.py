@@ -38,7 +38,7 @@ class Advice:
         self.remarks = remarks(answer)
 
     def __repr__(self) -> str:
-        return "\n".join([self.to_text(), *(f"Warning: {it}" for it in self.warnings)])
+        return "\n".join([self.to_text(), *(f"Warning: {warning}" for warning in self.warnings)])
 
     def to_text(self) -> str:
         """The table and the verdict, without the warnings."""
@@ -56,7 +56,7 @@ class Advice:
             "verdict": self.verdict,
             "remarks": list(self.remarks),
             "warnings": list(self.warnings),
-            "estimators": [json_value(self._entry(it)) for it in self._answer.criterion],
+            "estimators": [json_value(self._entry(label)) for label in self._answer.criterion],
         }
 
     def to_frame(self) -> pd.DataFrame:
@@ -68,18 +68,19 @@ class Advice:
         rows = []
         for entry in map(self._entry, self._answer.criterion):
             accuracy, damage = entry.pop("accuracy")[:1], entry.pop("damage") or {}
-            details = {k: v for it in (*accuracy, damage) for k, v in it.items() if k not in entry}
+            details = {k: part[k] for part in (*accuracy, damage) for k in part if k not in entry}
             rows.append(entry | details)
         return pd.DataFrame(rows).astype({"rank": "Int64"}).set_index("estimator")
 
     def _entry(self, estimator: str) -> dict[str, Any]:
+        """Return all that the answer says of one estimator, as plain data."""
         answer, outliers = self._answer, self._answer.question.outliers
-        found = answer.criterion[estimator]
+        extreme = answer.criterion[estimator]
         count = answer.efsbp(estimator)
         damage = None
         if outliers is not None:
             factor = answer.damage.of(outliers, "quantile_factor", estimator)
-            damage = _bracket("shape_error", found.reading) | _bracket("quantile_factor", factor)
+            damage = _bracket("shape_error", extreme.reading) | _bracket("quantile_factor", factor)
         return {
             "estimator": estimator,
             "rank": answer.ranks.get(estimator),
@@ -87,13 +88,13 @@ class Advice:
             **_bracket("efsbp", count),
             "efsbp_certainty": answer.certainty(estimator, "breakdown"),
             "upper_bound_only": count.upper_bound_only,
-            "at_xi": found.xi,
-            "xi_used": list(found.shapes),
+            "at_xi": extreme.xi,
+            "xi_used": list(extreme.shapes),
             "tied_with": answer.ties(estimator) if estimator in answer.ranks else [],
             "beaten_by": answer.beaten_by[estimator],
             "beaten_outright_by": answer.beaten_outright_by(estimator),
-            "cube": found.cube,
-            "status": Status(found.reading.status).name.lower(),
+            "cube": extreme.cube,
+            "status": Status(extreme.reading.status).name.lower(),
             "accuracy": [
                 self._accuracy(share, estimator)
                 for share in answer.accuracy.shares

@@ -15,12 +15,13 @@ _BEATEN, _MOST_RANKS = "beaten by", 3
 
 
 def ranking(answer: Answer, most: int | None = None) -> Table:
+    """Return the table of the estimators, best first, with at most ``most`` rows."""
     shown = list(answer.criterion)[:most]
     rows = [_row(answer, estimator) for estimator in shown]
     if not any(row[_BEATEN] for row in rows):
         rows = [{key: text for key, text in row.items() if key != _BEATEN} for row in rows]
     cells = [list(row.values()) for row in rows]
-    bounds = {part: [it for it in shown if it in held] for part, held in answer.bounds.items()}
+    bounds = {part: [e for e in shown if e in answer.bounds[part]] for part in answer.bounds}
     notes = _basis(answer) + certainty_notes(bounds, [answer.question.model])
     notes += explain_marks([cell for row in cells for cell in row[2:]])
     if any("≈" in row["rank"] for row in rows):
@@ -35,14 +36,14 @@ def ranking(answer: Answer, most: int | None = None) -> Table:
 
 
 def _row(answer: Answer, estimator: str) -> dict[str, str]:
-    """The text under each heading."""
-    found, outliers = answer.criterion[estimator], answer.question.outliers
+    """Return an estimator's row, as the text under each heading."""
+    extreme, outliers = answer.criterion[estimator], answer.question.outliers
     count = f"{answer.count} EFSBP (%)"
     row = {
         "rank": _rank(answer, estimator),
         "estimator": label_title("estimator", estimator),
-        count if outliers is None else "shape error": written(found.reading, outliers is None),
-        "at ξ": spell(found.xi) if found.shapes else "",
+        count if outliers is None else "shape error": written(extreme.reading, outliers is None),
+        "at ξ": spell(extreme.xi) if extreme.shapes else "",
     }
     if outliers is not None:
         factor = answer.damage.of(outliers, "quantile_factor", estimator)
@@ -53,17 +54,19 @@ def _row(answer: Answer, estimator: str) -> dict[str, str]:
         for share in shares:
             row[f"RMSE, ε = {spell(share)}"] = _briefly(answer.rmse(estimator, share), False)
         rates = [answer.accuracy.of(share, "failure_rate", estimator) for share in shares]
-        row["invalid (%)"] = _briefly(max(rates, key=lambda it: (isnan(it.high), it.high)), True)
+        row["invalid (%)"] = _briefly(max(rates, key=lambda r: (isnan(r.high), r.high)), True)
     return row | {_BEATEN: _better_ranks(answer, estimator)}
 
 
 def _better_ranks(answer: Answer, estimator: str) -> str:
+    """Return the ranks that beat this estimator.
+
+    A star marks one that is itself worse under outliers, or invalid more often.
+    """
     outright = answer.beaten_outright_by(estimator)
-    better = sorted(answer.beaten_by[estimator], key=lambda it: it not in outright)
-    texts = [
-        f"{answer.ranks[it]}{'*' * (it not in outright)}" for it in better if it in answer.ranks
-    ]
-    return _first_few(texts)
+    better = sorted(answer.beaten_by[estimator], key=lambda other: other not in outright)
+    ranked = [other for other in better if other in answer.ranks]
+    return _first_few([f"{answer.ranks[other]}{'*' * (other not in outright)}" for other in ranked])
 
 
 def _first_few(ranks: list[str]) -> str:
@@ -71,6 +74,7 @@ def _first_few(ranks: list[str]) -> str:
 
 
 def _briefly(reading: Reading, per_cent: bool) -> str:
+    """Return a reading as text, without its standard error."""
     return written(reading.scaled_errors(nan), per_cent)
 
 
@@ -82,14 +86,14 @@ def _rank(answer: Answer, estimator: str) -> str:
 
 
 def _basis(answer: Answer) -> list[str]:
-    """The shapes and cubes behind the numbers."""
+    """Return the notes on which shapes and cubes the numbers come from, and what they mean."""
     accuracy = answer.accuracy
     grids: dict[tuple[float, ...], dict[str, None]] = {}
     errors = (accuracy.values[share]["shape_rmse"] for share in accuracy.shares)
     for by_estimator in (answer.criterion, answer.breakdown, *errors):
-        for found in by_estimator.values():
-            if found.shapes:
-                grids.setdefault(found.shapes, {})[found.cube] = None
+        for extreme in by_estimator.values():
+            if extreme.shapes:
+                grids.setdefault(extreme.shapes, {})[extreme.cube] = None
     sources = [
         f"{labels_in_words(shapes, 10)} (from {joined(list(grids[shapes]))})" for shapes in grids
     ]

@@ -35,6 +35,7 @@ _MOST_NAMED = 6
 
 
 def subject(question: Question) -> str:
+    """Return the question as a heading, such as ``GPD; ξ from 0.5 to 1; n = 40``."""
     low, high = spell(question.xi_low), spell(question.xi_high)
     shapes = f"ξ = {low}" if low == high else f"ξ from {low} to {high}"
     outliers = "" if question.outliers is None else f"; {_outliers(question.outliers)}"
@@ -42,23 +43,26 @@ def subject(question: Question) -> str:
 
 
 def warnings_about(answer: Answer) -> list[str]:
-    """What makes the answer less than it seems."""
-    found = [_OVERSTATED] if answer.count == PUBLISHED and answer.breakdown else []
+    """Return the reasons to trust the answer less, such as stale or failed cells."""
+    warnings = [_OVERSTATED] if answer.count == PUBLISHED and answer.breakdown else []
     for status, warning in _WARNINGS.items():
         shown: list[ByEstimator] = [answer.criterion]
         if status == Status.STALE:
-            errors = (it["shape_rmse"] for it in answer.accuracy.values.values())
+            errors = (by_name["shape_rmse"] for by_name in answer.accuracy.values.values())
             shown += [answer.breakdown, *errors]
-        names = {e: None for by in shown for e, it in by.items() if it.reading.status == status}
+        names = {e: None for column in shown for e in column if column[e].reading.status == status}
         if names:
-            found.append(warning.format(_titles(list(names))))
+            warnings.append(warning.format(_titles(list(names))))
     if (best := leader(answer)) and isinf(answer.criterion[best].reading.high_se):
-        found.append(_NEARLY_BROKEN.format(_titles([best])))
-    return found
+        warnings.append(_NEARLY_BROKEN.format(_titles([best])))
+    return warnings
 
 
 def leader(answer: Answer) -> str | None:
-    """The estimator of rank 1, unless even that may be broken from the start."""
+    """Return the estimator of rank 1, or None if none can be recommended.
+
+    That is so if none is ranked, or if the ranks are by EFSBP and even the best lower bound is 0.
+    """
     first = next(iter(answer.ranks), None)
     if first and answer.question.outliers is None and answer.criterion[first].reading.low == 0:
         return None
@@ -66,7 +70,7 @@ def leader(answer: Answer) -> str | None:
 
 
 def verdict(answer: Answer) -> list[str]:
-    """The answer in a few sentences."""
+    """Return the sentences that say which estimator ranks first, and how clearly."""
     if not (best := leader(answer)):
         return [f"No estimator can be recommended: {_why_none(answer)}."]
     sentences = [f"{_titles([best])} ranks first. {_merit(answer, best)}"]
@@ -81,7 +85,7 @@ def verdict(answer: Answer) -> list[str]:
 
 
 def remarks(answer: Answer) -> list[str]:
-    """What the first rank costs, who is out of the race, and how far the comparison reaches."""
+    """Return the sentences on the leader's accuracy, the beaten estimators and the scope."""
     if not (best := leader(answer)):
         return []
     return [*_price(answer, best), *_beaten(answer), _FOR_A_QUANTILE, _scope(answer, best)]
@@ -96,21 +100,23 @@ def _why_none(answer: Answer) -> str:
 
 
 def _merit(answer: Answer, estimator: str) -> str:
-    found, n, outliers = answer.criterion[estimator], answer.question.n, answer.question.outliers
-    reading, where = found.reading, "its least favourable shape, " if len(found.shapes) > 1 else ""
+    """Return the sentence that gives the number by which the estimator is ranked."""
+    worst, n, outliers = answer.criterion[estimator], answer.question.n, answer.question.outliers
+    reading, where = worst.reading, "its least favourable shape, " if len(worst.shapes) > 1 else ""
     if outliers is not None:
         return (
-            f"At {where}ξ = {spell(found.xi)}, with {_outliers(outliers)} placed to do most harm, "
+            f"At {where}ξ = {spell(worst.xi)}, with {_outliers(outliers)} placed to do most harm, "
             f"its shape is off by at most {number(reading.high, False, 3)} in half of all samples."
         )
     at_least = "at least " if reading.low < reading.high else ""
     return (
-        f"At {where}ξ = {spell(found.xi)}, breaking it takes on average "
+        f"At {where}ξ = {spell(worst.xi)}, breaking it takes on average "
         f"{at_least}{reading.low * n:.1f} of the {n} observations ({number(reading.low, True)} %)."
     )
 
 
 def _most_accurate(answer: Answer, estimators: list[str]) -> Iterator[str]:
+    """Yield a sentence on which of these tied estimators has the lowest RMSE, if all have one."""
     if not any(answer.rmse(estimator).missing for estimator in estimators):
         best = min(estimators, key=lambda estimator: answer.rmse(estimator).high)
         rmse = answer.rmse(best)
@@ -122,21 +128,24 @@ def _most_accurate(answer: Answer, estimators: list[str]) -> Iterator[str]:
 
 
 def _price(answer: Answer, best: str) -> Iterator[str]:
-    """A huge k buys breakdown with accuracy, so the first rank must not hide what it costs."""
+    """Yield a sentence for each contamination at which another estimator is more accurate.
+
+    A very large k raises MedkMAD's breakdown point but costs accuracy, and the rank hides that.
+    """
     for share in answer.accuracy.shares:
-        if rivals := [it for it in answer.ranks if answer.more_accurate(it, best, share)]:
-            errors = {it: answer.rmse(it, share).high for it in (best, *rivals)}
+        if rivals := [other for other in answer.ranks if answer.more_accurate(other, best, share)]:
+            errors = {label: answer.rmse(label, share).high for label in (best, *rivals)}
             lowest = min(rivals, key=errors.__getitem__)
-            rival = next(it for it in rivals if not answer.more_accurate(lowest, it, share))
+            rival = next(e for e in rivals if not answer.more_accurate(lowest, e, share))
             count = answer.efsbp(rival).low
-            own, other = (
-                number(errors[it], False, 3) + failed_mark(answer.rmse(it, share).failed)
-                for it in (best, rival)
+            higher, lower = (
+                number(errors[label], False, 3) + failed_mark(answer.rmse(label, share).failed)
+                for label in (best, rival)
             )
             data = f"With {_outliers(share)}" if share else "On clean data"
             yield (
                 f"{data}, the first rank costs accuracy: "
-                f"the RMSE of the shape is up to {own}, against {other} for {_titles([rival])}"
+                f"the RMSE of the shape is up to {higher}, against {lower} for {_titles([rival])}"
                 + (f", whose EFSBP is {number(count, True)} %." if count >= 0 else ".")
             )
 
@@ -160,17 +169,21 @@ def _scope(answer: Answer, best: str) -> str:
 
 
 def _edges(best: str, estimators: Sequence[str]) -> Iterator[str]:
-    """Where the winner's option is the last of several tried, a further one may do better."""
+    """Yield a clause for each option at which the leader has the least or greatest value tried.
+
+    A value beyond those tried might do better.
+    """
     method = method_name(best)
     try:
         variants = [parse_estimator(e).options for e in estimators if method_name(e) == method]
     except InputError:  # a stored label that this release cannot read
         return
     for name in options_of(best):
-        own, tried = parse_estimator(best).options[name], {it[name] for it in variants}
-        if isinstance(own, Fraction) and len(tried) > 1 and own in (min(tried), max(tried)):
-            side = "above" if own == max(tried) else "below"
-            yield f"; no value of {name} {side} {float(own):g} was tried"
+        value = parse_estimator(best).options[name]
+        tried = {options[name] for options in variants}
+        if isinstance(value, Fraction) and len(tried) > 1 and value in (min(tried), max(tried)):
+            side = "above" if value == max(tried) else "below"
+            yield f"; no value of {name} {side} {float(value):g} was tried"
 
 
 def _outliers(share: float) -> str:

@@ -1,4 +1,4 @@
-"""The data behind the report's interactive plot."""
+"""The data behind the report's interactive plot, which ``page/explorer.js`` draws."""
 
 from collections.abc import Iterator
 from math import isfinite
@@ -27,11 +27,12 @@ _MOST_VALUES, _MOST_LABELS, _MOST_QUANTITIES = 40_000, 400, 12
 
 
 def explorer_data(name: str, cube: xr.Dataset, asked: Axes) -> list[dict[str, Any]]:
-    return [it for it in _grids(name, cube, asked) if it["quantities"] and it["dimensions"]]
+    """Return a cube's entries in the plot's menu of cubes, without those with nothing to draw."""
+    return [grid for grid in _grids(name, cube, asked) if grid["quantities"] and grid["dimensions"]]
 
 
 def _grids(name: str, cube: xr.Dataset, asked: Axes) -> Iterator[dict[str, Any]]:
-    """The plot takes the variables of each set of inner dimensions for a cube of their own."""
+    """Yield an entry for each group of variables that have the same inner dimensions."""
     if holds_estimates(cube):
         cube = summaries(cube, asked, Comparison())
         asked = {dimension: labels for dimension, labels in asked.items() if dimension != "seed"}
@@ -43,7 +44,10 @@ def _grids(name: str, cube: xr.Dataset, asked: Axes) -> Iterator[dict[str, Any]]
 
 
 def _cube(name: str, cube: xr.Dataset, asked: Axes, most: int) -> dict[str, Any]:
-    """Values are flat lists, with the last dimension running fastest."""
+    """Return one entry, thinned to about ``most`` values.
+
+    The values are flat lists, in which the last dimension runs fastest.
+    """
     wanted = list(dict.fromkeys([*headline(cube), *main_names(cube)]))
     names = wanted[:_MOST_QUANTITIES]
     dimensions = [dimension for dimension in asked if dimension != "seed"]
@@ -93,6 +97,7 @@ def _quantity(values: Quantity, notes: list[str]) -> dict[str, Any]:
 
 
 def _rounded(values: Floats, digits: int) -> list[Any]:
+    """Return the values as a flat list for JSON, rounded to significant digits."""
     return [
         float(f"{value:.{digits}g}") if isfinite(value) else json_value(value)
         for value in values.ravel().tolist()

@@ -32,6 +32,11 @@ _MOST_SEARCHED = 200_000
 
 @dataclass(frozen=True)
 class Finding:
+    """One block at the top of the report.
+
+    A finding with ``yields_to_recommendations`` is left out if the report has a recommendation.
+    """
+
     subject: str
     sentences: Sequence[str]
     warnings: Sequence[str] = ()
@@ -41,7 +46,7 @@ class Finding:
 
 
 def recommendations(sweep: Sweep, cubes: Cubes) -> list[Finding]:
-    """One for each model."""
+    """Return a recommendation for each model for which the cubes can give one."""
     answers = [answer for q in _questions(sweep) if (answer := best_answer(cubes, q))]
     return [
         Finding(
@@ -56,11 +61,11 @@ def recommendations(sweep: Sweep, cubes: Cubes) -> list[Finding]:
 
 
 def findings(name: str, cube: xr.Dataset, sweep: Sweep) -> list[Finding]:
-    """The winners of a simulation, or the extremes of any other cube."""
+    """Return which estimator wins, for a study of errors, or else the range of a cube's values."""
     study, asked = sweep.cubes[name].study, sweep.cubes[name].axes
     if study.name in ("accuracy", ESTIMATES):
-        found = winners(name, cube, asked, sweep)
-        return [Finding(title, sentences, table=table) for title, sentences, table in found]
+        results = winners(name, cube, asked, sweep)
+        return [Finding(title, sentences, table=table) for title, sentences, table in results]
     warnings = list(_contradictions(cube, asked))
     ranked = bool(study.variables) and "xi" in asked
     spans = [sentence for part in split_by_grid(cube) for sentence in _span(part, asked)]
@@ -68,7 +73,10 @@ def findings(name: str, cube: xr.Dataset, sweep: Sweep) -> list[Finding]:
 
 
 def _questions(sweep: Sweep) -> list[Question]:
-    """For each model, all the shapes and a typical n of the most trusted cube that has it."""
+    """Return the question to answer for each model.
+
+    It has the range of valid shapes, and a typical n, of the most trusted cube with that model.
+    """
     questions: dict[str, Question] = {}
     for study in (study for studies in COUNTS.values() for study in studies):
         for axes in (cube.axes for cube in sweep.cubes.values() if cube.study.name == study):
@@ -81,17 +89,21 @@ def _questions(sweep: Sweep) -> list[Question]:
 
 
 def _published_gap(answer: Answer, cubes: Cubes) -> Iterator[str]:
+    """Yield a sentence on the estimator whose published count overstates its worst case most.
+
+    Yield nothing unless the gap is more than one percentage point.
+    """
     if answer.count == PUBLISHED:
         return
     _, paper = breakdown_of(cubes, answer.question, [PUBLISHED])
     gaps = {
-        estimator: found.reading.low - answer.breakdown[estimator].reading.high
-        for estimator, found in paper.items()
+        estimator: extreme.reading.low - answer.breakdown[estimator].reading.high
+        for estimator, extreme in paper.items()
         if estimator in answer.breakdown
     }
     if gaps := {estimator: gap for estimator, gap in gaps.items() if gap > 0.01}:
         widest = max(gaps, key=gaps.__getitem__)
-        promised, true = (written(it[widest].reading, True) for it in (paper, answer.breakdown))
+        promised, true = (written(side[widest].reading, True) for side in (paper, answer.breakdown))
         yield (
             f"For {label_title('estimator', widest)} the published count gives {promised} %, and "
             f"the worst case {true} %."
@@ -99,7 +111,7 @@ def _published_gap(answer: Answer, cubes: Cubes) -> Iterator[str]:
 
 
 def _contradictions(cube: xr.Dataset, asked: Axes) -> Iterator[str]:
-    """The warning of ``efsbp fit`` about the model, for a sweep over a data file's thresholds."""
+    """Yield a warning for each model that a data file contradicts, as ``efsbp fit`` would."""
     if cube.attrs["study"] != "observed":
         return
     needed = load(cube, asked)["least_outliers"].fillna(0)
@@ -119,6 +131,7 @@ def _contradictions(cube: xr.Dataset, asked: Axes) -> Iterator[str]:
 
 
 def _span(cube: xr.Dataset, asked: Axes) -> list[str]:
+    """Return sentences on the lowest and highest value of the main variable, and where they lie."""
     asked = {**asked, **inner_axes(cube)}
     shown = thin(asked, [dimension for dimension in asked if dimension != "seed"], _MOST_SEARCHED)
     shown = dict(loadable(shown, cube))

@@ -9,7 +9,10 @@ _ROW, _BEND, _WIDEST_BEND = 32, 22, 200  # pixels
 
 
 def needs_graph(sweep: Sweep) -> dict[str, Any] | None:
-    """Each cube stands below those that it needs. None if no cube needs another."""
+    """Return the graph's layout in pixels, or None if no cube needs another.
+
+    Each cube's row is below the rows of the cubes that it needs.
+    """
     needs = {name: list(cube.needs) for name, cube in sweep.cubes.items() if cube.needs}
     if not needs:
         return None

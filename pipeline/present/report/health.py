@@ -27,13 +27,14 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Health:
-    """``trouble`` sums up what is wrong, and is empty if nothing is."""
+    """Tables of the cells' statuses. ``trouble`` sums up what is wrong, if anything is."""
 
     trouble: str
     tables: list[Table]
 
 
 def health(cubes: Cubes, out: Path) -> Health:
+    """Count each cube's cells by status, and list the first failed and stale ones."""
     totals: Counter[Status] = Counter()
     rows, lists = [], []
     for name, (cube, axes) in cubes.items():
@@ -51,9 +52,9 @@ def health(cubes: Cubes, out: Path) -> Health:
 def _listing(
     cube: str, code: Status, count: int, status: xr.DataArray, errors: Mapping[tuple[Any, ...], str]
 ) -> Table:
-    """The first cells of this status, beginning with those that have an error.
+    """Return a table of the first cells with this status, those with an error first.
 
-    A stale cell has one if the run that was to replace it failed.
+    A stale cell has an error if the run that was to replace it failed.
     """
     axes = axes_of(status.to_dataset())
     places = {name: {label: i for i, label in enumerate(axes[name])} for name in axes}
@@ -62,9 +63,9 @@ def _listing(
         place = tuple(places[name].get(label) for name, label in zip(axes, labels, strict=True))
         if None not in place:
             faulty[place] = True
-    first = np.concatenate([np.flatnonzero(chosen & it) for it in (faulty, ~faulty)])
+    first = np.concatenate([np.flatnonzero(chosen & mask) for mask in (faulty, ~faulty)])
     cells = [labels_at(axes, cell) for cell in first[:_MOST_LISTED]]
-    rows = [[describe(it), errors.get(tuple(it.values()), "")[:_LONGEST_ERROR]] for it in cells]
+    rows = [[describe(at), errors.get(tuple(at.values()), "")[:_LONGEST_ERROR]] for at in cells]
     width = 2 if any(error for _, error in rows) else 1
     header = ["cell", "error" if code == Status.FAILED else "error of the rerun"][:width]
     notes = [f"The first {len(cells)} of {count:,}."] if count > len(cells) else []

@@ -1,4 +1,4 @@
-"""The parts of the report that are no table or figure of the sweep, as plain data."""
+"""The report's parts other than the sweep's tables and figures, as data that JSON can hold."""
 
 from dataclasses import asdict
 from pathlib import Path

@@ -20,7 +20,7 @@ from pipeline.sweep.description import Sweep
 def render(
     output: OutputFiles, sweep: Sweep, out: Path, **parts: Mapping[str, Any]
 ) -> dict[str, bytes]:
-    """``parts`` has the content of each part, by its stage and then by its name."""
+    """Return the page. ``parts`` has the content of each part, by its stage and then its name."""
     environment = Environment(
         loader=FileSystemLoader(PAGE[0].parent),
         autoescape=True,
@@ -30,9 +30,9 @@ def render(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     overview, cubes = parts["overview"]["sweep"], parts["cubes"]
-    findings = [it for cube in cubes.values() for it in cube["findings"]]
+    findings = [finding for cube in cubes.values() for finding in cube["findings"]]
     if recommended := overview["recommendations"]:
-        findings = [*recommended, *(it for it in findings if not it["yields_to_recommendations"])]
+        findings = [*recommended, *(f for f in findings if not f["yields_to_recommendations"])]
     page = environment.get_template(PAGE[0].name).render(
         sweep=sweep,
         findings=findings,
@@ -42,7 +42,7 @@ def render(
             "cubes": [grid for cube in cubes.values() for grid in cube["explorer"]],
         },
         figures=parts["figures"],
-        declares_figures=not all(it.is_default for it in sweep.figures.values()),
+        declares_figures=not all(figure.is_default for figure in sweep.figures.values()),
         tables=parts["tables"],
         graph=needs_graph(sweep),
         health=overview["health"],

@@ -1,4 +1,8 @@
-"""Which estimator wins where, and where none does, in sentences and as a table."""
+"""Which estimator has the lowest error in each setting, in sentences and as a table.
+
+A *setting* is one label on each axis other than the estimator, its options and the seed. The rule
+for a win is in docs/reference/summaries.md, "Who wins".
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -34,41 +38,42 @@ _UNPAIRED = "standard errors. These are not paired, as they would be in the stud
 def winners(
     name: str, cube: xr.Dataset, asked: Axes, sweep: Sweep
 ) -> Iterator[tuple[str, list[str], Table | None]]:
-    """A subject, sentences and a table for each error that the sweep shows of this cube."""
-    whole = ("estimator", "seed", *option_axes(asked, stored_keywords(cube.attrs)))
-    shown = thin(asked, [d for d in asked if d not in whole], _MOST_PLACES)
-    varying = [d for d in shown if d not in whole and len(asked[d]) > 1]
+    """Yield a heading, sentences and a table for each error that the sweep shows of this cube."""
+    compared = ("estimator", "seed", *option_axes(asked, stored_keywords(cube.attrs)))
+    shown = thin(asked, [d for d in asked if d not in compared], _MOST_PLACES)
+    varying = [d for d in shown if d not in compared and len(asked[d]) > 1]
     left_out = omissions(asked, shown)
     if cube.attrs["study"] != ESTIMATES:
-        found = list(contests(load(cube, shown), "shape_rmse"))
-        sentences = [*_sentences(found, varying), _RULE.format(_UNPAIRED), *left_out]
-        yield f"{name}: error of the shape", sentences, _table(found, varying)
+        results = list(contests(load(cube, shown), "shape_rmse"))
+        sentences = [*_sentences(results, varying), _RULE.format(_UNPAIRED), *left_out]
+        yield f"{name}: error of the shape", sentences, _table(results, varying)
         return
     named, usual = comparisons_of(name, sweep), usual_subject(cube, asked)
-    for comparison in dict.fromkeys(Comparison(it.of or usual, it.log) for it in named):
+    for comparison in dict.fromkeys(Comparison(c.of or usual, c.log) for c in named):
         cells = summaries(cube, shown, comparison)
-        found = list(contests(cells, "rmse", partial(_against, cube, shown, comparison)))
+        results = list(contests(cells, "rmse", partial(_against, cube, shown, comparison)))
         notes = [_RULE.format(_PAIRED), *summary_notes(cells, ["rmse"]), *left_out]
         subject = f"{name}: error of the {comparison.subject}"
-        yield subject, [*_sentences(found, varying), *notes], _table(found, varying)
+        yield subject, [*_sentences(results, varying), *notes], _table(results, varying)
 
 
 def _against(cube: xr.Dataset, axes: Axes, comparison: Comparison, reference: str) -> xr.Dataset:
     return summaries(cube, axes, replace(comparison, reference=reference))
 
 
-def _sentences(found: Sequence[Contest], varying: Sequence[str]) -> Iterator[str]:
-    if not any(contest.entrants > 1 for contest in found):
-        yield "Only one estimator has a value here." if found else "No cell has a value."
+def _sentences(results: Sequence[Contest], varying: Sequence[str]) -> Iterator[str]:
+    """Yield who wins where, and who is ahead only because its failed fits are left out."""
+    if not any(contest.entrants > 1 for contest in results):
+        yield "Only one estimator has a value here." if results else "No cell has a value."
         return
     outcomes: dict[str | None, list[Contest]] = {}
-    for contest in found:
+    for contest in results:
         outcomes.setdefault(contest.winner, []).append(contest)
-    for winner in sorted(outcomes, key=lambda it: (it is None, -len(outcomes[it]))):
-        where = _where(outcomes[winner], found, varying)
+    for winner in sorted(outcomes, key=lambda label: (label is None, -len(outcomes[label]))):
+        where = _where(outcomes[winner], results, varying)
         yield f"{_TITLE(winner) if winner else 'No estimator'} wins{where}."
     flattered: dict[str, list[float]] = {}
-    for contest in found:
+    for contest in results:
         if contest.survivors and contest.entrants > 1:
             label, reading = min(contest.survivors.items(), key=lambda survivor: survivor[1].low)
             flattered.setdefault(label, []).append(reading.failed)
@@ -80,27 +85,31 @@ def _sentences(found: Sequence[Contest], varying: Sequence[str]) -> Iterator[str
         )
 
 
-def _where(some: Sequence[Contest], found: Sequence[Contest], varying: Sequence[str]) -> str:
-    if len(some) == len(found):
+def _where(some: Sequence[Contest], results: Sequence[Contest], varying: Sequence[str]) -> str:
+    """Return the phrase that says in which settings ``some`` of the contests lie.
+
+    It gives the labels that they share, if those single them out. Otherwise it lists the first few.
+    """
+    if len(some) == len(results):
         each = "each" if some[0].winner else "any"
-        return f" in {each} of the {len(found):,} settings" if len(found) > 1 else ""
-    count = f" in {len(some):,} of the {len(found):,} settings"
-    shared = {d: some[0].place[d] for d in varying if len({it.place[d] for it in some}) == 1}
-    if sum(shared.items() <= it.place.items() for it in found) == len(some):
+        return f" in {each} of the {len(results):,} settings" if len(results) > 1 else ""
+    count = f" in {len(some):,} of the {len(results):,} settings"
+    shared = {d: some[0].place[d] for d in varying if len({c.place[d] for c in some}) == 1}
+    if sum(shared.items() <= c.place.items() for c in results) == len(some):
         return f"{count} ({describe(shared)})"
-    places = [f"({describe({d: it.place[d] for d in varying})})" for it in some[:_MOST_NAMED]]
+    places = [f"({describe({d: c.place[d] for d in varying})})" for c in some[:_MOST_NAMED]]
     return f"{count}: {joined(places + ['others in the table'] * (len(some) > _MOST_NAMED))}"
 
 
-def _table(found: Sequence[Contest], varying: Sequence[str]) -> Table | None:
+def _table(results: Sequence[Contest], varying: Sequence[str]) -> Table | None:
     rows = [
         [
-            *(label_title(d, it.place[d]) for d in varying),
-            _TITLE(it.winner) if it.winner else "none",
-            " ".join(_remarks(it)),
-            written(it.rmse, False) if it.rmse else "",
+            *(label_title(d, contest.place[d]) for d in varying),
+            _TITLE(contest.winner) if contest.winner else "none",
+            " ".join(_remarks(contest)),
+            written(contest.rmse, False) if contest.rmse else "",
         ]
-        for it in found
+        for contest in results
     ]
     header = [axis_named(d).symbol for d in varying]
     header += ["winner", "remarks", "lowest RMSE without failed fits"]
@@ -109,6 +118,7 @@ def _table(found: Sequence[Contest], varying: Sequence[str]) -> Table | None:
 
 
 def _remarks(contest: Contest) -> Iterator[str]:
+    """Yield the remarks on one setting, such as why it has no winner."""
     for label, reading in contest.survivors.items():
         yield f"{_TITLE(label)} has {written(reading, False)}."
     if contest.leader and contest.rivals:

@@ -37,7 +37,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def narrowed(cube: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
-    """These variables in this order, with their errors, flags and counters."""
+    """Return the cube with only these variables, in this order, and those that go with them.
+
+    Those are their standard errors, bounds and flags, and the counters.
+    """
     known = showable([str(name) for name in cube.data_vars if name != "status"])
     for name in names:
         if name not in known:
@@ -49,16 +52,18 @@ def narrowed(cube: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
 
 
 def records(cube: xr.Dataset) -> pd.DataFrame:
+    """Return a data frame with a row for each cell, or for each element of its arrays."""
     frames = list(map(_records, _parts(cube)))
     if len(frames) == 1:
         return frames[0]
-    # As objects, whole numbers stay whole beside the gaps that the other parts leave.
-    frame = pd.concat([it.astype(object) for it in frames], ignore_index=True)
+    # With dtype object, integers do not turn into floats where another part leaves gaps.
+    frame = pd.concat([part.astype(object) for part in frames], ignore_index=True)
     first = [*axes_of(cube), *inner_dimensions(cube, cube.data_vars)]
     return frame[sorted(frame, key=lambda name: (name not in first, name == "status"))]
 
 
 def _parts(cube: xr.Dataset) -> list[xr.Dataset]:
+    """Split a cube into parts whose variables have the same inner dimensions, losing none."""
     if not inner_dimensions(cube, cube.data_vars):
         return [cube]
     parts = [only(cube, group) for group in groups(cube, main_names(cube))]
@@ -67,10 +72,10 @@ def _parts(cube: xr.Dataset) -> list[xr.Dataset]:
 
 
 def _column(cube: xr.Dataset, name: Any) -> np.ndarray:
-    """A coordinate's label in each record, with dates and durations as text."""
+    """Return a coordinate's label in each record, with dates and durations as text."""
     labels = cube[name].variable
     if labels.dtype.kind in "Mm":
-        texts = [None if pd.isna(it) else str(it) for it in as_labels(labels.values.ravel())]
+        texts = [None if pd.isna(time) else str(time) for time in as_labels(labels.values.ravel())]
         labels = xr.Variable(labels.dims, np.array(texts, object).reshape(labels.shape))
     return labels.set_dims(dict(cube["status"].sizes)).values.ravel()
 
@@ -91,7 +96,7 @@ def _records(part: xr.Dataset) -> pd.DataFrame:
 
 
 def csv(frame: pd.DataFrame) -> str:
-    """Missing values are empty, and no text can be taken for a formula by a spreadsheet."""
+    """Return the records as CSV, with missing values empty and no text that reads as a formula."""
     safe = frame.rename(columns=_inert)
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
@@ -100,7 +105,7 @@ def csv(frame: pd.DataFrame) -> str:
 
 
 def json_value(value: Any) -> Any:
-    """JSON has neither NaN nor infinity: the first becomes null, the second a string."""
+    """Return the value as JSON can hold it: NaN becomes None, and infinity a string."""
     if isinstance(value, dict):
         return {key: json_value(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -112,6 +117,7 @@ def json_value(value: Any) -> Any:
 
 @lru_cache(maxsize=4096, typed=True)
 def _inert(text: Any) -> Any:
+    """Return text on one line, with a leading ``'`` if a spreadsheet would run it as a formula."""
     if not isinstance(text, str):
         return text
     text = markup.one_line(text)
@@ -126,6 +132,7 @@ def _json(cube: xr.Dataset) -> bytes:
 
 
 def _listing(cube: xr.Dataset, write: Callable[[markup.Table], str], *, as_stored: bool) -> bytes:
+    """Return the cells as tables in the markup of ``write``, with a column for each variable."""
     title = "" if as_stored else f"Study {cube.attrs['study']}"
     tables = []
     for part in map(flattened, _parts(without_reserved_names(cube))):

@@ -1,7 +1,7 @@
 """The paper's Tables 2 and 3: our values beside the printed ones, with the reason for each gap.
 
-Whether two values differ is decided here, from the store. The files in ``printed`` only say
-which reason applies if they do.
+Whether two values differ is decided here, from the store. The files in ``printed`` only say which
+reason applies if they do. See docs/proofs/mathematics.md, "Differences from the paper".
 """
 
 from collections.abc import Iterable, Mapping
@@ -54,7 +54,7 @@ Printed = Mapping[str, str]
 
 
 class _Ours:
-    """The cells of one cube at the paper's shape."""
+    """Our values: the cells of one cube at the shape that the paper's tables use."""
 
     def __init__(self, layer: Layer, out: Path, sizes: Iterable[int]) -> None:
         wanted: Axes = {"xi": (REFERENCE_SHAPE,), "n": tuple(sizes)}
@@ -62,6 +62,7 @@ class _Ours:
         self._axes = axes_of(self._cells)
 
     def reading(self, name: str, **labels: Any) -> Reading:
+        """Return the quantity ``name`` at these labels, or ``NOT_RUN`` if the cube lacks them."""
         labels["xi"] = REFERENCE_SHAPE
         if any(labels[dimension] not in axis for dimension, axis in self._axes.items()):
             return NOT_RUN
@@ -85,7 +86,7 @@ class _Footnotes:
 
 
 def compare(declaration: TableDeclaration, out: Path) -> tuple[Table, pd.DataFrame]:
-    """The table to read, and its cells as records."""
+    """Return the table for a reader, and the same cells as records for the CSV file."""
     printed = read_printed(declaration.keys.printed)
     sizes = sorted({int(cell["n"]) for cell in printed if cell["n"] != "inf"})
     first, second = (_Ours(layer, out, sizes) for layer in declaration.layers)
@@ -95,7 +96,10 @@ def compare(declaration: TableDeclaration, out: Path) -> tuple[Table, pd.DataFra
 
 
 def _agrees_with_digits(ours: float, cell: Printed) -> bool:
-    """To within one unit of the last printed digit, as the paper sometimes truncates."""
+    """Return whether our value is within one unit of the last printed digit.
+
+    Half a unit would be too strict, because the paper sometimes truncates.
+    """
     value = float(cell["printed"].removeprefix("<"))
     if cell["printed"].startswith("<"):
         return ours < value
@@ -105,11 +109,12 @@ def _agrees_with_digits(ours: float, cell: Printed) -> bool:
 
 
 def _table2_texts(reading: Reading, cell: Printed) -> tuple[str, str]:
+    """Return our value and the printed value as text."""
     if cell["quantity"] != "p0":
         return written(reading, True), number(float(cell["printed"]), True)
     ours = written(reading, False)
     if cell["printed"].startswith("<"):
-        # Such a probability underflows: it is not 0.
+        # Our probability may have underflowed to 0, so show the printed bound if it holds.
         if _agrees_with_digits(reading.high, cell):
             ours = ours.replace(number(reading.high, False), cell["printed"], 1)
         return ours, cell["printed"]
@@ -171,7 +176,10 @@ def _table2(
 
 
 def _table3_reasons(cell: Printed, count: Reading, worst: Reading) -> tuple[str | None, str | None]:
-    """Why the published count, and why the worst case, is not the printed value; else None."""
+    """Return why our published count, and why our worst case, differs from the printed value.
+
+    Each is a key of ``_REASONS``, or None if there is no difference to explain.
+    """
     value = float(cell["printed"])
     differs = abs(count.high - value) > _SIMULATED_TOLERANCE
     of_count = cell["reason"] if differs else None
@@ -229,4 +237,5 @@ def _table3(
 
 
 def _interpolated(label: str) -> str:
+    """Return the estimator's label with interpolated quantiles, which the paper simulated."""
     return parse_estimator(with_options(label, {"quantiles": "interpolated"})).label

@@ -28,9 +28,10 @@ def pivot(
     title: str = "",
     as_stored: bool = False,
 ) -> Table:
-    """A dimension in neither ``rows`` nor ``columns`` must have one label.
+    """Return the quantities ``names`` as a table with these dimensions as rows and columns.
 
-    ``as_stored`` keeps the names that a user would type, in place of titles.
+    A dimension in neither ``rows`` nor ``columns`` must have one label. With ``as_stored``, the
+    table has the names that a user would type, in place of titles.
     """
     quantities = [quantity(cube, name) for name in names]
     axes = axes_of(cube)

@@ -46,7 +46,7 @@ def for_report(part: OutputFiles, sweep: Sweep, out: Path) -> dict[str, Any]:
 
 
 def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
-    """The table as it is read."""
+    """Return the table for a reader, thinned to fit. A run builds each table only once."""
     return once((build, id(declaration)), lambda: _table(declaration, sweep, out))
 
 
@@ -83,7 +83,7 @@ def _table(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
 def _arrange(
     declaration: TableDeclaration, axes: Axes, variables: int
 ) -> tuple[list[str], list[str]]:
-    """Rows and columns as declared, with whatever else varies added to them."""
+    """Return the dimensions of the rows and the columns: as declared, plus any others that vary."""
     rows, columns = list(declaration.keys.rows), list(declaration.keys.columns)
     rest = [d for d in axes if len(axes[d]) > 1 and d not in (*rows, *columns, "seed")]
     if VARIABLE not in rows + columns and variables > 1:
@@ -96,6 +96,7 @@ def _arrange(
 
 
 def _records(declaration: TableDeclaration, sweep: Sweep, out: Path) -> pd.DataFrame:
+    """Return the records for the CSV file, which has room for far more cells than the table."""
     (source,) = open_layers(f"tables.{declaration.name}", declaration, sweep, out)
     asked = source.layer.axes
     per_seed = "seed" in declaration.keys.rows + declaration.keys.columns

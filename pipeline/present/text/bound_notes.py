@@ -20,7 +20,7 @@ _TITLE = partial(label_title, "estimator")
 
 
 def bound_notes(study: str, names: Sequence[str], axes: Axes) -> list[str]:
-    """The notes for the quantities ``names`` of a study, on this grid."""
+    """Return the notes on the bounds among the quantities ``names`` of a study, on this grid."""
     bounds = {part: estimators_on(axes) for part in bounded_parts(study, names)}
     notes = certainty_notes(bounds, axes.get("model", ()))
     replaces = bounds or any(name.startswith("guaranteed") for name in names)
@@ -34,7 +34,7 @@ def certainty_notes(
     models: Sequence[str],
     title: Callable[[str], str] = _TITLE,
 ) -> list[str]:
-    """For each kind of bound, which of its estimators have which certainty.
+    """Return a sentence for each kind of bound, on how certain it is for each estimator.
 
     >>> certainty_notes({"breakdown": ["medkmad(k=3)", "medkmad(k=9)", "medqn"]}, ["gpd"])
     ['Breakdown counts are exact for MedkMAD; proved for MedQn.']
@@ -42,7 +42,7 @@ def certainty_notes(
     notes, numerical = [], False
     for part, estimators in bounds.items():
         named = _by_certainty(part, estimators, models, title)
-        clauses = [f"{it} for {joined(named[it])}" for it in get_args(Certainty) if it in named]
+        clauses = [f"{key} for {joined(named[key])}" for key in get_args(Certainty) if key in named]
         if clauses:
             notes.append(f"{_SUBJECTS[part]} are {'; '.join(clauses)}.")
         numerical |= "numerical" in named
@@ -52,7 +52,10 @@ def certainty_notes(
 def _by_certainty(
     part: Bounded, estimators: Sequence[str], models: Sequence[str], title: Callable[[str], str]
 ) -> dict[Certainty, list[str]]:
-    """The variants of a method, and the models, are named only where they differ in certainty."""
+    """Return the names of the estimators under each certainty.
+
+    The variants of a method, and the models, are named only where they differ in certainty.
+    """
     methods: dict[str, dict[str, dict[str, Certainty]]] = defaultdict(lambda: defaultdict(dict))
     for label, model in product(estimators, models):
         if certainty := certainty_at(part, label, model):
@@ -61,11 +64,11 @@ def _by_certainty(
     for method, variants in methods.items():
         titled = {title(label): by_model for label, by_model in variants.items()}
         first, *others = variants.values()
-        if others and all(it == first for it in others):
+        if others and all(other == first for other in others):
             titled = {title(method): first}
         for name, by_model in titled.items():
             for certainty in set(by_model.values()):
-                where = [model for model, it in by_model.items() if it == certainty]
+                where = [model for model in by_model if by_model[model] == certainty]
                 everywhere = where == list(by_model)
                 named[certainty].append(name if everywhere else f"{name} at {'/'.join(where)}")
     return named

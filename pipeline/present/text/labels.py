@@ -16,7 +16,7 @@ _NAMES: ContextVar[DisplayNames] = ContextVar("display names")
 
 @contextmanager
 def displaying(names: DisplayNames) -> Iterator[None]:
-    """Within this, labels have the names that a sweep gives them."""
+    """Within this context, show labels by the display names in a sweep's ``[names]``."""
     token = _NAMES.set(names)
     try:
         yield
@@ -25,11 +25,15 @@ def displaying(names: DisplayNames) -> Iterator[None]:
 
 
 def display_name(dimension: str, label: Any) -> str | None:
+    """Return the name that the sweep gives this label, or None if it gives none."""
     return _NAMES.get({}).get(dimension, {}).get(label)
 
 
 def label_title(dimension: str, label: Any) -> str:
-    """``MedQn`` for ``medqn``. A label that this release does not know stays as it is stored."""
+    """Return a label as a reader sees it, such as ``MedQn`` for ``medqn``.
+
+    A label that this release does not know stays as it is stored.
+    """
     if name := display_name(dimension, label):
         return name
     if isinstance(label, str) and label.startswith("__main__:"):
@@ -41,16 +45,17 @@ def label_title(dimension: str, label: Any) -> str:
 
 
 def named(dimension: str, label: Any) -> str:
-    """A label that can stand alone: ``GPD``, ``n = 40``."""
+    """Return a label's title in a form that can stand alone: ``GPD``, ``n = 40``."""
     axis, title = axis_named(dimension), label_title(dimension, label)
     stands_alone = axis.label_title or display_name(dimension, label)
     return title if stands_alone else f"{axis.symbol} = {title}"
 
 
 def describe(labels: Mapping[str, Any]) -> str:
+    """Return the labels of several dimensions as text, such as ``GPD; n = 40``."""
     return "; ".join(named(dimension, label) for dimension, label in labels.items())
 
 
 def joined(words: Sequence[str]) -> str:
-    """``a, b and c``."""
+    """Return the words as a list in prose: ``a, b and c``."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

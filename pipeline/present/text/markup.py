@@ -1,8 +1,7 @@
-"""A table of text as Markdown, LaTeX or plain text. Whatever is in it stays text.
+"""A table of text as Markdown, LaTeX or plain text. Its content is escaped, never read as markup.
 
-Libraries are slower, and do not escape enough. For 600 rows of 8 cells, plain text, Markdown and
-LaTeX take 3, 27 and 22 ms here, and 40, 38 and 42 ms in tabulate 0.10; pandas' LaTeX takes 115 ms.
-In tabulate, | and <b> reach Markdown as they are, and ξ reaches pdfLaTeX, which stops at it.
+We use no library for this, since tabulate and pandas are slower and do not escape enough. In
+tabulate 0.10, | and <b> reach Markdown as they are, and ξ reaches pdfLaTeX, which stops at it.
 """
 
 import re
@@ -11,13 +10,13 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-# Characters that fit a line of 16 cm.
+# The number of characters that fit a line of 16 cm, in \small and in \scriptsize.
 _SMALL_TYPE_LINE, _SMALLEST_TYPE_LINE = 85, 120
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first ``stubs`` columns hold labels, and the others numbers."""
+    """A table whose cells are text. The first ``stubs`` columns hold labels, the rest numbers."""
 
     title: str
     header: Sequence[str]
@@ -43,7 +42,10 @@ def markdown(table: Table) -> str:
 
 
 def latex(table: Table) -> str:
-    """For a document that loads ``booktabs`` and ``longtable``. A wide table comes in parts."""
+    """Return the table for a LaTeX document that loads ``booktabs`` and ``longtable``.
+
+    A table too wide for the page is split into several, each of which repeats the label columns.
+    """
     widths = [
         2 + max(map(len, [*_stacked(heading), *cells]))
         for heading, *cells in zip(table.header, *table.rows, strict=True)
@@ -59,7 +61,7 @@ def latex(table: Table) -> str:
         r"\begingroup" + (r"\small" if roomy else r"\scriptsize\setlength{\tabcolsep}{3pt}"),
     ]
     for number, columns in enumerate(parts):
-        if number:  # The parts share one number.
+        if number:  # All parts have the same table number.
             lines.append(r"\addtocounter{table}{-1}")
         lines += _longtable(table, columns, table.title + (" (continued)" if number else ""))
     lines += [rf"\noindent {_latex_text(note)}\par" for note in table.notes]
@@ -81,7 +83,7 @@ def _longtable(table: Table, columns: Sequence[int], caption: str) -> list[str]:
 
 
 def one_line(text: str) -> str:
-    """Without line breaks and control characters."""
+    """Return the text with a space for each line break or control character."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
@@ -126,7 +128,10 @@ def _latex_text(text: str) -> str:
 
 
 def _latex_character(character: str) -> str:
-    """pdfLaTeX stops at a character that it has no glyph for, so such a one is spelt out."""
+    """Return one character in LaTeX.
+
+    pdfLaTeX stops at a character that it has no glyph for, so that one becomes its code point.
+    """
     if character in _LATEX or character.isascii():
         return _LATEX.get(character, character)
     base, *marks = list(unicodedata.normalize("NFD", character))
@@ -136,7 +141,7 @@ def _latex_character(character: str) -> str:
 
 
 def _stacked(heading: str) -> list[str]:
-    """A long heading takes several lines, so that it does not widen its column."""
+    """Return a heading wrapped into short lines, so that it does not widen its column."""
     return textwrap.wrap(heading, 16, break_long_words=False, break_on_hyphens=False) or [""]
 
 

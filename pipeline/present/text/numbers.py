@@ -1,4 +1,4 @@
-"""A reading as text, with the marks that say how far to trust it."""
+"""A ``Reading``, one quantity in one cell, as text with the marks that say how far to trust it."""
 
 from collections.abc import Sequence
 from math import isinf, isnan
@@ -34,7 +34,10 @@ _MARKS = {
 
 
 def written(reading: Reading, per_cent: bool) -> str:
-    """A missing value is always a word, so that it cannot be taken for a number."""
+    """Return a reading as text, such as ``25.00 – 27.10 ± 0.20 (stale)``.
+
+    A missing value is always a word, so that it cannot be taken for a number.
+    """
     if reading.missing:
         return _STATUS_WORDS.get(Status(reading.status), _NO_VALUE)
     error = float(np.fmax(reading.low_se, reading.high_se))
@@ -59,7 +62,7 @@ def written(reading: Reading, per_cent: bool) -> str:
 
 
 def failed_mark(share: float) -> str:
-    """What follows an error that leaves out this share of failed fits."""
+    """Return the mark for an error that leaves out this share of failed fits, or "" for none."""
     if not share:
         return ""
     digits = 2 if share < 0.99 else 6
@@ -68,12 +71,15 @@ def failed_mark(share: float) -> str:
 
 
 def explain_marks(texts: Sequence[str]) -> list[str]:
-    """A note for each mark that occurs in these cells."""
+    """Return a note for each mark that occurs in these cells."""
     return [note for mark, note in _MARKS.items() if any(mark in text for text in texts)]
 
 
 def number(value: float, per_cent: bool, digits: int = 4) -> str:
-    """Two decimals in per cent, else significant digits. Only 0 is written as 0."""
+    """Return a number as text: in per cent with two decimals, or else to significant digits.
+
+    A value that is not 0 is never rounded to 0.
+    """
     value *= 100 if per_cent else 1
     if isinf(value):
         return "∞" if value > 0 else "-∞"
@@ -85,7 +91,10 @@ def number(value: float, per_cent: bool, digits: int = 4) -> str:
 
 
 def _to_match(value: float, error: float, per_cent: bool) -> str:
-    """With the decimals of its standard error, where that is written out in decimals."""
+    """Return a value with as many decimals as its standard error is shown with.
+
+    Values in per cent, and those of extreme size or error, are written as ``number`` does it.
+    """
     if per_cent or not (1e-4 <= error < 100 and abs(value) < 1e6):
         return number(value, per_cent)
     decimals = len(number(error, False, digits=2).partition(".")[2])

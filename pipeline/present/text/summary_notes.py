@@ -17,7 +17,10 @@ def value_notes(cells: xr.Dataset, names: Sequence[str], axes: Axes) -> list[str
 
 
 def summary_notes(cells: xr.Dataset, names: Sequence[str], *, as_stored: bool = False) -> list[str]:
-    """With ``as_stored`` the headings are bare names, so a note says what the errors are of."""
+    """Return the notes on the summaries ``names``, or none if the cells are not summaries.
+
+    With ``as_stored`` the headings are bare variable names, so a note says what the errors are of.
+    """
     if cells.attrs.get("study") != ESTIMATES or "subject" not in cells.attrs:
         return []
     notes = [f"Errors are those of the {cells.attrs['subject']}."] if as_stored else []

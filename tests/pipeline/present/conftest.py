@@ -76,8 +76,9 @@ class Results:
         """The files of one output, by suffix."""
         (output,) = [o for o in plan(self.sweep) if (o.stage, o.name) == (stage, name)]
         parts = defaultdict(dict)
-        for it in output.parts:
-            parts[it.stage][it.name] = import_module(it.module).for_report(it, self.sweep, self.out)
+        for part in output.parts:
+            module = import_module(part.module)
+            parts[part.stage][part.name] = module.for_report(part, self.sweep, self.out)
         files = import_module(output.module).render(output, self.sweep, self.out, **parts)
         assert tuple(files) == output.files
         return {Path(path).suffix[1:]: content for path, content in files.items()}
@@ -103,7 +104,7 @@ def open_ended(computed, tmp_path_factory):
     """The interval has no lower end at ξ = 2, and no upper end at ξ = 3."""
     folder = tmp_path_factory.mktemp("open")
     (folder / "open_ends.py").write_text(OPEN_ENDS)
-    cubes = (f'[cubes.{it}]\nstudy = "open_ends:{it}"\n' for it in ("estimate", "bracket"))
+    cubes = (f'[cubes.{name}]\nstudy = "open_ends:{name}"\n' for name in ("estimate", "bracket"))
     return computed("[grid]\nxi = [1, 2, 3]\n" + "".join(cubes), folder)
 
 

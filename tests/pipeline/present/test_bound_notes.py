@@ -53,7 +53,7 @@ def test_tables_and_figures_say_how_certain_their_bounds_are(bounds, cube, note)
     assert note in bounds.render("tables", cube)["md"].decode()
     notes = figures.build(bounds.sweep.figures[cube], bounds.sweep, bounds.out).notes
     assert note in notes
-    assert any("no proof" in it for it in notes)
+    assert any("no proof" in text for text in notes)
 
 
 def test_a_figure_of_one_bound_against_another_names_both(bounds):
@@ -80,7 +80,7 @@ def test_a_recommendation_gives_the_certainty_of_what_it_ranks(bounds, outliers,
     advice = pipeline.recommend(bounds.out, "gpd", 0.7, 60, outliers=outliers)
     expected = {"pickands": "exact", "rmxe": certainty, "pwm": "searched"}
     assert advice.to_frame()["certainty"].to_dict() == expected
-    assert {it["estimator"]: it["certainty"] for it in advice.to_dict()["estimators"]} == expected
+    assert {e["estimator"]: e["certainty"] for e in advice.to_dict()["estimators"]} == expected
     assert advice.to_frame()["efsbp_certainty"]["rmxe"] == "exact"
     assert (DAMAGE in advice.to_text()) == bool(outliers)
     assert ("bound is numerical" in advice.verdict) == (expected[advice.best] == "numerical")

@@ -1,4 +1,4 @@
-"""Outputs after an edit of the sweep: as those of a fresh run, and with no work done twice."""
+"""After an edit of the sweep, the outputs equal those of a fresh run, and no work is repeated."""
 
 import re
 import shutil
@@ -36,8 +36,8 @@ cube = "fits"
 
 @contextmanager
 def counting_calls():
-    """How often this thread draws a figure, lays out a table and summarises estimates."""
-    calls, watched = Counter(), {it.__code__ for it in (draw, pivot, measures)}
+    """Count how often this thread draws a figure, lays out a table and summarises estimates."""
+    calls, watched = Counter(), {function.__code__ for function in (draw, pivot, measures)}
 
     def note(frame, event, argument):
         if frame.f_code in watched:
@@ -52,7 +52,7 @@ def counting_calls():
 
 
 def page_of(out):
-    """Without the list of runs."""
+    """Return the report's HTML without its list of runs."""
     return re.sub(r"<dt>Workers of .*\n.*\n", "", (out / "report.html").read_text(encoding="utf-8"))
 
 
