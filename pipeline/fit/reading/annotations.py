@@ -1,4 +1,4 @@
-"""What annotates a table: rows of units or formats under its header, and flags beside its rows."""
+"""Recognising rows of units or formats under a table's header, and flags after its rows."""
 
 import re
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pipeline.fit.reading.sheet import Row
 from pipeline.fit.reading.spelling import Kind, is_missing, kind_of_cell
 
+# A column's format as in RDB files (10d), C (%5.2f) or Fortran (F8.3), or a rule such as -----.
 _FORMAT = re.compile(r"\d*[sdn]|%\d*\.?\d*[sdfeg]|[AIFE]\d+(?:\.\d+)?|[-=_+ ]{2,}")
 _SIMPLE_UNIT = (
     r"(?:[kmcµμM]?(?:m|g|l|s|w|v|pa|wh|bar)|hpa|gwh?|t|h|hr|d|min|sec|days?|yr|years?|in|inch(?:es)?"
@@ -14,6 +15,7 @@ _SIMPLE_UNIT = (
     r"\.?(?:\^?-?[123]|⁻?[¹²³])?"
 )
 _UNIT = re.compile(rf"[(\[]\D.*[)\]]|{_SIMPLE_UNIT}(?:[ /*·]{_SIMPLE_UNIT})*", re.IGNORECASE)
+# Words such as "million" or "bn", in several languages, which multiply the number before them.
 _MAGNITUDE = re.compile(
     r"(b|bn|mn|mm|mln|mld|mrd|mia|mil+|tsd|hundreds?|lakhs?|crores?|(m|b|tr)il[lhij]\w+)\.?",
     re.IGNORECASE,
@@ -21,7 +23,11 @@ _MAGNITUDE = re.compile(
 
 
 def is_annotation(row: Row, header: Row, numeric: Sequence[int]) -> bool:
-    """Whether the row describes the columns that the header names, and so holds no observation."""
+    """Return whether the row gives the units or formats of the header's columns, and no data.
+
+    It must hold only text. Either all its cells are formats, or at least half of those in the
+    ``numeric`` columns are units.
+    """
     filled = [cell for cell in row.cells if not is_missing(cell)]
     if not filled or any(kind_of_cell(cell) is not Kind.TEXT for cell in filled):
         return False
@@ -30,18 +36,20 @@ def is_annotation(row: Row, header: Row, numeric: Sequence[int]) -> bool:
     if all(_FORMAT.fullmatch(str(cell)) for cell in filled):
         return True
     labels = [str(row[column]) for column in numeric if not is_missing(row[column])]
-    known = sum(bool(_UNIT.fullmatch(label)) for label in labels)
-    return 0 < len(labels) <= 2 * known
+    units = sum(bool(_UNIT.fullmatch(label)) for label in labels)
+    return 0 < len(labels) <= 2 * units
 
 
 def flagged_rows(body: Sequence[Row], width: int) -> list[Row]:
-    """The rows with a word such as ``Provisional`` beyond the header's ``width``.
+    """Return the rows that have a flag, such as ``Provisional``, beyond the header's ``width``.
 
-    There are none if any such cell could be a part of a value, or the last column could have moved.
+    Return no rows if the extra cells might be something else. That is so if one could be part of a
+    value (digits, a unit, "million"), or if the header's last column holds text or dates, since the
+    cells might then have shifted to the right.
     """
-    long = [row for row in body if len(row.cells) > width and row.width > width]
-    for flag in {str(cell) for row in long for cell in row.cells[width:]}:
+    too_long = [row for row in body if len(row.cells) > width and row.width > width]
+    for flag in {str(cell) for row in too_long for cell in row.cells[width:]}:
         if re.search(r"\d", flag) or _UNIT.fullmatch(flag) or _MAGNITUDE.fullmatch(flag):
             return []
-    last = (kind_of_cell(row[width - 1]) for row in body)
-    return long if long and all(kind in (Kind.NUMBER, Kind.MISSING) for kind in last) else []
+    kinds = (kind_of_cell(row[width - 1]) for row in body)
+    return too_long if too_long and set(kinds) <= {Kind.NUMBER, Kind.MISSING} else []

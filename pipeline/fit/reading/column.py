@@ -1,4 +1,7 @@
-"""Reading the one column of a data file. Whatever is left out of it is said in its notes."""
+"""Reading one column of a data file: the public functions, and the steps behind them.
+
+Whatever is skipped or assumed on the way is reported in the column's ``notes``.
+"""
 
 import os
 import sys
@@ -13,11 +16,11 @@ import numpy as np
 
 from efsbp._numerics.arrays import Floats, Ints
 from efsbp.errors import InputError
-from pipeline.fit.reading.codes import blank, is_code, likely_codes
+from pipeline.fit.reading.codes import blank_codes, is_code, likely_codes
 from pipeline.fit.reading.dates import date_order, read_dates
 from pipeline.fit.reading.delimited import split_text
-from pipeline.fit.reading.encoding import decode, with_stray_bytes_read
-from pipeline.fit.reading.headers import Placement, find_column
+from pipeline.fit.reading.encoding import decode, decode_stray_bytes
+from pipeline.fit.reading.headers import DataTable, find_column
 from pipeline.fit.reading.numbers import NotANumberError, decimal_mark, read_numbers
 from pipeline.fit.reading.several_series import several_series
 from pipeline.fit.reading.sheet import Hints, Sheet, quoted, rows_in_words, skip_advice
@@ -47,12 +50,15 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Column:
-    """The numbers, with the row that each came from: in order of time, or else in the file's.
+    """The numbers that were read, in order of time if they have dates, or else as in the file.
 
-    ``times`` has the date of each value. The few values that may lack one have NaT, and come last.
-    ``no_times`` gives the cause and the remedy where the file seems to have dates, but they could
-    not be settled. ``several_series`` does the same where the rows belong to several stations or
-    quantities, so that their dates say nothing of one record.
+    - ``source`` names the file in messages, and ``name`` is the column's header.
+    - ``rows`` has each value's row number in the file, and ``missing`` counts the missing values.
+    - ``times`` has each value's date. A few values may lack one; they have NaT, and come last.
+    - ``no_times`` is a message with the cause and the remedy, if the file seems to have dates but
+      they are ambiguous or unreadable.
+    - ``several_series`` is such a message if the rows belong to several stations or quantities, so
+      that the dates do not describe one record.
     """
 
     source: str
@@ -66,7 +72,7 @@ class Column:
     several_series: str | None = None
 
     def series(self) -> "pd.Series":
-        """The values under their dates. ``attrs["missing"]`` counts the missing values."""
+        """Return the values indexed by date, with ``missing`` in the ``attrs``."""
         import pandas as pd
 
         index = None if self.times is None else pd.DatetimeIndex(self.times, name="time")
@@ -125,20 +131,10 @@ def read_column(
     efsbp.InputError
         If the file is ambiguous or holds something else than a number, with the row and the remedy.
     """
-    hints = Hints.of(
-        column=column,
-        counts=counts,
-        missing=missing,
-        decimal=decimal,
-        delimiter=delimiter,
-        encoding=encoding,
-        sheet=sheet,
-        skip=skip,
-        where=where,
-    )
-    found = load_column(os.fspath(file), hints, dated=False)
-    _tell_of(found)
-    return found.values
+    hints = Hints.of(**locals())  # all arguments but the file
+    result = load_column(os.fspath(file), hints, dated=False)
+    _report(result)
+    return result.values
 
 
 def read_series(
@@ -177,35 +173,28 @@ def read_series(
     efsbp.InputError
         If :func:`read_column` would, or if the file has no dates or they are ambiguous.
     """
-    hints = Hints.of(
-        column=column,
-        time=time,
-        date_order=date_order,
-        missing=missing,
-        decimal=decimal,
-        delimiter=delimiter,
-        encoding=encoding,
-        sheet=sheet,
-        skip=skip,
-        where=where,
-    )
-    found = load_column(os.fspath(file), hints)
-    if found.times is None:
-        cause = found.no_times or "no column seems to hold dates. Name one with `time`."
-        raise InputError(f"{found.source}: {cause}")
-    _tell_of(found)
-    return found.series()
+    hints = Hints.of(**locals())  # all arguments but the file
+    result = load_column(os.fspath(file), hints)
+    if result.times is None:
+        cause = result.no_times or "no column seems to hold dates. Name one with `time`."
+        raise InputError(f"{result.source}: {cause}")
+    _report(result)
+    return result.series()
 
 
-def _tell_of(found: Column) -> None:
-    for note in found.notes:
-        print(f"Note: {found.source}: {note}", file=sys.stderr)
-    for warning in filter(None, [*likely_codes(found.values), found.several_series]):
+def _report(column: Column) -> None:
+    """Print the column's notes, and warn of likely missing-value codes and of several series."""
+    for note in column.notes:
+        print(f"Note: {column.source}: {note}", file=sys.stderr)
+    for warning in filter(None, [*likely_codes(column.values), column.several_series]):
         warnings.warn(warning, UserWarning, stacklevel=3)
 
 
 def load_column(path: str, hints: Hints, *, dated: bool = True) -> Column:
-    """The file's column. Unless ``dated``, its dates are ignored and its order is kept."""
+    """Read the column that the hints describe. Any error in the file is prefixed with its name.
+
+    With ``dated=False``, dates are ignored and the values stay in the file's order.
+    """
     source = "standard input" if path == STANDARD_INPUT else path
     hints = replace(
         hints, decimal=decimal_mark(hints.decimal), date_order=date_order(hints.date_order)
@@ -213,52 +202,53 @@ def load_column(path: str, hints: Hints, *, dated: bool = True) -> Column:
     if hints.time and hints.counts:
         raise InputError("a frequency table has no dates. Leave out `time` or `counts`.")
     try:
-        return _column(source, _read(path), hints, dated)
+        return _parse_column(source, _read_bytes(path), hints, dated)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _column(source: str, data: bytes, hints: Hints, dated: bool) -> Column:
-    sheet, notes = _table(data, hints)
+def _parse_column(source: str, data: bytes, hints: Hints, dated: bool) -> Column:
+    sheet, notes = _read_sheet(data, hints)
     if not sheet.rows:
         if hints.skip:
             raise InputError(f"nothing follows line {hints.skip:,}. Give a smaller `skip`.")
         raise InputError("it is empty. Check that the data were saved to it.")
-    where = [with_stray_bytes_read(condition) for condition in hints.where]
-    # A code for missing values may be an ordinary value in a column that chooses the rows.
+    where = [decode_stray_bytes(condition) for condition in hints.where]
+    # A missing-value code may be an ordinary value in a column that ``where`` tests. Such a code is
+    # not blanked everywhere, but only masked in the wanted column.
     codes = {tidy(code).casefold() for code in hints.missing}
-    choices = {tidy(condition.rpartition("=")[2]).casefold() for condition in where}
-    blank(sheet.rows, codes - choices, hints.column)
-    column, counts = (name and with_stray_bytes_read(name) for name in (hints.column, hints.counts))
-    time = [with_stray_bytes_read(name) for name in hints.time]
-    place = find_column(sheet, column, counts, time, where)
-    rows = np.array([row.number for row in place.body], dtype=np.int64)
-    given = np.array([not is_missing(row[place.column]) for row in place.body], dtype=bool)
-    if spared := codes & choices:
-        given &= [str(row[place.column]).casefold() not in spared for row in place.body]
-    cells = [(row.number, row[place.column]) for row in compress(place.body, given)]
+    where_values = {tidy(condition.rpartition("=")[2]).casefold() for condition in where}
+    blank_codes(sheet.rows, codes - where_values, hints.column)
+    column, counts = (name and decode_stray_bytes(name) for name in (hints.column, hints.counts))
+    time = [decode_stray_bytes(name) for name in hints.time]
+    table = find_column(sheet, column, counts, time, where)
+    rows = np.array([row.number for row in table.body], dtype=np.int64)
+    has_value = np.array([not is_missing(row[table.column]) for row in table.body], dtype=bool)
+    if unblanked := codes & where_values:
+        has_value &= [str(row[table.column]).casefold() not in unblanked for row in table.body]
+    cells = [(row.number, row[table.column]) for row in compress(table.body, has_value)]
     values = np.full(len(rows), np.nan)
     try:
-        values[given], spelling = read_numbers(cells, hints.decimal, sheet.delimiter)
+        values[has_value], number_notes = read_numbers(cells, hints.decimal, sheet.delimiter)
     except NotANumberError as error:
-        advice = skip_advice(place.body, error.row, place.column)
+        advice = skip_advice(table.body, error.row, table.column)
         raise InputError(f"{error}{_missing_advice(cells)}{advice}") from None
-    given &= ~is_code(values, hints.missing)
-    times = _frequencies(place, hints.decimal, sheet.delimiter)
-    missing = int(times[~given].sum())
-    notes += _left_out(place, missing, rows[~given].tolist()) + spelling
-    values, rows = np.repeat(values[given], times[given]), np.repeat(rows[given], times[given])
-    found = Column(source, place.name, values, rows, missing, notes)
-    if dated and place.counts is None:
-        found = _in_order_of_time(found, place, given, hints)
-    if place.guessed and found.times is None:
-        note = f"read {place.label([place.column])}, as the other numbers seem to be dates"
-        found = replace(found, notes=[*found.notes, f"{note}; see `column`"])
-    return found
+    has_value &= ~is_code(values, hints.missing)
+    repeats = _frequencies(table, hints.decimal, sheet.delimiter)
+    missing = int(repeats[~has_value].sum())
+    notes += _notes_on_omissions(table, missing, rows[~has_value].tolist()) + number_notes
+    values, rows = (np.repeat(array[has_value], repeats[has_value]) for array in (values, rows))
+    result = Column(source, table.name, values, rows, missing, notes)
+    if dated and table.counts is None:
+        result = _with_dates(result, table, has_value, hints)
+    if table.guessed and result.times is None:
+        note = f"read {table.label([table.column])}, as the other numbers seem to be dates"
+        result = replace(result, notes=[*result.notes, f"{note}; see `column`"])
+    return result
 
 
 def _missing_advice(cells: Sequence[tuple[int, Content]]) -> str:
-    """Return a sentence that offers ``missing`` for the column's words, if they are few."""
+    """Return a sentence that suggests ``missing`` for the non-numeric cells, if few differ."""
     words = list(dict.fromkeys(cell for _, cell in cells if not amount_of(cell)))
     if len(words) == 1:
         return f" If it stands for a missing value, give `missing={words[0]!r}`."
@@ -267,29 +257,35 @@ def _missing_advice(cells: Sequence[tuple[int, Content]]) -> str:
     return ""
 
 
-def _in_order_of_time(found: Column, place: Placement, given: np.ndarray, hints: Hints) -> Column:
-    """Trouble with the dates is an error only if the user has named their columns."""
+def _with_dates(column: Column, table: DataTable, has_value: np.ndarray, hints: Hints) -> Column:
+    """Return the column with its dates, sorted by time. ``has_value`` is a mask over the body.
+
+    Unreadable or ambiguous dates raise an error only if the user named their columns. Otherwise the
+    column is returned undated, with the message in ``no_times``.
+    """
     try:
-        times, notes = read_dates(place, given, hints.date_order)
+        times, notes = read_dates(table, has_value, hints.date_order)
     except InputError as error:
         if hints.time:
             raise
-        return replace(found, no_times=str(error))
+        return replace(column, no_times=str(error))
     if times is None:
-        return found
+        return column
     order = np.argsort(times, kind="stable")
-    values, rows, notes = found.values[order], found.rows[order], [*found.notes, *notes]
-    found = replace(found, values=values, rows=rows, notes=notes, times=times[order])
-    return replace(found, several_series=several_series(place, given, times))
+    values, rows, notes = column.values[order], column.rows[order], [*column.notes, *notes]
+    column = replace(column, values=values, rows=rows, notes=notes, times=times[order])
+    return replace(column, several_series=several_series(table, has_value, times))
 
 
-def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -> Ints:
-    if place.counts is None:
-        return np.ones(len(place.body), np.int64)
-    both = place.column, place.counts
+def _frequencies(table: DataTable, decimal: str | None, delimiter: str | None) -> Ints:
+    """Return how often each row's value occurs: as the ``counts`` column says, or else once."""
+    if table.counts is None:
+        return np.ones(len(table.body), np.int64)
+    # A row with neither a value nor a count stands for one missing value.
+    both = table.column, table.counts
     cells = [
-        (row.number, 1.0 if all(is_missing(row[i]) for i in both) else row[place.counts])
-        for row in place.body
+        (row.number, 1.0 if all(is_missing(row[i]) for i in both) else row[table.counts])
+        for row in table.body
     ]
     if blanks := [number for number, cell in cells if is_missing(cell)]:
         raise InputError(f"row {blanks[0]} has no count. Write 0 if its value did not occur.")
@@ -309,13 +305,13 @@ def _frequencies(place: Placement, decimal: str | None, delimiter: str | None) -
 
 
 def locate(name: str, folder: Path = Path()) -> Path:
-    """The file of this name in the folder. An example's name is found anywhere."""
+    """Return the file's path in the folder, or that of the bundled example if only that exists."""
     path = folder / os.path.expanduser(name)
     is_example = name in (EXAMPLE, DAILY_EXAMPLE) and not path.exists()
     return Path(__file__).with_name(name) if is_example else path
 
 
-def _read(path: str) -> bytes:
+def _read_bytes(path: str) -> bytes:
     try:
         if path == STANDARD_INPUT:
             data = sys.stdin.buffer.read(_MAX_BYTES + 1)
@@ -329,8 +325,9 @@ def _read(path: str) -> bytes:
     return data
 
 
-def _table(data: bytes, hints: Hints) -> tuple[Sheet, list[str]]:
-    if data.startswith(b"PK\x03\x04"):
+def _read_sheet(data: bytes, hints: Hints) -> tuple[Sheet, list[str]]:
+    """Return the cells of a workbook or a text file, and notes on how it was read."""
+    if data.startswith(b"PK\x03\x04"):  # An xlsx workbook is a zip archive.
         sheet, notes = read_workbook(data, hints.sheet)
         return replace(sheet, rows=[row for row in sheet.rows if row.number > hints.skip]), notes
     for signature, kind in _OTHER_FORMATS.items():
@@ -342,28 +339,29 @@ def _table(data: bytes, hints: Hints) -> tuple[Sheet, list[str]]:
     return split_text(text, hints), notes
 
 
-def _left_out(place: Placement, missing: int, rows: Sequence[int]) -> list[str]:
+def _notes_on_omissions(table: DataTable, missing: int, rows: Sequence[int]) -> list[str]:
+    """Return notes on all that was left out. ``rows`` are those with a missing value."""
     notes = []
-    for skipped, role in ((place.other_sections, "another section"), (place.title, "a title")):
+    for skipped, role in ((table.other_sections, "another section"), (table.title, "a title")):
         if skipped:
             first = next(cell for cell in skipped[0].cells if cell != "")
             where = rows_in_words([row.number for row in skipped])
             notes.append(f"skipped {where} as {role}: {quoted(first)}")
-    for row in place.annotations:
-        text = quoted(row[place.column] or row[0])
+    for row in table.annotations:
+        text = quoted(row[table.column] or row[0])
         notes.append(f"skipped row {row.number} as units or formats, or more header: {text}")
-    if place.flagged:
-        row = place.flagged[0]
-        where = rows_in_words([it.number for it in place.flagged])
-        count = f"{len(place.flagged):,} {'flags' if len(place.flagged) > 1 else 'flag'}"
+    if table.flagged:
+        row = table.flagged[0]
+        where = rows_in_words([flagged.number for flagged in table.flagged])
+        count = f"{len(table.flagged):,} {'flags' if len(table.flagged) > 1 else 'flag'}"
         flag = quoted(row[row.width - 1])
         notes.append(f"ignored {count} after the last column, in {where}: {flag}")
-    if place.unselected:
-        total = len(place.body) + place.unselected
-        notes.append(f"kept the {len(place.body):,} of {total:,} rows that match `where`")
+    if table.unselected:
+        total = len(table.body) + table.unselected
+        notes.append(f"kept the {len(table.body):,} of {total:,} rows that match `where`")
     if missing:
         count = f"{missing:,} missing values" if missing > 1 else "1 missing value"
         notes.append(f"left out {count}, in {rows_in_words(rows)}")
-    if empty := sum(row.empty_before for row in place.body[1:]):
+    if empty := sum(row.empty_before for row in table.body[1:]):
         notes.append(f"skipped {empty:,} empty {'rows' if empty > 1 else 'row'} among the values")
     return notes

@@ -1,11 +1,11 @@
-"""From bytes to text."""
+"""Decoding a file's bytes to text."""
 
 import codecs
 import re
 
 from efsbp.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -14,8 +14,8 @@ _MARKS = (
 
 
 def marked_encoding(data: bytes) -> str:
-    """The Unicode encoding that the first bytes reveal, and otherwise UTF-8."""
-    for mark, name in _MARKS:
+    """Return the encoding that a byte order mark or a leading zero byte shows, or else UTF-8."""
+    for mark, name in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return name
     if b"\0" in data[:2]:
@@ -23,8 +23,12 @@ def marked_encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def with_stray_bytes_read(text: str) -> str:
-    """Bytes that Python could not decode, read as UTF-8 where they are that, and else as cp1252."""
+def decode_stray_bytes(text: str) -> str:
+    """Decode the bytes that ``errors="surrogateescape"`` has left in the text.
+
+    They are read as UTF-8 where they are valid UTF-8, and otherwise as cp1252. Such bytes come from
+    files in legacy encodings, and from command-line arguments.
+    """
     text = text.encode(errors="surrogateescape").decode(errors="surrogateescape")
     return re.sub(
         "[\udc80-\udcff]+",
@@ -34,7 +38,7 @@ def with_stray_bytes_read(text: str) -> str:
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    """The text, and a note if its encoding had to be assumed."""
+    """Return the text, and a note if its encoding had to be guessed."""
     name, notes = encoding or marked_encoding(data), []
     try:
         text = data.decode(name)
@@ -46,7 +50,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
                 f"it is not {name} text. Name its `encoding`, or save it as CSV in UTF-8."
             ) from None
         # Digits and separators are the same in all legacy code pages: no number can be misread.
-        text = with_stray_bytes_read(data.decode(name, errors="surrogateescape"))
+        text = decode_stray_bytes(data.decode(name, errors="surrogateescape"))
         notes.append("it is not UTF-8, so its letters were read as cp1252; see `encoding`")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:

@@ -9,15 +9,15 @@ from pipeline.fit.reading.alignment import line_up, require_name_over, require_n
 from pipeline.fit.reading.annotations import flagged_rows
 from pipeline.fit.reading.date_columns import DateFinder
 from pipeline.fit.reading.preamble import (
-    Form,
-    counts_rows,
+    Layout,
     find_header,
     first_data_row,
+    has_row_labels,
     refuse_odd_first_row,
 )
-from pipeline.fit.reading.sections import data_section, is_marker, refuse_details
+from pipeline.fit.reading.sections import data_section, is_marker, refuse_metadata
 from pipeline.fit.reading.selection import select_rows, split_condition
-from pipeline.fit.reading.sheet import Row, Sheet, as_text, name_key, quoted, spread_over
+from pipeline.fit.reading.sheet import Row, Sheet, as_text, name_key, quoted, subsample
 from pipeline.fit.reading.spelling import Content, amount_of
 
 _TOTAL = re.compile(
@@ -27,14 +27,17 @@ _TOTAL = re.compile(
 
 
 @dataclass(frozen=True)
-class Placement:
-    """Where the wanted column lies in a sheet. ``name`` is its header, if it has one.
+class DataTable:
+    """The table that was found in a sheet, and the wanted column in it. Columns count from 0.
 
-    ``annotations`` are the header's further rows, and ``counts`` is the column of frequencies.
-    ``other_sections`` has the rows that belong to no part of this table. ``names`` is the whole
-    header, ``time`` the columns of dates that the user named, and ``flagged`` the rows that had a
-    flag after their last column. The column is ``guessed`` if the other numbers only look like
-    dates. ``unselected`` counts the rows that ``where`` left out.
+    - ``body`` has the rows of data that match ``where``, and ``unselected`` counts the others.
+    - ``column`` is the wanted column, and ``name`` its header, if it has one. ``names`` is the
+      whole header.
+    - ``guessed`` says that the column was chosen because the other numbers seem to be dates.
+    - ``counts`` is the column of frequencies, and ``time`` the date columns that the user named.
+    - ``title`` has the skipped rows above the header, ``annotations`` those below it, such as
+      units, and ``other_sections`` those that are no part of this table.
+    - ``flagged`` has the rows that had a flag after their last column, with the flag still there.
     """
 
     title: Sequence[Row]
@@ -51,7 +54,7 @@ class Placement:
     unselected: int = 0
 
     def label(self, columns: Sequence[int]) -> str:
-        """These columns, for a message."""
+        """Return the names or numbers of these columns, for a message."""
         listed = ", ".join(_label(i, self.names) for i in columns)
         return f"columns {listed}" if len(columns) > 1 else f"column {listed}"
 
@@ -62,85 +65,96 @@ def find_column(
     counts: str | None,
     time: Sequence[str],
     where: Sequence[str] = (),
-) -> Placement:
+) -> DataTable:
+    """Find the table in the sheet, and the wanted column in the table.
+
+    ``wanted``, ``counts`` and ``time`` give columns by name, or by number from 1. Without
+    ``wanted``, the table must have just one column of numbers that are not dates. ``where`` has
+    conditions such as ``kind=1``. Raise ``InputError`` if the choice is ambiguous or the rows are
+    inconsistent.
+    """
     rows = sheet.rows
+    # A single row of values is read as a column.
     if len(rows) == 1 and len(rows[0].cells) > 2 and wanted is None:
         rows = [Row(rows[0].number, [cell]) for cell in rows[0].cells if cell != ""]
     rows, others = _without_other_sections(rows, wanted)
-    form = Form.of(rows)
-    top = find_header(rows, form, wanted, sheet.delimiter)
-    first = first_data_row(rows, form, top)
-    title, body = rows[: first if top is None else top], rows[first:]
-    header = None if top is None else rows[top]
-    annotations = [] if top is None else rows[top + 1 : first]
+    layout = Layout.of(rows)
+    header_at = find_header(rows, layout, wanted, sheet.delimiter)
+    first = first_data_row(rows, layout, header_at)
+    title, body = rows[: first if header_at is None else header_at], rows[first:]
+    header = None if header_at is None else rows[header_at]
+    annotations = [] if header_at is None else rows[header_at + 1 : first]
     if header and len(annotations) > 1 and annotations[-1].width == 1 and sheet.delimiter != " ":
         # Under several rows of names, pandas writes the name of the first column on its own.
         header = replace(header, cells=[annotations[-1][0], *header.cells[1:]])
+    # Sections above the table that have no marker are reported as its title.
     if others and not any(map(is_marker, others)) and others[-1].number < rows[0].number:
         title, others = [*others, *title], []
+    # Between spaces, cells are assigned to columns by position if possible, or else by counting.
     by_counting = sheet.delimiter == " "
     if by_counting and (lined_up := line_up(header, body, sheet.lines)):
         (header, body), by_counting = lined_up, False
         rows = [*filter(None, [header]), *body]
-        form = Form.of(body)
-    as_written, flagged = header, []
+        layout = Layout.of(body)
+    raw_header, flagged = header, []
     if header and sheet.delimiter:
-        named = len(header.cells) - (header[0] == "#" and sheet.delimiter == " ")
-        if flagged := flagged_rows(body, named):
-            body = [replace(row, cells=row.cells[:named]) for row in body]
-        header = _aligned(header, body, sheet.delimiter)
+        header_width = len(header.cells) - (header[0] == "#" and sheet.delimiter == " ")
+        if flagged := flagged_rows(body, header_width):
+            body = [replace(row, cells=row.cells[:header_width]) for row in body]
+        header = _matched_header(header, body, sheet.delimiter)
     names = [_name(cell) for cell in header.cells] if header else []
-    width = max((row.width for row in spread_over(rows)), default=0)
+    width = max((row.width for row in subsample(rows)), default=0)
 
     def locate(argument: str, name: str) -> int:
         whole_name = _whole_name(name, names) if sheet.delimiter == " " else name
-        return _named(argument, whole_name, names, width)
+        return _column_index(argument, whole_name, names, width)
 
     def require_in_place(column: int, name: str | None) -> None:
         if by_counting:
             require_no_shift(whole_body, column, sheet.lines)
-            if as_written and name and not name.isdecimal():
-                require_name_over(as_written, whole_body, column, sheet.lines)
+            if raw_header and name and not name.isdecimal():
+                require_name_over(raw_header, whole_body, column, sheet.lines)
 
+    # Select the rows, and then the columns.
     whole_body = body
-    chosen: dict[int, list[str]] = {}
+    conditions: dict[int, list[str]] = {}
     for key, value in (split_condition(condition, names) for condition in where):
-        chosen.setdefault(place := locate("`where`", key), []).append(value)
-        require_in_place(place, key)
-    body = select_rows(body, chosen, {i: _label(i, names) for i in chosen})
-    if chosen and flagged:
+        conditions.setdefault(index := locate("`where`", key), []).append(value)
+        require_in_place(index, key)
+    body = select_rows(body, conditions, {i: _label(i, names) for i in conditions})
+    if conditions and flagged:
         numbers = {row.number for row in body}
         flagged = [row for row in flagged if row.number in numbers]
-    counted = None if counts is None else locate("`counts`", counts)
-    dated = list(dict.fromkeys(locate("`time`", name) for name in time))
+    count_column = None if counts is None else locate("`counts`", counts)
+    time_columns = list(dict.fromkeys(locate("`time`", name) for name in time))
     if wanted is None:
-        taken = {counted, *dated, *chosen}
-        if len({*form.numeric} - taken) > 1 and names[:1] == [""] and counts_rows(whole_body):
+        taken = {count_column, *time_columns, *conditions}
+        if len({*layout.numeric} - taken) > 1 and names[:1] == [""] and has_row_labels(whole_body):
             taken.add(0)  # the row labels that R and pandas add
-        free = [i for i in form.numeric if i not in taken]
+        free = [i for i in layout.numeric if i not in taken]
         column, guessed = _only_numeric(free, taken, names, body, rows)
     else:
         column, guessed = locate("`column`", wanted), False
-    if column in (counted, *dated):
-        other = "`counts`" if column == counted else "`time`"
+    if column in (count_column, *time_columns):
+        other = "`counts`" if column == count_column else "`time`"
         raise InputError(f"`column` and {other} name the same column. Change one of them.")
     require_in_place(column, wanted)
-    if counted is not None:
-        require_in_place(counted, counts)
+    if count_column is not None:
+        require_in_place(count_column, counts)
     _refuse_totals(body)
     if not header:
         refuse_odd_first_row(body, column)
-    refuse_details(body, column, keyed=form.keyed and 0 not in chosen)
-    return Placement(
+    refuse_metadata(body, column, keyed=layout.keyed and 0 not in conditions)
+    return DataTable(
         title=title,
         name=(names[column] or None) if column < len(names) else None,
         body=body,
         column=column,
         annotations=annotations,
-        counts=counted,
+        counts=count_column,
         other_sections=others,
         names=names,
-        time=dated,
+        time=time_columns,
         flagged=flagged,
         guessed=guessed,
         unselected=len(whole_body) - len(body),
@@ -150,19 +164,20 @@ def find_column(
 def _without_other_sections(
     rows: Sequence[Row], wanted: str | None
 ) -> tuple[Sequence[Row], Sequence[Row]]:
-    """The rows of the section with the data, and all other rows."""
-    form = Form.of(rows)
-    start = rows[form.start].number if form.start < len(rows) else 0
-    by_place = wanted is not None and wanted.isdecimal() and len(wanted) < 4
-    name = None if wanted is None or by_place else name_key(wanted)
+    """Return the rows of the section with the data, and all other rows."""
+    layout = Layout.of(rows)
+    start = rows[layout.start].number if layout.start < len(rows) else 0
+    # Four digits are taken for a name, since a column can be named by a year.
+    by_number = wanted is not None and wanted.isdecimal() and len(wanted) < 4
+    name = None if wanted is None or by_number else name_key(wanted)
 
-    def place_of_name(row: Row) -> int | None:
+    def name_index(row: Row) -> int | None:
         if name is None or (row.number > start and row.holds_data):
             return None
         return next((i for i, cell in enumerate(row.cells) if name_key(cell) == name), None)
 
-    column = int(wanted) - 1 if wanted and by_place else None
-    kept = data_section(rows, form.kinds, start, column, place_of_name)
+    column = int(wanted) - 1 if wanted and by_number else None
+    kept = data_section(rows, layout.kinds, start, column, name_index)
     numbers = {row.number for row in kept}
     return kept, [row for row in rows if row.number not in numbers]
 
@@ -171,10 +186,13 @@ def _name(cell: Content) -> str:
     return as_text(cell).removeprefix("# ")
 
 
-def _aligned(header: Row, body: Sequence[Row], delimiter: str) -> Row:
-    """The header over its columns. A row with cells beyond it was split in the wrong place."""
+def _matched_header(header: Row, body: Sequence[Row], delimiter: str) -> Row:
+    """Return the header with one cell for each column of the body.
+
+    Raise ``InputError`` if a row has more cells than that, since it was split in the wrong place.
+    """
     width = len(header.cells)
-    if all(row.width == width + 1 for row in body) and counts_rows(body):
+    if all(row.width == width + 1 for row in body) and has_row_labels(body):
         return Row(header.number, ["", *header.cells])  # as R's write.table saves it
     if header[0] == "#" and delimiter == " " and all(row.width < width for row in body):
         return Row(header.number, header.cells[1:])  # as NumPy's savetxt saves it
@@ -199,20 +217,24 @@ def _only_numeric(
     body: Sequence[Row],
     rows: Sequence[Row],
 ) -> tuple[int, bool]:
-    """The one column of numbers that are not dates, and whether telling them apart was a guess."""
+    """Return the one column of numbers that are not dates, and whether that was a guess.
+
+    ``numeric`` are the candidates, and ``taken`` the columns that have another role. Raise
+    ``InputError`` if there is no such column, or more than one.
+    """
     # Beside a column of years, the values may be in a column that has more words than numbers.
-    sample = spread_over(body)
-    partly = {i for row in sample for i, cell in enumerate(row.cells) if amount_of(cell)}
-    if len(numeric) == 1 and partly <= {*numeric, *taken}:
+    sample = subsample(body)
+    with_numbers = {i for row in sample for i, cell in enumerate(row.cells) if amount_of(cell)}
+    if len(numeric) == 1 and with_numbers <= {*numeric, *taken}:
         return numeric[0], False
     dates = DateFinder(names, body).all_dates()
-    if numeric and {*numeric} <= {i for found in dates if found.obvious for i in found.columns}:
-        numeric = sorted(partly.union(numeric).difference(taken))
+    if numeric and {*numeric} <= {i for date in dates if date.obvious for i in date.columns}:
+        numeric = sorted(with_numbers.union(numeric).difference(taken))
     elif len(numeric) == 1:
         return numeric[0], False
-    numeric = [i for i in numeric if not any(i in it.columns for it in dates)] or numeric
+    numeric = [i for i in numeric if not any(i in date.columns for date in dates)] or numeric
     if len(numeric) == 1:
-        return numeric[0], not all(it.obvious for it in dates)
+        return numeric[0], not all(date.obvious for date in dates)
     if not numeric:
         last = rows[-1]
         raise InputError(
@@ -230,21 +252,29 @@ def _label(column: int, names: Sequence[str]) -> str:
 
 
 def _whole_name(wanted: str, names: Sequence[str]) -> str:
-    """Between spaces, a word stands for the one name that has it: ``peak`` for ``peak flow``."""
-    found = [name for name in names if name_key(wanted) in name_key(name).split()]
+    """Return the only column name that contains the word ``wanted``, or else ``wanted`` itself.
+
+    In a file that is split at spaces, this lets ``peak`` select the column ``peak flow``.
+    """
+    matches = [name for name in names if name_key(wanted) in name_key(name).split()]
     exact = wanted.isdecimal() or name_key(wanted) in map(name_key, names)
-    return found[0] if len(found) == 1 and not exact else wanted
+    return matches[0] if len(matches) == 1 and not exact else wanted
 
 
-def _named(argument: str, wanted: str, names: Sequence[str], width: int) -> int:
-    found = [i for i, name in enumerate(names) if name == wanted]
-    found = found or [i for i, name in enumerate(names) if name_key(name) == name_key(wanted)]
-    found = found or [i for i, name in enumerate(names) if name_key(name) == f"#{name_key(wanted)}"]
-    if len(found) == 1:
-        return found[0]
-    if found:
-        places = " and ".join(str(i + 1) for i in found)
-        raise InputError(f"columns {places} are named {wanted!r}. Give {argument} a number.")
+def _column_index(argument: str, wanted: str, names: Sequence[str], width: int) -> int:
+    """Return the index of the column with this name, or else with this number from 1.
+
+    An exact match is preferred to one that ignores letter case or a leading #. ``argument`` is the
+    option to name in an error.
+    """
+    hits = [i for i, name in enumerate(names) if name == wanted]
+    hits = hits or [i for i, name in enumerate(names) if name_key(name) == name_key(wanted)]
+    hits = hits or [i for i, name in enumerate(names) if name_key(name) == f"#{name_key(wanted)}"]
+    if len(hits) == 1:
+        return hits[0]
+    if hits:
+        numbers = " and ".join(str(i + 1) for i in hits)
+        raise InputError(f"columns {numbers} are named {wanted!r}. Give {argument} a number.")
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= width:
         return int(wanted) - 1
     if not any(names):
@@ -256,7 +286,10 @@ def _named(argument: str, wanted: str, names: Sequence[str], width: int) -> int:
 
 
 def _refuse_totals(body: Sequence[Row]) -> None:
-    """A sum at the foot of the column would pass for the largest loss."""
+    """Raise ``InputError`` if one of the last three rows is labelled as a total or a mean.
+
+    A total would otherwise be read as the largest value.
+    """
     for row in body[-3:]:
         for column, cell in enumerate(row.cells):
             if _TOTAL.fullmatch(str(cell)) and sum(other[column] == cell for other in body) == 1:

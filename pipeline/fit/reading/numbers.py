@@ -1,4 +1,7 @@
-"""From a column's cells to its numbers, under one decimal mark for the whole column."""
+"""Parsing a column's cells as numbers, with one decimal mark for the whole column.
+
+A cell such as 1,234 can be read in two ways. A cell such as 1,5 elsewhere in the column decides.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,6 +15,7 @@ _MARKS = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 _Entry = tuple[int, Content, Amount]
+"""A row's number, its cell, and the parsed cell."""
 
 
 class NotANumberError(InputError):
@@ -23,6 +27,7 @@ class NotANumberError(InputError):
 
 
 def decimal_mark(name: str | None) -> str | None:
+    """Return "." or "," for the ``decimal`` argument, or None if it was not given."""
     if name is not None and name.lower() not in _MARKS:
         raise InputError(f"`decimal` must be point or comma, not {name!r}")
     return None if name is None else _MARKS[name.lower()]
@@ -31,10 +36,10 @@ def decimal_mark(name: str | None) -> str | None:
 def read_numbers(
     cells: Sequence[tuple[int, Content]], decimal: str | None, delimiter: str | None
 ) -> tuple[list[float], list[str]]:
-    """The value of each (row number, cell), and notes on how they were read."""
+    """Return the value of each pair of a row number and a cell, and notes on how they were read."""
     entries = [(row, cell, _amount(row, cell)) for row, cell in cells]
     _require_one_currency(entries)
-    mark = decimal or _decimal_mark(entries, delimiter)
+    mark = decimal or _detect_mark(entries, delimiter)
     for row, cell, amount in entries:
         if mark not in amount.readings:
             source = "`decimal` asks for" if decimal else "the rest of the column has"
@@ -53,7 +58,7 @@ def read_numbers(
     if decimal is None and (example := next(with_comma, None)):
         _, cell, amount = example
         notes.append(f"read {quoted(cell)} as {amount.readings[mark]:.15g}; see `decimal`")
-    if flagged := [it for it in cells if isinstance(it[1], str) and it[1][-1] in FLAG_MARKS]:
+    if flagged := [(row, cell) for row, cell in cells if str(cell)[-1] in FLAG_MARKS]:
         count = f"{len(flagged):,} {'values' if len(flagged) > 1 else 'value'}"
         where = rows_in_words([row for row, _ in flagged])
         notes.append(f"ignored the flag on {count}, in {where}: {quoted(flagged[0][1])}")
@@ -76,12 +81,17 @@ def _require_one_currency(entries: Sequence[_Entry]) -> None:
             )
 
 
-def _decimal_mark(entries: Sequence[_Entry], delimiter: str | None) -> str:
-    votes = Counter(next(iter(a.readings)) for _, _, a in entries if len(a.readings) == 1)
+def _detect_mark(entries: Sequence[_Entry], delimiter: str | None) -> str:
+    """Return the decimal mark that most of the unambiguous cells use.
+
+    If there are no such cells and the choice changes a value, raise ``InputError``. The exception
+    is a comma-separated file with no comma inside a number, which is taken to use the point.
+    """
+    readings = (amount.readings for _, _, amount in entries)
+    votes = Counter(next(iter(marks)) for marks in readings if len(marks) == 1)
     if votes:
         return votes.most_common(1)[0][0]
     doubtful = next((entry for entry in entries if len(set(entry[2].readings.values())) > 1), None)
-    # Those who separate cells with commas write a decimal point.
     if doubtful is None or (delimiter == "," and all("," not in str(c) for _, c, _ in entries)):
         return "."
     row, cell, amount = doubtful

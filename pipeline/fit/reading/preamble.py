@@ -1,8 +1,13 @@
-"""Finding a table's data, and then the header and the preamble above them.
+"""Finding where a table's data begin, and then the header and the preamble above them.
 
-The data are found first, as the longest run of rows with numbers and dates in the same columns.
-A row above them is skipped only if it cannot be an observation. Any other row stays with the data,
-where a bad cell is an error that names the row.
+    Station: Mill Creek     <- preamble
+    date,flow               <- header
+    ,m3/s                   <- annotation
+    1980-01-15,32.9         <- data
+
+The data are found first, as the longest run of rows with numbers and dates in the same columns. A
+row above them is skipped only if it cannot be an observation. Any other row stays with the data, so
+that a bad cell in it raises an error and is not dropped silently.
 """
 
 import re
@@ -12,7 +17,7 @@ from itertools import groupby, pairwise
 
 from efsbp.errors import InputError
 from pipeline.fit.reading.annotations import is_annotation
-from pipeline.fit.reading.sheet import Row, as_text, name_key, spread_over
+from pipeline.fit.reading.sheet import Row, as_text, name_key, subsample
 from pipeline.fit.reading.spelling import (
     Kind,
     amount_of,
@@ -23,15 +28,16 @@ from pipeline.fit.reading.spelling import (
     looks_numeric,
 )
 
-_SPOILT = re.compile(r"^#[A-Z/0]+[!?]$|^#+$|\d[.,]\d+$|^\W{0,2}(?!\d{4} |\d+_)\d")
+_BAD_NUMBER = re.compile(r"^#[A-Z/0]+[!?]$|^#+$|\d[.,]\d+$|^\W{0,2}(?!\d{4} |\d+_)\d")
+"""Text that was probably meant as a number, such as "#DIV/0!", "###", "ca. 1.5" or "12x"."""
 
 
 @dataclass(frozen=True)
-class Form:
-    """What the data look like.
+class Layout:
+    """What the rows of data look like.
 
-    ``kinds`` has the columns of numbers and of dates, ``start`` the index of the first row that
-    fits them, and ``widths`` the numbers of cells in the rows from there on.
+    ``kinds`` maps each column of numbers or dates to its kind. ``start`` is the index of the first
+    row that fits those kinds, and ``widths`` has the numbers of cells in the rows from there on.
     """
 
     kinds: dict[int, Kind]
@@ -39,15 +45,15 @@ class Form:
     widths: set[int]
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> "Form":
-        sample = _from_longest_run(spread_over(rows))
+    def of(cls, rows: Sequence[Row]) -> "Layout":
+        sample = _from_longest_run(subsample(rows))
         kinds = _column_kinds(sample)
         # A column of codes such as 08GA072 only looks numeric, and no row would fit it.
-        real = {
+        confirmed = {
             i: kinds[i] for i in kinds if any(kind_of_cell(row[i]) is kinds[i] for row in sample)
         }
-        start = next((i for i, row in enumerate(rows) if _fits(row, real)), len(rows))
-        return cls(kinds, start, {row.width for row in spread_over(rows[start:])})
+        start = next((i for i, row in enumerate(rows) if _fits(row, confirmed)), len(rows))
+        return cls(kinds, start, {row.width for row in subsample(rows[start:])})
 
     @property
     def numeric(self) -> list[int]:
@@ -58,27 +64,31 @@ class Form:
         """Whether the rows of data begin with a number or a date, and not with a word."""
         return 0 in self.kinds
 
-    def is_wording(self, row: Row) -> bool:
-        """Whether the row is all text, and none of it looks like a spoilt number."""
-        return _is_text(row) and not any(_SPOILT.search(str(row[i])) for i in self.numeric)
+    def is_plain_text(self, row: Row) -> bool:
+        """Return whether the row is all text, with no malformed number in a numeric column."""
+        return _is_text(row) and not any(_BAD_NUMBER.search(str(row[i])) for i in self.numeric)
 
-    def is_foreign(self, row: Row) -> bool:
-        """Whether the row differs from the data both in its first cell and in its length."""
-        worded = is_label(row[0]) or (is_word(row[0]) and is_word(row[1]))
-        return self.keyed and worded and bool(self.widths) and row.width not in self.widths
+    def is_unlike_data(self, row: Row) -> bool:
+        """Return whether the row begins with a word, unlike the data, and differs in length."""
+        has_label = is_label(row[0]) or (is_word(row[0]) and is_word(row[1]))
+        return self.keyed and has_label and bool(self.widths) and row.width not in self.widths
 
     def has_values(self, row: Row) -> bool:
+        """Return whether the row has a number or a date in any column where the data have one."""
         return any(kind_of_cell(row[column]) is kind for column, kind in self.kinds.items())
 
 
 def _from_longest_run(rows: Sequence[Row]) -> Sequence[Row]:
-    """Return the rows from the first one that is like those of the longest run."""
+    """Drop the rows before the first one that looks like data.
 
-    def filled(row: Row) -> dict[int, Kind]:
+    The data are taken to be the longest run of rows with numbers and dates in the same columns.
+    """
+
+    def kinds_in(row: Row) -> dict[int, Kind]:
         kinds = enumerate(() if row.is_comment else map(kind_of_cell, row.cells))
         return {column: kind for column, kind in kinds if kind in (Kind.NUMBER, Kind.DATE)}
 
-    runs = [(len(list(run)), kinds) for kinds, run in groupby(rows, filled) if kinds]
+    runs = [(len(list(run)), kinds) for kinds, run in groupby(rows, kinds_in) if kinds]
     longest = max(reversed(runs), key=lambda run: run[0], default=(0, {}))[1]
     return rows[next((i for i, row in enumerate(rows) if _fits(row, longest)), 0) :]
 
@@ -88,7 +98,7 @@ def _column_kinds(rows: Sequence[Row]) -> dict[int, Kind]:
     kinds = {}
     for column in range(max((row.width for row in rows), default=0)):
         cells = [row[column] for row in rows if not is_missing(row[column])]
-        cells = cells[len(cells) // 3 :]  # past any small table in the preamble
+        cells = cells[len(cells) // 3 :]  # Skip any small table in the preamble.
         if cells and 2 * sum(map(looks_numeric, cells)) >= len(cells):
             kinds[column] = Kind.NUMBER
         elif cells and 2 * sum(kind_of_cell(cell) is Kind.DATE for cell in cells) >= len(cells):
@@ -97,9 +107,10 @@ def _column_kinds(rows: Sequence[Row]) -> dict[int, Kind]:
 
 
 def _fits(row: Row, kinds: dict[int, Kind]) -> bool:
-    found = {column: kind_of_cell(row[column]) for column in kinds}
-    return Kind.NUMBER in found.values() and all(
-        kind in (kinds[column], Kind.MISSING) for column, kind in found.items()
+    """Return whether the row's cells are of these kinds or missing, and one is a number."""
+    in_row = {column: kind_of_cell(row[column]) for column in kinds}
+    return Kind.NUMBER in in_row.values() and all(
+        kind in (kinds[column], Kind.MISSING) for column, kind in in_row.items()
     )
 
 
@@ -108,99 +119,118 @@ def _is_text(row: Row) -> bool:
 
 
 def _is_key_and_value(row: Row) -> bool:
+    """Return whether the row is like "Station:, Mill Creek"."""
     return str(row[0]).endswith(":") and not str(row[row.width - 1]).endswith(":")
 
 
-def counts_rows(body: Sequence[Row]) -> bool:
-    """Whether the first column holds the row labels that R and pandas add."""
+def has_row_labels(body: Sequence[Row]) -> bool:
+    """Return whether the first column numbers the rows from 0 or 1, as pandas and R do."""
     labels = [as_text(row[0]) for row in body]
     return any(labels == [str(i + first) for i in range(len(body))] for first in (0, 1))
 
 
 def find_header(
-    rows: Sequence[Row], form: Form, wanted: str | None, delimiter: str | None
+    rows: Sequence[Row], layout: Layout, wanted: str | None, delimiter: str | None
 ) -> int | None:
-    """Return the index of the last row above the data that names the wanted column, or any."""
-    above = range(form.start - 1, -1, -1)
+    """Return the index of the header row, or None if there is none.
+
+    The search goes upwards from the data. It first looks for a row with the ``wanted`` name, and
+    then for any row that looks like column names.
+    """
+    above = range(layout.start - 1, -1, -1)
     if wanted is not None and not (wanted.isdecimal() and len(wanted) < 4):
         # A column can be named by a year, and its header then looks like data.
-        is_year = wanted.isdecimal() and len(wanted) == 4 and form.start < len(rows)
-        for i in [form.start] * is_year + [*above]:
+        is_year = wanted.isdecimal() and len(wanted) == 4 and layout.start < len(rows)
+        for i in [layout.start] * is_year + [*above]:
             if name_key(wanted) in map(name_key, rows[i].cells):
                 return i
     for i in above:
         row, previous = rows[i], rows[i - 1] if i else Row(0, [])
-        if form.is_foreign(row) and not _is_text(row) and not form.has_values(row):
+        if layout.is_unlike_data(row) and not _is_text(row) and not layout.has_values(row):
             return None  # The preamble reaches down to the data.
-        if is_annotation(row, previous, form.numeric):
+        if is_annotation(row, previous, layout.numeric):
             continue
-        labels = [row[column] for column in form.numeric] or row.cells
+        labels = [row[column] for column in layout.numeric] or row.cells
         named = any(re.search(r"[^\W\d]", str(cell)) for cell in labels if not is_missing(cell))
-        is_second = previous.width == row.width and form.is_wording(previous)
-        if is_second and len(labels) > 1 and len(set(labels)) == 1:
+        follows_names = previous.width == row.width and layout.is_plain_text(previous)
+        if follows_names and len(labels) > 1 and len(set(labels)) == 1:
             continue  # the same text under each name, as in "Ticker,ABCD,ABCD"
-        # A name such as "24h max" looks like a spoilt number, but not with a word for its date.
-        odd_names = form.keyed and is_label(row[0]) and _is_text(row)
-        if named and (odd_names or form.is_wording(row)):
+        # A name such as "24h max" looks like a malformed number. The row is still a header if it
+        # has a word in the first column, where the data have a date or a number.
+        has_key_name = layout.keyed and is_label(row[0]) and _is_text(row)
+        if named and (has_key_name or layout.is_plain_text(row)):
             in_list = previous.width == row.width
-            too_short = _is_too_short(row, rows[form.start :], form, delimiter, in_list)
+            too_short = _is_too_short(row, rows[layout.start :], layout, delimiter, in_list)
             return None if too_short or _is_key_and_value(row) else i
     return None
 
 
 def _is_too_short(
-    row: Row, body: Sequence[Row], form: Form, delimiter: str | None, in_list: bool
+    row: Row, body: Sequence[Row], layout: Layout, delimiter: str | None, in_list: bool
 ) -> bool:
-    """Whether the row has too few cells to be the header of these data.
+    """Return whether the row has too few cells to be the header of these data.
 
-    The data may instead have too many, if a number such as 1,5 was split. That must stay an error.
+    ``in_list`` says that the row above is equally long, as in a list of keys and values. Without
+    that sign, the row must lack at least half of the cells. A header may lack one for the row
+    labels.
+
+    The data may instead have too many cells, because a number such as 1,5 was split at its comma.
+    Then the row is kept as the header, so that the mismatch raises an error later.
     """
-    needed = max(form.numeric, default=0) + 1
+    needed = max(layout.numeric, default=0) + 1
     lacking = needed - len(row.cells)
     if (
         lacking < 1
         or not (in_list or 2 * lacking >= needed)
-        or (lacking == 1 and counts_rows(body))
+        or (lacking == 1 and has_row_labels(body))
     ):
         return False
     return all(
         sum(bool(amount_of(f"{a}{delimiter}{b}")) for a, b in pairwise(data.cells)) < lacking
-        for data in spread_over(body)
+        for data in subsample(body)
     )
 
 
-def first_data_row(rows: Sequence[Row], form: Form, header: int | None) -> int:
-    """Return the index of the first row that may be an observation."""
+def first_data_row(rows: Sequence[Row], layout: Layout, header: int | None) -> int:
+    """Return the index of the first row that may be an observation.
+
+    ``header`` is the index of the header row, if there is one.
+    """
     if header is None:
-        for i, row in enumerate(rows[: form.start]):
-            is_detail = (
-                form.keyed
+        for i, row in enumerate(rows[: layout.start]):
+            is_metadata = (
+                layout.keyed
                 and is_label(row[0])
-                and (_is_key_and_value(row) or not form.has_values(row))
+                and (_is_key_and_value(row) or not layout.has_values(row))
             )
-            if not (row.is_comment or form.is_wording(row) or form.is_foreign(row) or is_detail):
+            is_text = row.is_comment or layout.is_plain_text(row)
+            if not (is_text or is_metadata or layout.is_unlike_data(row)):
                 return i
-        return form.start
+        return layout.start
     first = header + 1
-    for i, row in enumerate(rows[first : form.start], first):
-        if form.has_values(row):
+    for i, row in enumerate(rows[first : layout.start], first):
+        if layout.has_values(row):
             break
-        # One word in place of a value may be a spoilt value, unless more of the header follows.
-        words = sum(is_word(row[column]) for column in form.kinds)
-        is_heading = form.keyed and is_label(row[0]) and (words > 2 or form.is_foreign(row))
-        if is_heading or (i == first and is_annotation(row, rows[header], form.numeric)):
+        # A row with a word or two in place of values may be a faulty observation. It is skipped
+        # only if a later row proves to be part of the header.
+        words = sum(is_word(row[column]) for column in layout.kinds)
+        is_heading = layout.keyed and is_label(row[0]) and (words > 2 or layout.is_unlike_data(row))
+        if is_heading or (i == first and is_annotation(row, rows[header], layout.numeric)):
             first = i + 1
     return first
 
 
 def refuse_odd_first_row(body: Sequence[Row], column: int) -> None:
-    """Refuse a line of numbers, such as a station's coordinates, above data without a header."""
+    """Raise ``InputError`` if the first row holds only numbers, but is unlike the rows after it.
+
+    In a file without a header it may be a station's coordinates, and would be read as a value.
+    """
     if len(body) < 10 or kind_of_cell(body[0][column]) is not Kind.NUMBER:
         return
     first, others = body[0], body[1:]
     lengths = {len(row.cells) for row in others}
     odd_length = len(lengths) == 1 and len(first.cells) not in lengths
-    odd_key = all(kind_of_cell(row[0]) is Kind.DATE for row in spread_over(others))
+    odd_key = all(kind_of_cell(row[0]) is Kind.DATE for row in subsample(others))
     if all(kind_of_cell(cell) is Kind.NUMBER for cell in first.cells) and (odd_length or odd_key):
         raise InputError(
             f"row {first.number} is not laid out like the rows after it. If it is no observation, "

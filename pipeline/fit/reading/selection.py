@@ -24,7 +24,10 @@ def split_condition(condition: str, names: Sequence[str]) -> tuple[str, str]:
 def select_rows(
     body: Sequence[Row], wanted: Mapping[int, Sequence[str]], labels: Mapping[int, str]
 ) -> Sequence[Row]:
-    """Return the rows that have one of the wanted values in each of these columns."""
+    """Return the rows that have one of the wanted values in each of the wanted columns.
+
+    ``wanted`` maps a column's index to its accepted values, and ``labels`` to its name in messages.
+    """
     kept = body
     for column, values in wanted.items():
         in_file = {as_text(row[column]) for row in body}
@@ -44,15 +47,15 @@ def select_rows(
 
 
 def _spellings(value: str, cells: Collection[str]) -> set[str]:
-    """Return the cells that mean this value.
+    """Return the cells that match this value.
 
     1 always matches 1.0. Letter case and leading zeros count only where the column uses them to
     tell codes apart: 7 matches 007, unless the column also has 7 or 07.
     """
     loose, strict = _keys(value)
-    alike = {cell: keys[1] for cell in cells if (keys := _keys(cell))[0] == loose}
-    is_one_code = len(set(alike.values())) == 1
-    return {cell for cell, key in alike.items() if is_one_code or key == strict}
+    strict_keys = {cell: keys[1] for cell in cells if (keys := _keys(cell))[0] == loose}
+    is_one_code = len(set(strict_keys.values())) == 1
+    return {cell for cell, key in strict_keys.items() if is_one_code or key == strict}
 
 
 def _keys(text: str) -> tuple[object, object]:

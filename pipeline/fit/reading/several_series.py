@@ -4,6 +4,9 @@ A *key* is a column, or a few columns together, whose cells sort the rows into g
 holds several series if its times repeat, and some key removes the repeats and leaves groups that
 are regular: evenly spaced, or with one row a year.
 
+For example, in a file of daily flows at three stations each date occurs three times. The station
+column is a key that removes those repeats, and leaves three evenly spaced records.
+
 The categories in a list of losses do not pass both tests. Where losses are rare enough not to
 repeat within a category, they are also too rare to be evenly spaced: at r losses a period, about
 r/2 of the steps are repeats, and only about r of them are one period long.
@@ -16,22 +19,25 @@ import numpy as np
 
 from efsbp._numerics.arrays import Ints
 from pipeline.fit.reading.date_columns import text_of
-from pipeline.fit.reading.headers import Placement
+from pipeline.fit.reading.headers import DataTable
 from pipeline.fit.reading.sheet import Row, as_text, quoted
 from pipeline.fit.reading.spelling import Content
 
 _FEWEST_ROWS = 3
 """Groups that are smaller than this on average are too short to look regular."""
 _MOST_COMBINED = 8
-"""Keys of two or three columns are sought among this many, from the left, where labels stand."""
+"""Keys of two or three columns are sought only among this many leftmost label columns."""
 _MOST_UNREPEATED = 50
-"""With more stations than this, some of their yearly peaks would fall on the same date."""
+"""A table with more rows a year than this, and no repeated time, is taken to be one series.
+
+If it held the yearly peaks of that many stations, some would fall on the same date.
+"""
 
 
-def several_series(place: Placement, given: np.ndarray, times: np.ndarray) -> str | None:
+def several_series(table: DataTable, has_value: np.ndarray, times: np.ndarray) -> str | None:
     """Return a message with the cause and the remedy if the table holds several series.
 
-    ``times`` has the time of each row of ``place.body`` for which ``given`` is true.
+    ``times`` has the time of each row of ``table.body`` in the mask ``has_value``.
     """
     dated = np.flatnonzero(~np.isnat(times))
     dated = dated[np.argsort(times[dated], kind="stable")]
@@ -40,24 +46,24 @@ def several_series(place: Placement, given: np.ndarray, times: np.ndarray) -> st
     times = times[dated]
     if times.size > _MOST_UNREPEATED * _years_spanned(times) and (times[1:] != times[:-1]).all():
         return None
-    body = list(compress(place.body, given))
+    body = list(compress(table.body, has_value))
     rows = [body[i] for i in dated.tolist()]
-    timeline, labels = _Timeline(times), _labels(rows, place)
+    timeline, labels = _Timeline(times), _label_columns(rows, table)
     seasons = {column for column, groups in labels.items() if timeline.follows_calendar(groups)}
     for key, groups in _keys(labels):
-        # The months of one monthly record also have one row a year each.
+        # Skip the yearly test for a single monthly record, in which each month has one row a year.
         yearly = not timeline.is_even and seasons.isdisjoint(key)
         if timeline.has_even_records(groups) or (yearly and timeline.has_yearly_records(groups)):
             first_rows = [rows[i] for i in np.unique(groups, return_index=True)[1].tolist()]
-            return _message(place, key, sorted(first_rows, key=lambda row: row.number))
+            return _message(table, key, sorted(first_rows, key=lambda row: row.number))
     return None
 
 
-def _labels(rows: Sequence[Row], place: Placement) -> dict[int, Ints]:
-    """Return the columns that could label series, with each distinct cell given a number."""
+def _label_columns(rows: Sequence[Row], table: DataTable) -> dict[int, Ints]:
+    """Return the columns that could label series, each with its cells coded as 0, 1, 2, ..."""
     labels = {}
     for column in range(max(len(row.cells) for row in rows)):
-        if column == place.column or column in place.time:
+        if column == table.column or column in table.time:
             continue
         seen: dict[Content, int] = {}
         groups = np.array([seen.setdefault(row[column], len(seen)) for row in rows])
@@ -78,9 +84,9 @@ def _keys(labels: dict[int, Ints]) -> Iterator[tuple[Sequence[int], Ints]]:
 
 
 class _Timeline:
-    """The rows' times, which are sorted, and how often they repeat before any key is applied.
+    """The rows' sorted times, and how often they repeat before the rows are grouped by any key.
 
-    A method's ``groups`` has the number of each row's group, from 0.
+    In the methods, ``groups`` has the number of each row's group, from 0.
     """
 
     def __init__(self, times: np.ndarray):
@@ -94,7 +100,10 @@ class _Timeline:
         self.calendar_order = np.lexsort((times - months, self.months % 12))
 
     def follows_calendar(self, groups: Ints) -> bool:
-        """Return whether the time of year decides the group, as it does the month or the season."""
+        """Return whether the time of year decides the group, as for a column of months or seasons.
+
+        If so, the group rarely changes from row to row once the rows are sorted by time of year.
+        """
         changes = np.count_nonzero(np.diff(groups[self.calendar_order]))
         return bool(2 * changes < _outside_largest(groups))
 
@@ -102,25 +111,29 @@ class _Timeline:
         """Return whether the groups are evenly spaced records that share some of their times."""
         if not _overlap(self.repeated_times, 0, groups):
             return False
-        order, within, owners = _by_group(groups)
+        order, within, step_groups = _by_group(groups)
         steps = np.diff(self.ticks[order])[within]
         separated = _overlap(self.repeated_times, int((steps == 0).sum()), groups)
-        return separated and _regular(_is_usual(steps, owners), owners)
+        return separated and _regular(_is_usual(steps, step_groups), step_groups)
 
     def has_yearly_records(self, groups: Ints) -> bool:
         """Return whether the groups have one row a year, on any day, and share some years."""
         if np.bincount(groups).max() > 2 * self.years:
             return False
-        order, within, owners = _by_group(groups)
+        order, within, step_groups = _by_group(groups)
         return any(
             _overlap(self.repeated_years, int((steps[within] == 0).sum()), groups)
-            and _regular(steps[within] == 1, owners)
+            and _regular(steps[within] == 1, step_groups)
             for steps in _year_steps(self.months[order])
         )
 
 
 def _by_group(groups: Ints) -> tuple[Ints, np.ndarray, Ints]:
-    """Return the rows' order by group, a mask of the steps within a group, and their groups."""
+    """Return the order that sorts the rows by group, and two arrays about its steps.
+
+    A step leads from one row to the next. The first array is a mask of the steps that stay within a
+    group, and the second has the group of each such step.
+    """
     # NumPy sorts small integer types much faster.
     order = np.argsort(groups.astype(np.min_scalar_type(groups.max())), kind="stable")
     within = np.diff(groups[order]) == 0
@@ -128,14 +141,16 @@ def _by_group(groups: Ints) -> tuple[Ints, np.ndarray, Ints]:
 
 
 def _outside_largest(groups: Ints) -> int:
+    """Count the rows that are not in the largest group."""
     return int(groups.size - np.bincount(groups).max())
 
 
 def _overlap(repeats: int, left: int, groups: Ints) -> bool:
-    """Return whether an overlap of the groups explains the repeats, of which some are ``left``.
+    """Return whether the repeated times are explained by groups that overlap in time.
 
-    A few may be left within the groups, as stray duplicates. A column that names the time zone
-    explains one repeated hour each autumn, which is too little to count as an overlap.
+    There are ``repeats`` before grouping, and ``left`` within the groups. A few may be left, as
+    stray duplicates. Grouping must also remove enough of them: a column of time zones removes one
+    repeated hour each autumn, which is too little.
     """
     return left <= 1 + repeats / 20 and repeats - left >= max(2, _outside_largest(groups) / 100)
 
@@ -145,43 +160,44 @@ def _years_spanned(times: np.ndarray) -> int:
 
 
 def _year_steps(months: Ints) -> Iterator[Ints]:
-    """Yield the years from each row to the next, for each month in which a year may begin."""
+    """Yield the difference in years from each row to the next, for each start month of the year."""
     return (np.diff((months - first) // 12) for first in range(12))
 
 
-def _is_usual(steps: Ints, owners: Ints) -> np.ndarray:
-    """Mark the steps that are as close to their group's usual one as one month is to another.
+def _is_usual(steps: Ints, step_groups: Ints) -> np.ndarray:
+    """Return a mask of the steps within 11 % of their group's usual step, as months are.
 
-    Gaps only lengthen steps, so the usual step is taken a third of the way up from the shortest.
+    Gaps in a record only lengthen steps, so the usual step is the group's 1/3 quantile.
     """
-    counts = np.bincount(owners)
+    counts = np.bincount(step_groups)
     thirds = np.cumsum(counts) - counts + counts // 3
-    usual = steps[np.lexsort((steps, owners))][thirds[owners]]
+    usual = steps[np.lexsort((steps, step_groups))][thirds[step_groups]]
     return np.abs(steps - usual) < 0.11 * usual
 
 
-def _regular(usual: np.ndarray, owners: Ints) -> bool:
+def _regular(usual: np.ndarray, step_groups: Ints) -> bool:
     """Return whether clearly over 40 % of the steps are usual, and not only in the largest group.
 
-    ``owners`` has the group of each step. One step of each group is not counted, as it is usual by
-    construction. The margin is two standard deviations, so a short record may have few gaps.
+    ``step_groups`` has the group of each step. One step of each group is not counted, as it is
+    usual by construction. Of n steps, at least 0.4 n + √n must be usual, and at least 6. The margin
+    √n is about two binomial standard deviations, so a short record must have few gaps.
     """
-    steps = np.maximum(np.bincount(owners) - 1, 0)
-    hits = np.maximum(np.bincount(owners, usual) - 1, 0)
+    steps = np.maximum(np.bincount(step_groups) - 1, 0)
+    hits = np.maximum(np.bincount(step_groups, usual) - 1, 0)
     largest = steps.argmax()
     others_too = hits.sum() - hits[largest] > 0.4 * (steps.sum() - steps[largest])
     return bool(others_too and hits.sum() >= max(6, 0.4 * steps.sum() + np.sqrt(steps.sum())))
 
 
-def _message(place: Placement, key: Sequence[int], first_rows: Sequence[Row]) -> str:
-    """Name the key and its values. ``first_rows`` has one row of each series."""
+def _message(table: DataTable, key: Sequence[int], first_rows: Sequence[Row]) -> str:
+    """Return a message that names the key and its values, given the first row of each series."""
     values = [[as_text(row[column]) for column in key] for row in first_rows]
     listed = ", ".join(" with ".join(map(quoted, cells)) for cells in values[:5])
     listed += ", …" if len(values) > 5 else ""
     example = next(filter(all, values), values[0])
-    where = {_name(place, column): cell for column, cell in zip(key, example, strict=True)}
+    where = {_name(table, column): cell for column, cell in zip(key, example, strict=True)}
     message = (
-        f"the file holds {len(values):,} series, told apart by {place.label(key)}: {listed}. "
+        f"the file holds {len(values):,} series, told apart by {table.label(key)}: {listed}. "
         f"Choose one, as with `where={where}`."
     )
     # Months, days or hours under a name that is not known look just like numbered stations.
@@ -191,7 +207,7 @@ def _message(place: Placement, key: Sequence[int], first_rows: Sequence[Row]) ->
     return message
 
 
-def _name(place: Placement, column: int) -> str:
+def _name(table: DataTable, column: int) -> str:
     """Return the column's name, or its number if the name would not select it."""
-    name = place.names[column] if column < len(place.names) else ""
-    return name if name and place.names.count(name) == 1 and "=" not in name else str(column + 1)
+    name = table.names[column] if column < len(table.names) else ""
+    return name if name and table.names.count(name) == 1 and "=" not in name else str(column + 1)

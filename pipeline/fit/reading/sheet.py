@@ -1,4 +1,4 @@
-"""A file as rows of cells, and what its owner can say about how to read it."""
+"""A file as rows of cells, the user's options for reading it, and small shared helpers."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -13,9 +13,9 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says about how to read a file. The fields are arguments of ``read_series``.
+    """The user's options for reading a file: see ``read_column`` and ``read_series``.
 
-    ``where`` has its conditions as the command line spells them, such as ``kind=1``.
+    ``where`` holds its conditions in the command line's syntax, such as ``kind=1``.
     """
 
     column: str | None = None
@@ -32,8 +32,12 @@ class Hints:
 
     @classmethod
     def of(cls, **given: Any) -> "Hints":
-        """The hints among these arguments, in which a column or a code may be a number."""
-        given = {it.name: given.get(it.name) for it in fields(cls)}
+        """Build the hints from those keyword arguments that are named like a field.
+
+        Other keywords are ignored, so a function whose parameters have these names can pass on its
+        ``locals()``. A column or a code may be given as a number, and is converted to text.
+        """
+        given = {field.name: given.get(field.name) for field in fields(cls)}
         missing, time = _texts(given.pop("missing")), _texts(given.pop("time"))
         skip, where = given.pop("skip") or 0, _conditions(given.pop("where"))
         if isinstance(skip, bool) or not isinstance(skip, Integral) or int(skip) < 0:
@@ -43,6 +47,7 @@ class Hints:
 
 
 def _texts(given: Any) -> list[str]:
+    """Return None, a single value or several values as a list of strings."""
     if given is None:
         return []
     is_single = isinstance(given, str | Real) or not isinstance(given, Iterable)
@@ -50,7 +55,7 @@ def _texts(given: Any) -> list[str]:
 
 
 def _conditions(where: Any) -> list[str]:
-    """Spell ``{"kind": [1, 2]}`` as ``["kind=1", "kind=2"]``."""
+    """Convert ``{"kind": [1, 2]}`` to ``["kind=1", "kind=2"]``."""
     if not isinstance(where, Mapping):
         return _texts(where)
     values = {column: _texts(given) for column, given in where.items()}
@@ -61,7 +66,11 @@ def _conditions(where: Any) -> list[str]:
 
 @dataclass(slots=True)
 class Row:
-    """A row that is not empty. ``number`` is the one that an editor or a spreadsheet shows."""
+    """A row with at least one filled cell. Indexing past its end gives an empty cell.
+
+    ``number`` is the row number that an editor or a spreadsheet shows. ``empty_before`` counts the
+    empty rows directly above it.
+    """
 
     number: int
     cells: Sequence[Content]
@@ -81,15 +90,17 @@ class Row:
 
     @property
     def holds_data(self) -> bool:
+        """Whether the row has a number or a date, and is not a comment."""
         kinds = map(kind_of_cell, reversed(self.cells))
-        return not self.is_comment and any(it in (Kind.NUMBER, Kind.DATE) for it in kinds)
+        return not self.is_comment and any(kind in (Kind.NUMBER, Kind.DATE) for kind in kinds)
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """``delimiter`` is None for a spreadsheet, and for one value a line.
+    """The non-empty rows of a text file or a worksheet.
 
-    Where it is the space, ``lines`` has the text, in which the cells may be lined up.
+    ``delimiter`` is None for a worksheet, and for a file with one value a line. If it is a space,
+    ``lines`` keeps the file's text, so that cells can be assigned to columns by their position.
     """
 
     rows: Sequence[Row]
@@ -98,6 +109,7 @@ class Sheet:
 
 
 def filled_rows(numbered: Iterable[tuple[int, Sequence[Content]]]) -> list[Row]:
+    """Turn pairs of a row number and its cells into rows, leaving out the empty ones."""
     rows, empty = [], 0
     for number, cells in numbered:
         if cells.count("") < len(cells):
@@ -109,22 +121,26 @@ def filled_rows(numbered: Iterable[tuple[int, Sequence[Content]]]) -> list[Row]:
 
 
 def skip_advice(body: Sequence[Row], faulty: int, column: int) -> str:
-    """Return a sentence that offers ``skip``, if no observation stands above the faulty row."""
+    """Return a sentence that suggests ``skip``, for an error in the row numbered ``faulty``.
+
+    It is empty unless the first observation comes after that row, so that skipping loses no data.
+    """
     keyed = kind_of_cell(body[len(body) // 2][0]) is not Kind.TEXT
     for row in body:
-        is_detail = row.is_comment or (keyed and is_label(row[0]))
-        if kind_of_cell(row[column]) is Kind.NUMBER and not is_detail:
+        is_metadata = row.is_comment or (keyed and is_label(row[0]))
+        if kind_of_cell(row[column]) is Kind.NUMBER and not is_metadata:
             advice = f" If the data begin in row {row.number}, give `skip={row.number - 1}`."
             return advice if row.number > faulty else ""
     return ""
 
 
-def spread_over(items: Sequence[Item]) -> Sequence[Item]:
-    """Enough items, from all over a long file, to tell its layout."""
+def subsample(items: Sequence[Item]) -> Sequence[Item]:
+    """Return fewer than 1,000 evenly spaced items, which are enough to detect a file's layout."""
     return items[:: max(len(items) // 500, 1)]
 
 
 def rows_in_words(numbers: Sequence[int]) -> str:
+    """Return "row 3" or "rows 3, 7" for a message, with five numbers at most."""
     listed = ", ".join(map(str, numbers[:5])) + (", …" if len(numbers) > 5 else "")
     return f"rows {listed}" if len(numbers) > 1 else f"row {listed}"
 
@@ -139,6 +155,6 @@ def name_key(cell: Content) -> str:
 
 
 def quoted(cell: Content) -> str:
-    """A cell for a message."""
+    """Return the cell in quotation marks for a message, cut to 40 characters."""
     text = as_text(cell)
     return repr(text if len(text) <= 40 else text[:39] + "…")
