@@ -1,4 +1,4 @@
-"""One fit, with all that ``efsbp fit`` and the study ``observed`` say of it."""
+"""One estimator's fit, with all that ``efsbp fit`` and the study ``observed`` report on it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,15 +14,15 @@ from efsbp._core.estimator import Estimator
 from efsbp._diagnostics.checks import Checks
 from efsbp._numerics.cached import cached_property
 from pipeline.fit.answer.question import Question
-from pipeline.fit.answer.steps import begin
+from pipeline.fit.answer.steps import announce
 
 NO_RANGE = Range(np.nan, np.nan)
-"""Stands in for the bound on the damage of an estimator that has none."""
+"""A placeholder where an estimator has no bound on the damage."""
 
 
 @dataclass(frozen=True)
 class AssessedFit:
-    """One estimator's fit, with its uncertainty and its robustness."""
+    """One estimator's fit, whose intervals and robustness are computed on request."""
 
     estimator: Estimator
     fit: Fit
@@ -31,7 +31,11 @@ class AssessedFit:
 
     @cached_property
     def breakdown(self) -> Breakdown:
-        begin(f"Breaking {self.estimator}")
+        """The worst-case count of outliers that break the estimator on this sample.
+
+        See docs/proofs/mathematics.md, "Counts".
+        """
+        announce(f"Breaking {self.estimator}")
         return self.sample.breakdown(self.estimator, self.question.criterion)
 
     @cached_property
@@ -40,19 +44,24 @@ class AssessedFit:
 
     @property
     def contradicted_by(self) -> int | None:
+        """The fewest values that must be wrong if the fit is right; None for an invalid fit."""
         return int(self.checks.contradicted_by[0]) if self.fit.valid else None
 
     def interval(self, name: Any) -> Range:
-        begin(f"Finding the intervals of {self.estimator}")
+        announce(f"Finding the intervals of {self.estimator}")
         return self.fit.interval(name, self.question.level)
 
     def quantile(self, p: float) -> float:
         return float(self.fit.quantile(p))
 
     def quantile_interval(self, p: float) -> Range:
-        begin(f"Finding the intervals of {self.estimator}")
+        announce(f"Finding the intervals of {self.estimator}")
         return self.fit.quantile_interval(p, self.question.level)
 
     def damage(self, replaced: int, p: float) -> Damage:
-        begin(f"Bounding the damage to {self.estimator}")
+        """Return how far ``replaced`` outliers can move the estimates, with the ``p`` quantile.
+
+        See docs/proofs/damage.md, "Any estimator".
+        """
+        announce(f"Bounding the damage to {self.estimator}")
         return self.sample.damage(self.fit, replaced, p, self.question.criterion.distance)

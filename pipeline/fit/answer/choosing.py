@@ -1,4 +1,4 @@
-"""From a column of a file to the model and the sample, with errors that name the file's rows."""
+"""Choosing the model and the sample for a column, with errors that name the file's rows."""
 
 from dataclasses import replace
 
@@ -18,10 +18,12 @@ from pipeline.fit.reading.codes import likely_codes
 
 
 def choose_model(record: Record) -> Model:
-    """The model to fit. ``gev`` without a location or a threshold stands for ``gev3``.
+    """Return the model to fit, which is the one asked for with one exception.
 
-    The exception is a plain sample that is centred already, as a simulated one may be. Dates or a
-    return period show that the data are a real record, whose location is never known to be 0.
+    ``gev`` takes the location to be 0 unless a location or a threshold is given. It is then
+    replaced by ``gev3``, which estimates the location, unless the data already look centred, as a
+    simulated sample may. Data with dates or a return period always get ``gev3``: they are a real
+    record, whose location is never known to be 0.
     """
     model = parse_model(record.question.model)
     is_record = record.dates or record.why_undated or record.question.periods
@@ -36,7 +38,7 @@ def _takes_location_zero(record: Record, model: Model) -> bool:
 
 
 def can_be_centred(record: Record, model: Model) -> bool:
-    """False if ``gev`` would take the location to be 0, and the values do not support that."""
+    """Return False if ``gev`` would take the location to be 0 and the values contradict that."""
     if not _takes_location_zero(record, model):
         return True
     values, sign = record.column.values[_candidates(record)], record.question.towards
@@ -45,7 +47,9 @@ def can_be_centred(record: Record, model: Model) -> bool:
 
 
 def choose_sample(record: Record, model: Model) -> Sample:
+    """Return the sample to fit, or raise ``InputError`` with the reason why there is none."""
     column, question = record.column, record.question
+    # A threshold together with a location is refused by ``observations``, with its own message.
     both = question.threshold is not None and question.location is not None
     if not both and (problem := _problem(record, model)):
         raise InputError(" ".join([f"{column.source}: {problem}", *likely_codes(column.values)]))
@@ -62,12 +66,16 @@ def choose_sample(record: Record, model: Model) -> Sample:
 
 
 def sample_without(places: Ints, record: Record, sample: Sample) -> Sample:
-    """The sample without these of its values. No other value of their year or run stands in."""
+    """Return the sample without the values at ``places``, which are indices in the column.
+
+    If a yearly extreme or a run's peak is left out, no other value of that year or run replaces it.
+    """
     column, question = record.column, record.question
     values, kept = as_written(column.values), np.arange(column.values.size)
     if question.block:
         kept = sample.places
-    elif question.separation is not None:  # All but the peaks count only towards the rate.
+    elif question.separation is not None:
+        # Move all but the peaks to the threshold, where they count only towards the total.
         values = np.where(np.isin(kept, sample.places), values, as_written(sample.data.origin))
     kept = np.setdiff1d(kept, places)
     others = replace(column, values=values[kept], rows=column.rows[kept], times=None)
@@ -76,7 +84,7 @@ def sample_without(places: Ints, record: Record, sample: Sample) -> Sample:
 
 
 def _candidates(record: Record) -> Ints:
-    """The places of all values, or with ``block`` those of the yearly extremes."""
+    """Return the indices of all values, or with ``block`` those of the yearly extremes."""
     values = record.column.values
     if not isinstance(years := record.events(), Years):
         return np.arange(values.size)
@@ -85,11 +93,13 @@ def _candidates(record: Record) -> Ints:
 
 
 def _problem(record: Record, model: Model) -> str | None:
-    """Why the column cannot be fitted, or None if it can."""
+    """Return a message on why the column cannot be fitted, or None if it can."""
     column, question, places = record.column, record.question, _candidates(record)
-    data, least = as_written(column.values[places]), model.family.support_min
+    data, lowest = as_written(column.values[places]), model.family.support_min
     origin = float(as_written(question.threshold or question.location or 0.0))
     has_origin = question.threshold is not None or question.location is not None
+    # A lower tail is usually fitted by negating the data. But non-negative data without a threshold
+    # or location are fitted as they are, and the fitted law's own lower tail is used.
     own_lower_tail = not has_origin and question.tail == "lower" and (column.values >= 0).all()
     mirrored = question.tail == "lower" and not own_lower_tail
     sign, beyond, short = (-1, "below", "above") if mirrored else (1, "above", "below")
@@ -113,7 +123,7 @@ def _problem(record: Record, model: Model) -> str | None:
         )
     if not np.isfinite(z[used]).all():
         return f"subtracting {origin:g} from the values overflows. Use smaller units."
-    outside = np.flatnonzero(used & ((z < least) if question.resolution else (z <= least)))
+    outside = np.flatnonzero(used & ((z < lowest) if question.resolution else (z <= lowest)))
     if outside.size:
         others = f" (so do {outside.size - 1:,} more)" if outside.size > 1 else ""
         remedy = f"To fit only those, give `threshold={origin:.15g}`."

@@ -1,4 +1,4 @@
-"""What ``efsbp fit`` is asked about the data, checked before any work."""
+"""The options of ``efsbp fit`` that say what to compute, validated before any work is done."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -45,14 +45,15 @@ class Question:
 
     @property
     def by_events(self) -> bool:
-        """Whether one value of each year or run is fitted."""
+        """Whether only the extreme of each year, or of each run of exceedances, is fitted."""
         return self.block is not None or self.separation is not None
 
     @property
     def towards(self) -> int:
-        """The direction of the tail."""
+        """The direction of the tail: 1 for the upper and −1 for the lower."""
         return -1 if self.tail == "lower" else 1
 
     @property
     def probability(self) -> float:
+        """The level of the quantile to report, as given or by default."""
         return self.quantile or (0.001 if self.tail == "lower" else 0.999)

@@ -1,4 +1,4 @@
-"""A sweep over thresholds for a user's data file, as ``efsbp init --data`` writes it."""
+"""Writing the sweep over thresholds that ``efsbp init --data`` makes for a data file."""
 
 import json
 import os
@@ -17,12 +17,14 @@ from pipeline.fit.reading.column import STANDARD_INPUT, load_column
 from pipeline.fit.reading.sheet import Hints
 
 _FEWEST = 25
+"""About how many values the highest threshold must leave."""
 
 
 def round_thresholds(values: Floats) -> list[float]:
-    """About ten round thresholds, which leave from half of the values to a few dozen.
+    """Return up to ten thresholds in ascending order, rounded to suit their spacing.
 
-    The highest leaves two in a thousand at least, so that the 0.999 quantile lies beyond it.
+    The numbers of values above them fall geometrically, from at most half of the values to a few
+    dozen. The highest leaves at least two in a thousand, so that the 0.999 quantile lies beyond it.
     """
     descending = np.sort(values)[::-1]
     fewest = max(_FEWEST, values.size // 500)
@@ -30,13 +32,14 @@ def round_thresholds(values: Floats) -> list[float]:
     exact = np.unique(descending[counts])
     if exact.size < 2:
         return exact.tolist()
-    places = -np.floor(np.log10(np.gradient(exact))).astype(int)
-    rounded = (round(float(u), int(place)) + 0.0 for u, place in zip(exact, places, strict=True))
-    return sorted(set(rounded))
+    decimals = -np.floor(np.log10(np.gradient(exact))).astype(int)
+    pairs = zip(exact, decimals, strict=True)
+    # Adding 0.0 turns −0.0 into 0.0.
+    return sorted({round(float(u), int(digits)) + 0.0 for u, digits in pairs})
 
 
 def threshold_sweep(data: str, hints: Hints, model: str, tail: str, folder: Path) -> str:
-    """The text of the sweep file, which is to lie in ``folder``."""
+    """Return the text of a sweep file that will be saved in ``folder``."""
     if data == STANDARD_INPUT:
         raise InputError("a sweep reads its data again at each run, so `data` must be a file")
     question = Question(model, tail=tail)
@@ -48,23 +51,23 @@ def threshold_sweep(data: str, hints: Hints, model: str, tail: str, folder: Path
         )
     sign = 1 if tail == "upper" else -1
     thresholds = round_thresholds(sign * values)
-    left = [int((sign * values > u).sum()) for u in thresholds]
+    counts = [int((sign * values > u).sum()) for u in thresholds]
     path = Path(data).expanduser()
     if path.exists() and not path.is_absolute():
         data = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-    given = {"file": data, **vars(hints), "tail": tail if sign < 0 else None}
+    settings = {"file": data, **vars(hints), "tail": tail if sign < 0 else None}
     template = (files("pipeline") / "templates" / "observed.toml").read_text("utf-8")
     return Template(template).substitute(
         title=_toml(f"Thresholds for {path.name}"),
-        settings="\n".join(f"{key} = {_toml(value)}" for key, value in given.items() if value),
+        settings="\n".join(f"{key} = {_toml(value)}" for key, value in settings.items() if value),
         model=_toml(label),
         thresholds=_toml(sorted(sign * u + 0.0 for u in thresholds)),
-        most=f"{left[0]:,}",
-        fewest=f"{left[-1]:,}",
+        most=f"{counts[0]:,}",
+        fewest=f"{counts[-1]:,}",
         quantile=question.probability,
     )
 
 
 def _toml(value: object) -> str:
-    """Text, numbers and lists of them are written in TOML as they are in JSON."""
+    """Return text, a number or a list of them as TOML, which writes these as JSON does."""
     return json.dumps(value, ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""The reasons to distrust an answer: the doubts about its fits, and about what was asked."""
+"""The warnings of ``efsbp fit``: doubts about the data, the fits and the options."""
 
 from collections.abc import Iterator
 
@@ -11,9 +11,14 @@ from pipeline.fit.reading.codes import likely_codes
 
 
 def warnings_about(answer: Answer, *, brief: bool = False) -> list[str]:
-    """If ``brief``, it leaves out the contradictions that the suspects can account for."""
+    """Return all warnings about the answer.
+
+    If ``brief``, do not warn that the data contradict a fit or the model where the suspects, which
+    the summary shows anyway, are enough to explain it.
+    """
     known = min(len(answer.suspects), *answer.outliers_in_brief) if brief else 0
-    fits, relied_on = [it.checks for it in answer.fits], [it.checks for it in answer.relied_on]
+    fits = [assessed.checks for assessed in answer.fits]
+    relied_on = [assessed.checks for assessed in answer.relied_on]
     target = next(iter(answer.targets.items()))
     return [
         *likely_codes(answer.column.values),
@@ -28,21 +33,25 @@ def warnings_about(answer: Answer, *, brief: bool = False) -> list[str]:
 
 
 def can_compare(answer: Answer) -> bool:
+    """Return whether both the robust fit and maximum likelihood have valid estimates."""
     return all(map(answer.valid_fit, (RECOMMENDED, LIKELIHOOD)))
 
 
 def disagreement_in(answer: Answer) -> str | None:
+    """Return a warning if the robust fit and maximum likelihood disagree, or else None."""
     robust, likelihood = answer.valid_fit(RECOMMENDED), answer.valid_fit(LIKELIHOOD)
     return disagreement(robust.checks, likelihood.checks) if robust and likelihood else None
 
 
 def remarks(answer: Answer) -> list[str]:
-    """The faults of the fits that are shown only for comparison."""
-    others = [it.checks for it in answer.valid if not any(it is each for each in answer.relied_on)]
+    """Return sentences on the faults of the fits that are shown only for comparison."""
+    relied_on = {assessed.estimator for assessed in answer.relied_on}
+    others = [assessed.checks for assessed in answer.valid if assessed.estimator not in relied_on]
     return [*contradicted(others, answer.least_outliers), *ending_early(others)]
 
 
 def _about_targets(answer: Answer) -> Iterator[str]:
+    """Yield a warning for each quantile on the side of the threshold that is not fitted."""
     question, rows = answer.question, answer.sample.rows
     lower, rate = question.tail == "lower", float(rows.rate[0])
     for name, p in answer.targets.items():
@@ -56,6 +65,7 @@ def _about_targets(answer: Answer) -> Iterator[str]:
 
 
 def _missing_answers(answer: Answer) -> Iterator[str]:
+    """Yield warnings on estimators that were wanted but have no estimate."""
     if answer.question.estimators:
         for label, reason in answer.unfit.items():
             yield (

@@ -1,1 +1,4 @@
-"""What ``efsbp fit`` puts out: text, JSON, the plot and the witnesses."""
+"""The output of ``efsbp fit``: text, JSON, the plot and the witness files.
+
+Begin with ``session.py``, which runs the command from start to end.
+"""

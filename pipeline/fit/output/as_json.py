@@ -1,4 +1,4 @@
-"""The answer as JSON."""
+"""The answer as JSON. See docs/guides/fit.md, "JSON", for its keys."""
 
 import json
 from collections.abc import Sequence
@@ -16,10 +16,10 @@ from pipeline.fit.answer.warnings import remarks
 
 def as_json(answer: Answer, warnings: Sequence[str]) -> str:
     question, sample, column, record = answer.question, answer.sample, answer.column, answer.record
-    fits = {it.estimator.label: _fit(answer, it) for it in answer.fits}
+    fits = {assessed.estimator.label: _fit(answer, assessed) for assessed in answer.fits}
     fits |= {label: _no_fit(label, reason) for label, reason in answer.unfit.items()}
     without = answer.without_suspects
-    found = {
+    document = {
         "n": sample.n,
         "model": sample.model.label,
         "shape_convention": sample.model.family.convention,
@@ -43,8 +43,8 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
         "recommended": answer.leader.estimator.label if answer.leader else None,
         "fits": [fits[estimator.label] for estimator in answer.estimators],
         "suspects": [
-            {"row": it.row, "value": it.value, "time": it.time, "p_value": it.p_value}
-            for it in answer.suspects
+            {key: getattr(suspect, key) for key in ("row", "value", "time", "p_value")}
+            for suspect in answer.suspects
         ],
         "without_suspects": _fit(answer, without) if without else None,
         "least_outliers": answer.least_outliers,
@@ -60,7 +60,7 @@ def as_json(answer: Answer, warnings: Sequence[str]) -> str:
         "remarks": remarks(answer),
         "assumptions": [BEYOND_THRESHOLD] if question.threshold is not None else [],
     }
-    return json.dumps(found, indent=2, allow_nan=False) + "\n"
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
 def _finite(value: Any) -> float | None:
@@ -68,16 +68,17 @@ def _finite(value: Any) -> float | None:
 
 
 def _ends(ends: Range | None) -> list[float | None] | None:
-    """Null where there is no range, and a null end where it is unbounded on that side."""
+    """Return the range as [low, high], with None for an unbounded end, or None for no range."""
     return [_finite(ends.low), _finite(ends.high)] if ends and ends.low <= ends.high else None
 
 
 def _guarantee(answer: Answer, outliers: int, method: Method) -> dict[str, Any]:
-    found = answer.guarantee(outliers, answer.question.probability, method)
-    return {"shape": _ends(found.shape), "quantile": _ends(found.quantile)}
+    guarantee = answer.guarantee(outliers, answer.question.probability, method)
+    return {"shape": _ends(guarantee.shape), "quantile": _ends(guarantee.quantile)}
 
 
 def _no_fit(label: str, reason: str) -> dict[str, Any]:
+    """Return the entry for an estimator that could not be used, with the same keys as ``_fit``."""
     return {
         "estimator": label,
         **dict.fromkeys(("location", "scale", "shape")),
@@ -137,13 +138,13 @@ def _fit(answer: Answer, assessed: AssessedFit) -> dict[str, Any]:
         },
         "damage": [
             {
-                "replaced": it.replaced,
-                "shape": _ends(it.shape),
-                "quantile": _ends(it.quantile),
-                "shape_reached": _ends(it.shape_reached),
-                "quantile_reached": _ends(it.quantile_reached),
-                "certainty": it.certainty,
+                "replaced": damage.replaced,
+                "shape": _ends(damage.shape),
+                "quantile": _ends(damage.quantile),
+                "shape_reached": _ends(damage.shape_reached),
+                "quantile_reached": _ends(damage.quantile_reached),
+                "certainty": damage.certainty,
             }
-            for it in damages
+            for damage in damages
         ],
     }

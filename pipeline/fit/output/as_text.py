@@ -1,4 +1,4 @@
-"""The answer for a person to read: the first screen, and the details if they are asked for."""
+"""The answer as text: a summary, followed by the ``details`` if ``verbose`` is set."""
 
 from collections.abc import Iterator, Sequence
 from math import isnan
@@ -33,20 +33,19 @@ def as_text(answer: Answer, warnings: Sequence[str], *, verbose: bool) -> str:
         blocks.append(_outliers(answer, answer.leader, verbose))
     if verbose:
         blocks += details(answer)
-    said = disagreement_in(answer)
-    blocks.append(wrapped(*(f"Warning: {it}" for it in warnings if it != said)))
+    already_shown = disagreement_in(answer)
+    blocks.append(wrapped(*(f"Warning: {text}" for text in warnings if text != already_shown)))
     return "\n\n".join(block.rstrip("\n") for block in blocks if block) + "\n"
 
 
 def _fits(answer: Answer) -> str:
-    """Each fit with its intervals, and whether the robust one and the likelihood's agree."""
-    shown = [it for estimator in answer.shown for it in answer.fits if it.estimator == estimator]
-    titled = [(_TITLES.get(it.estimator, it.estimator.label), it) for it in shown]
+    """Return the table of estimates, and notes such as whether robust and mle agree."""
+    shown = [fit for estimator in answer.shown for fit in answer.fits if fit.estimator == estimator]
+    titled = [(_TITLES.get(fit.estimator, fit.estimator.label), fit) for fit in shown]
     if without := answer.without_suspects:
-        titled.append(
-            (f"likelihood without the {counted(len(answer.suspects), 'suspect')}", without)
-        )
-    rows = [[f"  {title}", *_cells(answer, it)] for title, it in titled if it.fit.valid]
+        suspects = counted(len(answer.suspects), "suspect")
+        titled.append((f"likelihood without the {suspects}", without))
+    rows = [[f"  {name}", *_cells(answer, result)] for name, result in titled if result.fit.valid]
     header = [f"Estimate ({100 * answer.question.level:g}% interval)", *answer.targets, "shape ξ"]
     notes = list(missing_estimates(shown))
     if can_compare(answer):
@@ -56,13 +55,15 @@ def _fits(answer: Answer) -> str:
         notes.append(f"Each suspect was left out with its whole {event}.")
     if without and not without.fit.valid:
         notes.append(f"Without the suspects the likelihood has no estimate: {without.fit.reason}.")
-    said = answer.sample.record_note  # It stands in the heading, or in a note before it.
-    if (leader := answer.leader) and (note := str(leader.fit.note).removesuffix(said)):
+    # A fit's note ends in the note on the record, which is printed in or before the heading.
+    record_note = answer.sample.record_note
+    if (leader := answer.leader) and (note := str(leader.fit.note).removesuffix(record_note)):
         notes.append(f"For {leader.estimator.label}, {note.removesuffix('; ')}.")
     return (plain(Table("", header, rows, stubs=1)) if rows else "") + wrapped(*notes)
 
 
 def _cells(answer: Answer, assessed: AssessedFit) -> Iterator[str]:
+    """Yield a fit's cells in that table: each quantile with its interval, and then the shape."""
     for p in answer.targets.values():
         value, interval = assessed.quantile(p), assessed.quantile_interval(p)
         digits = Digits.of(value, interval, may_vanish=False)
@@ -79,7 +80,7 @@ def _suspects(answer: Answer, verbose: bool) -> str:
     lines = [
         f"{counted(len(suspects), 'suspect value')}, too far from the rest. "
         "Check the source, and remove only what is wrong.",
-        *(_suspect(it, answer.record) for it in listed),
+        *(_suspect(suspect, answer.record) for suspect in listed),
     ]
     if more := len(suspects) - len(listed):
         lines.append(f"  and {more:,} more, which --verbose lists")
@@ -94,7 +95,11 @@ def _suspect(suspect: Suspect, record: Record) -> str:
 
 
 def _outliers(answer: Answer, leader: AssessedFit, verbose: bool) -> str:
-    """What some wrong values mean for the leading estimate, and for the truth."""
+    """Return a table for each number of wrong values, with notes.
+
+    Its first row is the damage: the range in which the leading estimate would lie if those values
+    were corrected. Its second row is the guarantee, a confidence interval for the true value.
+    """
     targets, level = list(answer.targets.values()), f"{100 * answer.question.level:g}%"
     name = "robust" if leader.estimator == RECOMMENDED else leader.estimator.label
     digits = {
@@ -125,12 +130,12 @@ def _outliers(answer: Answer, leader: AssessedFit, verbose: bool) -> str:
         rows = [
             row(
                 f"{name} estimate once corrected ({_CERTAINTIES[damages[0].certainty]})",
-                [it.quantile or it.quantile_reached for it in damages],
+                [damage.quantile or damage.quantile_reached for damage in damages],
             ),
-            row(f"true value ({level} guarantee)", [it.quantile for it in guarantees]),
+            row(f"true value ({level} guarantee)", [ranges.quantile for ranges in guarantees]),
         ]
         title = f"If up to {counted(j, 'value')} {'is' if j == 1 else 'are'} wrong"
         tables.append(plain(Table("", [title, *answer.targets], rows, stubs=1)))
-    last = [BEYOND_THRESHOLD] * (answer.question.threshold is not None)
-    last += ["For more, give --verbose."] * (not verbose)
-    return "".join(tables) + wrapped(*notes, " ".join(last))
+    closing = [BEYOND_THRESHOLD] * (answer.question.threshold is not None)
+    closing += ["For more, give --verbose."] * (not verbose)
+    return "".join(tables) + wrapped(*notes, " ".join(closing))

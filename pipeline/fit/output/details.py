@@ -1,4 +1,4 @@
-"""The tables that follow the first screen in a verbose answer."""
+"""The tables that follow the summary in verbose output."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -26,6 +26,7 @@ _ABOUT_DAMAGE: dict[Certainty, str] = {
 
 
 def details(answer: Answer) -> list[str]:
+    """Return the table of the leading fit, and the one that compares all estimators."""
     blocks, digits, intervals = [], {}, {}
     if leader := answer.leader:
         intervals = _intervals(answer, leader)
@@ -34,18 +35,20 @@ def details(answer: Answer) -> list[str]:
             name: Digits.of(value, intervals[name], may_vanish=name == "shape ξ")
             for name, value in estimates.items()
         }
-        blocks.append(_opening(answer, leader, intervals, digits))
+        blocks.append(_leading_fit(answer, leader, intervals, digits))
     if answer.fits:
         blocks.append(_comparison(answer, intervals, digits))
     return blocks
 
 
 def wrapped(*paragraphs: str) -> str:
+    """Return the paragraphs wrapped to the output's width, with later lines indented."""
     wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
     return "\n".join(map(wrapper.fill, paragraphs))
 
 
 def _parameters(answer: Answer) -> dict[str, str]:
+    """Return a map from each parameter's title to its attribute in a ``Fit``."""
     located = {"location μ": "location"} if answer.sample.model.estimates_location else {}
     return {**located, "scale β": "scale", "shape ξ": "shape"}
 
@@ -60,10 +63,10 @@ def _intervals(answer: Answer, assessed: AssessedFit) -> dict[str, Range]:
     return parameters | {name: assessed.quantile_interval(p) for name, p in answer.targets.items()}
 
 
-def _opening(
+def _leading_fit(
     answer: Answer, leader: AssessedFit, intervals: dict[str, Range], digits: dict[str, Digits]
 ) -> str:
-    """The leading fit: its estimates, their intervals, and what outliers could do to them."""
+    """Return the table of the leader's estimates, intervals, damage and guarantees."""
     names, level = [*answer.targets, "shape ξ"], f"{100 * answer.question.level:g}%"
     estimates = _estimates(answer, leader)
 
@@ -77,15 +80,15 @@ def _opening(
     ]
     for j in answer.outliers:
         damages = [leader.damage(j, p) for p in answer.targets.values()]
-        reached = [*(it.quantile_reached for it in damages), damages[0].shape_reached]
-        bounds = [*(it.quantile for it in damages), damages[0].shape]
+        reached = [*(damage.quantile_reached for damage in damages), damages[0].shape_reached]
+        bounds = [*(damage.quantile for damage in damages), damages[0].shape]
         rows.append(row(f"{counted(j, 'outlier')} can make it", reached, outwards=False))
         if damages[0].shape:
-            rows.append(row("  and at the very worst", [it or NO_RANGE for it in bounds]))
+            rows.append(row("  and at the very worst", [ends or NO_RANGE for ends in bounds]))
         for method, words in _METHODS.items():
-            found = [answer.guarantee(j, p, method) for p in answer.targets.values()]
-            guaranteed = [*(it.quantile for it in found), found[0].shape]
-            rows.append(row(f"  {level} guarantee, by {words}", guaranteed))
+            guarantees = [answer.guarantee(j, p, method) for p in answer.targets.values()]
+            quantiles = [guarantee.quantile for guarantee in guarantees]
+            rows.append(row(f"  {level} guarantee, by {words}", [*quantiles, guarantees[0].shape]))
     notes = [
         "The interval assumes clean data. The guarantee holds even if that many values are wrong."
     ]
@@ -101,6 +104,7 @@ def _opening(
 
 
 def _tolerated(breakdown: Breakdown) -> str:
+    """Format the number of outliers that are tolerated, which is the breakdown count less 1."""
     fewest, most = max(int(breakdown.lower) - 1, 0), max(int(breakdown.upper) - 1, 0)
     if fewest == most:
         return f"{most:,}"
@@ -108,13 +112,15 @@ def _tolerated(breakdown: Breakdown) -> str:
 
 
 def _comparison(answer: Answer, intervals: dict[str, Range], digits: dict[str, Digits]) -> str:
+    """Return the table of all fits. A star marks one outside any of the leader's ``intervals``."""
     names = [*_parameters(answer), *answer.targets]
     rows = []
-    for assessed in sorted(answer.fits, key=lambda it: it is not answer.leader):
+    for assessed in sorted(answer.fits, key=lambda fit: fit is not answer.leader):
         estimates = _estimates(answer, assessed)
         numbers = (digits[name].number(estimates[name]) if digits else "-" for name in names)
         tolerated = _tolerated(assessed.breakdown) if assessed.fit.exists else "-"
-        apart = any(estimates[k] < it.low or estimates[k] > it.high for k, it in intervals.items())
+        pairs = ((estimates[name], ends) for name, ends in intervals.items())
+        apart = any(value < ends.low or value > ends.high for value, ends in pairs)
         rows.append([assessed.estimator.label + (" *" if apart else ""), *numbers, tolerated])
     table = Table("", ["estimator", *names, "outliers tolerated"], rows, stubs=1)
     starred = any(row[0].endswith("*") for row in rows)
@@ -123,16 +129,16 @@ def _comparison(answer: Answer, intervals: dict[str, Range], digits: dict[str, D
 
 
 def _notes(answer: Answer) -> Iterator[str]:
-    from pipeline.present.text.bound_notes import certainty_notes  # It loads xarray.
+    from pipeline.present.text.bound_notes import certainty_notes  # slow: loads xarray
 
     about = "Tolerated means only that the estimate still exists."
     if answer.question.threshold is not None:
         about += " Outliers are counted among the values fitted, but quantiles are of all the data."
     yield about
-    existing = [it.estimator.label for it in answer.fits if it.fit.exists]
+    existing = [assessed.estimator.label for assessed in answer.fits if assessed.fit.exists]
     yield from certainty_notes({"breakdown": existing}, [answer.sample.model.label], str)
     yield from remarks(answer)
-    yield from missing_estimates([it for it in answer.fits if it.estimator not in answer.shown])
+    yield from missing_estimates([fit for fit in answer.fits if fit.estimator not in answer.shown])
     for assessed in answer.valid:
         if (assessed.breakdown.witness == answer.sample.rows.values[0]).all():
             title, how = assessed.estimator.title, assessed.breakdown.how
@@ -140,6 +146,8 @@ def _notes(answer: Answer) -> Iterator[str]:
 
 
 def missing_estimates(fits: Sequence[AssessedFit]) -> Iterator[str]:
-    for reason in dict.fromkeys(str(it.fit.reason) for it in fits if not it.fit.valid):
-        labels = [it.estimator.label for it in fits if it.fit.reason == reason]
+    """Yield a sentence for each reason why some of these fits have no valid estimate."""
+    reasons = (str(assessed.fit.reason) for assessed in fits if not assessed.fit.valid)
+    for reason in dict.fromkeys(reasons):
+        labels = [assessed.estimator.label for assessed in fits if assessed.fit.reason == reason]
         yield f"No valid estimate for {', '.join(labels)}: {reason}."

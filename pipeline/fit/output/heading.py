@@ -25,6 +25,7 @@ def heading(answer: Answer) -> str:
 
 
 def _record(answer: Answer) -> str | None:
+    """Return the line on the record's span and its values a year, or None without dates."""
     record = answer.record
     if not (span := record.span):
         return None
@@ -41,6 +42,7 @@ def _record(answer: Answer) -> str | None:
 
 
 def _fitted(answer: Answer) -> str:
+    """Return the phrase for what was fitted, such as "the 120 excesses over 3"."""
     question, sample = answer.question, answer.sample
     rows, lower = sample.rows, question.tail == "lower"
     origin, values = float(rows.origin[0]), "values"

@@ -1,4 +1,4 @@
-"""Writing numbers with no more digits than their uncertainty justifies."""
+"""Formatting numbers with no more digits than their uncertainty justifies."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,10 +8,14 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Digits:
-    """How to write the numbers that are compared with the estimate ``centre``.
+    """A rule for rounding the numbers that are shown beside one estimate, the ``centre``.
 
-    The last digit is worth a fifth to a fiftieth of ``error``, or of the distance from the centre
-    where that is larger. Any number keeps two digits, unless it ``may_vanish``, as a shape may.
+    The last digit shown is worth a fifth to a fiftieth of ``error``, or of the number's distance
+    from the centre if that is larger. With an error of 30, the estimate 1234.5678 is shown as
+    1,235.
+
+    A number keeps at least two significant digits, unless ``may_vanish`` allows it to be rounded to
+    0. That suits a shape, for which 0 is an ordinary value.
     """
 
     centre: float
@@ -20,7 +24,10 @@ class Digits:
 
     @classmethod
     def of(cls, centre: float, interval: Sequence[Any], *, may_vanish: bool) -> "Digits":
-        """Without an interval, the centre gets two or three digits."""
+        """Return the rule whose error is the distance from the centre to the nearer end.
+
+        If the interval has no finite end, the centre gets two or three significant digits.
+        """
         sides = [abs(end - centre) for end in interval if 0 < abs(end - centre) < inf]
         centre = centre if isfinite(centre) else 0.0
         return cls(centre, min(sides, default=abs(centre) / 5), may_vanish)
@@ -37,7 +44,10 @@ class Digits:
         return f"{rounded:,.{max(-place, 0)}f}" if place >= -8 else "0"
 
     def span(self, ends: Sequence[Any], *, outwards: bool = True) -> str:
-        """A range that is promised to hold something is rounded outwards."""
+        """Format a range as "low to high".
+
+        By default it is rounded outwards, so that a confidence interval or a bound stays valid.
+        """
         low, high = ends
         if isnan(low) or isnan(high):
             return "-"

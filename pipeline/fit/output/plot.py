@@ -1,4 +1,4 @@
-"""A fit in panels: return levels, a QQ plot, the damage of outliers, and a dated record."""
+"""Plotting a fit: its return levels, a QQ plot, the damage, and the record if it has dates."""
 
 import warnings
 from collections.abc import Sequence
@@ -110,22 +110,24 @@ def plot_fit(
 
 
 def save_plot(answer: Answer, path: Path) -> None:
+    """Save the plot of the answer's leading fit, or of the data alone if no fit is valid."""
     question, record, leader = answer.question, answer.record, answer.leader
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         name = answer.column.name or "Value"
         if leader:
-            target = max(answer.targets, key=lambda it: question.towards * answer.targets[it])
-            others = [it.fit for it in answer.valid if it is not leader]
+            # The damage is drawn for the most extreme of the quantiles.
+            target = max(answer.targets, key=lambda key: question.towards * answer.targets[key])
+            others = [assessed.fit for assessed in answer.valid if assessed is not leader]
+            if not question.estimators:
+                others = [fit for fit in others if fit.estimator == LIKELIHOOD.label]
             figure = plot_fit(
                 leader.fit,
                 quantile=answer.targets[target],
                 level=question.level,
                 per_year=record.per_year if question.periods or record.per_year_source else None,
                 outliers=max(question.outliers, default=None),
-                beside=[
-                    it for it in others if question.estimators or it.estimator == LIKELIHOOD.label
-                ],
+                beside=others,
                 name=name,
             )
             figure.axes[2].set_ylabel(target)  # the panel of the damage
@@ -147,19 +149,24 @@ def _title(fit: Fit) -> str:
 
 
 def _suspect_ranks(sample: Sample) -> Ints:
-    """Counted from 1 at the most extreme value."""
+    """Return the ranks of the suspects, counted from 1 at the most extreme value."""
     p_values = find_suspects(sample.model, sample.rows, LEVEL)[1][0]
     return 1 + np.flatnonzero(~np.isnan(p_values[_extreme_first(sample)]))
 
 
 def _extreme_first(sample: Sample) -> Ints:
+    """Return the indices that sort the fitted values from the far end of the tail inwards."""
     return np.argsort(-sample.data.rules.towards * sample.rows.sign * sample.rows.values[0])
 
 
 def _observed(sample: Sample, ranks: Ints | None = None) -> tuple[Floats, Floats]:
-    """The share of all data estimated to pass each value, and the values; by default all ranks."""
+    """Return the plotting positions and the values with these ranks, by default all.
+
+    The position of rank r is its empirical tail probability among all data: r/(n + 1), times the
+    share of the data that is fitted.
+    """
     rows, ranks = sample.rows, np.arange(1, sample.n + 1) if ranks is None else ranks
-    # Ranks spaced evenly on a logarithmic axis keep every extreme value, and a small file.
+    # Thin the ranks evenly on a log scale. That keeps all extreme values, and the file small.
     if ranks.size > _MOST_POINTS:
         ranks = ranks[np.unique(np.geomspace(1, ranks.size, _MOST_POINTS).round().astype(int)) - 1]
     extreme_first = rows.values[:, _extreme_first(sample)]
@@ -167,11 +174,21 @@ def _observed(sample: Sample, ranks: Ints | None = None) -> tuple[Floats, Floats
 
 
 def _probabilities(fit: Fit, tails: Floats) -> Floats:
+    """Convert tail probabilities to levels of quantiles."""
     return 1 - tails if fit.tail == "upper" else tails
 
 
-def _scale(axes: Axes, which: str, wanted: Any, optional: Any = ()) -> None:
-    """Show all that is wanted, and as much of the optional as does not squash it."""
+def _drawable_quantiles(fit: Fit, probabilities: Floats) -> Floats:
+    """Return the fit's quantiles, clipped so that drawing them cannot overflow."""
+    return np.clip(fit.quantile(probabilities), -1e150, 1e150)
+
+
+def _set_limits(axes: Axes, which: str, wanted: Any, optional: Any = ()) -> None:
+    """Set the limits of the axis ``which``, "x" or "y", and choose a linear or a log scale.
+
+    All ``wanted`` values are in view. The ``optional`` ones widen the limits only so far that the
+    wanted ones stay readable. The scale is logarithmic for positive values over a factor of 5.
+    """
     wanted, optional = (np.asarray(v, float)[np.isfinite(v)] for v in (wanted, optional))
     low, high, every = wanted.min(), wanted.max(), np.append(wanted, optional)
     width = (high - low) or abs(high) or 1.0
@@ -186,13 +203,14 @@ def _scale(axes: Axes, which: str, wanted: Any, optional: Any = ()) -> None:
 
 
 def _plain_ticks(axis: Any, ratio: float) -> None:
+    """Label a log axis with plain numbers. ``ratio`` is that of its two limits."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axis.set_minor_formatter(NullFormatter())
 
 
 def _band(axes: Axes, x: Any, low: Any, high: Any, **style: Any) -> None:
-    """An end that is unbounded runs to the edge of the panel."""
+    """Shade a band, clipped to the panel so that an infinite end runs to the edge."""
     axes.fill_between(x, *np.clip([low, high], *axes.get_ylim()), lw=0, **style)
 
 
@@ -207,20 +225,20 @@ def _draw_levels(
 ) -> None:
     fit, (tails, observed) = fits[0], _observed(sample)
     rarest = min(tails[0] / 3, float(_probabilities(fit, np.array(p))))
-    # Evenly in the log-odds of the fitted law, which bends at both of its ends.
+    # Space the points evenly in the log-odds, since the curve bends at both of its ends.
     odds = np.geomspace(rarest / (sample.rows.rate[0] - rarest), min(sample.n, 30), 16)
     curve = sample.rows.rate[0] * odds / (1 + odds)
     periods, probabilities = 1 / (curve * (per_year or 1)), _probabilities(fit, curve)
     low, high = fit.quantile_interval(probabilities, level)
     axes.set_xscale("log")
     _plain_ticks(axes.xaxis, periods[0] / periods[-1])
-    _scale(axes, "y", np.append(observed, fit.quantile(probabilities)), np.append(low, high))
+    _set_limits(axes, "y", np.append(observed, fit.quantile(probabilities)), np.append(low, high))
     if not np.isnan(low).all():
         label = f"{100 * level:g}% interval"
         _band(axes, periods, low, high, color=COLOURS[0], alpha=0.2, label=label)
-    for place, (each, colour) in enumerate(zip(fits, COLOURS, strict=False)):
-        values = np.clip(each.quantile(probabilities), -1e150, 1e150)
-        axes.plot(periods, values, color=colour, ls="--" if place else "-", label=_title(each))
+    for place, (drawn, colour) in enumerate(zip(fits, COLOURS, strict=False)):
+        values = _drawable_quantiles(drawn, probabilities)
+        axes.plot(periods, values, color=colour, ls="--" if place else "-", label=_title(drawn))
     axes.plot(1 / (tails * (per_year or 1)), observed, label="data", **_POINTS)
     if suspects.size:
         tails, observed = _observed(sample, suspects)
@@ -231,12 +249,12 @@ def _draw_levels(
 
 def _draw_record(axes: Axes, sample: Sample, dates: Dates) -> None:
     index, values = dates.index, sample.data.values
-    if hasattr(index, "calendar"):  # Matplotlib knows only the ordinary one.
+    if hasattr(index, "calendar"):  # Matplotlib cannot draw a model's calendar, so use years.
         times = dates.year + dates.day_of_year / dates.days_a_year
     else:
         times = index.tz_localize(None).to_numpy()
     fitted, suspects = sample.places, suspects_of(sample.data)[0]
-    _scale(axes, "y", values)
+    _set_limits(axes, "y", values)
     if fitted.size < values.size:
         style = {**_POINTS, "color": "#b5b5b5", "ms": 2, "rasterized": True}
         axes.plot(times, values, label="not fitted", **style)
@@ -252,21 +270,20 @@ def _draw_record(axes: Axes, sample: Sample, dates: Dates) -> None:
 
 def _draw_qq(axes: Axes, sample: Sample, fit: Fit, suspects: Ints) -> None:
     tails, observed = _observed(sample)
-    fitted = np.clip(fit.quantile(_probabilities(fit, tails)), -1e150, 1e150)
+    fitted = _drawable_quantiles(fit, _probabilities(fit, tails))
     both = np.append(observed, fitted)
     for which in "xy":
-        _scale(axes, which, both)
+        _set_limits(axes, which, both)
     axes.plot(axes.get_xlim(), axes.get_xlim(), color=COLOURS[0], lw=1)
     axes.plot(fitted, observed, **_POINTS)
     if suspects.size:
         tails, observed = _observed(sample, suspects)
-        axes.plot(
-            np.clip(fit.quantile(_probabilities(fit, tails)), -1e150, 1e150), observed, **_SUSPECTS
-        )
+        axes.plot(_drawable_quantiles(fit, _probabilities(fit, tails)), observed, **_SUSPECTS)
     axes.set(title="Data against the fit", xlabel="Fitted quantile")
 
 
 def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, most: int) -> None:
+    """Draw the damage and the guarantee for the ``p`` quantile, at 0 to ``most`` outliers."""
     replaced = "Values replaced"
     if sample.rows.excesses:
         replaced += ", which stay beyond the threshold"
@@ -277,15 +294,15 @@ def _draw_damage(axes: Axes, sample: Sample, fit: Fit, p: float, level: float, m
         return
     counts = np.unique(np.linspace(0, most, 6).round().astype(int)).tolist()
     damages = [sample.damage(fit, j, p) for j in counts]
-    reached = np.transpose([it.quantile_reached for it in damages])
-    bounds = np.transpose([it.quantile or NO_RANGE for it in damages])
+    reached = np.transpose([damage.quantile_reached for damage in damages])
+    bounds = np.transpose([damage.quantile or NO_RANGE for damage in damages])
     guarantee = f"{100 * level:g}% guarantee for the truth"
     truth = np.transpose([sample.guarantee(j, p, level, method="scores").quantile for j in counts])
     if np.isnan(truth).all():
         guarantee += " (by the band)"
         truth = np.transpose([sample.guarantee(j, p, level).quantile for j in counts])
     narrowest = truth[:, np.argmin(np.nan_to_num(truth[1] - truth[0], nan=np.inf))]
-    _scale(axes, "y", [estimate, *reached[:, :-1].flat, *narrowest], [reached, bounds, truth])
+    _set_limits(axes, "y", [estimate, *reached[:, :-1].flat, *narrowest], [reached, bounds, truth])
     certainty = damages[0].certainty
     attacks = "estimates reached" + (" (searched)" if certainty == "searched" else "")
     _band(axes, counts, *reached, color=COLOURS[0], alpha=0.45, label=attacks)

@@ -27,13 +27,17 @@ from pipeline.fit.reading.column import STANDARD_INPUT, load_column
 from pipeline.fit.reading.sheet import Hints
 from pipeline.progress import say
 
-_PICTURES = (".png", ".svg", ".pdf")
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _SECONDS_A_LINE = 10
+"""The least time between two progress lines, where standard error is not a terminal."""
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """Where the answer goes. ``spell`` turns the arguments that a message names into flags."""
+    """The options for the output.
+
+    ``spell`` rewrites a message for the command line, with flags in place of Python's arguments.
+    """
 
     json: bool
     verbose: bool
@@ -43,15 +47,17 @@ class Delivery:
 
 
 def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) -> None:
-    if delivery.plot and delivery.plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"the name of the `plot` file must end in {', '.join(_PICTURES)}")
+    """Run ``efsbp fit``: read the file, print the answer, and write any witnesses and plot."""
+    if delivery.plot and delivery.plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"the name of the `plot` file must end in {', '.join(_PLOT_SUFFIXES)}")
     parse_model(question.model)
-    own = [label for label in question.estimators if not parse_estimator(label).built_in]
-    folders = [Path(), Path(file).expanduser().parent] if own else []
+    user_defined = [label for label in question.estimators if not parse_estimator(label).built_in]
+    folders = [Path(), Path(file).expanduser().parent] if user_defined else []
     column = load_column(file, hints)
     for note in [*column.notes, *Record(column, question).notes()]:
         say(f"Note: {column.source}: {delivery.spell(note)}")
 
+    # ``run_uncompiled`` may call this twice, so it prints no result and writes no file.
     def work() -> tuple[Answer, dict[Path, AssessedFit], str]:
         brief = not (delivery.json or delivery.verbose)
         answer, witnesses = Answer.to(question, column, brief=brief), {}
@@ -61,10 +67,10 @@ def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) ->
             witnesses = dict(zip(paths, fits, strict=True))
         for path in filter(None, [*witnesses, *map(as_fitted_path, witnesses), delivery.plot]):
             _protect_input(file, path)
-        warned = [delivery.spell(warning) for warning in warnings_about(answer, brief=brief)]
+        warnings = [delivery.spell(warning) for warning in warnings_about(answer, brief=brief)]
         if delivery.json:
-            return answer, witnesses, as_json(answer, warned)
-        return answer, witnesses, as_text(answer, warned, verbose=delivery.verbose)
+            return answer, witnesses, as_json(answer, warnings)
+        return answer, witnesses, as_text(answer, warnings, verbose=delivery.verbose)
 
     with _users_code(folders), _showing_steps():
         answer, witnesses, text = run_uncompiled(work)
@@ -82,15 +88,15 @@ def fit_file(file: str, hints: Hints, question: Question, delivery: Delivery) ->
 
 @contextmanager
 def _showing_steps() -> Iterator[None]:
-    """A terminal shows each step as it begins. A log gets a line now and then, if it takes long."""
-    console, told = Console(stderr=True), monotonic()
+    """Show progress: each step on a terminal, and only an occasional line in a log."""
+    console, last_line = Console(stderr=True), monotonic()
 
     def show(step: str) -> None:
-        nonlocal told
+        nonlocal last_line
         if console.is_terminal:
             status.update(Text(step))
-        elif monotonic() - told > _SECONDS_A_LINE:
-            told = monotonic()
+        elif monotonic() - last_line > _SECONDS_A_LINE:
+            last_line = monotonic()
             say(f"{step}.")
 
     with console.status("Fitting") as status:
@@ -103,7 +109,7 @@ def _showing_steps() -> Iterator[None]:
 
 @contextmanager
 def _users_code(folders: Sequence[Path]) -> Iterator[None]:
-    """Let a user's module be found, and keep what it prints out of the results."""
+    """Put these folders on the import path, and send what user code prints to standard error."""
     added = [str(folder.resolve()) for folder in folders]
     sys.path[:0] = added
     try:
@@ -115,6 +121,7 @@ def _users_code(folders: Sequence[Path]) -> Iterator[None]:
 
 
 def _protect_input(file: str, output: Path) -> None:
+    """Raise ``InputError`` if ``output`` is the data file, under any name."""
     try:
         source = sys.stdin.fileno() if file == STANDARD_INPUT else os.path.expanduser(file)
         same = os.path.samestat(os.stat(source), output.stat())

@@ -1,4 +1,7 @@
-"""The breaking samples as files that ``efsbp fit`` reads back with the same flags."""
+"""Writing witnesses: copies of the data with enough outliers in place to break an estimator.
+
+``efsbp fit`` can read such a file back with the same options, and then shows the breakdown.
+"""
 
 import csv
 import re
@@ -14,7 +17,7 @@ from pipeline.fit.reading.sheet import Hints
 
 
 def witness_paths(folder: Path, estimators: Sequence[Estimator]) -> list[Path]:
-    """One file each, with names that differ on any file system."""
+    """Return a path for each estimator, with names that differ even if letter case is ignored."""
     stems: list[str] = []
     for place, estimator in enumerate(estimators, start=1):
         stem = re.sub(r"[^\w.]+", "-", estimator.label.lower()).strip("-")[:100]
@@ -23,23 +26,29 @@ def witness_paths(folder: Path, estimators: Sequence[Estimator]) -> list[Path]:
 
 
 def as_fitted_path(path: Path) -> Path:
+    """Return the path for the witness on the scale that is fitted, such as that of the excesses."""
     return path.parent / "as-fitted" / path.name
 
 
 def date_heading(hints: Hints) -> str:
-    """A column of dates that was chosen by its name keeps it, so that the flag still finds it."""
+    """Return the header for a witness's column of dates.
+
+    If the user chose that column by name, the name is kept so that the same ``time`` finds it.
+    """
     return hints.time[0] if len(hints.time) == 1 and not hints.time[0].isdecimal() else "date"
 
 
 def write_witness(path: Path, record: Record, assessed: AssessedFit, date_name: str) -> None:
-    """The whole column with the outliers in place, after its dates if it has some.
+    """Write the whole column with the outliers in place, and with its dates if it has any.
 
-    Adding the threshold or location rounds, so there the exact witness is written as well.
+    Adding the threshold or location back causes rounding, and a ``resolution`` moves tied values.
+    In those cases the exact witness is also written, to ``as_fitted_path``.
     """
     column, sample = record.column, assessed.sample
     witness, rows = np.asarray(assessed.breakdown.witness), sample.rows
     values, name = sample.in_place(witness), column.name or "value"
-    # The other values of an outlier's year or run give way, so that it stays the extreme.
+    # Other values of an outlier's year or run are "drawn back" to it where they would pass it, so
+    # that it stays the extreme.
     moved = np.where(np.isin(np.arange(values.size), sample.places), "yes", "drawn back")
     marks = np.where(values == column.values, "no", moved)
     dates = [(date_name, record.iso_times)] if record.dates else []
