@@ -1,1 +1,4 @@
-"""The command line. Each command imports what is heavy only when it runs."""
+"""The command line, with one module for each command.
+
+A command imports slow libraries inside its function, so that ``efsbp --help`` starts quickly.
+"""

@@ -1,4 +1,4 @@
-"""Printing to a console whose code page lacks ξ, or the letters of a user's title."""
+"""Printing to a console whose encoding lacks some characters, such as ξ."""
 
 import codecs
 import io
@@ -12,6 +12,7 @@ _SIGNS = {
 
 
 def _spelled(character: str) -> str:
+    """Return an ASCII substitute for the character, such as "xi" for ξ, or else its escape."""
     name = unicodedata.name(character, "")
     if name.startswith("GREEK") and " LETTER " in name:
         word = name.partition(" LETTER ")[2].split()[0].replace("LAMDA", "LAMBDA")
@@ -27,6 +28,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def spell_out_missing_letters() -> None:
+    """Make standard output and error print a substitute for each character they cannot encode."""
     codecs.register_error("efsbp-spell-out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -12,10 +12,11 @@ from pipeline.cli import data_options as options
 from pipeline.cli.data_options import option
 from pipeline.cli.flags import in_flags
 
+# One constructor of options for each panel of the help page.
 _dates = partial(option, panel="Dated records")
-_asks = partial(option, panel="What to report")
-_writes = partial(option, panel="Output")
-_judges = partial(option, panel="Branch and breakdown")
+_report = partial(option, panel="What to report")
+_output = partial(option, panel="Output")
+_breakdown = partial(option, panel="Branch and breakdown")
 
 
 def command(
@@ -58,19 +59,19 @@ def command(
     ] = None,
     quantile: Annotated[
         float | None,
-        _asks("The level of a quantile of the data: 0.999, or 0.001 in the lower tail.", "P"),
+        _report("The level of a quantile of the data: 0.999, or 0.001 in the lower tail.", "P"),
     ] = None,
     return_period: Annotated[
-        list[float] | None, _asks("Give the level passed once in T years. May be repeated.", "T")
+        list[float] | None, _report("Give the level passed once in T years. May be repeated.", "T")
     ] = None,
     per_year: Annotated[
         float | None,
-        _asks("How many values the file has for each year; by its dates, or else 1.", "N"),
+        _report("How many values the file has for each year; by its dates, or else 1.", "N"),
     ] = None,
-    level: Annotated[float, _asks("The confidence level of intervals and checks.", "P")] = 0.95,
+    level: Annotated[float, _report("The confidence level of intervals and checks.", "P")] = 0.95,
     outliers: Annotated[
         list[int] | None,
-        _asks(
+        _report(
             "Show what J wrong values could do; by default as many as are suspect, or else 1%. "
             "May be repeated.",
             "J",
@@ -87,10 +88,10 @@ def command(
     delimiter: options.DelimiterOption = None,
     encoding: options.EncodingOption = None,
     sheet: options.SheetOption = None,
-    witness: Annotated[Path | None, _writes("Write the breaking samples here.", "DIR")] = None,
+    witness: Annotated[Path | None, _output("Write the breaking samples here.", "DIR")] = None,
     plot: Annotated[
         Path | None,
-        _writes(
+        _output(
             "Draw return levels, a QQ plot, the damage and the record: .png, .svg or .pdf.", "FILE"
         ),
     ] = None,
@@ -105,11 +106,11 @@ def command(
     json: Annotated[bool, Option("--json", help="Print JSON.", rich_help_panel="Output")] = False,
     near: Annotated[
         float,
-        _judges("Where two shapes match the sample, take the one on this shape's branch.", "XI"),
+        _breakdown("Where two shapes match the sample, take the one on this shape's branch.", "XI"),
     ] = Criterion.near,
     distance: Annotated[
         float,
-        _judges("mle, pwm and your own break once shape or log scale has moved this far.", "D"),
+        _breakdown("mle, pwm and your own break once shape or log scale has moved this far.", "D"),
     ] = Criterion.distance,
 ) -> None:
     """Fit a model to your data: quantiles with intervals, suspect values, and what outliers could do to them.
@@ -137,18 +138,7 @@ def command(
         outliers=outliers or (),
         criterion=Criterion(near, distance),
     )
-    hints = Hints.of(
-        column=options.one_column(column),
-        where=where,
-        skip=skip,
-        time=time,
-        date_order=date_order,
-        counts=counts,
-        missing=missing,
-        decimal=decimal,
-        delimiter=delimiter,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    # Hints.of picks the options for reading the file out of this function's arguments.
+    hints = Hints.of(**locals() | {"column": options.one_column(column)})
     delivery = Delivery(json, verbose, witness, plot, partial(in_flags, command=command))
     fit_file(file, hints, question, delivery)

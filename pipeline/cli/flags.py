@@ -1,7 +1,7 @@
-"""Messages name arguments as Python spells them, and the command line shows its flags instead.
+"""Rewriting messages for the command line, with flags in place of Python's arguments.
 
-A message puts an argument in backticks, alone or with a value. Where the running command has an
-option of that name, the user reads its flag:
+The library's messages put an argument in backticks, alone or with a value. If the running command
+has an option of that name, it is replaced by the flag:
 
     `keep_stale`        --keep-stale
     `force=True`        --force
@@ -9,7 +9,7 @@ option of that name, the user reads its flag:
     `stages=['law']`    --stage law
     `where={'kind': 1}` --where kind=1
 
-So a command names its parameters like the arguments of the function behind it.
+For this to work, a command must name its parameters like those of the function that it calls.
 """
 
 import ast
@@ -30,10 +30,12 @@ _ARGUMENT = re.compile(r"`(\w+)(?:=([^`]+))?`")
 
 
 def in_flags(text: str, command: Command) -> str:
-    """The text as the user of this command should read it."""
-    alone = typer.Typer(add_completion=False)
-    alone.command()(command)
-    flags = {it.name: it.opts[0] for it in get_command(alone).params if it.opts[0][0] == "-"}
+    """Return the text with each argument in backticks replaced by this command's flag for it."""
+    # Typer works out the flags when it builds an app, so build one with only this command.
+    app = typer.Typer(add_completion=False)
+    app.command()(command)
+    parameters = get_command(app).params
+    flags = {option.name: option.opts[0] for option in parameters if option.opts[0][0] == "-"}
 
     def flag(argument: re.Match[str]) -> str:
         name, value = argument.groups("True")
@@ -55,14 +57,13 @@ def _shell_words(value: str) -> list[str]:
     if isinstance(parsed, dict):
         return [shlex.quote(f"{key}={item}") for key, item in parsed.items()]
     if isinstance(parsed, str | list):
-        return [
-            shlex.quote(str(item)) for item in ([parsed] if isinstance(parsed, str) else parsed)
-        ]
+        words = [parsed] if isinstance(parsed, str) else parsed
+        return [shlex.quote(str(word)) for word in words]
     return [value.strip("[]'\"")]
 
 
 def naming_flags(command: Command) -> Command:
-    """The command, with flags for arguments in the errors that it raises."""
+    """Wrap the command so that any ``InputError`` from it names flags, and not arguments."""
 
     @wraps(command)
     def run(**options: Any) -> None:

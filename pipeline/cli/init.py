@@ -49,19 +49,8 @@ def command(
         from pipeline.fit.answer.thresholds import threshold_sweep
         from pipeline.fit.reading.sheet import Hints
 
-        hints = Hints.of(
-            column=options.one_column(column),
-            where=where,
-            skip=skip,
-            time=time,
-            date_order=date_order,
-            counts=counts,
-            missing=missing,
-            decimal=decimal,
-            delimiter=delimiter,
-            encoding=encoding,
-            sheet=sheet,
-        )
+        # Hints.of picks the options for reading the file out of this function's arguments.
+        hints = Hints.of(**locals() | {"column": options.one_column(column)})
         content = threshold_sweep(data, hints, model, tail.lower(), file.parent).encode()
     try:
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from efsbp._core.estimator import Method
 from efsbp._registry.catalogue import METHODS, MODELS
 
-_OWN = "module:function"
+_USER_DEFINED = "module:function"
 
 
 def command() -> None:
@@ -15,16 +15,16 @@ def command() -> None:
 
     models = {label: [model.title] for label, model in MODELS.items()}
     estimators = {name: _about(method) for name, method in METHODS.items()}
-    estimators[_OWN] = ["your own: function(x, model) returns ([location,] scale, shape)"]
+    estimators[_USER_DEFINED] = ["your own: function(x, model) returns ([location,] scale, shape)"]
     studies = {
         name: [
             study.summary,
-            *_listed("axes", study.dimensions),
-            *_listed("settings", study.settings.model_fields),
+            *_detail_line("axes", study.dimensions),
+            *_detail_line("settings", study.settings.model_fields),
         ]
         for name, study in STUDIES.items()
     }
-    studies[_OWN] = ["your own: function(cell, rng) returns named numbers"]
+    studies[_USER_DEFINED] = ["your own: function(cell, rng) returns named numbers"]
     sweeps = {
         name: [read_toml(path)[1].get("title", "")] for name, path in bundled_sweeps().items()
     }
@@ -39,10 +39,10 @@ def command() -> None:
 
 def _about(method: Method) -> list[str]:
     options = [f"{option.name}={option.default}" for option in method.options]
-    return [method.summary, *_listed("options", options)]
+    return [method.summary, *_detail_line("options", options)]
 
 
-def _listed(kind: str, names: Collection[str]) -> list[str]:
+def _detail_line(kind: str, names: Collection[str]) -> list[str]:
     return [f"{kind}: {', '.join(names)}"] if names else []
 
 

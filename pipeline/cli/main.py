@@ -47,8 +47,8 @@ def _options(
 def main() -> None:
     """Run the command line. Bad input ends with one message and exit status 2."""
     spell_out_missing_letters()
-    # The objects that libraries make as they load all stay. Searching them for garbage, again and
-    # again and once more at the end, is a noticeable part of a short command.
+    # Importing the libraries creates many objects that never become garbage. Scanning them takes a
+    # noticeable part of a short command, so collect rarely, and skip the collection at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:
@@ -57,5 +57,7 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except BrokenPipeError:
+        # The reader has gone, as with `| head`. Discard the unflushed output, and exit as SIGPIPE
+        # would.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)

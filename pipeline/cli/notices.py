@@ -1,4 +1,4 @@
-"""Warnings as the user of a command should read them."""
+"""Printing Python's warnings as plain messages."""
 
 import sys
 import warnings
@@ -8,11 +8,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Print each different warning once, at the end, and without its place in the code."""
+    """Print each distinct warning once, at the end, without its file and line."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
             yield
         finally:
-            for text in dict.fromkeys(str(it.message) for it in caught):
+            for text in dict.fromkeys(str(warning.message) for warning in caught):
                 print(f"Warning: {text}", file=sys.stderr)

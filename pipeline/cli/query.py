@@ -81,10 +81,11 @@ def command(
     if chosen is Format.NETCDF and output is None:
         raise InputError("NetCDF is not text. Name a file for it with --output FILE.nc.")
     selection, names, stored = parse_options(sel or ()), variable or [], open_cube(folder, cube)
-    as_stored = not holds_estimates(stored) or (names and all(it in stored for it in names))
+    # A cube of estimates is summarised, unless the user asks only for variables that it stores.
+    raw = not holds_estimates(stored) or (names and all(name in stored for name in names))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        if as_stored and of is None and reference is None and not log:
+        if raw and of is None and reference is None and not log:
             cells = query(folder, cube, selection, per_seed=per_seed)
         else:
             cells = summarise(

@@ -78,7 +78,7 @@ def command(
         say(f"Stopped. The finished cells are stored: run {command} to go on.")
         sys.exit(128 + stop.args[0])
     if as_json:
-        print(json.dumps({key: it for key, it in vars(summary).items() if key != "out"}))
+        print(json.dumps({key: value for key, value in vars(summary).items() if key != "out"}))
     else:
         print(_in_words(summary, dry_run))
     if summary.failed:
@@ -91,12 +91,13 @@ class _Stopped(KeyboardInterrupt):
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
-    # The store is whole at every moment, so a second signal may end the process outright.
+    # The store is consistent at every moment, so a second signal may kill the process at once.
     signal.signal(number, signal.SIG_DFL)
     raise _Stopped(number)
 
 
 def _in_words(summary: "Summary", dry_run: bool) -> str:
+    """Return the run's summary as text: a line for each stage, and the counts of cells."""
     ran, skipped = ("would run", "would skip") if dry_run else ("ran", "skipped")
     width, lines = max(map(len, summary.stages)), []
     for stage in summary.stages:

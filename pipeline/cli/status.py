@@ -10,6 +10,7 @@ from pipeline.cli.notices import plain_warnings
 from pipeline.progress import counted
 
 _SHOWN = 8
+"""The most distinct messages under one heading, unless --all is given."""
 
 
 @plain_warnings()
@@ -30,14 +31,14 @@ def command(
     from pipeline.store import reading
     from pipeline.store.status import NOTE, Status
 
-    about, cubes = reading.provenance(folder), {}
+    provenance, cubes = reading.provenance(folder), {}
     for name in reading.cube_names(folder):
         cube = reading.open_cube(folder, name)
         codes = cube["status"].values
         cubes[name] = {
             "study": cube.attrs["study"],
             "sizes": dict(cube["status"].sizes),
-            "cells": {it.name.lower(): int((codes == it.value).sum()) for it in Status},
+            "cells": {code.name.lower(): int((codes == code.value).sum()) for code in Status},
             "outdated": reading.inspect(folder, name, count_outdated),
             "notes": [
                 {"cell": cell, "note": line}
@@ -50,19 +51,18 @@ def command(
             ],
         }
     if as_json:
-        print(json.dumps({"title": about.get("title"), "cubes": cubes}))
+        print(json.dumps({"title": provenance.get("title"), "cubes": cubes}))
         return
-    print(f"{about.get('title', '')}\n\n{_table(cubes)}")
+    print(f"{provenance.get('title', '')}\n\n{_table(cubes)}")
+    most = None if everything else _SHOWN
     for name, described in cubes.items():
         if described["outdated"]:
             cells = counted(described["outdated"], "cell")
             print(f"\n{name}: other code is now installed for {cells}. Run the sweep again.")
-        errors = [(it["cell"], it["error"]) for it in described["failures"]]
-        _print_grouped(f"Failed in {name}", errors, None if everything else _SHOWN)
-        notes = [(it["cell"], it["note"]) for it in described["notes"]]
-        _print_grouped(
-            f"Errors and warnings in single fits of {name}", notes, None if everything else _SHOWN
-        )
+        errors = [(failure["cell"], failure["error"]) for failure in described["failures"]]
+        _print_grouped(f"Failed in {name}", errors, most)
+        notes = [(note["cell"], note["note"]) for note in described["notes"]]
+        _print_grouped(f"Errors and warnings in single fits of {name}", notes, most)
         for wait in described["waits"]:
             print(
                 f"\n{name}: {counted(wait['count'], 'cell')} waiting for {wait['cube']}, "
@@ -79,12 +79,13 @@ def _labels(cell: dict[str, Any]) -> str:
 
 
 def _table(cubes: dict[str, dict[str, Any]]) -> str:
+    """Return a table with a row for each cube: its study, its cells by status, and its axes."""
     if not cubes:
         return "There are no cubes yet."
     rows = [["cube", "study", *next(iter(cubes.values()))["cells"], "axes"]]
     for name, cube in cubes.items():
         sizes = ", ".join(f"{axis} {size}" for axis, size in cube["sizes"].items())
-        rows.append([name, cube["study"], *(f"{it:,}" for it in cube["cells"].values()), sizes])
+        rows.append([name, cube["study"], *(f"{n:,}" for n in cube["cells"].values()), sizes])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     sides = ["<", "<", *">" * (len(widths) - 3), "<"]
     return "\n".join(
@@ -96,6 +97,7 @@ def _table(cubes: dict[str, dict[str, Any]]) -> str:
 
 
 def _print_grouped(heading: str, cells: list[tuple[dict[str, Any], str]], most: int | None) -> None:
+    """Print the ``most`` commonest messages, each with its first cell and the number of others."""
     groups = defaultdict(list)
     for labels, text in cells:
         groups[text].append(labels)
