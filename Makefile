@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 OLDEST := $(VENV)-oldest
 
-.PHONY: run test test-long lint docs seal probe-coverage test-oldest bench
+.PHONY: run test test-long lint docs seal test-oldest bench
 
 run: $(READY)
 	$(BIN)/efsbp run paper
@@ -38,9 +38,6 @@ test-oldest:
 
 seal: $(READY)
 	$(BIN)/python -m tests.pipeline.identity.sealing
-
-probe-coverage: $(READY)
-	$(BIN)/python -m tests.pipeline.identity.probe_coverage
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet -e ".[bench]"
