@@ -1,5 +1,8 @@
 """Slow twins: each definition written out as it reads, sharing no code with the package.
 
+Only the list of models comes from the package, so that no registered model goes unchecked. A new
+model fails the tests until ``LAWS`` has its distribution.
+
 The statistics work along the last axis, so that a search can try many samples at once.
 """
 
@@ -12,7 +15,21 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-MODELS = ["gpd", "gpd-positive", "gev", "gev-positive", "weibull", "gamma"]
+from efsbp._registry import catalogue
+
+LAWS = {
+    "gpd": stats.genpareto,
+    "gpd-positive": stats.genpareto,
+    "gev": lambda xi: stats.genextreme(-xi),
+    "gev-positive": lambda xi: stats.genextreme(-xi),
+    "gev3": lambda xi: stats.genextreme(-xi),
+    "weibull": stats.weibull_min,
+    "gamma": stats.gamma,
+}
+"""For each model, a function from the shape to the distribution at location 0 and scale 1."""
+MODELS = [label for label, model in catalogue.MODELS.items() if not model.estimates_location]
+"""The models whose location is known."""
+ALL_MODELS = MODELS + [label for label in catalogue.MODELS if label not in MODELS]
 PAPERS_FOUR = ["pickands", "medkmad(k=10)", "medsn", "medqn"]
 ROUNDS = int(os.environ.get("EFSBP_TEST_ROUNDS", "1"))
 
@@ -23,12 +40,8 @@ def reference(name):
 
 
 def law(model, xi):
-    return {
-        "gpd": lambda: stats.genpareto(xi),
-        "gev": lambda: stats.genextreme(-xi),
-        "weibull": lambda: stats.weibull_min(xi),
-        "gamma": lambda: stats.gamma(xi),
-    }[model.split("-")[0]]()
+    assert model in LAWS, f"add an independent twin of {model} to LAWS in tests/efsbp/literal.py"
+    return LAWS[model](xi)
 
 
 def draw(model, xi, n, rng, ties=False):

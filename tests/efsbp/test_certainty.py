@@ -29,7 +29,7 @@ def own(x, model):
     ],
 )
 def test_a_result_says_how_certain_its_bounds_are(model, label, count, damage):
-    x = literal.law(model.rstrip("3"), 0.7).ppf(np.arange(1, 16) / 16)
+    x = literal.law(model, 0.7).ppf(np.arange(1, 16) / 16)
     assert efsbp.breakdown(x, model, label).certainty == count
     assert efsbp.damage(x, model, label, 0).certainty == damage
 
@@ -37,7 +37,7 @@ def test_a_result_says_how_certain_its_bounds_are(model, label, count, damage):
 @pytest.mark.parametrize("label", METHODS)
 def test_the_register_claims_what_the_code_delivers(label):
     model = "gpd" if efsbp.estimator(label).applies_to(MODELS["gpd"]) else "gev3"
-    x = literal.draw(model.rstrip("3"), 0.7, 15, np.random.default_rng(0))
+    x = literal.draw(model, 0.7, 15, np.random.default_rng(0))
     count, damage = efsbp.breakdown(x, model, label), efsbp.damage(x, model, label, 0)
     assert (count.certainty == "searched") == count.upper_bound_only
     assert (damage.certainty == "searched") == (damage.shape is None)

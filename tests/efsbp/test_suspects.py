@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::efsbp.errors.LocationWarning")
 
 def draw(model, size, seed=0, xi=None):
     xi = SHAPES[model] if xi is None else xi
-    x = literal.draw(model.rstrip("3"), xi, size, np.random.default_rng(seed))
+    x = literal.draw(model, xi, size, np.random.default_rng(seed))
     return x + 3.5 * (model == "gev3")
 
 

@@ -37,14 +37,10 @@ def ends(found):
 def cases(label, count, rows=1, sizes=(5, 40)):
     """Valid samples of mixed models, shapes and sizes, a third with ties; with j and a level."""
     rng = np.random.default_rng(list(label.encode()))
-    models = [
-        m for m in [*literal.MODELS, "gev3"] if efsbp.estimator(label).applies_to(parse_model(m))
-    ]
+    models = [m for m in literal.ALL_MODELS if efsbp.estimator(label).applies_to(parse_model(m))]
     while count:
         model, n, xi = rng.choice(models), int(rng.integers(*sizes)), rng.choice([0.2, 0.7, 1.5])
-        draw = (
-            literal.draw(model.rstrip("3"), xi, n, rng, rng.random() < 1 / 3) for _ in range(rows)
-        )
+        draw = (literal.draw(model, xi, n, rng, rng.random() < 1 / 3) for _ in range(rows))
         x = np.array(list(draw))
         if len(x := x[efsbp.fit(x, model, label).valid]):
             count -= 1
@@ -269,7 +265,7 @@ def test_a_sample_without_an_estimate_is_broken_from_the_start():
 
 @pytest.mark.parametrize(("model", "label"), [("gpd", "mle"), ("weibull", "pwm"), ("gev3", "pwm")])
 def test_other_estimators_get_a_search_that_annealing_hardly_beats(model, label):
-    x = literal.draw(model.rstrip("3"), 0.4, 40, np.random.default_rng(2))
+    x = literal.draw(model, 0.4, 40, np.random.default_rng(2))
     found = efsbp.damage(x, model, label, 2)
     assert found.shape is found.quantile is None
     for name, value in zip(ENDS[:2], found.shape_reached, strict=True):

@@ -19,7 +19,7 @@ def valid_sample(model, label, rng):
     shapes = [0.2, 0.7, 1.5] + [-0.3] * (MODELS[model].shape_min < 0)
     while True:
         n, tied = int(rng.integers(8, 45)), rng.random() < 0.25
-        x = literal.draw(model.rstrip("3"), rng.choice(shapes), n, rng, tied)
+        x = literal.draw(model, rng.choice(shapes), n, rng, tied)
         if efsbp.fit(x, model, label).valid:
             return np.sort(x)
 
@@ -77,7 +77,7 @@ def test_no_attack_leaves_a_range_around_the_breakdown_count(label):
 def test_no_attack_leaves_the_range_of_a_start_that_is_raised(model, xi):
     rng, finite = np.random.default_rng(int(-10 * xi)), 0
     for _ in range(literal.ROUNDS):
-        x = np.sort(literal.draw(model.rstrip("3"), xi, int(rng.integers(30, 120)), rng))
+        x = np.sort(literal.draw(model, xi, int(rng.integers(30, 120)), rng))
         finite += challenge(x, model, "robust", int(rng.integers(1, 4)), rng.choice(LEVELS), rng)
     assert finite
 

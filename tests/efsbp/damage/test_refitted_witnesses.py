@@ -25,7 +25,7 @@ def log_spread(x, model):
 
 
 def draw(model, n, seed):
-    return literal.draw(model.rstrip("3"), 0.4, n, np.random.default_rng(seed)) + 1e-3
+    return literal.draw(model, 0.4, n, np.random.default_rng(seed)) + 1e-3
 
 
 def settings(model, seed):

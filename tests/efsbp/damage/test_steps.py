@@ -53,7 +53,7 @@ def test_no_start_in_a_cell_passes_its_bound(label, xi, method):
         )
 
     for _ in range(literal.ROUNDS):
-        x = np.sort(literal.draw(label.rstrip("3"), xi, 30, rng))
+        x = np.sort(literal.draw(label, xi, 30, rng))
         corner = np.array([xi, 0, 0])[:size] + rng.uniform(-0.2, 0, size)
         region = Region(np.column_stack([corner, corner + 0.2]), np.ones(size), starts)
         directions = np.vstack([np.eye(size), [0, 1, 3][-size:], [0, 1, 1.1][-size:]])
@@ -64,7 +64,7 @@ def test_no_start_in_a_cell_passes_its_bound(label, xi, method):
         points = corner + 0.2 * rng.random((30 * literal.ROUNDS, size)).round(1)
         own = Law(points[:, -1] * (size == 3), np.exp(points[:, 1]), points[:, 0])
         location, scale, shape = origin = raised(own, len(x), model, estimator)
-        spots = literal.law(label.rstrip("3"), xi).ppf(np.linspace(1e-9, 1 - 1e-9, 300))
+        spots = literal.law(label, xi).ppf(np.linspace(1e-9, 1 - 1e-9, 300))
         values = np.concatenate([x, spots, [1e-30, 1e30]])
         start = Estimates(*np.repeat([location, scale, shape], len(values), axis=1), np.zeros(1))
         psi = steps(np.tile(values, len(points))[:, None], start, model, estimator)
@@ -85,7 +85,7 @@ def test_no_outlier_anywhere_adds_more_than_is_allowed_for(label, method):
     shapes = np.array([0.5, 5] if model.shape_min == 0 else [-0.3, 0.6])[:, None]
     directions = rng.normal(size=(40, 2 + model.estimates_location))
     problem = DamageProblem(model, parse_estimator(method), Criterion(), 1, 5.0, thorough=False)
-    law = literal.law(label.rstrip("3"), shapes)
+    law = literal.law(label, shapes)
     lowest, highest = np.nan_to_num(law.support(), posinf=0, neginf=0)
     offsets = 10 ** np.concatenate([np.linspace(-300, 300, 600), np.linspace(-17, 3, 600)])
     ends = [end + sign * offsets for end in (lowest, highest) for sign in (-1, 1)]

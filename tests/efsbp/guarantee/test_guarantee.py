@@ -9,12 +9,9 @@ from scipy import optimize, stats
 import efsbp
 from efsbp._guarantee.band import band_for
 from tests.efsbp import literal
+from tests.efsbp.literal import law
 
-MODELS = [*literal.MODELS, "gev3"]
-
-
-def law(model, xi):
-    return literal.law(model.removesuffix("3"), xi)
+MODELS = literal.ALL_MODELS
 
 
 @cache

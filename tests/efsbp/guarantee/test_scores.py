@@ -12,13 +12,13 @@ from efsbp._guarantee.boxes import Laws
 from efsbp._registry.labels import parse_model
 from tests.efsbp import literal
 
-MODELS = [*literal.MODELS, "gev3"]
+MODELS = literal.ALL_MODELS
 LONG = literal.ROUNDS > 1
 EDGES = np.sin(np.linspace(0, np.pi / 2, 257)) ** 2
 
 
 def law(model, xi, scale=1.0, location=0.0):
-    standard = literal.law(model.removesuffix("3"), xi)
+    standard = literal.law(model, xi)
     return standard.dist(*standard.args, loc=location, scale=scale)
 
 

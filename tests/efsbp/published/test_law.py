@@ -36,7 +36,7 @@ def test_table_2_as_recomputed(row):
 
 @pytest.mark.parametrize(
     ("model", "label"),
-    [(model, "pickands") for model in literal.MODELS[:5]]
+    [(model, "pickands") for model in literal.MODELS if model != "gamma"]
     + [
         (model, label)
         for model in ("gpd", "gpd-positive", "weibull", "gamma")

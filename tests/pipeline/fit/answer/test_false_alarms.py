@@ -35,7 +35,7 @@ HARDEST_CASES = [("gpd", 1, 10), ("gev", -0.8, 100), ("gev3", -0.8, 10), ("gev3"
 
 
 def draw(model, xi, size):
-    x = literal.draw(model.rstrip("3"), xi, size, np.random.default_rng(size))
+    x = literal.draw(model, xi, size, np.random.default_rng(size))
     return x + 3.5 * (model == "gev3")
 
 
