@@ -55,6 +55,19 @@ def test_blocks_that_a_task_had_no_time_for_go_out_again():
     assert b"".join(queue.partials["cube", 0].partials) == bytes(range(40))
 
 
+def test_a_cell_is_given_up_when_a_second_worker_dies_on_it():
+    """One death may have another cause, such as the end of a batch job."""
+    queue = TaskQueue()
+    for cube in ("one", "other"):
+        queue.add(cube, {"seed": (0,)}, np.arange(1))
+    one, other = queue.take(9, 4, 1.0)
+    assert not queue.note_death(one, 0)
+    assert not queue.note_death(other, 0)
+    queue.lose(one, settled=np.array([False]))
+    (again,) = queue.take(9, 4, 1.0)
+    assert queue.note_death(again, 0)
+
+
 def test_tasks_lengthen_with_the_cluster_as_far_as_the_work_left_allows():
     def task_seconds(cells, threads):
         queue = TaskQueue()
