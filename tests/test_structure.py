@@ -1,4 +1,4 @@
-"""The rules of the architecture: who may import whom."""
+"""The rules of the architecture: who may import whom, and how things are named."""
 
 import ast
 import re
@@ -96,6 +96,18 @@ def test_computing_code_imports_each_function_from_its_own_module():
     """A fingerprint follows import statements, and the package's top loads its names without."""
     computing = within("efsbp", "pipeline.studies", "pipeline.fit.answer", "pipeline.fit.reading")
     assert [module for module in computing if "efsbp" in imports(module)] == []
+
+
+def test_no_variable_or_argument_is_named_it():
+    """The name tells a reader nothing about the value."""
+    fields = ("id", "arg", "name", "asname", "rest")  # where the syntax tree keeps a name
+    places = {
+        f"{module}, line {node.lineno}"
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if any(getattr(node, field, None) == "it" for field in fields)
+    }
+    assert sorted(places) == []
 
 
 def test_only_commands_know_flags():
