@@ -1,9 +1,11 @@
 """The manual's examples work as written."""
 
+import ast
 import re
 import shlex
 import shutil
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import dask
@@ -20,6 +22,7 @@ from pipeline.cli.main import app
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.(\d+))?")
+VALUE = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?|-?\binf\b|True|False|\[\]")
 
 
 def assert_same_output(printed, shown):
@@ -28,6 +31,64 @@ def assert_same_output(printed, shown):
     for ours, theirs in zip(NUMBER.finditer(printed), NUMBER.finditer(shown), strict=True):
         value, expected = (float(number[0].replace(",", "")) for number in (ours, theirs))
         assert value == pytest.approx(expected, abs=1.1 * 10 ** -len(theirs[1]) if theirs[1] else 0)
+
+
+def flattened(value):
+    """Return the scalars in nested sequences. An empty list counts as one."""
+    if np.iterable(value) and (parts := list(value)):
+        return [scalar for part in parts for scalar in flattened(part)]
+    return [value]
+
+
+def is_shown_as(value, text, comment):
+    """Whether the value rounds to this text. The ends of a range may also be rounded outwards."""
+    if not text[-1].isdigit():
+        return str(value) == text
+    number = Decimal(text.replace(",", ""))
+    error = (float(number) - value) / 10.0 ** number.as_tuple().exponent  # in last digits
+    is_low_end, is_high_end = f"{text} to " in comment, f" to {text}" in comment
+    return (-1 if is_low_end else -0.501) <= error <= (1 if is_high_end else 0.501)
+
+
+def run_example(block, variables, page):
+    """Run a block of Python, and check each expression whose comment gives its value.
+
+    Such a comment ends in a value, as in ``low, high  # from 0.30 to 0.42``. Whatever follows a
+    semicolon is a remark, and is not checked.
+    """
+    lines, name = block.splitlines(), f"a block of {page}"
+    for statement in ast.parse(block).body:
+        line = lines[statement.end_lineno - 1]
+        comment = line.partition("  # ")[2].partition(";")[0].replace("−", "-")
+        shown = VALUE.findall(comment)
+        if isinstance(statement, ast.Expr) and shown and comment.endswith(shown[-1]):
+            code = compile(ast.Expression(statement.value), name, "eval")
+            values = flattened(eval(code, variables))
+            agree = len(values) == len(shown) and all(
+                is_shown_as(*pair, comment) for pair in zip(values, shown, strict=True)
+            )
+            assert agree, f"{page}: `{line}` gives {values}"
+        else:
+            exec(compile(ast.Module([statement], []), name, "exec"), variables)
+
+
+@pytest.mark.parametrize(
+    ("expression", "right", "wrong"),
+    [
+        ("4, 5.84e-8", "4, 5.8e-08", "4, 5.9e-08"),
+        ("2373.4, (-0.104, 0.49)", "2,373, from −0.10 to 0.49", "2,373, from 0.10 to 0.49"),
+        ("74.26", "74.3; the truth is 75", "74.2; the truth is 75"),
+        ("-1e999, 3.204", "−inf to 3.20", "−inf to 3.200"),
+        ("60.9, 81.1", "60 to 82", "60 to 80"),
+        ("60.4, 81.1", "60 to 81", "61 to 81"),
+        ("False, []", "False, []", "True, []"),
+        ("2, 2", "both bounds: 2, 2", "2"),
+    ],
+)
+def test_a_wrong_value_in_a_comment_is_noticed(expression, right, wrong):
+    run_example(f"{expression}  # {right}", {}, "page")
+    with pytest.raises(AssertionError, match="gives"):
+        run_example(f"{expression}  # {wrong}", {}, "page")
 
 
 def blocks_of(page):
@@ -51,7 +112,7 @@ def follow(page, client):
         elif language == "python":
             if module := re.match(r"# (\w+\.py)", block):
                 Path(module[1]).write_text(block, "utf-8")
-            exec(block, variables)
+            run_example(block, variables, page)
         elif language == "text":
             assert_same_output(printed[-1], block)
         else:
@@ -136,7 +197,7 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch, request):
             Path(f"{module[1]}.py").write_text(block, "utf-8")
             request.addfinalizer(lambda name=module[1]: sys.modules.pop(name, None))
         with dask.config.set(scheduler="synchronous"):
-            exec(compile(block, f"a block of {page}", "exec"), variables)
+            run_example(block, variables, page)
 
 
 def test_the_guide_shows_what_the_danish_losses_give(danish, tmp_path, monkeypatch):
