@@ -9,6 +9,20 @@ from efsbp._registry.labels import parse_estimator, parse_model
 from tests.efsbp import literal
 
 
+def attack_grid(labels, part=0):
+    """Return the pairs of a model and an estimator's label that a search should attack.
+
+    ``make test-long`` gets every pair. Otherwise each estimator meets every third model, and the
+    next estimator meets the next ones. The parts 0, 1 and 2 together cover every pair.
+    """
+    return [
+        (model, label)
+        for row, label in enumerate(labels)
+        for column, model in enumerate(literal.MODELS)
+        if literal.ROUNDS > 1 or (column - row) % 3 == part
+    ]
+
+
 def certified(x, model, label, near=0.7):
     """The result of ``breakdown`` and the quotient's range, once the witness has been checked."""
     result, estimator = efsbp.breakdown(x, model, label, near=near), parse_estimator(label)

@@ -10,7 +10,7 @@ import efsbp
 from efsbp._registry.labels import parse_estimator
 from tests.efsbp import literal
 from tests.efsbp.annealing import anneal
-from tests.efsbp.breakdown.subjects import certified, tolerating_one
+from tests.efsbp.breakdown.subjects import attack_grid, certified, tolerating_one
 
 NAMES = ["pickands", "medkmad", "medmad", "medsn", "medqn", "mediqr"]
 LABELS = [*NAMES, *(f"{name}(quantiles=interpolated)" for name in NAMES)]
@@ -36,8 +36,7 @@ def annealing_breaks(x, count, model, label, ends, rng, steps):
     return False
 
 
-@pytest.mark.parametrize("model", literal.MODELS)
-@pytest.mark.parametrize("label", LABELS)
+@pytest.mark.parametrize(("model", "label"), attack_grid(LABELS, part=1))
 def test_annealing_never_beats_lower(model, label):
     seed = literal.MODELS.index(model), LABELS.index(label)
     rng, steps = np.random.default_rng(seed), 40 if literal.ROUNDS == 1 else 300

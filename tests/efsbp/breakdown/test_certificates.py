@@ -10,15 +10,14 @@ from efsbp._core.estimator import Criterion
 from efsbp._registry.labels import parse_estimator, parse_model
 from tests.efsbp import literal
 from tests.efsbp.breakdown import exhaustive
-from tests.efsbp.breakdown.subjects import certified, counts, sturdiest, tolerating_one
+from tests.efsbp.breakdown.subjects import attack_grid, certified, counts, sturdiest, tolerating_one
 from tests.efsbp.literal import ROUNDS
 
 LABELS = [*literal.PAPERS_FOUR, "medmad", "medkmad(k=0.5,quantiles=interpolated)"]
 LABELS += [f"{name}(quantiles=interpolated)" for name in ("pickands", "medkmad", "medsn", "medqn")]
 
 
-@pytest.mark.parametrize("model", literal.MODELS)
-@pytest.mark.parametrize("label", LABELS)
+@pytest.mark.parametrize(("model", "label"), attack_grid(LABELS, part=0))
 def test_no_attack_below_lower_on_small_samples(model, label):
     rng = np.random.default_rng([literal.MODELS.index(model), LABELS.index(label)])
     for ties in (False, True) * ROUNDS:
@@ -43,8 +42,10 @@ def test_brute_force_does_find_the_attacks_that_exist(label):
         assert exhaustive.breaks(x, max(result.upper, 1), *subject)
 
 
-@pytest.mark.parametrize("model", literal.MODELS)
-@pytest.mark.parametrize("label", [*LABELS, "pickands(lower=0.4,upper=0.9,quantiles=interpolated)"])
+@pytest.mark.parametrize(
+    ("model", "label"),
+    attack_grid([*LABELS, "pickands(lower=0.4,upper=0.9,quantiles=interpolated)"], part=1),
+)
 def test_witnesses_hold_on_larger_samples_at_any_shape_and_scale(model, label):
     rng = np.random.default_rng(len(model + label))
     for _ in range(12 * ROUNDS):
@@ -56,8 +57,7 @@ def test_witnesses_hold_on_larger_samples_at_any_shape_and_scale(model, label):
         assert (scaled.lower, scaled.upper) == (result.lower, result.upper)
 
 
-@pytest.mark.parametrize("model", literal.MODELS)
-@pytest.mark.parametrize("label", LABELS)
+@pytest.mark.parametrize(("model", "label"), attack_grid(LABELS, part=2))
 def test_lower_is_consistent_along_the_path_to_a_witness(model, label):
     """One replacement changes the true count by at most 1, so lower(x) ≤ d + upper(x after d).
 

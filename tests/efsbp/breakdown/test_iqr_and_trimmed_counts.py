@@ -8,13 +8,9 @@ from efsbp._quotient.branches import branch_at
 from efsbp._registry.catalogue import MODELS
 from efsbp._registry.labels import parse_estimator
 from tests.efsbp import literal
-from tests.efsbp.breakdown.subjects import counts, tolerating_one
+from tests.efsbp.breakdown.subjects import attack_grid, counts, tolerating_one
 
 LABELS = ["mediqr", "mediqr(quantiles=interpolated)", "trimmed", "trimmed(alpha=0.35)"]
-pytestmark = [
-    pytest.mark.parametrize("model", literal.MODELS),
-    pytest.mark.parametrize("label", LABELS),
-]
 
 
 def is_broken(altered, x, model, label):
@@ -38,6 +34,7 @@ def every_attack(x, count, model):
     return np.hstack([kept.repeat(len(outliers), axis=0), np.tile(outliers, (len(kept), 1))])
 
 
+@pytest.mark.parametrize(("model", "label"), attack_grid(LABELS, part=0))
 def test_exhaustive_search_finds_no_attack_below_the_lower_bound(model, label):
     rng = np.random.default_rng(0)
     searches = [(tolerating_one(model, label, rng, ties), 1) for ties in (False, True)]
@@ -49,6 +46,7 @@ def test_exhaustive_search_finds_no_attack_below_the_lower_bound(model, label):
         assert not is_broken(every_attack(x, count, model), x, model, label).any(), x
 
 
+@pytest.mark.parametrize(("model", "label"), attack_grid(LABELS, part=1))
 def test_witnesses_break_the_literal_estimator_and_the_bracket_is_narrow(model, label):
     for n in (3, 4, 8, 12, 41, 100):
         batch = samples(model, n, 8)

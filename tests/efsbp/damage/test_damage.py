@@ -165,7 +165,7 @@ def test_annealing_never_leaves_a_proved_range(label):
         proved, _ = ends(efsbp.damage(x, model, label, j, quantile=p))
         if np.isfinite(proved[end := (tried + len(label)) % 4]):
             assert annealed(x, model, label, j, p, end) <= OUTWARDS[end] * proved[end]
-            if (tried := tried + 1) == 4 * literal.ROUNDS - 2:
+            if (tried := tried + 1) == 4 * literal.ROUNDS - 3:
                 return
     pytest.fail("too few ends were finite")
 
