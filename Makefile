@@ -4,19 +4,24 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 OLDEST := $(VENV)-oldest
 
-.PHONY: run test test-long lint docs seal test-oldest bench
+.PHONY: run test test-processes test-long lint docs seal test-oldest bench
 
 run: $(READY)
 	$(BIN)/efsbp run paper
 
 # Three processes, because many tests only wait for a cluster.
 test: $(READY)
-	$(BIN)/python -m pytest -n 3 --dist loadfile
+	$(BIN)/python -m pytest -n 3 --dist loadfile -m "not processes"
 
-# The searches and simulations at ten times their usual length, and fifty kills of a run.
+# The slow tests that start, stall or kill processes, which `make test` leaves out.
+test-processes: $(READY)
+	$(BIN)/python -m pytest -n 3 --dist loadfile -m processes
+
+# The searches and simulations on their full grids and at ten times their usual length,
+# and fifty kills of a run.
 test-long: $(READY)
 	EFSBP_TEST_ROUNDS=10 $(BIN)/python -m pytest -n 3 --dist loadfile --kills 50 \
-		tests/pipeline/test_kills.py $$(grep -rlw --include='test_*.py' ROUNDS tests)
+		tests/pipeline/test_kills.py $$(grep -rlwE --include='test_*.py' 'ROUNDS|attack_grid' tests)
 
 # Every page is read afresh, because Sphinx warns only of the pages that it reads.
 docs: $(READY)

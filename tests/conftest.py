@@ -1,3 +1,4 @@
+import gc
 import shutil
 import subprocess
 import sys
@@ -5,6 +6,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+
+# As in the `efsbp` command: by default the collector keeps searching the libraries' many objects.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
@@ -61,6 +65,19 @@ def efsbp_command(tmp_path):
         command = [sys.executable, "-m", "pipeline", *map(str, arguments)]
         defaults = {"cwd": tmp_path, "capture_output": True, "text": True, "timeout": 300}
         return subprocess.run(command, **defaults | options)
+
+    return run
+
+
+@pytest.fixture
+def efsbp_output():
+    """Runs ``efsbp ARGUMENT...`` in this process, which is quicker, and gives what it printed."""
+    from typer.testing import CliRunner
+
+    from pipeline.cli.main import app
+
+    def run(*arguments):
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
 
     return run
 

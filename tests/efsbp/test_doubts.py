@@ -44,10 +44,10 @@ def test_a_fit_is_doubtful_exactly_if_it_has_a_warning(model, estimator):
     assert fit.doubtful.tolist() == [bool(it) for it in fit.warnings]
 
 
-def test_the_sentences_are_those_of_the_command(tmp_path, efsbp_command):
-    np.savetxt(tmp_path / "x.csv", x := SAMPLES["contradict the model"])
-    done = efsbp_command("fit", "x.csv", "--model", "gpd", "--estimator", "pickands", "--json")
-    assert json.loads(done.stdout)["warnings"] == efsbp.fit(x, "gpd", "pickands").warnings != []
+def test_the_sentences_are_those_of_the_command(tmp_path, efsbp_output):
+    np.savetxt(file := tmp_path / "x.csv", x := SAMPLES["contradict the model"])
+    printed = efsbp_output("fit", file, "--model", "gpd", "--estimator", "pickands", "--json")
+    assert json.loads(printed)["warnings"] == efsbp.fit(x, "gpd", "pickands").warnings != []
 
 
 def test_ranges_have_named_ends_and_unpack():

@@ -84,6 +84,7 @@ def test_a_numba_whose_internals_have_moved(load, monkeypatch):
     assert not was_cached(load())
 
 
+@pytest.mark.processes
 def test_an_edit_to_an_imported_kernel_reaches_its_caller(tmp_path):
     """Numba's own cache would miss it, since the caller's file has not changed."""
     package = shutil.copytree(Path(efsbp.__file__).parent, tmp_path / "efsbp")

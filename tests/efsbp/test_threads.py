@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.processes
+
 START = """
 import numpy as np, efsbp._numerics.kernel_cache
 efsbp._numerics.kernel_cache._PATIENCE = 10_000  # or a wait for ever would end after two minutes

@@ -194,6 +194,7 @@ def test_results_that_will_not_fit_on_the_disk_are_stated(project, run, capsys, 
     assert "may not fit on the disk" in capsys.readouterr().err
 
 
+@pytest.mark.processes
 def test_a_run_leaves_the_callers_random_state_alone(project):
     project.cube(xi=[1, 2])
     before = random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002

@@ -4,6 +4,10 @@ import random
 import time
 from contextlib import suppress
 
+import pytest
+
+pytestmark = pytest.mark.processes
+
 MOMENTS = (
     (".efsbp/new/cells/zarr.json", 0.2),
     ("store.zarr/cells/draw/c.*", 0.01),

@@ -29,7 +29,7 @@ def f(cell, rng):
 """
 
 
-def test_a_typo_keeps_the_good_values_and_undoing_it_costs_nothing(project, efsbp_command):
+def test_a_typo_keeps_the_good_values_and_undoing_it_costs_nothing(project, efsbp_output):
     project.write("own.py", STUDY)
     project.cube("own:f", xi=[-1, 1, 2])
     project.run()
@@ -42,13 +42,14 @@ def test_a_typo_keeps_the_good_values_and_undoing_it_costs_nothing(project, efsb
         assert project.open()["v"].equals(before["v"])
         errors = {error for _, error in failures(project.out, "cells")}
         assert errors == {"NameError: name 'sell' is not defined (own.py, line 5)"}
-    assert "name 'sell' is not defined" in efsbp_command("status", project.out).stdout
+    assert "name 'sell' is not defined" in efsbp_output("status", project.out)
 
     project.write("own.py", STUDY)
     assert project.counts() == (0, 3, 0)
     project.assert_same(project.plain(), before)
 
 
+@pytest.mark.processes
 def test_an_interrupted_force_is_finished_by_the_next_run(project, client, capsys):
     project.write("own.py", READER)
     project.write("table.csv", "1")

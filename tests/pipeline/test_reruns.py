@@ -69,6 +69,7 @@ def test_grids_that_grow_shrink_and_reorder_equal_one_fresh_run(
     project.assert_same(project.plain(), project.plain(project.folder / "fresh"))
 
 
+@pytest.mark.processes
 def test_one_worker_gives_the_bits_of_two(project):
     project.cube("simulated", **LABELS, replicates=600)
     project.run(workers=1)

@@ -59,6 +59,7 @@ def test_bad_input_gives_status_2_and_one_message(project, efsbp_command):
     assert (run.returncode, run.stdout, run.stderr.count("\n")) == (2, "", 1)
 
 
+@pytest.mark.processes
 def test_a_terminal_gets_a_bar_with_the_count_of_cells(project, client):
     project.cube(xi=list(range(100)), parameters="{ pause = 0.04 }")
     ours, theirs = pty.openpty()

@@ -41,6 +41,7 @@ def test_a_cell_that_raises_fails_alone_and_is_retried_alone(project):
     project.assert_as_fresh()
 
 
+@pytest.mark.processes
 def test_a_cell_that_always_kills_its_worker_fails_and_one_that_does_so_once_does_not(project):
     once = project.write("once", "")
     project.write(
@@ -65,6 +66,7 @@ def test_a_cell_that_always_kills_its_worker_fails_and_one_that_does_so_once_doe
     assert project.open()["v"].sum() == sum(range(200)) - 17
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_the_run_and_its_workers_and_keeps_what_is_done(project, number):
     project.dawdling_cube(seed=list(range(2000)))
@@ -82,6 +84,7 @@ def test_a_signal_ends_the_run_and_its_workers_and_keeps_what_is_done(project, n
     project.assert_as_fresh()
 
 
+@pytest.mark.processes
 @pytest.mark.parametrize(("study", "size"), [("accuracy", 20_000), ("estimates", 30_000)])
 def test_a_long_cell_is_spread_over_workers_and_survives_a_kill(project, client, study, size):
     slow, log = project.write("slow", ""), project.write("log", "")

@@ -51,6 +51,7 @@ def assert_sums(project):
     assert (cube["turned"] == 1600).all()
 
 
+@pytest.mark.processes
 def test_a_study_and_an_estimator_may_compute_lazy_arrays(project):
     lazy_cube(project)
     with project.sweep.open("a") as sweep:

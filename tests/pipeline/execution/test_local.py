@@ -7,6 +7,8 @@ import psutil
 import pytest
 from dask.system import CPU_COUNT
 
+pytestmark = pytest.mark.processes
+
 
 def test_a_script_without_a_main_guard_runs_once_with_one_thread_a_worker(project):
     project.write(

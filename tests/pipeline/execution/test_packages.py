@@ -38,6 +38,7 @@ def f(cell, rng):
 """
 
 
+@pytest.mark.processes
 def test_libraries_that_come_through_pythonpath_are_not_the_users_code(project, tmp_path):
     venv.create(tmp_path / "bare", symlinks=True)
     project.write("own.py", "import numpy, scipy.special\ndef f(cell, rng): return {'v': 7}")
@@ -74,6 +75,7 @@ def test_only_what_an_installer_recorded_is_a_library(project, monkeypatch, adde
     assert set(Sources(project.folder).closure(["own"])) == {"own", "plain", "editable"}
 
 
+@pytest.mark.processes
 def test_files_dated_ahead_are_accepted_until_they_change_under_a_worker(project, tmp_path):
     """The script's clock is ten minutes behind that of the file system, for both kinds of date."""
     for package in (efsbp, pipeline):
@@ -154,12 +156,14 @@ def pooled_cube(project, methods):
     project.cube("lab.study:f", axes=f"{{ method = {json.dumps(methods)} }}", timeout=90)
 
 
+@pytest.mark.processes
 def test_a_pool_of_processes_runs_the_code_that_was_fingerprinted(project):
     pooled_cube(project, ["fork", "forkserver", "spawn"])
     assert project.counts(workers=1) == (3, 0, 0)
     assert project.open()["v"].values.tolist() == [7, 7, 7]
 
 
+@pytest.mark.processes
 def test_a_worker_under_a_nanny_can_start_a_pool(project):
     pooled_cube(project, ["spawn"])
     with Client(n_workers=1, threads_per_worker=1, **LOOPBACK) as client:

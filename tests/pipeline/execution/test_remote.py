@@ -13,6 +13,8 @@ import efsbp
 import pipeline
 from efsbp import InputError
 
+pytestmark = pytest.mark.processes
+
 ESTIMATOR = """
 import os, time
 import numpy as np

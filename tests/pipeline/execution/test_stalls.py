@@ -10,6 +10,8 @@ from pipeline import ClusterError
 from pipeline.execution.launcher import stalls
 from pipeline.store.reading import failures
 
+pytestmark = pytest.mark.processes
+
 HANGING = """
 import ctypes, os, time
 

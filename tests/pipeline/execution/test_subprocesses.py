@@ -6,6 +6,8 @@ from contextlib import suppress
 import psutil
 import pytest
 
+pytestmark = pytest.mark.processes
+
 STARTING = """
 import ctypes, os, time
 

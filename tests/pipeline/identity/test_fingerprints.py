@@ -137,6 +137,7 @@ def test_a_setting_concerns_the_cells_that_use_it(affected):
     assert with_setting("replicates = 1000")[0] == set()
 
 
+@pytest.mark.processes
 def test_an_edit_to_the_installed_files_is_seen(project, efsbp_command, tmp_path):
     project.cube("exact", model=["gpd", "weibull"], estimator=["pickands"], xi=0.7, n=[10, 11])
     project.run()

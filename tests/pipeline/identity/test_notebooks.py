@@ -88,6 +88,7 @@ def notebook(tmp_path):
     manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.processes
 def test_a_notebook_and_then_a_script_compute_only_what_has_changed(
     notebook, client, tmp_path, efsbp_command
 ):

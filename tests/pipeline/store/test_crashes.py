@@ -19,6 +19,8 @@ from pipeline.store.cube import StoredCube
 from pipeline.store.reading import provenance
 from pipeline.store.status import Status
 
+pytestmark = pytest.mark.processes
+
 WATCHERS = []
 
 

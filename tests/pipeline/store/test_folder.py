@@ -175,6 +175,7 @@ def test_damage_costs_only_its_own_chunk(project):
     project.assert_same(project.plain(), sound)
 
 
+@pytest.mark.processes
 def test_a_full_disk_loses_nothing(done, client):
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))

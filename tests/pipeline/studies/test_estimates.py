@@ -162,12 +162,10 @@ def test_the_weibull_mle_has_its_published_bias_and_mse(project):
 
 
 @pytest.mark.parametrize("study", ["estimates", "accuracy"])
-def test_the_failed_fits_of_the_likelihood_are_marked(project, efsbp_command, study):
+def test_the_failed_fits_of_the_likelihood_are_marked(project, efsbp_output, study):
     project.cube(study, model=["gpd"], estimator=["mle"], xi=-0.4, n=15, replicates=400)
     project.run()
-    (share,) = {
-        *re.findall(r"\((\d+) % failed\)", efsbp_command("query", project.out, "cells").stdout)
-    }
+    (share,) = {*re.findall(r"\((\d+) % failed\)", efsbp_output("query", project.out, "cells"))}
     assert 33 < int(share) < 47
 
 
@@ -185,7 +183,7 @@ def test_the_guides_own_measure(project):
     assert share == pytest.approx(np.mean(shapes[~np.isnan(shapes)] < 0.2))
 
 
-def test_an_error_fails_one_fit_and_more_replicates_compute_only_the_new(mine, efsbp_command):
+def test_an_error_fails_one_fit_and_more_replicates_compute_only_the_new(mine, efsbp_output):
     calls = mine.write("mine.py.calls", "")
     estimators = ["mine:counted", "mine:never", "mine:together", "pickands"]
     for replicates in (100, 110, 600):
@@ -202,7 +200,7 @@ def test_an_error_fails_one_fit_and_more_replicates_compute_only_the_new(mine, e
         scales = cube.scale.sel(estimator=estimator)[:100]
         np.testing.assert_allclose(scales, np.where(large, np.nan, x.mean(axis=1)))
     own = cube.sel(estimator="mine:counted")
-    said = efsbp_command("status", mine.out).stdout
+    said = efsbp_output("status", mine.out)
     assert f"{own.errors:.0f} of 600 fits raised an error: replicate {large.argmax()}," in said
     assert f"{own.warnings:.0f} warnings: replicate {(~large & (x[:, 1] > 3)).argmax()}," in said
     mine.assert_as_fresh()
