@@ -220,8 +220,9 @@ def recommend(
     Raises
     ------
     efsbp.InputError
-        If an argument is invalid, or if the store does not cover the question. In that case the
-        error has the attribute ``sweep``, a dict from which `pipeline.run` computes what is needed.
+        If an argument is invalid, or if the store does not cover the question. In that case it
+        is a `pipeline.NotCoveredError`, with the
+        attribute ``sweep``, a dict from which `pipeline.run` computes what is needed.
 
     Examples
     --------
