@@ -1,4 +1,4 @@
-"""A property that is computed once, and takes no lock."""
+"""A ``cached_property`` that takes no lock, and so cannot deadlock with Numba's compiler."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -8,11 +8,12 @@ if TYPE_CHECKING:
 else:
 
     class cached_property:
-        """As in ``functools`` from Python 3.12 on.
+        """A property that is computed once, like that of ``functools`` from Python 3.12 on.
 
-        In Python 3.11 all instances of a class share one lock there. A thread that holds it can
-        wait for Numba's compiler while the compiling thread waits for it, and neither goes on.
-        Here two threads may both compute the value, and then both get the one that was first.
+        In Python 3.11, ``functools.cached_property`` has one lock for all instances of a class. A
+        thread that holds this lock can wait for Numba's compiler while the compiling thread waits
+        for the lock, which is a deadlock. Without the lock, two threads may both compute the value.
+        Both then get the value that was stored first.
         """
 
         def __init__(self, compute: Callable[[Any], Any]) -> None:

@@ -1,4 +1,9 @@
-"""Kernels: functions that Numba compiles on first use."""
+"""Decorators for *kernels*: functions that Numba compiles on first use.
+
+Inside ``run_uncompiled`` (see ``uncompiled.py``), a kernel whose arrays are small runs as plain
+Python instead. If its loops are too slow for that, it can have a *twin*: a vectorised NumPy
+function with the same arguments and results, which then runs in its place.
+"""
 
 from collections.abc import Callable
 from functools import update_wrapper
@@ -12,10 +17,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Kernel:
-    """Stands in for Numba's dispatcher, so that not even Numba is loaded before it is needed."""
+    """A lazy proxy for Numba's dispatcher, so that Numba is imported only once it is needed."""
 
     plain_up_to = 3000
-    """Under ``run_uncompiled``, the most values in an array, or for a twin in each of its rows."""
+    """The largest array on which the kernel runs uncompiled, inside ``run_uncompiled``.
+
+    For a kernel with a twin, the limit applies to the length of a row, and not to the whole array.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
@@ -37,13 +45,13 @@ class _Kernel:
 
     @cached_property
     def _numba_type_(self) -> Any:
-        """How Numba sees this object in another function that it compiles."""
+        """The type that Numba gives this object when another kernel calls it."""
         from efsbp._numerics.compiler import as_inner
 
         return as_inner(self._function)
 
     def __reduce__(self) -> str:
-        return self._function.__qualname__
+        return self._function.__qualname__  # pickled by name, like an ordinary function
 
 
 def kernel(function: Function) -> Function:
@@ -52,7 +60,10 @@ def kernel(function: Function) -> Function:
 
 
 def plain_up_to(values: int) -> Callable[[Function], Function]:
-    """For a kernel that is so slow as plain Python that it should compile at a smaller size."""
+    """Return a decorator that sets the largest array on which a kernel may run uncompiled.
+
+    Use it for a kernel that is too slow as plain Python for the default limit.
+    """
 
     def limit(original: Function) -> Function:
         cast(_Kernel, original).plain_up_to = values
@@ -62,7 +73,7 @@ def plain_up_to(values: int) -> Callable[[Function], Function]:
 
 
 def twin_of(original: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Name a function on whole arrays that does a kernel's work while that is not compiled."""
+    """Return a decorator that registers a function as the twin of the kernel ``original``."""
 
     def register(twin: Function) -> Function:
         cast(_Kernel, original).plain = twin

@@ -1,8 +1,9 @@
-"""How Numba compiles a kernel. Importing this module loads Numba.
+"""Numba compilers that shorten the compile time of kernels. Importing this module loads Numba.
 
-Left to itself, Numba optimises each kernel and makes machine code of it, and then does both again
-in every kernel that calls it, directly or not. Here a kernel that another one calls is only
-translated for LLVM. The rest is done once, in the *outer* kernel: the one that Python calls.
+By default Numba optimises each kernel and generates its machine code, and then repeats both steps
+in every kernel that calls it, directly or not. Here an *inner* kernel, which another kernel calls,
+is only translated to LLVM code. Optimisation and machine code are left to the *outer* kernel, the
+one that Python calls, so they happen once.
 """
 
 import gc
@@ -19,10 +20,15 @@ from efsbp._numerics.kernel_cache import STOPWATCH
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _FALLBACKS: list[Any] = []
-"""The dispatchers that ``as_inner`` falls back on. Numba's type of one does not keep it alive."""
+"""References to the dispatchers that ``as_inner`` falls back on, which keep them alive.
+
+Numba's type for a dispatcher has only a weak reference to it.
+"""
 
 
 class _Outer(Compiler):
+    """Numba's usual compiler, but timed, and with the garbage collector paused."""
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         # Compiling makes millions of objects, and each collection would look at all of them.
         was_collecting = gc.isenabled()
@@ -36,9 +42,11 @@ class _Outer(Compiler):
 
 
 class _Inner(Compiler):
+    """A compiler that stops at LLVM code: it neither optimises nor generates machine code."""
+
     def define_pipelines(self) -> Any:
-        # Numba has copied the flags by now. If that copy differed from the outer kernel's, Numba
-        # would compile its own functions, such as np.empty, once for each.
+        # The flags are changed only here, after Numba has copied them. If that copy differed from
+        # the outer kernel's, Numba would compile its own functions, such as np.empty, twice.
         state = self.state
         state.flags.no_compile = state.flags.no_cpython_wrapper = True
         state.library = library = state.targetctx.codegen().create_library(state.func_id.func_name)
@@ -48,12 +56,16 @@ class _Inner(Compiler):
 
 
 def as_outer(function: Callable[..., Any]) -> Any:
-    """Numba's dispatcher for calls from Python."""
+    """Return the Numba dispatcher through which Python calls ``function``."""
     return numba.njit(pipeline_class=_Outer, **_OPTIONS)(function)
 
 
 def as_inner(function: Callable[..., Any]) -> Any:
-    """Numba's type for calls from kernels. It is a usual one if Numba's internals have moved."""
+    """Return the Numba type through which other kernels call ``function``.
+
+    This uses private parts of Numba. If they are missing, the type is that of an ordinary
+    dispatcher, which works too but compiles more slowly.
+    """
     dispatcher: Any = numba.njit(pipeline_class=_Inner, **_OPTIONS)(function)
     try:
         fold, translate = dispatcher.fold_argument_types, dispatcher._compiler.compile
@@ -73,7 +85,7 @@ def as_inner(function: Callable[..., Any]) -> Any:
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
             parameters, arguments = fold(arguments, keywords)
-            # Otherwise each constant argument would get a translated copy of its own.
+            # Without `unliteral`, the kernel would be translated again for each constant argument.
             return signature(tuple(map(types.unliteral, arguments))).replace(pysig=parameters)
 
     return types.Function(Call)

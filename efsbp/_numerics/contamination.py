@@ -1,4 +1,8 @@
-"""The gross error model of Section 2.2: each observation is an outlier with a given probability."""
+"""Adding outliers to simulated samples.
+
+This is the gross error model of the paper's Section 2.2: each observation is replaced by an outlier
+with a given probability.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +15,11 @@ from efsbp._numerics.sampling import Stream
 
 @dataclass(frozen=True)
 class OutlierLaw:
-    """``outliers(clean, uniform, size)`` has one candidate outlier for each clean value."""
+    """A built-in distribution of outliers.
+
+    ``outliers(clean, uniform, size)`` returns a candidate outlier for each clean value. ``uniform``
+    has a random number in [0, 1) for each value, and ``size`` sets the magnitude of the outliers.
+    """
 
     outliers: Callable[[Floats, Floats, float], Floats]
     default_size: float
@@ -33,23 +41,26 @@ def contaminate(
     size: float | None = None,
     count: int = 0,
 ) -> Floats:
-    """The stream's sorted samples in random order, each value replaced with ``probability``.
+    """Shuffle each sorted sample, and replace each value by an outlier with ``probability``.
 
-    With a ``count``, exactly so many of each sample are replaced instead. The random numbers
-    depend on the stream alone, so a higher probability or count only adds outliers.
-    A ``law`` that is a function gets the values of one sample that are to be replaced.
+    If ``count`` is given, exactly that many values of each sample are replaced instead. The random
+    numbers depend only on ``stream``, so a higher probability or count replaces the same values and
+    some more.
+
+    ``law`` is a key of ``LAWS``, or a function. A function is called for one sample at a time, with
+    the values to replace and a generator, and returns their replacements.
     """
     samples = stream.generator("order").permuted(ordered, axis=1)
     if not (probability or count):
         return samples
-    lots = stream.generator("replaced").random(samples.shape)
-    replaced = lots <= np.sort(lots)[:, [count - 1]] if count else lots < probability
+    draws = stream.generator("replaced").random(samples.shape)
+    replaced = draws <= np.sort(draws)[:, [count - 1]] if count else draws < probability
     if callable(law):
         generator = stream.generator("outliers")
         for row in np.flatnonzero(replaced.any(axis=1)):
             samples[row, replaced[row]] = law(samples[row, replaced[row]], generator)
         return samples
     uniform = stream.generator("outliers").random(samples.shape)
-    chosen = LAWS[law]
-    outliers = chosen.outliers(samples, uniform, chosen.default_size if size is None else size)
+    built_in = LAWS[law]
+    outliers = built_in.outliers(samples, uniform, built_in.default_size if size is None else size)
     return np.where(replaced, outliers, samples)

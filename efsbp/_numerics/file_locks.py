@@ -1,4 +1,4 @@
-"""Whether a folder's file system has locks. NFS and Lustre are often mounted without."""
+"""A test for file locks, without which NFS and Lustre are often mounted."""
 
 import sys
 import tempfile
@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def has_locks(folder: Path) -> bool:
-    """Raises OSError if the folder cannot be written."""
+    """Return whether files in ``folder`` can be locked. Raise OSError if it is not writable."""
     with tempfile.TemporaryFile(dir=folder) as file:
         if sys.platform != "win32":
             import fcntl

@@ -1,4 +1,8 @@
-"""A checked, piecewise polynomial stand-in for a costly function, and its inverse."""
+"""Piecewise Chebyshev interpolation of an expensive function y = f(t), and its inverse.
+
+A fit uses this to invert an estimator's population quotient. See docs/proofs/mathematics.md, "The
+quotient and its range".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +23,7 @@ _NARROWEST = 1e-7
 
 @kernel
 def _evaluate(edges: Floats, series: Floats, piece: int, t: float) -> float:
+    """Evaluate the Chebyshev series of one piece at t, by Clenshaw's recurrence."""
     z = (2 * t - edges[piece] - edges[piece + 1]) / (edges[piece + 1] - edges[piece])
     newer = older = 0.0
     for degree in range(_DEGREE, 0, -1):
@@ -28,7 +33,11 @@ def _evaluate(edges: Floats, series: Floats, piece: int, t: float) -> float:
 
 @kernel
 def _invert(edges: Floats, series: Floats, t: Floats, y: Floats, wanted: Floats) -> Floats:
-    """Regula falsi (Illinois) within the step of the increasing table (t, y) that holds a value."""
+    """Return the argument at which the interpolant takes each ``wanted`` value.
+
+    The table (t, y) is sorted by y. Two neighbouring entries bracket the root, which regula falsi
+    (the Illinois variant) then refines.
+    """
     result = np.empty(len(wanted))
     for index, value in enumerate(wanted):
         step = min(max(np.searchsorted(y, value), 1), len(y) - 1)
@@ -56,11 +65,11 @@ def _invert_together(edges: Floats, series: Floats, t: Floats, y: Floats, wanted
     swap = np.abs(y[step - 1] - wanted) < np.abs(y[step] - wanted)
     first, second = step - 1 + swap, step - swap
     a, b, fa, fb = t[first], t[second], y[first] - wanted, y[second] - wanted
-    terms, left, right, going = series[piece].T.copy(), edges[piece], edges[piece + 1], fa * fb < 0
+    terms, left, right, active = series[piece].T.copy(), edges[piece], edges[piece + 1], fa * fb < 0
     for _ in range(60):
-        if not going.any():
+        if not active.any():
             break
-        move = np.divide(fb * (b - a), fb - fa, out=np.zeros(len(b)), where=going)
+        move = np.divide(fb * (b - a), fb - fa, out=np.zeros(len(b)), where=active)
         z = (2 * (b - move) - left - right) / (right - left)
         newer = older = np.zeros(len(b))
         for term in terms[:0:-1]:
@@ -68,13 +77,17 @@ def _invert_together(edges: Floats, series: Floats, t: Floats, y: Floats, wanted
         new = z * newer - older + terms[0] - wanted
         a, fa = np.where(new * fb < 0, (b, fb), (a, fa / 2))
         b, fb = b - move, new
-        going &= (fa * fb < 0) & ~(np.abs(move) < 1e-13)
+        active &= (fa * fb < 0) & ~(np.abs(move) < 1e-13)
     return b
 
 
 @dataclass(frozen=True)
 class Interpolant:
-    """Chebyshev series between ``edges``, with the points (t, y) at which they are exact."""
+    """A piecewise polynomial, with one row of Chebyshev coefficients in ``series`` for each piece.
+
+    ``edges`` are the boundaries of the pieces. The points (t, y) are the nodes of all pieces, at
+    which the interpolant equals the function.
+    """
 
     edges: Floats
     series: Floats
@@ -84,7 +97,7 @@ class Interpolant:
     def inverse(
         self, start: tuple[float, float], end: tuple[float, float]
     ) -> Callable[[Floats], Floats]:
-        """From values to their arguments, on the monotone stretch between two points (t, y)."""
+        """Return the inverse between two points (t, y), where the function must be monotone."""
         inside = (self.t > start[0]) & (self.t < end[0])
         t = np.concatenate([start[:1], self.t[inside], end[:1]])
         y = np.concatenate([start[1:], self.y[inside], end[1:]])
@@ -96,10 +109,11 @@ class Interpolant:
 def interpolate(
     f: Callable[[Floats], Floats], edges: Floats, noise: Callable[[Floats], Floats]
 ) -> Interpolant:
-    """Split the pieces until each one's error moves the argument by under 1e-10.
+    """Interpolate ``f``, splitting the pieces between ``edges`` until they are accurate enough.
 
-    The error is read from the last terms of the series. ``noise(y)`` is the rounding error of
-    ``f`` itself, which no splitting removes.
+    A piece is accepted once its error in y, estimated from the last terms of its series, amounts to
+    an error in t below 1e-10. ``noise(y)`` gives the rounding error of ``f`` itself. That is
+    allowed in addition, since no splitting removes it.
     """
     left, right = edges[:-1], edges[1:]
     accepted = []

@@ -1,7 +1,7 @@
-"""A costly function of the shape, worked out at evenly spaced nodes and interpolated between them.
+"""Interpolation of an expensive function of the shape between evenly spaced, cached nodes.
 
-A node is computed when a value first needs it. Which nodes a value needs depends on its own
-argument alone, so no value depends on its batch, or on what was asked for before.
+A node is computed when it is first needed. The nodes used for an argument depend only on that
+argument, so no result depends on the rest of its batch, or on earlier calls.
 """
 
 from collections.abc import Callable
@@ -25,14 +25,17 @@ class Lattice:
         self._step = step
 
     def __call__(self, t: Floats, points: int) -> Floats:
-        """For each of one or more finite arguments, the polynomial through the nearest nodes."""
+        """Return the Lagrange polynomial through the ``points`` nearest nodes, at each t.
+
+        ``t`` must be finite and not empty, and ``points`` even.
+        """
         offsets = range(1 - points // 2, 1 + points // 2)
         cell = np.floor(t / self._step)
-        cells, which = np.unique(cell.astype(np.int64), return_inverse=True)
+        cells, cell_of_t = np.unique(cell.astype(np.int64), return_inverse=True)
         within, total = t / self._step - cell, np.zeros(())
         for offset in offsets:
             values = np.array([self._node(index + offset) for index in cells.tolist()])
             others = (other for other in offsets if other != offset)
             weight = prod((within - other) / (offset - other) for other in others)
-            total = total + (values[which].T * weight).T
+            total = total + (values[cell_of_t].T * weight).T
         return total

@@ -1,4 +1,4 @@
-"""Which points of a sorted sample lie within a distance t of one another, in one O(n) pass."""
+"""Counting the pairs in a sorted sample that are at most a distance t apart, in one O(n) pass."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from efsbp._numerics.compiled import kernel, twin_of
 
 @kernel
 def _first_beyond(x: Floats, i: int, t: float) -> np.uint64:
+    """Return the first j with x[j] − x[i] > t, or n if there is none, by binary search."""
     low, high = i, len(x)
     while low < high:
         middle = (low + high) // 2
@@ -22,6 +23,7 @@ def _first_beyond(x: Floats, i: int, t: float) -> np.uint64:
 def _step(
     x: Floats, t: float, reach: Ints, i: np.uint64, j: np.uint64
 ) -> tuple[np.uint64, np.uint64]:
+    """Take one step of the two-pointer scan: advance j if x[j] is within t of x[i], or else i."""
     near = np.uint64(x[j] - x[i] <= t)
     reach[i] = j
     return i + np.uint64(1) - near, j + near
@@ -29,10 +31,11 @@ def _step(
 
 @kernel
 def pairs_within(x: Floats, t: float, reach: Ints) -> int:
-    """The number of pairs at most t ≥ 0 apart. Sets reach[i] to the first j with xⱼ − xᵢ > t.
+    """Count the pairs at most t ≥ 0 apart, and set reach[i] to the first j with xⱼ − xᵢ > t.
 
-    Each step of the merge waits for the one before it, so four stretches advance side by side,
-    without branches, to keep the processor busy.
+    This is a two-pointer scan, in which each step has to wait for the one before. To keep the
+    processor busy, the sample is cut into four segments that are scanned side by side, without
+    branches.
     """
     n = len(x)
     stop, high = 0, n - 1

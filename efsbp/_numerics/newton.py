@@ -1,7 +1,8 @@
-"""Newton's method with a safeguard, for one small minimisation a sample and many samples at once.
+"""Newton's method with backtracking, which solves one small minimisation for each of many samples.
 
-A *point* is (log β, shape parameter), after the location μ if there are three entries. Points lie
-along the second axis. No sample's result depends on another's.
+A *point* is a vector of parameters: (log β, shape parameter), or (μ, log β, shape parameter) with a
+location. An array of points has one column for each sample. No sample's result depends on
+another's.
 """
 
 from collections.abc import Callable
@@ -12,10 +13,13 @@ import numpy as np
 from efsbp._numerics.arrays import Floats, Ints, row_chunks
 
 Loss = Callable[[Ints, Floats], tuple[Floats, Floats, Floats]]
-"""From row numbers and their points to value, gradient and Hessian; not finite where barred."""
+"""``loss(rows, points)`` returns the value, gradient and Hessian for the samples ``rows``.
+
+The results are not finite at a point that is not allowed.
+"""
 
 Slope = Callable[[Ints, Floats], tuple[Floats, Floats]]
-"""The same without the Hessian."""
+"""Like ``Loss``, but it returns only the value and the gradient."""
 
 Results = TypeVar("Results", bound=tuple[Floats, ...])
 
@@ -23,14 +27,14 @@ _LONGEST_STEP = 0.5
 
 
 def _units(points: Floats) -> Floats:
-    """The location moves in units of the scale."""
+    """Return the unit of a step in each parameter: the scale β for the location, or else 1."""
     units = np.ones_like(points)
     units[:-2] = np.exp(points[-2])
     return units
 
 
 def differenced(slope: Slope) -> Loss:
-    """The loss whose Hessian comes from differences of the gradient."""
+    """Turn a ``Slope`` into a ``Loss``, whose Hessian is a finite difference of the gradient."""
 
     def loss(rows: Ints, points: Floats) -> tuple[Floats, Floats, Floats]:
         size, nudges = len(points), 1e-7 * _units(points)
@@ -46,7 +50,10 @@ def differenced(slope: Slope) -> Loss:
 def over_samples(
     function: Callable[[Floats, Floats], Results], samples: Floats
 ) -> Callable[[Ints, Floats], Results]:
-    """A ``Loss`` or ``Slope`` from a function of samples and points, fed what the cache holds."""
+    """Turn ``function(samples, points)`` into a ``Loss`` or ``Slope``, which takes row numbers.
+
+    The function is called on chunks of rows that fit the CPU cache.
+    """
 
     def of_rows(rows: Ints, points: Floats) -> Results:
         chunks = row_chunks(len(rows), samples.shape[1])
@@ -58,9 +65,12 @@ def over_samples(
 
 
 def downhill(gradient: Floats, hessian: Floats) -> tuple[Floats, np.ndarray]:
-    """Newton's step, and whether the Hessian is positive definite; if not, its size is used."""
+    """Return Newton's step for each column, and whether its Hessian is positive definite.
+
+    Where it is not, the absolute values of its eigenvalues are used, so the step still descends.
+    """
     size = len(gradient)
-    # Elimination, written out: LAPACK takes longer to be called than this takes to finish.
+    # Gauss-Jordan elimination by hand: for systems this small, LAPACK's call overhead dominates.
     system = np.concatenate([hessian, -gradient[:, None]], axis=1)
     convex = np.ones(gradient.shape[1], dtype=bool)
     for i in range(size):
@@ -79,13 +89,15 @@ def downhill(gradient: Floats, hessian: Floats) -> tuple[Floats, np.ndarray]:
 def minimise(
     loss: Loss, rows: Ints, start: Floats, most: int = 100, tolerance: float = 1e-11
 ) -> tuple[Floats, Floats]:
-    """The local minimum that each start leads to, and the loss there; NaN where there is none.
+    """Return the local minimum reached from each start, and the loss there; NaN if there is none.
 
-    A step is shortened until it lowers the loss. A search ends well only where the gradient
-    vanishes and the Hessian is positive definite, so never against an edge. Its last step
-    promises a fall below ``tolerance``, and leaves an error of that size in the point.
+    A step is shortened until it lowers the loss, and at most ``most`` steps are tried. A search
+    converges only where the gradient vanishes and the Hessian is positive definite, so never at the
+    boundary of the allowed points. It stops once the next step predicts a decrease below
+    ``tolerance``. That step is still taken, which leaves an error of about ``tolerance`` in the
+    point.
     """
-    found, lowest = np.full_like(start, np.nan), np.full(len(rows), np.nan)
+    minima, lowest = np.full_like(start, np.nan), np.full(len(rows), np.nan)
     active = np.flatnonzero(np.isfinite(start).all(axis=0))
     point = start[:, active]
     step, value, failures = np.zeros_like(point), np.full(len(active), np.inf), 0 * active
@@ -93,29 +105,29 @@ def minimise(
         if not active.size:
             break
         trial = point + step
-        new, gradient, hessian = loss(rows[active], trial)
+        trial_value, gradient, hessian = loss(rows[active], trial)
         units = _units(trial)
         gradient, hessian = gradient * units, hessian * units * units[:, None]
-        usable = np.isfinite(new + gradient.sum(axis=0) + hessian.sum(axis=(0, 1)))
-        better = np.flatnonzero(usable & (new <= value))
-        full, convex = downhill(gradient[:, better], hessian[..., better])
-        settled = better[convex & (-(full * gradient[:, better]).sum(axis=0) < tolerance)]
-        full *= units[:, better] / np.maximum(np.abs(full).max(axis=0) / _LONGEST_STEP, 1)
+        usable = np.isfinite(trial_value + gradient.sum(axis=0) + hessian.sum(axis=(0, 1)))
+        better = np.flatnonzero(usable & (trial_value <= value))
+        newton, convex = downhill(gradient[:, better], hessian[..., better])
+        settled = better[convex & (-(newton * gradient[:, better]).sum(axis=0) < tolerance)]
+        newton *= units[:, better] / np.maximum(np.abs(newton).max(axis=0) / _LONGEST_STEP, 1)
         step *= 0.3
         failures += 1
-        point[:, better], value[better] = trial[:, better], new[better]
-        step[:, better], failures[better] = full, 0
-        found[:, active[settled]] = point[:, settled] + step[:, settled]
+        point[:, better], value[better] = trial[:, better], trial_value[better]
+        step[:, better], failures[better] = newton, 0
+        minima[:, active[settled]] = point[:, settled] + step[:, settled]
         lowest[active[settled]] = value[settled]
-        going = (failures < 10) & (value < np.inf)
-        going[settled] = False
-        active, value, failures = active[going], value[going], failures[going]
-        point, step = point[:, going], step[:, going]
-    return found, lowest
+        goes_on = (failures < 10) & (value < np.inf)
+        goes_on[settled] = False
+        active, value, failures = active[goes_on], value[goes_on], failures[goes_on]
+        point, step = point[:, goes_on], step[:, goes_on]
+    return minima, lowest
 
 
 def best_of(loss: Loss, rows: Ints, starts: list[Floats]) -> Floats:
-    """The lowest of the local minima that several starts for each row lead to."""
-    found, lowest = minimise(loss, np.tile(rows, len(starts)), np.hstack(starts))
+    """Minimise from several starts for each row, and return the point with the lowest loss."""
+    minima, lowest = minimise(loss, np.tile(rows, len(starts)), np.hstack(starts))
     best = np.nan_to_num(lowest, nan=np.inf).reshape(len(starts), -1).argmin(axis=0)
-    return found[:, best * len(rows) + np.arange(len(rows))]
+    return minima[:, best * len(rows) + np.arange(len(rows))]

@@ -1,4 +1,7 @@
-"""Sample quantiles under the two conventions: order statistics, or R's defaults (type 7)."""
+"""Sample quantiles under two conventions: order statistics, or interpolation as in R (type 7).
+
+See docs/proofs/mathematics.md, "Sample statistics".
+"""
 
 from fractions import Fraction
 from functools import lru_cache
@@ -13,9 +16,10 @@ HALF = Fraction(1, 2)
 
 
 class Position(NamedTuple):
-    """A quantile as a blend of two neighbouring order statistics, indexed from 0.
+    """Where a quantile lies in a sorted sample: between the indices ``below`` and ``above``.
 
-    ``weight`` is that of ``above``; it is 0 exactly when the two are the same.
+    Indices count from 0. ``weight`` is the interpolation weight of ``above``. It is 0 exactly when
+    the two indices are equal.
     """
 
     below: int
@@ -23,16 +27,21 @@ class Position(NamedTuple):
     weight: float
 
     def of(self, ordered: Floats) -> Floats:
+        """Return the quantile of each sorted row."""
         low = ordered[..., self.below]
         if self.weight == 0:
             return low
         high = ordered[..., self.above]
-        # The clip keeps tied values tied, which rounding in the blend would not.
+        # Without the clip, rounding could move the result off a tie (low == high).
         return np.clip((1 - self.weight) * low + self.weight * high, low, high)
 
 
 def position(n: int, level: Fraction, *, interpolated: bool, high: bool) -> Position:
-    """Where a quantile sits. As an order statistic it has rank ⌊np⌋ + 1 if ``high``, else ⌈np⌉."""
+    """Return the position of the quantile at ``level`` = p in a sorted sample of size n.
+
+    Unless it is ``interpolated``, it is the order statistic of rank ⌊np⌋ + 1 if ``high``, and of
+    rank ⌈np⌉ otherwise.
+    """
     if interpolated:
         place = (n - 1) * level
         return Position(floor(place), ceil(place), float(place % 1))
@@ -46,11 +55,11 @@ def median_position(n: int, interpolated: bool) -> Position:
 
 
 def median(ordered: Floats, interpolated: bool) -> Floats:
-    """The high median of each sorted row, or the averaged one."""
+    """Return the median of each sorted row: averaged if ``interpolated``, or else the high one."""
     return median_position(ordered.shape[-1], interpolated).of(ordered)
 
 
 def with_quotient(location: Floats, dispersion: Floats) -> tuple[Floats, Floats]:
-    """The location and dispersion / location, which means nothing unless the location is > 0."""
+    """Return the location, and dispersion / location, which is meaningful only if location > 0."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return location, dispersion / location

@@ -1,4 +1,4 @@
-"""The value of a given rank among unsorted ones."""
+"""Quickselect: finding the value of a given rank without sorting."""
 
 import numpy as np
 
@@ -8,8 +8,12 @@ from efsbp._numerics.compiled import kernel
 
 @kernel
 def select(values: Floats, rank: int) -> float:
-    """Ranks count from 0, and NaN comes last. This overwrites ``values``, and is quick on ties."""
-    # The pivot's place wanders, since values that fall and then rise would defeat any fixed one.
+    """Return ``sorted(values)[rank]``, with NaN sorted last. This overwrites ``values``.
+
+    All copies of the pivot are dropped in one pass, so ties do not slow it down.
+    """
+    # The pivot's relative position moves on by the golden ratio in each pass. Any fixed position
+    # would be slow on values that first fall and then rise.
     place = 0.3
     while rank < len(values):
         pivot, place = values[int(place * len(values))], (place + 0.6180339887498949) % 1

@@ -1,11 +1,13 @@
 """Running kernels as plain Python on small samples, where compiling would take far longer.
 
-Compiling all that one fit touches takes a minute, and on a hundred values most kernels are done in
-milliseconds without. Those that an interval calls on thousands of samples have a twin in NumPy.
+On a hundred values, most kernels finish as plain Python long before Numba could compile them. Those
+that a confidence interval calls on thousands of samples have a vectorised NumPy *twin* (see
+``compiled.py``).
 
-A kernel behind an estimate takes its logarithms from ``math``, as Numba does, and so keeps its
-bits. Elsewhere the two ways may differ in the last of them. So the choice between them depends on
-the sizes of the arguments alone, and sweeps always compile.
+Kernels that compute an estimate take their logarithms from ``math``, as Numba does, so they give
+the same bits either way. Other kernels may differ in the last bits. To keep results reproducible,
+the choice between the two ways depends only on the sizes of the arguments, and sweeps always
+compile.
 """
 
 from collections.abc import Callable
@@ -17,22 +19,31 @@ import numpy as np
 Result = TypeVar("Result")
 
 _MODE: ContextVar[Literal["compiled", "by size", "plain"]] = ContextVar("mode", default="compiled")
-"""How a kernel that is called now will run. Within a plain kernel, all others are plain too."""
+"""How kernels run at present.
+
+It is "by size" inside ``run_uncompiled``. It is "plain" inside a kernel that runs uncompiled, so
+that the kernels which it calls do too.
+"""
 
 
 class _NeedsCompiling(BaseException):
-    """Python raises where compiled code goes on, such as at a division by zero."""
+    """An uncompiled kernel raised an error where compiled code may not, as on dividing by zero."""
 
 
 def runs_plain(arguments: tuple[Any, ...], most: int, *, each_row: bool) -> bool:
-    """Whether no array has more than ``most`` values: in all, or in ``each_row``."""
+    """Return whether a kernel should run uncompiled on these arguments.
+
+    Inside ``run_uncompiled`` it does if no array has more than ``most`` values, or with
+    ``each_row`` if no row has.
+    """
     if (mode := _MODE.get()) != "by size":
         return mode == "plain"
-    arrays = [it for it in arguments if isinstance(it, np.ndarray) and it.ndim]
-    return all((it.shape[-1] if each_row else it.size) <= most for it in arrays)
+    arrays = [value for value in arguments if isinstance(value, np.ndarray) and value.ndim]
+    return all((array.shape[-1] if each_row else array.size) <= most for array in arrays)
 
 
 def call_plain(function: Callable[..., Any], arguments: Any, options: Any) -> Any:
+    """Call a kernel's Python function or its twin. Any error becomes ``_NeedsCompiling``."""
     if _MODE.get() == "plain":
         return function(*arguments, **options)
     token = _MODE.set("plain")
@@ -46,7 +57,10 @@ def call_plain(function: Callable[..., Any], arguments: Any, options: Any) -> An
 
 
 def run_uncompiled(action: Callable[[], Result]) -> Result:
-    """Do some work on a few samples. It is begun a second time if a plain kernel fails."""
+    """Return ``action()``, with kernels running as plain Python where their arrays are small.
+
+    If such a kernel raises an error, ``action`` is called a second time, with compiled kernels.
+    """
     token = _MODE.set("by size")
     try:
         return action()
