@@ -37,27 +37,28 @@ html_theme_options = {"show_toc_level": 2}
 
 
 def navigation(index):
-    """A hidden table of contents, with the page that each row of the index's tables links first."""
+    """Return a hidden table of contents: the first page linked in each row of the index."""
     pages = re.findall(r"^\| \[([^]]+)\]\((\S+)\.md\)", index, re.M)
     entries = [f"{title} <{page}>" for title, page in pages]
     return "\n".join(["", "```{toctree}", ":hidden:", *entries, "```"])
 
 
 def command_sections():
+    """Yield the Markdown of the commands page: each command's usage, help and table of options."""
     for name, command in get_command(commands).commands.items():
-        arguments = [it for it in command.params if it.param_type_name == "argument"]
-        usage = [it.metavar if it.required else f"[{it.metavar}]" for it in arguments]
+        arguments = [arg for arg in command.params if arg.param_type_name == "argument"]
+        usage = [arg.metavar if arg.required else f"[{arg.metavar}]" for arg in arguments]
         yield f"\n## `efsbp {name}`\n\n```text\nefsbp {' '.join([name, *usage])} [OPTIONS]\n```\n"
         yield f"{inspect.cleandoc(command.help)}\n\n| argument or option | meaning |\n|---|---|"
         types = get_type_hints(command.callback)
-        yield from (table_row(it, types[it.name]) for it in command.params)
+        yield from (table_row(arg, types[arg.name]) for arg in command.params)
 
 
 def placeholder(parameter, kind):
-    """What stands for a parameter's value: its choices, if it has some, or else a name."""
-    for each in (kind, *get_args(kind)):
-        if isinstance(each, EnumType):
-            return "|".join(choice.value for choice in each)
+    """Return the placeholder for a parameter's value: its choices if it has any, or a name."""
+    for member in (kind, *get_args(kind)):
+        if isinstance(member, EnumType):
+            return "|".join(choice.value for choice in member)
     return "" if kind is bool else parameter.metavar or parameter.name.upper()
 
 
@@ -69,10 +70,11 @@ def table_row(parameter, kind):
         meaning += " Required."
     elif parameter.default not in (None, False):
         meaning += f" Default: `{parameter.default}`."
-    return "| {} | {} |".format(*(it.replace("|", r"\|") for it in (f"`{spelling}`", meaning)))
+    return "| {} | {} |".format(*(cell.replace("|", r"\|") for cell in (f"`{spelling}`", meaning)))
 
 
 def complete_page(app, page, source):
+    """Add the generated parts to a page's source, and redirect the links to CONTRIBUTING.md."""
     if page.endswith("index"):
         source[0] += navigation(source[0])
     elif page == "reference/commands":
@@ -84,12 +86,12 @@ def complete_page(app, page, source):
 
 
 def hide_constructor(app, kind, name, value, options, signature, returned):
-    """Users get results from functions, and never construct one."""
+    """Hide the signatures of classes, since users get results only from functions."""
     return ("", None) if kind == "class" and signature else None
 
 
 def keep_bars(app, kind, name, value, options, lines):
-    """In a docstring |x| is an absolute value, and not a substitution of reStructuredText."""
+    """Escape |x| in docstrings, where it is an absolute value and not an RST substitution."""
     lines[:] = [re.sub(r"\|(\S[^|]*)\|", r"\\|\1\\|", line) for line in lines]
 
 

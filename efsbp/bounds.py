@@ -16,18 +16,21 @@ __all__ = ["breakdown_bound", "dispersion_bound", "quantile_deviation_bound"]
 
 
 def _highest_frequency(ordered: Floats) -> Floats:
+    """Return how often the most frequent value of each sorted row occurs."""
     place = np.arange(ordered.shape[1])
-    new = np.ones(ordered.shape, dtype=bool)
-    new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    return (place - np.maximum.accumulate(place * new, axis=1)).max(axis=1) + 1
+    starts_run = np.ones(ordered.shape, dtype=bool)
+    starts_run[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    return (place - np.maximum.accumulate(place * starts_run, axis=1)).max(axis=1) + 1
 
 
 def breakdown_bound(x: ArrayLike, *, shift_invariant: bool = True) -> Any:
-    """The largest share of outliers that an equivariant scale estimate can tolerate (Section 3).
+    """Return the largest share of outliers that an equivariant scale estimate can tolerate.
 
     It is ⌊(n − n₀ − 1)₊/2⌋/n, where n₀ is the highest frequency of one value. That needs the
     estimate to be unchanged by a shift of the data, as Sn and Qn are. Under scale equivariance
     alone (``shift_invariant=False``), n₀ is the number of zeros.
+
+    See docs/proofs/bounds.md, "Breakdown under equivariance (Section 3)".
 
     Parameters
     ----------
@@ -39,7 +42,7 @@ def breakdown_bound(x: ArrayLike, *, shift_invariant: bool = True) -> Any:
     Returns
     -------
     float or ndarray
-        One value a sample.
+        One value for each sample.
 
     Examples
     --------
@@ -56,7 +59,9 @@ def breakdown_bound(x: ArrayLike, *, shift_invariant: bool = True) -> Any:
 
 
 def dispersion_bound(x: ArrayLike) -> Any:
-    """The high median less the minimum, which kMAD, Sn and Qn never exceed (Lemma 4.1).
+    """Return the high median minus the minimum, which kMAD, Sn and Qn never exceed.
+
+    See docs/proofs/bounds.md, "Dispersion against the median (Lemma 4.1)".
 
     Parameters
     ----------
@@ -66,11 +71,11 @@ def dispersion_bound(x: ArrayLike) -> Any:
     Returns
     -------
     float or ndarray
-        One value a sample.
+        One value for each sample.
 
     Examples
     --------
-    So on positive data each one's quotient is below 1, however large the upper half is:
+    So on positive data their quotients are below 1, however large the upper half is:
 
     >>> from efsbp import qn
     >>> dispersion_bound([1, 2, 1e9]), qn([1, 2, 1e9])
@@ -81,10 +86,12 @@ def dispersion_bound(x: ArrayLike) -> Any:
 
 @with_labels
 def quantile_deviation_bound(model: str, xi: float, level: float, n: int, t: ArrayLike) -> Any:
-    """A bound on P(|X₍⌈n·level⌉₎ − q| ≥ t), where q is the model's quantile at scale 1.
+    """Return a bound on P(|X₍⌈n·level⌉₎ − q| ≥ t), where q is the model's quantile at scale 1.
 
     This is Hoeffding's inequality on each side of q, as in the proof of the lemma in Section 5.4:
     exp(−2n(F(q + t) − level)²) + exp(−2n(level − F(q − t))²). It holds at every n.
+
+    See docs/proofs/bounds.md, "Concentration of a sample quantile (Section 5.4)".
 
     Parameters
     ----------

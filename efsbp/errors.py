@@ -1,4 +1,4 @@
-"""The ways in which a request can have no answer, or a doubtful one."""
+"""The errors and warnings that efsbp raises."""
 
 import sys
 import warnings
@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the remedy, and is fit to show as it is."""
+    """Bad input. The message names the cause and the remedy, and can be shown to a user."""
 
 
 class NotApplicableError(InputError):
@@ -27,7 +27,7 @@ class MissingCodeWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the line that called into this package, however deep inside it the cause lies."""
+    """Issue a warning that points at the caller's line: the nearest frame outside this package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("efsbp."):
         frame, level = frame.f_back, level + 1
@@ -35,7 +35,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def unknown(kind: str, given: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among ``known``, with the nearest one suggested."""
+    """Return the error for a name that is not in ``known``. It suggests the closest match."""
     names = list(known)
     close = get_close_matches(given.lower(), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""

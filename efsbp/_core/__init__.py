@@ -1,1 +1,1 @@
-"""What a family, a model and an estimator are, and what their code must return."""
+"""The central types: families, models and estimators, and what their code must return."""

@@ -8,14 +8,14 @@ import numpy as np
 from efsbp._numerics.arrays import Floats, Ints
 
 Solution = tuple[Floats, Floats] | tuple[Floats, Floats, Floats]
-"""(scales, shapes), or (locations, scales, shapes) where the model estimates the location.
+"""A solver's result: (scales, shapes), or (locations, scales, shapes) if it fits the location.
 
-There is one of each a row, and NaN where there is no solution.
+Each array has one entry for each sample, which is NaN where there is no solution.
 """
 
 
 class Reason(IntEnum):
-    """Why there is no number for an estimate."""
+    """Whether an estimate is valid, and if not, why."""
 
     VALID = 0
     LOCATION_NOT_POSITIVE = 1
@@ -50,13 +50,20 @@ REASON_IN_WORDS = {
 }
 
 BEYOND_PRECISION = (Reason.NOT_IDENTIFIABLE, Reason.OUT_OF_RANGE)
-"""The reasons under which the estimate exists, although double precision cannot give it."""
+"""The reasons for which an estimate exists mathematically, but not in double precision.
+
+See docs/proofs/mathematics.md, "The quotient and its range".
+"""
 _EXISTS = np.isin(list(Reason), [Reason.VALID, *BEYOND_PRECISION])
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """One estimate a row; NaN where ``reason`` is not ``VALID``. A known location is 0."""
+    """The estimates of a batch, with one entry for each sample.
+
+    The parameters are NaN where ``reason`` is not ``VALID``. A location that the model takes as
+    known is 0.
+    """
 
     location: Floats
     scale: Floats
@@ -67,7 +74,11 @@ class Estimates:
     def of(
         cls, scale: Floats, shape: Floats, reason: Ints, location: Floats | float = 0.0
     ) -> "Estimates":
-        """The estimates, blanked wherever a reason is given or the numbers are unusable."""
+        """Return estimates that are NaN wherever they are not valid.
+
+        An estimate that is not finite, or has a scale ≤ 0, gets the reason ``NO_SOLUTION`` unless
+        it has another already.
+        """
         usable = np.isfinite(location) & np.isfinite(scale) & np.isfinite(shape) & (scale > 0)
         reason = np.where((reason == Reason.VALID) & ~usable, Reason.NO_SOLUTION, reason)
         valid = reason == Reason.VALID
@@ -83,9 +94,10 @@ class Estimates:
 
     @property
     def lacks_scale(self) -> np.ndarray:
-        """Where a user's estimator has given a shape alone."""
+        """A mask of the samples for which a user's estimator returned a shape but no scale."""
         return self.valid & np.isnan(self.scale)
 
     @property
     def exists(self) -> np.ndarray:
+        """A mask of the estimates that are valid, or invalid only for lack of precision."""
         return _EXISTS[self.reason]

@@ -1,12 +1,17 @@
-"""An estimator: a light description that names its code, and what that code must offer.
+"""Estimators, and the protocols that their code must follow.
 
-The code comes in *parts*, such as ``fit`` and ``damage``. Each is a module that is loaded on first
-use, so reading a sweep file waits for neither Numba nor SciPy. A result depends only on the parts
-that it uses, which lets a store tell exactly which results an edit outdates.
+A ``Method`` is a kind of estimator, such as MedkMAD. An ``Estimator`` is a method with its options
+chosen, such as ``medkmad(k=10)``. Both only describe: the code is in *parts*, which are modules
+with names such as ``fit`` and ``damage``. For example, ``estimator.damage`` imports and returns the
+estimator's ``damage`` module.
 
-The protocols at the end say what each part offers, and ``make lint`` has mypy check every
-registered module against its protocol. A part raises ``NotApplicableError`` where it has no formula
-for the model or the options.
+Since parts are imported on first use, reading a sweep file loads neither Numba nor SciPy. And since
+a result depends only on the parts that it uses, a store can tell exactly which results an edit
+makes stale.
+
+The protocols at the end of this file list the functions of each part, and ``make lint`` has mypy
+check every registered module against its protocol. A part raises ``NotApplicableError`` where it
+has no formula for the model or the options.
 """
 
 from __future__ import annotations
@@ -41,7 +46,7 @@ if TYPE_CHECKING:
     from efsbp._numerics.arrays import Floats, Ints
 
 REFERENCE_SHAPE = 0.7
-"""The paper's reference shape. A fit uses the branch of the quotient that holds it."""
+"""The paper's reference shape. By default a fit uses the quotient's branch that contains it."""
 
 MATCHING = "efsbp._quotient.matching"
 """The ``fit`` part of an estimator that matches a sample quotient to its population value."""
@@ -55,10 +60,13 @@ Contract = TypeVar("Contract")
 
 
 def parts_in(package: str, **shared: str) -> dict[str, str]:
-    """The modules in an estimator's folder that are named like a part, and the ``shared`` ones."""
+    """Return the module name of each part in an estimator's folder, for ``Method.parts``.
+
+    ``shared`` names parts that live outside the folder, as in ``fit=MATCHING``.
+    """
     folder = Path(import_module(package).__path__[0])
-    own = [name for name in PARTS if (folder / f"{name}.py").is_file()]
-    return {name: f"{package}.{name}" for name in own} | shared
+    in_folder = [name for name in PARTS if (folder / f"{name}.py").is_file()]
+    return {name: f"{package}.{name}" for name in in_folder} | shared
 
 
 @dataclass(frozen=True)
@@ -74,12 +82,13 @@ class Method:
     check
         Raises ValueError if the chosen options contradict each other.
     location
-        Which models it applies to, by how they treat the location.
+        Whether it applies to models whose location is known, is estimated, or to either.
     starts
-        For a method with the option ``start``. Unless that is given, it starts from the first of
-        these labels that applies to the model.
+        The labels of the default starting estimators, for a method with the option ``start``.
+        Unless that option is given, the first of them that applies to the model is used.
     is_exact
-        Whether this part's bound is always reached, for an estimator with these options.
+        Whether an attack always reaches the bounds on the breakdown count and on the damage. It
+        may be a function of the part (``"breakdown"`` or ``"damage"``) and the estimator.
     """
 
     name: str
@@ -95,12 +104,12 @@ class Method:
 
     @property
     def is_users(self) -> bool:
-        """A user's own method is named ``module:function``."""
+        """Whether this is a user's own method, whose name has the form ``module:function``."""
         return ":" in self.name
 
 
 class _Part(Generic[Contract]):
-    """An attribute of an estimator that loads the part of the same name."""
+    """A descriptor that imports and returns the estimator's part of the same name."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -115,9 +124,14 @@ class _Part(Generic[Contract]):
 
 @dataclass(frozen=True, repr=False)
 class Estimator:
-    """A method with its options. The canonical ``label`` is its identity.
+    """An estimator with its options chosen, as `efsbp.estimator` returns it.
 
-    ``function`` is a user's own that was handed over as an object, and not by its label.
+    It is accepted wherever a label is. Only ``label`` is public.
+
+    Attributes
+    ----------
+    label : str
+        The canonical spelling, such as ``'medkmad(k=10)'``, which identifies the estimator.
     """
 
     label: str
@@ -125,7 +139,9 @@ class Estimator:
     method: Method = field(compare=False)
     options: Mapping[str, Any] = field(compare=False)
     starts: tuple[Estimator, ...] = ()
+    """The estimators that this one may start from, in order of preference."""
     function: Callable[..., Any] | None = field(default=None, hash=False)
+    """The user's own function, if it was passed as an object and not named by a label."""
 
     fit = _Part["Fitter"]()
     sample = _Part["Statistic"]()
@@ -154,20 +170,21 @@ class Estimator:
 
     @property
     def keywords(self) -> Mapping[str, Any]:
-        """The options of a user's function, kept apart from those that the product reads."""
+        """The keyword arguments for a user's function, apart from the options that efsbp reads."""
         return self.options.get("keywords", {})
 
     @property
     def with_starts(self) -> list[Estimator]:
-        """This estimator, and all that it may build on."""
-        return [self, *(each for start in self.starts for each in start.with_starts)]
+        """This estimator, followed by its starts, their starts, and so on."""
+        return [self, *(other for start in self.starts for other in start.with_starts)]
 
     @property
     def built_in(self) -> bool:
-        """Whether no function of a user's is involved, not even as a start."""
-        return not any(each.method.is_users for each in self.with_starts)
+        """Whether neither this estimator nor any of its starts is a user's function."""
+        return not any(estimator.method.is_users for estimator in self.with_starts)
 
     def _why_not(self, model: Model) -> str | None:
+        """Return why this estimator does not apply to ``model``, or None if it does."""
         if self.starts and not any(start.applies_to(model) for start in self.starts):
             return f"neither does its start, {self.starts[0].label}"
         if self.method.location == "known" and model.estimates_location:
@@ -184,16 +201,16 @@ class Estimator:
             raise NotApplicableError(f"{self.label} does not apply to {model.label}: {reason}")
 
     def start(self, model: Model) -> Estimator:
-        """The estimator that this one builds on, at this model."""
+        """Return the estimator that this one starts from at ``model``."""
         self.require_model(model)
         return next(start for start in self.starts if start.applies_to(model))
 
     def estimate(self, samples: Floats, model: Model, near: float) -> Estimates:
-        """The estimate of each row. ``near`` picks the branch of a quotient."""
+        """Return the estimate for each row. The shape ``near`` picks the branch of a quotient."""
         return self.fit.fit(samples, model, self, near)
 
     def certainty(self, part: Bounded, model: Model) -> Certainty:
-        """How far the bound that this part gives can be relied on."""
+        """Return what the bound of this part rests on. See docs/guides/damage.md, "Certainty"."""
         if self.parts.get(part, BLACK_BOX) == BLACK_BOX:
             return "searched"
         if self.starts:
@@ -201,27 +218,28 @@ class Estimator:
             of_start = start.certainty(part, model)
             if of_start == "searched" or (part == "damage" and start.starts):
                 return "searched"
-            # The count is the start's, unless the step itself can leave the model.
-            on_step = part == "damage" or model.shape_min > model.family.shape_min
-            return "numerical" if on_step else of_start
+            # A one-step estimator has the breakdown count of its start, unless the model restricts
+            # the family's shapes: then the step itself can leave the model.
+            depends_on_step = part == "damage" or model.shape_min > model.family.shape_min
+            return "numerical" if depends_on_step else of_start
         is_exact = self.method.is_exact
         return "exact" if (is_exact(part, self) if callable(is_exact) else is_exact) else "proved"
 
     def modules(self, parts: Iterable[str]) -> tuple[str, ...]:
-        """The modules behind those of ``parts`` that this estimator, or a start of it, has."""
+        """Return the names of the modules that implement ``parts``, here and in the starts."""
         names = tuple(parts)
-        found = [self.parts[name] for name in names if name in self.parts]
+        modules = [self.parts[name] for name in names if name in self.parts]
         if "breakdown" in names and self.parts.get("breakdown") != BLACK_BOX:
             names += ("damage",)  # A one-step estimator's count can rest on its start's damage.
-        found += [module for start in self.starts for module in start.modules(names)]
-        return tuple(dict.fromkeys(found))
+        modules += [module for start in self.starts for module in start.modules(names)]
+        return tuple(dict.fromkeys(modules))
 
 
 PARTS = [name for name, value in vars(Estimator).items() if isinstance(value, _Part)]
 
 
 class Subject(NamedTuple):
-    """An estimator at a model. ``near`` is a shape, which picks the branch of its quotient."""
+    """What is fitted: a model and an estimator. The shape ``near`` picks the quotient's branch."""
 
     model: Model
     estimator: Estimator
@@ -233,11 +251,12 @@ class Subject(NamedTuple):
 
 @dataclass(frozen=True)
 class Criterion:
-    """What counts as breakdown, beyond an estimate that does not exist.
+    """The settings that decide when an estimator counts as broken.
 
-    ``near`` picks the monotone branch of a quotient. An estimator without a quotient is broken
-    once its shape, or the logarithm of its scale, has moved by more than ``distance``.
-    ``work`` caps the steps that the exact search for MedQn takes on one sample.
+    An estimate that does not exist always counts. An estimator without a quotient is also broken
+    once its shape, or the logarithm of its scale, has moved by more than ``distance``. The shape
+    ``near`` picks the monotone branch of a quotient. ``work`` limits the steps of the exact search
+    for MedQn on one sample. See docs/guides/worst-case.md, "What the bounds promise".
     """
 
     near: float = REFERENCE_SHAPE
@@ -247,10 +266,10 @@ class Criterion:
 
 
 class DamageProblem(NamedTuple):
-    """How far can ``replaced`` values move the estimates of the shape and of one quantile?
+    """The question of how far ``replaced`` outliers can move the estimated shape and one quantile.
 
-    The quantile of probability p is given by its ``cumulative_hazard``, −log(1 − p).
-    A study of many samples is not ``thorough``: its searches are shorter and its bounds coarser.
+    The quantile at probability p is given by its ``cumulative_hazard``, −log(1 − p). A study of
+    many samples sets ``thorough`` to false, for shorter searches and coarser bounds.
     """
 
     model: Model
@@ -265,70 +284,90 @@ class DamageProblem(NamedTuple):
 
 
 class Fitter(Protocol):
+    """The part ``fit``."""
+
     def fit(self, samples: Floats, model: Model, estimator: Estimator, near: float, /) -> Estimates:
-        """The estimate of each row, whose values may be in any order."""
+        """Return the estimate for each row. The rows need not be sorted."""
 
 
 class Statistic(Protocol):
+    """The part ``sample``."""
+
     def statistics(self, ordered: Floats, estimator: Estimator, /) -> tuple[Floats, Floats]:
-        """The centre and the quotient of each sorted row."""
+        """Return the centre (such as the median) and the quotient of each sorted row."""
 
 
 class Population(Protocol):
+    """The part ``population``. See docs/proofs/mathematics.md, "The quotient and its range"."""
+
     def quotient(self, family: Family, xi: Floats, estimator: Estimator, /) -> Floats:
-        """The population quotient at an array of shapes."""
+        """Return the population quotient at an array of shapes."""
 
     def location(self, family: Family, xi: Floats, estimator: Estimator, /) -> Floats:
-        """The quotient's denominator, at scale 1."""
+        """Return the quotient's denominator, at scale 1."""
 
     def limits(self, family: Family, estimator: Estimator, /) -> tuple[float, float]:
-        """The quotient's limits at the two ends of the family's shapes."""
+        """Return the quotient's limits at the two ends of the family's range of shapes."""
 
 
 class Published(Protocol):
-    """The paper's count, which holds the median fixed."""
+    """The part ``published``: the paper's breakdown count, which holds the median fixed.
+
+    See docs/proofs/mathematics.md, "Counts".
+    """
 
     def counts(self, ordered: Floats, model: Model, estimator: Estimator, /) -> Floats:
-        """The count of each sorted row."""
+        """Return the count of each sorted row."""
 
     def limit(self, model: Model, estimator: Estimator, xi: float, /) -> float:
-        """The count over n, as n grows."""
+        """Return the limit of count / n as n grows."""
 
     def law(self, model: Model, estimator: Estimator, xi: float, n: int, /) -> CountLaw:
-        """The count's law over samples of size n."""
+        """Return a summary of the count's distribution over samples of size n."""
 
 
 class BreakdownCounts(Protocol):
+    """The part ``breakdown``: the worst-case count. See docs/proofs/worst-case.md, "Notation"."""
+
     def counts(
         self, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion, /
     ) -> tuple[Ints | None, Ints]:
-        """Lower and upper bounds for each sorted row; the lower is None if nothing is proved."""
+        """Return a lower and an upper bound for each sorted row. The lower is None if unproved."""
 
     def attack(
         self, sample: Floats, model: Model, estimator: Estimator, criterion: Criterion, /
     ) -> Attack:
-        """The attack on one sample, which is sorted if the estimator has a ``sample`` part."""
+        """Return the best attack on one sample.
+
+        The sample is sorted if the estimator has a ``sample`` part.
+        """
 
 
 class BreakdownLimit(Protocol):
+    """The part ``breakdown_limit``."""
+
     def limit(self, model: Model, estimator: Estimator, xi: float, /) -> float:
-        """The worst-case count over n, as n grows."""
+        """Return the limit of the worst-case count / n as n grows."""
 
 
 class Influence(Protocol):
+    """The part ``influence``."""
+
     def influence(self, model: Model, estimator: Estimator, xi: float, /) -> InfluenceFunction:
-        """The influence function at the model's law with this shape."""
+        """Return the influence function at the model's distribution with the shape ``xi``."""
 
 
 class DamageBounds(Protocol):
-    """Bounds on the damage. An estimator without them gets a search."""
+    """The part ``damage``. For an estimator without it, the damage is found by a search."""
 
     def damage_range(self, samples: Floats, problem: DamageProblem, /) -> DamageRange:
-        """The ranges that replacements can reach from each row, which may be in any order."""
+        """Return the ranges that outliers can reach from each row. Rows need not be sorted."""
 
 
 class Notes(Protocol):
+    """The part ``notes``."""
+
     def notes(
         self, samples: Floats, model: Model, estimator: Estimator, near: float, /
     ) -> dict[str, np.ndarray]:
-        """Sentences for ``Fit.note``, most important first, each with the rows it is true of."""
+        """Map each sentence for ``Fit.note`` to a mask of its rows, most important first."""

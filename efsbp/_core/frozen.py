@@ -1,4 +1,7 @@
-"""A fitted law as a frozen distribution of ``scipy.stats``, which is slow to import."""
+"""A fitted law as a frozen ``scipy.stats`` distribution.
+
+This is a module of its own because ``scipy.stats`` is slow to import.
+"""
 
 from typing import Any
 
@@ -10,7 +13,7 @@ from efsbp._numerics.arrays import Floats
 
 
 class _FromFormulas(stats.rv_continuous):
-    """The law of X, or with ``sign`` = −1 that of −X, for a family that SciPy does not have."""
+    """The distribution of X, or of −X if ``sign`` is −1, where SciPy does not have it."""
 
     def __init__(self, family: Family, sign: float, **options: Any) -> None:
         self._family, self._sign = family, sign
@@ -44,6 +47,7 @@ class _FromFormulas(stats.rv_continuous):
 
 
 def frozen(family: Family, sign: float, location: Floats, scale: Floats, xi: Floats) -> Any:
+    """Return the frozen distribution of location + sign·scale·X, where X is from ``family``."""
     if family.in_scipy and sign > 0:
         name, factor = family.in_scipy
         return getattr(stats, name)(factor * xi, loc=location, scale=scale)

@@ -1,4 +1,4 @@
-"""A model: a light description that names its code without loading it."""
+"""Models. A model names its modules as text, so that creating it imports none of their code."""
 
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -18,7 +18,8 @@ class Model:
 
     The location is known to be 0, unless the model ``estimates_location``. ``law`` is the dotted
     name of a ``Law`` module. ``likelihood`` and ``moments`` name the model's own ``Solver`` modules
-    for ``mle`` and ``pwm``, which otherwise use general ones.
+    for ``mle`` and ``pwm``, which otherwise use general ones. See docs/proofs/mathematics.md,
+    "Models".
     """
 
     label: str
@@ -39,11 +40,15 @@ class Model:
 
 
 class Law(Protocol):
+    """A module that defines a family."""
+
     @property
     def FAMILY(self) -> "Family":
         """The one instance of the module's family."""
 
 
 class Solver(Protocol):
+    """A module that computes ``mle`` or ``pwm`` for one model."""
+
     def solve(self, ordered: "Floats", /) -> "Solution":
-        """The estimate of each sorted row, none of which is constant."""
+        """Return the estimate for each sorted row. The caller passes no constant row."""

@@ -10,7 +10,12 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Option:
-    """``parse`` turns text into the value, or raises ValueError with what it expects."""
+    """One option of a method, with its ``default`` as text.
+
+    ``parse`` turns text into the value. On bad text it raises a ValueError that says what it
+    expects, such as "a number above 0". A label omits an option that has its default value, unless
+    the option is ``always_shown``.
+    """
 
     name: str
     default: str
@@ -19,7 +24,10 @@ class Option:
 
 
 def number(name: str, default: str, low: float, high: float, *, shown: bool = False) -> Option:
-    """A number strictly between two bounds, kept exact so that 1/3 picks the right rank."""
+    """Return an option for a number strictly between ``low`` and ``high``.
+
+    The value is an exact ``Fraction``, so that a level such as 1/3 picks the right rank.
+    """
     return Option(name, default, partial(_between, low, high), shown)
 
 
@@ -42,4 +50,4 @@ def _convention(text: str) -> str:
 
 QUANTILES = Option("quantiles", "order", _convention)
 START = Option("start", "auto", str)
-"""For a method that builds on another estimator. Its value is 'auto', or that estimator."""
+"""The option that names a one-step estimator's start: an estimator, or 'auto' for the default."""

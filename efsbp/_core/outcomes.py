@@ -12,9 +12,10 @@ BEYOND_THRESHOLD = "Replaced values stay beyond the threshold."
 
 @dataclass(frozen=True)
 class Attack:
-    """The bounds on one sample's breakdown count. ``lower`` is None where nothing is proved.
+    """The best attack found on one sample, with the bounds on its breakdown count.
 
-    ``altered`` is the sample with at most ``upper`` values replaced, in the sample's order.
+    ``lower`` is None where nothing is proved. ``altered`` is the sample, in its own order, with at
+    most ``upper`` values replaced. ``how`` says in what way the estimator breaks on it.
     """
 
     lower: int | None
@@ -25,7 +26,11 @@ class Attack:
 
 @dataclass(frozen=True)
 class CountLaw:
-    """E N/n, P(N = 0), and the fraction q1 that a study of 10,000 runs will rarely undercut."""
+    """A summary of the distribution of the breakdown count N, over samples of size n.
+
+    ``efsbp`` is E N/n, and ``p0`` is P(N = 0). ``q1`` is a share of outliers that all samples in a
+    study of 10,000 will usually tolerate. See docs/proofs/mathematics.md, "Counts".
+    """
 
     efsbp: float
     p0: float
@@ -34,10 +39,13 @@ class CountLaw:
 
 @dataclass(frozen=True)
 class DamageRange:
-    """For each row, the four ends that are ``proved`` (None if nothing is) and ``reached``.
+    """How far outliers can move the estimates of each sample in a batch.
 
-    ``witnesses`` holds the altered sample of each reached end, and ``broken`` says where some
-    altered sample broke the estimator.
+    ``proved`` and ``reached`` have a row for each sample, with four *ends*: the lowest and the
+    highest shape, then the lowest and the highest quantile. ``proved`` has bounds on them, and is
+    None if there are none. ``reached`` has what attacks achieved, and ``witnesses`` has the altered
+    sample behind each reached end. ``broken`` marks the samples on which some attack broke the
+    estimator.
     """
 
     proved: Floats | None
@@ -46,6 +54,6 @@ class DamageRange:
     broken: np.ndarray
 
     def __getitem__(self, rows: np.ndarray | slice) -> "DamageRange":
-        """The damage to these rows. A slice gives views, through which they can be updated."""
+        """Select rows. A slice gives views, so writing to the result updates this object."""
         proved = None if self.proved is None else self.proved[rows]
         return DamageRange(proved, self.reached[rows], self.witnesses[rows], self.broken[rows])

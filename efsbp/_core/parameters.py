@@ -1,8 +1,10 @@
-"""The parameters in which steps are taken and errors are measured, with their score.
+"""The parametrisation in which one-step estimators step and in which errors are measured.
 
-They are (log β, ξ), after μ/β where the model estimates the location. A family whose shapes are
-positive has log ξ in the place of ξ, so that no step can leave it. Arrays of parameters, or of
-anything with one entry for each, have those entries along their first axis.
+The parameters are (log β, ξ), or (μ/β, log β, ξ) if the model estimates the location. A family
+whose shapes are positive uses log ξ instead of ξ, so that no step can make the shape negative. In
+an array with one entry for each parameter, the first axis runs over the parameters.
+
+See docs/reference/estimators.md, "One-step estimators".
 """
 
 import numpy as np
@@ -16,34 +18,43 @@ from efsbp.errors import NotApplicableError
 
 
 def shape_parameter(family: Family, xi: ArrayLike) -> Floats:
+    """Return the parameter that stands for ξ: log ξ if the shapes are positive, or else ξ."""
     return np.log(xi) if family.shape_min == 0 else np.asarray(xi, dtype=float)
 
 
 def shape_of(family: Family, parameter: ArrayLike) -> Floats:
+    """Return the ξ for which ``shape_parameter`` gives ``parameter``."""
     return np.exp(parameter) if family.shape_min == 0 else np.asarray(parameter, dtype=float)
 
 
 def shape_slope(family: Family, xi: ArrayLike) -> Floats:
-    """The derivative of ξ by its parameter."""
+    """Return the derivative of ξ with respect to ``shape_parameter``."""
     return np.asarray(xi, dtype=float) if family.shape_min == 0 else np.ones(np.shape(xi))
 
 
 def standardised(samples: Floats, estimates: Estimates, rows: np.ndarray) -> Floats:
-    """These rows, less their estimated location and over their estimated scale."""
+    """Return (x − location) / scale for the chosen ``rows``, each with its own estimates."""
     with np.errstate(over="ignore"):
         z = (samples[rows] - estimates.location[rows, None]) / estimates.scale[rows, None]
     return np.clip(z, -1e308, 1e308, out=z)
 
 
 def score(model: Model, z: Floats, xi: ArrayLike) -> Floats:
-    """The score Λ, the gradient of the log density, at standardised z; NaN outside the support."""
+    """Return the score Λ at standardised values z; NaN outside the support.
+
+    The score is the gradient of the log density with respect to the parameters.
+    """
     by_value, by_shape = model.family.logpdf_gradient(z, xi)
     entries = [-1 - z * by_value, by_shape * shape_slope(model.family, xi)]
     return np.stack([-by_value, *entries] if model.estimates_location else entries)
 
 
 def inverse_information(model: Model, xi: float) -> Floats:
-    """I⁻¹, the least covariance. It continues smoothly below the last regular shape."""
+    """Return the inverse Fisher information I⁻¹, which is the least asymptotic covariance.
+
+    Below the family's ``information_min`` there is no Fisher information, and the result is the
+    smooth continuation of its formula.
+    """
     size = 2 + model.estimates_location
     slopes = np.array([1.0, 1.0, float(shape_slope(model.family, xi))])[-size:]
     with np.errstate(all="ignore"):

@@ -1,7 +1,7 @@
-"""Expectations under a family as weighted sums, by the tanh-sinh rule over its probabilities.
+"""Expectations under a family as weighted sums, by tanh-sinh quadrature over the probabilities.
 
-SciPy's ``tanhsinh`` takes a millisecond for each integral, and hides its nodes. Here one set of
-nodes serves the hundreds of integrals behind an optimal influence function.
+SciPy's ``tanhsinh`` has a large overhead for each integral, and does not expose its nodes. Here one
+set of nodes serves the hundreds of integrals that an optimal influence function needs.
 """
 
 from collections.abc import Sequence
@@ -13,10 +13,10 @@ from efsbp._numerics.arrays import Floats
 
 
 def probabilities(points: int, depth: float, cuts: Sequence[float] = ()) -> tuple[Floats, Floats]:
-    """Rising nodes, as −log P(X > x), and their weights.
+    """Return increasing quadrature nodes, as cumulative hazards −log P(X > x), and their weights.
 
-    Each stretch between the probabilities ``cuts`` gets ``points`` nodes, which come within a
-    share exp(−depth) of its ends.
+    The probabilities ``cuts`` split (0, 1) into intervals, and each interval gets ``points`` nodes.
+    The outermost nodes come within exp(−depth) times its length of its ends.
     """
     ticks = np.linspace(-1, 1, points) * np.arcsinh(depth / np.pi)
     along = 1 / (1 + np.exp(-np.pi * np.sinh(ticks)))
@@ -30,6 +30,9 @@ def probabilities(points: int, depth: float, cuts: Sequence[float] = ()) -> tupl
 
 
 def finite_only(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Without the nodes that rounding has put on an end of the support, or that overflow."""
+    """Drop the nodes, which are columns, at which a value is not finite, and their weights.
+
+    That happens on overflow, or where rounding has put a node on an end of the support.
+    """
     kept = (np.abs(values) < np.inf).all(axis=0)
     return values[:, kept], weights[kept]

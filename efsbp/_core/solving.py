@@ -1,4 +1,4 @@
-"""What the estimators without a quotient share: fitting sorted rows, and which fits are valid."""
+"""Helpers for the estimators that have no quotient, such as ``mle`` and ``pwm``."""
 
 from collections.abc import Callable
 
@@ -15,14 +15,20 @@ _ROWS_AT_ONCE = 2000
 
 
 def judge(solutions: Floats, model: Model) -> Estimates:
-    """A ``Solution`` as estimates. A shape outside the model is invalid, not clipped."""
+    """Turn a solver's ``Solution`` into ``Estimates``.
+
+    A shape outside the model makes the estimate invalid. It is not clipped.
+    """
     scale, shape = solutions[-2:]
     reason = np.where(shape <= model.shape_min, Reason.SHAPE_OUTSIDE_MODEL, Reason.VALID)
     return Estimates.of(scale, shape, reason, solutions[0] if model.estimates_location else 0.0)
 
 
 def fit_sorted(solve: Callable[[Floats], Solution], samples: Floats, model: Model) -> Estimates:
-    """Apply ``solve`` to the sorted rows, few enough at a time to bound its working memory."""
+    """Sort each row and apply ``solve``, in chunks that bound its working memory.
+
+    A constant row is not passed to ``solve``, and gets no estimate.
+    """
     solutions = np.full((2 + model.estimates_location, len(samples)), np.nan)
     step = min(max(_VALUES_AT_ONCE // samples.shape[1], 1), _ROWS_AT_ONCE)
     for start in range(0, len(samples), step):
@@ -35,7 +41,7 @@ def fit_sorted(solve: Callable[[Floats], Solution], samples: Floats, model: Mode
 
 
 def known_location_only(model: Model, estimator: Estimator) -> None:
-    """The general solvers, which need only a family's formulas, fit scale and shape."""
+    """Raise if the model estimates the location: the general solvers fit only scale and shape."""
     if model.estimates_location:
         raise NotApplicableError(
             f"{estimator.label} needs a solver of the model's own to estimate the location, "
@@ -44,9 +50,9 @@ def known_location_only(model: Model, estimator: Estimator) -> None:
 
 
 def log_ratio(x: Floats, reference: Floats) -> Floats:
-    """log(x / reference), also where the ratio underflows."""
+    """Return log(x / reference), accurately even where the ratio underflows."""
     ratio = x / reference
-    lost = ratio < np.finfo(float).tiny
-    if lost.any():
-        return np.where(lost, np.log(x) - np.log(reference), np.log(ratio))
+    underflows = ratio < np.finfo(float).tiny
+    if underflows.any():
+        return np.where(underflows, np.log(x) - np.log(reference), np.log(ratio))
     return np.log(ratio)

@@ -1,4 +1,8 @@
-"""The register of models and estimators. A new one is its folder and one entry here."""
+"""The register of models and estimators. To add one, create its folder and add an entry here.
+
+An entry ``"gpd:MODEL"`` names the object ``MODEL`` in the package ``efsbp.families.gpd``. The
+entries of methods refer to ``efsbp.estimators`` in the same way.
+"""
 
 from pkgutil import resolve_name
 
@@ -33,8 +37,8 @@ _METHODS = (
 )
 
 MODELS: dict[str, Model] = {
-    model.label: model for model in (resolve_name(f"efsbp.families.{it}") for it in _MODELS)
+    model.label: model for model in (resolve_name(f"efsbp.families.{ref}") for ref in _MODELS)
 }
 METHODS: dict[str, Method] = {
-    method.name: method for method in (resolve_name(f"efsbp.estimators.{it}") for it in _METHODS)
+    method.name: method for method in (resolve_name(f"efsbp.estimators.{ref}") for ref in _METHODS)
 }

@@ -1,4 +1,9 @@
-"""From what a person types to a model or an estimator with its one canonical label."""
+"""Parsing the labels of models and estimators.
+
+Many spellings name the same estimator, such as ``"MedkMAD"`` and ``"medkmad(k = 10.0)"``. Each is
+parsed to an ``Estimator`` with one *canonical* label, here ``"medkmad(k=10)"``, by which stores
+know it. A user's own estimator is labelled ``module:function``, and may have options too.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -21,7 +26,7 @@ _CONSTANTS = {"None": None, "True": True, "False": False, "true": True, "false":
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf|nan)")
 _FRACTION = re.compile(r"[-+]?\d{1,99}/[1-9]\d{0,99}")
 _WORD = re.compile(r"[^\W\d][\w.-]*")
-_DEEPEST = 8
+_MAX_NESTING = 8  # of brackets, which nest when an option names another estimator
 
 EstimatorLike = str | Estimator | Callable[..., Any]
 """A label, the object that it stands for, or a user's ``function(x, model)``."""
@@ -34,12 +39,12 @@ def _without_spaces(label: str, kind: str) -> str:
 
 
 def method_name(label: str) -> str:
-    """The label without its options. Unlike parsing, this never fails on a stored label."""
+    """Return the label without its options. Unlike parsing, this never fails on a stored label."""
     return label.partition("(")[0]
 
 
 def parse_model(label: str | Model) -> Model:
-    """The model with this label, whatever its letter case and spaces."""
+    """Return the model with this label, ignoring letter case and spaces."""
     if isinstance(label, Model):
         return label
     name = _without_spaces(label, "model").lower()
@@ -49,7 +54,7 @@ def parse_model(label: str | Model) -> Model:
 
 
 def parse_estimator(label: EstimatorLike) -> Estimator:
-    """The estimator with this label. A user's ``module:function`` keeps its letter case.
+    """Return the estimator with this label. Letter case matters only in a user's own label.
 
     >>> parse_estimator("MedkMAD").label
     'medkmad(k=10)'
@@ -69,19 +74,19 @@ Documented = TypeVar("Documented", bound=Callable[..., Any])
 
 
 def with_labels(function: Documented) -> Documented:
-    """Write the registered labels into a docstring's lines ``{models}`` and ``{estimators}``."""
+    """Replace ``{models}`` and ``{estimators}`` in a docstring by the registered labels."""
 
-    def listed(match: re.Match[str]) -> str:
+    def choices(match: re.Match[str]) -> str:
         names = ", ".join(map(repr, MODELS if match[2] == "models" else METHODS))
         return fill(f"One of {names}.", 96, initial_indent=match[1], subsequent_indent=match[1])
 
-    function.__doc__ = re.sub(r"( *)\{(models|estimators)\}", listed, function.__doc__ or "")
+    function.__doc__ = re.sub(r"( *)\{(models|estimators)\}", choices, function.__doc__ or "")
     return function
 
 
 @with_labels
 def estimator(name: EstimatorLike, **options: Any) -> Estimator:
-    """An estimator as an object, which is accepted wherever its label is.
+    """Return an estimator as an object, which is accepted wherever its label is.
 
     Parameters
     ----------
@@ -109,7 +114,7 @@ def estimator(name: EstimatorLike, **options: Any) -> Estimator:
         return chosen
     method = chosen.method.name
     if chosen.method.is_users:
-        keywords = {key: keyword_value(method, key, str(it)) for key, it in options.items()}
+        keywords = {key: keyword_value(method, key, str(value)) for key, value in options.items()}
         for key, value in options.items():
             is_text = isinstance(value, str) or isinstance(keywords[key], str)
             if is_text and keywords[key] != value:
@@ -119,13 +124,16 @@ def estimator(name: EstimatorLike, **options: Any) -> Estimator:
                 )
         module, function = chosen.options["module"], chosen.options["function"]
         return _users_own(module, function, {**chosen.keywords, **keywords}, chosen.function)
-    typed = dict(item.split("=", 1) for item in _items(chosen.label[len(method) + 1 : -1]))
+    typed = dict(item.split("=", 1) for item in _split_options(chosen.label[len(method) + 1 : -1]))
     typed |= {key: _as_typed(value) for key, value in options.items()}
     return parse_estimator(f"{method}({','.join(f'{k}={v}' for k, v in typed.items())})")
 
 
 def _as_typed(value: Any) -> str:
-    """The float 1/3 means the fraction, whose rank its decimal digits would miss."""
+    """Return an option's value as it would be typed in a label.
+
+    The float 1/3 becomes "1/3", because its decimal digits could select a different rank.
+    """
     if callable(value) or getattr(value, "function", None):
         raise InputError("an option cannot hold a function; name it as 'module:function'")
     if isinstance(value, float) and 1e-6 < value < 1e6:
@@ -135,9 +143,11 @@ def _as_typed(value: Any) -> str:
 
 
 def keyword_value(function: str, name: str, text: str) -> int | float | str | None:
-    """What a user's function gets for an option. A whole number is an int, as on an axis.
+    """Parse the text of an option for a user's function.
 
-    >>> [keyword_value("mine:hill", "k", it) for it in ("3e1", "1/4", "true", "None", "none")]
+    A whole number becomes an int, as it does on an axis of a sweep.
+
+    >>> [keyword_value("mine:hill", "k", text) for text in ("3e1", "1/4", "true", "None", "none")]
     [30, 0.25, True, None, 'none']
     """
     if text in _CONSTANTS:
@@ -158,11 +168,12 @@ def keyword_value(function: str, name: str, text: str) -> int | float | str | No
 def _users_own(
     module: str, name: str, keywords: Mapping[str, Any], function: Callable[..., Any] | None = None
 ) -> Estimator:
+    """Return the estimator for a user's function, with the ``keywords`` to call it with."""
     method = user.method(module, name)
     options: dict[str, Any] = {"module": module, "function": name}
-    if keywords:  # The options enter fingerprints, so without keywords there is no such entry.
+    if keywords:  # The options are hashed, so an empty entry would change existing fingerprints.
         options["keywords"] = dict(sorted(keywords.items()))
-        name += f"({','.join(f'{key}={it}' for key, it in options['keywords'].items())})"
+        name += f"({','.join(f'{key}={value}' for key, value in options['keywords'].items())})"
     label = f"{module}:{name}"
     title = label if function is None else name
     return Estimator(label, title, method, options, function=function)
@@ -170,16 +181,17 @@ def _users_own(
 
 @lru_cache(maxsize=4096)
 def _parse_estimator(text: str) -> Estimator:
+    """Parse a label that has no spaces, and build its canonical label and its title."""
     if ":" in method_name(text):
-        if not (own := _USERS_OWN.fullmatch(text)):
+        if not (parts := _USERS_OWN.fullmatch(text)):
             raise InputError(
                 f"cannot read the estimator {text!r}. Name your own as 'module:function', "
                 "without '.py' or a folder."
             )
-        function = f"{own[1]}:{own[2]}"
-        given = _given(function, own[3] or "")
-        keywords = {key: keyword_value(function, key, it) for key, it in given.items()}
-        return _users_own(own[1], own[2], keywords)
+        function = f"{parts[1]}:{parts[2]}"
+        given = _option_texts(function, parts[3] or "")
+        keywords = {key: keyword_value(function, key, value) for key, value in given.items()}
+        return _users_own(parts[1], parts[2], keywords)
     if not (match := _BUILT_IN.fullmatch(text)) or not _is_balanced(match[2] or ""):
         raise InputError(f"cannot read the estimator {text!r}. Write it like 'medkmad(k=10)'.")
     if (name := match[1].lower()) not in METHODS:
@@ -200,25 +212,29 @@ def _parse_estimator(text: str) -> Estimator:
 
 
 def _depths(text: str) -> list[int]:
-    """How many brackets are open after each character."""
+    """Return how many brackets are open after each character."""
     return list(accumulate((mark == "(") - (mark == ")") for mark in text))
 
 
 def _is_balanced(text: str) -> bool:
     depths = [0, *_depths(text)]
-    return min(depths) == depths[-1] == 0 and max(depths) < _DEEPEST
+    return min(depths) == depths[-1] == 0 and max(depths) < _MAX_NESTING
 
 
-def _items(text: str) -> Iterator[str]:
-    """The pieces between the commas that are outside all brackets."""
+def _split_options(text: str) -> Iterator[str]:
+    """Split ``text`` at the commas that are outside all brackets, and skip empty pieces."""
     commas = [i for i, depth in enumerate(_depths(text)) if text[i] == "," and not depth]
     return (text[a + 1 : b] for a, b in pairwise([-1, *commas, len(text)]) if b > a + 1)
 
 
-def _given(method: str, text: str) -> dict[str, str]:
-    """The text of each option. All that concerns a user's own function keeps its letter case."""
+def _option_texts(method: str, text: str) -> dict[str, str]:
+    """Return the text of each option by its name: ``"K=10"`` gives ``{"k": "10"}``.
+
+    Both are put in lower case, except for the options of a user's function and a value that names
+    one.
+    """
     given: dict[str, str] = {}
-    for item in _items(text):
+    for item in _split_options(text):
         name, equals, value = item.partition("=")
         if ":" not in method:
             name, value = name.lower(), value if ":" in value else value.lower()
@@ -231,7 +247,8 @@ def _given(method: str, text: str) -> dict[str, str]:
 
 
 def _parse_options(method: Method, text: str) -> dict[str, Any]:
-    names, given = [option.name for option in method.options], _given(method.name, text)
+    """Return the checked value of every option of ``method``, with defaults filled in."""
+    names, given = [option.name for option in method.options], _option_texts(method.name, text)
     for name in given:
         if name not in names:
             raise unknown(f"option of {method.name}", name, names)
@@ -256,7 +273,7 @@ def _parse_options(method: Method, text: str) -> dict[str, Any]:
 
 
 def _spell(value: Any) -> str:
-    """A number as its short decimal where that is exact, and otherwise as a fraction."""
+    """Return an option's value as text. A number is a decimal if that is exact, else a fraction."""
     if isinstance(value, Fraction) and value.denominator != 1:
         decimal = repr(float(value))
         return decimal if Fraction(decimal) == value else str(value)
