@@ -1,4 +1,4 @@
-"""The arguments that the public functions share, each checked and documented once."""
+"""The arguments that the public functions share, each checked and documented in one place."""
 
 import inspect
 from typing import Any
@@ -18,19 +18,20 @@ from efsbp._registry.labels import (
 
 _DATA_KEYWORDS = """
     threshold : float or array_like, optional
-        Fit the excesses of the values strictly beyond it. An array has one value a sample,
-        matched by label where both it and the data have labels.
+        Fit the excesses of the values strictly beyond it. An array gives each sample its own
+        threshold, and is matched by label if both it and the data have labels.
     location : float or array_like, optional
         The known location, where there is no threshold; by default 0.
     tail : {'upper', 'lower'}
         The lower tail is fitted as the upper tail of the data's mirror image. But without a
-        threshold or location, positive values are fitted themselves by a model of positive
-        values, such as the Weibull, and the lower tail is that law's own.
+        threshold or location, a model of positive values, such as the Weibull, is fitted to
+        positive data as they are, and the lower tail of that law is used.
     resolution : float, optional
         The step to which the data were rounded. Tied values are spread evenly over their step,
-        and a threshold moves to the nearest point that parts the steps on its two sides.
+        and a threshold moves to the boundary between the steps on its two sides.
     axis : int, optional
-        The axis of the observations; by default the last. Given, it keeps a Dask array lazy.
+        The axis of the observations; by default the last. A Dask array stays lazy only if this
+        is given.
     dim : str, optional
         The dimension of the observations in a DataArray. The results carry the coordinates of
         the others, and are lazy if the data are.
@@ -49,16 +50,17 @@ _DATA_KEYWORDS = """
 
 
 def takes_data(function: Documented) -> Documented:
-    """Show the data keywords by name in the signature, and at the docstring's line ``{data}``."""
+    """Add the data keywords to a function's signature, and to its docstring at ``{data}``."""
     signature = inspect.signature(function)
-    own = [it for it in signature.parameters.values() if it.kind is not it.VAR_KEYWORD]
+    named = [arg for arg in signature.parameters.values() if arg.kind is not arg.VAR_KEYWORD]
     shared = [*inspect.signature(Observations.of).parameters.values()][2:]
-    vars(function)["__signature__"] = signature.replace(parameters=own + shared)
+    vars(function)["__signature__"] = signature.replace(parameters=named + shared)
     function.__doc__ = (function.__doc__ or "").replace("{data}", _DATA_KEYWORDS.strip())
     return with_labels(function)
 
 
 def observe(x: Any, model: Model, keywords: DataKeywords) -> Observations:
+    """Parse the data and their keywords, and warn of values that look like missing-value codes."""
     for name in keywords.keys() - DataKeywords.__annotations__:
         raise TypeError(f"got an unexpected keyword argument {name!r}")
     data = Observations.of(x, model, **keywords)
@@ -68,13 +70,14 @@ def observe(x: Any, model: Model, keywords: DataKeywords) -> Observations:
 
 
 def subject_of(model: str | Model, estimator: EstimatorLike, near: float) -> Subject:
+    """Parse the labels, and check that the estimator applies to the model."""
     model, estimator = parse_model(model), parse_estimator(estimator)
     estimator.require_model(model)
     return Subject(model, estimator, finite_number("near", near, model.shape_min))
 
 
 def quantile_level(given: Any, tail: str) -> float:
-    """By default the quantile that one value in a thousand passes."""
+    """Return the checked level of a quantile. The default leaves 1 value in 1,000 in the tail."""
     if given is None:
         return 0.999 if tail == "upper" else 0.001
     return probability_of("quantile", given)

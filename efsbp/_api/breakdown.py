@@ -1,4 +1,4 @@
-"""``breakdown``: from a caller's data to the fewest replacements that break an estimator."""
+"""``efsbp.breakdown``: the fewest replaced values that break an estimator on the caller's data."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -51,11 +51,11 @@ class Breakdown:
     criterion : str
         What counted as broken.
     upper_bound_only : bool
-        Whether ``lower`` is just the trivial bound.
+        Whether ``lower`` is just the trivial bound, which is 1 for a valid estimate.
     certainty : {'exact', 'proved', 'numerical', 'searched'}
-        What ``lower`` rests on, which depends only on the estimator and the model. An *exact* one
-        is the count itself, and a *proved* one may be below it. A *numerical* one comes from a
-        grid whose error is estimated, which is no proof. *Searched* means ``upper_bound_only``.
+        What ``lower`` rests on, which depends only on the estimator and the model. An *exact*
+        bound equals the count, and a *proved* bound may be below it. A *numerical* bound comes
+        from a grid whose error is only estimated. *Searched* means ``upper_bound_only``.
     """
 
     lower: Counts
@@ -69,6 +69,7 @@ class Breakdown:
 
 
 def _published(ordered: Floats, model: Model, estimator: Estimator) -> Floats | None:
+    """Return the paper's count for each sorted row, or None if the paper gives none."""
     try:
         return estimator.published.counts(ordered, model, estimator)
     except NotApplicableError:
@@ -76,8 +77,9 @@ def _published(ordered: Floats, model: Model, estimator: Estimator) -> Floats | 
 
 
 def _counts(model: Model, estimator: Estimator, criterion: Criterion, rows: Rows) -> dict[str, Any]:
-    each = (rows[row : row + 1] for row in range(len(rows.values)))
-    attacks = [attack_in_data(row, model, estimator, criterion) for row in each]
+    """Attack each sample, and return the outputs ``_COUNTS``."""
+    samples = (rows[row : row + 1] for row in range(len(rows.values)))
+    attacks = [attack_in_data(row, model, estimator, criterion) for row in samples]
     upper = np.array([attack.upper for attack in attacks])
     published = _published(np.sort(rows.values), model, estimator)
     return {
@@ -100,22 +102,24 @@ def breakdown(
     work: float = Criterion.work,
     **data: Unpack[DataKeywords],
 ) -> Breakdown:
-    """The fewest values of a sample whose replacement breaks the estimator.
+    """Find the fewest values of a sample whose replacement breaks the estimator.
 
     An estimator is broken once ``Fit.exists`` is false, or the estimate can be driven to the edge
     of the model. The count is exact for Pickands, MedkMAD, MedMAD, MedIQR and ``bowley``. MedSn,
     MedQn and ``trimmed`` get a proved bracket. A one-step estimator has the count of its start,
     except at the ``-positive`` models, where its lower bound is numerical. The others get only
     the upper bound that a search finds. The result's ``certainty`` says which case holds.
-    With a threshold, values beyond it are replaced by others beyond it. The witness holds only
-    values that the data can, as in ``damage``. Where the best attack needs others, ``upper`` comes
-    from a search and may exceed an exact ``lower``. With a resolution, the count is that of the
-    sample once its ties are spread. Fitting the witness spreads them anew, which can undo a break.
+
+    With a threshold, values beyond it are replaced by others beyond it. As in ``damage``, the
+    witness has only values that the data can represent. If the best attack needs other values,
+    ``upper`` comes from a search and may exceed an exact ``lower``. With a resolution, the count is
+    that of the sample after its ties are spread. Fitting the witness spreads them again, which can
+    undo the breakdown.
 
     Parameters
     ----------
     x : array_like, xarray.DataArray or dask.array.Array
-        The observations, at least three a sample.
+        The observations, at least three in each sample.
     model : str
         {models}
     estimator : str, efsbp.estimator(...) or callable
@@ -126,14 +130,14 @@ def breakdown(
         An estimator without a quotient counts as broken once its shape, or the logarithm of its
         scale, has moved this far.
     work : float
-        The most steps of the exact search for MedQn on one sample, after which the bracket
-        stands. The default takes at most a fraction of a second.
+        The limit on the steps of the exact search for MedQn on one sample. If it is reached, the
+        bounds found so far are returned. The default takes at most a fraction of a second.
     {data}
 
     Returns
     -------
     Breakdown
-        The count's bounds, and the data as the best attack leaves them.
+        The count's bounds, and the data after the best attack.
 
     Examples
     --------
@@ -156,22 +160,23 @@ def breakdown(
 
 
 def breakdown_of(data: Observations, estimator: Estimator, criterion: Criterion) -> Breakdown:
+    """Do the work of ``breakdown``, for arguments that are already parsed."""
     if 0 in data.batch.shape:
         raise InputError("the batch holds no sample")
     model = data.model
-    found = data.map(partial(_counts, model, estimator, criterion), _COUNTS)
+    results = data.map(partial(_counts, model, estimator, criterion), _COUNTS)
     in_paper = _published(np.empty((0, data.batch.n)), model, estimator) is not None
-    published = found["published"] if in_paper else None
-    # Only the nominal 25 % of Pickands at the Weibull can be a fraction.
+    published = results["published"] if in_paper else None
+    # Return whole counts as ints. Only Pickands' nominal n/4 at the Weibull can be fractional.
     if published is not None and not data.lazy and not np.any(published % 1):
         published = int(published) if isinstance(published, float) else published.astype(int)
     certainty = estimator.certainty("breakdown", model)
     return Breakdown(
-        found["lower"],
-        found["upper"],
+        results["lower"],
+        results["upper"],
         published,
-        found["witness"],
-        found["how"].astype(str) if isinstance(found["how"], np.ndarray) else found["how"],
+        results["witness"],
+        results["how"].astype(str) if isinstance(results["how"], np.ndarray) else results["how"],
         criterion_in_words(model, estimator, criterion),
         certainty == "searched",
         certainty,

@@ -1,4 +1,4 @@
-"""``damage``: from a caller's data and labels to the range of estimates that outliers can reach."""
+"""``efsbp.damage``: the range of estimates that outliers can cause in the caller's data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -35,16 +35,18 @@ _OUTPUTS = {
 class Damage:
     """The range of estimates over all samples that differ from the given one in a few places.
 
-    The true range holds the reached one and lies within the bounds. An infinite end means that the
-    estimator breaks, or for a bound that it may. For a batch of samples each end is an array, as
-    in ``Fit``. With a threshold, replaced values stay beyond it.
+    The true range contains the range that attacks have reached, and lies within the bounds. An
+    infinite reached end means that the estimator breaks, and an infinite bound that it may. For a
+    batch of samples each end is an array, as in ``Fit``. With a threshold, replaced values stay
+    beyond it.
 
     Attributes
     ----------
     replaced : int
         The most values that may differ.
     shape, quantile : Range or None
-        The bounds that no replacement passes, as far as ``certainty`` says. None for a search.
+        Bounds that no replacement can pass. ``certainty`` says how firm they are. They are None
+        if it is ``'searched'``.
     shape_reached, quantile_reached : Range
         Each end is what ``fit`` gives on its witness, with the same keywords, or infinite if the
         witness breaks the estimator.
@@ -54,10 +56,10 @@ class Damage:
     broken
         Whether replacements were found that break the estimator.
     certainty : {'exact', 'proved', 'numerical', 'searched'}
-        What the bounds rest on, which depends only on the estimator and the model. *Exact* ones
-        are proved, and reached too unless the estimator breaks. *Proved* ones may be wider than
-        the true range. *Numerical* ones come from a grid whose error is estimated, which is no
-        proof. *Searched* means that there are none, and the true range may exceed the reached one.
+        What the bounds rest on, which depends only on the estimator and the model. *Exact* bounds
+        are proved, and also reached unless the estimator breaks. *Proved* bounds may be wider than
+        the true range. *Numerical* bounds come from a grid whose error is only estimated.
+        *Searched* means that there are no bounds, and the true range may exceed the reached one.
     """
 
     replaced: int
@@ -71,17 +73,23 @@ class Damage:
 
 
 def _damage(problem: DamageProblem, quantile: float, rows: Rows) -> dict[str, Any]:
+    """Compute the damage to each sample, and return the ``_OUTPUTS``.
+
+    Samples are computed together if they need the same quantile of their fitted law, and agree in
+    whether their units limit the outliers.
+    """
     count, n = rows.values.shape
     proved, reached = np.full((2, count, len(ENDS)), np.nan)
     witnesses, broken = np.empty((count, len(ENDS), n)), np.empty(count, bool)
     limited = limits_outliers(rows)
-    for same, level in by_level(rows, quantile):
-        asked = problem._replace(replaced=min(problem.replaced, n), cumulative_hazard=level)
-        for group in filter(len, (same[limited[same]], same[~limited[same]])):
-            found = damage_in_data(rows[group], asked)
-            reached[group], witnesses[group] = found.reached, found.witnesses
-            proved[group] = np.nan if found.proved is None else found.proved
-            broken[group] = found.broken
+    for indices, hazard in by_level(rows, quantile):
+        at_hazard = problem._replace(replaced=min(problem.replaced, n), cumulative_hazard=hazard)
+        for group in filter(len, (indices[limited[indices]], indices[~limited[indices]])):
+            ranges = damage_in_data(rows[group], at_hazard)
+            reached[group], witnesses[group] = ranges.reached, ranges.witnesses
+            proved[group] = np.nan if ranges.proved is None else ranges.proved
+            broken[group] = ranges.broken
+    # For mirrored data, the lowest fitted quantile is the highest in the data's units.
     names = ENDS if rows.sign > 0 else (*ENDS[:2], ENDS[3], ENDS[2])
     return {
         **in_data_units(rows, quantile, proved),
@@ -103,22 +111,22 @@ def damage(
     distance: float = Criterion.distance,
     **data: Unpack[DataKeywords],
 ) -> Damage:
-    """How far replacing some values can move the estimates of the shape and of a quantile.
+    """Find how far replacing some values can move the estimates of the shape and of a quantile.
 
     The range is exact for Pickands, MedkMAD, MedMAD, MedIQR and ``bowley``. For MedSn, MedQn and
     ``trimmed`` it lies between a reached and a proved range. The bound for a one-step estimator,
     such as ``robust``, is numerical. The others have only the range that a search reaches.
     The result's ``certainty`` says which case holds.
 
-    With a threshold, values beyond it are replaced by others beyond it. Witnesses hold only values
-    that the data can: none nearer to a threshold or location than double precision allows, and
-    with a resolution only whole steps. The bounds allow any value once ties have been spread, so
-    even an exact one may then be out of reach.
+    With a threshold, values beyond it are replaced by others beyond it. Witnesses have only values
+    that the data can represent: none nearer to a threshold or location than double precision
+    allows, and with a resolution only whole steps. The bounds allow any value, in the sample with
+    its ties spread. So in these cases even an exact bound may not be reached.
 
     Parameters
     ----------
     x : array_like, xarray.DataArray or dask.array.Array
-        The observations, at least three a sample.
+        The observations, at least three in each sample.
     model : str
         {models}
     estimator : str, efsbp.estimator(...) or callable
@@ -165,16 +173,17 @@ def damage(
 def damage_of(
     data: Observations, estimator: Estimator, criterion: Criterion, replaced: int, quantile: float
 ) -> Damage:
+    """Do the work of ``damage``, for arguments that are already parsed."""
     problem = DamageProblem(data.model, estimator, criterion, replaced, np.nan)
-    found = data.map(partial(_damage, problem, quantile), _OUTPUTS)
+    results = data.map(partial(_damage, problem, quantile), _OUTPUTS)
     certainty = estimator.certainty("damage", data.model)
     return Damage(
         replaced,
-        None if certainty == "searched" else pair(found, "shape"),
-        None if certainty == "searched" else pair(found, "quantile"),
-        pair(found, "shape", "_reached"),
-        pair(found, "quantile", "_reached"),
-        found["broken"],
-        {end: found[f"{end}_witness"] for end in ENDS},
+        None if certainty == "searched" else pair(results, "shape"),
+        None if certainty == "searched" else pair(results, "quantile"),
+        pair(results, "shape", "_reached"),
+        pair(results, "quantile", "_reached"),
+        results["broken"],
+        {end: results[f"{end}_witness"] for end in ENDS},
         certainty,
     )

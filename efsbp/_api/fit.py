@@ -1,4 +1,8 @@
-"""``Fit``: an estimate, and all that follows from it."""
+"""``Fit``, the result of ``efsbp.fit``, with its quantiles, intervals and diagnostics.
+
+A fit keeps its data, and computes these when they are asked for. Their modules are imported inside
+the methods, so that a plain fit does not have to load them.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, InitVar, dataclass
@@ -28,7 +32,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Basis:
-    """What a fit was made from. ``shift`` is its location in fitted units."""
+    """The data and the estimator that a fit was made from.
+
+    ``origin`` is each sample's threshold or known location. ``shift`` is the estimated location in
+    fitted units, which is 0 if the model takes it as known.
+    """
 
     data: Observations
     subject: Subject
@@ -58,7 +66,7 @@ class Fit:
         The labels of the model and the estimator.
     tail : {'upper', 'lower'}
         For the lower tail, ``location`` − x follows the model, unless positive values were fitted
-        themselves; see the keyword ``tail`` of ``efsbp.fit``.
+        as they are; see the keyword ``tail`` of ``efsbp.fit``.
 
     Examples
     --------
@@ -91,14 +99,14 @@ class Fit:
 
     @property
     def valid(self) -> Flags:
-        """Whether there are numbers for the estimate."""
+        """Whether the fit succeeded, so that the parameters are numbers."""
         return self._reason == int(Reason.VALID)
 
     @property
     def exists(self) -> Flags:
         """Whether the estimate exists, even if double precision cannot give it.
 
-        This is the event that breakdown counts are about.
+        Breakdown counts refer to this, and not to ``valid``.
         """
         exists = self.valid
         for reason in BEYOND_PRECISION:
@@ -114,7 +122,7 @@ class Fit:
         return self._basis.data.batch.apply(_in_words, outputs, self._reason)["reason"]
 
     def quantile(self, p: ArrayLike) -> Reals:
-        """The quantile of all the data, in their own units.
+        """Return the quantile of all the data, fitted or not, in the data's units.
 
         Parameters
         ----------
@@ -127,21 +135,23 @@ class Fit:
         float or array
             NaN where the fit is not valid, or the quantile is on the other side of the threshold.
             With ``block`` it is a quantile of the yearly extremes. With ``separation``, 1 − p is
-            the number of peaks that pass it, over the number of all values.
+            the number of peaks beyond it, divided by the number of all values.
         """
-        return self._passed_with(Levels.of_quantiles(p, self._basis.data.rules), 1.0, "value")
+        return self._quantiles_at(Levels.of_quantiles(p, self._basis.data.rules), 1.0, "value")
 
     @cached_property
     def per_year(self) -> Reals:
         """How many values the data have in a year, counting those short of the threshold.
 
         It comes from each sample's dates. It is 1 without dates, and with ``block``. It is NaN if
-        the dates do not tell, as when the time step changes and no ``separation`` is given.
+        the dates do not determine it, as when the time step changes and no ``separation`` is given.
         """
         return self._basis.data.per_year
 
     def return_level(self, period: ArrayLike, per_year: float | None = None) -> Reals:
-        """The value that is passed once in ``period`` years, on average.
+        """Return the value that is exceeded once in ``period`` years, on average.
+
+        For the lower tail, it is the value that the data fall below so often.
 
         Parameters
         ----------
@@ -156,25 +166,25 @@ class Fit:
         float or array
             The quantile with the tail probability 1 / (``period`` · ``per_year``).
         """
-        count = self._values_a_year(per_year)
-        asked = Levels.of_periods(period, count, self._basis.data.rules)
-        return self._passed_with(asked, count, "return_level")
+        yearly = self._values_a_year(per_year)
+        levels = Levels.of_periods(period, yearly, self._basis.data.rules)
+        return self._quantiles_at(levels, yearly, "return_level")
 
     def return_level_interval(
         self, period: ArrayLike, per_year: float | None = None, level: float = 0.95
     ) -> Range:
-        """A confidence interval for ``return_level``, made like that of ``quantile_interval``."""
-        count = self._values_a_year(per_year)
-        asked = Levels.of_periods(period, count, self._basis.data.rules)
-        return self._interval_of(asked, count, level)
+        """Return a confidence interval for ``return_level``, made as in ``quantile_interval``."""
+        yearly = self._values_a_year(per_year)
+        levels = Levels.of_periods(period, yearly, self._basis.data.rules)
+        return self._interval_of(levels, yearly, level)
 
     @cached_property
     def covariance(self) -> "Floats | xr.DataArray":
         """The large-sample covariance of (location if estimated, scale, shape), for this ``n``.
 
-        It comes from the influence function at the fitted law, and takes up the last two
+        It comes from the influence function at the fitted law. The matrix is in the last two
         dimensions, ``parameter`` and ``other``. It is NaN where the fit is not valid or there is no
-        finite variance; ``note`` then says why. At small n, trust ``interval`` rather than this.
+        finite variance; ``note`` then says why. At small n, ``interval`` is more reliable.
         """
         from efsbp._api import uncertainty
 
@@ -183,11 +193,11 @@ class Fit:
         return self._map(function, {"covariance": output})["covariance"]
 
     def interval(self, parameter: str = "shape", level: float = 0.95) -> Range:
-        """A confidence interval for a parameter, if the data follow the model.
+        """Return a confidence interval for a parameter, assuming that the data follow the model.
 
-        For ``mle`` it is the profile likelihood's. For any other estimator it inverts the
-        estimator's own law, which is simulated from a fixed seed. Either way the same sample
-        always gives the same interval. ``efsbp.guarantee`` allows for outliers too.
+        For ``mle`` it is the profile likelihood interval. For any other estimator it inverts the
+        estimator's sampling distribution, which is simulated from a fixed seed. Either way the same
+        sample always gives the same interval. ``efsbp.guarantee`` allows for outliers too.
 
         Parameters
         ----------
@@ -200,9 +210,9 @@ class Fit:
         -------
         Range
             An end is infinite, or the edge of the model, where the estimate cannot rule out
-            anything on that side. Both are NaN where there is no honest interval: the fit is not
-            valid, nearly all fits to samples from the fitted law are not, or a user's estimator
-            depends on the units of the data.
+            anything on that side. Both are NaN where no reliable interval exists: the fit is not
+            valid, nearly all fits to samples from the fitted law are invalid, or a user's
+            estimator depends on the units of the data.
 
         Examples
         --------
@@ -217,14 +227,12 @@ class Fit:
             raise InputError(f"model {self.model} takes the location as known; gev3 estimates it")
         if parameter not in self._estimated:
             raise unknown("parameter", str(parameter), self._estimated)
-        function = partial(
-            uncertainty.parameter_interval, self._basis.subject, parameter, _level(level)
-        )
-        ends = self._map(function, {"low": Output(), "high": Output()})
-        return Range(**ends)
+        subject = self._basis.subject
+        function = partial(uncertainty.parameter_interval, subject, parameter, _level(level))
+        return Range(**self._map(function, {"low": Output(), "high": Output()}))
 
     def quantile_interval(self, p: ArrayLike, level: float = 0.95) -> Range:
-        """A confidence interval for ``quantile(p)``, made like that of ``interval``.
+        """Return a confidence interval for ``quantile(p)``, made as in ``interval``.
 
         Parameters
         ----------
@@ -244,17 +252,17 @@ class Fit:
 
     @cached_property
     def note(self) -> Words:
-        """What to know of a valid fit, in words; as a rule empty.
+        """A remark on a valid fit, in words. It is usually empty.
 
         It says where a one-step estimator could not take its whole step, and why there is no
         ``covariance``, or no ``interval`` for a user's estimator. With ``block`` it names the years
-        that were left out, and for a list of events it names any long silence.
+        that were left out, and for a list of events it names any long time without one.
         """
         from efsbp._api import uncertainty
         from efsbp._diagnostics.whole_data import with_record_notes
 
-        found = self._map(partial(uncertainty.note, self._basis.subject), {"note": Output("")})
-        return self._on_record(with_record_notes, "note", "", found["note"])
+        notes = self._map(partial(uncertainty.note, self._basis.subject), {"note": Output("")})
+        return self._with_record(with_record_notes, "note", "", notes["note"])
 
     @property
     def contradicted_by(self) -> Counts:
@@ -265,7 +273,7 @@ class Fit:
         """
         from efsbp._guarantee.band import contradictions
 
-        return self._each(partial(contradictions, self._basis.subject.model, 0.95), 0, "count")
+        return self._map_one(partial(contradictions, self._basis.subject.model, 0.95), 0, "count")
 
     @cached_property
     def doubtful(self) -> Flags:
@@ -273,16 +281,16 @@ class Fit:
         from efsbp._diagnostics.checks import doubtful
         from efsbp._diagnostics.whole_data import or_doubtful
 
-        found = self._each(partial(doubtful, self._basis.subject), True, "doubtful")
-        return self._on_record(or_doubtful, "doubtful", True, found)
+        flags = self._map_one(partial(doubtful, self._basis.subject), True, "doubtful")
+        return self._with_record(or_doubtful, "doubtful", True, flags)
 
     @cached_property
     def warnings(self) -> "list[str] | NDArray[Any] | xr.DataArray":
-        """The reasons to distrust the fit, in the sentences of ``efsbp fit``; as a rule none.
+        """The reasons to distrust the fit, worded as in ``efsbp fit``. Usually there are none.
 
         They concern codes for missing values, a model or a fit that the data contradict, a second
         solution, ties, and in a dated record clusters, a trend and repeated times. For a batch
-        there is one list a sample, which takes a search for each ``doubtful`` one.
+        there is one list for each sample, and each ``doubtful`` sample needs a search.
 
         Examples
         --------
@@ -297,8 +305,8 @@ class Fit:
         from efsbp._diagnostics.whole_data import with_warnings
 
         too_short = no_estimate(Reason.TOO_FEW_VALUES)
-        lines = self._each(partial(lines_of_rows, self._basis.subject), too_short, "warnings")
-        return self._on_record(with_warnings, "warnings", None, lines)
+        lines = self._map_one(partial(lines_of_rows, self._basis.subject), too_short, "warnings")
+        return self._with_record(with_warnings, "warnings", None, lines)
 
     @property
     def distribution(self) -> Any:
@@ -312,13 +320,15 @@ class Fit:
         return frozen(self._basis.subject.model.family, self._basis.data.rules.sign, *parameters)
 
     def to_dataset(self) -> "xr.Dataset":
-        """The parameters, ``n``, ``rate``, ``valid``, ``exists`` and ``doubtful`` as a Dataset.
+        """Return the fit as an xarray Dataset.
 
-        Dated data add ``per_year``. The attributes are the labels. Its ``compute()`` fits a lazy
-        grid once for all of these.
-        ``status`` is the reason as a number, with the meanings in its attributes. Where the data
-        have a dimension or coordinate of one of these names, such as ``location``, the variable is
-        named ``fit_location``.
+        Its variables are the parameters, ``n``, ``rate``, ``valid``, ``exists``, ``doubtful`` and
+        ``status``, and for dated data ``per_year``. ``status`` is the ``reason`` as a number, with
+        the meanings in its attributes. If the data have a dimension or coordinate with one of these
+        names, the variable gets a prefix, as in ``fit_location``.
+
+        The Dataset's attributes are ``model``, ``estimator`` and ``tail``. For lazy data, its
+        ``compute()`` fits the grid only once for all variables.
         """
         import xarray as xr
 
@@ -332,7 +342,7 @@ class Fit:
         )
         labels = {"model": self.model, "estimator": self.estimator, "tail": self.tail}
         name_of = self._basis.data.batch.result_name if self._basis else str
-        return xr.Dataset({name_of(name): it for name, it in arrays.items()}, attrs=labels)
+        return xr.Dataset({name_of(name): array for name, array in arrays.items()}, attrs=labels)
 
     def __repr__(self) -> str:
         if self._basis and self._basis.data.lazy:
@@ -343,10 +353,12 @@ class Fit:
 
     @property
     def _estimates(self) -> tuple[Reals, Reals, Reals, Counts]:
+        """The fields of ``Estimates``, in their order and in fitted units."""
         return self._basis.shift, self.scale, self.shape, self._reason
 
     @property
     def _estimated(self) -> tuple[str, ...]:
+        """The names of the parameters that the model estimates."""
         return ("location", "scale", "shape")[not self._basis.subject.model.estimates_location :]
 
     def _values_a_year(self, given: float | None) -> Reals:
@@ -357,70 +369,68 @@ class Fit:
         return finite_number("`per_year`", given, 0)
 
     def _map(
-        self, function: Callable[..., Mapping[str, Any]], outputs: Outputs, *each: Reals
+        self, function: Callable[..., Mapping[str, Any]], outputs: Outputs, *per_sample: Reals
     ) -> dict[str, Any]:
-        """As ``Observations.map``, for a function of the samples, their estimates and ``each``."""
+        """Call ``function(rows, estimates, *per_sample)`` through ``Observations.map``."""
         function = partial(_with_estimates, function)
-        return self._basis.data.map(function, outputs, *self._estimates, *each)
+        return self._basis.data.map(function, outputs, *self._estimates, *per_sample)
 
-    def _each(self, function: Callable[[Rows, Estimates], Any], fill: Any, name: str) -> Any:
-        """As ``_map``, for a function with one result. A sample too short to fit gets ``fill``."""
+    def _map_one(self, function: Callable[[Rows, Estimates], Any], fill: Any, name: str) -> Any:
+        """Like ``_map``, for a function with one result. Samples too short to fit get ``fill``."""
         return self._map(partial(_named, name, function), {name: Output(fill)})[name]
 
-    def _passed_with(self, asked: Levels, per_year: Reals, name: str) -> Reals:
+    def _quantiles_at(self, levels: Levels, per_year: Reals, name: str) -> Reals:
+        """Return the fitted quantiles at ``levels``, as a result called ``name``."""
         basis = self._basis
-        function = partial(_passed_with, name, basis.subject.model, asked)
-        each = per_year, basis.origin, self.rate, *self._estimates
-        return basis.data.batch.apply(function, {name: asked.output}, *each)[name]
+        function = partial(_quantiles_at, name, basis.subject.model, levels)
+        per_sample = per_year, basis.origin, self.rate, *self._estimates
+        return basis.data.batch.apply(function, {name: levels.output}, *per_sample)[name]
 
     def _interval_of(self, asked: Levels, per_year: Reals, level: float) -> Range:
+        """Return intervals with confidence ``level`` for the quantiles ``asked``."""
         from efsbp._api import uncertainty
 
         function = partial(uncertainty.quantile_interval, self._basis.subject, asked, _level(level))
         return Range(**self._map(function, dict.fromkeys(Range._fields, asked.output), per_year))
 
-    def _on_record(self, function: Callable[..., Any], name: str, fill: Any, found: Any) -> Any:
-        """What was ``found`` of the values fitted, with what all the data have to add."""
-        data = self._basis.data
-        function, outputs = (
-            partial(_named, name, partial(function, data.rules)),
-            {name: Output(fill)},
-        )
-        return data.batch.apply(function, outputs, data.origin, found, samples=data.values)[name]
+    def _with_record(self, function: Callable[..., Any], name: str, fill: Any, result: Any) -> Any:
+        """Extend a ``result`` about the fitted values by findings about all the data.
+
+        ``function(rules, x, origin, result)`` gets the whole record, and returns the new result.
+        """
+        data, outputs = self._basis.data, {name: Output(fill)}
+        function = partial(_named, name, partial(function, data.rules))
+        return data.batch.apply(function, outputs, data.origin, result, samples=data.values)[name]
 
 
 def _level(level: float) -> float:
+    """Return the checked confidence level."""
     if not finite_number("`level`", level, 0) <= 0.999:
         raise InputError(f"`level` must be a probability of at most 0.999, not {level!r}")
     return float(level)
 
 
 def _in_words(reasons: Ints) -> dict[str, np.ndarray]:
-    return {
-        "reason": np.array([REASON_IN_WORDS[reason] for reason in Reason], dtype=object)[reasons]
-    }
+    words = np.array([REASON_IN_WORDS[reason] for reason in Reason], dtype=object)
+    return {"reason": words[reasons]}
 
 
 def _named(name: str, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+    """Call ``function`` and wrap its result in a dict. Unlike a lambda, this can be pickled."""
     return {name: function(*arguments)}
 
 
 def _with_estimates(
-    function: Callable[..., Mapping[str, Any]], rows: Rows, *each: Any
+    function: Callable[..., Mapping[str, Any]], rows: Rows, *per_sample: Any
 ) -> Mapping[str, Any]:
-    return function(rows, Estimates(*each[:4]), *each[4:])
+    """Call ``function`` with the first four of ``per_sample`` joined into ``Estimates``."""
+    return function(rows, Estimates(*per_sample[:4]), *per_sample[4:])
 
 
-def _passed_with(
-    name: str,
-    model: Model,
-    asked: Levels,
-    per_year: Floats,
-    origin: Floats,
-    rate: Floats,
-    *fitted: Any,
-) -> dict[str, Floats]:
-    units, estimates = Units(origin, rate, asked.sign), Estimates(*fitted)
-    tails = map(units.given_fitted, asked.tails(per_year))
+def _quantiles_at(name: str, model: Model, levels: Levels, *per_sample: Any) -> dict[str, Floats]:
+    """Compute the quantiles at ``levels`` for a block of fits, in the data's units."""
+    per_year, origin, rate, *fitted = per_sample
+    units, estimates = Units(origin, rate, levels.sign), Estimates(*fitted)
+    tails = map(units.given_fitted, levels.tails(per_year))
     z = [exceeded_with(model.family, estimates, tail) for tail in tails]
-    return {name: units.to_data(asked.gathered(z))}
+    return {name: units.to_data(levels.gathered(z))}

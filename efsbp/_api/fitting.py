@@ -1,4 +1,4 @@
-"""``fit``: from a caller's data and labels to a ``Fit``."""
+"""``efsbp.fit``: fitting a model to the caller's data. Its result is defined in ``fit.py``."""
 
 from functools import partial
 from typing import Any, Unpack
@@ -24,8 +24,10 @@ _ESTIMATES = {
 
 
 def _estimates(subject: Subject, rows: Rows) -> dict[str, Any]:
-    found = subject.estimate(rows.values)
-    return vars(found) | {"shift": found.location, "location": rows.to_data(found.location)}
+    """Fit each row. The location is ``shift`` in fitted units, and ``location`` in the data's."""
+    estimates = subject.estimate(rows.values)
+    shift = estimates.location
+    return vars(estimates) | {"shift": shift, "location": rows.to_data(shift)}
 
 
 @takes_data
@@ -42,7 +44,7 @@ def fit(
     Parameters
     ----------
     x : array_like, xarray.DataArray or dask.array.Array
-        The observations, at least three a sample.
+        The observations, at least three in each sample.
     model : str
         {models}
         ξ > 0 is the heavy tail for the GPD and the GEV. ``gev`` takes the location as known.
@@ -52,8 +54,8 @@ def fit(
         ``function(x, model)``, and returns (scale, shape), or None where there is no estimate.
         It returns (location, scale, shape) if the model estimates the location.
     near : float
-        Where two shapes match the sample, as can happen at the GEV, the one is taken that lies
-        on the same monotone branch of the quotient as this shape.
+        A shape that decides between two solutions, which can occur at the GEV. The fit takes the
+        solution on the same monotone branch of the quotient as this shape.
     {data}
 
     Returns
@@ -98,16 +100,17 @@ def fit(
 
 
 def fit_of(data: Observations, subject: Subject) -> Fit:
-    found = data.map(partial(_estimates, subject), _ESTIMATES)
+    """Do the work of ``fit``, for arguments that are already parsed."""
+    results = data.map(partial(_estimates, subject), _ESTIMATES)
     return Fit(
-        found["scale"],
-        found["shape"],
-        found["reason"],
-        location=found["location"],
-        n=found["n"],
-        rate=found["rate"],
+        results["scale"],
+        results["shape"],
+        results["reason"],
+        location=results["location"],
+        n=results["n"],
+        rate=results["rate"],
         model=subject.model.label,
         estimator=subject.estimator.label,
         tail=data.tail,
-        _made_from=Basis(data, subject, found["origin"], found["shift"]),
+        _made_from=Basis(data, subject, results["origin"], results["shift"]),
     )

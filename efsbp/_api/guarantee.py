@@ -1,4 +1,8 @@
-"""``guarantee``: from a caller's data to intervals that hold whatever a few values were."""
+"""``efsbp.guarantee``: confidence intervals that hold even if a few values were replaced.
+
+The proofs are in docs/proofs/guarantee.md. For the method "band" see "The true law fits" and "The
+laws that fit", and for "scores" see "The guarantee by scores".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,7 +32,7 @@ _VALUES_AT_ONCE = 50_000
 
 
 class _Deferred:
-    """A field of a dataclass that may be given as a function, which is called on first use."""
+    """A dataclass field that may be set to a function, which is called on first access."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -46,7 +50,7 @@ class _Deferred:
 
 @dataclass(frozen=True)
 class Guarantee:
-    """Intervals that hold the truth together with probability ``level`` or more, at any n.
+    """Intervals that jointly cover the true values with probability ``level`` or more, at any n.
 
     For a batch of samples each end is an array, as in ``Fit``.
 
@@ -57,10 +61,11 @@ class Guarantee:
     level : float
     shape, quantile : Range
         The ranges over all the laws of the model that the data do not contradict. They are NaN
-        where there is none, which is where ``outliers`` is below ``least_outliers``.
+        if there is no such law, which happens if ``outliers`` is below ``least_outliers``.
     least_outliers
         The fewest values that must be wrong for some law of the model to fit. For clean data from
-        the model it is 0 with probability ``level`` or more. By scores it is found on first use.
+        the model it is 0 with probability ``level`` or more. With the method ``"scores"`` it is
+        computed on first access.
     method : str
         ``"band"`` or ``"scores"``: the tests that a law must pass to fit.
     """
@@ -73,29 +78,34 @@ class Guarantee:
     method: Method = "band"
 
 
-def _in_parts(rows: Ints, n: int) -> list[Ints]:
+def _in_chunks(rows: Ints, n: int) -> list[Ints]:
+    """Split the indices of rows of size ``n`` into chunks that bound the working memory."""
     return np.array_split(rows, min(len(rows) * n // _VALUES_AT_ONCE + 1, len(rows)))
 
 
 def _ranges(
     method: Method, model: Model, outliers: int, quantile: float, level: float, rows: Rows
 ) -> dict[str, Any]:
+    """Return the ends of both intervals for each sample, in the data's units.
+
+    For the role of the rate, see docs/proofs/guarantee.md, "Near a threshold".
+    """
     count, n = rows.recorded.shape
     ends, step = np.empty((count, len(ENDS))), rows.resolution or 0.0
     rate = EstimatedRate(rows, outliers, quantile, level)
     searched = rate.rows_to_search()
-    for group, beyond in by_level(searched, quantile):
-        for some in _in_parts(group, n):
-            ordered = np.sort(rows.recorded[some])
-            ends[some] = _RANGES[method](ordered, model, outliers, beyond, level, step)
+    for group, hazard in by_level(searched, quantile):
+        for chunk in _in_chunks(group, n):
+            ordered = np.sort(rows.recorded[chunk])
+            ends[chunk] = _RANGES[method](ordered, model, outliers, hazard, level, step)
     return in_data_units(searched, quantile, rate.allowed_for(ends))
 
 
 def _least_outliers(method: Method, model: Model, level: float, rows: Rows) -> dict[str, Any]:
     count, n = rows.recorded.shape
     least, step = np.empty(count, np.int64), rows.resolution or 0.0
-    for some in _in_parts(np.arange(count), n):
-        least[some] = _LEAST_OUTLIERS[method](np.sort(rows.recorded[some]), model, level, step)
+    for chunk in _in_chunks(np.arange(count), n):
+        least[chunk] = _LEAST_OUTLIERS[method](np.sort(rows.recorded[chunk]), model, level, step)
     return {"least_outliers": least}
 
 
@@ -115,22 +125,23 @@ def guarantee(
     method: Method = "band",
     **data: Unpack[DataKeywords],
 ) -> Guarantee:
-    """Intervals for the shape and a quantile that hold whichever few values were replaced.
+    """Return intervals for the shape and a quantile that hold even if a few values were replaced.
 
     They need no estimator and no large n, only that the other values are independent draws from a
     law of the model.
 
-    With a resolution, each value may lie anywhere in its step. Without one, ties count against
-    every law in the band.
+    With a resolution, each value may lie anywhere in its step. Without one, the band takes ties as
+    evidence against every law.
 
-    Near a threshold, the quantile's ends are order statistics, which need no rate of exceedance.
-    One that lies short of the threshold leaves its end infinite. Far from it the estimated rate is
-    used; that the level then still holds is shown by simulation, and not proved.
+    For a quantile near the threshold, the ends of the interval are order statistics, which need no
+    rate of exceedance. An end is infinite if its order statistic lies short of the threshold. For a
+    quantile far from the threshold, the estimated rate is used. That the level then still holds is
+    shown by simulation, and not proved.
 
     Parameters
     ----------
     x : array_like, xarray.DataArray or dask.array.Array
-        The observations, at least three a sample.
+        The observations, at least three in each sample.
     model : str
         {models}
     outliers : int
@@ -143,7 +154,7 @@ def guarantee(
     method : str
         How a law is tested: ``"band"`` bounds every sorted value, and ``"scores"`` bounds sums of
         clipped scores. The scores give narrower intervals for a high quantile. The band is
-        faster, forgives more where the model is only roughly right, and finds more outliers.
+        faster, is more tolerant of a slightly wrong model, and finds more outliers.
     {data}
 
     Returns
@@ -170,9 +181,10 @@ def guarantee(
 def guarantee_of(
     data: Observations, outliers: int, quantile: float, level: float, method: Method = "band"
 ) -> Guarantee:
+    """Do the work of ``guarantee``, for arguments that are already parsed."""
     ranges = partial(_ranges, method, data.model, outliers, quantile, level)
-    found = data.map(ranges, dict.fromkeys(ENDS, Output()))
-    # By scores, each j that is tried needs a simulation and a search of its own.
+    ends = data.map(ranges, dict.fromkeys(ENDS, Output()))
+    # With scores the count is deferred: each number tried needs its own simulation and search.
     count = partial(least_outliers_of, data, level, method)
     least = count if method == "scores" else count()
-    return Guarantee(outliers, level, pair(found, "shape"), pair(found, "quantile"), least, method)
+    return Guarantee(outliers, level, pair(ends, "shape"), pair(ends, "quantile"), least, method)

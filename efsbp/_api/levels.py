@@ -1,4 +1,4 @@
-"""The quantiles that a fit is asked for, by their probabilities or by their return periods."""
+"""The quantiles requested from a fit, given as probabilities or as return periods."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -21,7 +21,12 @@ _NO_RATE = (
 
 @dataclass(frozen=True)
 class Levels:
-    """One label or a list of them. ``sign`` and ``towards`` are those of the data's ``Rules``."""
+    """One or more requested quantiles.
+
+    ``labels`` are the probabilities or return periods as the caller gave them: a scalar or a list.
+    A list becomes a dimension of the result, named ``kind``. ``sign`` and ``towards`` are those of
+    the data's ``Rules``.
+    """
 
     kind: Literal["quantile", "period"]
     labels: Floats
@@ -39,7 +44,10 @@ class Levels:
 
     @classmethod
     def of_periods(cls, period: ArrayLike, per_year: object, rules: Rules) -> "Levels":
-        """On a grid, a period that is too short for some sample gives NaN there."""
+        """Check the return periods against ``per_year``, if that is a single number.
+
+        For a batch, a period that is too short for some sample is no error, and gives NaN there.
+        """
         periods = _numbers("a return period", period)
         least = 1 / per_year if isinstance(per_year, float) else 0.0
         if np.isnan(least):
@@ -56,20 +64,25 @@ class Levels:
         return Output(dims={self.kind: self.labels.tolist()} if self.labels.ndim else {})
 
     def tails(self, per_year: Floats) -> Floats:
-        """For each label and sample, the probability that a value is greater in fitted units."""
+        """Return the probability that a value exceeds each quantile, in fitted units.
+
+        The result has the shape (labels, samples). It is a probability among all values, including
+        those short of the threshold.
+        """
         labels = np.broadcast_to(self.labels.reshape(-1, 1), (self.labels.size, len(per_year)))
         if self.kind == "quantile":
             return 1 - labels if self.sign > 0 else labels
-        values = labels * per_year
-        rare = 1 / np.where(values > 1, values, np.nan)
+        values_in_period = labels * per_year
+        rare = 1 / np.where(values_in_period > 1, values_in_period, np.nan)
         return rare if self.sign == self.towards else 1 - rare
 
-    def gathered(self, each: list[Floats]) -> Floats:
-        """From a result for each label to one with the labels along its last axis, if any."""
-        return np.stack(each, axis=-1) if self.labels.ndim else each[0]
+    def gathered(self, per_label: list[Floats]) -> Floats:
+        """Stack one result for each label along a last axis. A scalar label adds no axis."""
+        return np.stack(per_label, axis=-1) if self.labels.ndim else per_label[0]
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:
+    """Return a number or a non-empty list of numbers as an array. Refuse anything else."""
     try:
         if (numbers := as_floats(given)).ndim <= 1 and numbers.size:
             return numbers

@@ -1,4 +1,4 @@
-"""Ranges, and what ``damage`` and ``guarantee`` share to give them in the data's units."""
+"""``Range``, and the helpers with which ``damage`` and ``guarantee`` build their ranges."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -20,21 +20,24 @@ class Range(NamedTuple):
 
 
 def by_level(rows: Rows, quantile: float) -> Iterator[tuple[Ints, float]]:
-    """The rows that share a level e = −log P(beyond the quantile) in their fitted law, with it.
+    """Group the rows by the quantile of their fitted law that is the data's ``quantile``.
 
-    Rows whose threshold is past the quantile get any level; ``in_data_units`` blanks them.
+    That depends on each row's rate of exceedance. This yields the indices of each group, and the
+    quantile's cumulative hazard −log P(Z > quantile) in the fitted law. Rows whose quantile lies
+    short of the threshold get an arbitrary hazard, and ``in_data_units`` sets their results to NaN.
     """
     beyond = np.nan_to_num(rows.beyond(quantile), nan=1e-3)
-    for each in np.unique(beyond):
-        yield np.flatnonzero(beyond == each), float(-np.log(each))
+    for probability in np.unique(beyond):
+        yield np.flatnonzero(beyond == probability), float(-np.log(probability))
 
 
 def in_data_units(rows: Rows, quantile: float, ends: Floats, suffix: str = "") -> dict[str, Floats]:
-    """The four columns of ``ends`` under their names."""
+    """Return the four columns of ``ends`` by name, with the quantile's in the data's units."""
     low, high = np.where(np.isnan(rows.beyond(quantile)), np.nan, ends[:, 2:].T)
     columns = ends[:, 0], ends[:, 1], *rows.range_to_data(low, high)
     return {name + suffix: column for name, column in zip(ENDS, columns, strict=True)}
 
 
-def pair(found: Mapping[str, Any], name: str, suffix: str = "") -> Range:
-    return Range(found[f"{name}_low{suffix}"], found[f"{name}_high{suffix}"])
+def pair(results: Mapping[str, Any], name: str, suffix: str = "") -> Range:
+    """Return the ``Range`` whose ends are the results ``<name>_low`` and ``<name>_high``."""
+    return Range(results[f"{name}_low{suffix}"], results[f"{name}_high{suffix}"])

@@ -1,4 +1,4 @@
-"""One sample with its model, for callers that put many questions to it, as ``efsbp fit`` does."""
+"""A single parsed sample, for callers such as ``efsbp fit`` that run many analyses on it."""
 
 from dataclasses import dataclass
 
@@ -29,12 +29,17 @@ from efsbp.errors import InputError
 
 @dataclass(frozen=True)
 class Sample:
-    """Unlike the public functions, the guarantee here allows for a rounding that it has found."""
+    """One sample with its model, and the analyses of the public functions as methods.
+
+    Unlike ``efsbp.guarantee``, the guarantee here also allows for rounding that was detected in the
+    data and not declared as a ``resolution``.
+    """
 
     data: Observations
 
     @classmethod
     def behind(cls, fit: Fit) -> "Sample":
+        """Return the sample that ``fit`` was made from."""
         if not isinstance(fit, Fit) or fit._basis.data.batch.shape or fit._basis.data.lazy:
             raise InputError(
                 "expected the result of `efsbp.fit` for a single sample that is not lazy"
@@ -48,16 +53,16 @@ class Sample:
     @cached_property
     def rows(self) -> Rows:
         """The values as they are fitted, in one row."""
-        found: list[Rows] = []
+        captured: list[Rows] = []
 
         def keep(rows: Rows) -> dict[str, Floats]:
-            found.append(rows)
+            captured.append(rows)
             return {}
 
         self.data.map(keep, {"n": Output(0)})
-        if not found:
+        if not captured:
             raise InputError("there are fewer than 3 values to fit")
-        return found[0]
+        return captured[0]
 
     @property
     def n(self) -> int:
@@ -69,7 +74,7 @@ class Sample:
 
     @cached_property
     def per_year(self) -> float:
-        """NaN if there are dates, but they do not tell."""
+        """The number of values in a year. It is NaN if there are dates that do not determine it."""
         return float(self.data.per_year)
 
     @cached_property
@@ -80,35 +85,36 @@ class Sample:
 
     @property
     def incomplete_years(self) -> list[str]:
-        """The names of those that ``block`` leaves out."""
+        """The names of the years that ``block`` leaves out."""
         events = self.data.rules.events
         return years_left_out(self._as_batch[0], events)[0] if isinstance(events, Years) else []
 
     @cached_property
     def record_note(self) -> str:
-        """The note on years that were left out, or on the quiet years of a list of events."""
+        """The note on years that were left out, or on long gaps in a list of events."""
         return record_notes(self._as_batch[0], self.data.rules)[0]
 
     @cached_property
     def record_doubts(self) -> list[str]:
-        """The sentences on clusters and on a trend."""
+        """The warnings about clusters and about a trend."""
         return record_doubts(*self._as_batch, self.data.rules)[0]
 
     @property
     def _as_batch(self) -> tuple[Floats, Floats]:
+        """The data and the origin, as a batch of one sample."""
         return self.data.values[None], as_written(self.data.origin).reshape(1)
 
     @cached_property
     def step(self) -> float | None:
-        """The step to which the values were rounded, as given or as found."""
+        """The step to which the values were rounded, as declared or else as detected."""
         return self.rows.resolution or rounding_step(self.rows.recorded[0])
 
     def in_place(self, witness: Floats) -> Floats:
-        """All the data, with the outliers of a witness that is in fitted units."""
+        """Return all the data, with the outliers of a ``witness`` in fitted units written in."""
         return self.data.map(lambda rows: {"data": witness[None]}, {"data": WITNESS})["data"]
 
     def excess_quantile(self, fit: Fit, p: float) -> float:
-        """The quantile of the fitted values alone, measured from the threshold."""
+        """Return the quantile of the fitted values alone, measured from the threshold."""
         tail = 1 - p if self.rows.sign > 0 else p
         return float(exceeded_with(self.model.family, _estimates(fit), tail)[0])
 
@@ -119,7 +125,7 @@ class Sample:
         return Checks(fit._basis.subject, self.rows, _estimates(fit), self.step, confidence)
 
     def breakdown(self, estimator: Estimator, criterion: Criterion) -> Breakdown:
-        """Its witness is in fitted units, where no rounding can spoil it."""
+        """Return the breakdown count, with a witness in fitted units, which no rounding spoils."""
         return breakdown_of(Observations.of(self.rows.values[0], self.model), estimator, criterion)
 
     def damage(
@@ -135,7 +141,7 @@ class Sample:
         return guarantee_of(data, outliers, quantile, confidence, method)
 
     def least_outliers(self, confidence: float) -> int:
-        """As in ``Guarantee``, without the search for its ranges."""
+        """Return ``Guarantee.least_outliers`` for the band, without computing the intervals."""
         ordered = np.sort(Sample(self.data.with_resolution(self.step)).rows.recorded)
         return int(least_outliers(ordered, self.model, confidence, self.step or 0.0)[0])
 

@@ -1,4 +1,7 @@
-"""``suspects``: from a caller's data to the values that lie too far from the others."""
+"""``efsbp.suspects``: finding the values that lie too far from the others.
+
+See docs/guides/suspects.md, "The test".
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -54,7 +57,7 @@ class Suspects:
 def suspects(
     x: ArrayLike, model: str | Model, level: float = LEVEL, **data: Unpack[DataKeywords]
 ) -> Suspects:
-    """Find the values that a gap parts from the others, too wide for any law of the model.
+    """Find values that are separated from the rest by a gap too wide for any law of the model.
 
     The outermost quarter of the values is tested: at the far end, and for all models but the GPD at
     the near end too. A suspect is either wrong, or a sign that the tail is heavier than the model
@@ -87,24 +90,28 @@ def suspects(
     if data.get("threshold") is None and data.get("location") is None:
         warn_unless_centred(observations)
     outputs = {"mask": WITNESS, "count": Output(0), "p_value": Output()}
-    found = observations.map(partial(_suspects, observations.model, level), outputs)
-    return Suspects(np.isinf(found["mask"]), found["count"], found["p_value"], level)
+    results = observations.map(partial(_suspects, observations.model, level), outputs)
+    return Suspects(np.isinf(results["mask"]), results["count"], results["p_value"], level)
 
 
 def _suspects(model: Model, level: float, rows: Rows) -> dict[str, Any]:
-    """The suspects are marked in a witness as infinite, which no value of the data can be."""
-    first, own = find_suspects(model, rows, level)
-    suspect = ~np.isnan(own)
-    marked = np.where(suspect, np.inf, rows.values)
-    return {"mask": marked, "count": suspect.sum(axis=1), "p_value": first, "own": own[suspect]}
+    """Test each sample. ``suspect_p`` has the p-value of each suspect.
+
+    The mask is returned as a witness, so that ``Observations.map`` lays it out like the data. It
+    marks the suspects as infinite, which no value of the data can be.
+    """
+    sample_p, value_p = find_suspects(model, rows, level)
+    suspect = ~np.isnan(value_p)
+    marked, count = np.where(suspect, np.inf, rows.values), suspect.sum(axis=1)
+    return {"mask": marked, "count": count, "p_value": sample_p, "suspect_p": value_p[suspect]}
 
 
 def suspects_of(data: Observations) -> tuple[Ints, Floats]:
-    """For a single sample, the places of its suspects in the data, and the p-value of each."""
-    found: dict[str, Any] = {"own": np.empty(0)}
+    """Return the indices of a single sample's suspects in the data, and the p-value of each."""
+    results: dict[str, Any] = {"suspect_p": np.empty(0)}
 
     def keep(rows: Rows) -> dict[str, Any]:
-        found.update(_suspects(data.model, LEVEL, rows))
-        return found
+        results.update(_suspects(data.model, LEVEL, rows))
+        return results
 
-    return np.flatnonzero(np.isinf(data.map(keep, {"mask": WITNESS})["mask"])), found["own"]
+    return np.flatnonzero(np.isinf(data.map(keep, {"mask": WITNESS})["mask"])), results["suspect_p"]

@@ -1,6 +1,7 @@
-"""The work behind a fit's ``covariance``, ``interval``, ``quantile_interval`` and ``note``.
+"""Computing a fit's ``covariance``, ``interval``, ``quantile_interval`` and ``note``.
 
-Each function takes samples of one size with their estimates, and answers in the data's units.
+Each public function takes samples of one size with their estimates, and returns results in the
+data's units. See docs/guides/uncertainty.md, "Intervals" and "Covariance and efficiency".
 """
 
 from typing import Any
@@ -44,14 +45,19 @@ def quantile_interval(
     estimates: Estimates,
     per_year: Floats,
 ) -> dict[str, Floats]:
-    each = [_quantile_ends(subject, tail, level, rows, estimates) for tail in asked.tails(per_year)]
-    low, high = rows.range_to_data(*asked.gathered(each))
+    ends = [_quantile_ends(subject, tail, level, rows, estimates) for tail in asked.tails(per_year)]
+    low, high = rows.range_to_data(*asked.gathered(ends))
     return {"low": low, "high": high}
 
 
 def _quantile_ends(
     subject: Subject, tail: Floats, level: float, rows: Rows, estimates: Estimates
 ) -> Floats:
+    """Return each row's interval, in fitted units, for the quantile with probability ``tail``.
+
+    With a threshold, the interval is widened for the error of the estimated rate. See
+    docs/guides/uncertainty.md, "The rate of exceedance".
+    """
     count, n = rows.values.shape
     if rows.excesses:
         hazards = -np.log(tail_of_excesses(tail, n, rows.total, level))
@@ -59,15 +65,15 @@ def _quantile_ends(
         hazards = -np.log(rows.given_fitted(tail))
     ends = np.full((2, count), np.nan)
     for hazard in np.unique(hazards[np.isfinite(hazards)]):
-        same, estimand = hazards == hazard, Estimand("quantile", float(hazard))
-        ends[:, same] = intervals(rows.values[same], estimates[same], *subject, estimand, level)
+        group, estimand = hazards == hazard, Estimand("quantile", float(hazard))
+        ends[:, group] = intervals(rows.values[group], estimates[group], *subject, estimand, level)
     if not rows.excesses:
         return ends
     return allow_for_rate(ends, estimates, subject.model.family, tail, n, rows.total, level)
 
 
 def note(subject: Subject, rows: Rows, estimates: Estimates) -> dict[str, Any]:
-    """The first remark that applies to each valid estimate."""
+    """Return the first remark that applies to each valid estimate."""
     model, estimator, _ = subject
     remarks = estimator.notes.notes(rows.values, *subject) if "notes" in estimator.parts else {}
     if not estimator.built_in:

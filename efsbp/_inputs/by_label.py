@@ -1,4 +1,4 @@
-"""Matching a threshold for each sample to the data, by the labels that both carry."""
+"""Aligning an array of thresholds or locations with the samples, by pandas or xarray labels."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -8,9 +8,11 @@ from efsbp.errors import InputError
 
 
 def in_order_of_samples(value: Any, x: Any, axis: int, name: str) -> Any:
-    """``value`` laid out like ``x`` without its ``axis``. Without labels, position decides.
+    """Return ``value`` arranged like ``x`` without its ``axis``: one entry for each sample.
 
-    Each library's own rule holds: pandas looks its labels up, and xarray requires the same ones.
+    If either has no labels, ``value`` is returned as it is, and is matched by position. Otherwise
+    each library's usual rule applies: pandas labels are looked up, and two DataArrays must have
+    equal labels. ``name`` is the argument's name, for messages.
     """
     if not (_is_labelled(value) and _is_labelled(x) and value.ndim and x.ndim > 1):
         return value
@@ -30,10 +32,10 @@ def in_order_of_samples(value: Any, x: Any, axis: int, name: str) -> Any:
             return value.variable.set_dims(sizes).data
         except ValueError as problem:
             raise InputError(f"{name} must have one value for each sample: {problem}") from None
-    own_sizes, own_indexes = _labels(value)
-    if own_indexes or not set(own_sizes).isdisjoint(sizes):
+    value_sizes, value_indexes = _labels(value)
+    if value_indexes or not set(value_sizes).isdisjoint(sizes):
         raise InputError(
-            f"{name} has the dimensions {tuple(own_sizes)}, but there is one sample for each of "
+            f"{name} has the dimensions {tuple(value_sizes)}, but there is one sample for each of "
             f"{tuple(sizes)}. Rename its dimensions, or give its `.values` in the data's order."
         )
     return value
@@ -45,7 +47,7 @@ def _is_labelled(x: Any) -> bool:
 
 
 def _labels(x: Any) -> tuple[dict[Hashable, int], dict[Hashable, Any]]:
-    """The size of each dimension, and the pandas index of those that have one."""
+    """Return the size of each dimension, and the pandas index of each dimension that has one."""
     if is_instance(x, "xarray", "DataArray"):
         return dict(x.sizes), {dim: x.indexes[dim] for dim in x.dims if dim in x.indexes}
     indexes = {index.name or f"dim_{i}": index for i, index in enumerate(x.axes)}
@@ -53,22 +55,25 @@ def _labels(x: Any) -> tuple[dict[Hashable, int], dict[Hashable, Any]]:
 
 
 def _looked_up(value: Any, dims: list[Hashable], indexes: dict[Hashable, Any], name: str) -> Any:
-    """A DataArray of the values at the data's labels. Unnamed axes follow the data's order."""
+    """Return ``value`` as a DataArray, reordered to follow the data's ``indexes``.
+
+    If the axes of ``value`` are not named like the data's ``dims``, they are taken in that order.
+    """
     import xarray as xr
 
-    sizes, own = _labels(value)
+    sizes, value_indexes = _labels(value)
     result = xr.DataArray(value.values, dims=list(sizes) if set(sizes) <= set(dims) else dims)
-    for dim, own_dim in zip(result.dims, sizes, strict=True):
-        if dim not in indexes or own_dim not in own:
+    for dim, value_dim in zip(result.dims, sizes, strict=True):
+        if dim not in indexes or value_dim not in value_indexes:
             continue
-        if own[own_dim].equals(indexes[dim]):
+        if (labels := value_indexes[value_dim]).equals(indexes[dim]):
             continue
-        if not own[own_dim].is_unique:
+        if not labels.is_unique:
             raise InputError(f"{name} has a label twice; keep one value for each")
-        places = own[own_dim].get_indexer(indexes[dim])
+        places = labels.get_indexer(indexes[dim])
         if (places >= 0).all():
             result = result.isel({dim: places})
-        elif not is_instance(own[own_dim], "pandas", "RangeIndex"):  # which only counts its rows
+        elif not is_instance(labels, "pandas", "RangeIndex"):  # Row numbers match by position.
             raise InputError(
                 f"{name} has no value for {indexes[dim].tolist()[places.argmin()]!r}. Give one for "
                 "each label of the data, or its `.values` in the data's order."

@@ -15,6 +15,7 @@ from efsbp.errors import InputError
 
 
 def finite_number(name: str, value: Any, above: float) -> float:
+    """Return the argument ``name`` as a float. It must be finite and greater than ``above``."""
     if not (isinstance(value, Real) and above < float(value) < np.inf):
         bound = f" above {above:g}" if np.isfinite(above) else ""
         raise InputError(f"{name} must be a finite number{bound}, not {value!r}")
@@ -22,6 +23,7 @@ def finite_number(name: str, value: Any, above: float) -> float:
 
 
 def count_of(name: str, value: Any) -> int:
+    """Return the argument ``name`` as an int. It must be a whole number from 0 up."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
         raise InputError(
             f"`{name}` is a number of values, so it must be a whole number from 0 up, not {value!r}"
@@ -30,6 +32,7 @@ def count_of(name: str, value: Any) -> int:
 
 
 def probability_of(name: str, value: Any) -> float:
+    """Return the argument ``name`` as a float. It must lie strictly between 0 and 1."""
     if not (isinstance(value, Real) and 0 < float(value) < 1):
         raise InputError(f"`{name}` must lie strictly between 0 and 1, not {value!r}")
     return float(value)
@@ -40,7 +43,7 @@ def as_floats(x: ArrayLike) -> Floats:
 
 
 def as_rows(x: ArrayLike, *, at_least: int) -> tuple[Floats, tuple[int, ...]]:
-    """The samples along the last axis of ``x`` as rows, and the shape of the batch."""
+    """Return the samples along the last axis of ``x`` as finite rows, and the batch's shape."""
     values = np.asarray(as_numbers(as_array(x)))
     n = values.shape[-1] if values.ndim else 1
     if values.ndim == 0 or n < at_least:
@@ -54,8 +57,8 @@ def as_rows(x: ArrayLike, *, at_least: int) -> tuple[Floats, tuple[int, ...]]:
 
 
 def lies_above(samples: Floats, bound: float) -> bool:
-    """Whether all values are finite and above ``bound``."""
-    # In chunks, so that the second look finds the values still in the cache.
+    """Return whether all values are finite and above ``bound``."""
+    # In chunks, so that `max` finds the values still in the CPU cache after `min`.
     flat = samples.ravel()
     chunks = (flat[i : i + VALUES_IN_CACHE] for i in range(0, flat.size, VALUES_IN_CACHE))
     return all(chunk.min() > bound and chunk.max() < np.inf for chunk in chunks)
@@ -64,7 +67,10 @@ def lies_above(samples: Floats, bound: float) -> bool:
 def refuse(
     complaint: str, samples: Floats, marked: NDArray[np.bool_], shape: tuple[int, ...] | None
 ) -> NoReturn:
-    """Complain of the first marked value, with its place in a batch of this shape if known."""
+    """Raise an InputError about the first ``marked`` value, which fills the {} in ``complaint``.
+
+    If the ``shape`` of the batch is known, the message also gives the value's index in the input.
+    """
     row, column = np.argwhere(marked)[0]
     value = str(samples[row, column])
     if shape is not None:
@@ -73,15 +79,13 @@ def refuse(
     raise InputError(complaint.format(value))
 
 
-def as_batch(values: NDArray[Any], shape: tuple[int, ...]) -> Any:
-    """One result a row in the shape of the batch: a plain Python value for a single sample."""
-    return values.reshape(shape) if shape else values.item()
-
-
 def of_sorted_samples(statistic: Callable[[Floats], Floats], x: ArrayLike, *, at_least: int) -> Any:
-    """A statistic of sorted rows, applied along the last axis of a caller's array."""
+    """Apply a ``statistic`` of sorted rows along the last axis of a caller's array.
+
+    The result is a plain float for a single sample.
+    """
     samples, shape = as_rows(x, at_least=at_least)
     result = np.empty(len(samples))
     for rows, ordered in sorted_chunks(samples):
         result[rows] = statistic(ordered)
-    return as_batch(result, shape)
+    return result.reshape(shape) if shape else result.item()

@@ -1,4 +1,4 @@
-"""From whatever holds a caller's numbers to a NumPy or Dask array of floats, with NaN for gaps."""
+"""Converting any container of numbers to a NumPy or Dask array of floats, with NaN if missing."""
 
 import datetime
 import sys
@@ -11,7 +11,10 @@ from efsbp.errors import InputError
 
 
 def is_instance(x: object, module: str, kind: str) -> bool:
-    """Without importing the module, which must be loaded already if it has made ``x``."""
+    """Return whether ``x`` is a ``module.kind``, without importing the module.
+
+    If the module is not loaded yet, ``x`` cannot be one of its objects.
+    """
     return isinstance(x, getattr(sys.modules.get(module), kind, ()))
 
 
@@ -20,7 +23,10 @@ def is_lazy(x: object) -> bool:
 
 
 def as_array(x: Any) -> Any:
-    """A NumPy or Dask array of the same type of values. Unlike NumPy, this loses no mask."""
+    """Return ``x`` as a NumPy or Dask array, without converting its values to floats.
+
+    Unlike ``np.asarray``, this keeps the mask of a masked array, or of a list of them.
+    """
     if is_instance(x, "xarray", "DataArray"):
         x = x.data
     if is_lazy(x):
@@ -44,23 +50,24 @@ def as_array(x: Any) -> Any:
 
 
 def _has_nullable_numbers(frame: Any) -> bool:
-    """Whether it holds only numbers, some of a type whose ``pd.NA`` NumPy cannot convert."""
+    """Return whether all columns are numeric, and some have a dtype that can hold ``pd.NA``."""
     dtypes = set(frame.dtypes)
     is_nullable = any(not isinstance(dtype, np.dtype) for dtype in dtypes)
     return is_nullable and all(dtype.kind in "biuf" for dtype in dtypes)
 
 
 def as_numbers(array: Any, *, omit: bool = False, name: str = "the sample") -> Any:
-    """An array as float32 if it is that, and otherwise as float64. Times count their own unit.
+    """Return the array as float64, or as float32 if it is that already.
 
-    Masked values become NaN with ``omit``, and are refused without.
+    Dates and durations become counts of their own unit. Masked values become NaN with ``omit``, and
+    raise an error without it.
     """
-    kind = np.float32 if array.dtype == np.float32 else np.float64
+    dtype = np.float32 if array.dtype == np.float32 else np.float64
     if is_lazy(array):
         if array.dtype.kind not in "fiubmM" or np.isnan(array.shape).any():
             raise InputError("a Dask array must hold real numbers, in chunks of known sizes")
         convert = partial(as_numbers, omit=omit, name=name)
-        return array.map_blocks(convert, meta=np.empty((0,) * array.ndim, kind))
+        return array.map_blocks(convert, meta=np.empty((0,) * array.ndim, dtype))
     missing, values = np.ma.getmask(array), np.asarray(array)
     if missing.any() and not omit:
         raise InputError(
@@ -72,25 +79,28 @@ def as_numbers(array: Any, *, omit: bool = False, name: str = "the sample") -> A
     elif values.dtype == object and (pandas := sys.modules.get("pandas")):
         values = np.where(pandas.isna(values), np.nan, values)
     elif values.dtype == np.float16:
-        values = values.astype(str)  # the decimals that they stand for
+        values = values.astype(str)  # Going through text recovers the decimals that were meant.
     try:
         if values.dtype.kind == "c":
             raise TypeError("they are complex")
-        values = values.astype(kind, copy=False)
+        values = values.astype(dtype, copy=False)
     except (TypeError, ValueError) as problem:
         raise InputError(f"{name} must be an array of real numbers: {problem}") from None
     return np.where(missing, np.nan, values) if missing.any() else values
 
 
 def in_units_of(data: np.dtype, array: Any, name: str) -> Any:
-    """A duration or a date in the unit of the data's type. Plain numbers are in it already."""
+    """Convert dates or durations, such as a threshold, to numbers in the unit of dtype ``data``.
+
+    Plain numbers are taken to be in that unit already.
+    """
     if array.dtype.kind not in "mM":
         return array
     if array.dtype.kind != data.kind:
-        held = {"m": "durations", "M": "dates"}
+        kinds = {"m": "durations", "M": "dates"}
         raise InputError(
-            f"the data are {held.get(data.kind, 'plain numbers')}, so {name} cannot be in "
-            f"{held[array.dtype.kind]}. Give it in the data's own units."
+            f"the data are {kinds.get(data.kind, 'plain numbers')}, so {name} cannot be in "
+            f"{kinds[array.dtype.kind]}. Give it in the data's own units."
         )
     zero, one = np.arange(2).astype(data)
     return (array - zero) / (one - zero)

@@ -20,9 +20,10 @@ _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
 def find_dates(x: Any, axis: int) -> tuple[Dates | None, str | None]:
-    """The dates along this axis, if there are any.
+    """Return the dates along ``axis`` and None, or None and a label that looks like a date.
 
-    If there are none, the second result is a label that looks like a date but could not be read.
+    The label is for a warning about dates that could not be read. Both results are None if nothing
+    looks like a date.
     """
     seen = []
     for index in _indexes(x, axis):
@@ -35,7 +36,7 @@ def find_dates(x: Any, axis: int) -> tuple[Dates | None, str | None]:
 
 
 def _indexes(x: Any, axis: int) -> Iterator[Any]:
-    """Each set of labels along this axis as a pandas index, with the object's own index first."""
+    """Yield each set of labels along ``axis`` as a pandas index, the object's own index first."""
     if is_instance(x, "pandas", "Series") or is_instance(x, "pandas", "DataFrame"):
         yield x.axes[axis]
     elif is_instance(x, "xarray", "DataArray"):
@@ -46,6 +47,10 @@ def _indexes(x: Any, axis: int) -> Iterator[Any]:
 
 
 def _index_of_coordinate(variable: Any, name: Any) -> Any:
+    """Return an xarray coordinate as a pandas index, with CF times decoded.
+
+    Times that cannot be decoded become text such as "3 months since 1900", for the warning.
+    """
     import pandas as pd
     import xarray as xr
 
@@ -62,7 +67,7 @@ def _index_of_coordinate(variable: Any, name: Any) -> Any:
 
 
 def _read(index: Any) -> Dates | None:
-    """The dates that these labels stand for, or None if they are no dates."""
+    """Return the labels as dates, or None if they are not dates."""
     import pandas as pd
 
     if isinstance(index, pd.DatetimeIndex) or hasattr(index, "calendar"):
@@ -87,12 +92,13 @@ def _read(index: Any) -> Dates | None:
 
 
 def _first_label(index: Any) -> str:
+    """Return the first label that is not missing as text, or "" if there is none."""
     first = index.dropna()[:1]
     return "".join(_as_text(first.to_flat_index().map(str) if first.nlevels > 1 else first))
 
 
 def _as_text(index: Any) -> Any:
-    """The labels as text. Objects such as ``datetime.date`` print themselves as ISO text."""
+    """Return the labels as text. Objects such as ``datetime.date`` print as ISO 8601."""
     import pandas as pd
 
     if index.inferred_type == "string":
@@ -102,32 +108,36 @@ def _as_text(index: Any) -> Any:
 
 
 def _read_iso_text(texts: Any) -> Dates:
+    """Parse ISO 8601 text twice: without its UTC offsets for local time, and with them for UTC."""
     import pandas as pd
 
     local, utc = (
-        pd.to_datetime(each, format="ISO8601", errors="coerce", utc=True).tz_localize(None)
-        for each in (texts.str.replace(_UTC_OFFSET, r"\1", regex=True), texts)
+        pd.to_datetime(spelling, format="ISO8601", errors="coerce", utc=True).tz_localize(None)
+        for spelling in (texts.str.replace(_UTC_OFFSET, r"\1", regex=True), texts)
     )
     return Dates(local, utc)
 
 
 def _read_levels(index: Any) -> Dates | None:
-    """The dates of a MultiIndex. They must not repeat, since other levels then name the series."""
+    """Return the dates of a MultiIndex: a level of dates, or levels named year, month and so on.
+
+    Dates that repeat are not accepted, since the other levels then distinguish several series.
+    """
     import pandas as pd
 
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    found = [*map(_read, levels)]
+    candidates = [*map(_read, levels)]
     named = {str(level.name).lower(): level for level in levels}
     if {"year", "month"} <= named.keys():
         parts = {"day": 1} | {part: named[part] for part in _DATE_PARTS if part in named}
         times = pd.to_datetime(pd.DataFrame(parts), errors="coerce")
-        found.append(Dates(pd.DatetimeIndex(times)))
-    usable = (dates for dates in found if dates and dates.known.any())
+        candidates.append(Dates(pd.DatetimeIndex(times)))
+    usable = (dates for dates in candidates if dates and dates.known.any())
     return next((dates for dates in usable if pd.Index(dates.utc_ticks).is_unique), None)
 
 
 def _label_like_a_date(index: Any) -> str | None:
-    """The first label, if it looks like a date, or if the labels have years that repeat."""
+    """Return the first label if it looks like a date, or if the labels have years that repeat."""
     levels = map(index.get_level_values, range(index.nlevels))
     first = _first_label(index)
     looks_dated = _LIKE_A_DATE.search(first) or " since " in first

@@ -10,7 +10,7 @@ from efsbp._numerics.arrays import Ints
 from efsbp._numerics.cached import cached_property
 
 DAY = 86_400_000_000
-"""The length of a day in *ticks*, which are microseconds."""
+"""The length of a day in *ticks*. Times are stored as integer ticks, which are microseconds."""
 
 _YEAR_LENGTHS = {"360_day": 360, "noleap": 365, "all_leap": 366}
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
@@ -20,9 +20,9 @@ _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 class Dates:
     """One date for each row of the data, in any order.
 
-    ``index`` is a DatetimeIndex or a CFTimeIndex, which shows the local time. ``utc`` has the same
-    moments in UTC, if they came from text whose offset from UTC may vary. ``missing`` counts the
-    rows that were dropped beforehand because they had no value.
+    ``index`` is a DatetimeIndex or a CFTimeIndex, in local time. ``utc`` has the same times in UTC,
+    if they were read from text, where the UTC offset may vary from row to row. ``missing`` counts
+    the rows that were dropped beforehand because they had no value.
     """
 
     index: Any
@@ -36,7 +36,7 @@ class Dates:
 
     @cached_property
     def order(self) -> Ints:
-        """The rows that have a date, in the order of time."""
+        """The indices of the rows that have a date, sorted by time."""
         rows = np.flatnonzero(self.known)
         return rows[np.argsort(self.utc_ticks[rows], kind="stable")]
 
@@ -51,10 +51,11 @@ class Dates:
 
     @cached_property
     def ticks(self) -> Ints:
-        """The times by which the gaps between values are measured.
+        """The times from which the gaps between values are measured.
 
-        They are in UTC, where summer time neither skips nor repeats an hour. But the values of a
-        daily record are whole days apart only in local time, so such a record keeps that.
+        They are in UTC, where daylight saving time neither skips nor repeats an hour. But the
+        values of a daily record are whole days apart only in local time. So local time is used if
+        it gives more gaps of whole days.
         """
 
         def gaps_of_whole_days(ticks: Ints) -> int:
@@ -65,7 +66,7 @@ class Dates:
 
     @cached_property
     def steps(self) -> list[float]:
-        """The steps of a regular record in days, with its usual one first; none for a list."""
+        """The time steps in days, with the usual one first. Empty if the record is not regular."""
         gaps = np.diff(np.sort(self.ticks[self.order])).astype(float) / DAY
         return regular_steps(gaps, len(self.index) / (len(self.index) + self.missing))
 
@@ -78,6 +79,7 @@ class Dates:
         return self._field("month")
 
     def _field(self, name: str) -> Ints:
+        """Return a field such as the month for each row, with 1 where the row has no date."""
         return np.where(self.known, getattr(self.index, name), 1).astype(np.int64)
 
     @property
@@ -86,16 +88,19 @@ class Dates:
 
     @cached_property
     def day_of_year(self) -> Ints:
-        """The days since 1 January, counted so that a date has the same number in every year."""
+        """The days since 1 January, ignoring leap days, so that a date always has one number."""
         before = 30 * np.arange(12) if self.days_a_year == 360 else _DAYS_BEFORE
         return before[self.month - 1] + self._field("day") - 1
 
     def year_from(self, month: int) -> Ints:
-        """For years that begin with this month: the calendar year in which each date's begins."""
+        """Return each date's year, for years that begin with ``month``.
+
+        A year is numbered by its start: with ``month`` = 10, March 1981 lies in the year 1980.
+        """
         return self.year - (self.month < month)
 
     def as_text(self, row: int) -> str:
-        """One row's date, for a message."""
+        """Return one row's date as text, for a message."""
         return str(self.index[row]).removesuffix(" 00:00:00")
 
 

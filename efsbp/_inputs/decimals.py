@@ -1,8 +1,9 @@
 """Recovering the decimals that were measured from the binary numbers that store them.
 
-As a float32, 0.1 is 0.10000000149, and three steps of 0.1 unpack to 0.30000000000000004. Either
-would count as an excess over a threshold of the same decimal, and such tiny excesses ruin a fit.
-So a value that is a short decimal, but for the error of its storage, is taken as that decimal.
+As a float32, 0.1 is 0.10000000149. Files also *pack* values as integers times a step, and three
+steps of 0.1 unpack to 0.30000000000000004. These would exceed the thresholds 0.1 and 0.3, and such
+tiny excesses ruin a fit. So a value that differs from a short decimal only by the error of its
+storage is replaced by that decimal.
 """
 
 from collections.abc import Mapping
@@ -20,13 +21,14 @@ DOUBLE_ERROR = 4e-15
 
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(309)])
 _DISTORTIONS = [float(np.float32(step)) / step for step in (1, 0.1, 0.01, 0.001)]
+"""The factors by which storing a common packing step as a float32 changes it."""
 _PRODUCT_BITS = 40
-"""A float32 fills no more of a float64's 53 bits, even times a 16-bit integer."""
+"""A float32 times a 16-bit integer has at most this many significant bits: 24 + 16."""
 _PROBES = 8
 
 
 def as_written(x: ArrayLike) -> Floats:
-    """Each value as the decimal that it stands for. Any other number keeps every bit.
+    """Return each value as the decimal that it stands for. Any other number is left unchanged.
 
     >>> as_written([np.float32(0.1), 3 * 0.1, 1 / 3]).tolist()
     [0.1, 0.3, 0.3333333333333333]
@@ -34,50 +36,58 @@ def as_written(x: ArrayLike) -> Floats:
     stored = np.asarray(x)
     values = stored.astype(np.float64).ravel()
     with np.errstate(all="ignore"):
-        # In a float64, numbers such as 1000001, 3/64 and 2⁻²⁰ are meant as they stand.
+        # In a float64, short binary numbers such as 1000001, 3/64 and 2⁻²⁰ are taken as exact.
         binary = (values * 64 == np.rint(values * 64)) | _has_bits(values, at_most=12)
         doubtful = ~binary | (stored.dtype == np.float32)
         doubtful &= (np.abs(values) > 1e-30) & (np.abs(values) < 1e39)
         single = doubtful & (values.astype(np.float32) == values)
-        for kind, decimal_of in ((single, _of_single), (doubtful & ~single, _of_double)):
-            if kind.any():
-                values[kind] = decimal_of(values[kind])
+        for mask, decimal_of in ((single, _from_float32), (doubtful & ~single, _from_float64)):
+            if mask.any():
+                values[mask] = decimal_of(values[mask])
     return values.reshape(stored.shape)
 
 
-def _of_single(x: Floats) -> Floats:
-    """The shortest decimal that is stored as this float32, or an unpacked integer next to it."""
+def _from_float32(x: Floats) -> Floats:
+    """Return the decimals that float32 values stand for.
+
+    That is a decimal of five digits if one is within the error of unpacking. Otherwise it is the
+    shortest decimal that rounds to the same float32.
+    """
     result = _to_digits(x, 5)  # as many as a 16-bit integer has
-    left = np.flatnonzero(np.abs(result / x - 1) >= SINGLE_ERROR)
+    pending = np.flatnonzero(np.abs(result / x - 1) >= SINGLE_ERROR)
     for digits in (6, 7, 8, 9):
-        result[left] = _to_digits(x[left], digits)
-        left = left[result[left].astype(np.float32) != x[left]]
+        result[pending] = _to_digits(x[pending], digits)
+        pending = pending[result[pending].astype(np.float32) != x[pending]]
     return result
 
 
-def _of_double(x: Floats) -> Floats:
-    """An unpacked integer, whose step may itself have been stored as a float32."""
+def _from_float64(x: Floats) -> Floats:
+    """Return the seven-digit decimal that each float64 was unpacked from, or else the value.
+
+    The packing step may itself have been stored as a float32, which distorts all values alike.
+    """
     result = x
-    for distortion in (
-        _DISTORTIONS if _has_bits(x, at_most=_PRODUCT_BITS).any() else _DISTORTIONS[:1]
-    ):
+    may_be_distorted = _has_bits(x, at_most=_PRODUCT_BITS).any()
+    for distortion in _DISTORTIONS if may_be_distorted else _DISTORTIONS[:1]:
         decimal = _to_digits(x / distortion, 7)
         result = np.where(np.abs(decimal * distortion / x - 1) < DOUBLE_ERROR, decimal, result)
     return result
 
 
 def _has_bits(x: Floats, *, at_most: int) -> np.ndarray:
+    """Return whether each float64 has ``at_most`` this many significant bits."""
     return np.ascontiguousarray(x).view(np.int64) % 2 ** (53 - at_most) == 0
 
 
 def _to_digits(values: Floats, digits: int) -> Floats:
+    """Round to this many significant decimal digits."""
     places = digits - 1 - np.floor(np.log10(np.abs(values))).astype(int)
     up, down = _POWERS_OF_TEN[np.maximum(places, 0)], _POWERS_OF_TEN[np.maximum(-places, 0)]
     return np.rint(values * up / down) * down / up
 
 
 def rows_as_written(stored: np.ndarray) -> Floats:
-    """``as_written`` for a batch of samples."""
+    """Apply ``as_written`` to a batch of samples, skipping the rows that do not need it."""
     if not (needed := ~_plain_rows(stored)).any():
         return np.asarray(stored, np.float64)
     values = stored.astype(np.float64)
@@ -86,7 +96,7 @@ def rows_as_written(stored: np.ndarray) -> Floats:
 
 
 def some_as_written(stored: np.ndarray, rows: Ints, columns: Ints) -> Floats:
-    """These values of ``rows_as_written``."""
+    """Return ``rows_as_written(stored)[rows, columns]``, without converting the other values."""
     some, needed = stored[rows, columns], ~_plain_rows(stored)[rows]
     values = some.astype(np.float64)
     values[needed] = as_written(some[needed])
@@ -94,8 +104,11 @@ def some_as_written(stored: np.ndarray, rows: Ints, columns: Ints) -> Floats:
 
 
 def _plain_rows(stored: np.ndarray) -> np.ndarray:
-    """``as_written`` costs more than some fits. So a row of float64 is left alone if a few values
-    spread over it show that it holds neither decimals nor float32, as a simulated row does not."""
+    """Return a mask of the rows that can skip ``as_written``, which costs more than some fits.
+
+    These are rows of float64 in which a few evenly spaced values are neither short decimals nor
+    widened float32. Simulated samples are of this kind.
+    """
     if stored.dtype == np.float32:
         return np.zeros(len(stored), bool)
     probes = stored[:, :: max(stored.shape[1] // _PROBES, 1)]
@@ -108,10 +121,10 @@ def _plain_rows(stored: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Packing:
-    """How a file stored decimals as integers: each is a whole number of steps from an offset.
+    """How a file packed decimals as integers: value = ``offset`` + integer × step.
 
-    Adding a large offset back leaves an error that is large for a value near 0, so that
-    ``as_written`` cannot recognise it without being told.
+    The step and the offset have ``places`` decimal places. Adding a large offset leaves a value
+    near 0 with a large relative error, so ``as_written`` cannot recognise its decimal unaided.
     """
 
     places: int
@@ -119,7 +132,7 @@ class Packing:
 
     @classmethod
     def of(cls, encoding: Mapping[str, Any]) -> "Packing | None":
-        """From the ``encoding`` of a DataArray; None unless it has a decimal step and offset."""
+        """Read the ``encoding`` of a DataArray; None unless it has a decimal step and offset."""
         step, offset = (
             float(as_written(encoding.get(key, 0.0)).flat[0])
             for key in ("scale_factor", "add_offset")
@@ -130,7 +143,10 @@ class Packing:
         return None
 
     def restore(self, x: np.ndarray) -> Floats:
-        """Values that have been edited since they were read stay as they are."""
+        """Round unpacked values to their decimals.
+
+        A value that is not near such a decimal has been edited since it was read, and is kept.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
             rounded = x.astype(np.float64).round(self.places)
             near = np.abs(rounded - x) <= SINGLE_ERROR * (np.abs(rounded) + abs(self.offset))

@@ -1,4 +1,9 @@
-"""Keeping one value of each *event* in a dated record: of each year, or each run of exceedances."""
+"""Keeping one value for each *event* of a dated record.
+
+With ``block="year"`` an event is a year, and its extreme is kept. With ``separation`` it is a run
+of exceedances, and its peak is kept. See docs/guides/records.md, "Yearly maxima and minima" and
+"Peaks".
+"""
 
 import calendar
 import re
@@ -15,7 +20,7 @@ from efsbp._numerics.cached import cached_property
 from efsbp.errors import InputError
 
 COMPLETE = 0.8
-"""A year is complete if it has this share of a full year's values."""
+"""A year is complete if it has at least this share of a full year's values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,37 +31,41 @@ class Years:
     start: int = 1
 
     @cached_property
-    def _of_each(self) -> Ints:
+    def _year_of_date(self) -> Ints:
         return self.dates.year_from(self.start)
 
     @cached_property
     def numbers(self) -> range:
-        known = self._of_each[self.dates.known]
+        """All years from the first to the last, including any without values."""
+        known = self._year_of_date[self.dates.known]
         return range(known.min(), known.max() + 1) if known.size else range(0)
 
     @cached_property
     def columns(self) -> list[Ints]:
-        """The places of each year's values, in the order of time."""
+        """For each year, the column indices of its values, sorted by time."""
         order = self.dates.order
-        return np.split(order, np.searchsorted(self._of_each[order], self.numbers[1:]))
+        return np.split(order, np.searchsorted(self._year_of_date[order], self.numbers[1:]))
 
     def name(self, year: int) -> str:
         return str(year) if self.start == 1 else f"{year}/{(year + 1) % 100:02}"
 
     def complete(self, x: Floats) -> np.ndarray:
-        """For each row and year, whether enough of its values are there."""
+        """Return a mask, with shape (samples, years), of the years that have enough values."""
         return np.array(for_each_schedule(self._complete, self.dates, x))
 
     def _complete(self, schedule: Schedule) -> np.ndarray:
+        """Return a mask of the complete years of one sample."""
         dates, present = self.dates, schedule.present
-        year = self._of_each[present] - self.numbers.start
+        year = self._year_of_date[present] - self.numbers.start
         counts = np.bincount(year, minlength=len(self.numbers))
         if not schedule.values_a_year > 1:
             return counts > 0
         if schedule.step:
             observed = np.bincount(year, schedule.weights[present], len(self.numbers))
             return observed >= COMPLETE * schedule.steps_a_year
-        # A list of events has no set count. Its first and last year must span most of its seasons.
+        # A list of events has no expected count, so any year with an event is complete. But the
+        # first and the last year must also cover the time of year in which most events occur.
+        # `when` orders the events within a year that begins with the month `start`.
         when = ((dates.month - self.start) % 12 * 400 + dates.day_of_year)[present]
         first, last = (when[choose(dates.ticks[present])] for choose in (np.argmin, np.argmax))
         complete = counts > 0
@@ -65,8 +74,11 @@ class Years:
         return complete
 
     def extremes(self, x: Floats, towards: float) -> Ints:
-        """For each row and year, the place of its first maximum, or of its minimum if ``towards``
-        is −1. It is −1 for a year that is not complete."""
+        """Return the column index of each year's extreme, with shape (samples, years).
+
+        The extreme is the maximum if ``towards`` is 1, and the minimum if it is −1. Of tied values
+        the first is taken. The index is −1 for a year that is not complete.
+        """
         places = np.full((len(x), len(self.numbers)), -1)
         for year, columns in enumerate(self.columns):
             if columns.size:
@@ -74,33 +86,38 @@ class Years:
         return np.where(self.complete(x), places, -1) if places.size else places
 
     def spans(self, places: Ints) -> Ints:
-        """The first and the last tick of the years in which these values lie."""
-        ends = np.array([it[[0, -1]] if it.size else (0, 0) for it in self.columns])
-        return self.dates.ticks[ends[self._of_each[places] - self.numbers.start]]
+        """For each column in ``places``, return the first and last tick of its year's values."""
+        ends = np.array([year[[0, -1]] if year.size else (0, 0) for year in self.columns])
+        return self.dates.ticks[ends[self._year_of_date[places] - self.numbers.start]]
 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Exceedances belong to one run while each is at most ``separation`` ticks after the last."""
+    """Runs of exceedances. A gap of more than ``separation`` ticks starts a new run."""
 
     dates: Dates
     separation: int
 
     def peaks(self, rows: Ints, places: Ints, excesses: Floats) -> tuple[Ints, Ints]:
-        """Which exceedances are the first maximum of their run, and its first and last tick."""
+        """Return the index of each run's peak, and the first and last tick of each run.
+
+        The arguments have one entry for each exceedance: its row, its column and its excess. The
+        indices refer to these entries, and are sorted. Of tied values, the first is the peak.
+        """
         order = np.lexsort((self.dates.ticks[places], rows))
         rows, ticks = rows[order], self.dates.ticks[places[order]]
-        new = np.ones(len(order), bool)
-        new[1:] = (np.diff(rows) > 0) | (np.diff(ticks) > self.separation)
-        peaks = order[np.lexsort((-excesses[order], np.cumsum(new)))[new]]
-        spans, as_given = np.column_stack([ticks[new], ticks[np.roll(new, -1)]]), np.argsort(peaks)
-        return peaks[as_given], spans[as_given]
+        starts_run = np.ones(len(order), bool)
+        starts_run[1:] = (np.diff(rows) > 0) | (np.diff(ticks) > self.separation)
+        peaks = order[np.lexsort((-excesses[order], np.cumsum(starts_run)))[starts_run]]
+        spans = np.column_stack([ticks[starts_run], ticks[np.roll(starts_run, -1)]])
+        input_order = np.argsort(peaks)
+        return peaks[input_order], spans[input_order]
 
 
 def events_of(
     dates: Dates | None, block: Any, year_start: Any, separation: Any, *, has_threshold: bool
 ) -> Years | Runs | None:
-    """From the data keywords of these names."""
+    """Check the keywords ``block``, ``year_start`` and ``separation``, and return their events."""
     if block not in (None, "year"):
         raise InputError(f"`block` can only be 'year', not {block!r}")
     if (month := month_number(year_start)) != 1 and not block:
@@ -128,10 +145,10 @@ def events_of(
 
 
 def month_number(month: Any) -> int:
-    """From its number, or the start of its English name."""
+    """Return a month's number, given that number or three or more letters of its English name."""
     if isinstance(month, str) and len(month) >= 3:
         names = [name.lower() for name in calendar.month_name]
-        month = next((at for at, it in enumerate(names) if it.startswith(month.lower())), month)
+        month = next((i for i, name in enumerate(names) if name.startswith(month.lower())), month)
     number = int(month) if isinstance(month, str) and month.isdecimal() else month
     if isinstance(number, bool) or not isinstance(number, Integral) or not 1 <= int(number) <= 12:
         raise InputError(f"`year_start` must be a month, such as 10 or 'October', not {month!r}")
@@ -139,16 +156,19 @@ def month_number(month: Any) -> int:
 
 
 def duration(given: Any) -> int:
-    """In ticks. A bare number is refused, since pandas would take it for nanoseconds."""
+    """Return a ``separation`` such as "5D" in ticks.
+
+    A bare number is refused, since pandas would read it as nanoseconds.
+    """
     import pandas as pd
 
     try:
         if isinstance(given, Real) and not isinstance(given, np.timedelta64):
             raise ValueError
-        if isinstance(given, str):  # "5d" and "36H" are meant well, but "1M" would be a minute.
+        if isinstance(given, str):  # Accept "5d" and "36H". Refuse "1M": month or minute?
             if re.search(r"\d\s*[mM]$|^[^a-zA-Z:]*$", given.strip()):
                 raise ValueError
-            given = re.sub(r"(?<=\d)\s*[dw]\b", lambda it: it[0].upper(), given.lower())
+            given = re.sub(r"(?<=\d)\s*[dw]\b", lambda unit: unit[0].upper(), given.lower())
         if (days := pd.Timedelta(given) / pd.Timedelta("1D")) > 0:
             return round(days * DAY)
     except (ValueError, TypeError, OverflowError):

@@ -1,7 +1,11 @@
-"""How a caller's samples are laid out, and giving results the same layout.
+"""The layout of a caller's samples, and giving results the same layout.
 
-A function of plain rows is applied to NumPy input at once, and to Dask input chunk by chunk when
-the result is asked for. xarray and Dask are imported only once their arrays have been handed over.
+For example, data with the dimensions (station, time) and ``dim="time"`` become one row for each
+station, and each result becomes a DataArray along ``station``.
+
+``Arrangement.apply`` calls a function of plain rows. For NumPy input it does so at once. For Dask
+input it does so chunk by chunk, when the result is computed. xarray and Dask are imported only if
+the caller has passed their arrays.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -20,7 +24,7 @@ from efsbp.errors import InputError, unknown, warn
 if TYPE_CHECKING:
     import xarray as xr
 
-# One value a sample: a plain one for a single sample, and otherwise an array like the input's.
+# Results with one value for each sample: a scalar for one sample, or else an array like the input.
 Reals: TypeAlias = "float | Floats | xr.DataArray"
 Counts: TypeAlias = "int | Ints | xr.DataArray"
 Flags: TypeAlias = "bool | NDArray[np.bool_] | xr.DataArray"
@@ -29,11 +33,13 @@ Words: TypeAlias = "str | NDArray[Any] | xr.DataArray"
 
 @dataclass(frozen=True)
 class Output:
-    """One result for each sample. ``fill`` gives its type, and stands in where there is none.
-    A fill of None is for results that are any Python object.
+    """The description of one result that a function returns for each sample.
 
-    ``dims`` are the result's own dimensions, each with its labels. A ``witness`` has one value
-    for each observation instead.
+    ``fill`` is the value for a sample that has no result, and also sets the dtype. Use None for
+    results that are arbitrary Python objects.
+
+    The result is a scalar for each sample, unless ``dims`` gives it dimensions of its own, each
+    with its labels. If it is a ``witness``, it has one value for each observation, like the data.
     """
 
     fill: float | int | bool | str | None = np.nan
@@ -45,6 +51,7 @@ class Output:
         return np.dtype(object if isinstance(self.fill, str | None) else type(self.fill))
 
     def shape(self, n: int) -> tuple[int, ...]:
+        """Return the shape of the result for one sample of ``n`` observations."""
         return (n,) if self.witness else tuple(map(len, self.dims.values()))
 
 
@@ -57,20 +64,25 @@ _TABLES = ("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "Table")
 
 
 def _on_block(function: OfRows, outputs: Outputs, has_samples: bool, *arrays: np.ndarray) -> Any:
+    """Call ``function`` with the batch dimensions flattened to rows, and restore them afterwards.
+
+    As a NumPy gufunc does, this returns a tuple of arrays, or one array if there is one output.
+    """
     shape = np.shape(arrays[0])[: -1 if has_samples else None]
     flat = [np.reshape(a, (np.prod(shape, dtype=int), *np.shape(a)[len(shape) :])) for a in arrays]
-    found = function(*flat)
-    results = [np.asarray(found[name], output.dtype) for name, output in outputs.items()]
-    shaped = tuple(each.reshape((*shape, *each.shape[1:])) for each in results)
+    by_name = function(*flat)
+    results = [np.asarray(by_name[name], output.dtype) for name, output in outputs.items()]
+    shaped = tuple(result.reshape((*shape, *result.shape[1:])) for result in results)
     return shaped if len(shaped) > 1 else shaped[0]
 
 
 @dataclass(frozen=True)
 class Arrangement:
-    """``shape`` is the input's without the ``axis`` of the observations, which has ``n`` places.
+    """How the samples are arranged in the caller's array.
 
-    ``dtype`` is the input's own. ``dims`` and ``coords`` are those of a DataArray whose labels the
-    results are to carry.
+    The observations run along ``axis``, which has length ``n``. ``shape`` is the *batch shape*: the
+    input's shape without that axis. ``dtype`` is the input's dtype before conversion. ``dims`` and
+    ``coords`` are those of the input, if the results are to be DataArrays.
     """
 
     shape: tuple[int, ...]
@@ -84,7 +96,7 @@ class Arrangement:
     def of(
         cls, x: Any, axis: int | None, dim: Hashable | None, *, omit: bool
     ) -> tuple["Arrangement", Any]:
-        """The layout of ``x``, and its numbers with the observations along the last axis."""
+        """Return the arrangement of ``x``, and its numbers with the observations last."""
         axis = _chosen_axis(x, axis, dim)
         labelled = axis is not None and is_instance(x, "xarray", "DataArray")
         array = as_array(x)
@@ -108,16 +120,19 @@ class Arrangement:
 
     @property
     def other_coords(self) -> dict[Hashable, Any]:
-        """Those that do not run along the observations."""
+        """The coordinates that do not run along the observations."""
         others = set(self.other_dims)
         return {name: coord for name, coord in self.coords.items() if others >= set(coord.dims)}
 
     def result_name(self, name: str) -> str:
-        """The data keep their own names, such as a dimension ``location`` of stations."""
+        """Return ``name``, or ``fit_<name>`` if the data have a dimension or coordinate so named.
+
+        For example, the data may have a dimension ``location`` of stations.
+        """
         return f"fit_{name}" if name in (*self.other_dims, *self.other_coords) else name
 
     def aligned(self, value: Any, name: str = "a value") -> Any:
-        """A number, or an array in the order of the samples, in the batch's shape."""
+        """Broadcast a number, or an array with one entry for each sample, to the batch shape."""
         try:
             return np.broadcast_to(as_array(value), self.shape)
         except ValueError as problem:
@@ -126,24 +141,29 @@ class Arrangement:
             ) from None
 
     def apply(
-        self, function: OfRows, outputs: Outputs, *each: Any, samples: Any = None
+        self, function: OfRows, outputs: Outputs, *per_sample: Any, samples: Any = None
     ) -> dict[str, Any]:
-        """``function([samples,] *each)`` on rows. ``each`` are results with one value a sample."""
-        arrays = [*([] if samples is None else [samples]), *map(self.aligned, each)]
+        """Call ``function(samples, *per_sample)`` on rows, and lay out its results like the data.
+
+        Each of ``per_sample`` has one value for each sample. If ``samples`` is None, it is left out
+        of the call. The function returns a dict with an array for each of the ``outputs``.
+        """
+        arrays = [*([] if samples is None else [samples]), *map(self.aligned, per_sample)]
         on_block = partial(_on_block, function, outputs, samples is not None)
         if any(map(is_lazy, arrays)):
-            found = self._lazily(on_block, outputs, arrays, samples is not None)
+            results = self._lazily(on_block, outputs, arrays, samples is not None)
         else:
-            found = on_block(*arrays)
-        found = found if len(outputs) > 1 else [found]
+            results = on_block(*arrays)
+        results = results if len(outputs) > 1 else [results]
         return {
             name: self._present(name, output, values)
-            for (name, output), values in zip(outputs.items(), found, strict=True)
+            for (name, output), values in zip(outputs.items(), results, strict=True)
         }
 
     def _lazily(
         self, on_block: Callable[..., Any], outputs: Outputs, arrays: list[Any], has_samples: bool
     ) -> Any:
+        """Apply ``on_block`` to each chunk of the batch, as a Dask gufunc."""
         import dask.array as da
 
         chunks = next(filter(is_lazy, arrays)).chunks[: len(self.shape)]
@@ -153,6 +173,7 @@ class Arrangement:
             for i, output in enumerate(outputs.values())
             for j, size in enumerate(output.shape(self.n))
         }
+        # The gufunc's core dimensions, as in "(n),()->(),(d1_0)": those given, then those made.
         given = ["(n)" if has_samples else "()", *["()"] * (len(arrays) - 1)]
         made = [",".join(d for d in sizes if d.startswith(f"d{i}_")) for i in range(len(outputs))]
         signature = f"{','.join(given)}->({'),('.join(made)})"
@@ -162,6 +183,7 @@ class Arrangement:
         )
 
     def _present(self, name: str, output: Output, values: Any) -> Any:
+        """Return one result as the caller gets it: a scalar, an array or a labelled DataArray."""
         if output.witness:
             values = np.moveaxis(values, -1, self.axis)
         if self.dims is None:
@@ -172,26 +194,30 @@ class Arrangement:
             return xr.DataArray(values, self.coords, self.dims, name)
         if taken := set(output.dims) & set(self.other_dims):
             raise InputError(f"the result needs the dimension {taken.pop()!r}; rename the data's")
-        own: dict[Hashable, Any] = {dim: list(labels) for dim, labels in output.dims.items()}
-        coords, dims = {**self.other_coords, **own}, (*self.other_dims, *own)
+        added: dict[Hashable, Any] = {dim: list(labels) for dim, labels in output.dims.items()}
+        coords, dims = {**self.other_coords, **added}, (*self.other_dims, *added)
         return xr.DataArray(values, coords, dims, self.result_name(name))
 
 
 def _chosen_axis(x: Any, axis: int | None, dim: Hashable | None) -> int | None:
+    """Return the axis of the observations, from ``axis`` or ``dim``; None if neither is given.
+
+    Without either, warn if the default (the last axis) may not be what the caller means.
+    """
     if is_instance(x, "xarray", "Dataset"):
         raise InputError(f"choose one variable of the Dataset: {', '.join(map(str, x.data_vars))}")
     if axis is not None and (isinstance(axis, bool) or not isinstance(axis, Integral)):
         raise InputError(f"`axis` must be a whole number, not {axis!r}; `dim` takes a name")
-    array = is_instance(x, "xarray", "DataArray")
+    is_data_array = is_instance(x, "xarray", "DataArray")
     if dim is not None:
-        if not array:
+        if not is_data_array:
             raise InputError("`dim` names a dimension of an xarray.DataArray; give `axis` instead")
         if dim not in x.dims:
             raise unknown("dimension", str(dim), map(str, x.dims))
         if axis not in (None, -1, x.get_axis_num(dim)):
             raise InputError("give `axis` or `dim`, not both")
         return x.get_axis_num(dim)
-    if axis is None and array and x.ndim > 1:
+    if axis is None and is_data_array and x.ndim > 1:
         _warn(f"along the last dimension, {x.dims[-1]!r}. Choose one of {x.dims} with `dim`.")
     elif axis is None and any(is_instance(x, *table) for table in _TABLES):
         _warn("along each row. Give `axis=0` for one result a column, or `axis=1` for this.")

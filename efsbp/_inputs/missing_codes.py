@@ -1,4 +1,4 @@
-"""Noticing numbers such as −99.9, which stand for a missing value but would be fitted as data."""
+"""Detecting *codes*: numbers such as −99.9 that mean "missing", but would be fitted as data."""
 
 import re
 from typing import Any
@@ -17,10 +17,10 @@ _FEWEST_OTHERS = 10  # Among fewer distinct values, a wide gap is nothing unusua
 
 
 def likely_codes(values: np.ndarray) -> dict[float, str]:
-    """Each likely code among the values, with a sentence that says so.
+    """Map each likely code among the values to a sentence that reports it.
 
-    A code lies apart from the other values. It is a customary one such as −9999, or else a round
-    number such as −100 that occurs several times.
+    A code lies apart from the other values. It is either a customary one such as −9999, or a
+    multiple of 10, such as −100, that occurs at least three times.
     """
     if not values.size or not _may_have_codes(values.reshape(1, -1))[0]:
         return {}
@@ -31,38 +31,44 @@ def likely_codes(values: np.ndarray) -> dict[float, str]:
     rest, rest_counts = np.delete(distinct, customary), np.delete(counts, customary)
     if rest.size < 2:
         return {}
-    found = {}
+    codes = {}
     for end, others in ((0, rest[1:]), (-1, rest[:-1])):
         value, count = rest[end], rest_counts[end]
         if others.size >= _FEWEST_OTHERS and _is_round_code(value, count, others[0], others[-1]):
-            found[float(value)] = count
-    rest = rest[~np.isin(rest, list(found))]
+            codes[float(value)] = count
+    rest = rest[~np.isin(rest, list(codes))]
     for value, count in zip(distinct[customary].tolist(), counts[customary], strict=True):
         gap, span = max(rest[0] - value, value - rest[-1]), rest[-1] - rest[0]
         only_negative = value < 0 <= rest[0] and (count > 1 or value < -9)
         if only_negative or gap > span * (0.25 if count > 1 else 3):
-            found[value] = count
+            codes[value] = count
     return {
         value: f"The value {value:.15g} occurs {'once' if count == 1 else f'{count:,} times'}, "
         "apart from all others, and is taken as data."
-        for value, count in sorted(found.items())
+        for value, count in sorted(codes.items())
     }
 
 
 def _is_round_code(value: Any, count: Any, least: Any, greatest: Any) -> Any:
-    """Whether it is round, repeats, and lies apart from the ``least`` to the ``greatest`` other."""
+    """Return whether ``value`` is a multiple of 10 that repeats and lies apart from the others.
+
+    ``least`` and ``greatest`` are the extremes of the other values.
+    """
     gap = np.maximum(least - value, value - greatest)
     apart = (gap > (greatest - least) / 2) | ((value < 0) & (least >= 0))
     return (value % 10 == 0) & (count >= 3) & apart
 
 
 def _may_have_codes(samples: np.ndarray) -> np.ndarray:
-    """A quick test of each row's two extremes, which clears most rows without sorting them."""
+    """Return a mask of the rows whose minimum or maximum may be a code.
+
+    This quick test rules out most rows without sorting them.
+    """
     stored = np.array([np.fmin.reduce(samples, axis=1), np.fmax.reduce(samples, axis=1)])
     extremes = as_written(stored)
     with np.errstate(over="ignore", invalid="ignore"):
         short = np.unique(extremes[(extremes.round(6) == extremes) | (np.abs(extremes) > 1e19)])
-        found = np.asarray(np.isin(extremes, [*filter(_is_customary, short)]).any(axis=0))
+        may_have = np.asarray(np.isin(extremes, [*filter(_is_customary, short)]).any(axis=0))
         for extreme in stored:
             is_round = extreme % 10 == 0
             rows, value = samples if is_round.all() else samples[is_round], extreme[is_round]
@@ -70,12 +76,15 @@ def _may_have_codes(samples: np.ndarray) -> np.ndarray:
             least = np.fmin.reduce(rows, axis=1, where=others, initial=np.nan)
             greatest = np.fmax.reduce(rows, axis=1, where=others, initial=np.nan)
             count = rows.shape[1] - np.count_nonzero(others, axis=1)
-            found[is_round] |= _is_round_code(value, count, least, greatest)
-    return found
+            may_have[is_round] |= _is_round_code(value, count, least, greatest)
+    return may_have
 
 
 def _is_customary(value: float) -> bool:
-    """A huge code has few digits, unless it was stored as a float32."""
+    """Return whether ``value`` is a customary code, such as −9999, 32767 or 1e20.
+
+    A huge value that was stored as a float32 is first rounded to six digits.
+    """
     single = 1e19 < abs(value) <= _LARGEST_SINGLE and float(np.float32(value)) == value
     return bool(_CUSTOMARY.fullmatch(f"{value:.6g}" if single else f"{value:.15g}"))
 
@@ -86,10 +95,10 @@ def code_warnings(values: np.ndarray) -> list[str]:
 
 
 def has_codes(samples: np.ndarray) -> np.ndarray:
-    """Whether each row has a likely code."""
-    found = _may_have_codes(samples)
-    found[found] = [bool(likely_codes(row)) for row in samples[found]]
-    return found
+    """Return a mask of the rows that have a likely code."""
+    mask = _may_have_codes(samples)
+    mask[mask] = [bool(likely_codes(row)) for row in samples[mask]]
+    return mask
 
 
 def warn_of_codes(values: np.ndarray) -> None:

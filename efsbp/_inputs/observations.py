@@ -1,4 +1,4 @@
-"""The data keywords of the public functions: from a caller's array to the rows that are fitted."""
+"""Parsing the data keywords of the public functions, and applying a function to the samples."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -27,13 +27,14 @@ from efsbp.errors import InputError, warn
 NanPolicy = Literal["raise", "omit"]
 
 SELECTION = {"n": Output(0), "rate": Output(), "origin": Output()}
-"""Outputs that ``Observations.map`` fills in by itself, also for samples too short to fit."""
+"""Outputs that ``Observations.map`` fills in itself, even for samples too short to fit."""
 
-_COPIED = 1_000_000  # a fit keeps its data, which the caller may go on to change
+_MAX_VALUES_TO_COPY = 1_000_000
+"""Data up to this size are copied, since a fit keeps them and the caller may change them later."""
 
 
 class DataKeywords(TypedDict, total=False):
-    """What every public function that takes data also takes. ``Observations.of`` has defaults."""
+    """The keywords of each public function that takes data. ``Observations.of`` sets defaults."""
 
     threshold: ArrayLike | None
     location: ArrayLike | None
@@ -49,9 +50,11 @@ class DataKeywords(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Observations:
-    """A caller's data with the observations along the last axis, and how to take samples.
+    """A caller's data, with the ``rules`` that select the values to fit.
 
-    ``unread_date`` is a label of undated data that looks like a date.
+    ``values`` has the observations along its last axis, and ``batch`` records the original layout.
+    ``origin`` is each sample's threshold or known location. If the data have no readable dates but
+    a label that looks like one, ``unread_date`` is that label.
     """
 
     model: Model
@@ -78,7 +81,7 @@ class Observations:
         year_start: int | str = 1,
         separation: str | timedelta | np.timedelta64 | None = None,
     ) -> "Observations":
-        """The keywords are those of ``efsbp.fit``."""
+        """Check and parse the data and their keywords, which are documented in ``efsbp.fit``."""
         if tail not in ("upper", "lower"):
             raise InputError(f"`tail` must be 'upper' or 'lower', not {tail!r}")
         if nan_policy not in ("raise", "omit"):
@@ -102,14 +105,14 @@ class Observations:
         if resolution is not None:
             step = as_written(_in_data_units(resolution, batch, "`resolution`", False))
             resolution = finite_number("`resolution`", step.tolist(), 0)
-        if isinstance(values, np.ndarray) and values.size <= _COPIED:
+        if isinstance(values, np.ndarray) and values.size <= _MAX_VALUES_TO_COPY:
             values = values.copy()
         sign = -1.0 if tail == "lower" and _is_mirrored(values, model, given is not None) else 1.0
         packing = Packing.of(x.encoding) if is_instance(x, "xarray", "DataArray") else None
         selects, (dates, unread) = threshold is not None, find_dates(x, batch.axis)
         events = events_of(dates, block, year_start, separation, has_threshold=selects)
-        least = model.family.support_min
-        rules = Rules(least, selects, tail, sign, resolution, omit, packing, dates, events)
+        support_min = model.family.support_min
+        rules = Rules(support_min, selects, tail, sign, resolution, omit, packing, dates, events)
         return cls(model, batch, values, batch.aligned(origin, name), rules, unread)
 
     @property
@@ -122,9 +125,9 @@ class Observations:
 
     @property
     def per_year(self) -> Reals:
-        """How many of the values that count towards the rate a year has, for each sample.
+        """The number of values in a year for each sample, counting those short of the threshold.
 
-        It is NaN where the dates do not tell.
+        It is 1 without dates or with ``block``, and NaN where the dates do not determine it.
         """
         if self.unread_date:
             warn(
@@ -140,19 +143,22 @@ class Observations:
         return replace(self, rules=replace(self.rules, resolution=step))
 
     def map(
-        self, function: Callable[..., Mapping[str, Any]], outputs: Outputs, *each: Any
+        self, function: Callable[..., Mapping[str, Any]], outputs: Outputs, *per_sample: Any
     ) -> dict[str, Any]:
-        """``function(rows, *each)`` for all samples, with its results laid out as the data are.
+        """Call ``function(rows, *per_sample)`` on all samples. Lay out its results like the data.
 
-        ``each`` are earlier results with one value a sample. The function gets ``Rows`` and those
-        values for them, and returns one array for each output. It gives a witness in fitted units.
+        The function is called once for each group of samples of the same size, which it gets as
+        ``Rows``. Each of ``per_sample`` has one value for each sample, and the function gets those
+        of the group. It returns a dict with an array for each of the ``outputs``. It returns a
+        witness in fitted units, which is then converted to the data's.
         """
         shape = None if self.lazy else self.batch.shape
         on_rows = partial(_on_rows, function, outputs, self.rules, shape)
-        return self.batch.apply(on_rows, outputs, self.origin, *each, samples=self.values)
+        return self.batch.apply(on_rows, outputs, self.origin, *per_sample, samples=self.values)
 
 
 def _in_data_units(value: Any, batch: Arrangement, name: str, omit: bool) -> Any:
+    """Return a threshold, location or resolution as floats in the units of the data."""
     array = in_units_of(batch.dtype, as_array(value), name)
     if isinstance(value, str | float):
         finite_number(name, value, -np.inf)
@@ -166,38 +172,40 @@ def _on_rows(
     shape: tuple[int, ...] | None,
     x: Floats,
     origin: Floats,
-    *each: np.ndarray,
+    *per_sample: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    if shape is None:  # lazy data are first seen here
+    """Do the work of ``Observations.map`` for one block of rows ``x``."""
+    if shape is None:  # The data are lazy, so this is the first chance to check their values.
         warn_of_codes(x)
     x, origin = np.ascontiguousarray(x), as_written(origin)
-    chosen = select(x, origin, rules, shape)
-    rate = np.where(chosen.total > 0, chosen.n / np.maximum(chosen.total, 1), np.nan)
+    selection = select(x, origin, rules, shape)
+    rate = np.where(selection.total > 0, selection.n / np.maximum(selection.total, 1), np.nan)
     results = {
         name: x.astype(float)
-        if kind.witness
-        else np.full((len(x), *kind.shape(0)), kind.fill, kind.dtype)
-        for name, kind in outputs.items()
+        if output.witness
+        else np.full((len(x), *output.shape(0)), output.fill, output.dtype)
+        for name, output in outputs.items()
     }
-    for group, indices, values in chosen.groups():
+    for group, indices, values in selection.groups():
         rows = Rows(origin[group], rate[group], rules.sign, rules.selects, values, values)
         if rules.resolution:
             rows = rows.rounded_to(rules.resolution, rules.support_min)
             origin[group] = rows.origin
-        for name, found in function(rows, *(a[group] for a in each)).items():
+        for name, result in function(rows, *(a[group] for a in per_sample)).items():
             if name in outputs and outputs[name].witness:
-                chosen.put_witness(results[name], group, indices, rows, found, rules)
+                selection.put_witness(results[name], group, indices, rows, result, rules)
             elif name in outputs:
-                results[name][group] = found
-    own = {"n": chosen.n, "rate": rate, "origin": origin}
-    return results | {name: own[name] for name in SELECTION if name in outputs}
+                results[name][group] = result
+    built_in = {"n": selection.n, "rate": rate, "origin": origin}
+    return results | {name: built_in[name] for name in SELECTION if name in outputs}
 
 
 def _is_mirrored(values: Any, model: Model, has_origin: bool) -> bool:
-    """Whether the lower tail is fitted as the upper tail of the mirror image.
+    """Return whether the lower tail is fitted as the upper tail of the negated data.
 
-    A law on the positive numbers has a lower tail of its own, which positive values are fitted
-    with. Of lazy data, only the first chunk is looked at.
+    It is, unless the model is for positive values, there is no threshold or location, and no value
+    is negative. Such data are fitted as they are, and the fitted law's own lower tail is used. For
+    lazy data, only the first chunk is checked for negative values.
     """
     if has_origin or model.family.support_min < 0:
         return True

@@ -1,8 +1,11 @@
-"""Writing an attack's outliers in the units of the data, and reading them back as ``fit`` does.
+"""Converting an attack's outliers to the data's units, and reading them back as ``fit`` would.
 
-Attacks work in fitted units, where an excess can be 1e-200. Data with the threshold 10 cannot hold
-that: their least excess is about 1e-13, or half a step if they have a resolution. So an outlier is
-written as the nearest value that the data can hold, and an attack is judged by what is read back.
+Attacks work in fitted units (see ``rows.py``), where an excess can be 1e-200. Data with the
+threshold 10 cannot represent that: their smallest excess is about 1e-13, or half a step if they
+have a resolution. So an outlier is written as the nearest value that the data can represent, and an
+attack is judged by the sample that is read back.
+
+See docs/guides/damage.md, "Thresholds, locations and rounded data".
 """
 
 from dataclasses import replace
@@ -15,22 +18,28 @@ from efsbp._numerics.arrays import Floats
 
 
 def limits_outliers(rows: Rows) -> np.ndarray:
-    """Which rows cannot hold every outlier: those with a threshold, a location or a resolution."""
+    """Return a mask of the rows that cannot represent every outlier.
+
+    These are the rows with a threshold, a location or a resolution.
+    """
     return (rows.origin != 0) | rows.excesses | bool(rows.resolution)
 
 
 def written(rows: Rows, altered: Floats, support_min: float) -> Floats:
-    """The outliers in the data's units: one for each place where ``altered != rows.values``."""
+    """Return the outliers in the data's units, one for each place where ``altered`` differs.
+
+    ``altered`` is ``rows.values`` after an attack.
+    """
     row, place = np.nonzero(altered != rows.values)
-    given, z = rows.unspread or rows, altered[row, place]
-    origin, sign = given.origin[row], rows.sign
+    original, z = rows.unspread or rows, altered[row, place]
+    origin, sign = original.origin[row], rows.sign
     with np.errstate(over="ignore", invalid="ignore"):
         if rows.resolution:
             z = z + sign * (rows.origin[row] - origin)
-            least = given.values.min(axis=1)[row]
+            least = original.values.min(axis=1)[row]
             z = _on_a_step(z, least, rows.resolution, support_min, excesses=rows.excesses)
         x = origin + sign * z
-        # The sum may be one bit off the number that is read as z, which would undo a tie.
+        # After rounding, x may not read back as z, which would undo a tie. Try the adjacent floats.
         for neighbour in (np.nextafter(x, -np.inf), np.nextafter(x, np.inf)):
             x = np.where(
                 (sign * (x - origin) != z) & (sign * (neighbour - origin) == z), neighbour, x
@@ -45,7 +54,7 @@ def written(rows: Rows, altered: Floats, support_min: float) -> Floats:
 def _on_a_step(
     z: Floats, least: Floats, step: float, support_min: float, *, excesses: bool
 ) -> Floats:
-    """The nearest values that can be fitted and lie a whole number of steps from ``least``."""
+    """Round z to a whole number of steps from ``least``, but not below what can be fitted."""
     if excesses:
         lowest = np.minimum(1 - np.ceil(least / step - 1e-6), 0)
     else:
@@ -57,13 +66,14 @@ def _on_a_step(
 
 
 def read_back(rows: Rows, altered: Floats, support_min: float) -> Rows:
-    """The rows that ``fit`` takes from the data once the outliers have been written into them.
+    """Return the rows that ``fit`` would read from data with these outliers written into them.
 
-    ``altered`` has the same number of samples for each row, with those of the first row first.
+    ``altered`` may have several altered samples for each row, the same number for all. Those of the
+    first row come first.
     """
     rows = rows[np.arange(len(rows.values)).repeat(len(altered) // len(rows.values))]
-    given, replaced = rows.unspread or rows, altered != rows.values
-    values, origin = given.values.copy(), given.origin[np.nonzero(replaced)[0]]
+    original, replaced = rows.unspread or rows, altered != rows.values
+    values, origin = original.values.copy(), original.origin[np.nonzero(replaced)[0]]
     values[replaced] = rows.sign * (written(rows, altered, support_min) - origin)
-    read = replace(given, values=values, recorded=values)
+    read = replace(original, values=values, recorded=values)
     return read.rounded_to(rows.resolution, support_min) if rows.resolution else read

@@ -1,7 +1,7 @@
-"""Samples as they are fitted, and the way back to the units of the data.
+"""Samples in *fitted units*, and the conversion back to the units of the data.
 
 A value x is fitted as z = x − origin, where the origin is the threshold or the known location. For
-the lower tail z = origin − x, so the fitted law's upper tail is always the one of interest.
+the lower tail it is as a rule z = origin − x, so that the tail of interest is the upper tail of z.
 """
 
 from dataclasses import dataclass, replace
@@ -14,15 +14,17 @@ from efsbp._core.family import Family
 from efsbp._numerics.arrays import Floats
 
 
-def _by_row(each: Floats, like: ArrayLike) -> Floats:
-    return each.reshape(-1, *[1] * (np.ndim(like) - 1))
+def _by_row(per_row: Floats, like: ArrayLike) -> Floats:
+    """Reshape one value for each row so that it broadcasts against the array ``like``."""
+    return per_row.reshape(-1, *[1] * (np.ndim(like) - 1))
 
 
 @dataclass(frozen=True)
 class Units:
-    """For each row, its ``origin`` and the ``rate``: the share of its data that is fitted.
+    """The conversion between fitted units and the data's: x = ``origin`` + ``sign`` · z.
 
-    ``sign`` is 1 for the upper tail and −1 for the lower.
+    ``origin`` and ``rate`` have an entry for each row. The rate is the share of the row's data that
+    is fitted. ``sign`` is −1 if the data are mirrored to fit their lower tail, and otherwise 1.
     """
 
     origin: Floats
@@ -30,31 +32,37 @@ class Units:
     sign: float
 
     def beyond(self, level: float) -> Floats:
-        """The fitted law's probability of exceeding the ``level`` quantile of all the data."""
+        """Return the fitted law's probability of exceeding the data's quantile at ``level``."""
         return self.given_fitted(1 - level if self.sign > 0 else level)
 
     def given_fitted(self, tail: Floats | float) -> Floats:
-        """A tail probability among all values, as one among the fitted; NaN if it is too large."""
+        """Convert a tail probability among all values to one among the fitted: tail / rate.
+
+        The result is NaN if the quantile is not beyond the threshold, which is where tail ≥ rate.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(tail < self.rate, tail / self.rate, np.nan)
 
     def to_data(self, z: Floats) -> Floats:
-        """Fitted values in the data's units. The first axis of ``z`` runs over the rows."""
+        """Convert values to the data's units. The first axis of ``z`` runs over the rows."""
         with np.errstate(over="ignore"):
             return _by_row(self.origin, z) + self.sign * z
 
     def range_to_data(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Convert a range to the data's units. Its ends swap if the data are mirrored."""
         ends = self.to_data(low), self.to_data(high)
         return ends if self.sign > 0 else (ends[1], ends[0])
 
 
 @dataclass(frozen=True)
 class Rows(Units):
-    """Samples of one size, in the caller's order and in fitted units.
+    """Samples of one size, in fitted units and in the caller's order.
 
-    They are ``excesses`` if a threshold has selected them. With a ``resolution``, the ties of
-    ``recorded`` are spread over their step in ``values``, and ``unspread`` has the rows as they
-    were before that. Without one, ``recorded`` and ``values`` are the same.
+    ``values`` are what the estimators get. ``excesses`` says whether a threshold selected them.
+
+    With a ``resolution``, ``recorded`` has the rounded values, and ``values`` has their ties spread
+    out by ``spread_ties``. ``unspread`` then has the rows as they were before ``rounded_to``.
+    Without a resolution, ``recorded`` and ``values`` are the same.
     """
 
     excesses: bool
@@ -65,7 +73,7 @@ class Rows(Units):
 
     @property
     def total(self) -> Floats:
-        """How many values of each row's data are not missing."""
+        """The number of values that could have been fitted, such as all that are not missing."""
         return np.rint(self.values.shape[1] / self.rate)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Rows":
@@ -74,7 +82,10 @@ class Rows(Units):
         return replace(self, **chosen, unspread=self.unspread[rows] if self.unspread else None)
 
     def rounded_to(self, step: float, support_min: float) -> "Rows":
-        """These samples with a resolution. A threshold moves to the edge between two steps."""
+        """Return these samples with the resolution ``step``.
+
+        Ties are spread out, and a threshold moves to the boundary between two steps.
+        """
         edge = _edge(self.recorded.min(axis=1), step) if self.excesses else np.zeros(1)
         origin, recorded = self.origin + self.sign * edge, self.recorded - edge[:, None]
         values = spread_ties(recorded, step, support_min)
@@ -84,26 +95,28 @@ class Rows(Units):
 
 
 def _edge(least: Floats, step: float) -> Floats:
-    """The excess from which on values are rounded to beyond the threshold, given the least one.
+    """Return how far the threshold must move to lie on the boundary between two steps.
 
-    Rounded to tenths, the values recorded above 2 are those that were above 2.05. Measuring them
-    from 2 would leave a gap at the start of the law, and bias every fit.
+    ``least`` is each row's smallest excess. Rounded to tenths, the values recorded above 2 are
+    those that were above 2.05, so the result is 0.05. Measuring them from 2 would leave a gap at
+    the start of the law, and bias every fit.
     """
     first = least - step * np.maximum(np.ceil(least / step - 1e-6) - 1, 0)
     return first - step / 2
 
 
 def exceeded_with(family: Family, estimates: Estimates, probability: ArrayLike) -> Floats:
-    """For each row, the value in fitted units that its law exceeds with this probability."""
+    """Return the value in fitted units that each row's law exceeds with ``probability``."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         standard = family.from_exponential(-np.log(probability), estimates.shape)
         return estimates.location + estimates.scale * standard
 
 
 def spread_ties(recorded: Floats, step: float, floor: float) -> Floats:
-    """Each row with its k copies of a value v at the centres of k equal parts of v ± step/2.
+    """Spread the tied values of each row evenly over their rounding interval.
 
-    A step that reaches below ``floor`` is cut off there.
+    The k copies of a value v move to the centres of k equal parts of v ± step/2. With step 1, for
+    example, (3, 3) becomes (2.75, 3.25). An interval that reaches below ``floor`` is cut off there.
     """
     order = np.argsort(recorded, kind="stable")
     ordered = np.take_along_axis(recorded, order, axis=1)

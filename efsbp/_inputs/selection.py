@@ -1,7 +1,7 @@
-"""Choosing the values to fit from a batch of samples, and putting a witness back in their places.
+"""Selecting the values to fit from a batch of samples, and writing a witness back into the data.
 
-A threshold or missing values leave samples of different sizes. They are grouped by size, so that
-all computing code sees only plain rectangular batches.
+A threshold or missing values leave samples of different sizes. These are grouped by size, so that
+the computing code sees only rectangular arrays.
 """
 
 from collections.abc import Iterator
@@ -20,14 +20,17 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp.errors import InputError
 
 FEWEST = 3
+"""The smallest number of values that can be fitted."""
 Tail = Literal["upper", "lower"]
 
 
 @dataclass(frozen=True)
 class Rules:
-    """How samples are taken from the data. With a threshold, it ``selects`` the values beyond.
+    """The parsed data keywords, which say how the values to fit are taken from the data.
 
-    ``sign`` is −1 if the mirror image is fitted. As a rule that is how the lower ``tail`` is had.
+    ``selects`` is true if there is a threshold, so that only the values beyond it are fitted.
+    ``sign`` is −1 if the data are mirrored, which is the usual way to fit the lower ``tail``.
+    ``omit`` is true if missing values are left out and not refused.
     """
 
     support_min: float
@@ -42,17 +45,30 @@ class Rules:
 
     @property
     def towards(self) -> float:
-        """The direction of the tail, in the data's units."""
+        """The direction of the tail in the data's units: 1 for the upper, −1 for the lower.
+
+        It equals ``sign``, except where a lower tail is fitted without mirroring.
+        """
         return 1.0 if self.tail == "upper" else -1.0
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The values to fit, in fitted units, with one sample after the other.
+    """The values to fit, for a batch of samples.
 
-    Each sample has ``n`` of them, out of a ``total`` that could have been. ``places`` has the
-    column of each, and is None if all are fitted. ``spans`` has the first and last tick of its
-    event. ``source`` has the data that they were taken from.
+    Attributes
+    ----------
+    source
+        The data that the values were taken from.
+    z
+        The values in fitted units. They are flat, with one sample after the other, unless
+        ``places`` is None. Then all values are fitted, and each sample is a row.
+    n, total
+        For each sample, the number of values selected, and the number that could have been.
+    places
+        The column of each value in ``source``.
+    spans
+        The first and last tick of each value's event, if events were asked for.
     """
 
     source: np.ndarray
@@ -63,7 +79,11 @@ class Selection:
     spans: Ints | None = None
 
     def groups(self) -> Iterator[tuple[Ints, Ints | None, Floats]]:
-        """The samples of each size that can be fitted, their indices in ``z``, and their values."""
+        """Yield each group of samples of the same size, skipping those too short to fit.
+
+        A group is given as its row numbers, the indices of its values in ``z``, and those values.
+        The indices are None if all values are fitted.
+        """
         if self.places is None:
             if len(self.n):
                 yield np.arange(len(self.n)), None, self.z
@@ -83,10 +103,10 @@ class Selection:
         witness: Floats,
         rules: Rules,
     ) -> None:
-        """Write the outliers of one of the ``groups`` into the data ``x``.
+        """Write the outliers of ``witness`` into the data ``x``, for one of the ``groups``.
 
-        An outlier must stay the extreme of its event, so that event's other values are drawn back
-        to it where they lie further out.
+        An outlier must remain the extreme of its event. So the event's other values are clipped to
+        the outlier where they lie further out.
         """
         if rules.packing or self.source.dtype == np.float32:
             # The witness is a plain float64 array, which must still be read as the same decimals.
@@ -102,21 +122,25 @@ class Selection:
         ticks, nearer = rules.dates.ticks, np.minimum if rules.towards > 0 else np.maximum
         spans = self.spans[indices[replaced]]
         for sample, outlier, (first, last) in zip(group[row], outliers, spans, strict=True):
-            if np.isfinite(outlier):  # An infinite one is only a mark.
+            if np.isfinite(outlier):  # `suspects` uses infinite values only as marks.
                 within = (first <= ticks) & (ticks <= last)
                 x[sample, within] = nearer(x[sample, within], outlier)
 
 
 def select(x: np.ndarray, origin: Floats, rules: Rules, shape: tuple[int, ...] | None) -> Selection:
-    """``shape`` is that of the batch, for messages; None if these rows are only a part of it."""
+    """Check the rows ``x``, and select the values to fit by the ``rules``.
+
+    ``shape`` is the batch shape, with which an error can give a value's index. It is None if these
+    rows are only one chunk of the batch.
+    """
     total = np.full(len(x), x.shape[1])
     if rules.packing:
         x = rules.packing.restore(x)
-    as_given = not (rules.selects or rules.events or origin.any() or rules.sign < 0)
-    if not x.size or (as_given and lies_above(x, rules.support_min)):
+    fits_as_given = not (rules.selects or rules.events or origin.any() or rules.sign < 0)
+    if not x.size or (fits_as_given and lies_above(x, rules.support_min)):
         return Selection(x, rows_as_written(x), total, total)
     with np.errstate(over="ignore", invalid="ignore"):
-        if not np.isfinite(np.einsum("ij->", x)):  # the quickest look at every value
+        if not np.isfinite(np.einsum("ij->", x)):  # A sum is the fastest test for NaN and inf.
             total = _count_present(x, rules, shape)
     if np.isinf(origin).any() or (np.isnan(origin).any() and not rules.omit):
         raise InputError(
@@ -146,6 +170,7 @@ def select(x: np.ndarray, origin: Floats, rules: Rules, shape: tuple[int, ...] |
 
 
 def _count_present(x: np.ndarray, rules: Rules, shape: tuple[int, ...] | None) -> Ints:
+    """Count the values of each row that are not NaN. Refuse infinity, and NaN unless omitted."""
     complaint = "the sample holds {}; remove missing and infinite values first"
     if (infinite := np.isinf(x)).any():
         refuse(complaint, x, infinite, shape)
@@ -155,7 +180,10 @@ def _count_present(x: np.ndarray, rules: Rules, shape: tuple[int, ...] | None) -
 
 
 def _candidates(x: np.ndarray, origin: Floats, rules: Rules) -> np.ndarray:
-    """All values but those that are missing, or clearly short of a threshold."""
+    """Return a mask of the values that are neither missing nor clearly short of the threshold.
+
+    The margin keeps the values that may exceed the threshold once they are read as decimals.
+    """
     if not rules.selects:
         return ~np.isnan(x)
     least = np.finfo(x.dtype).tiny * (origin != 0)
@@ -165,7 +193,7 @@ def _candidates(x: np.ndarray, origin: Floats, rules: Rules) -> np.ndarray:
 
 
 def _fault(z: Floats, origin: Floats, rules: Rules) -> tuple[str, np.ndarray] | None:
-    """A complaint, and the values that it is about."""
+    """Return an error message and a mask of the values that cannot be fitted, if there are any."""
     if (huge := np.isinf(z)).any():
         return "subtracting the origin from {} overflows. Use smaller units.", huge
     # A value rounded to the end of the support stands for one just inside it.

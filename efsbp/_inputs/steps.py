@@ -1,19 +1,22 @@
-"""Finding the time steps of a record from the gaps between its times, which are given in days."""
+"""Finding a record's time steps, such as a day or an hour, from the gaps between its times.
+
+All gaps and steps are in days. See docs/guides/records.md, "Values a year".
+"""
 
 import numpy as np
 
 from efsbp._numerics.arrays import Floats
 
 TOLERANCE = 0.11
-"""Gaps that differ by less than this share count as the same step, since months differ so."""
+"""A gap matches a step if they differ by less than this share. Months vary by almost as much."""
 
 _REGULAR = 0.7  # the least share of a regular record's gaps that are one step long
 _FEWEST_STEPS = 10  # Fewer equal gaps among unequal ones can be chance.
-_STRETCH = 24  # So many gaps in a row, three quarters of them equal, show a step.
+_STRETCH = 24  # This many consecutive gaps reveal a step if three quarters of them are equal.
 
 
 def regular_steps(gaps: Floats, share_kept: float) -> list[float]:
-    """The steps of a regular record, with its usual one first; none for a list of events.
+    """Return the steps of a regular record, the usual one first; or [] for a list of events.
 
     ``share_kept`` is the share of the rows that were not dropped for lack of a value.
     """
@@ -28,7 +31,7 @@ def regular_steps(gaps: Floats, share_kept: float) -> list[float]:
 
 
 def steps_of_stretches(gaps: Floats) -> list[float]:
-    """Each step that some stretch of the record keeps."""
+    """Return each distinct step that prevails in some stretch of ``_STRETCH`` consecutive gaps."""
     stretches = gaps[: gaps.size // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
     medians = np.sort(stretches, axis=1)[:, _STRETCH // 2]
     medians = medians[is_near(stretches, medians[:, None]).mean(axis=1) >= 0.75]
@@ -40,7 +43,11 @@ def steps_of_stretches(gaps: Floats) -> list[float]:
 
 
 def _typical_gap_near(length: float, gaps: Floats) -> float:
-    """The mean of the gaps near this length, without a few odd ones such as a day of 23 hours."""
+    """Return the typical length of the gaps near ``length``.
+
+    That is their mean, as for months. But if nearly all are equal it is that value, so that a few
+    odd gaps, such as a day of 23 hours, do not count.
+    """
     near = gaps[is_near(gaps, length)]
     median = float(np.median(near))
     return median if (near == median).mean() > 0.9 else float(near.mean())
