@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from efsbp._api.fit import Fit
     from efsbp._api.fitting import fit
     from efsbp._api.guarantee import Guarantee, guarantee
+    from efsbp._api.ranges import Range
     from efsbp._api.suspects import Suspects, suspects
+    from efsbp._core.estimator import Estimator
     from efsbp._registry.labels import estimator
     from efsbp.estimators.medkmad.sample import kmad
     from efsbp.estimators.medqn.sample import qn
@@ -31,9 +33,11 @@ if TYPE_CHECKING:
 __all__ = [
     "Breakdown",
     "Damage",
+    "Estimator",
     "Fit",
     "Guarantee",
     "InputError",
+    "Range",
     "Suspects",
     "batched",
     "bounds",
@@ -50,11 +54,11 @@ __all__ = [
 
 
 def _file_dates() -> dict[str, tuple[int, int]]:
-    """The dates of the source files of this package, and of ``pipeline`` beside it."""
+    """Return the modification and change times of the source files of both packages."""
     dates = {}
     for package in ("efsbp", "pipeline"):
-        for folder, inner, files in os.walk(os.path.join(os.path.dirname(__path__[0]), package)):
-            inner[:] = [name for name in inner if name != "__pycache__"]
+        for folder, dirs, files in os.walk(os.path.join(os.path.dirname(__path__[0]), package)):
+            dirs[:] = [name for name in dirs if name != "__pycache__"]
             for path in (os.path.join(folder, name) for name in files if name.endswith(".py")):
                 with suppress(OSError):
                     stat = os.stat(path)
@@ -63,13 +67,19 @@ def _file_dates() -> dict[str, tuple[int, int]]:
 
 
 _LOADED_AT, _DATES_WHEN_LOADED = time(), _file_dates()
-"""A module whose file has changed since then may have been loaded in its older form."""
+"""When this package was imported, and its files' times then.
+
+A worker uses them to notice that a file has been edited since, so that the module in memory may be
+older than the source. See ``pipeline/execution/worker/installed.py``.
+"""
 
 _HOMES = {
     "Breakdown": "_api.breakdown",
     "Damage": "_api.damage",
+    "Estimator": "_core.estimator",
     "Fit": "_api.fit",
     "Guarantee": "_api.guarantee",
+    "Range": "_api.ranges",
     "Suspects": "_api.suspects",
     "batched": "estimators.user",
     "breakdown": "_api.breakdown",
@@ -82,9 +92,11 @@ _HOMES = {
     "sn": "estimators.medsn.sample",
     "suspects": "_api.suspects",
 }
+"""The module that defines each lazily loaded name."""
 
 
 def _load(name: str) -> Any:
+    """Import and return a public name. This is the module's ``__getattr__``."""
     if name == "__version__":
         return import_module("importlib.metadata").version("efsbp")
     if name == "bounds":
@@ -94,7 +106,7 @@ def _load(name: str) -> Any:
     return getattr(import_module(f"efsbp.{_HOMES[name]}"), name)
 
 
-if not TYPE_CHECKING:  # or the type checker would take every misspelt name for one of these
+if not TYPE_CHECKING:  # A type checker that saw `__getattr__` would accept any misspelt name.
     __getattr__ = _load
 
 

@@ -1,4 +1,4 @@
-"""From a sweep file, through Dask, to a labelled store with its tables, figures and report.
+"""Running sweeps on Dask into a labelled store, and making its tables, figures and report.
 
 The names in ``__all__`` are the public interface. They load on first use, so that workers and
 ``efsbp --help`` do not wait for libraries that they do not need.
@@ -8,16 +8,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pipeline.analysis.gaps import NotCoveredError
     from pipeline.execution.clusters.pool import ClusterError
     from pipeline.fit.output.plot import plot_fit
     from pipeline.fit.reading.column import read_column, read_series
+    from pipeline.present.recommendation.advice import Advice
     from pipeline.queries import query, recommend, summarise
     from pipeline.replays import replay
-    from pipeline.runner import run
+    from pipeline.runner import Summary, run
     from pipeline.store.reading import open_cube
 
 __all__ = [
+    "Advice",
     "ClusterError",
+    "NotCoveredError",
+    "Summary",
     "open_cube",
     "plot_fit",
     "query",
@@ -30,7 +35,10 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Advice": "pipeline.present.recommendation.advice",
     "ClusterError": "pipeline.execution.clusters.pool",
+    "NotCoveredError": "pipeline.analysis.gaps",
+    "Summary": "pipeline.runner",
     "open_cube": "pipeline.store.reading",
     "plot_fit": "pipeline.fit.output.plot",
     "read_column": "pipeline.fit.reading.column",
@@ -41,6 +49,7 @@ _HOMES = {
     "run": "pipeline.runner",
     "summarise": "pipeline.queries",
 }
+"""The module that defines each public name."""
 
 
 def __getattr__(name: str) -> Any:
