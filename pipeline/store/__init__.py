@@ -1,1 +1,5 @@
-"""The zarr store: written by one process, readable at any moment, and whole after any kill."""
+"""The zarr store. One process writes it, others may read at any time, and a kill leaves it valid.
+
+Read ``status`` and ``cube`` first. ``folder`` is the entry for the writer, and ``reading`` for
+readers. The format is described in docs/reference/store.md.
+"""

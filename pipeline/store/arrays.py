@@ -1,7 +1,8 @@
 """Variables that hold an array in each cell.
 
-Such a variable has the cube's dimensions, and after them *inner* dimensions of its own. All cells
-of a cube agree on the sizes and the coordinates of those.
+Such a variable has the cube's dimensions, followed by *inner* dimensions of its own. For example,
+if each cell of a cube over (xi, n) returns a curve over p, the variable is stored over (xi, n, p).
+All cells of a cube must agree on the sizes and the coordinates of the inner dimensions.
 """
 
 import hashlib
@@ -15,16 +16,17 @@ from numpy.typing import NDArray
 
 _UNITS = {"ns": "nanoseconds", "us": "microseconds", "s": "seconds"}
 TIME_UNITS = tuple(_UNITS)
-"""The units in which dates and durations are stored. The finest that can hold them is taken."""
+"""The units for storing dates and durations. The finest one that can hold the values is used."""
 
 
 class Coordinate(NamedTuple):
-    """Labels along inner dimensions: numbers, truth values, text, dates or durations."""
+    """Labels along inner dimensions: numbers, booleans, text, dates or durations."""
 
     dims: tuple[str, ...]
     values: NDArray[Any]
 
     def equals(self, other: "Coordinate") -> bool:
+        """Return whether the labels are the same. NaN equals NaN, and 1 equals 1.0."""
         ours, theirs = self.values, other.values
         if self.dims != other.dims or ours.shape != theirs.shape:
             return False
@@ -34,8 +36,10 @@ class Coordinate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """The variables of a cube or of one result. ``dims`` has each one's inner dimensions, of which
-    a plain number has none.
+    """The variables of a cube or of one result, without their values.
+
+    ``dims`` gives the inner dimensions of each variable; a plain number has none. ``sizes`` and
+    ``coords`` give the lengths and the labels of those dimensions.
     """
 
     dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -44,6 +48,7 @@ class Structure:
 
     @property
     def arrays(self) -> list[str]:
+        """The names of the variables that are not plain numbers."""
         return [name for name, dims in self.dims.items() if dims]
 
     def shape(self, name: str) -> tuple[int, ...]:
@@ -54,7 +59,9 @@ class Structure:
         return sum(prod(self.shape(name)) for name in self.dims)
 
     def coords_of(self, name: str) -> dict[str, Coordinate]:
-        return {key: it for key, it in self.coords.items() if {*it.dims} <= {*self.dims[name]}}
+        """Return the coordinates that lie along this variable's inner dimensions."""
+        coords = self.coords.items()
+        return {key: coord for key, coord in coords if {*coord.dims} <= {*self.dims[name]}}
 
     def only(self, names: Iterable[str]) -> "Structure":
         """Return the structure of these variables alone."""
@@ -65,15 +72,18 @@ class Structure:
         return Structure(dims, sizes, coords)
 
     def __or__(self, other: "Structure") -> "Structure":
-        """Both together. They must not disagree."""
+        """Return the union of two structures, which must not disagree."""
         parts = zip(vars(other).values(), vars(self).values(), strict=True)
         return Structure(*({**theirs, **ours} for theirs, ours in parts))
 
     def disagreement(self, other: "Structure") -> str | None:
-        """Why ``other`` cannot be stored beside this, as "it has ..., and elsewhere ..."."""
+        """Return why ``other`` cannot be stored in one cube with this, or None if it can.
+
+        The text describes ``other`` first, and refers to this structure as "elsewhere".
+        """
         for name in other.dims.keys() & self.dims.keys():
             if other.dims[name] != self.dims[name]:
-                here, there = (_in_words(it.dims[name]) for it in (other, self))
+                here, there = (_in_words(side.dims[name]) for side in (other, self))
                 return f"{name!r} is {here}, and elsewhere {there}"
         for dim in other.sizes.keys() & self.sizes.keys():
             if (size := other.sizes[dim]) != self.sizes[dim]:
@@ -88,7 +98,7 @@ class Structure:
         return None
 
     def digest(self, name: str) -> int:
-        """64 bits for all of a variable but its values."""
+        """Return a 64-bit hash of a variable's name, inner dimensions, shape and labels."""
         digest = hashlib.blake2b(repr((name, self.dims[name], self.shape(name))).encode())
         for key, (dims, values) in sorted(self.coords_of(name).items()):
             is_text = values.dtype == object
@@ -102,13 +112,19 @@ def _in_words(dims: tuple[str, ...]) -> str:
 
 
 def put_padded(target: NDArray[np.float64], values: NDArray[np.float64]) -> None:
-    """A cell may hold fewer replicates than its cube has room for. The rest are NaN."""
+    """Copy ``values`` into the start of ``target``, and fill the rest with NaN.
+
+    A cell may hold fewer replicates than its cube has room for.
+    """
     target[...] = np.nan
     target[tuple(map(slice, values.shape))] = values
 
 
 def encode(values: NDArray[Any]) -> tuple[NDArray[Any], dict[str, str]]:
-    """Labels as zarr holds them, with the attributes by which xarray knows dates and durations."""
+    """Return labels as zarr stores them, with the attributes that xarray needs to decode them.
+
+    Dates and durations become integers. Other labels stay as they are.
+    """
     if values.dtype.kind not in "Mm":
         return values, {}
     unit = np.datetime_data(values.dtype)[0]
@@ -120,6 +136,7 @@ def encode(values: NDArray[Any]) -> tuple[NDArray[Any], dict[str, str]]:
 
 
 def decode(values: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:
+    """Undo ``encode``. Text becomes an array of Python strings."""
     if "units" in attributes:
         return values.view(attributes.get("dtype", "datetime64[ns]"))
     return values.astype(object) if values.dtype.kind == "T" else values

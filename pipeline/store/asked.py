@@ -1,15 +1,15 @@
-"""The part of a stored cube that the sweep now asks for.
+"""The *asked part* of a stored cube: the part that the sweep now asks for.
 
-The store may remember more than the sweep asks for: the cells of labels that were removed, with
-their variables and their replicates. Nothing that is computed or drawn may depend on that. So the
-rule is that a cube is seen with
+The store may hold more than that. If a label is removed from the sweep, its cells stay in the
+store, with their variables and their replicates. Nothing that is computed or drawn may depend on
+those leftovers. So a cube is always seen with only
 
 - the labels that the sweep asks for, and
 - the variables, and the number of replicates, that the results at those labels have.
 
-``Contents.structure_of`` applies the rule during a run, for the cubes that need this one. The run
-records the outcome as an ``AskedPart`` of each cube, by which ``AskedPart.of`` applies it for
-queries, tables and figures.
+The rule is applied in two places. During a run, ``Contents.structure_of`` applies it for the cubes
+that need this one. The run then records an ``AskedPart`` for each cube, and ``AskedPart.of``
+applies that for queries, tables and figures.
 """
 
 import hashlib
@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from pipeline.store.arrays import Structure
 from pipeline.store.hashes import Hashes
-from pipeline.store.layout import Indices, positions
+from pipeline.store.layout import Indices, label_array, positions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,9 +34,11 @@ Mask = NDArray[np.bool_]
 class Contents:
     """What a cube's cells hold, by flat index. A run updates it as it stores results.
 
-    A cell is ``current`` if it has a result that is not stale. ``hashes`` are valid for those, if
-    any cube needs this one. ``returned`` marks, for each variable of a user's study, the cells
-    whose result has it. It is None for a built-in study, which declares its ``structure``.
+    A cell is ``current`` if it has a result that is not stale. ``hashes`` are the hashes of the
+    results; they are valid only for current cells, and only if another cube needs this one.
+
+    ``returned`` has a mask for each variable of a user's study, which marks the cells whose result
+    has that variable. It is None for a built-in study, which declares its ``structure`` in advance.
     """
 
     asked: Mask
@@ -49,7 +51,7 @@ class Contents:
     def note_results(
         self, cells: Indices, current: Mask, hashes: Hashes | None, returned: Mapping[str, Mask]
     ) -> None:
-        """Take in what has just been stored. Each argument has one entry for each of the cells."""
+        """Record results that were just stored. Each array has one entry for each cell."""
         self.has_result[cells] = self.current[cells] = current
         if hashes is not None:
             self.hashes[cells] = hashes
@@ -77,7 +79,7 @@ class Contents:
 class AskedPart:
     """The asked labels of a cube, and the ``variables`` and inner ``sizes`` of their results.
 
-    The last two are None while the cube is being computed.
+    ``variables`` and ``sizes`` are None while the cube is being computed.
     """
 
     axes: Mapping[str, list[Any]]
@@ -85,7 +87,7 @@ class AskedPart:
     sizes: Mapping[str, int] | None = None
 
     def of(self, cube: "xr.Dataset") -> "xr.Dataset":
-        """Return this part of an open cube. It stays lazy."""
+        """Select this part from an open cube, without loading any values."""
         stored = {str(axis): cube[axis].values.tolist() for axis in cube["status"].dims}
         if any(not {*labels} <= {*stored.get(axis, ())} for axis, labels in self.axes.items()):
             return cube  # The cube is about to be replaced by one of another kind.
@@ -97,20 +99,22 @@ class AskedPart:
         for axis, labels in self.axes.items():
             if len(labels) < len(stored[axis]):
                 cube = cube.isel({axis: positions({axis: tuple(labels)}, {axis: stored[axis]})[0]})
-                # The labels are set anew: whole numbers are stored as floats beside a fraction.
-                kind = object if isinstance(labels[0], str) else None
-                cube = cube.assign_coords({axis: np.array(labels, kind)})
+                # Restore the asked labels: an axis that also has a fraction stores 1 as 1.0.
+                cube = cube.assign_coords({axis: label_array(labels)})
         return cube
 
 
 def as_attribute(parts: Mapping[str, AskedPart], sweep_text: str) -> dict[str, Any]:
-    """Return the root's attribute ``asked``, which records the parts of this sweep's cubes."""
+    """Return the value of the root attribute ``asked``, which records these parts.
+
+    It includes a hash of the sweep's text, so that a record left by another sweep is ignored.
+    """
     cubes = {name: vars(parts[name]) for name in sorted(parts)}
     return {"sweep": _digest(sweep_text), "cubes": cubes}
 
 
 def asked_parts(root_attributes: Mapping[str, Any]) -> dict[str, AskedPart]:
-    """Return the record of the last sweep. There is none if release 0.3.0 or earlier ran it."""
+    """Return the parts that the last sweep recorded. Releases up to 0.3.0 recorded none."""
     record = root_attributes.get("asked", {})
     if record.get("sweep") != _digest(root_attributes.get("sweep", "")):
         return {}

@@ -12,10 +12,11 @@ from pipeline.store.status import Status
 
 
 class Backup:
-    """The chunk files that a write to these cells will replace, if any of the cells is stale.
+    """A backup of the chunk files that writing these cells will replace.
 
-    The files are kept in ``folder`` as hard links. Putting one back is a rename, which works even
-    when the disk is full.
+    It is empty unless one of the cells is stale, and so has an old result to lose. The files are
+    kept in ``folder`` as hard links. Restoring one is a rename, which works even when the disk is
+    full.
     """
 
     def __init__(self, cube: StoredCube, cells: Indices, folder: Path) -> None:
@@ -36,7 +37,7 @@ class Backup:
 
     @contextmanager
     def restoring_on_error(self, names: Iterable[str] | None = None) -> Iterator[None]:
-        """If the block cannot write, put back the files of these arrays, by default of all."""
+        """On an OSError, restore the files of the named arrays (by default all), and re-raise."""
         try:
             yield
         except OSError:

@@ -1,7 +1,8 @@
-"""The finished blocks of cells that take long, kept until the cell itself is in the store.
+"""Checkpoints: the finished blocks of a long cell, kept on disk until the cell itself is stored.
 
-A cell's file is a run of records, each with its length and checksum: first the cell's labels and
-fingerprint, then its blocks in order. Reading stops at a record that a kill has torn.
+Each cell has one file, which is a sequence of records. The first record has the cell's labels and
+fingerprint, and the others are its blocks in order. Every record begins with its length and
+checksum, so reading stops at one that a kill left incomplete.
 """
 
 import hashlib
@@ -15,7 +16,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-_HEAD = struct.Struct("<II")
+_HEADER = struct.Struct("<II")
+"""A record's length and its CRC-32."""
 
 
 class Checkpoints:
@@ -25,24 +27,24 @@ class Checkpoints:
     def append(
         self, labels: dict[str, Any], fingerprint: int, first: int, blocks: Iterable[bytes]
     ) -> None:
-        """Add the blocks from number ``first`` on. Those before it must be there already."""
+        """Append the blocks from number ``first`` on. The earlier ones must be saved already."""
         records = [] if first else [json.dumps([labels, fingerprint]).encode()]
         self._folder.mkdir(parents=True, exist_ok=True)
         with self._path(labels).open("ab" if first else "wb") as file:
             for record in chain(records, blocks):
-                file.write(_HEAD.pack(len(record), zlib.crc32(record)) + record)
+                file.write(_HEADER.pack(len(record), zlib.crc32(record)) + record)
 
     def load(self) -> Iterator[tuple[dict[str, Any], int, list[bytes]]]:
-        """The labels, fingerprint and blocks of each cell. Torn records are cut off for good."""
+        """Yield each cell's labels, fingerprint and blocks. Cut incomplete records off the file."""
         for path in sorted(self._folder.glob("*")):
             data, records, end = path.read_bytes(), [], 0
-            while end + _HEAD.size <= len(data):
-                size, checksum = _HEAD.unpack_from(data, end)
-                record = data[end + _HEAD.size : end + _HEAD.size + size]
+            while end + _HEADER.size <= len(data):
+                size, checksum = _HEADER.unpack_from(data, end)
+                record = data[end + _HEADER.size : end + _HEADER.size + size]
                 if not record or zlib.crc32(record) != checksum:
                     break
                 records.append(record)
-                end += _HEAD.size + size
+                end += _HEADER.size + size
             if not records:
                 path.unlink()
                 continue

@@ -1,8 +1,9 @@
-"""A copy of a store, read by URL.
+"""Reading a copy of a store by URL.
 
-A plain HTTP server lists no folders, so all metadata comes from the root's zarr.json. Zarr takes an
-absent chunk for an empty one. Here the statuses say which chunks must exist, and the absence of one
-of those is an error when it is asked for.
+A plain HTTP server cannot list folders, so all metadata comes from the root's zarr.json. Zarr
+treats a missing chunk as an empty one, which would turn a lost file into NaN. So the statuses are
+used to work out which chunks must exist, and fetching one of those raises an error if it is
+missing.
 """
 
 import asyncio
@@ -33,6 +34,11 @@ _WITH_MESSAGE = (Status.NOT_APPLICABLE.value, Status.FAILED.value)
 
 
 class Copy:
+    """A store at a URL. It has the methods of ``Folder`` that readers use.
+
+    ``nodes`` has the metadata of every group and array, by its path in the store.
+    """
+
     def __init__(self, url: str | os.PathLike[str]) -> None:
         self.remote = remote = Remote(url)
         if (content := remote.fetch("zarr.json")) is None:
@@ -61,8 +67,10 @@ class Copy:
 
 
 class _Chunks(AsyncFileSystem):
-    """The files of a copy as zarr gets them. Only an ``optional`` one may be absent, and an
-    ``unused`` one is not even asked for.
+    """The file system through which zarr fetches the chunks of a copy.
+
+    A missing file is an error unless it is ``optional``. An ``unused`` file is reported as missing
+    without any request to the server.
     """
 
     cachable = False
@@ -75,15 +83,17 @@ class _Chunks(AsyncFileSystem):
         if path in self._unused:
             raise FileNotFoundError(path)
         optional = path in self._optional
-        if (
-            content := await asyncio.to_thread(self._remote.fetch, path, may_be_absent=optional)
-        ) is None:
-            raise FileNotFoundError(path) if optional else _lacks(self._remote, path)
+        content = await asyncio.to_thread(self._remote.fetch, path, may_be_absent=optional)
+        if content is None:
+            raise FileNotFoundError(path) if optional else _missing_file(self._remote, path)
         return content[start:end]
 
 
 class CopiedCube(StoredCube):
-    """Its ``path`` is the one within the store. The statuses are fetched once, when it opens."""
+    """A cube of a copy. Its ``path`` is relative to the store.
+
+    The statuses are fetched once, when the cube is opened.
+    """
 
     def __init__(self, url: str | os.PathLike[str], name: str) -> None:
         self._copy, self.name = Copy(url), name
@@ -98,18 +108,25 @@ class CopiedCube(StoredCube):
             self._check_absent_statuses()
             for variable in ("fingerprint", "message", *self.names):
                 self._unused |= self._keys(variable, lambda region: not status[region].any())
-            # A chunk of messages is written only if it has some text, which a stale cell may.
+            # A chunk of messages has a file only if it has some text. Failed and inapplicable
+            # cells always have a message. Others may, so their chunks are fetched if they exist.
             self._optional |= self._keys(
                 "message", lambda region: not np.isin(status[region], _WITH_MESSAGE).any()
             )
 
     def _keys(self, name: str, wanted: Callable[[Region], bool]) -> set[str]:
+        """Return the paths of this array's chunk files whose regions are ``wanted``."""
         chosen = filter(wanted, regions(self.shape, self.chunks_of(name)))
         return {self.chunk_file(name, region).as_posix() for region in chosen}
 
     def _check_absent_statuses(self) -> None:
-        """A chunk in which no cell has run has no files. Statuses are the first to be written."""
-        remote, untraced = self._copy.remote, 0
+        """Raise an error if a file of statuses is lost, and warn if that cannot be told.
+
+        Statuses are written first, so a chunk that has other files but no statuses has lost them. A
+        chunk with no file at all looks like one in which no cell has run, and only gets a warning.
+        If the whole cube has no file although a run has stored cells in it, that too is an error.
+        """
+        remote, fileless = self._copy.remote, 0
         numbers = [name for name in self.names if name not in self.structure.arrays]
 
         def exists(name: str, region: Region) -> bool:
@@ -119,15 +136,16 @@ class CopiedCube(StoredCube):
         for region in regions(self.shape, self.chunks):
             if not (self._status[region].any() or exists("status", region)):
                 if any(exists(name, region) for name in ("fingerprint", "message", *numbers)):
+                    # Fetch it once more, so that refused access (403) gets its own message.
                     remote.fetch(key := self.chunk_file("status", region).as_posix())
-                    raise _lacks(remote, key)  # unless that has raised, for a refusal of access
-                untraced += self._status[region].size
+                    raise _missing_file(remote, key)
+                fileless += self._status[region].size
         runs = self._copy.require_store().get("runs", ())
-        if untraced == self._status.size and any(self.name in it.get("cubes", ()) for it in runs):
-            raise _lacks(remote, f"{self.name}/status/c.*")
-        if untraced:
+        if fileless == self._status.size and any(self.name in run.get("cubes", ()) for run in runs):
+            raise _missing_file(remote, f"{self.name}/status/c.*")
+        if fileless:
             warn(
-                f"the copy at {remote.shown} has no file at all for {untraced:,} of the cells of "
+                f"the copy at {remote.shown} has no file at all for {fileless:,} of the cells of "
                 f"{self.name}, so they count as not run. If they have run: {_COPY_AGAIN}"
             )
 
@@ -135,17 +153,17 @@ class CopiedCube(StoredCube):
         return self._status[region].copy() if name == "status" else super().read(name, region)
 
     def require_same_labels(self) -> None:
-        """The copy may have been replaced by one with chunks of this shape but other cells."""
+        """Raise if the copy was replaced by one with the same chunk shape but other labels."""
         same_axes = all(tuple(self.read(axis).tolist()) == self.axes[axis] for axis in self.axes)
         if not (same_axes and self._read_structure().disagreement(self.structure) is None):
             raise ValueError("it has other labels")
 
     def checked_status(self) -> NDArray[np.int8]:
-        """The other chunks are checked when they are fetched."""
+        """Return the statuses. Unlike in a local cube, other chunks are checked when fetched."""
         return self.read("status")
 
     def _require_labels(self, name: str) -> None:
-        """They are checked when they are fetched."""
+        """Do nothing: a missing file of labels raises an error when it is fetched."""
 
     def _metadata(self, name: str = "") -> dict[str, Any]:
         return self._copy.nodes[(self.path / name).as_posix()]
@@ -168,7 +186,7 @@ class CopiedCube(StoredCube):
 
 
 class RemoteCube:
-    """What ``reading`` needs of a cube, for one that is read by URL."""
+    """A cube at a URL, with the same ``read`` method as ``reading`` has for a local cube."""
 
     def __init__(self, url: str | os.PathLike[str], name: str) -> None:
         self.name, self._cube = name, CopiedCube(url, name)
@@ -178,5 +196,5 @@ class RemoteCube:
             return action(self._cube)
 
 
-def _lacks(remote: Remote, key: str) -> InputError:
+def _missing_file(remote: Remote, key: str) -> InputError:
     return InputError(f"the copy at {remote.shown} lacks store.zarr/{key} (404). {_COPY_AGAIN}")

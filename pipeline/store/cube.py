@@ -1,7 +1,9 @@
-"""One cube on disk: a zarr group with an array for each axis, variable and piece of bookkeeping.
+"""One cube on disk: a zarr group with an array for each axis and each variable.
 
-A cell's status says whether its values may be believed. So a result is stored in two steps,
-``write`` and ``commit_status``, and a kill between them leaves a cell that has not run.
+Three *bookkeeping* arrays hold each cell's status, fingerprint and message. The status says whether
+the cell's values can be trusted. So a result is stored in two steps: ``write`` stores everything
+else, and ``commit_status`` then stores the status. A kill between the two leaves a cell that counts
+as not run.
 """
 
 import json
@@ -23,19 +25,13 @@ from pipeline.store import hashes
 from pipeline.store.arrays import Coordinate, Structure, decode, put_padded
 from pipeline.store.files import retry_on_permission_error, write_atomically
 from pipeline.store.hashes import Hashes
-from pipeline.store.layout import (
-    Axes,
-    Indices,
-    Region,
-    by_chunk,
-    regions,
-    shape_of,
-)
+from pipeline.store.layout import Axes, Indices, Region, by_chunk, regions, shape_of
 from pipeline.store.marks import NOT_RETURNED, is_returned
 from pipeline.store.status import BOOKKEEPING, RERUN_FAILED, SETTINGS_MASK, Status, is_applicable
 from pipeline.studies.definition import Variable
 
 Places = tuple[Indices, ...]
+"""The positions of some cells within a chunk, as one index array for each axis."""
 
 UNREADABLE = (ValueError, RuntimeError, KeyError, TypeError, IndexError, FileNotFoundError)
 """What zarr and its codecs raise for a damaged file."""
@@ -43,9 +39,10 @@ UNREADABLE = (ValueError, RuntimeError, KeyError, TypeError, IndexError, FileNot
 
 @dataclass(frozen=True)
 class Records:
-    """The results of some cells, by flat index. A variable that is missing is NaN.
+    """The results of some cells, ready to be written. ``cells`` are their flat indices.
 
-    ``values`` has a column for each number, and ``arrays`` has each array by its cell.
+    ``values`` has a column for each variable that is a plain number. ``arrays`` has the other
+    variables, by name and then by cell. A variable that is missing is stored as NaN.
     """
 
     cells: Indices
@@ -57,7 +54,7 @@ class Records:
 
     @classmethod
     def blank(cls, cells: Indices) -> "Records":
-        """Writing these makes the cells as if they had never run."""
+        """Return records that, when written, reset these cells to "not run"."""
         status, fingerprint = np.zeros(len(cells), np.int8), np.zeros(len(cells), np.uint64)
         return cls(cells, status, fingerprint, np.full(len(cells), "", object))
 
@@ -66,7 +63,7 @@ class Records:
         return np.where(self.status == Status.OK.value, self.values.get(name, NOT_RETURNED), np.nan)
 
     def returned(self, name: str) -> NDArray[np.bool_]:
-        """Return which of the cells have this variable."""
+        """Return a mask of the cells that returned this variable."""
         if name in self.arrays:
             return np.isin(self.cells, list(self.arrays[name]))
         return (self.status == Status.OK.value) & is_returned(self.column(name))
@@ -88,7 +85,7 @@ class Records:
         )
 
     def hashes(self, structure: Structure) -> Hashes:
-        """As ``survey`` finds them once these results are stored in a cube of this structure."""
+        """Return each result's hash, as ``survey`` will compute it from the stored cube."""
         total = np.where(self.status == Status.OK.value, hashes.OK, np.uint64(0))
         for name in self.values:
             total += hashes.of_variable(self.column(name), structure.digest(name))
@@ -101,7 +98,10 @@ class Records:
 
 
 class StoredCube:
-    """The metadata is read only once, so a cube that has been rebuilt must be opened again."""
+    """An open cube on disk. ``names`` are its variables, without the bookkeeping.
+
+    The metadata is read only once, so a cube that has been rebuilt must be opened again.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -150,6 +150,7 @@ class StoredCube:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
+        """Turn the errors of a damaged or unreadable cube into an InputError with advice."""
         try:
             yield
         except UNREADABLE as error:
@@ -164,29 +165,32 @@ class StoredCube:
         if name not in self._arrays:
             place = zarr.storage.StorePath(self._files(), name)
             opened = zarr.Array.from_dict(place, self._metadata(name))
-            # With every chunk of values on disk, one that has gone missing can be told from NaN.
+            # Write chunks of values even if they are all NaN, so that a missing file means a loss.
             self._arrays[name] = opened.with_config({"write_empty_chunks": name != "message"})
         return self._arrays[name]
 
     def read(self, name: str, region: Region = ()) -> NDArray[Any]:
         block = np.asarray(self.array(name)[region or ...])
-        # Messages become Python strings, since fancy indexing blanks those of NumPy 2.1.
+        # Convert messages to Python strings: in NumPy 2.1, fancy indexing blanks its own strings.
         return block.astype(object) if name == "message" else block
 
     def chunks_of(self, name: str) -> tuple[int, ...]:
-        """How many cells a chunk has along each axis. Only an array's differ from ``chunks``."""
+        """Return the number of cells along each axis in a chunk of this array.
+
+        It equals ``chunks``, except for a variable with inner dimensions.
+        """
         return self.array(name).chunks[: len(self.shape)]
 
     def take(self, name: str, cells: Indices) -> NDArray[Any]:
-        """The values of these cells. Only one chunk at a time is in memory beside them."""
+        """Return the values of these cells, reading one chunk at a time to save memory."""
         kind = object if name == "message" else self.array(name).dtype
-        found = np.empty((len(cells), *self.structure.shape(name)), kind)
+        values = np.empty((len(cells), *self.structure.shape(name)), kind)
         for region, places, members in by_chunk(cells, self.shape, self.chunks_of(name)):
-            found[members] = self.read(name, region)[places]
-        return found
+            values[members] = self.read(name, region)[places]
+        return values
 
     def errors(self) -> dict[int, str]:
-        """By flat index, the errors of failed cells, and of stale ones whose rerun failed."""
+        """Return, by flat index, the errors of failed cells and of failed reruns of stale cells."""
         flat = self.read("status").ravel()
         cells = np.flatnonzero((flat == Status.FAILED.value) | (flat == Status.STALE.value))
         texts = self.read("message").ravel()[cells] if len(cells) else ()
@@ -197,7 +201,10 @@ class StoredCube:
         }
 
     def lost_statuses(self) -> list[Region]:
-        """The chunks that have fingerprints but no file of statuses, which is written first."""
+        """Return the chunks whose file of statuses is lost.
+
+        That file is written first, so it must exist wherever there is a file of fingerprints.
+        """
         return [
             region
             for region in regions(self.shape, self.chunks)
@@ -206,7 +213,10 @@ class StoredCube:
         ]
 
     def checked_status(self) -> NDArray[np.int8]:
-        """The statuses, unless a file is gone, which zarr would read as NaN or as "not run"."""
+        """Return the statuses, after checking that no file of a chunk with results is missing.
+
+        Zarr would silently read a missing file as NaN, or as "not run".
+        """
         if self.lost_statuses():
             raise FileNotFoundError("a file of statuses is missing")
         status = self.read("status")
@@ -217,29 +227,27 @@ class StoredCube:
         return status
 
     def require_same_labels(self) -> None:
-        """Raise if the labels have changed since the cube was opened. Only a copy's can."""
+        """Raise if the labels changed after opening. That can happen only in a ``CopiedCube``."""
 
     def put(self, name: str, region: Region, block: NDArray[Any]) -> None:
         array = self.array(name)
         retry_on_permission_error(array.__setitem__, region, block.astype(array.dtype, copy=False))
 
     def chunk_file(self, name: str, region: Region) -> Path:
-        place = [it.start // size for it, size in zip(region, self.chunks_of(name), strict=True)]
-        place += [0] * (self.array(name).ndim - len(place))
-        return self.path / name / ".".join(["c", *map(str, place)])
+        chunks = self.chunks_of(name)
+        index = [span.start // size for span, size in zip(region, chunks, strict=True)]
+        index += [0] * (self.array(name).ndim - len(index))
+        return self.path / name / ".".join(["c", *map(str, index)])
 
     def variables(self) -> tuple[Variable, ...]:
-        described = {name: self._metadata(name)["attributes"] for name in self.names}
-        return tuple(
-            Variable(name, it["long_name"], bool(it["per_cent"]), it["pooling"], it["weight"])
-            for name, it in described.items()
-        )
+        return tuple(_variable(name, self._metadata(name)["attributes"]) for name in self.names)
 
     def write(self, records: Records) -> None:
-        """Store all of these results but their status, which ``commit_status`` gives afterwards.
+        """Store these results except for their status, which ``commit_status`` stores later.
 
-        An old status is withdrawn first, so that at every step the status on disk is true. The
-        fingerprint changes before the values, which is how a reader notices a replaced value.
+        The old status is first reset to "not run", so that the status on disk is true at every
+        step. The fingerprint is written before the values, which lets a reader notice a replaced
+        value.
         """
         arrays = self.structure.arrays
         columns = {name: records.column(name) for name in self.names if name not in arrays}
@@ -268,40 +276,44 @@ class StoredCube:
             self._update("status", region, places, records.status[members])
 
     def note_errors(self, errors: Mapping[int, str]) -> None:
-        """Put the error of a rerun beside the results that it was to replace, which are stale."""
+        """Append the error of a failed rerun to each stale cell's message. Its result stays."""
         cells, texts = np.array(list(errors)), np.array(list(errors.values()), object)
         for region, places, members in by_chunk(cells, self.shape, self.chunks):
-            own = self._own_messages(region, places)
-            self._update("message", region, places, own + RERUN_FAILED + texts[members])
+            kept = self._original_messages(region, places)
+            self._update("message", region, places, kept + RERUN_FAILED + texts[members])
 
     def flag(self, cells: Indices, status: Status) -> None:
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
             self._update("status", region, places, status)
 
     def revive(self, cells: Indices) -> None:
-        """Give stale results the status and the message that they had."""
+        """Make stale cells current again, with the status and the message that they had."""
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
-            self._update("message", region, places, reasons := self._own_messages(region, places))
+            reasons = self._original_messages(region, places)
+            self._update("message", region, places, reasons)
             status = np.where([*map(is_applicable, reasons)], Status.OK, Status.NOT_APPLICABLE)
             self._update("status", region, places, status)
 
     def clear_code_bits(self, cells: Indices) -> None:
+        """Zero the code's half of these fingerprints, so that no run reuses the results."""
         for region, places, _ in by_chunk(cells, self.shape, self.chunks):
             kept = self.read("fingerprint", region)[places] & SETTINGS_MASK
             self._update("fingerprint", region, places, kept)
 
     def _update(self, name: str, region: Region, places: Places, values: Any) -> None:
+        """Set some cells of one chunk. A chunk of messages is written only if it changes."""
         block = self.read(name, region)
         if name != "message" or (block[places] != values).any():
             block[places] = values
             self.put(name, region, block)
 
-    def _own_messages(self, region: Region, places: Places) -> NDArray[np.object_]:
+    def _original_messages(self, region: Region, places: Places) -> NDArray[np.object_]:
+        """Return these cells' messages, without any error that a failed rerun appended."""
         texts = self.read("message", region)[places]
         return np.array([text.partition(RERUN_FAILED)[0] for text in texts], object)
 
     def describe(self, attributes: Mapping[str, Any], variables: Sequence[Variable]) -> None:
-        """Bring the attributes up to date. The variables must be the ones stored."""
+        """Update the attributes of the cube and its variables, which must be the stored ones."""
         self.attributes = write_group(self.path, attributes, variables, self.structure)
         for variable in variables:
             path = self.path / variable.name
@@ -313,6 +325,12 @@ class StoredCube:
 
 def _document(path: Path) -> dict[str, Any]:
     return json.loads((path / "zarr.json").read_bytes())
+
+
+def _variable(name: str, attrs: Mapping[str, Any]) -> Variable:
+    """Undo ``attributes_of``."""
+    per_cent = bool(attrs["per_cent"])
+    return Variable(name, attrs["long_name"], per_cent, attrs["pooling"], attrs["weight"])
 
 
 def attributes_of(variable: Variable) -> dict[str, Any]:
@@ -327,6 +345,7 @@ def attributes_of(variable: Variable) -> dict[str, Any]:
 def write_group(
     path: Path, attributes: Mapping[str, Any], variables: Sequence[Variable], structure: Structure
 ) -> dict[str, Any]:
+    """Write a cube's own zarr.json, and return the attributes in it."""
     described = {**attributes, "variables": " ".join(variable.name for variable in variables)}
     described.pop("coordinates", None)
     if structure.coords:

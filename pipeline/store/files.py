@@ -13,12 +13,16 @@ from efsbp.errors import InputError
 Result = TypeVar("Result")
 
 _PAUSES = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)
+"""The seconds to wait before each retry."""
 
 
 def retry_on_permission_error(
     action: Callable[..., Result], *arguments: Any, **options: Any
 ) -> Result:
-    """Windows refuses to rename or delete a file while a reader or a virus scanner has it open."""
+    """Call ``action`` with these arguments, and retry for a few seconds on a PermissionError.
+
+    Windows refuses to rename or delete a file while a reader or a virus scanner has it open.
+    """
     for pause in _PAUSES:
         try:
             return action(*arguments, **options)
@@ -28,7 +32,7 @@ def retry_on_permission_error(
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """Give the file this content, unless it has it already."""
+    """Replace the file's content in one step. Do nothing if it has this content already."""
     if path.is_file() and path.read_bytes() == content:
         return
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -42,7 +46,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 @contextmanager
 def writing_to(out: Path) -> Iterator[None]:
-    """Turn a refusal of the file system into a message."""
+    """Turn an OSError, such as that of a full disk, into an InputError with advice."""
     try:
         yield
     except OSError as error:
@@ -54,20 +58,23 @@ def writing_to(out: Path) -> Iterator[None]:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM, which would leave the threads of zarr or Dask running."""
+    """Delay Ctrl-C and SIGTERM until the block ends.
+
+    An interrupt inside the block would leave the threads of zarr or Dask running.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    held: list[int] = []
-    usual = {
-        number: signal.signal(number, lambda number, frame: held.append(number))
+    received: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, frame: received.append(number))
         for number in (signal.SIGINT, signal.SIGTERM)
         if callable(signal.getsignal(number))
     }
     try:
         yield
     finally:
-        for number, handler in usual.items():
+        for number, handler in handlers.items():
             signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])
+        if received:
+            signal.raise_signal(received[0])

@@ -1,7 +1,9 @@
-"""An output folder: the store, and beside it the private files of the one process that writes.
+"""An output folder: the store, and beside it the writer's private folder ``.efsbp``.
 
-A cube grows by being built anew in ``new/`` and swapped in. Between the two renames of the swap
-the cube is in ``old/``, where readers look for it and from where the next run puts it back.
+A cube grows by a *swap*. The larger cube is built in ``new/`` within the private folder, the
+present cube is moved to ``old/``, and the new one is moved into the store. Between these two
+renames the cube exists only in ``old/``. Readers look for it there, and after a kill the next run
+moves it back.
 """
 
 import json
@@ -28,7 +30,10 @@ from pipeline.store.urls import is_url, without_secrets
 from pipeline.studies.definition import Variable
 
 FORMAT_VERSION = 2
-"""Version 2 adds arrays. Until it has any, a store stays at 1, which older releases read."""
+"""Version 2 adds variables with inner dimensions.
+
+A store stays at version 1, which older releases can read, until it gets such a variable.
+"""
 
 
 class Folder:
@@ -45,7 +50,7 @@ class Folder:
         self._new, self._old = self.private / "new", self.private / "old"
 
     def attributes(self) -> dict[str, Any] | None:
-        """What the store says of itself, or None if there is no store yet."""
+        """Return the attributes of the store's root, or None if there is no store yet."""
         root = self.store / "zarr.json"
         try:
             attributes = json.loads(root.read_bytes())["attributes"]
@@ -63,6 +68,7 @@ class Folder:
         return attributes
 
     def require_store(self) -> dict[str, Any]:
+        """Return the attributes of the store's root. Raise an error if there is no store."""
         if (attributes := self.attributes()) is None:
             raise InputError(
                 f"{self.path} holds no results. Give the folder that holds store.zarr, "
@@ -88,15 +94,19 @@ class Folder:
         return Checkpoints(self.private / "blocks" / name)
 
     def backup(self, cube: StoredCube, cells: Indices) -> Backup:
-        """Keep what a write to these cells replaces. After a kill, the next run deletes it."""
+        """Back up the files that writing these cells replaces.
+
+        If a kill leaves the backup behind, the next run deletes it.
+        """
         return Backup(cube, cells, self._new / f"{cube.path.name}.backup")
 
     def cube_names(self) -> list[str]:
-        found = [*self.store.glob("*/status/zarr.json"), *self._old.glob("*/status/zarr.json")]
-        return sorted({path.parent.parent.name for path in found})
+        files = [*self.store.glob("*/status/zarr.json"), *self._old.glob("*/status/zarr.json")]
+        return sorted({path.parent.parent.name for path in files})
 
     def locate(self, name: str) -> Path | None:
-        # The store comes twice, since a swap may end between the first two looks.
+        """Return the cube's folder, which is in ``old/`` during a swap, or None if it has none."""
+        # Look in the store twice, since a swap may finish between the first two checks.
         places = (self.store / name, self._old / name, self.store / name)
         return next((path for path in places if path.is_dir()), None)
 
@@ -105,13 +115,14 @@ class Folder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Become the one writer, and clear up after the last one."""
+        """Take the writer's lock, and clean up whatever a killed run has left."""
         with sole_writer(self.private):
             with writing_to(self.path):
                 self._recover()
             yield
 
     def _recover(self) -> None:
+        """Move back any cube that a swap left in ``old/``, and delete temporary files."""
         for old in self._old.glob("*"):
             if not (self.store / old.name).exists():
                 retry_on_permission_error(old.rename, self.store / old.name)
@@ -122,10 +133,10 @@ class Folder:
             partial.unlink()
 
     def publish(self, **changes: Any) -> None:
-        """Write the root's attributes, with the consolidated metadata that xarray looks for.
+        """Update the root's attributes, and rewrite the consolidated metadata that xarray reads.
 
-        Unlike zarr's own function, this writes nothing when nothing has changed, and is not
-        stopped by a stray file or by damage to a cube that the sweep does not use.
+        Unlike zarr's own function for consolidating, this writes nothing if nothing has changed.
+        Nor does it fail on a stray file, or on damage to a cube that the sweep does not use.
         """
         nodes: dict[str, Any] = {}
         for group in sorted(self.store.glob("*/zarr.json")):
@@ -152,7 +163,7 @@ class Folder:
         attributes: Mapping[str, Any],
         keep: StoredCube | None,
     ) -> StoredCube:
-        """Put a cube with these axes and variables, and the cells of ``keep``, in the store."""
+        """Build a cube with these axes and variables and the cells of ``keep``, and swap it in."""
         place, new, old = self.store / name, self._new / name, self._old / name
         try:
             build_cube(new, axes, variables, structure, attributes, keep)
@@ -167,23 +178,26 @@ class Folder:
         retry_on_permission_error(new.rename, place)
         self.publish()
         if old.exists():
-            # Deleted under another name, so that whatever is in old/ is a whole cube.
+            # Move it out of old/ before deleting it, so that a cube in old/ is always complete.
             retry_on_permission_error(old.rename, new)
             retry_on_permission_error(shutil.rmtree, new)
         return StoredCube(place)
 
     def set_aside(self, cube: StoredCube, damaged: Sequence[Damage]) -> Path:
-        """Move the files of these chunks out of the store, which makes their cells not run."""
+        """Move these chunks' files into a new folder under ``damaged/``, and return that folder.
+
+        The cells of the chunks then count as not run.
+        """
         (self.path / "damaged").mkdir(exist_ok=True)
-        shelter = Path(tempfile.mkdtemp(prefix=f"{cube.path.name}-", dir=self.path / "damaged"))
+        target = Path(tempfile.mkdtemp(prefix=f"{cube.path.name}-", dir=self.path / "damaged"))
         numbers = [name for name in cube.names if name not in cube.structure.arrays]
         for region, array in damaged:
             if array:
                 cube.flag(cells_in(region, cube.shape).ravel(), Status.NOT_RUN)
             for name in [array] if array else [*BOOKKEEPING, *numbers]:
                 if (file := cube.chunk_file(name, region)).exists():
-                    retry_on_permission_error(file.rename, shelter / f"{name}.{file.name}")
-        return shelter
+                    retry_on_permission_error(file.rename, target / f"{name}.{file.name}")
+        return target
 
 
 def require_known_format(version: Any, store: str | Path) -> None:
@@ -197,7 +211,7 @@ def require_known_format(version: Any, store: str | Path) -> None:
 
 
 def _has_arrays(key: str, nodes: Mapping[str, Any]) -> bool:
-    """Whether this node has more dimensions than the status of its cube."""
+    """Return whether this array has inner dimensions, that is, more than its cube's status."""
     status = nodes.get(f"{key.partition('/')[0]}/status", {})
     names = nodes[key].get("dimension_names", [])
     return "shape" in status and len(names) > len(status["shape"])

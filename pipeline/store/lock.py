@@ -1,7 +1,8 @@
-"""One writer at a time.
+"""The lock that lets only one process write to a folder.
 
-The system's file lock ends with its process. Beside it lies a note that names the holder. Where
-the file system has no locks, that note is the lock, and a killed run leaves it behind.
+It is the operating system's file lock, which is released when its process ends. Beside it is a
+*note*: a file that names the holder. If the file system has no locks, the note itself serves as the
+lock, and a killed run leaves it behind.
 """
 
 import json
@@ -22,6 +23,7 @@ from pipeline.store.files import writing_to
 
 @contextmanager
 def sole_writer(private: Path) -> Iterator[None]:
+    """Hold the lock in the folder ``private``. Raise an InputError if another run holds it."""
     lock, note = private / "lock", private / "holder"
     with ExitStack() as stack:
         with writing_to(private.parent):
@@ -42,22 +44,28 @@ def sole_writer(private: Path) -> Iterator[None]:
             stack.callback(note.unlink, missing_ok=True)
             with file:
                 since = f"{datetime.now():%Y-%m-%d %H:%M}"
-                about = {"host": socket.gethostname(), "pid": os.getpid(), "since": since}
-                json.dump(about | {"locked": locked}, file)
+                holder = {"host": socket.gethostname(), "pid": os.getpid(), "since": since}
+                json.dump(holder | {"locked": locked}, file)
         yield
 
 
 def _holder(note: Path) -> dict[str, Any]:
+    """Return what the note says about its writer, or nothing if it is missing or unreadable."""
     with suppress(OSError, ValueError, TypeError, KeyError):
-        found = json.loads(note.read_bytes())
-        return {key: found[key] for key in ("host", "pid", "since", "locked")}
+        content = json.loads(note.read_bytes())
+        return {key: content[key] for key in ("host", "pid", "since", "locked")}
     return {}
 
 
 def _has_ended(holder: dict[str, Any], locked: bool) -> bool:
+    """Return whether the note's writer is known to have ended.
+
+    That is so if we hold the file lock (``locked``) and the writer used that lock too, or if the
+    writer ran on this machine and its process is gone.
+    """
     if locked and holder.get("locked", True):
         return True
-    # On Windows, every signal would end the process.
+    # Signal 0 only tests whether a process exists, but on Windows it would end the process.
     if os.name == "posix" and holder.get("host") == socket.gethostname():
         try:
             os.kill(holder["pid"], 0)

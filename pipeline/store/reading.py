@@ -1,10 +1,10 @@
-"""Reading a store, also while a run is writing to it.
+"""Reading a store, even while a run is writing to it.
 
-Opening a cube takes a snapshot of its statuses and fingerprints. Values load later, by their
-labels, and are handed out only if the cell still has the fingerprint that the snapshot saw. A run
-may also *swap* a cube for a larger one (see ``folder``). A read that meets a swap is tried again.
+Opening a cube takes a snapshot of its statuses and fingerprints. Values are loaded later, by their
+labels, and are returned only if the cell still has the fingerprint in the snapshot. A run may also
+*swap* a cube for a larger one (see ``folder``). A read that overlaps with a swap is retried.
 
-Wherever a function here takes an output folder, it also takes the URL of a copy (see ``copies``).
+Every function here that takes an output folder also takes the URL of a copy (see ``copies``).
 """
 
 import os
@@ -24,7 +24,7 @@ from pipeline.store.asked import asked_parts
 from pipeline.store.copies import Copy, RemoteCube
 from pipeline.store.cube import UNREADABLE, StoredCube
 from pipeline.store.folder import Folder
-from pipeline.store.layout import Indices, labels_at, positions
+from pipeline.store.layout import Indices, label_array, labels_at, positions
 from pipeline.store.status import SETTINGS_MASK, Status, has_result
 from pipeline.store.urls import is_url
 
@@ -41,12 +41,16 @@ def cube_names(out: Out) -> list[str]:
 
 
 def provenance(out: Out) -> dict[str, Any]:
-    """``format_version``, the ``sweep`` file's text, its ``title``, ``versions`` and ``runs``."""
+    """Return the root's attributes.
+
+    They include ``format_version``, the ``sweep`` file's text, its ``title``, ``versions`` and
+    ``runs``.
+    """
     return _folder(out).require_store()
 
 
 def open_cube(out: Out, name: str) -> xr.Dataset:
-    """A cube of the output folder ``out``, as a lazy Dataset of its variables and ``status``.
+    """Open a cube of the output folder ``out``, as a lazy Dataset of its variables and ``status``.
 
     A cell that has not run, or has failed, is NaN. A stale one keeps its old value. ``out`` may
     also be the URL of a copy of that folder, as a string. Values are then fetched as they are used.
@@ -61,7 +65,7 @@ def open_as_asked(out: Out, name: str) -> xr.Dataset:
 
 
 def failures(out: Out, name: str) -> list[tuple[dict[str, Any], str]]:
-    """The labels and the error of each cell that failed, also where an older result is kept."""
+    """Return the labels and error of each cell that failed, even if it keeps an older result."""
 
     def read(cube: StoredCube) -> list[tuple[dict[str, Any], str]]:
         return [(labels_at(cube.axes, cell), error) for cell, error in cube.errors().items()]
@@ -70,19 +74,19 @@ def failures(out: Out, name: str) -> list[tuple[dict[str, Any], str]]:
 
 
 def messages(out: Out, name: str, status: Status) -> list[tuple[dict[str, Any], str]]:
-    """The labels and the message of each cell that has this status and a message."""
+    """Return the labels and message of each cell that has this status and a message."""
 
     def read(cube: StoredCube) -> list[tuple[dict[str, Any], str]]:
         cells = np.flatnonzero(cube.read("status") == status.value).tolist()
         texts = cube.read("message").ravel()[cells].tolist() if cells else []
-        said = zip(cells, texts, strict=True)
-        return [(labels_at(cube.axes, cell), text) for cell, text in said if text]
+        pairs = zip(cells, texts, strict=True)
+        return [(labels_at(cube.axes, cell), text) for cell, text in pairs if text]
 
     return inspect(out, name, read)
 
 
 def inspect(out: Out, name: str, action: Callable[[StoredCube], Result]) -> Result:
-    """What ``action`` finds in the stored cube, undisturbed by a swap."""
+    """Return ``action(cube)`` for the stored cube. It is retried if a run swaps the cube."""
     return _cube(out, name).read(action)
 
 
@@ -95,7 +99,7 @@ def _cube(out: Out, name: str) -> "_LiveCube | RemoteCube":
 
 
 class _LiveCube:
-    """A cube by name, followed through the swaps that replace its files."""
+    """A local cube that a run may swap at any time. It is opened again after each swap."""
 
     def __init__(self, out: Out, name: str) -> None:
         if name not in (names := cube_names(out)):
@@ -104,7 +108,7 @@ class _LiveCube:
         self._opened: tuple[Any, StoredCube] | None = None
 
     def read(self, action: Callable[[StoredCube], Result]) -> Result:
-        """The result of ``action``, from a try during which no swap took place."""
+        """Return ``action(cube)``, retrying until no swap takes place during the call."""
         for _ in range(_ATTEMPTS):
             version = self._version()
             try:
@@ -121,6 +125,7 @@ class _LiveCube:
         raise InputError(f"the cube {self.name} is gone from {self.folder.path}")
 
     def _version(self) -> tuple[Any, ...] | None:
+        """Return a value that changes with every swap, or None if the cube is not found."""
         with suppress(FileNotFoundError):
             if path := self.folder.locate(self.name):
                 stamp = path.stat()
@@ -135,6 +140,8 @@ class _LiveCube:
 
 
 class _Snapshot:
+    """A cube's labels, statuses and fingerprints at the moment when it was opened."""
+
     def __init__(self, live: _LiveCube | RemoteCube) -> None:
         self.live = live
         live.read(self._take)
@@ -149,7 +156,12 @@ class _Snapshot:
         self.fingerprint = cube.read("fingerprint")
 
     def values(self, name: str, chosen: list[Indices]) -> NDArray[np.float64]:
-        """``chosen`` has the indices along each axis, and then along each inner dimension."""
+        """Load some values of a variable, and check that they are still those of the snapshot.
+
+        ``chosen`` has the indices along each axis, and then along each inner dimension. A cell that
+        had no result in the snapshot is NaN. If an ok cell has been replaced since, that is an
+        error; a replaced stale cell is NaN.
+        """
         chosen, inner = chosen[: len(self.axes)], chosen[len(self.axes) :]
         labels = {
             axis: tuple(self.axes[axis][index] for index in indices)
@@ -157,10 +169,10 @@ class _Snapshot:
         }
 
         def read(cube: StoredCube) -> list[NDArray[Any]]:
-            held = cube.axes.keys() == labels.keys() and name in cube.names
-            held = held and cube.structure.dims[name] == self.structure.dims[name]
-            held = held and cube.structure.shape(name) == self.structure.shape(name)
-            if not held or any({*labels[axis]} - {*cube.axes[axis]} for axis in labels):
+            intact = cube.axes.keys() == labels.keys() and name in cube.names
+            intact = intact and cube.structure.dims[name] == self.structure.dims[name]
+            intact = intact and cube.structure.shape(name) == self.structure.shape(name)
+            if not intact or any({*labels[axis]} - {*cube.axes[axis]} for axis in labels):
                 raise self._replaced()
             where = tuple(map(_as_slice, positions(labels, cube.axes)))
             values = cube.array(name).oindex[(*where, *map(_as_slice, inner))]
@@ -171,7 +183,8 @@ class _Snapshot:
         values, fingerprint = self.live.read(read)
         status = self.status[np.ix_(*chosen)]
         seen, ok = self.fingerprint[np.ix_(*chosen)], status == Status.OK.value
-        # A forced run clears part of a fingerprint and restores it, which replaces no other code.
+        # A forced run zeroes the code's half of a fingerprint, and later restores it. Neither step
+        # means that the result now comes from other code.
         same = (fingerprint == seen) | (fingerprint == seen & SETTINGS_MASK)
         same |= ok & (seen == fingerprint & SETTINGS_MASK)
         if (~same & ok).any():
@@ -186,13 +199,15 @@ class _Snapshot:
 
 
 def _as_slice(indices: Indices) -> Indices | slice:
-    """If they follow each other. With any list of indices, zarr copies value by value."""
+    """Return consecutive indices as a slice. Given an index array, zarr copies value by value."""
     return (
         slice(int(indices[0]), int(indices[-1]) + 1) if (np.diff(indices) == 1).all() else indices
     )
 
 
 class _Backend(BackendEntrypoint):
+    """The xarray backend that makes a lazy Dataset from a snapshot."""
+
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
         snapshot = _Snapshot(filename_or_obj)
         dimensions = tuple(snapshot.axes)
@@ -205,15 +220,14 @@ class _Backend(BackendEntrypoint):
             for name, attributes in snapshot.variables.items()
         }
         variables["status"] = (dimensions, snapshot.status.copy(), snapshot.flags)
-        coordinates = {
-            axis: np.array(labels, object if isinstance(labels[0], str) else None)
-            for axis, labels in snapshot.axes.items()
-        }
-        inner = {name: tuple(it) for name, it in snapshot.structure.coords.items()}
+        coordinates = {axis: label_array(labels) for axis, labels in snapshot.axes.items()}
+        inner = {name: tuple(coord) for name, coord in snapshot.structure.coords.items()}
         return xr.Dataset(variables, {**coordinates, **inner}, snapshot.attributes)
 
 
 class _Values(BackendArray):
+    """One variable as a lazy array, which reads from the store when xarray indexes it."""
+
     def __init__(self, snapshot: _Snapshot, name: str) -> None:
         self._snapshot, self._name = snapshot, name
         self.shape = snapshot.status.shape + snapshot.structure.shape(name)

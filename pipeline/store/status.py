@@ -1,4 +1,7 @@
-"""What is known about a cell. The codes are part of the store's format."""
+"""A cell's status, and the conventions for its fingerprint and message.
+
+The codes are part of the store's format: see docs/reference/store.md, "A cube".
+"""
 
 from enum import IntEnum
 
@@ -25,24 +28,26 @@ BOOKKEEPING = ("status", "fingerprint", "message")
 
 
 CODE_BITS = 32
-"""The low bits of a fingerprint stand for the code, and the others for the settings."""
+"""This many low bits of a fingerprint are a hash of the code. The rest hash the settings."""
 SETTINGS_MASK = np.uint64(2**64 - 2**CODE_BITS)
-"""A forced run first clears the code's bits, so that no later run trusts the old results."""
+"""Selects the settings' bits of a fingerprint.
+
+A forced run first zeroes the other bits, so that no later run trusts the old results.
+"""
 
 RERUN_FAILED = "[the rerun failed] "
-"""In the message of a stale cell, what follows this is the error of the run that was to replace
-it. What comes before is the cell's own message."""
+"""In a stale cell's message, this separates the original message from a failed rerun's error."""
 
 
 NOTE = "[note] "
-"""This begins the message of a cell that is ok, such as one in which a few fits raised an error."""
+"""The prefix of an ok cell's message, which may say that a few of its fits raised an error."""
 
 
 def is_applicable(message: str) -> bool:
-    """Whether a stale cell with this message was ok, rather than not applicable."""
+    """Return whether a stale cell with this message used to be ok, rather than not applicable."""
     return not message.partition(RERUN_FAILED)[0] or message.startswith(NOTE)
 
 
 def has_result(status: NDArray[np.int8]) -> NDArray[np.bool_]:
-    """Whether each cell holds what the code of its fingerprint gave, be it stale or not."""
+    """Return a mask of the cells that have a result: the ok, not applicable and stale ones."""
     return (status != Status.NOT_RUN.value) & (status != Status.FAILED.value)

@@ -1,4 +1,4 @@
-"""Reading a whole cube once: what it holds, and whether every chunk is sound."""
+"""Reading a whole cube once, to hash what it holds and to find damaged chunks."""
 
 import hashlib
 from dataclasses import dataclass
@@ -17,7 +17,11 @@ from pipeline.store.status import Status, has_result, is_applicable
 
 
 class Damage(NamedTuple):
-    """A chunk of this ``array``, or with None one of the bookkeeping and the plain numbers."""
+    """A damaged chunk.
+
+    ``array`` names a variable with inner dimensions. It is None for a chunk of the bookkeeping and
+    the plain numbers, which share their chunks and count as one.
+    """
 
     region: Region
     array: str | None = None
@@ -25,9 +29,10 @@ class Damage(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey:
-    """The cells of a ``damaged`` chunk count as not run. ``digest`` covers the cells asked for.
+    """What ``survey`` found in a cube. The cells of a ``damaged`` chunk count as not run.
 
-    ``returned`` marks, for each variable, the cells whose result has it.
+    ``hashes`` has a hash of each cell's result, and ``digest`` is one hash of all the asked cells.
+    ``returned`` has a mask for each variable, which marks the cells whose result has it.
     """
 
     axes: Axes
@@ -40,27 +45,30 @@ class Survey:
 
 
 def survey(cube: StoredCube, asked: Axes, declared: Structure, *, needed: bool = False) -> Survey:
-    """The ``hashes`` are complete only for a cube that is ``needed`` by another.
+    """Read every chunk of the cube, and return what it holds.
 
-    They go by the ``declared`` sizes of a built-in study, whatever room the stored arrays have.
+    The ``hashes`` are complete only if the cube is ``needed`` by another. For a built-in study they
+    use the ``declared`` sizes, even if the stored arrays have room for more.
     """
     structure = declared | cube.structure
     lost = cube.lost_statuses()
     status = _read(cube, "status", [], lost)
     used = [region for region in regions(cube.shape, cube.chunks) if status[region].any()]
     fingerprint = _read(cube, "fingerprint", used, lost)
-    held = {name: tuple(sorted({*asked.get(name, ())} & {*cube.axes[name]})) for name in cube.axes}
-    part = np.ix_(*positions(held, cube.axes))
+    # `both` has the labels that are both asked for and stored. `total` sums each cell's hashes.
+    both = {name: tuple(sorted({*asked.get(name, ())} & {*cube.axes[name]})) for name in cube.axes}
+    part = np.ix_(*positions(both, cube.axes))
     known = has_result(status[part])
-    digest = hashlib.sha256(repr((held, cube.attributes, cube.variables())).encode())
+    digest = hashlib.sha256(repr((both, cube.attributes, cube.variables())).encode())
     digest.update(status[part].tobytes() + fingerprint[part][known].tobytes())
-    total, of_arrays = np.zeros(cube.shape, np.uint64), []
+    total, array_damage = np.zeros(cube.shape, np.uint64), []
     returned = {name: np.zeros(cube.shape, bool) for name in cube.names}
-    # Arrays come first, so that the digest of their hashes does not depend on `needed`.
+    # The digest takes in the running sum of hashes after each array. Plain numbers add to that sum
+    # only if `needed`, so they come last, or the digest would depend on `needed`.
     for name in sorted(cube.names, key=lambda name: name not in cube.structure.arrays):
         salt = structure.digest(name)
         if name in cube.structure.arrays:
-            of_arrays += _read_array(cube, name, salt, status, total, returned[name])
+            array_damage += _read_array(cube, name, salt, status, total, returned[name])
             digest.update(total[part][known].tobytes())
         else:
             digest.update((values := _read(cube, name, used, lost))[part][known].tobytes())
@@ -73,7 +81,7 @@ def survey(cube: StoredCube, asked: Axes, declared: Structure, *, needed: bool =
     ok, stale = status == Status.OK.value, status == Status.STALE.value
     ok[stale] = [*map(is_applicable, messages[stale])]
     total[ok] += hashes.OK
-    damaged = [*map(Damage, lost), *of_arrays]
+    damaged = [*map(Damage, lost), *array_damage]
     for region, _ in damaged:
         status[region], ok[region] = Status.NOT_RUN, False
     returned = {name: cells & ok for name, cells in returned.items()}
@@ -105,7 +113,10 @@ def _read_array(
 
 
 def _read(cube: StoredCube, name: str, used: list[Region], damaged: list[Region]) -> NDArray[Any]:
-    """The array. Chunks that are unreadable, or ``used`` and gone, are added to ``damaged``."""
+    """Return a whole array, and add its bad chunks to ``damaged``.
+
+    A chunk is bad if it cannot be decoded, or if it is among the ``used`` ones and has no file.
+    """
     with cube.reading():
         bad = [region for region in used if not cube.chunk_file(name, region).is_file()]
         try:

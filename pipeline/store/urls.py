@@ -6,7 +6,11 @@ import re
 from efsbp.errors import InputError
 
 _URL = re.compile(r"[A-Za-z][\w+.-]+(::\w+)*:([/\\]|$)")
-"""``Path`` turns s3://bucket into s3:/bucket. One letter before the colon is a Windows drive."""
+"""Matches the start of a URL.
+
+One slash is enough, since ``Path`` turns s3://bucket into s3:/bucket. The scheme needs two letters,
+since a single one is a Windows drive.
+"""
 
 _ACCESS = "Check the password or token in the URL, and that the server lets you read the folder."
 _S3_ACCESS = (
@@ -20,16 +24,19 @@ def is_url(out: str | os.PathLike[str]) -> bool:
 
 
 def without_secrets(url: str | os.PathLike[str]) -> str:
-    """The URL without its user, password and query."""
+    """Return the URL without its user, password and query."""
     scheme, rest = re.split(r":(?:[/\\]{1,2}|$)", os.fspath(url), maxsplit=1)
     rest = re.split(r"[?#]", rest)[0].rpartition("@")[2]
-    # What follows a colon and is no port is the start of a password with ? or # in it.
+    # If a password has ? or # in it, its start is still here. It follows a colon, but is no port.
     rest = re.sub(r"^([^/:\[]*):(?!\d+(/|$)).*", r"\1", rest)
     return f"{scheme}://{rest}"
 
 
 class Remote:
-    """The folder store.zarr, from its own URL or from that of the folder that holds it."""
+    """Fetches files from store.zarr, given its URL or that of the folder that holds it.
+
+    ``shown`` is the URL for messages, without its secrets.
+    """
 
     def __init__(self, url: str | os.PathLike[str]) -> None:
         import fsspec  # A run on a local folder should not wait for this import.
@@ -61,10 +68,10 @@ class Remote:
             ) from None
 
     def fetch(self, key: str, *, may_be_absent: bool = False) -> bytes | None:
-        """The content of a file, or None if the server says that there is no such file.
+        """Return the content of a file, or None if the server says that there is no such file.
 
-        S3 answers 403 instead of 404 to those who may not list the bucket. So for a file that
-        ``may_be_absent``, that answer also means that there is none.
+        S3 answers 403 instead of 404 to users who may not list the bucket. So for a file that
+        ``may_be_absent``, 403 also counts as "no such file".
         """
         try:
             return self._files.cat_file(f"{self._root}/{key}{self._query}")
@@ -73,13 +80,13 @@ class Remote:
         except Exception as error:  # Each file system has errors of its own.
             if may_be_absent and _http_status(error) == 403:
                 return None
-            self._files.clear_instance_cache()  # The next try must see mended settings.
+            self._files.clear_instance_cache()  # so that the next try uses corrected settings
             raise InputError(
                 f"cannot fetch store.zarr/{key} from {self.shown}: {self._explain(error)}"
             ) from None
 
     def _explain(self, error: Exception) -> str:
-        """The cause and the remedy. The error's own text may hold the whole URL."""
+        """Return the cause and the remedy, without the error's text, which may show secrets."""
         is_s3, kind = self._scheme == "s3", type(error).__name__
         status = _http_status(error)
         cause = f"HTTP {status}" if status else kind
