@@ -1,1 +1,4 @@
-"""When are two results the same? Hashing of code and settings lives here, and nowhere else."""
+"""Deciding whether a stored result is still valid, by hashing the code and settings behind it.
+
+All such hashing is in this package. Read ``fingerprints`` first.
+"""

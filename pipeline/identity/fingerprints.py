@@ -1,11 +1,18 @@
-"""A cell's fingerprint: a digest of all that its values depend on.
+"""A cell's fingerprint: a 64-bit hash of everything that its values depend on.
 
-The high 32 bits are a digest of the settings and inputs. The low 32 bits are a digest of the code:
+The high 32 bits hash the settings and the input files. The low 32 bits hash the code. In this
+package, *the product* means our own code, ``efsbp`` and ``pipeline``, as opposed to the user's.
 
-- the product's code as it was in the first release (``origin``);
-- the declared changes since then that moved this cell's values (``revisions``);
-- the product's modules that were edited locally, after their release (``seal``);
-- the syntax trees of the user's own code (``user_code``).
+Hashing the product's present source would outdate stored cells at every release. So the code's half
+is made of four parts instead, each from its own module:
+
+- ``origin``: the product's module hashes from the first release, which never change;
+- ``revisions``: the later changes that are declared to alter this cell's values;
+- ``seal``: the product's modules that were edited locally, and so differ from their release;
+- ``user_code``: the syntax trees of the user's own code.
+
+So a release that changes no value keeps every fingerprint, while a local edit of the product or of
+the user's code outdates the cells that can reach it.
 """
 
 import hashlib
@@ -14,7 +21,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -36,6 +43,7 @@ from pipeline.sweep.description import Cube
 
 
 def digest(data: Any) -> str:
+    """Return the SHA-256 of the data as JSON, with sorted keys."""
     return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -45,7 +53,7 @@ def code_digests(modules: Iterable[Source]) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Identity:
-    """All that the values depend on, in the cells of one cube with one model and estimator."""
+    """Everything that goes into the fingerprint of a cube's cells at one model and estimator."""
 
     settings: dict[str, Any]
     origin: dict[str, str]
@@ -64,9 +72,10 @@ class Identity:
         laws: Sequence[str] = (),
         data: str = "",
     ) -> "Identity":
-        """``inputs`` are the digests of the cube's input files, and ``laws`` the user's own.
+        """Return the identity of the cube's cells with these labels.
 
-        ``data`` is the cells' label on the axis of that name.
+        ``inputs`` are the hashes of the cube's input files, ``laws`` are the labels of the user's
+        own laws, and ``data`` is the cells' label on the axis ``data``.
         """
         model = parse_model(model_label) if model_label else None
         estimator = parse_estimator(estimator_label) if estimator_label else None
@@ -74,15 +83,15 @@ class Identity:
         chosen = cube.settings.for_cells(estimator_label)
         variables = [variable.name for variable in cube.study.variables]
         settings: dict[str, Any] = {"settings": chosen, "variables": variables}
-        first = [origin.study_module(study)]
+        origin_roots = [origin.study_module(study)]
         if model:
-            first.append(origin.family_module(model.label))
-            settings["model"] = [first[-1], model.shape_min]
+            origin_roots.append(origin.family_module(model.label))
+            settings["model"] = [origin_roots[-1], model.shape_min]
         if estimator:
-            first += (modules := origin.estimator_modules(study, seal.method_of(estimator)))
+            origin_roots += (modules := origin.estimator_modules(study, seal.method_of(estimator)))
             settings["estimator"] = [dict(estimator.options), modules]
         estimators = seal.with_starts(estimator)
-        if starts := [(it.label, dict(it.options)) for it in estimators[1:]]:
+        if starts := [(start.label, dict(start.options)) for start in estimators[1:]]:
             settings["starts"] = starts
         if inputs:
             settings["inputs"] = list(inputs)
@@ -91,34 +100,39 @@ class Identity:
             UserCode.of(label, sources) for label in [*user_functions(cube, estimator), *laws]
         ]
         code = seal.code_of_cell(cube.study, model, estimator, sources)
-        for each in user_code:
-            code |= each.product_code(sources)
+        for function in user_code:
+            code |= function.product_code(sources)
         asked = {**cube.axes, **chosen, "data": data}
         revisions = [
             revision
             for revision in REVISIONS
-            if any(revision.concerns(study, model_label, it, asked) for it in estimators)
-            or any(each.may_call(revision.functions) for each in user_code)
+            if any(revision.concerns(study, model_label, used, asked) for used in estimators)
+            or any(function.may_call(revision.functions) for function in user_code)
         ]
-        return cls(settings, origin.digests(first), user_code, revisions, seal.edited(code))
+        return cls(settings, origin.digests(origin_roots), user_code, revisions, seal.edited(code))
 
     @property
     def fingerprint(self) -> int:
-        return _bits(self.settings) << CODE_BITS | self._code(self.revisions, self.edits)
+        return _hash32(self.settings) << CODE_BITS | self._code(self.revisions, self.edits)
 
     def _code(self, revisions: Sequence[Revision], edits: dict[str, str]) -> int:
-        first = [self.origin, [each.with_origin() for each in self.user_code]]
+        """Return the code's half of the fingerprint, as it is with these revisions and edits."""
+        base = [self.origin, [function.with_origin() for function in self.user_code]]
         since = [[revision.number for revision in revisions], edits] if revisions or edits else []
-        return _bits([*first, *since])
+        return _hash32([*base, *since])
 
     def changes_since(self, fingerprint: int) -> list[str]:
-        """In words, how the code differs from that of a cell which holds this fingerprint."""
+        """Return, in words, how the code has changed since a cell got this fingerprint.
+
+        A hash cannot be inverted, so this tries each earlier length of the list of revisions, with
+        and without the local edits. If none matches, it names what may have changed.
+        """
         for edits in (self.edits, {}):
             for known in range(len(self.revisions) + 1):
                 if self._code(self.revisions[:known], edits) == fingerprint % 2**CODE_BITS:
                     reasons = [revision.reason for revision in self.revisions[known:]]
                     return reasons + ([] if edits else self._edited())
-        modules = sorted({name for each in self.user_code for name in each.digests})
+        modules = sorted({name for function in self.user_code for name in function.digests})
         yours = [f"your code in {first_few(modules)}"] if modules else []
         return [" or ".join(yours + self._edited()) or "another version of efsbp computed them"]
 
@@ -127,9 +141,10 @@ class Identity:
 
 
 def require_user_code(cube: Cube, sources: Sources) -> None:
-    """Refuse a function of the user's that is missing, cannot be read, or lacks an option."""
-    used = [each for label in cube.estimators for each in seal.with_starts(parse_estimator(label))]
-    user_code = [each.label for each in used if each.method.is_users]
+    """Raise an error if a user's function is missing or unreadable, or lacks a given option."""
+    estimators = map(parse_estimator, cube.estimators)
+    used = [*chain.from_iterable(map(seal.with_starts, estimators))]
+    user_code = [estimator.label for estimator in used if estimator.method.is_users]
     for label in [*user_functions(cube, None), *user_code, *user_laws(cube, cube.axes)]:
         UserCode.of(label, sources)
     outlier_laws = user_laws(cube, {"law": cube.axes.get("law", ())})
@@ -139,11 +154,12 @@ def require_user_code(cube: Cube, sources: Sources) -> None:
 
 def runs_user_code(cube: Cube) -> bool:
     estimators = (None, *map(parse_estimator, cube.estimators))
-    return any(user_functions(cube, it) for it in estimators) or bool(user_laws(cube, cube.axes))
+    has_function = any(user_functions(cube, estimator) for estimator in estimators)
+    return has_function or bool(user_laws(cube, cube.axes))
 
 
 def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
-    """Every module that a worker may load for the cube's cells."""
+    """Return every module, ours or the user's, that a worker may load for the cube's cells."""
     roots = []
     models = [parse_model(label) for label in cube.axes.get("model", ())]
     for estimator in (None, *map(parse_estimator, cube.estimators)):
@@ -155,15 +171,17 @@ def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
     return sources.closure(roots)
 
 
-def _bits(data: Any) -> int:
+def _hash32(data: Any) -> int:
     return int(digest(data), 16) % 2**CODE_BITS
 
 
 class CubeIdentities:
-    """The identities of a cube's cells, which vary only with the code that a label names.
+    """The identities of all cells of a cube.
 
-    ``fingerprints`` is shaped to broadcast against ``axes``. ``keywords`` has the axes that each of
-    the user's own estimators takes.
+    They vary only along the axes whose labels choose code: the model, the estimator with its
+    options, and the laws. So ``fingerprints`` has length 1 along the other axes, and broadcasts
+    against ``axes``. ``keywords`` has the axes that each of the user's own estimators takes as
+    keyword arguments.
     """
 
     def __init__(self, cube: Cube, axes: Axes, sources: Sources, inputs: Sequence[str]) -> None:
@@ -172,7 +190,7 @@ class CubeIdentities:
         sampling = SAMPLING_AXES.keys() & axes if cube.study.draws_from_any_law else set()
         others = [name for name in axes if name not in sampling]
         for label in filter(is_users, axes.get("estimator", ())):
-            with suppress(InputError):  # A label that is asked for was checked with the sweep.
+            with suppress(InputError):  # An asked label was checked when the run began.
                 if taken := axes_taken(label, others, sources, own_study=own_study):
                     self.keywords[label] = taken
         options = option_axes(axes, self.keywords)
@@ -191,23 +209,27 @@ class CubeIdentities:
             except InputError:
                 if all(labels[name] in cube.axes[name] for name in varying):
                     raise
-                # The code of a label that is only in the store is gone, so its cells are stale.
+                # The label is only in the store, and its code is gone. So its cells are stale.
                 return None
 
         rows = product(*(axes[name] for name in varying))
-        self._each = [of(dict(zip(varying, row, strict=True))) for row in rows]
+        self._identities = [of(dict(zip(varying, row, strict=True))) for row in rows]
         shape = [len(axes[name]) if name in varying else 1 for name in axes]
-        numbers = [identity.fingerprint if identity else 0 for identity in self._each]
+        numbers = [identity.fingerprint if identity else 0 for identity in self._identities]
         self.fingerprints = np.array(numbers, np.uint64).reshape(shape)
 
-    def changes(self, held: NDArray[np.uint64], cells: NDArray[np.bool_]) -> dict[str, int]:
-        """How many of the marked cells, whose code has changed, did so in each way."""
-        index = np.arange(len(self._each)).reshape(self.fingerprints.shape)
-        places = np.broadcast_to(index, held.shape)[cells]
-        keys = places << CODE_BITS | (held[cells] % 2**CODE_BITS).astype(int)
+    def changes(self, stored: NDArray[np.uint64], cells: NDArray[np.bool_]) -> dict[str, int]:
+        """Count the ``cells`` of this mask by how their code has changed, in words.
+
+        ``stored`` has the fingerprints in the store.
+        """
+        index = np.arange(len(self._identities)).reshape(self.fingerprints.shape)
+        places = np.broadcast_to(index, stored.shape)[cells]
+        # Each key packs a cell's identity and its stored code hash, so each pair is explained once.
+        keys = places << CODE_BITS | (stored[cells] % 2**CODE_BITS).astype(int)
         changes: Counter[str] = Counter()
         for key, count in zip(*np.unique(keys, return_counts=True), strict=True):
-            if identity := self._each[key >> CODE_BITS]:
+            if identity := self._identities[key >> CODE_BITS]:
                 reasons = identity.changes_since(int(key))
                 changes[f"code changed ({'; '.join(reasons)})"] += int(count)
         return changes

@@ -1,8 +1,10 @@
 """The installed libraries: their versions, and how to tell them from the user's own modules.
 
-The modules of a computing centre put installed packages on ``PYTHONPATH``, where the user's own may
-be too. The records that an installer leaves beside a package tell the two apart. An editable
-install leaves its code in a source tree, which has no such record.
+The location alone does not tell. At a computing centre, environment modules put installed packages
+on ``PYTHONPATH``, where the user's own code may be too. So outside the usual site-packages, a
+package counts as a library only if an installer's *record* (``.dist-info`` or ``.egg-info``) beside
+it lists it. An editable install leaves its code in a source tree, which has no such record, so it
+counts as the user's.
 """
 
 import csv
@@ -21,9 +23,10 @@ _RECORDS = (".dist-info", ".egg-info")
 
 
 def holds_library(folder: Path, name: str) -> bool:
-    """Whether the module or folder ``name`` was put into ``folder`` by an installer."""
+    """Return whether an installer put the module or folder ``name`` into ``folder``."""
     usual = [sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages()]
-    # A record is settled by its name, since this is also asked about the records opened below.
+    # Recognise a record by its name. A worker's audit hook calls this function for each opened
+    # file, including the records that are opened below, so reading them here would recurse.
     if any(map(folder.is_relative_to, usual)) or folder.suffix == ".egg" or name.endswith(_RECORDS):
         return True
     try:
@@ -33,7 +36,7 @@ def holds_library(folder: Path, name: str) -> bool:
 
 
 def is_installed_file(path: str) -> bool:
-    """Whether this absolute path is part of a library in a folder of ``sys.path``."""
+    """Return whether this absolute path is part of a library in a folder of ``sys.path``."""
     for entry in sys.path:
         for folder in _spellings(os.path.abspath(entry)):
             name = path.removeprefix(folder).partition(os.sep)[0]
@@ -44,12 +47,17 @@ def is_installed_file(path: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def _spellings(folder: str) -> frozenset[str]:
-    return frozenset(os.path.join(it, "") for it in (folder, os.path.realpath(folder)))
+    """Return the folder's path as given and with links resolved, each ending in a separator."""
+    return frozenset(os.path.join(path, "") for path in (folder, os.path.realpath(folder)))
 
 
 @lru_cache(maxsize=1024)
 def _recorded_names(folder: Path, changed: int) -> frozenset[str]:
-    """``changed`` is the folder's date, so that a new installation is noticed."""
+    """Return the top-level names that the installers' records in this folder list.
+
+    ``changed`` is the folder's modification time. It only serves as a key of the cache, so that a
+    new installation is noticed.
+    """
     names: set[str] = set()
     # The egg-info of a source tree has no version in its name.
     for record in (*folder.glob("*.dist-info/RECORD"), *folder.glob("*-*.egg-info/top_level.txt")):
@@ -61,10 +69,14 @@ def _recorded_names(folder: Path, changed: int) -> frozenset[str]:
 
 @cache
 def versions() -> dict[str, str]:
-    """The versions in this process. A loaded library counts, whatever was installed since."""
-    found = {"python": platform.python_version()}
+    """Return the versions of Python and the main libraries in this process.
+
+    For a library that is imported already, that is the loaded version, even if another has been
+    installed since.
+    """
+    by_name = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(PackageNotFoundError):
             loaded = getattr(sys.modules.get(package), "__version__", None)
-            found[package] = loaded or version(package)
-    return found
+            by_name[package] = loaded or version(package)
+    return by_name

@@ -1,18 +1,20 @@
-"""A function of a notebook or a script, as the text of a module that workers can be sent.
+"""Turning a function of a notebook or script into the text of a module, to send to workers.
 
-Such a function is labelled ``__main__:name``, and has no file that says what it does: the values
-that it uses are those of the running process. So it is pickled with them. Its module looks like::
+Such a function is labelled ``__main__:name``. No file determines what it does, because the global
+values that it uses are those of the running process. So it is pickled together with them, and
+wrapped in a module like this::
 
-    "the pickle, which as a docstring is no part of the fingerprint"
-    DIGEST = "a digest of the function's source, and of all that it uses"
+    "the pickle, in a docstring so that it does not enter the fingerprint"
+    DIGEST = "a hash of the function's source, and of all that it uses"
     NAMES = ["the", "names", "in", "that", "code"]
     if False:
         import the_users_module
     def hill(x, model, k): pass
     globals()["hill"] = the unpickled function
 
-The names, the imports and the signature are there for the code that reads users' files. The digest
-is not that of the pickle, whose bytes change with line numbers and from one process to the next.
+The rest of this package can then treat it like any other file of the user's: it finds the names,
+the imports and the signature there. ``DIGEST`` is not a hash of the pickle, whose bytes change with
+line numbers and from one process to the next.
 """
 
 import __future__
@@ -45,11 +47,14 @@ _MOST_BYTES = 20_000_000
 _ATOMS = (type(None), bool, int, float, complex, str)
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 _CACHED = type(functools.cache(len))
+"""The type of a function wrapped by ``functools.cache`` or ``lru_cache``."""
 _INERT_IN_A_CLASS = ("__doc__", "__firstlineno__", "__slotnames__")
+"""Attributes of a class that do not affect its behaviour, and so are not hashed."""
 _TO_A_FILE = "Move the function to a .py file, and import it from there."
 
 
 def module_text(name: str, function: Callable[..., Any]) -> str:
+    """Return the module for this function. Raise an InputError if it cannot be sent safely."""
     uses, file = _Uses(), io.BytesIO()
     try:
         uses.add(function)
@@ -72,7 +77,7 @@ def module_text(name: str, function: Callable[..., Any]) -> str:
         f"DIGEST = {uses.digest.hexdigest()!r}",
         f"NAMES = {names}",
         "if False:",
-        *(f"    import {it}" for it in sorted(uses.imports)),
+        *(f"    import {module}" for module in sorted(uses.imports)),
         "    pass",
         *_signature(name, function),
         f"globals()[{name!r}] = _pickle.loads(_base64.b64decode(__doc__))[1]",
@@ -81,16 +86,21 @@ def module_text(name: str, function: Callable[..., Any]) -> str:
 
 
 def _signature(name: str, function: Callable[..., Any]) -> list[str]:
+    """Return a stub with the function's parameters, for ``signatures`` to read."""
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:
         return [f"{name} = None"]
-    bare = inspect.Signature([inspect.Parameter(it.name, it.kind) for it in parameters])
+    bare = inspect.Signature([inspect.Parameter(param.name, param.kind) for param in parameters])
     return [f"def {name}{bare}: pass"]
 
 
 class _SamePython:
-    """Unpickled before the function, whose bytecode could crash another version of Python."""
+    """Checks the version of Python when it is unpickled.
+
+    It comes before the function in the pickle, since the function's bytecode could crash another
+    version.
+    """
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _require_python, tuple(sys.version_info[:2])
@@ -102,32 +112,36 @@ def _require_python(major: int, minor: int) -> None:
 
 
 def _with_cache(function: Callable[..., Any], options: Any, attributes: Any) -> Any:
+    """Rebuild a cached function when it is unpickled, with an empty cache."""
     cached = functools.lru_cache(**options)(function)
     vars(cached).update(attributes)
     return cached
 
 
 class _Pickler(cloudpickle.Pickler):
+    """Cloudpickle, corrected for the values that it would not reproduce faithfully."""
+
     def reducer_override(self, value: Any) -> Any:
         if _is_compiled(value) and _is_importable(value):
             return getattr, (sys.modules[value.__module__], value.__name__)
         if isinstance(value, _CACHED) and not _is_importable(value):
-            own = {key: it for key, it in vars(value).items() if key != "cache_parameters"}
-            return _with_cache, (value.__wrapped__, value.cache_parameters(), own)
+            attrs = {key: attr for key, attr in vars(value).items() if key != "cache_parameters"}
+            return _with_cache, (value.__wrapped__, value.cache_parameters(), attrs)
         if home := _library_home(value):
             return getattr, home
         if mended := round_trip.mended_reduction(value):
             return mended
         parts = super().reducer_override(value)
         if isinstance(value, type) and parts is not NotImplemented and len(parts) > 2:
-            # Given the token that is its last argument but one, cloudpickle would not make a new
-            # class. It would overwrite the methods of the notebook's own, or reuse an older one.
+            # The second-to-last argument is cloudpickle's tracking id for the class. Drop it, so
+            # that unpickling makes a new class. With the id, cloudpickle would overwrite the
+            # methods of the notebook's own class, or reuse an older version of it.
             maker, (*arguments, _, extra), *rest = parts
             return maker, (*arguments, None, extra), *rest
         return parts
 
     def parts(self, value: Any) -> Any:
-        """What the value is pickled as: a tuple as from ``__reduce__``, or a name to import."""
+        """Return what the value is pickled as: a ``__reduce__`` tuple, or a name to import."""
         if (parts := self.reducer_override(value)) is not NotImplemented:
             return parts
         if isinstance(value, type | FunctionType):
@@ -154,21 +168,23 @@ def _is_library(module: str) -> bool:
 
 
 def _library_home(value: Any) -> tuple[ModuleType, str] | None:
-    """The module and name of a library's own instance, such as ``scipy.stats.t``.
+    """Return the module and name of an instance that a library defines, or else None.
 
-    NumPy's global generator is one too. Every frozen law of SciPy refers to it.
+    Examples are ``scipy.stats.t``, and NumPy's global random generator, to which every frozen SciPy
+    distribution refers. Such an instance is pickled by its name.
     """
     module = sys.modules.get(type(value).__module__)
     if module is None or isinstance(value, type | ModuleType) or module.__name__ == "builtins":
         return None
-    name = next((key for key, it in vars(module).copy().items() if it is value), None)
+    name = next((key for key, member in vars(module).copy().items() if member is value), None)
     return (module, name) if name and _is_library(module.__name__) else None
 
 
 class _Uses:
-    """A digest of a value and of all that is pickled with it.
+    """Hashes a value together with everything that would be pickled with it.
 
-    After an error, ``path`` has the names that lead to the value at fault.
+    On the way it collects the ``imports`` and the ``names`` that the code uses. After an error,
+    ``path`` has the chain of names that leads to the value at fault.
     """
 
     def __init__(self) -> None:
@@ -181,7 +197,7 @@ class _Uses:
         self._objects: list[tuple[Any, list[str]]] = []
 
     def require_round_trip(self) -> None:
-        """Refuse an object that unpickles as something else. Inner objects are checked first."""
+        """Raise an error if an object unpickles as something else. Check inner objects first."""
         _Pickler(file := io.BytesIO()).dump([value for value, _ in self._objects])
         for (value, path), copy in zip(self._objects, pickle.loads(file.getvalue()), strict=True):
             if problem := round_trip.difference(value, copy, _is_library):
@@ -228,9 +244,11 @@ class _Uses:
                 self._add_function(value)
             elif isinstance(value, type) and len(parts) > 2:
                 members = parts[2][0].items()
-                self.add((parts[1], {k: it for k, it in members if k not in _INERT_IN_A_CLASS}))
+                hashed = {name: member for name, member in members if name not in _INERT_IN_A_CLASS}
+                self.add((parts[1], hashed))
             else:
-                self.add(tuple(tuple(it) if isinstance(it, Iterator) else it for it in parts))
+                listed = (tuple(part) if isinstance(part, Iterator) else part for part in parts)
+                self.add(tuple(listed))
                 self._objects.append((value, self.path.copy()))
 
     def _add_import(self, module: str, name: str = "") -> None:
@@ -247,14 +265,18 @@ class _Uses:
             self.imports.add(module)
 
     def _add_function(self, function: FunctionType) -> None:
-        """Its defaults and decorators count by what they gave, whatever the source would now."""
+        """Hash a function's source, the globals and closure that it uses, and its attributes.
+
+        Defaults and decorators are hashed by the values that they gave when the function was
+        defined, since evaluating their source now might give others.
+        """
         code = function.__code__
         self.add(_source_digest(code) or code)
         closure = {}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # not yet assigned
                 closure[name] = cell.cell_contents
-        used, names = {}, {name for each in _codes(code) for name in each.co_names}
+        used, names = {}, {name for inner in _codes(code) for name in inner.co_names}
         for name in sorted(self._globals_of(code)):
             if name in function.__globals__:
                 used[name] = function.__globals__[name]
@@ -271,13 +293,13 @@ class _Uses:
         self.add((function.__name__, defaults, function.__annotations__, vars(function)))
 
     def _globals_of(self, code: CodeType) -> set[str]:
-        """The global names that the code reads. Its own imports are noted on the way."""
-        found, module = set(), ""
-        steps = [it for each in _codes(code) for it in dis.get_instructions(each)]
-        steps = [it for it in steps if it.opname != "EXTENDED_ARG"]
+        """Return the global names that the code uses, and note its import statements."""
+        names, module = set(), ""
+        steps = [step for inner in _codes(code) for step in dis.get_instructions(inner)]
+        steps = [step for step in steps if step.opname != "EXTENDED_ARG"]
         for i, step in enumerate(steps):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL", "DELETE_GLOBAL"):
-                found.add(step.argval)
+                names.add(step.argval)
             elif step.opname == "IMPORT_NAME":
                 module, dots = step.argval, steps[i - 2].argval
                 if dots:
@@ -285,10 +307,10 @@ class _Uses:
                 self._note_import(module)
             elif step.opname == "IMPORT_FROM":
                 self._note_import(f"{module}.{step.argval}")
-        return found
+        return names
 
     def _add_bytecode(self, code: CodeType) -> None:
-        """For a function without source, as at a plain prompt or among a dataclass's methods."""
+        """Hash code that has no source, as from a plain prompt or a dataclass's methods."""
         counts = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
         names = code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars
         self.add((code.co_code, code.co_exceptiontable, code.co_consts, names, counts))
@@ -301,7 +323,11 @@ def _digest_of(value: Any) -> bytes:
 
 
 def _require_sendable(value: Any) -> None:
-    """Refuse what changes as it is used, so that a cell would depend on the cells before it."""
+    """Raise an error for a value that cannot be sent to workers.
+
+    Open files, iterators and random generators change as they are used, so a cell would depend on
+    the cells before it. A function that Numba has compiled hides the values that it uses.
+    """
     if isinstance(value, io.IOBase):
         raise InputError(
             "that is an open file. Open it inside the function, and list it under `inputs`."
@@ -318,7 +344,7 @@ def _require_sendable(value: Any) -> None:
 
 
 def _submodules(package: str, names: set[str]) -> Iterator[str]:
-    """Those that code with these names can reach as attributes of the package."""
+    """Yield the loaded submodules of a package that code with these names could reach."""
     for name in names:
         if (module := f"{package}.{name}") in sys.modules:
             yield module
@@ -326,6 +352,7 @@ def _submodules(package: str, names: set[str]) -> Iterator[str]:
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
+    """Yield this code object and all that are nested in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -333,21 +360,26 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
 
 
 def _source_digest(code: CodeType) -> str | None:
-    """None unless the source is at hand and compiles to this code: a script may since be edited."""
+    """Return a hash of the function's source, or None if that is missing or cannot be trusted.
+
+    A script may have been edited since it ran, so the source must compile to this very code.
+    """
     flags = code.co_flags & __future__.annotations.compiler_flag
     with suppress(SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
         whole = syntax.parse("".join(linecache.getlines(code.co_filename)))
-        nodes = [it for it in ast.walk(whole) if _begins(it, code)]
+        if len(nodes := [node for node in ast.walk(whole) if _begins(node, code)]) != 1:
+            return None
         # IPython compiles each statement of a cell alone, which can give other bytecode.
-        for tree in (whole, *(ast.Module([it], []) for it in whole.body)) if nodes else ():
+        for tree in (whole, *(ast.Module([statement], []) for statement in whole.body)):
             if code in _codes(compile(tree, code.co_filename, "exec", flags, dont_inherit=True)):
-                return syntax.read(ast.unparse(nodes[0])).digest if len(nodes) == 1 else None
+                return syntax.read(ast.unparse(nodes[0])).digest
     return None
 
 
 def _begins(node: ast.AST, code: CodeType) -> bool:
+    """Return whether this node defines a function with the code's name and first line."""
     if isinstance(node, ast.FunctionDef):
-        first = min([node.lineno, *(it.lineno for it in node.decorator_list)])
+        first = min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)])
         return (node.name, first) == (code.co_name, code.co_firstlineno)
     if isinstance(node, ast.Lambda):
         return (code.co_name, code.co_firstlineno) == ("<lambda>", node.lineno)

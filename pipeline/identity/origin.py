@@ -1,9 +1,12 @@
-"""The share that the product's code had in the fingerprints of the first release.
+"""The hashes of the product's modules in the first release, frozen so that old stores stay valid.
 
-That release took the digest of every module behind a cell, so that any change to one outdated the
-cell. Its digests are kept in ``origin.json``, which never changes, and stand in for the product's
-code in every later fingerprint. A cell that no revision or local edit concerns so keeps the
-fingerprint that it was stored with, wherever its code has moved.
+The first release hashed every module behind a cell, so any change to one of them outdated the cell.
+Those hashes are kept in ``origin.json``, which never changes, and every later fingerprint uses them
+in place of the product's present code. So a cell keeps the fingerprint that it was stored with,
+even if its code has moved, unless a revision or a local edit concerns it.
+
+All module names here are those of the first release. A model or study that was added later stands
+for itself.
 """
 
 import json
@@ -13,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 OWN = "own"
-"""Stands for the name of a study or an estimator that is the user's."""
+"""Replaces the name of a study or an estimator that is the user's own."""
 
 
 @cache
@@ -36,11 +39,14 @@ def study_module(study: str) -> str:
 
 
 def digests(roots: Iterable[str], *, whole_package: bool = False) -> dict[str, str]:
-    """Those of these modules and of all that they imported, and of all of ``efsbp`` if asked."""
-    modules, found = _table()["modules"], {}
-    waiting = [*roots, *(name for name in modules if whole_package and name.startswith("efsbp."))]
-    while waiting:
-        if (name := waiting.pop()) in modules and name not in found:
-            found[name], imported = modules[name]
-            waiting += imported
-    return found
+    """Return the frozen hashes of these modules and of all that they imported, by name.
+
+    With ``whole_package``, include every module of ``efsbp``.
+    """
+    modules, hashes = _table()["modules"], {}
+    pending = [*roots, *(name for name in modules if whole_package and name.startswith("efsbp."))]
+    while pending:
+        if (name := pending.pop()) in modules and name not in hashes:
+            hashes[name], imported = modules[name]
+            pending += imported
+    return hashes

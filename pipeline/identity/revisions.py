@@ -1,6 +1,7 @@
-"""Each change of the product that moved stored values. It outdates the cells that it names.
+"""The revisions: changes to the product that altered stored values.
 
-The list only grows, at its end. ``make seal`` says when a change needs an entry.
+Each revision outdates the cells that it names. Only append to the list. ``make seal`` says when a
+change needs an entry.
 """
 
 from collections.abc import Callable, Mapping
@@ -12,10 +13,12 @@ from efsbp._core.estimator import Estimator
 
 @dataclass(frozen=True)
 class Revision:
-    """``reason`` is shown to the user. Empty ``methods`` or ``models`` mean all of them.
+    """One change, and the cells that it concerns. ``reason`` is shown to the user.
 
-    ``only`` narrows it further, by the estimator and the cube's settings and axes. A user's own
-    code is outdated if it mentions one of the public ``functions``.
+    It concerns the cells of these ``studies``, ``methods`` and ``models``; empty ``methods`` or
+    ``models`` mean all of them. ``only`` narrows that further, given the estimator and the cube's
+    settings and axes. It also concerns the cells of any user's code that mentions one of the public
+    ``functions``.
     """
 
     number: int

@@ -1,4 +1,4 @@
-"""Checking that the values of a notebook's function arrive at a worker as they are here."""
+"""Checking that the values which a notebook's function uses survive pickling unchanged."""
 
 import copyreg
 import re
@@ -14,10 +14,11 @@ _ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
 
 
 def mended_reduction(value: Any) -> tuple[Any, ...] | None:
-    """Return how to pickle a value whose class would unpickle as another, or else None.
+    """Return a ``__reduce__`` tuple for a value that would unpickle as another class, or None.
 
-    Pickle makes an object by calling ``__new__`` without arguments. SciPy's ``Normal.__new__`` then
-    returns a ``StandardNormal``, which ignores the mean and the deviation that it is given next.
+    Pickle creates an object by calling ``__new__`` without arguments. For example, SciPy's
+    ``Normal.__new__`` then returns a ``StandardNormal``, which ignores the mean and the standard
+    deviation that pickle sets next.
     """
     kind: Any = type(value)
     if isinstance(value, type) or not hasattr(kind.__new__, "__code__"):
@@ -31,10 +32,10 @@ def mended_reduction(value: Any) -> tuple[Any, ...] | None:
 
 
 def difference(original: Any, copy: Any, is_library: Callable[[str], bool]) -> str | None:
-    """Say how an unpickled copy differs from the original, if it does.
+    """Return how an unpickled copy differs from the original, or None if it does not.
 
-    Pickling may rightly drop caches and handles. So only what an object shows of itself is
-    compared: its class, its ``repr``, and for a user's class its public numbers, texts and arrays.
+    Pickling may rightly drop caches and handles. So only an object's visible state is compared: its
+    class, its ``repr``, and for a user's class its public numbers, strings and arrays.
     """
     kind, copied = type(original), type(copy)
     if kind.__qualname__ != copied.__qualname__:
@@ -50,7 +51,7 @@ def difference(original: Any, copy: Any, is_library: Callable[[str], bool]) -> s
 
 
 def _words(value: Any) -> list[str]:
-    """The words of its ``repr``. They are sorted, because a set's order may change."""
+    """Return the words of the ``repr``, without addresses. Sort them, as a set's order may vary."""
     with suppress(Exception):
         return sorted(_WORD.findall(_ADDRESS.sub("", repr(value))))
     return []

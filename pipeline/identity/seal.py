@@ -1,7 +1,8 @@
-"""Telling a local edit of the product from a release.
+"""Telling whether the product's code is as released, or has been edited locally.
 
-``sealed.json`` has a digest of each computing module as released, and what the registers name.
-Whatever differs from it has been edited here, and outdates the cells that it can reach.
+``make seal`` writes ``sealed.json``. It has a hash of each module that computes values, and the
+entries of the registers, such as which module fits which estimator. Anything that differs from it
+is a local edit, and outdates the cells whose code can reach it.
 """
 
 import json
@@ -39,10 +40,14 @@ DESCRIPTIVE = _INERT | {
     "pipeline.studies.settings",
     "pipeline.studies.user_definition",
 }
-"""Modules that only describe. What in them matters to a built-in cell enters it as data."""
+"""Modules that only describe models, estimators and studies, and are left out of fingerprints.
+
+Whatever in them affects a built-in cell enters its fingerprint as data, such as a setting.
+"""
 
 
 def with_starts(estimator: Estimator | None) -> list[Estimator]:
+    """Return the estimator and the estimators that it starts from, or nothing for None."""
     return estimator.with_starts if estimator else []
 
 
@@ -51,35 +56,41 @@ def method_of(estimator: Estimator) -> str:
 
 
 def roots_of(study: Study, model: Model | None, estimator: Estimator | None) -> list[str]:
-    """The modules from which imports lead to all of the product's code behind such a cell."""
+    """Return the modules from which imports reach all of the product's code for such a cell."""
     roots = [study.module, *(estimator.modules(study.parts) if estimator else ())]
     if model:
         roots.append(model.law)
     if model and "fit" in study.parts:
         solvers = {"mle": model.likelihood, "pwm": model.moments}
-        roots += filter(None, (solvers.get(it.method.name) for it in with_starts(estimator)))
+        roots += filter(None, (solvers.get(used.method.name) for used in with_starts(estimator)))
     return roots
 
 
 def code_of_cell(
     study: Study, model: Model | None, estimator: Estimator | None, sources: Sources
 ) -> dict[str, str]:
-    """The product's code behind such a cell, and the entries of the registers that lead to it."""
+    """Return the hashes of the product's modules for such a cell, and its register entries.
+
+    The keys are those of ``sealed.json``.
+    """
     code = _digests(roots_of(study, model, estimator), DESCRIPTIVE, sources)
     if ":" not in study.name:
         code[f"the study {study.name}"] = " ".join([study.module, *study.parts])
     if model:
         entry = [model.law, model.likelihood, model.moments, model.estimates_location]
         code[f"the model {model.label}"] = " ".join(map(str, entry))
-    for each in with_starts(estimator):
-        for part in filter(each.parts.__contains__, study.parts):
-            code[f"the part {part} of {method_of(each)}"] = each.parts[part]
+    for used in with_starts(estimator):
+        for part in filter(used.parts.__contains__, study.parts):
+            code[f"the part {part} of {method_of(used)}"] = used.parts[part]
     return code
 
 
 def code_for_callers(imported: Iterable[str], sources: Sources, *, calls: bool) -> dict[str, str]:
-    """The product's code that a user's can reach. One that ``calls`` efsbp reaches all of that,
-    since labels are looked up in the catalogue and take their defaults from it.
+    """Return the hashes of the product's modules that a user's code can reach.
+
+    These are the ``imported`` modules and what they import. Code that ``calls`` efsbp can reach all
+    of it, including the catalogue, since labels are looked up there and take their defaults from
+    it.
     """
     everything = _digests(product_modules("efsbp"), _INERT, sources) if calls else {}
     return _digests(imported, DESCRIPTIVE, sources) | everything
@@ -96,4 +107,5 @@ def sealed() -> dict[str, str]:
 
 
 def edited(code: Mapping[str, str]) -> dict[str, str]:
+    """Return the entries of ``code`` that differ from the seal."""
     return {name: digest for name, digest in code.items() if sealed().get(name) != digest}

@@ -1,6 +1,7 @@
-"""The folders that a user's module adds to ``sys.path``, found without running the module.
+"""Finding the folders that a user's module adds to ``sys.path``, without running the module.
 
-Only expressions made of constants, ``__file__`` and the usual functions on paths are evaluated.
+An example is ``sys.path.insert(0, str(Path(__file__).parent / "lib"))``. An expression is evaluated
+only if it consists of constants, ``__file__`` and the usual functions on paths.
 """
 
 import ast
@@ -22,13 +23,16 @@ _HARMLESS = frozenset(
         *("fspath", "home", "cwd", "getcwd", "getenv", "environ", "get"),
     }
 )
+"""The attributes and imported names that such an expression may use."""
 _PLAIN = (
     *(ast.Constant, ast.Name, ast.Load, ast.Call, ast.Subscript),
     *(ast.BinOp, ast.Add, ast.Div, ast.JoinedStr, ast.FormattedValue),
 )
+"""The other kinds of syntax that it may contain."""
 
 
 def added_folders(text: str, file: str) -> Iterator[pathlib.Path]:
+    """Yield the folders that the module with this text and path adds, as far as can be told."""
     if not _ADDING.search(text):
         return
     known: dict[str, Any] = {"__file__": file, "str": str}
@@ -36,12 +40,12 @@ def added_folders(text: str, file: str) -> Iterator[pathlib.Path]:
         with suppress(Exception):  # not a path, or not one that can be known from here
             match node:
                 case ast.Import(names):
-                    for it in filter(lambda it: it.name in _MODULES, names):
-                        name = it.name if it.asname else it.name.partition(".")[0]
-                        known[it.asname or name] = _MODULES[name]
+                    for alias in filter(lambda alias: alias.name in _MODULES, names):
+                        name = alias.name if alias.asname else alias.name.partition(".")[0]
+                        known[alias.asname or name] = _MODULES[name]
                 case ast.ImportFrom(str(module), names):
-                    for it in filter(lambda it: it.name in _HARMLESS, names):
-                        known[it.asname or it.name] = getattr(_MODULES[module], it.name)
+                    for alias in filter(lambda alias: alias.name in _HARMLESS, names):
+                        known[alias.asname or alias.name] = getattr(_MODULES[module], alias.name)
                 case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
                     try:
                         known[name] = _value(value, known)
@@ -52,6 +56,7 @@ def added_folders(text: str, file: str) -> Iterator[pathlib.Path]:
 
 
 def _value(expression: Any, known: dict[str, Any]) -> Any:
+    """Evaluate an expression with the ``known`` names, unless it may do more than name a path."""
     for node in ast.walk(expression):
         if not (isinstance(node, _PLAIN) or getattr(node, "attr", None) in _HARMLESS):
             raise ValueError("this might do more than name a path")

@@ -15,20 +15,23 @@ from pipeline.identity.sources import Source, Sources
 
 @dataclass(frozen=True)
 class Signature:
-    """The ``keywords`` after ``x`` and ``model``, and whether ``**options`` takes any other."""
+    """The ``keywords`` that follow ``x`` and ``model``, and whether there is a ``**options``."""
 
     keywords: tuple[str, ...]
     takes_any: bool
 
 
 def signature_of(label: str, sources: Sources) -> Signature | None:
-    """None where only running the code would tell, as for a function that another one made."""
+    """Return the signature of the user's function with this label.
+
+    Return None if only running the code would tell, as for a function that another function made.
+    """
     source, name = sources.function(method_name(label))
-    return _of_name(name, source, sources, seen=())
+    return _resolve(name, source, sources, seen=())
 
 
 def require_keywords(estimator: Estimator, sources: Sources) -> None:
-    """Refuse an option in the label that the function is known not to take."""
+    """Raise an error if the label has an option that the function is known not to take."""
     signature = signature_of(estimator.label, sources) if estimator.keywords else None
     for name in estimator.keywords:
         if signature and not signature.takes_any and name not in signature.keywords:
@@ -38,10 +41,12 @@ def require_keywords(estimator: Estimator, sources: Sources) -> None:
 def axes_taken(
     label: str, dimensions: Sequence[str], sources: Sources, *, own_study: bool
 ) -> tuple[str, ...]:
-    """Those of a cube's dimensions that this function of the user's gets as keywords.
+    """Return the cube's dimensions that this user's function gets as keyword arguments.
 
-    A built-in study has added axes only for its estimators. A user's study may have them for
-    itself, so there ``**options`` gets only those that are named like a built-in option.
+    Only *added* axes qualify: those that are not built in. A function gets the ones that it names
+    as parameters. With ``**options`` it gets all of them if the study is built in, since they can
+    then only be meant for the estimators. A user's study may have added axes for its own use, so
+    there ``**options`` gets only those that are named like a built-in option.
     """
     added = [name for name in dimensions if name not in AXES]
     options = option_axes(dimensions) if own_study else added
@@ -51,32 +56,36 @@ def axes_taken(
     return ()
 
 
-def _of_name(
+def _resolve(
     name: str, source: Source, sources: Sources, seen: tuple[tuple[str, str], ...]
 ) -> Signature | None:
-    """From the last statement that binds the name, through imports, aliases and ``partial``."""
+    """Return the signature of a module's ``name``, from the last statement that binds it.
+
+    Imports, aliases and ``partial`` are followed. ``seen`` guards against a cycle.
+    """
     if (source.name, name) in seen:
         return None
     seen = (*seen, (source.name, name))
-    bindings = [it for it in syntax.parse(source.text).body if _binds(it, name)]
-    node: ast.AST | None = bindings[-1] if bindings else None
+    last_first = reversed(syntax.parse(source.text).body)
+    node: ast.AST | None = next((stmt for stmt in last_first if _binds(stmt, name)), None)
     if isinstance(node, ast.ImportFrom):
         other = sources.get(source.absolute(node.level, node.module))
-        original = next(it.name for it in node.names if (it.asname or it.name) == name)
-        return _of_name(original, other, sources, seen) if other else None
+        original = next(alias.name for alias in node.names if (alias.asname or alias.name) == name)
+        return _resolve(original, other, sources, seen) if other else None
     if isinstance(node, ast.Assign | ast.AnnAssign):
         node = node.value
     if isinstance(node, ast.Call) and ast.unparse(node.func) in ("partial", "functools.partial"):
         node = node.args[0] if len(node.args) == 1 else None
     if isinstance(node, ast.Name):
-        return _of_name(node.id, source, sources, seen)
+        return _resolve(node.id, source, sources, seen)
     if not isinstance(node, ast.FunctionDef | ast.Lambda):
         return None
     named = [*node.args.args[max(2 - len(node.args.posonlyargs), 0) :], *node.args.kwonlyargs]
-    return Signature(tuple(it.arg for it in named), node.args.kwarg is not None)
+    return Signature(tuple(param.arg for param in named), node.args.kwarg is not None)
 
 
 def _binds(node: ast.AST, name: str) -> bool:
+    """Return whether this statement defines, imports or assigns the name."""
     if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
         return node.name == name
     if isinstance(node, ast.alias):

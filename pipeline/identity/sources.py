@@ -1,4 +1,4 @@
-"""The source files behind a module, found by reading imports and without running anything."""
+"""Finding the source files that a module depends on, by reading imports without running them."""
 
 import symtable
 import sys
@@ -19,10 +19,13 @@ from pipeline.identity.libraries import holds_library
 from pipeline.identity.search_path import added_folders
 
 _PRODUCT = {package.__name__: Path(package.__path__[0]).parent for package in (efsbp, pipeline)}
+"""The folder that holds each of our two packages."""
 
 
 @dataclass(frozen=True)
 class Source:
+    """A module's full name, the path of its file, and its text."""
+
     name: str
     path: str
     text: str
@@ -32,16 +35,20 @@ class Source:
         return Path(self.path).name == "__init__.py"
 
     def outline(self, entry: str | None = None) -> syntax.Outline:
+        """Return the module's hash, imports and names; see ``syntax.read`` for ``entry``.
+
+        The wording of error messages counts only in a user's module.
+        """
         with _as_python(self):
             return syntax.read(self.text, entry, messages=not is_product(self.name))
 
     def imports(self, entry: str | None = None) -> list[str]:
-        """The absolute names of all that the module may import, its own packages included."""
+        """Return the absolute names of all that the module may import, and of its package."""
         names = [self.absolute(dots, name) for dots, name in self.outline(entry).imports]
         return list(filter(None, [self.name.rpartition(".")[0], *names]))
 
     def absolute(self, dots: int, name: str | None) -> str:
-        """The full name of what this module imports as ``name``, with ``dots`` before it."""
+        """Return the absolute name for an import of ``name`` with this many leading dots."""
         parts = self.name.split(".")
         package = parts if self.is_package else parts[:-1]
         base = package[: len(package) - dots + 1] if dots else []
@@ -49,6 +56,7 @@ class Source:
 
 
 def is_product(name: str) -> bool:
+    """Return whether this module belongs to ``efsbp`` or ``pipeline``."""
     return name.partition(".")[0] in _PRODUCT
 
 
@@ -59,11 +67,12 @@ def product_modules(package: str) -> list[str]:
 
 
 class Sources:
-    """The product's modules and the user's, each read once, so that a run sees one version.
+    """The product's modules and the user's. Each is read once, so that a run sees one version.
 
-    A user's module lies in ``folder``, wherever Python finds it, or in a folder that another one
-    adds to ``sys.path``. What it imports counts as the user's too, unless it is a library: one
-    from the standard library, or one that an installer has put anywhere.
+    A user's module may be in ``folder``, anywhere on Python's path, or in a folder that another of
+    the user's modules adds to ``sys.path``. What it imports counts as the user's too, unless it is
+    a library: part of the standard library, or put anywhere by an installer. A package that a label
+    names directly, as in ``package:function``, counts as the user's even if it is installed.
     """
 
     def __init__(self, folder: Path | None = None) -> None:
@@ -74,7 +83,7 @@ class Sources:
         self._imports: dict[str, list[str]] = {}
 
     def get(self, name: str) -> Source | None:
-        """The module's source, or None for a library or a name that is no module."""
+        """Return the module's source, or None if it is a library or there is no such module."""
         if name not in self._found:
             root = self._root(name.partition(".")[0])
             source = _load(name, root) if root else None
@@ -88,31 +97,36 @@ class Sources:
         return self._found[name]
 
     def _forget_missing(self) -> None:
+        """Drop the cached misses, because there are new places to look."""
         self._found = {key: source for key, source in self._found.items() if source}
 
     def installed(self, name: str) -> Source | None:
-        """The source that this process would import, library or not."""
+        """Return the source that this process would import, even if it is a library's."""
         root = _PRODUCT.get(top := name.partition(".")[0]) or _installed_root(top)
         return _load(name, root) if root else None
 
     def closure(
         self, roots: Iterable[str], skip: Callable[[str], bool] = lambda name: False
     ) -> dict[str, Source]:
-        """These modules and all that they import, never passing through one to ``skip``."""
+        """Return these modules and all that they import, directly or indirectly.
+
+        A module for which ``skip`` is true is left out, and its imports are not followed.
+        """
         found: dict[str, Source] = {}
         first, folders = list(dict.fromkeys(roots)), len(self._added)
-        waiting = first.copy()
-        while waiting:
-            name = waiting.pop()
+        pending = first.copy()
+        while pending:
+            name = pending.pop()
             if name not in found and not skip(name) and (source := self.get(name)):
                 found[name] = source
                 if name not in self._imports:
                     self._imports[name] = source.imports()
-                waiting += self._imports[name]
+                pending += self._imports[name]
+        # If a module has added a folder to the path, imports that were not found may be now.
         return found if len(self._added) == folders else self.closure(first, skip)
 
     def function(self, label: str) -> tuple[Source, str]:
-        """The module and the name of ``module:function``, once both are known to exist."""
+        """Return the source and the name for ``module:function``. Raise if either is missing."""
         module, _, name = label.partition(":")
         top = module.partition(".")[0]
         if module == "__main__":
@@ -139,7 +153,7 @@ class Sources:
         return source, name
 
     def _of_main(self, name: str) -> Source:
-        """The module that stands for a function of the running notebook or script."""
+        """Return a generated module for a function of the running notebook or script."""
         if not (source := self._found.get(module := MAIN_COPY + name)):
             function = getattr(sys.modules["__main__"], name, None)
             if self._folder is None or not callable(function):
@@ -154,7 +168,7 @@ class Sources:
         return source
 
     def is_installed(self, source: Source) -> bool:
-        """Whether workers must have their own copy, instead of being sent this one."""
+        """Return whether workers must have this module installed, instead of being sent it."""
         top = source.name.partition(".")[0]
         if top in _PRODUCT:
             return True
@@ -162,6 +176,7 @@ class Sources:
         return root is not None and holds_library(root, top)
 
     def _beside(self, top: str) -> bool:
+        """Return whether this top-level module or package is in the sweep's ``folder``."""
         if self._folder is None:
             return False
         path = self._folder / top
@@ -170,17 +185,20 @@ class Sources:
         return path.is_dir() and _installed_root(top) in (None, self._folder)
 
     def _root(self, top: str) -> Path | None:
+        """Return the folder that holds this top-level module, or None if it is not to be read."""
         if top in _PRODUCT:
             return _PRODUCT[top]
         if top in sys.stdlib_module_names or self._folder is None:
             return None
         if self._beside(top):
             return self._folder
-        root = _installed_root(top) or next((it for it in self._added if _load(top, it)), None)
+        added = (folder for folder in self._added if _load(top, folder))
+        root = _installed_root(top) or next(added, None)
         return root if root and (top in self._named or not holds_library(root, top)) else None
 
 
 def _installed_root(top: str) -> Path | None:
+    """Return the folder in which Python's import system finds this top-level module, if any."""
     try:
         spec = find_spec(top)
     except (ImportError, ValueError):
@@ -192,6 +210,7 @@ def _installed_root(top: str) -> Path | None:
 
 
 def _load(name: str, root: Path) -> Source | None:
+    """Read the module ``name`` under ``root``. A folder without ``__init__.py`` has empty text."""
     stem = root.joinpath(*name.split("."))
     for path in (stem / "__init__.py", stem.with_suffix(".py")):
         # Where file names ignore case, `from package import Name` must not find name.py.
@@ -210,6 +229,7 @@ def _text(path: Path) -> str:
 
 @contextmanager
 def _as_python(source: Source) -> Iterator[None]:
+    """Turn a failure to parse this source into an InputError that names the file."""
     try:
         yield
     except SyntaxError as error:
@@ -219,10 +239,11 @@ def _as_python(source: Source) -> Iterator[None]:
 
 
 def _require_name(source: Source, name: str) -> None:
+    """Raise an error if the module is known not to define or import ``name``."""
     if any(imported.endswith("*") for imported in source.imports()):
         return
     with _as_python(source), warnings.catch_warnings(action="ignore"):
         symbols = symtable.symtable(source.text, source.path, "exec").get_symbols()
-    names = [each.get_name() for each in symbols if each.is_assigned() or each.is_imported()]
+    names = [sym.get_name() for sym in symbols if sym.is_assigned() or sym.is_imported()]
     if name not in names and "__getattr__" not in names:
         raise InputError(f"in {source.path}, {unknown('function', name, names)}")

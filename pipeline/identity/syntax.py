@@ -1,6 +1,6 @@
-"""What a module's source says, apart from its comments, docstrings and layout.
+"""Hashing a module by its syntax tree, so that comments, docstrings and layout do not count.
 
-The digest is the same on every supported Python, so a store can move between them.
+The hash is the same on every supported Python, so a store can move between them.
 """
 
 import ast
@@ -14,16 +14,20 @@ from typing import Any
 
 _IGNORED_FIELDS = {"ctx", "kind", "type_comment", "type_ignores"}
 _MAYBE_INERT = {ast.Expr, ast.If, ast.Constant, ast.Pass}
+"""The only kinds of node for which ``_is_inert`` can be true. Testing this first saves time."""
 _REFLECTION = {"globals", "locals", "vars", "eval", "exec", "modules", "__getattr__"}
+"""Names through which code can reach a function without mentioning it."""
 _PARSING = threading.Lock()
 """In Python 3.11, two threads that parse at once can raise SystemError."""
 
 
 @dataclass(frozen=True)
 class Outline:
-    """``imports`` are (dots before the name, name); ``from a import b`` gives a and a.b.
+    """A module's hash, with the imports and the names in it.
 
-    ``names`` are the identifiers and plain strings that occur in the module.
+    Each of the ``imports`` is a pair: the number of leading dots, and the name. ``from a import b``
+    gives both a and a.b, since b may be a module. ``names`` are the identifiers and the plain
+    strings that occur in the module.
     """
 
     digest: str
@@ -38,9 +42,10 @@ def parse(source: str) -> ast.Module:
 
 @lru_cache(maxsize=1024)
 def read(source: str, entry: str | None = None, *, messages: bool = True) -> Outline:
-    """Read a module. With ``entry``, leave out the functions that this one cannot reach.
+    """Return the outline of a module's source.
 
-    Without ``messages``, the wording of the errors that it raises is left out too.
+    With ``entry``, leave out the functions that the function of that name cannot reach. Without
+    ``messages``, also leave out the wording of the errors that the module raises.
     """
     tree = parse(source)
     if entry:
@@ -56,9 +61,10 @@ def read(source: str, entry: str | None = None, *, messages: bool = True) -> Out
 
 
 def _drop_messages(statements: list[Any]) -> None:
+    """Remove the string arguments from each ``raise Error(...)``, in place."""
     for node in statements:
         if isinstance(node, ast.Raise) and isinstance(node.exc, ast.Call):
-            node.exc.args = [it for it in node.exc.args if not _is_text(it)]
+            node.exc.args = [argument for argument in node.exc.args if not _is_text(argument)]
         for block in ("body", "orelse", "finalbody", "handlers", "cases"):
             _drop_messages(getattr(node, block, []))
 
@@ -68,6 +74,7 @@ def _is_text(node: ast.expr) -> bool:
 
 
 def _serialise(node: Any, words: list[str], imports: list[tuple[int, str]]) -> None:
+    """Append the tree to ``words`` as a flat list of tokens, and its imports to ``imports``."""
     kind = type(node)
     if kind is ast.Constant or not isinstance(node, ast.AST):
         words.append(ascii(getattr(node, "value", node)))
@@ -83,17 +90,22 @@ def _serialise(node: Any, words: list[str], imports: list[tuple[int, str]]) -> N
         if type(value) is not list:
             words.append(name)
             _serialise(value, words, imports)
-        elif items := [
-            it for it in value if type(it) not in _MAYBE_INERT or not _is_inert(it, node)
+        elif parts := [
+            part for part in value if type(part) not in _MAYBE_INERT or not _is_inert(part, node)
         ]:
             words += name, "["
-            for item in items:
-                _serialise(item, words, imports)
+            for part in parts:
+                _serialise(part, words, imports)
             words.append("]")
     words.append(")")
 
 
 def _is_inert(node: Any, parent: ast.AST) -> bool:
+    """Return whether the node has no effect when the module is imported.
+
+    That holds for docstrings, ``pass``, empty pieces of f-strings, and the top-level blocks under
+    ``if TYPE_CHECKING`` and ``if __name__ == "__main__"``.
+    """
     if isinstance(node, ast.Expr):
         return isinstance(node.value, ast.Constant)
     if isinstance(node, ast.If) and not node.orelse:
@@ -122,31 +134,35 @@ def _mentions(statement: ast.stmt) -> Iterator[str]:
 
 
 def _spellings_of_batched(body: list[ast.stmt]) -> Iterator[str]:
+    """Yield the names by which the module's imports let it refer to ``efsbp.batched``."""
     for node in body:
         if isinstance(node, ast.Import):
-            yield from (
-                f"{it.asname or it.name}.batched" for it in node.names if it.name == "efsbp"
-            )
+            aliases = (alias for alias in node.names if alias.name == "efsbp")
+            yield from (f"{alias.asname or alias.name}.batched" for alias in aliases)
         elif isinstance(node, ast.ImportFrom) and (node.level, node.module) == (0, "efsbp"):
-            yield from (it.asname or it.name for it in node.names if it.name == "batched")
+            aliases = (alias for alias in node.names if alias.name == "batched")
+            yield from (alias.asname or alias.name for alias in aliases)
 
 
 def _reachable(body: list[ast.stmt], entry: str) -> list[ast.stmt]:
-    """All statements but the functions that nothing kept mentions.
+    """Return the module's statements without the functions that ``entry`` cannot reach.
 
-    A decorator may put its function anywhere, so that is kept, unless it is ``efsbp.batched``.
+    Every statement that is not a function is kept, and so is each function that a kept statement
+    mentions. A decorator may register its function anywhere, so a decorated function is always
+    kept, unless the decorator is ``efsbp.batched``. If kept code uses reflection, such as
+    ``globals()``, everything is kept.
     """
     wanted, harmless = {entry}, set(_spellings_of_batched(body))
     functions = [s for s in body if isinstance(s, ast.FunctionDef)]
-    spare = [s for s in functions if harmless.issuperset(map(ast.unparse, s.decorator_list))]
-    fresh = [statement for statement in body if statement not in spare]
+    unreached = [s for s in functions if harmless.issuperset(map(ast.unparse, s.decorator_list))]
+    reached = [statement for statement in body if statement not in unreached]
     while True:
-        for statement in fresh:
+        for statement in reached:
             if not _is_inert(statement, ast.Module([], [])):
                 wanted.update(_mentions(statement))
         if wanted & _REFLECTION:
             return body
-        fresh = [s for s in spare if s.name in wanted or s.name in _REFLECTION]
-        if not fresh:
-            return [statement for statement in body if statement not in spare]
-        spare = [statement for statement in spare if statement not in fresh]
+        reached = [s for s in unreached if s.name in wanted or s.name in _REFLECTION]
+        if not reached:
+            return [statement for statement in body if statement not in unreached]
+        unreached = [statement for statement in unreached if statement not in reached]

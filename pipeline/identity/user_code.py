@@ -1,4 +1,4 @@
-"""The user's own code behind a cell, and what of the product it can call."""
+"""The user's own code behind a cell, and the parts of the product that it can call."""
 
 from dataclasses import dataclass
 
@@ -13,11 +13,16 @@ from pipeline.studies.user_definition import UserSettings
 from pipeline.sweep.description import Cube
 
 _BY_NAME = frozenset({"getattr", "eval", "exec", "vars", "*"})
+"""With any of these, code can call a function whose name does not appear in it."""
 
 
 @dataclass(frozen=True)
 class UserCode:
-    """Digests of the user's modules, their ``imports`` of the product, and all names in them."""
+    """The code behind one function of the user's.
+
+    ``digests`` has a hash of each of the user's modules, ``imports`` has what they import from the
+    product, and ``names`` has all the names that occur in them.
+    """
 
     digests: dict[str, str]
     imports: frozenset[str]
@@ -25,39 +30,47 @@ class UserCode:
 
     @classmethod
     def of(cls, label: str, sources: Sources) -> "UserCode":
-        """The code behind ``module:function``, without the other functions of its file."""
+        """Return the code behind ``module:function``.
+
+        It leaves out the functions of that module which this one cannot reach.
+        """
         source, name = sources.function(method_name(label))
         others = sources.closure(source.imports(name), is_product).values()
         parts = [(source, name), *((other, None) for other in others)]
-        return cls(
-            {each.name: each.outline(entry).digest for each, entry in parts},
-            frozenset(it for each, entry in parts for it in each.imports(entry) if is_product(it)),
-            frozenset().union(*(each.outline(entry).names for each, entry in parts)),
-        )
+        digests = {module.name: module.outline(entry).digest for module, entry in parts}
+        imports = [imported for module, entry in parts for imported in module.imports(entry)]
+        names = [word for module, entry in parts for word in module.outline(entry).names]
+        return cls(digests, frozenset(filter(is_product, imports)), frozenset(names))
 
     @property
     def _imports_statistics(self) -> bool:
-        return any(it.startswith("efsbp") and "efsbp.errors" not in it for it in self.imports)
+        return any(name.startswith("efsbp") and "efsbp.errors" not in name for name in self.imports)
 
     def with_origin(self) -> dict[str, str]:
+        """Return the hashes of the user's modules, and the frozen ones of what they import."""
         return self.digests | origin.digests(self.imports, whole_package=self._imports_statistics)
 
     def product_code(self, sources: Sources) -> dict[str, str]:
-        # `import efsbp.errors` opens the way to `efsbp.fit` too.
+        """Return the present hashes of the product's modules that this code can reach."""
+        # `import efsbp.errors` binds the name efsbp, so the code can then call `efsbp.fit` too.
         by_package = "efsbp" in self.names and not self.names.isdisjoint(efsbp.__all__)
         calls = self._imports_statistics or by_package
         return seal.code_for_callers(self.imports, sources, calls=calls)
 
     def may_call(self, functions: tuple[str, ...]) -> bool:
-        """Whether it names one of these public functions, or could reach one without its name."""
+        """Return whether the code may call one of these public functions.
+
+        It may if it imports from the product, and either mentions the function, looks names up at
+        run time, or imports a private part of efsbp.
+        """
         public = {"efsbp", "pipeline", "errors", "bounds", *efsbp.__all__}
-        inside = any(it.split(".")[:2][-1] not in public for it in self.imports if "efsbp" in it)
+        parts = {name.split(".")[:2][-1] for name in self.imports if "efsbp" in name}
         mentioned = not self.names.isdisjoint({*functions, *_BY_NAME})
-        return bool(functions and self.imports) and (mentioned or inside)
+        return bool(functions and self.imports) and (mentioned or not parts <= public)
 
 
 def user_laws(cube: Cube, labels: Axes) -> list[str]:
-    """The user's own laws of data and of outliers, in the cube's settings and among ``labels``."""
+    """Return the user's own laws of data and outliers, from the cube's settings and ``labels``."""
     laws = [getattr(cube.settings, "law", "")]
     if cube.study.draws_from_any_law:
         laws += [*labels.get("data", ()), *labels.get("law", ())]
@@ -65,10 +78,10 @@ def user_laws(cube: Cube, labels: Axes) -> list[str]:
 
 
 def user_functions(cube: Cube, estimator: Estimator | None) -> list[str]:
-    """The labels of the user's own study and estimators that such a cell may call."""
+    """Return the labels of the user's own study and estimators that such a cell may call."""
     labels = [cube.settings.function] if isinstance(cube.settings, UserSettings) else []
     return labels + [
-        each.label
-        for each in seal.with_starts(estimator)
-        if each.method.is_users and (labels or each.modules(cube.study.parts))
+        used.label
+        for used in seal.with_starts(estimator)
+        if used.method.is_users and (labels or used.modules(cube.study.parts))
     ]
