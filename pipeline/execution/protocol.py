@@ -3,9 +3,11 @@
 A task is one ``Request``, answered by one ``Reply``. While it runs, it may also send a ``Report``
 now and then. All three name a cell by its *place*, which is its position in the request.
 
-A replicated study computes a cell in numbered *blocks* of samples. Each block gives a *partial*
-result. Partials stay pickled outside the worker, so the launcher never loads a study's code.
-A block travels as its partial, ``packed`` with any values that the study keeps of each replicate.
+A replicated study computes a cell in numbered *blocks* of samples. The result of one block is
+called a *partial*, and the study summarises all partials into the cell's result. Partials stay
+pickled outside the worker, so the launcher never loads a study's code. A study may also *keep* some
+values of every replicate. A block is sent as bytes, in which its partial and its kept values are
+``packed`` together.
 """
 
 import hashlib
@@ -29,21 +31,23 @@ MAX_VARIABLES = 200
 MAX_RESULT = 2**25
 """The most values that one cell may return: 256 MB."""
 VALUES_A_TASK = 2**19
-"""A task of several cells is given about this many values at most, and returns as many."""
+"""A task of several cells is sent at most about this many values, and returns at most as many."""
 REPLACED = "EFSBP_WORKER_IS_REPLACED"
-"""Set in the environment of a worker whose process is started again when it ends."""
+"""An environment variable that is set for a worker which will be restarted if it exits."""
 OVERRUN = 1.4
-"""A task begins no further cell once it has lasted this many times as long as it should."""
+"""A task begins no further cell once it has lasted this many times its intended length."""
 
 _KEPT, _PACKING = b"K", struct.Struct("<cI")
-"""A block with kept values begins with this mark, as no pickle does, and its partial's length."""
+"""The header of a block with kept values: a mark that begins no pickle, and the partial's length.
+"""
 
 
 @dataclass(frozen=True)
 class Shipment:
-    """The user's own modules, which a worker loads afresh for each ``run``.
+    """The source of the user's own modules, which a worker loads afresh for each ``run``.
 
-    ``version`` changes with whatever could have been compiled into them.
+    ``version`` names the cache of the functions that Numba compiles from them. It changes with
+    anything that could have been compiled in.
     """
 
     run: str
@@ -53,10 +57,10 @@ class Shipment:
 
 @dataclass(frozen=True)
 class Job:
-    """How to compute any cell of one cube. ``shipment`` is None if no code of the user's runs.
+    """How to compute any cell of one cube. ``module`` is that of its study.
 
-    ``inputs`` has the digest of each input. ``out`` is the real path of the sweep's results, which
-    are no part of any input.
+    ``shipment`` is None if no user's code runs. ``inputs`` has the hash of each input. ``out`` is
+    the real path of the sweep's output folder, which is never part of an input.
     """
 
     module: str
@@ -72,11 +76,12 @@ class Job:
 
 @dataclass(frozen=True)
 class Given:
-    """The slices of one needed cube, of which the cell at each place gets the one at ``which``.
+    """The slices of one needed cube that a task's cells get as input.
 
-    Each array in ``values``, the status among them, runs over the slices, then over the axes in
-    ``over``, and then over its inner dimensions. ``shared`` are the cube's other axes.
-    ``structures`` says, for each slice, which of the variables it has.
+    The cell at place i gets slice number ``which[i]``. Each array in ``values``, including the
+    status, is indexed by slice, then by the axes in ``over``, and then by its inner dimensions.
+    ``shared`` are the needed cube's other axes, on which a slice has the cell's own labels.
+    ``structures`` says which of the variables each slice has.
     """
 
     shared: tuple[str, ...]
@@ -88,14 +93,17 @@ class Given:
 
 @dataclass(frozen=True)
 class Request:
-    """The cells of one task, which should last about ``seconds``. ``labels`` has a list per axis.
+    """One task: some cells to compute in about ``seconds``.
 
-    The worker finishes the cells, starting from any ``partials``, unless it is asked only for some
-    ``blocks`` of each, of which it does as many as it has time for. It sends reports to the Dask
-    topic ``run``, and one before every cell if the task is ``watched``. A ``suspect`` task was
-    lost before, so it may have killed a worker.
+    ``labels`` has a list for each axis, with one label for each cell. Normally the worker computes
+    whole cells, starting from any ``partials``. If ``blocks`` is given, it computes only those
+    blocks of each cell, or as many as it has time for.
 
-    ``given`` has the cubes that the cells need, and ``earlier`` the results that they extend.
+    The worker sends its reports to the Dask topic ``run``. If the task is ``watched``, it sends one
+    before every cell. A ``suspect`` task was lost before, so it may have killed a worker.
+
+    ``given`` has the input from the cubes that the cells need. ``earlier`` has the stored results
+    of cells that are being extended by further replicates.
     """
 
     job: Job
@@ -113,7 +121,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Unfinished:
-    """A cell's new ``blocks``, the number that it wants in all, and the cost of one."""
+    """An unfinished cell's new ``blocks``, how many it needs in all, and the seconds for one."""
 
     blocks: list[bytes]
     wanted: int = 0
@@ -121,8 +129,10 @@ class Unfinished:
 
 
 class Arrays(NamedTuple):
-    """The arrays that one cell has returned. The ``structure`` leaves out those that its study
-    declares, and the kept values are only those of the blocks that this task computed.
+    """The arrays that one cell has returned.
+
+    ``structure`` leaves out the arrays that the study declares. Kept values cover only the blocks
+    that this task computed.
     """
 
     structure: Structure
@@ -130,17 +140,17 @@ class Arrays(NamedTuple):
 
     @property
     def size(self) -> int:
-        return sum(it.size for it in self.values.values())
+        return sum(array.size for array in self.values.values())
 
 
 @dataclass
 class Reply:
-    """Results by place. A cell is *settled* once it has a status, even that of a failure.
+    """A task's results, by place. A cell is *settled* once it has a status, even "failed".
 
-    A cell that is neither settled nor ``unfinished`` was not begun. The task took ``seconds``
-    apart from compiling, and ``spent`` has those that went into each unfinished cell. ``versions``
-    are those of the worker's libraries, and ``unwatched`` are files that were read but are in no
-    fingerprint.
+    A cell that is neither settled nor ``unfinished`` was not begun. ``seconds`` is the task's time
+    without compiling, and ``spent`` is the time that went into each unfinished cell. ``versions``
+    are those of the worker's libraries. ``unwatched`` are files that were read but that no
+    fingerprint covers.
     """
 
     status: NDArray[np.int8]
@@ -159,19 +169,21 @@ class Reply:
 
     @property
     def array_values(self) -> int:
-        return sum(it.size for it in self.arrays.values())
+        return sum(arrays.size for arrays in self.arrays.values())
 
     def head(self, count: int) -> "Reply":
-        """A copy for the first cells. It is safe while another thread fills this one in, since a
-        status is given last and copied first.
+        """Return a copy with only the first ``count`` cells.
+
+        This is safe while another thread fills in the reply, because that thread sets a cell's
+        status last, and the statuses are copied first.
         """
         return replace(
             self,
             status=self.status[:count].copy(),
             values={name: column[:count].copy() for name, column in self.values.copy().items()},
-            arrays={at: it for at, it in self.arrays.copy().items() if at < count},
+            arrays={at: arrays for at, arrays in self.arrays.copy().items() if at < count},
             messages={at: text for at, text in self.messages.copy().items() if at < count},
-            unfinished={at: it for at, it in self.unfinished.copy().items() if at < count},
+            unfinished={at: cell for at, cell in self.unfinished.copy().items() if at < count},
         )
 
     def fail(self, place: int, message: str) -> None:
@@ -184,11 +196,11 @@ class Reply:
 
 @dataclass(frozen=True)
 class Report:
-    """Word from a task under way. ``reply`` has the cells begun, and the results so far.
+    """A message from a running task. ``reply`` covers the cells begun, with the results so far.
 
-    The task has ``lasted`` so many seconds. It has spent ``age`` on the cell at ``place``, not
-    counting the time for which it was ``preparing``: importing libraries or ``compiling``. If
-    ``final``, nothing more will come.
+    The task has run for ``lasted`` seconds, and has spent ``age`` seconds on the cell at ``place``.
+    The age leaves out time spent ``preparing``, which means importing libraries or ``compiling``.
+    If the report is ``final``, a cell has timed out, and no further results will come.
     """
 
     key: str
@@ -202,11 +214,15 @@ class Report:
 
 
 def packed(partial: bytes, values: bytes | bytearray) -> bytes:
-    """``values`` are little-endian doubles, with those of one replicate side by side."""
+    """Join a pickled partial and its kept values into one block.
+
+    ``values`` are little-endian doubles, with those of one replicate next to each other.
+    """
     return b"".join([_PACKING.pack(_KEPT, len(partial)), partial, values]) if values else partial
 
 
 def unpacked(block: bytes) -> tuple[bytes, bytes]:
+    """Split a block into its pickled partial and its kept values."""
     if not block.startswith(_KEPT):
         return block, b""
     end = _PACKING.size + _PACKING.unpack_from(block)[1]
@@ -214,12 +230,14 @@ def unpacked(block: bytes) -> tuple[bytes, bytes]:
 
 
 def timed_out(timeout: float) -> str:
+    """Return the error message for a cell that passed its timeout."""
     return f"the cell took longer than the timeout of {timeout:g} s; mend it, or raise the timeout"
 
 
 def expectation(modules: Iterable[Source]) -> bytes:
-    """What a worker needs to tell whether it has these modules."""
-    return pickle.dumps([(it.name, text_checksum(it.text), it.outline().digest) for it in modules])
+    """Return the names and hashes of these modules, pickled, for a worker to check its own."""
+    rows = [(src.name, text_checksum(src.text), src.outline().digest) for src in modules]
+    return pickle.dumps(rows)
 
 
 def text_checksum(text: str) -> int:

@@ -1,7 +1,10 @@
-"""Which threads work for a user's code. A worker may share its process with anything else.
+"""Telling whether the current thread is working for a user's code.
 
-Such code hands work to other threads in two ways. Through asyncio, as zarr does, its context
-variables go along. A thread that it starts may have none, and is noted as it starts.
+``file_reads`` must record only the files that a user's code opens, but a worker may share its
+process with anything else. And a user's code can hand work to other threads, in two ways:
+
+- Through asyncio, as zarr does. Context variables go along with the work, so one of them marks it.
+- By starting a thread. That may inherit no context, so it is noted when it starts.
 """
 
 import threading
@@ -13,7 +16,7 @@ from weakref import WeakSet
 _FOR_USER: ContextVar[bool] = ContextVar("for_user")
 _STARTED: WeakSet[threading.Thread] = WeakSet()
 _UNDER_WAY: list[bool] = []
-"""An entry for each ``working`` that has not ended."""
+"""The ``for_user`` of each ``working`` block that is open, in any thread."""
 
 
 def in_user_code() -> bool:
@@ -24,7 +27,7 @@ def in_user_code() -> bool:
 
 @contextmanager
 def working(*, for_user: bool) -> Iterator[None]:
-    """Say whose work this thread does meanwhile, and so whose work it hands to other threads."""
+    """Mark this thread's work in the block, and any that it hands on, as a user's or as ours."""
     token = _FOR_USER.set(for_user)
     _UNDER_WAY.append(for_user)
     try:
@@ -35,9 +38,9 @@ def working(*, for_user: bool) -> Iterator[None]:
 
 
 def note_thread_start(target: object) -> None:
-    """Take note of a thread that is being started, if a user's code starts it.
+    """Remember a thread that is being started, if a user's code starts it.
 
-    ``target`` is what Python's audit event names: for a ``Thread``, one of its bound methods.
+    ``target`` is the function in Python's audit event: for a ``Thread``, one of its bound methods.
     """
     if isinstance(thread := getattr(target, "__self__", None), threading.Thread) and in_user_code():
         _STARTED.add(thread)

@@ -1,4 +1,4 @@
-"""Which cluster a run uses. The choice is checked at once, and opened only if a cell must run."""
+"""Choosing a run's cluster. The choice is checked at once, but opened only if a cell must run."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Opener = Callable[[int, bool], AbstractContextManager[Pool]]
-"""Opens the cluster, given the most workers that the work could occupy, and whether it is small."""
+"""Opens the cluster, given how many workers the work could occupy, and whether the run is small."""
 
 
 def choose_cluster(
@@ -25,6 +25,7 @@ def choose_cluster(
     cluster: Path | None,
     dashboard: bool,
 ) -> Opener:
+    """Check the user's choice of a cluster, and return a function that opens it."""
     given = {"client": client, "workers": workers, "scheduler": scheduler, "cluster": cluster}
     if len(chosen := [f"`{name}`" for name, value in given.items() if value is not None]) > 1:
         raise InputError(f"{' and '.join(chosen)} each choose the cluster. Give only one.")
@@ -55,6 +56,7 @@ def choose_cluster(
 
 
 def _most_workers() -> int:
+    """Return the number of cores, reduced to what the memory allows but never to below two."""
     from dask.system import CPU_COUNT
 
     if CPU_COUNT <= 2:

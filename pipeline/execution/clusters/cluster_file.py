@@ -1,4 +1,4 @@
-"""A cluster file: which batch system, how many jobs, and dask-jobqueue's options for one job."""
+"""Reading a cluster file: the batch system, the number of jobs, and dask-jobqueue's options."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,11 +12,16 @@ from pipeline.sweep.toml_files import read_toml
 
 MAX_JOBS = 10_000
 _SHELL_COMMANDS = {"job_script_prologue", "env_extra"}
+"""The options that hold shell commands, and so may contain line breaks."""
 
 
 @dataclass(frozen=True)
 class BatchSystem:
-    """``listing`` is a command that prints the ids of the user's queued and running jobs."""
+    """A batch system, with the name of dask-jobqueue's class for it.
+
+    ``listing`` is a command, if we know one, that prints the ids of the user's queued and running
+    jobs.
+    """
 
     cluster_class: str
     listing: tuple[str, ...] = ()
@@ -60,6 +65,7 @@ def read_cluster_file(path: Path) -> ClusterFile:
 
 
 def _jobs(given: Any) -> tuple[int, int]:
+    """Return the fewest and the most jobs, from a count or a table with ``min`` and ``max``."""
     bounds = {"min": 0} | given if isinstance(given, dict) else {"min": given, "max": given}
     if (
         bounds.keys() != {"min", "max"}

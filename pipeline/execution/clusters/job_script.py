@@ -1,7 +1,7 @@
-"""Mending the batch scripts that dask-jobqueue writes.
+"""Correcting the batch scripts that dask-jobqueue writes.
 
-It pastes values into a script as they are, asks SGE for neither cores nor memory, and hands LSF a
-wall time with seconds, which LSF refuses.
+Dask-jobqueue pastes values into a script without quoting them, asks SGE for neither cores nor
+memory, and gives LSF a wall time with seconds, which LSF refuses.
 """
 
 import os
@@ -16,10 +16,11 @@ from dask.utils import parse_bytes
 
 _VARIABLE = r"\$(?:[A-Za-z_]\w*|\{[^{}`\"]*\})"
 _PLAIN_PATH = re.compile(rf"(?:[\w@%+=:,./~-]|{_VARIABLE})*|'[^']*'|\"[^\"]*\"")
+"""Matches a path that needs no quotes, or has them already."""
 
 
 def script_options(system: str, option: Callable[..., Any]) -> dict[str, Any]:
-    """Return the options to overrule. ``option`` gives the file's value, or else the site's."""
+    """Return the options to override. ``option`` looks one up in the file, or else the site's."""
     # `python` may also be a whole command, such as one that starts a container.
     python = str(option("python") or sys.executable)
     options = {"python": shlex.quote(python) if os.path.exists(python) else python}
@@ -36,7 +37,7 @@ def quoted_path(path: str) -> str:
     """Quote a path for the shell. Variables such as $TMPDIR are still expanded, on the node."""
     if _PLAIN_PATH.fullmatch(path):
         return path
-    escaped = re.sub(rf'({_VARIABLE})|[$`"\\]', lambda found: found[1] or f"\\{found[0]}", path)
+    escaped = re.sub(rf'({_VARIABLE})|[$`"\\]', lambda match: match[1] or f"\\{match[0]}", path)
     return f'~/"{escaped[2:]}"' if path.startswith("~/") else f'"{escaped}"'
 
 
@@ -45,10 +46,11 @@ def with_quoted_logs(header: str, log_directory: str | None) -> str:
     if not log_directory or _PLAIN_PATH.fullmatch(log_directory):
         return header
     directive = rf"^(#\S+ -[eo] )({re.escape(log_directory)}.*)$"
-    return re.sub(directive, lambda found: found[1] + shlex.quote(found[2]), header, flags=re.M)
+    return re.sub(directive, lambda match: match[1] + shlex.quote(match[2]), header, flags=re.M)
 
 
 def _hours_and_minutes(walltime: str) -> str:
+    """Convert [D-]HH:MM:SS to HH:MM, rounding up. Return any other form unchanged."""
     if not (parts := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):(\d+)", walltime)):
         return walltime
     days, hours, minutes, seconds = (int(part or 0) for part in parts.groups())
@@ -57,7 +59,10 @@ def _hours_and_minutes(walltime: str) -> str:
 
 
 def _sge_directives(option: Callable[..., Any]) -> list[str]:
-    """Add requests for the cores and the memory, unless the user or the site has made them."""
+    """Return the directives, with requests for cores and memory unless they are made already.
+
+    The user's file or the site's settings may have made them.
+    """
     directives = list(option("job_extra_directives", "job_extra") or [])
     requested = " ".join([*directives, str(option("resource_spec") or "")])
     cores, memory = option("cores") or 1, option("memory")

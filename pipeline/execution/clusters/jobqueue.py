@@ -1,7 +1,8 @@
 """A cluster of batch jobs, through dask-jobqueue.
 
-Dask scales by the tasks that it can see, which here are only a window on the sweep, and does not
-replace a job that reaches its wall time. So the number of jobs is kept here, from the work left.
+Dask's own scaling does not suit a sweep. It goes by the tasks that it can see, but the launcher
+submits only a few at a time. Nor does it replace a job that reaches its wall time. So this module
+submits and cancels the jobs itself, according to the work left.
 """
 
 import inspect
@@ -30,19 +31,23 @@ from pipeline.progress import say
 from pipeline.store.files import uninterrupted
 from pipeline.sweep.parsing import at_key, require_known
 
-_SECONDS_A_WORKER = 20
-"""Another worker is worth its start if it will have this much to do."""
+_SECONDS_PER_WORKER = 20
+"""Another worker is worth starting if it will get this much work."""
 _RESTART_SECONDS = 15
-"""A job without workers may be restarting one; after this long it is taken to have ended."""
+"""A job without workers may be restarting one. After this long, it counts as ended."""
 _LISTING_SECONDS = 10
+"""How often to ask the batch system which jobs still exist."""
 _FALSE_STARTS = 3
+"""Give up if this many jobs end before any worker has joined."""
 _NOT_FOR_FILES = {"self", "scheduler", "name", "n_workers", "job_cls", "loop", "asynchronous"}
+"""The parameters of dask-jobqueue's classes that a cluster file may not set."""
 
 
 def _mended(job_class: Any) -> Any:
-    """Return a job class that quotes the paths of its logs, and follows a job to another cluster.
+    """Return a subclass of the job class that quotes its log paths and knows its Slurm cluster.
 
-    A job that Slurm has sent elsewhere must be looked for and cancelled there.
+    Slurm may send a job to another cluster, where it must then be listed and cancelled.
+    ``elsewhere`` has the arguments that name that cluster.
     """
 
     class Job(job_class):
@@ -52,8 +57,8 @@ def _mended(job_class: Any) -> Any:
             return with_quoted_logs(super().job_script(), self.log_directory)
 
         def _job_id_from_submit_output(self, out: str) -> str:
-            if found := re.search(r"(?:job \d+ on cluster |^\d+;)(\S+)", out, re.MULTILINE):
-                self.elsewhere = (f"--clusters={found[1]}",)
+            if match := re.search(r"(?:job \d+ on cluster |^\d+;)(\S+)", out, re.MULTILINE):
+                self.elsewhere = (f"--clusters={match[1]}",)
                 self.cancel_command = shlex.join([job_class.cancel_command, *self.elsewhere])
             return super()._job_id_from_submit_output(out)
 
@@ -61,7 +66,11 @@ def _mended(job_class: Any) -> Any:
 
 
 class _BatchJobs:
-    """The jobs, by name. ``_last_seen`` has those in which a worker has ever run."""
+    """The batch jobs of one run, by name.
+
+    ``_last_seen`` gives the last time at which each job had a worker. A job that has never had one
+    is not in it.
+    """
 
     def __init__(self, cluster: Any, file: ClusterFile, processes: int) -> None:
         self._cluster, self._file, self._processes = cluster, file, processes
@@ -72,16 +81,18 @@ class _BatchJobs:
         self._accepted = self._false_starts = 0
 
     def tend(self, seconds_left: float) -> None:
+        """Submit or cancel jobs to suit the work left, which is in seconds on one core."""
         ended = self._ended()
         self._count_false_starts(ended)
-        worth = ceil(seconds_left / _SECONDS_A_WORKER / self._processes)
+        worth = ceil(seconds_left / _SECONDS_PER_WORKER / self._processes)
         wanted = min(max(worth, self._file.fewest_jobs, 1), self._file.most_jobs)
         queued = [job for job in self._jobs if job not in self._last_seen and job not in ended]
-        # The work left is only estimated, so queued jobs go only past twice the number wanted.
+        # The work left is only an estimate, so cancel queued jobs only beyond twice the number
+        # wanted, the newest first.
         spare = queued[::-1][: max(len(self._jobs) - len(ended) - 2 * wanted, 0)]
         self._cancel([*ended, *spare])
-        pause = monotonic() + 1
-        while len(self._jobs) < wanted and self._next_submission < monotonic() < pause:
+        deadline = monotonic() + 1
+        while len(self._jobs) < wanted and self._next_submission < monotonic() < deadline:
             self._submit()
 
     def cancel_all(self) -> None:
@@ -92,7 +103,11 @@ class _BatchJobs:
             self._cluster.sync(self._jobs.pop(name).close)
 
     def _submit(self) -> None:
-        """A refusal of the first job is a mistake in the file; a later one may be a full quota."""
+        """Submit one job.
+
+        If the first job is refused, the cluster file must be wrong, and that is an error. A later
+        refusal may only mean a full quota, so it is retried.
+        """
         name, scheduler = f"job{self._accepted}", self._cluster.scheduler
 
         async def start() -> Any:
@@ -111,6 +126,7 @@ class _BatchJobs:
             self._next_submission = monotonic() + 60
 
     def _ended(self) -> set[str]:
+        """Return the jobs that have lost their workers, or that the system no longer lists."""
         now = monotonic()
         workers = list(self._cluster.scheduler.workers.values())
         self._last_seen |= {str(worker.name).partition("-")[0]: now for worker in workers}
@@ -119,7 +135,7 @@ class _BatchJobs:
         }
         if self._file.system.listing and now > self._next_listing:
             self._next_listing = now + _LISTING_SECONDS
-            # A batch system that does not answer says nothing about the jobs.
+            # If the batch system does not answer, assume that the jobs still exist.
             with suppress(OSError, subprocess.SubprocessError):
                 idle = [name for name in self._jobs if self._last_seen.get(name) != now]
                 for elsewhere in {self._jobs[name].elsewhere for name in idle}:
@@ -129,10 +145,11 @@ class _BatchJobs:
         return ended
 
     def _listed(self, elsewhere: tuple[str, ...]) -> list[str]:
+        """Return the ids of the user's queued and running jobs on one cluster."""
         # The user's own defaults for squeue, such as one partition, would hide jobs.
-        plain = {name: it for name, it in os.environ.items() if not name.startswith("SQUEUE_")}
+        env = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
         command = [*self._file.system.listing, *elsewhere]
-        return subprocess.check_output(command, text=True, timeout=5, env=plain).split()
+        return subprocess.check_output(command, text=True, timeout=5, env=env).split()
 
     def _count_false_starts(self, ended: set[str]) -> None:
         self._false_starts += len(ended - self._last_seen.keys())
@@ -146,6 +163,7 @@ class _BatchJobs:
 
 @contextmanager
 def jobqueue_pool(file: ClusterFile, *, dashboard: bool = False) -> Iterator[Pool]:
+    """Start a scheduler in this process, with batch jobs as workers. Cancel them at the end."""
     kind = getattr(dask_jobqueue, file.system.cluster_class)
     with at_key(str(file.path)), quiet_dask():
         require_known(file.options, sorted(_option_names(kind)))
@@ -167,33 +185,37 @@ def jobqueue_pool(file: ClusterFile, *, dashboard: bool = False) -> Iterator[Poo
 
 
 def _option_names(kind: Any) -> set[str]:
+    """Return the options that a cluster file may set for this class of cluster."""
     classes = (*kind.__mro__[:2], *kind.job_cls.__mro__[:2])
     return {
         name
-        for each in classes
-        for name, parameter in inspect.signature(each.__init__).parameters.items()
+        for cls in classes
+        for name, parameter in inspect.signature(cls.__init__).parameters.items()
         if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
     } - _NOT_FOR_FILES
 
 
 def _options(file: ClusterFile, system: str, dashboard: bool) -> dict[str, Any]:
-    """The file's options, over those of the site's jobqueue.yaml, over our defaults: one thread a
-    worker, and no web server off loopback. An option that we pass hides the site's.
+    """Return the arguments for dask-jobqueue's cluster.
+
+    The file's options come first, then those of the site's jobqueue.yaml, and then our defaults:
+    one thread for each worker, and web servers only on loopback. An option that we pass hides the
+    site's value, so that value is looked up here and merged in.
     """
     section = f"jobqueue.{file.options.get('config_name', system)}"
 
     def option(*names: str) -> Any:
-        """The first that is set, of an option and its former name."""
+        """Return an option from the file, or else the site. Later names are its old names."""
         site = (dask.config.get(f"{section}.{name}", None) for name in names)
         given = (file.options[name] for name in names if name in file.options)
         return next(given, next(filter(None, site), None))
 
     def strings(*names: str) -> list[str]:
-        if not isinstance(found := option(*names) or [], list):
+        if not isinstance(value := option(*names) or [], list):
             raise InputError(f"{names[0]}: expected a list of strings")
-        return found
+        return value
 
-    strings("job_extra_directives", "job_extra")
+    strings("job_extra_directives", "job_extra")  # only to check its type
     scheduler = {"dashboard_address": LOOPBACK, "dashboard": dashboard}
     scheduler |= option("scheduler_options") or {}
     if not option("interface") and not scheduler.keys() & {"host", "interface"}:

@@ -1,7 +1,7 @@
 """The default cluster: a LocalCluster on loopback, with one process for each worker.
 
-The workers are started here and not by Dask's nannies. Those import the caller's script again,
-change the caller's environment, and share the terminal's Ctrl-C.
+This module starts the workers itself. Dask's nannies, which usually do that, would import the
+caller's script again, change the caller's environment, and receive the terminal's Ctrl-C.
 """
 
 import os
@@ -23,15 +23,24 @@ ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("NUMBA", "OMP", "MKL
 ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 _WORKER_MODULE = "pipeline.execution.clusters.local_worker"
 
-# Otherwise glibc returns each block of samples to the system, and faults it in again.
+# Otherwise glibc returns the memory of each block of samples to the system, and the next block
+# pays for the page faults again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _FALSE_STARTS = 3
-_ALONE = 3.0
-"""The seconds in which one worker loads its libraries and finishes a little work."""
+"""Stop restarting a worker once it has failed to join this many times in a row."""
+_SECONDS_ALONE = 3.0
+"""A small run gets further workers once it is expected to last longer than this.
+
+It allows for one worker to load its libraries and finish a little work.
+"""
 
 
 class _WorkerSlot(threading.Thread):
-    """Keeps one worker process alive. A worker ends by itself once its standard input closes."""
+    """A thread that runs one worker process, and restarts it whenever it ends.
+
+    ``address`` will give the scheduler's address. A worker exits by itself once its standard input
+    closes.
+    """
 
     def __init__(self, address: Future[str], workers: int) -> None:
         super().__init__(daemon=True)
@@ -50,7 +59,7 @@ class _WorkerSlot(threading.Thread):
             self.false_starts = 0 if joined else self.false_starts + 1
 
     def _run_worker(self) -> bool:
-        """Run a worker to its end, and say whether it had joined the cluster."""
+        """Run a worker until it exits, and return whether it had joined the cluster."""
         path = os.pathsep.join(map(os.path.abspath, sys.path))
         with self._guard:
             if self._ending:
@@ -70,7 +79,7 @@ class _WorkerSlot(threading.Thread):
                 process.stdin.write(f"{self.address.result()}\n".encode())
             process.wait()
             if sys.platform != "win32":
-                with suppress(OSError):  # what its cells have started is in its process group
+                with suppress(OSError):  # Kill any processes that its cells have started.
                     os.killpg(process.pid, signal.SIGKILL)
             return bool(process.stdout.read(1))
 
@@ -83,13 +92,16 @@ class _WorkerSlot(threading.Thread):
 
 @contextmanager
 def local_pool(workers: int, *, dashboard: bool = False, one_first: bool = False) -> Iterator[Pool]:
-    """With ``one_first``, the other workers start only if the first is not done soon."""
+    """Start a local cluster with this many workers, and kill them at the end.
+
+    With ``one_first``, start one worker, and the others only if it will not be done soon.
+    """
     address: Future[str] = Future()
     slots = [_WorkerSlot(address, workers) for _ in range(workers)]
     spare = slots[1:] if one_first else []
 
     def tend(seconds: float) -> None:
-        while spare and monotonic() - opened + seconds > _ALONE:
+        while spare and monotonic() - opened + seconds > _SECONDS_ALONE:
             spare.pop().start()
         if all(slot.false_starts >= _FALSE_STARTS for slot in slots):
             raise ClusterError("the local workers could not start; their errors are above")

@@ -1,6 +1,8 @@
-"""A worker of the default cluster. It reads the scheduler's address from standard input, writes
-one byte to standard output once it has joined, and does not outlive the process that started it.
-Its argument is the number of workers that share the memory.
+"""The program that each worker of the default cluster runs.
+
+Its argument is the number of workers that share the machine's memory. It reads the scheduler's
+address from standard input, and writes one byte to standard output once it has joined. It exits
+when the process that started it does.
 """
 
 import asyncio
@@ -16,6 +18,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def _end_with_launcher(pipe: int) -> None:
+    """Exit when the launcher's end of the pipe closes, as it does when the launcher dies."""
     while os.read(pipe, 1):
         pass
     os._exit(1)
@@ -44,10 +47,11 @@ async def _serve(pipe: int, joined: int) -> None:
 
 def _main() -> None:
     if sys.platform == "linux":
-        # The watching thread cannot act while compiled code holds the interpreter's lock.
+        # Have the kernel kill this process when its parent dies. `_end_with_launcher` cannot act
+        # while compiled code holds the GIL.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     pipe, joined = os.dup(0), os.dup(1)
-    # What a user's function prints must not end up among the results on standard output.
+    # Keep the two pipes private: a user's code reads an empty input, and prints to standard error.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr

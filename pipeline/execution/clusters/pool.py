@@ -1,4 +1,4 @@
-"""A cluster as the dispatcher sees it, however it came about."""
+"""``Pool``: the dispatcher's view of a cluster, which is the same for every kind of cluster."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -25,14 +25,16 @@ OWN_SCHEDULER = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
 }
+"""Dask's settings for the clusters that we start ourselves."""
 
 
 @dataclass(frozen=True)
 class Pool:
-    """An open cluster. ``depth`` is the number of tasks to keep on it for each thread.
+    """An open cluster. ``depth`` is the number of tasks to keep on it for each worker thread.
 
-    ``waiting`` is the message to show while there is no worker. ``tend`` is called often, with the
-    seconds of work left. It may start workers, and raises InputError if none can be had.
+    ``waiting`` is the message to show while there is no worker. The dispatcher calls ``tend``
+    regularly, with the seconds of work left. It may start workers, and raises an InputError if none
+    can be started.
     """
 
     client: "Client"
@@ -43,7 +45,7 @@ class Pool:
 
 @contextmanager
 def quiet_dask() -> Iterator[None]:
-    """Dask logs tracebacks for events that are routine here, such as the death of a worker."""
+    """Silence Dask's logs, which print tracebacks for routine events such as a worker's death."""
     names = ("distributed", "distributed.client", "tornado", "tornado.application", "bokeh")
     loggers = list(map(logging.getLogger, names))
     levels = [logger.level for logger in loggers]
@@ -59,6 +61,6 @@ def quiet_dask() -> Iterator[None]:
 class ClusterError(InputError):
     """The scheduler was lost, or no worker can go on. The finished cells are stored.
 
-    The input may be sound, so the same run is worth another try. It derives from ``InputError``
-    so that a program which catches that alone catches this too.
+    The input may be correct, so the same run is worth another try. This class derives from
+    ``InputError`` so that a program which catches only ``InputError`` catches it too.
     """

@@ -1,4 +1,4 @@
-"""A cluster that somebody else runs: a scheduler's address or file, or the caller's client."""
+"""Using an existing cluster, given its scheduler's address or file, or the caller's client."""
 
 import asyncio
 import json
@@ -32,9 +32,9 @@ def scheduler_pool(given: str) -> Iterator[Pool]:
     address = _address(given)
     with quiet_dask():
         try:
-            # A Client that fails to start can hang on being collected, so knock first.
+            # A Client that fails to start can hang on being collected, so test the address first.
             with ThreadPoolExecutor() as thread:
-                thread.submit(asyncio.run, _knock(address)).result()
+                thread.submit(asyncio.run, _test_connection(address)).result()
             with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
                 client = Client(address, timeout=2 * _CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
@@ -50,13 +50,16 @@ def scheduler_pool(given: str) -> Iterator[Pool]:
                 client.close(timeout=_CONNECT_SECONDS)
 
 
-async def _knock(address: str) -> None:
+async def _test_connection(address: str) -> None:
     connecting = connect(address, _CONNECT_SECONDS, **Security().get_connection_args("client"))
     (await asyncio.wait_for(connecting, _CONNECT_SECONDS + 1)).abort()
 
 
 def _address(given: str) -> str:
-    """Dask itself would wait for ever for a scheduler file that is missing."""
+    """Return the scheduler's address, given either that or a scheduler file.
+
+    The file is read here, because Dask would wait for ever for one that is missing.
+    """
     if not os.path.isfile(given) and ":" in given:
         return given
     try:

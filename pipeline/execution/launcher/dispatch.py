@@ -1,9 +1,13 @@
-"""The launcher's loop: keep a few tasks per worker on the cluster, and store what comes back.
+"""The launcher's main loop: keep a few tasks per worker on the cluster, and store the results.
 
-A task moves from the ``TaskQueue`` into ``_running``. Dask's threads put its reports and its
-outcome into ``_arrivals``, and only the loop acts on them. Settled cells go to the ``Recorder``,
-and all others back to the queue. Cells that need others join the queue when the ``Feeder``
-releases them. The run ends when nothing is running, and storing the last results releases no cell.
+- ``TaskQueue`` batches cells into tasks. A submitted task is kept in ``_running``.
+- Dask's threads put each task's reports and its outcome into the queue ``_arrivals``. Only the main
+  loop acts on them.
+- Cells that come back *settled*, that is, with a status, go to the ``Recorder``, which stores them.
+  The others go back to the ``TaskQueue``.
+- A cell that needs other cells joins the queue when the ``Feeder`` releases it.
+
+The run ends when no task is running, and storing the last results releases no further cell.
 """
 
 import asyncio
@@ -31,14 +35,7 @@ from pipeline.execution.launcher.jobs import jobs_for
 from pipeline.execution.launcher.recorder import Recorder
 from pipeline.execution.launcher.stalls import MemoryWatch, Overdue, Running
 from pipeline.execution.launcher.task_queue import Task, TaskQueue
-from pipeline.execution.protocol import (
-    OVERRUN,
-    VALUES_A_TASK,
-    Reply,
-    Report,
-    Request,
-    timed_out,
-)
+from pipeline.execution.protocol import OVERRUN, VALUES_A_TASK, Reply, Report, Request, timed_out
 from pipeline.execution.worker import tasks as worker
 from pipeline.identity.sources import Sources
 from pipeline.plan.cube_plan import CubePlan, CubeState
@@ -47,17 +44,25 @@ from pipeline.progress import Meter, Work, say
 from pipeline.store.layout import Indices
 
 _TICK = 0.5
+"""The seconds between checks on the cluster."""
 _PATIENCE = 3.0
+"""The seconds without any worker after which the user is told that the run is waiting."""
 _FEW_CELLS = 200
-"""If a user's code has at most this many cells to compute, a worker reports before each of them.
-The launcher can then name a cell that hangs, even if it blocks all threads of its worker."""
+"""A cube is *watched* if it runs a user's code and has at most this many cells to compute.
+
+A worker then reports before each cell. So the launcher can name a cell that hangs, even if the cell
+blocks all threads of its worker.
+"""
 _KILLED = "the cell killed its worker again and again: a crash, or too little memory"
 
 
 @dataclass(frozen=True)
 class _Call:
-    """Unpickling this performs a task. So the package is first imported inside the task, where
-    its absence is an error to report; anywhere earlier it would end the worker.
+    """A task in a form that runs when it is unpickled.
+
+    Dask is only asked to call ``pickle.loads`` on some bytes, so the worker first imports this
+    package inside the task. If the package is missing there, the task fails with an error that we
+    can report. An import at any earlier point would kill the worker.
     """
 
     expected: bytes
@@ -68,6 +73,8 @@ class _Call:
 
 
 class Dispatcher:
+    """Computes the planned cells of these cubes on the pool, and gives them to the recorder."""
+
     def __init__(
         self, pool: Pool, states: Sequence[CubeState], sources: Sources, recorder: Recorder
     ) -> None:
@@ -121,16 +128,16 @@ class Dispatcher:
             self._cancel_tasks()
 
     def _release(self) -> bool:
+        """Queue the cells whose input has become current, and return whether there were any."""
         released = list(self._feeder.released())
         for plan, cells in released:
             self._enqueue(plan, cells)
         return bool(released)
 
     def _enqueue(self, plan: CubePlan, cells: Indices) -> None:
-        name, values = (
-            plan.cube.name,
-            self._feeder.values_a_cell(plan.cube.name) if len(cells) else 0,
-        )
+        """Queue these cells, or fail them if their input is too large to send."""
+        name = plan.cube.name
+        values = self._feeder.values_a_cell(name) if len(cells) else 0
         self._unqueued -= len(cells)
         if values > MAX_GIVEN:
             reply = Reply(np.zeros(len(cells), np.int8))
@@ -142,15 +149,19 @@ class Dispatcher:
             self._queue.add(name, plan.axes, cells, shares_samples=shares, most=most)
 
     def _check_workers(self) -> None:
-        """Name every unfit worker at once. One that joins later is found out by its first task."""
+        """Raise an error that names every worker whose code differs from this process's.
+
+        A worker that joins later is checked by its first task.
+        """
         answers = self._client.run(worker.check, self._expected, on_error="return")
-        if unfit := {at: it for at, it in answers.items() if it and not isinstance(it, OSError)}:
+        unfit = [at for at, fault in answers.items() if fault and not isinstance(fault, OSError)]
+        if unfit:
             known = self._client.scheduler_info(n_workers=-1)["workers"]
-            raise _unfit_workers(
-                {f"{known.get(at, {}).get('name', '')} ({at})": it for at, it in unfit.items()}
-            )
+            names = {at: f"{known.get(at, {}).get('name', '')} ({at})" for at in unfit}
+            raise _unfit_workers({names[at]: answers[at] for at in unfit})
 
     def _check_on_cluster(self, meter: Meter) -> None:
+        """Once a tick: scale the cluster, deal with stalled tasks, and show the progress."""
         now = monotonic()
         if now - self._checked_at < _TICK:
             return
@@ -176,11 +187,12 @@ class Dispatcher:
         meter(self._work())
 
     def _work(self) -> Work:
-        running, spared = self._running.values(), self._feeder.spared
-        work = self._queue.work((it.task, it.age) for it in running)
+        """Return the progress of the run, for the meter."""
+        tasks, spared = self._running.values(), self._feeder.spared
+        work = self._queue.work((running.task, running.age) for running in tasks)
         # Until one cell has reached its `target_se`, nothing tells how many rounds the others need.
         self._open_ended = {
-            it for it in self._open_ended if not self._recorder.settled_in(it).any()
+            name for name in self._open_ended if not self._recorder.settled_in(name).any()
         }
         return replace(
             work,
@@ -190,17 +202,21 @@ class Dispatcher:
             },
             untimed=work.untimed + self._unqueued - spared.total(),
             open_ended=bool(self._open_ended),
-            compiling=any(it.report and it.report.compiling for it in running),
+            compiling=any(running.report and running.report.compiling for running in tasks),
         )
 
     def _take_back_unbegun(self, running: Running) -> None:
-        """A task that is past its time begins no more cells, so they need not wait for its end."""
+        """Requeue the cells that an overdue task has not begun.
+
+        Such a task begins no more cells, so they need not wait for it to end.
+        """
         if (report := running.report) and not running.task.blocks:
             lasted = report.lasted + monotonic() - running.heard
             if lasted > OVERRUN * running.seconds + _TICK:
                 running.task = self._queue.shorten(running.task, len(report.reply.status))
 
     def _fill_window(self) -> None:
+        """Submit tasks until the cluster has ``depth`` of them for each thread."""
         threads = max(self._threads, 1)
         room = self._pool.depth * threads - len(self._running)
         # Tasks cost Dask less when they are submitted together.
@@ -212,7 +228,8 @@ class Dispatcher:
         keys = [f"{self._run}-{next(self._numbers)}" for _ in tasks]
         requests = map(self._request, tasks, keys)
         calls = [pickle.dumps(_Call(self._expected, request)) for request in requests]
-        # The cells that a task needs travel with it, since workers may not see the store.
+        # A task carries the results that it needs, since workers may not see the store. So it may
+        # rightly be large.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
             futures = self._client.map(pickle.loads, calls, key=keys)
         for key, task, future in zip(keys, tasks, futures, strict=True):
@@ -220,13 +237,14 @@ class Dispatcher:
             self._loop.add_callback(self._fetch, key, future)
 
     def _request(self, task: Task, key: str) -> bytes:
+        """Return the pickled ``Request`` for a task."""
         name = task.lane.cube
-        job, axes, held = self._jobs[name], self._labels[name], self._queue.partials
+        job, axes, begun = self._jobs[name], self._labels[name], self._queue.partials
         places = np.unravel_index(task.cells, tuple(map(len, axes.values())))
         labels = {axis: axes[axis][at].tolist() for axis, at in zip(axes, places, strict=True)}
-        cells = task.cells.tolist() if held and not task.blocks else []
+        cells = task.cells.tolist() if begun and not task.blocks else []
         partials = {
-            at: held[name, it].partials for at, it in enumerate(cells) if (name, it) in held
+            at: begun[name, cell].partials for at, cell in enumerate(cells) if (name, cell) in begun
         }
         watched = self._is_watched(task)
         request = Request(
@@ -240,7 +258,10 @@ class Dispatcher:
         return task.suspect or task.lane.cube in self._watched
 
     async def _fetch(self, key: str, future: Future) -> None:
-        """Runs in the client's event loop, so that a slow result holds up nothing else."""
+        """Wait for a task's outcome, and put it into ``_arrivals``.
+
+        This runs in the client's event loop, so that a slow transfer holds up nothing else.
+        """
         try:
             outcome = await future
         except (Exception, asyncio.CancelledError) as error:
@@ -252,12 +273,14 @@ class Dispatcher:
         self._arrivals.put((report.key, report))
 
     def _take_arrivals(self) -> None:
+        """Wait up to one tick for a report or an outcome, and handle all that have arrived."""
         with suppress(queue.Empty):
             self._accept(*self._arrivals.get(timeout=_TICK))
             while True:
                 self._accept(*self._arrivals.get_nowait())
 
     def _accept(self, key: str, outcome: Any) -> None:
+        """Handle one arrival: a report, a reply, a lost task, or a worker's refusal."""
         if key not in self._running:
             return
         self._heard = monotonic()
@@ -273,7 +296,7 @@ class Dispatcher:
             if self._client.status != "running":
                 raise _lost_scheduler("the connection closed")
             self._lose(running)
-        elif isinstance(outcome, tuple):
+        elif isinstance(outcome, tuple):  # a worker's name, and the files in which it differs
             raise _unfit_workers(dict([outcome]))
         else:
             self._check_workers()
@@ -288,15 +311,18 @@ class Dispatcher:
         return running
 
     def _take_report(self, running: Running, report: Report) -> None:
+        """Record the results in a report. After a final report, requeue the rest of the task."""
         task, reply = running.task, report.reply.head(len(running.task.cells))
         self._record(task.lane.cube, task.cells[: len(reply.status)], reply)
-        # Cells that were taken back are another task's, should this one have begun them after all.
+        # Ignore a report that the task has begun cells which were taken back. They now belong to
+        # another task.
         running.report = report if len(report.reply.status) <= len(task.cells) else None
         running.heard = monotonic()
         if report.final:
             self._lose(self._retire(report.key))
 
     def _finish(self, task: Task, reply: Reply) -> None:
+        """Record a task's reply. A cell fails if its tasks together have passed the timeout."""
         name = task.lane.cube
         if (timeout := self._jobs[name].timeout) is not None:
             for place in list(reply.unfinished):
@@ -308,15 +334,15 @@ class Dispatcher:
         self._queue.finish(task, reply)
 
     def _record(self, name: str, cells: Indices, reply: Reply) -> None:
-        """Hand results to the recorder, once the values of all their replicates are joined."""
+        """Give results to the recorder, after joining the values kept of each replicate."""
         if names := self._jobs[name].settings.per_replicate():
             new = reply.settled & ~self._recorder.is_settled(name, cells)
             places = [place for place in reply.arrays if new[place]]
             stored = self._feeder.replicates_of(name, cells[places])
             for at, place in enumerate(places):
-                held = self._queue.partials.get((name, int(cells[place])), Blocks()).columns(names)
+                blocks = self._queue.partials.get((name, int(cells[place])), Blocks())
                 last = reply.arrays[place].values
-                new_values = joined(names, held, last)
+                new_values = joined(names, blocks.columns(names), last)
                 # The worker may have computed some of the stored replicates again.
                 kept = int(reply.values["replicates"][place]) - len(new_values[names[0]])
                 earlier = {key: values[:kept] for key, values in stored.pop(at, {}).items()}
@@ -325,7 +351,11 @@ class Dispatcher:
         self._recorder.add(name, cells, reply)
 
     def _lose(self, running: Running, *, died: bool = False) -> None:
-        """Queue again what is left of a task. A cell that caused the loss fails instead."""
+        """Requeue the unsettled cells of a task that will not reply.
+
+        If the worker ``died`` and had reported which cell it was on, that cell may fail instead:
+        when it had passed its timeout, or has killed workers repeatedly.
+        """
         task, timeout = running.task, self._jobs[running.task.lane.cube].timeout
         place = running.report.place if running.report else None
         if died and self._is_watched(task) and place is not None:
@@ -338,7 +368,7 @@ class Dispatcher:
         self._queue.lose(task, self._recorder.is_settled(task.lane.cube, task.cells))
 
     def _cancel_tasks(self) -> None:
-        """Leave no task behind on a cluster that lives on."""
+        """Cancel the running tasks, since the cluster may outlive this run."""
         if self._client.status == "running":
             with suppress(OSError, ValueError):
                 self._client.cancel([running.future for running in self._running.values()])
@@ -352,10 +382,11 @@ def _lost_scheduler(cause: object) -> ClusterError:
 
 
 def _unfit_workers(unfit: Mapping[str, Any]) -> InputError:
-    lines = [
-        f"  {name}: " + (f"differs in {', '.join(it[:5])}" if isinstance(it, list) else repr(it))
-        for name, it in unfit.items()
-    ]
+    """Return the error for these workers. Each has a list of differing files, or an exception."""
+    lines = []
+    for name, fault in unfit.items():
+        text = f"differs in {', '.join(fault[:5])}" if isinstance(fault, list) else repr(fault)
+        lines.append(f"  {name}: {text}")
     return InputError(
         "these workers do not have the same efsbp code and inputs as this process:\n"
         + "\n".join(lines)

@@ -1,7 +1,8 @@
-"""Starting the cells of a cube once those that they need are stored, and sending these along.
+"""Releasing cells once the cells that they need are stored, and reading that input for them.
 
-Workers may not see the store. So the launcher reads each cell's slices from it, and they travel in
-the request.
+Workers may not see the store. So the launcher reads each cell's input from it, and sends that with
+the request. The input is a *slice* of each needed cube (see ``plan.dependencies``). A cell that
+only lacks further replicates is also sent its own earlier result.
 """
 
 from collections import Counter
@@ -21,7 +22,11 @@ from pipeline.store.status import NOTE, RERUN_FAILED
 
 
 class Feeder:
-    """``spared`` counts, by cube, the planned cells whose input turned out to be unchanged."""
+    """Releases waiting cells, and reads what they need from the store.
+
+    ``spared`` counts, for each cube, the planned cells that need not be computed after all, because
+    their input turned out to be unchanged.
+    """
 
     def __init__(self, states: Sequence[CubeState], recorder: Recorder) -> None:
         self.spared: Counter[str] = Counter()
@@ -29,7 +34,10 @@ class Feeder:
         self._commits_seen = 0
 
     def released(self) -> Iterator[tuple[CubePlan, Indices]]:
-        """The cells to compute whose input has become current since the last call."""
+        """Yield the cells to compute whose input has become current since the last call.
+
+        Cells whose input is unchanged are revived instead.
+        """
         if self._commits_seen == self._recorder.commits:
             return
         self._commits_seen = self._recorder.commits
@@ -47,42 +55,47 @@ class Feeder:
                 yield plan, in_work_order(due.reshape(shape_of(plan.axes)), list(plan.axes))
 
     def values_a_cell(self, name: str) -> int:
-        """How many values are read from the store for each of the cube's cells, at most."""
+        """Return the most values that are read from the store for one cell of this cube."""
         state = self._states[name]
         earlier = state.contents.structure.values_a_cell if state.plan.replicates_done else 0
         return earlier + values_given(state, self._states)
 
     def earlier_of(self, name: str, cells: Indices) -> dict[int, dict[str, Any]]:
-        """By place, the stored numbers of those cells that lack only further replicates."""
+        """Return, by place, the stored numbers and message of each cell that is being extended."""
         if not (places := self._extended(name, cells)):
             return {}
         cube = self._recorder.cube(name)
-        names = [it for it in (*cube.names, "message") if it not in cube.structure.arrays]
-        stored = {it: cube.take(it, cells[places]) for it in names}
-        stored["message"] = np.array(
-            [it.partition(RERUN_FAILED)[0].removeprefix(NOTE) for it in stored["message"]], object
-        )
-        return {at: {it: stored[it][i] for it in names} for i, at in enumerate(places)}
+        names = [key for key in (*cube.names, "message") if key not in cube.structure.arrays]
+        stored = {key: cube.take(key, cells[places]) for key in names}
+        notes = [text.partition(RERUN_FAILED)[0].removeprefix(NOTE) for text in stored["message"]]
+        stored["message"] = np.array(notes, object)
+        return {at: {key: stored[key][i] for key in names} for i, at in enumerate(places)}
 
     def replicates_of(self, name: str, cells: Indices) -> dict[int, dict[str, Floats]]:
-        """By place, the values that such cells have stored of each replicate."""
+        """Return, by place, the stored per-replicate values of each cell that is being extended."""
         plan, places = self._states[name].plan, self._extended(name, cells)
         names, cube = plan.cube.settings.per_replicate(), self._recorder.cube(name)
-        stored = {it: cube.take(it, cells[places]) for it in names}
+        stored = {key: cube.take(key, cells[places]) for key in names}
         return {
-            at: {it: stored[it][i, : plan.replicates_done[cells[at]]] for it in names}
+            at: {key: stored[key][i, : plan.replicates_done[cells[at]]] for key in names}
             for i, at in enumerate(places)
         }
 
     def _extended(self, name: str, cells: Indices) -> list[int]:
+        """Return the places in ``cells`` of those that have a result with too few replicates."""
         done = self._states[name].plan.replicates_done
         return [at for at, cell in enumerate(cells.tolist() if done else ()) if cell in done]
 
     def given_to(self, name: str, cells: Indices) -> dict[str, Given]:
+        """Return the input of these cells, from each cube that they need."""
         return {link.name: self._slices(link, cells) for link in self._states[name].plan.links}
 
     def _slices(self, link: Link, cells: Indices) -> Given:
-        """Read the slices that these cells need. Each has the variables that its results have."""
+        """Read the slices that these cells need from one cube.
+
+        A slice gets only the variables that its own results have. One with no applicable cell gets
+        those of the whole cube.
+        """
         cube, contents = self._recorder.cube(link.name), self._states[link.name].contents
         starts, which = np.unique(link.starts_at(cells), return_inverse=True)
         members, whole = starts[:, None] + link.offsets, contents.asked_structure
@@ -92,7 +105,7 @@ class Feeder:
             stored = cube.take(name, members.ravel())[(slice(None), *map(slice, inner))]
             values[name] = stored.reshape(-1, *shape_of(link.over), *inner)
         structures = [
-            contents.structure_of(each) if contents.hashes[each].any() else whole
-            for each in members
+            contents.structure_of(in_slice) if contents.hashes[in_slice].any() else whole
+            for in_slice in members
         ]
         return Given(link.shared, link.over, structures, values, which.tolist())

@@ -1,8 +1,12 @@
-"""Giving a cube the variables that a user's study turns out to return.
+"""Adding to a cube the variables that a user's study turns out to return.
 
-The *agreed* structure is that of the asked cells whose results are to stay: those returned in this
-run, and the current ones in the store. A new result that disagrees with it fails. One that
-disagrees only with other stored results takes their place, since the cube cannot hold both.
+A user's study does not declare its variables, so the cube learns them from the results. The
+*agreed* structure is that of the asked cells whose results will stay: those returned in this run,
+and the current ones in the store (with ``keep_stale``, the stale ones too).
+
+- A new result that disagrees with the agreed structure fails.
+- If it disagrees only with other stored results, those are dropped, since the cube cannot hold
+  both.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,6 +29,8 @@ from pipeline.studies.user_definition import returned_variables
 
 
 class GrowingCube:
+    """A stored cube that is rebuilt when results bring new variables."""
+
     def __init__(self, folder: Folder, state: CubeState) -> None:
         self._folder, self._name, self._contents = folder, state.plan.cube.name, state.contents
         self.stored = StoredCube(folder.store / self._name)
@@ -33,7 +39,11 @@ class GrowingCube:
         self._agreed = contents.structure_of(contents.asked & staying)
 
     def admit(self, reply: Reply, new: Mask, flush: Callable[[], None]) -> None:
-        """Fail the ``new`` results that disagree. ``flush`` stores those admitted earlier."""
+        """Adopt the variables of a reply's ``new`` results, and fail the results that disagree.
+
+        ``flush`` must store the results that were admitted earlier. It is called before any stored
+        results are dropped.
+        """
         if self._contents.returned is None:  # A built-in study declares its variables.
             return
         for structure, places in _structures(reply, new):
@@ -57,7 +67,7 @@ class GrowingCube:
         self._agreed |= self._contents.structure_of(cells)
 
     def with_room(self) -> StoredCube:
-        """Return the cube, with every variable that has been admitted."""
+        """Return the stored cube, after rebuilding it if it lacks an admitted variable."""
         if self._agreed.dims.keys() - self.stored.names:
             self._rebuild(self.stored.structure | self._agreed)
         return self.stored
@@ -97,7 +107,7 @@ class GrowingCube:
 
 
 def _problem_with_names(structure: Structure) -> str | None:
-    """Say why these names cannot be the folders of one cube, if they cannot."""
+    """Return why one cube cannot have these names, or None. Each name becomes a folder."""
     names = {*structure.dims, *structure.sizes, *structure.coords}
     if len({name.casefold() for name in names}) < len(names):
         return "two returned names differ only in letter case"
@@ -107,7 +117,7 @@ def _problem_with_names(structure: Structure) -> str | None:
 
 
 def _structures(reply: Reply, new: Mask) -> Iterator[tuple[Structure, list[int]]]:
-    """Yield what the new results hold, each with the places of the cells that hold it."""
+    """Yield the structures in the new results, each with the places of the cells that have it."""
     for place in [place for place in reply.arrays if new[place]]:
         yield reply.arrays[place].structure, [place]
     for name, column in reply.values.items():

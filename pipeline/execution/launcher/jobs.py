@@ -1,4 +1,4 @@
-"""From the plans to what workers are sent: each cube's job, and the code that they must have."""
+"""Making what workers are sent: each cube's ``Job``, and a list of the code that they must have."""
 
 import os
 from collections.abc import Sequence
@@ -14,16 +14,15 @@ from pipeline.plan.cube_plan import CubePlan
 def jobs_for(
     plans: Sequence[CubePlan], sources: Sources, run: str, out: Path
 ) -> tuple[dict[str, Job], bytes]:
-    """The job of each cube, and the description of the modules that workers must have installed."""
+    """Return each cube's job, and the ``expectation``: the modules that workers must have."""
     modules = sources.closure([worker.__name__])
     for plan in plans:
         modules |= modules_of(plan.cube, sources)
-    # One set for all cubes, or a worker would load it anew whenever it changes cube.
+    # All cubes share one shipment, or a worker would reload it whenever it changes cube.
     shipped = tuple(source for source in modules.values() if not sources.is_installed(source))
     inputs = [list(plan.inputs.values()) for plan in plans]
-    version = digest(
-        [code_digests(modules.values()), inputs, [run for it in plans if it.options.force]]
-    )
+    forced = [run for plan in plans if plan.options.force]  # so that a forced run compiles anew
+    version = digest([code_digests(modules.values()), inputs, forced])
     shipment = Shipment(run, version[:20], shipped)
     jobs = {
         plan.cube.name: Job(

@@ -1,7 +1,7 @@
-"""Making the laws on the axis ``data`` in the launcher, which otherwise runs no user's code.
+"""Building the laws on the axis ``data`` in the launcher, which otherwise runs no user's code.
 
-So a law that cannot be made is refused before any work. And the true quantiles at a level that a
-sweep newly names are stored without fitting anything again.
+This has two purposes. A law that cannot be built is refused before any work begins. And when a
+sweep names a new level, the true quantiles at that level are stored without fitting anything again.
 """
 
 import json
@@ -21,16 +21,21 @@ from pipeline.sweep.keys import at_key
 
 
 def code_of(label: str, sources: Sources) -> str:
+    """Return a hash of a user's law's code, or "" for a built-in law."""
     return digest(UserCode.of(label, sources).digests)[:16] if is_users(label) else ""
 
 
 def require_laws(cube: Cube, sources: Sources) -> None:
+    """Raise an error if a law on the cube's axis ``data`` cannot be built."""
     for label in cube.axes.get("data", ()) if cube.study.draws_from_any_law else ():
         _quantiles(cube, label, [], sources)
 
 
 def with_true_quantiles(plan: CubePlan, sources: Sources) -> CubePlan:
-    """Check the cube's laws, and return the plan with their entries in its attributes renewed."""
+    """Check the cube's laws, and return the plan with their true quantiles in its attributes.
+
+    Stored quantiles are reused unless the law's code or the inputs have changed, or a level is new.
+    """
     cube, attributes = plan.cube, dict(plan.store_changes.attributes)
     laws = json.loads(attributes.get(TRUE_QUANTILES, "{}"))
     data = cube.axes.get("data", ()) if cube.study.draws_from_any_law else ()
@@ -39,7 +44,7 @@ def with_true_quantiles(plan: CubePlan, sources: Sources) -> CubePlan:
         version["checked"] = "by draws"  # Earlier releases stored their quantiles unchecked.
         known = laws.get(label, {})
         stored = known.get("quantiles", {}) if version.items() <= known.items() else None
-        levels = {repr(it) for it in cube.levels if it not in LEVELS and label in data}
+        levels = {repr(level) for level in cube.levels if level not in LEVELS and label in data}
         if stored is None or levels - stored.keys():
             levels |= known.get("quantiles", {}).keys()
             quantiles = _quantiles(cube, label, sorted(levels), sources) if label in data else {}
@@ -59,12 +64,13 @@ def _quantiles(cube: Cube, label: str, levels: list[str], sources: Sources) -> d
 
 @contextmanager
 def running(cube: Cube, labels: list[str], sources: Sources) -> Iterator[None]:
-    """Let this process import these laws as a worker would: in the text that is fingerprinted."""
+    """Let this process import the user's laws as a worker would, from the fingerprinted text."""
     from pipeline.execution.protocol import Job, Shipment
     from pipeline.execution.worker.user_code import importable
 
-    roots = [name for it in filter(is_users, labels) for name in UserCode.of(it, sources).digests]
-    shipped = [it for it in sources.closure(roots).values() if not sources.is_installed(it)]
+    roots = [name for law in filter(is_users, labels) for name in UserCode.of(law, sources).digests]
+    modules = sources.closure(roots).values()
+    shipped = [module for module in modules if not sources.is_installed(module)]
     run = uuid.uuid4().hex
     shipment = Shipment(run, run, tuple(shipped)) if shipped else None
     with importable(Job(cube.study.module, cube.study.replicated, cube.settings, shipment)):

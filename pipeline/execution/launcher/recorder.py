@@ -1,9 +1,13 @@
-"""Gathering results as they come, and writing them to the store every second or so.
+"""Buffering results as they arrive, and writing them to the store every second or two.
 
-A result waits in ``_waiting`` for the next write, which stores all but its status. It then waits in
-``_written`` until its status is committed, and only that makes it count for a reader. ``_saved``
-counts the blocks that each unfinished cell has in its checkpoint. Once a status is committed, the
-cube's ``Contents`` say so to the cubes that need it.
+A result goes through three steps:
+
+- It waits in ``_waiting`` for the next write, which stores everything but its status.
+- It waits in ``_written`` until its status is committed. Only then do readers see it.
+- The cube's ``Contents`` are updated, which tells the cubes that need it.
+
+Each write also appends the new blocks of unfinished cells to their checkpoints. ``_saved`` counts
+the blocks that each checkpoint has.
 """
 
 from collections import defaultdict
@@ -29,13 +33,19 @@ from pipeline.store.layout import Indices, labels_at
 from pipeline.store.status import Status, has_result
 
 Partials = Mapping[tuple[str, int], Blocks]
+"""The blocks so far of each unfinished cell, by cube and flat index."""
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 2.0
-_PAUSE_A_WRITE = 30
+_PAUSE_FACTOR = 30
+"""The pause after a write is this many times as long as the write, within the limits above."""
 _MOST_WAITING = 2**23
-"""Arrays with so many values in all, 64 MB, are written without a pause."""
+"""Once the waiting arrays have this many values (64 MB), they are written at once."""
 _STATUS_DELAY = 0.2
-"""Statuses follow their values this much later, in case plain xarray reads the values first."""
+"""The seconds between writing values and their statuses.
+
+A reader with plain xarray may load the values first and the statuses just after. Without the delay,
+it could see an ok status with a value that was not written yet.
+"""
 
 
 class _Written(NamedTuple):
@@ -48,10 +58,13 @@ class _Written(NamedTuple):
 
 
 class Recorder:
-    """``settled`` counts the cells come back. ``failures`` has a count and an example by cube.
-    ``commits`` grows whenever cells become current.
+    """Writes the results of a run to the store.
 
-    A cell that fails keeps the result that it had, with the error beside it; ``kept`` counts those.
+    ``settled`` counts the cells that have come back. ``failures`` has, for each cube, the number of
+    failed cells and one of their errors. ``commits`` grows whenever statuses are committed.
+
+    A cell that fails keeps any result that it had, with the error beside it. ``kept`` counts such
+    cells.
     """
 
     def __init__(self, folder: Folder, states: Sequence[CubeState]) -> None:
@@ -73,13 +86,18 @@ class Recorder:
         return self._cubes[name].stored
 
     def settled_in(self, name: str) -> NDArray[np.bool_]:
+        """Return a mask of the cube's cells that have come back in this run."""
         return self._settled[name]
 
     def is_settled(self, name: str, cells: Indices) -> NDArray[np.bool_]:
         return self._settled[name][cells]
 
     def add(self, name: str, cells: Indices, reply: Reply) -> None:
-        """A cell may come twice, such as in a report and in the reply. The first time counts."""
+        """Buffer the settled cells of a reply.
+
+        A cell may arrive twice, such as in a report and then in the reply. Only the first time
+        counts.
+        """
         self._log.note(name, reply)
         done = reply.settled & ~self.is_settled(name, cells)
         if not done.any():
@@ -112,22 +130,26 @@ class Recorder:
                 self._write({})
 
     def revive(self, name: str, cells: Indices) -> None:
-        """These stale cells turned out to have been given the same values as before."""
+        """Make stale cells current again, because their input turned out to be unchanged."""
         with uninterrupted(), writing_to(self.folder.path):
             self._cubes[name].revive(cells)
         self._states[name].contents.current[cells] = True
 
     def flush_if_due(self, partials: Partials) -> None:
-        """The pause between writes grows with their cost, so that they take little of the time."""
+        """Commit statuses and write results, if it is time to.
+
+        The pause between writes grows with their cost, so that they take little of the run's time.
+        """
         start = monotonic()
         if self._written and start >= self._commit_at:
             self._commit_statuses()
         if (self._waiting or self._errors or partials) and start >= self._due:
             self._write(partials)
-            pause = _PAUSE_A_WRITE * (monotonic() - start)
+            pause = _PAUSE_FACTOR * (monotonic() - start)
             self._due = monotonic() + min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE)
 
     def flush(self, partials: Partials) -> None:
+        """Write all buffered results now, and commit their statuses."""
         with uninterrupted():
             self._write(partials)
             self._commit_statuses()
@@ -162,19 +184,19 @@ class Recorder:
             while self._written:
                 sleep(max(self._commit_at - monotonic(), 0))
                 name, (records, hashes, returned, backup) = self._written.popitem()
-                # The values are whole by now. Under their old status they count as stale, and
-                # the next run finds them current by their fingerprint.
+                # On an error, restore only the statuses, since the new values are complete. They
+                # then count as stale, and the next run finds by their fingerprint that they are
+                # current.
                 with backup.restoring_on_error(["status"]):
                     self.cube(name).commit_status(records)
                 backup.discard()
                 self.commits += 1
                 contents = self._states[name].contents
                 contents.note_results(records.cells, has_result(records.status), hashes, returned)
-                held = [cell for cube, cell in self._saved if cube == name]
-                for cell in np.intersect1d(records.cells, np.array(held, np.intp)).tolist():
-                    self.folder.checkpoints(name).discard(
-                        labels_at(self._states[name].plan.axes, cell)
-                    )
+                checkpointed = [cell for cube, cell in self._saved if cube == name]
+                for cell in np.intersect1d(records.cells, np.array(checkpointed, np.intp)).tolist():
+                    labels = labels_at(self._states[name].plan.axes, cell)
+                    self.folder.checkpoints(name).discard(labels)
                     del self._saved[name, cell]
 
     def _save_checkpoints(self, partials: Partials) -> None:
@@ -186,7 +208,7 @@ class Recorder:
             self._saved[name, cell] = len(blocks)
 
     def restored_partials(self) -> Partials:
-        """The blocks that an interrupted run left for cells which are still to be computed."""
+        """Load the checkpoints that an interrupted run left, and delete the outdated ones."""
         restored = {}
         with writing_to(self.folder.path):
             for name, state in self._states.items():
@@ -203,6 +225,6 @@ class Recorder:
 
 
 def _reuses(state: CubeState) -> bool:
-    """Whether some asked results of an earlier run may stay in the cube."""
+    """Return whether some asked results of an earlier run may stay in the cube."""
     plan, contents = state.plan, state.contents
     return bool((contents.has_result & contents.asked & (plan.awaited | ~plan.planned)).any())

@@ -1,4 +1,8 @@
-"""The store's record of each run that computed: when, with which libraries, and reading what."""
+"""The store's record of each run that computed cells: its time, libraries and unwatched files.
+
+An *unwatched* file is one that a user's code read but that the cube does not list under ``inputs``.
+No fingerprint covers it, so the user is warned that a change would go unnoticed.
+"""
 
 import os
 from collections.abc import Iterable
@@ -14,23 +18,29 @@ from pipeline.store.folder import Folder
 from pipeline.sweep.description import Cube
 
 _MOST_FILES = 20
+"""The most unwatched files that are recorded for one cube."""
 
 
 def past_runs(folder: Folder) -> list[dict[str, Any]]:
-    about = folder.attributes() or {}
-    if "runs" in about:
-        return list(about["runs"])
+    attrs = folder.attributes() or {}
+    if "runs" in attrs:
+        return list(attrs["runs"])
     # The first release kept only the launcher's versions, and only those of the last run.
-    return [{"launcher": about["versions"]}] if "versions" in about else []
+    return [{"launcher": attrs["versions"]}] if "versions" in attrs else []
 
 
 def _last_unwatched(runs: list[dict[str, Any]], cube: str) -> list[str]:
-    last: dict[str, Any] = next((it for it in runs[::-1] if cube in it.get("cubes", ())), {})
+    """Return the cube's unwatched files, from the last run that computed any of its cells."""
+    last: dict[str, Any] = next((run for run in runs[::-1] if cube in run.get("cubes", ())), {})
     return list(last.get("unwatched", {}).get(cube, ()))
 
 
 class RunLog:
-    """The cubes in ``partly_kept`` keep some earlier cells, and with them what those have read."""
+    """The record of the present run.
+
+    The cubes in ``partly_kept`` keep some cells of earlier runs, so they also keep those runs'
+    unwatched files.
+    """
 
     def __init__(self, folder: Folder, partly_kept: Iterable[str]) -> None:
         self._folder, self._past = folder, past_runs(folder)
@@ -41,6 +51,7 @@ class RunLog:
         self._changed = False
 
     def note(self, cube: str, reply: Reply) -> None:
+        """Note a reply's unwatched files and its worker's library versions."""
         self._changed |= cube not in self._unwatched
         files = self._unwatched.setdefault(cube, self._earlier.get(cube, []))
         unknown = [file for file in reply.unwatched if file not in files]
@@ -67,8 +78,8 @@ class RunLog:
 
 def _warn_of_versions(theirs: dict[str, str]) -> None:
     ours = versions()
-    differing = [it for it in ours if it in theirs and theirs[it] != ours[it]]
-    if other := [f"{it} {theirs[it]} (here {ours[it]})" for it in differing]:
+    differing = [name for name in ours if name in theirs and theirs[name] != ours[name]]
+    if other := [f"{name} {theirs[name]} (here {ours[name]})" for name in differing]:
         say(
             f"Warning: some workers have {', '.join(other)}. Their values may differ from those "
             "computed elsewhere; the store records their versions."
@@ -76,22 +87,22 @@ def _warn_of_versions(theirs: dict[str, str]) -> None:
 
 
 def warn_of_unwatched(folder: Folder, cubes: Iterable[Cube]) -> None:
-    """Name files that were read but are no ``inputs``, even in a run that computes nothing."""
+    """Warn of files that cells read but ``inputs`` omits, even if this run computed nothing."""
     runs, out = past_runs(folder), os.path.realpath(folder.path)
     for cube in cubes:
         if not (read := _last_unwatched(runs, cube.name)):
             continue
-        watched = watched_files(cube.inputs, out)
-        if own := [it for it in read if Path(it).is_relative_to(Path(out, folder.store.name))]:
+        watched, store = watched_files(cube.inputs, out), Path(out, folder.store.name)
+        if in_store := [path for path in read if Path(path).is_relative_to(store)]:
             say(
                 f"Warning: the cells of {cube.name} open this sweep's own store, so they may find "
                 "it unfinished, and a change there would go unnoticed. Name the cubes that they "
                 "use in the cube's list `needs = [...]`, and take each as an argument."
             )
-        if files := [
-            it for it in read if it not in own and not (watched_files([it], out) or {it}) <= watched
-        ]:
+        others = [path for path in read if path not in in_store]
+        files = [path for path in others if not (watched_files([path], out) or {path}) <= watched]
+        if files:
             say(
-                f"Warning: the cells of {cube.name} read {first_few(files)}, and a change there would "
-                "go unnoticed. Add each to the cube's list `inputs = [...]`."
+                f"Warning: the cells of {cube.name} read {first_few(files)}, and a change there "
+                "would go unnoticed. Add each to the cube's list `inputs = [...]`."
             )

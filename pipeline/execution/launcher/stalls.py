@@ -19,9 +19,13 @@ from pipeline.store.layout import labels_at
 
 _LEAST_SECONDS = 10.0
 _TIMES_THE_USUAL = 5
+"""A cell is late after this many times its lane's usual cost, and at least ``_LEAST_SECONDS``."""
 _SILENCE = 30.0
+"""The seconds without any message from the workers after which the user is told."""
 _LONGEST_PAUSE = 20.0
-_VAIN_TRIES = 3
+"""The run gives up once all workers have been stuck for this many seconds."""
+_MOST_TRIES = 3
+"""It also gives up after more replacements than this per worker, with no cell settled between."""
 _REMEDY = (
     "A study that keeps data between cells can cause this. Mend it, or give each worker more "
     "memory, such as by running fewer."
@@ -30,7 +34,10 @@ _REMEDY = (
 
 @dataclass
 class Running:
-    """A task that should last ``seconds``. Its latest ``report`` came at the time ``heard``."""
+    """A submitted task that should last ``seconds``.
+
+    ``heard`` is the time at which its latest ``report`` arrived.
+    """
 
     task: Task
     future: Future
@@ -40,7 +47,7 @@ class Running:
 
     @property
     def age(self) -> float:
-        """The time on its present cell, as far as is known."""
+        """The seconds spent on the task's present cell; 0 if unknown, or while it is preparing."""
         if not self.report or self.report.place is None or self.report.preparing:
             return 0.0
         return self.report.age + monotonic() - self.heard
@@ -51,18 +58,25 @@ class Running:
 
 
 class Overdue:
-    """Names the cells that are late, at doubling intervals, since some sweeps have long cells."""
+    """Tells the user which cells are late.
+
+    The interval between messages doubles each time, since some sweeps simply have long cells.
+    """
 
     def __init__(self, plans: Iterable[CubePlan]) -> None:
         self._plans = {plan.cube.name: plan for plan in plans}
         self._pause, self._due = _LEAST_SECONDS, 0.0
 
     def tell(self, running: Iterable[Running], silence: float) -> None:
-        """``silence`` is the time for which there have been workers, but no word from any."""
+        """Print a message if one is due and a cell is late, or the workers are silent.
+
+        ``silence`` is the number of seconds for which there have been workers, but no message from
+        any.
+        """
         if monotonic() < self._due:
             return
-        if late := [it for it in running if it.is_late]:
-            names = [self._name(it) for it in sorted(late, key=lambda it: -it.age)]
+        if late := [task for task in running if task.is_late]:
+            names = [self._name(task) for task in sorted(late, key=lambda task: -task.age)]
             news = f"Still running: {first_few(names, '; ')}."
         elif silence > _SILENCE:
             news = f"No worker has been heard from for {silence:.0f} s."
@@ -84,7 +98,8 @@ class Overdue:
 class MemoryWatch:
     """Replaces workers that Dask has paused for using most of their memory.
 
-    Dask expects them to write data to disk and go on, but what a study leaks is never freed.
+    Dask expects a paused worker to spill data to disk and go on. But memory that a study leaks is
+    never freed, so the worker would stay paused for ever.
     """
 
     def __init__(self, client: Client) -> None:
@@ -94,12 +109,17 @@ class MemoryWatch:
         self._settled = self._tries = self._told = 0
 
     def tend(self, settled: int) -> list[str]:
-        """Relieve the workers that are stuck, and name them. ``settled`` shows the progress."""
+        """Free or replace the workers that were stuck at two checks in a row, and return them.
+
+        ``settled`` is the number of cells done so far, which shows whether replacing workers helps.
+        If it does not, or all workers stay stuck, raise a ClusterError.
+        """
         if (now := monotonic()) < self._due:
             return []
         workers = self._client.scheduler_info(n_workers=-1)["workers"]
         self._due = now + max(1, len(workers) / 50)
-        before, self._stuck = self._stuck, {at for at, it in workers.items() if _is_stuck(it)}
+        before = self._stuck
+        self._stuck = {address for address, info in workers.items() if _is_stuck(info)}
         if settled > self._settled:
             self._settled, self._tries = settled, 0
         lasting = self._stuck & before
@@ -107,17 +127,19 @@ class MemoryWatch:
             self._relieve(address, workers[address])
         if not workers or lasting != workers.keys():
             self._fine_at = now
-        if now - self._fine_at > _LONGEST_PAUSE or self._tries > _VAIN_TRIES * max(len(workers), 1):
+        if now - self._fine_at > _LONGEST_PAUSE or self._tries > _MOST_TRIES * max(len(workers), 1):
             raise ClusterError(
                 f"Dask has paused the workers for lack of memory, and they cannot go on. {_REMEDY} "
                 "The finished cells are stored: restart the workers, and run again."
             )
         return list(lasting)
 
-    def _relieve(self, address: str, about: dict[str, Any]) -> None:
-        used, replaced = about["metrics"]["memory"], False
-        # Data that Dask manages there is somebody else's, and would be lost with the process.
-        if about["metrics"]["managed_bytes"] < used / 10:
+    def _relieve(self, address: str, info: dict[str, Any]) -> None:
+        """Ask a stuck worker to restart or free its memory, and tell the user now and then."""
+        used, replaced = info["metrics"]["memory"], False
+        # Leave a worker alone if it holds much data for Dask. That data belongs to another user of
+        # the cluster, and would be lost with the process.
+        if info["metrics"]["managed_bytes"] < used / 10:
             with suppress(OSError, KeyError):
                 answers = self._client.run(worker.relieve, workers=[address], on_error="ignore")
                 replaced = answers[address]
@@ -127,9 +149,10 @@ class MemoryWatch:
             action = "It is being replaced" if replaced else "It cannot be replaced from here"
             say(
                 f"Dask has paused the worker {address}, which holds {format_bytes(used)} of its "
-                f"{format_bytes(about['memory_limit'])} of memory. {action}. {_REMEDY}"
+                f"{format_bytes(info['memory_limit'])} of memory. {action}. {_REMEDY}"
             )
 
 
-def _is_stuck(about: dict[str, Any]) -> bool:
-    return about["status"] == "paused" and not about["metrics"]["task_counts"].get("executing")
+def _is_stuck(info: dict[str, Any]) -> bool:
+    """Return whether a worker is paused and idle, given the scheduler's information on it."""
+    return info["status"] == "paused" and not info["metrics"]["task_counts"].get("executing")

@@ -1,7 +1,8 @@
-"""Computing the cells of one request, for about as long as a task should last.
+"""Computing the cells of one request, for about as long as the task should last.
 
-The launcher can only guess what cells cost, so the worker keeps the time: it leaves cells that it
-has no time to begin, and hands back those whose blocks are worth splitting over the cluster.
+The launcher can only guess what cells cost, so the worker watches the clock. It leaves the cells
+that it has no time to begin. It also hands back a long replicated cell after its first blocks, so
+that the launcher can spread the other blocks over the cluster.
 """
 
 import io
@@ -43,13 +44,18 @@ from pipeline.studies.user import stream_name
 
 _LONGEST_MESSAGE = 620
 _TASKS_A_GROUP = 20
+"""A group takes no more cells once its remaining blocks would fill this many tasks."""
 _ARRAY_PARTS = ("ndarray", "dtype", "scalar", "_reconstruct", "_frombuffer")
+"""The names in NumPy that unpickling an array or a scalar needs."""
 
 
 @dataclass
 class _Begun:
-    """A replicated cell on its way. The launcher has the first ``given`` partials already, and
-    ``kept`` has the values of the blocks after those.
+    """A replicated cell that is being computed.
+
+    The first ``given`` of its ``partials`` came with the request, so the launcher has them already.
+    ``kept`` has the kept values of the later blocks. ``wanted`` is the number of blocks that the
+    study has asked for so far.
     """
 
     place: int
@@ -65,7 +71,11 @@ class _Begun:
 
 
 class Workload:
-    """``announce`` is told each cell's place before work on it. Once ``halted``, none begins."""
+    """Computes the cells of a request, and collects their results in ``reply``.
+
+    ``announce`` is called with a cell's place before each piece of work on it. Once ``halted``
+    returns true, no further cell begins.
+    """
 
     def __init__(
         self,
@@ -98,33 +108,35 @@ class Workload:
         return self.reply
 
     def late(self) -> bool:
-        """Whether the task has had its time, or has as much to send back as it should."""
+        """Return whether to stop: the time is up, the reply is large, or the task is halted."""
         overdue = perf_counter() - self.start > OVERRUN * self.request.seconds
         return overdue or self.array_values > VALUES_A_TASK or self.halted()
 
     def reset_globals(self, cell: Cell, block: int) -> None:
         """Make a user's code independent of what ran before it on this worker.
 
-        Its modules get the data that they had at import, and the global random generators are
-        seeded from the cell's labels.
+        Its modules get back the data that they had at import, and the global random generators are
+        seeded from the cell's labels and the block's number.
         """
         if self.request.job.shipment:
             user_code.reload_if_changed()
             if self.request.job.module != stream_name.__module__:
-                # A built-in study's other axes are options, which share their random numbers.
+                # In a built-in study, added axes are options of the estimator. Leave them out of
+                # the seed, so that all options see the same random numbers.
                 cell = {axis: label for axis, label in cell.items() if axis in AXES}
             global_random.seed(f"{stream_name(cell)} {block}")
 
     def block(self, cell: Cell, number: int) -> tuple[Any, Floats]:
-        """The partial, and the kept values with a row for each replicate."""
+        """Compute one block. Return its partial, and its kept values with a row per replicate."""
         self.reset_globals(cell, number)
-        found = self.study.compute_block(cell, self.settings, number)
-        if not isinstance(found, Kept):
-            return found, np.empty((0, 0))
-        columns = [found.values[name] for name in self.kept_names]
-        return found.partial, np.stack(columns, axis=1, dtype="<f8")
+        result = self.study.compute_block(cell, self.settings, number)
+        if not isinstance(result, Kept):
+            return result, np.empty((0, 0))
+        columns = [result.values[name] for name in self.kept_names]
+        return result.partial, np.stack(columns, axis=1, dtype="<f8")
 
     def compute_plain(self) -> None:
+        """Compute the cells of a study that has no blocks. The first cell is always computed."""
         for place, cell in enumerate(self.cells):
             if place and self.late():
                 return
@@ -132,14 +144,18 @@ class Workload:
             try:
                 self.reset_globals(cell, 0)
                 needed = {
-                    name: as_dataset(it, place, self.request.labels)
-                    for name, it in self.request.given.items()
+                    name: as_dataset(given, place, self.request.labels)
+                    for name, given in self.request.given.items()
                 }
                 self.record(place, self.study.compute(cell, self.settings, **needed))
             except BaseException as error:
                 self.record_error(place, error)
 
     def compute_blocks(self, numbers: range) -> None:
+        """Compute these blocks of every cell, or as many as there is time for.
+
+        The outer loop is over blocks, so that the cells can share each block's samples.
+        """
         blocks: dict[int, list[bytes]] = {place: [] for place in range(len(self.cells))}
         for number in numbers:
             for place in list(blocks):
@@ -156,13 +172,14 @@ class Workload:
         self.reply.unfinished = {place: Unfinished(done) for place, done in blocks.items()}
 
     def compute_replicated(self) -> None:
+        """Compute replicated cells in groups, and hand back a group that would take too long."""
         waiting, longest = deque(range(len(self.cells))), OVERRUN * self.request.seconds
         while True:
             group = self.begin_group(waiting)
             # A first block may include imports, so a second is timed unless time is up.
             if not self.late():
                 group = list(filter(self.advance, group))
-            while group and sum(it.seconds_left for it in group) < longest:
+            while group and sum(begun.seconds_left for begun in group) < longest:
                 group = list(filter(self.advance, group))
             for begun in group:
                 fresh = list(map(_as_sent, begun.partials[begun.given :], begun.kept))
@@ -172,7 +189,10 @@ class Workload:
                 return
 
     def begin_group(self, waiting: deque[int]) -> list[_Begun]:
-        """Begin cells that share their random numbers, until their blocks would fill many tasks."""
+        """Compute a first block of the next cells that share their random numbers.
+
+        Return those that need more blocks. Stop early if their blocks would fill many tasks.
+        """
         group: list[_Begun] = []
         promised, shared = 0.0, self.stream(waiting[0])
         while True:
@@ -188,10 +208,11 @@ class Workload:
                 return group
 
     def stream(self, place: int) -> tuple[Any, Any]:
+        """Return the labels that determine a cell's random numbers."""
         return self.cells[place].get("n"), self.cells[place].get("seed")
 
     def advance(self, begun: _Begun) -> bool:
-        """Compute the cell's next block, and say whether it wants more."""
+        """Compute the cell's next block, and return whether it needs more. If not, finish it."""
         cell = self.cells[begun.place]
         self.announce(begun.place)
         try:
@@ -213,6 +234,7 @@ class Workload:
         return False
 
     def summarise(self, begun: _Begun) -> None:
+        """Have the study summarise a cell's partials, and put the result into the reply."""
         result = dict(self.study.summarise(self.cells[begun.place], self.settings, begun.partials))
         if note := result.pop("message", ""):
             self.reply.messages[begun.place] = _storable(NOTE + note)
@@ -221,16 +243,16 @@ class Workload:
         if self.kept_names and begun.kept:
             arrays |= zip(self.kept_names, np.concatenate(begun.kept).T, strict=True)
         if arrays or self.kept_names:
-            self.reply.arrays[begun.place] = found = Arrays(Structure(), arrays)
-            self.array_values += found.size
+            self.reply.arrays[begun.place] = returned = Arrays(Structure(), arrays)
+            self.array_values += returned.size
         self.record(begun.place, result)
 
     def wants_more(self, begun: _Begun) -> bool:
-        """Whether the cell needs another block.
+        """Return whether the cell needs another block.
 
-        A study decides round by round how many blocks it wants. The rounds are replayed over
-        partials that came with the request, so the result does not depend on how the cell was
-        split.
+        A study decides in rounds how many blocks it wants, each time from the partials so far.
+        Those rounds are replayed over the partials that came with the request, so that the result
+        does not depend on how the cell was split between tasks.
         """
         while len(begun.partials) >= begun.wanted:
             done = begun.partials[: begun.wanted]
@@ -241,14 +263,15 @@ class Workload:
         return True
 
     def record(self, place: int, result: Any) -> None:
+        """Check a cell's result, and put it into the reply. Its status is set last."""
         numbers, arrays = split_result(result)
         columns = self.reply.values
         if new := numbers.keys() - columns.keys():
             check_names(new, len(columns), self.request.labels)
             columns.update({name: np.full(len(self.cells), NOT_RETURNED) for name in new})
         if arrays:
-            self.reply.arrays[place] = found = as_arrays(arrays, numbers, self.request.labels)
-            self.array_values += found.size
+            self.reply.arrays[place] = returned = as_arrays(arrays, numbers, self.request.labels)
+            self.array_values += returned.size
         for name, number in numbers.items():
             columns[name][place] = RETURNED_NAN if isnan(number) else number
         self.reply.status[place] = Status.OK.value
@@ -263,24 +286,31 @@ class Workload:
         self.reply.status[place] = status
 
     def describe(self, error: BaseException) -> str:
-        """The error, at the last line of the user's code that it passed, or else where it arose."""
+        """Return the error's message, with the file and line where it arose.
+
+        That is the innermost line of the user's code in the traceback, or else the innermost line.
+        An InputError explains itself, and gets no line.
+        """
         if isinstance(error, InputError) and str(error):
             return str(error)
         frames = traceback.extract_tb(error.__traceback__)
         shipment = self.request.job.shipment
-        own = {source.path for source in shipment.sources} if shipment else ()
-        frame = ([frame for frame in frames if frame.filename in own] or frames)[-1]
+        user_files = {source.path for source in shipment.sources} if shipment else ()
+        frame = ([frame for frame in frames if frame.filename in user_files] or frames)[-1]
         text = traceback.format_exception_only(error)[-1].strip()[: _LONGEST_MESSAGE - 100]
         return f"{text} ({Path(frame.filename).name}, line {frame.lineno})"
 
 
 def _working_time() -> float:
-    """A clock that stands still while kernels compile, which is no part of what a cell costs."""
+    """Return a clock that stops while kernels compile, since that is no part of a cell's cost."""
     return perf_counter() - seconds_compiling()
 
 
 def _worked_since(start: float) -> float:
-    """The clock is two readings, so it jitters while another thread compiles."""
+    """Return the working time since ``start``, but never less than 0.
+
+    The clock is a difference of two readings, so it jitters while another thread compiles.
+    """
     return max(_working_time() - start, 0.0)
 
 
@@ -289,17 +319,21 @@ def _as_sent(partial: Any, kept: Floats) -> bytes:
 
 
 def _storable(message: str) -> str:
+    """Shorten a message, and replace any characters that UTF-8 cannot encode."""
     return message[:_LONGEST_MESSAGE].encode(errors="replace").decode()
 
 
 class _Unpickler(pickle.Unpickler):
-    """Partials may come from a checkpoint on disk, so they may hold data but never call code."""
+    """Unpickles a partial, allowing only built-in values, NumPy arrays and the studies' classes.
+
+    A partial may come from a checkpoint on disk, which must not be able to run arbitrary code.
+    """
 
     def find_class(self, module: str, name: str) -> Any:
         if module.partition(".")[0] == "numpy" and name in _ARRAY_PARTS:
             return super().find_class(module, name)
         if module.startswith("pipeline.studies.") and "." not in name:
-            found = super().find_class(module, name)
-            if isinstance(found, type) and found.__module__ == module:
-                return found
+            cls = super().find_class(module, name)
+            if isinstance(cls, type) and cls.__module__ == module:
+                return cls
         raise pickle.UnpicklingError(f"a block's partial result may not hold {module}.{name}")

@@ -4,7 +4,8 @@ After ``rng.shuffle(DATA)``, the next cell on the same worker would see other da
 any other worker. So the modules' data are compared with their state at import before each cell, and
 the modules are loaded afresh if anything differs.
 
-Filling a cache is no change: a new key in a dict, or a value for a name that was None.
+Filling a cache does not count as a change. That means adding a key to a dict, or giving a value to
+a name that was None.
 """
 
 import functools
@@ -28,7 +29,10 @@ _IMMUTABLE = (type(None), bool, int, float, complex, str, bytes)
 
 
 class GlobalsWatch:
-    """The user's modules that are loaded, with a check for each piece of their data."""
+    """The user's loaded modules, with a check for each mutable object that they hold.
+
+    A check is a function that returns whether its object is still as it was after the import.
+    """
 
     def __init__(self) -> None:
         self.modules: dict[str, ModuleType] = {}
@@ -42,7 +46,11 @@ class GlobalsWatch:
 
     @contextmanager
     def importing(self, module: ModuleType) -> Iterator[None]:
-        """One module may fill another's data, so the state is taken after the outermost import."""
+        """Wrap the import of a user's module, and take a snapshot of all modules' data after it.
+
+        One module may fill in another's data, so only the outermost import takes the snapshot. A
+        change from before the import is noted first, since the new snapshot would hide it.
+        """
         if not self._imports_under_way:
             self.has_changed()
         self._imports_under_way += 1
@@ -52,9 +60,9 @@ class GlobalsWatch:
         finally:
             self._imports_under_way -= 1
             if not self._imports_under_way:
-                self._take_state()
+                self._take_snapshot()
 
-    def _take_state(self) -> None:
+    def _take_snapshot(self) -> None:
         self._checks = []
         # The values are kept, so that their ids are not used again.
         seen: dict[int, Any] = {}
@@ -88,13 +96,14 @@ class GlobalsWatch:
         return self._parts_of(value)
 
     def _watch_entries(self, entries: Mapping[Any, Any]) -> list[Any]:
+        """Add a check that these keys keep their values, and return the values."""
         keys = [key for key in entries if entries[key] is not None and not _is_dunder(key)]
         values = [entries[key] for key in keys]
         self._checks.append(lambda: all(map(operator.is_, map(entries.get, keys), values)))
         return values
 
     def _parts_of(self, value: Any) -> Iterable[Any]:
-        """Return the values within an object. Those of most libraries' objects are not followed."""
+        """Return the values within an object. Most libraries' objects are not looked into."""
         if isinstance(value, tuple):
             return value
         if isinstance(value, FunctionType) and not is_library(value.__code__.co_filename):
@@ -122,6 +131,7 @@ def _is_dunder(key: Any) -> bool:
 
 
 def _is_plain_data(value: Any) -> bool:
+    """Return whether to watch this value by a checksum of its content."""
     if isinstance(value, np.ndarray):
         return value.flags.writeable
     is_table = is_instance(value, "pandas", "DataFrame") or is_instance(value, "pandas", "Series")
@@ -129,7 +139,10 @@ def _is_plain_data(value: Any) -> bool:
 
 
 def _checksum(value: Any) -> list[int]:
-    """Pickle's protocol 5 hands over the memory of arrays without copying it."""
+    """Return checksums of the value's pickle, or nothing if it cannot be pickled.
+
+    Pickle's protocol 5 exposes the memory of arrays without copying it.
+    """
     buffers: list[pickle.PickleBuffer] = []
     with suppress(Exception):  # An array of objects may hold anything.
         rest = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)

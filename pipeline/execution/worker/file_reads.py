@@ -1,7 +1,7 @@
-"""Noticing the files that a user's code reads, and that no fingerprint covers.
+"""Noticing the files that a user's code reads but that no fingerprint covers.
 
-Python announces each file that it opens, also for an import. Compiled libraries that open files
-on their own are not noticed.
+Python raises an audit event for each file that it opens, including those of imports, and a hook
+here records them. Files that compiled libraries open on their own are not noticed.
 
 A module may keep what it has read, in a constant or a cache. So a file counts as read by every
 later task, until the user's modules are loaded afresh.
@@ -25,6 +25,7 @@ from pipeline.identity.inputs import watched_files
 from pipeline.identity.libraries import is_installed_file
 
 _MANY = 10
+"""A folder with more unwatched files than this is named instead of its files."""
 _READ: set[str] = set()
 _WRITTEN: set[str] = set()
 
@@ -44,10 +45,12 @@ def _library_folders() -> tuple[str, ...]:
 
 @lru_cache(maxsize=4096)
 def is_library(path: str) -> bool:
+    """Return whether this file belongs to Python, a library, this project or the system."""
     return os.path.realpath(path).startswith(_library_folders()) or is_installed_file(path)
 
 
 def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
+    """Record the files that a user's code reads or writes, and the threads that it starts."""
     if event == "open":
         path, _, flags = arguments
         files = _WRITTEN if flags & (os.O_WRONLY | os.O_RDWR) else _READ
@@ -60,25 +63,27 @@ def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
     if not isinstance(path, int) and in_user_code():
         path = os.path.abspath(os.fsdecode(path))
         if not is_library(path):
-            # Reading bytecode is reading its module, but writing it leaves the module as it is.
+            # Reading a .pyc file counts as reading its source, but writing one is not writing that.
             files.add(os.path.realpath(_source(path) if files is _READ else path))
 
 
 @cache
 def note_reads() -> None:
+    """Install the audit hook, once for each process. Python cannot remove it again."""
     sys.addaudithook(_audit_hook)
 
 
 def forget_reads() -> None:
-    """The user's modules are dropped, and with them whatever they kept of any file."""
+    """Forget all files. Call this when the user's modules, and so their data, are dropped."""
     _READ.clear()
     _WRITTEN.clear()
 
 
 def unwatched(job: Job) -> list[str]:
-    """What the loaded modules have read, apart from the job's code and inputs and their own notes.
+    """Return the files that the user's modules have read but that no fingerprint covers.
 
-    A zarr store, or a folder of many such files, is named once.
+    That leaves out the job's code and inputs, and the files that the modules wrote themselves. A
+    zarr store, or a folder of many such files, is named once in place of its files.
     """
     if not job.shipment or not (read := _READ - _WRITTEN):
         return []
@@ -100,7 +105,10 @@ def unwatched(job: Job) -> list[str]:
 
 
 def _zarr_store_around(folder: Path) -> str | None:
-    """The outermost one, since each array of a store is a store too."""
+    """Return the zarr store that holds this folder, or None.
+
+    It is the outermost one, since each array of a store looks like a store too.
+    """
     for place in (*reversed(folder.parents), folder):
         if any(os.path.isfile(place / name) for name in ("zarr.json", ".zgroup", ".zarray")):
             return str(place)
@@ -108,6 +116,7 @@ def _zarr_store_around(folder: Path) -> str | None:
 
 
 def _source(path: str) -> str:
+    """Return the source file of a .pyc file, and any other path unchanged."""
     try:
         return source_from_cache(path) if path.endswith(".pyc") else path
     except ValueError:

@@ -14,7 +14,10 @@ _SEEDERS: list[Callable[[int], None]] = []
 
 
 def seed(name: str) -> None:
-    """The generators use one algorithm, so each gets its own part of the digest as its seed."""
+    """Seed all the global generators from a hash of ``name``.
+
+    They use the same algorithm, so each gets a different part of the hash as its seed.
+    """
     words = np.frombuffer(hashlib.blake2b(name.encode(), digest_size=28).digest(), "<u4")
     np.random.seed(words[:3])  # noqa: NPY002
     random.seed(int.from_bytes(words[3:6].tobytes()))
@@ -24,7 +27,11 @@ def seed(name: str) -> None:
 
 @cache
 def exclude_dask() -> None:
-    """Dask's threads draw from ``random`` too, at any moment. They get a copy of that module."""
+    """Give Dask's modules a private copy of the module ``random``.
+
+    Dask's threads draw from it at any moment, which would change the numbers that a seeded cell
+    gets.
+    """
     assert random.__spec__ is not None
     assert random.__spec__.loader is not None
     random.__spec__.loader.exec_module(copy := module_from_spec(random.__spec__))
@@ -37,7 +44,7 @@ def exclude_dask() -> None:
 
 @cache
 def include_numba() -> None:
-    """In compiled code, both ``np.random`` and ``random`` are generators of Numba's own."""
+    """Make ``seed`` cover compiled code, where ``np.random`` and ``random`` are Numba's own."""
     import numba
 
     @numba.njit
@@ -50,10 +57,13 @@ def include_numba() -> None:
 
 @contextmanager
 def set_aside() -> Iterator[None]:
-    """Afterwards the generators are as before. A worker may live in the user's own process."""
-    numpys, pythons = np.random.get_state(legacy=False), random.getstate()  # noqa: NPY002
+    """Restore the state of NumPy's and Python's global generators after the block.
+
+    They may be the caller's, since a worker may live in the user's own process.
+    """
+    numpy_state, python_state = np.random.get_state(legacy=False), random.getstate()  # noqa: NPY002
     try:
         yield
     finally:
-        np.random.set_state(numpys)  # noqa: NPY002
-        random.setstate(pythons)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        random.setstate(python_state)

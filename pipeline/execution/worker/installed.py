@@ -1,7 +1,8 @@
-"""Whether a worker has the code and the inputs that the launcher has fingerprinted.
+"""Checking that a worker has the code and the inputs that the launcher has fingerprinted.
 
-A process keeps the code that it has loaded, even when the file changes. So a loaded module is
-judged by its file only if that has not changed since the process loaded this package.
+A process keeps the code that it has loaded, even if the file changes later. So the file of a loaded
+module is trusted only if it has not changed since the process imported ``efsbp``. Otherwise the
+module counts as different.
 """
 
 import os
@@ -17,12 +18,13 @@ from pipeline.identity.inputs import input_digest
 from pipeline.identity.sources import Source, Sources
 
 _LOADED: dict[str, Source | None] = {}
-"""The source of each module that has been seen to be loaded; None where it cannot be known."""
+"""The source of each module that is known to be loaded, or None if its file has changed since."""
 _LAST_READ: dict[str, Source | None] = {}
-"""The source of the others, when it was last read."""
+"""The source of each module that is not loaded yet, as it was last read from disk."""
 
 
 def differing_modules(expected: bytes) -> list[str]:
+    """Return the names of the modules that differ from the launcher's ``expectation``."""
     differing = []
     for name, checksum, digest in _unpacked(expected):
         if name not in _LOADED and name in sys.modules:
@@ -45,6 +47,7 @@ def _on_disk(name: str) -> Source | None:
 
 
 def _as_loaded(name: str) -> Source | None:
+    """Return the source from which a module was loaded, or None if that cannot be known."""
     source = _on_disk(name)
     if source is None or source == _LAST_READ.get(name) or not os.path.exists(source.path):
         return source
@@ -52,10 +55,14 @@ def _as_loaded(name: str) -> Source | None:
 
 
 def _is_unchanged(path: str) -> bool:
-    """A file server's clock may differ from ours, so a date is best compared with its former self.
+    """Return whether a file is unchanged since this process imported ``efsbp``.
 
-    For a file outside the product, we have only our clock. Its time of modification may then be
-    anything that an archive said, but the system itself sets ``st_ctime``, except on Windows.
+    A file server's clock may differ from ours. So for the product's files, compare the timestamps
+    with those that were recorded at that import.
+
+    Other files have no such record, so compare their timestamp with our clock. Use ``st_ctime``,
+    which the system sets itself, since an unpacked archive can set the modification time to
+    anything. On Windows ``st_ctime`` is the time of creation, so both are needed.
     """
     stat = os.stat(path)
     if dates := vars(efsbp).get("_DATES_WHEN_LOADED", {}).get(os.path.normpath(path)):
@@ -66,7 +73,11 @@ def _is_unchanged(path: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _matches(source: Source | None, checksum: int, digest: str) -> bool:
-    """The checksum of the text is a short cut. The digest lets comments differ."""
+    """Return whether the source is the expected one.
+
+    The checksum of the text is quick to compare. If it differs, the hash of the syntax tree
+    decides, so that comments may differ.
+    """
     try:
         return source is not None and (
             text_checksum(source.text) == checksum or source.outline().digest == digest
@@ -76,5 +87,10 @@ def _matches(source: Source | None, checksum: int, digest: str) -> bool:
 
 
 def differing_inputs(inputs: Mapping[str, str], out: str | None) -> list[str]:
-    """A worker on another machine may not need the file, or keep it elsewhere."""
-    return [f"the input {it}" for it in inputs if input_digest(it, out) not in (None, inputs[it])]
+    """Return a phrase for each input whose content differs from the launcher's.
+
+    A missing input is accepted: a worker on another machine may not need it, or may keep it
+    elsewhere.
+    """
+    changed = [path for path in inputs if input_digest(path, out) not in (None, inputs[path])]
+    return [f"the input {path}" for path in changed]

@@ -1,6 +1,7 @@
 """Making a user's code compute its Dask collections in its own thread.
 
-Left alone, Dask sends them to the cluster, whose threads may all be waiting for that very code.
+By default Dask would send them to the cluster. That can deadlock, since all of the cluster's
+threads may be running cells that wait for those collections.
 """
 
 from typing import Any
@@ -16,13 +17,17 @@ _LOCAL = {
 
 
 def dask_kept_local() -> dask.config.set:
-    """Return a context in which Dask uses no cluster. A choice of a local scheduler stays."""
+    """Return a context in which Dask uses no cluster. A local scheduler that is set is kept."""
     overruled = [key for key in _LOCAL if _may_use_cluster(dask.config.get(key, None))]
     return dask.config.set({key: _LOCAL[key] for key in overruled})
 
 
 def _may_use_cluster(setting: Any) -> bool:
-    """Without a setting, Dask looks for a cluster. A scheduler may be a client, or its ``get``."""
+    """Return whether Dask might use a cluster, given one of its settings.
+
+    With no setting, Dask looks for a cluster. A scheduler can also be given as a client, or as the
+    client's method ``get``.
+    """
     if isinstance(setting, str):
         return setting.lower() in ("dask.distributed", "distributed", "p2p")
     return setting is None or isinstance(getattr(setting, "__self__", setting), Client)

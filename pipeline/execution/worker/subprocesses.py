@@ -8,7 +8,8 @@ from threading import Thread
 import psutil
 
 _TRACKER = "resource_tracker"
-"""This helper of ``multiprocessing`` tidies up after the others, and then ends by itself."""
+"""A process of ``multiprocessing`` that is spared: it cleans up after the others, and then exits.
+"""
 
 
 def of_this_process() -> list[psutil.Process]:
@@ -16,7 +17,11 @@ def of_this_process() -> list[psutil.Process]:
 
 
 def of(thread: Thread) -> list[psutil.Process]:
-    """Only Linux says which thread started a process. A fork server works for all threads."""
+    """Return the processes that this thread has started, with their descendants.
+
+    Only Linux records which thread started a process, so elsewhere the list is empty. A fork server
+    is left out, since it serves all threads.
+    """
     children = []
     with suppress(OSError):
         for pid in Path(f"/proc/self/task/{thread.native_id}/children").read_text().split():
@@ -26,13 +31,16 @@ def of(thread: Thread) -> list[psutil.Process]:
 
 
 def _families(children: Iterable[psutil.Process], spared: list[str]) -> list[psutil.Process]:
-    """These processes and their descendants, except those with a spared word in their command."""
-    found = []
+    """Return these processes with their descendants.
+
+    A child whose command line contains a ``spared`` word is left out, with its descendants.
+    """
+    processes = []
     for child in children:
         with suppress(psutil.Error):
             if not any(word in " ".join(child.cmdline()) for word in spared):
-                found += [child, *child.children(recursive=True)]
-    return found
+                processes += [child, *child.children(recursive=True)]
+    return processes
 
 
 def kill(processes: Iterable[psutil.Process]) -> None:

@@ -1,6 +1,7 @@
-"""What Dask calls in a worker: checking its code, and performing a task.
+"""The functions that Dask calls in a worker.
 
-The arguments are plain, so that a worker with any other release can still say that it differs.
+Their arguments are plain bytes, so that a worker with any other release of efsbp can still read
+them and answer that its code differs.
 """
 
 import os
@@ -22,11 +23,16 @@ _SUSPECTS = threading.Lock()
 
 
 def check(expected: bytes) -> list[str]:
+    """Return the names of the modules in which this worker differs from the launcher."""
     return differing_modules(expected)
 
 
 def perform(expected: bytes, pickled: bytes) -> bytes | tuple[str, list[str]]:
-    """The pickled answer; or this worker's name, with the files that are not as expected."""
+    """Run a pickled ``Request``, and return the pickled ``Reply`` or final ``Report``.
+
+    If any code or input differs from the launcher's, before or after the work, return this worker's
+    name and a list of what differs instead.
+    """
     worker = get_worker()
     name = f"{worker.name} ({worker.address})"
     if differing := differing_modules(expected):
@@ -51,7 +57,10 @@ def perform(expected: bytes, pickled: bytes) -> bytes | tuple[str, list[str]]:
 
 
 def relieve(dask_worker: Worker) -> bool:
-    """Free the memory of an idle worker, and say whether it will be replaced for that."""
+    """Free an idle worker's memory, and return whether it will be restarted for that.
+
+    A worker that nobody would restart only unloads the user's modules.
+    """
     if replaced := is_replaceable(dask_worker):
         dask_worker.loop.call_later(0.1, os._exit, 1)
     else:

@@ -1,8 +1,11 @@
-"""Making ``import`` in a worker give the version of the user's modules that a task came with.
+"""Making ``import`` in a worker load the user's modules from the source that came with the task.
 
-They may keep what they read from files. So they are loaded afresh for each run, and for a cube
-that does not list a file which they have read for another. They are also loaded afresh after a cell
-that has changed their data.
+So a worker runs exactly the text that was fingerprinted, whatever is on its disk. The modules stay
+loaded between tasks, but may keep data that they have read from files. So they are loaded afresh
+
+- for each run;
+- for another cube, if they have read a file that this cube does not list under ``inputs``;
+- after a cell that has changed their data (see ``changed_globals``).
 """
 
 import gc
@@ -31,7 +34,7 @@ from pipeline.identity.sources import Source
 
 
 class _Loader(SourceFileLoader):
-    """Runs the text that was sent. A package's data files are read from its folder, as usual."""
+    """Runs the source that was sent. A package's data files are read from its folder, as usual."""
 
     def __init__(self, source: Source) -> None:
         super().__init__(source.name, source.path)
@@ -41,14 +44,15 @@ class _Loader(SourceFileLoader):
         source = self._source
         lines = source.text.splitlines(keepends=True)
         linecache.cache[source.path] = (len(source.text), None, lines, source.path)
-        # Which cell happens to load the module must not change what either of them draws.
+        # The import gets its own seed. Otherwise the module's random numbers, and those of the cell
+        # that happens to import it, would depend on which cell that is.
         with global_random.set_aside(), _IMPORTER.watch.importing(module):
             global_random.seed(source.name)
             exec(compile(source.text, source.path, "exec", dont_inherit=True), vars(module))
 
 
 class _Importer(MetaPathFinder):
-    """Serves the ``sources`` that were sent, while a task is using them.
+    """An import hook that serves the ``sources`` that were sent, while a task is using them.
 
     The modules are in ``sys.modules`` only for that time, and otherwise in ``between_tasks``.
     ``loaded`` names the modules that the user's code imported but that were not sent.
@@ -77,8 +81,11 @@ class _Importer(MetaPathFinder):
 
     @contextmanager
     def in_place(self) -> Iterator[None]:
-        """A worker may live in the user's own process, which must get its own modules back."""
-        theirs = self.take_modules()
+        """Put the sent modules into ``sys.modules`` for the block, and then restore the old ones.
+
+        A worker may live in the user's own process, which must get its own modules back.
+        """
+        originals = self.take_modules()
         sys.modules.update(self.between_tasks)
         self.in_use = True
         try:
@@ -86,10 +93,10 @@ class _Importer(MetaPathFinder):
         finally:
             self.in_use = False
             self.between_tasks = self.take_modules()
-            sys.modules.update(theirs)
+            sys.modules.update(originals)
 
     def take_modules(self) -> dict[str, ModuleType]:
-        """Take out of ``sys.modules`` those that were sent, and the rest of their packages."""
+        """Remove the sent modules and their submodules from ``sys.modules``, and return them."""
         inside = tuple(f"{name}." for name in self.sources)
         return {
             name: sys.modules.pop(name)
@@ -101,9 +108,11 @@ class _Importer(MetaPathFinder):
         return _adopt, (self.sources,)
 
     def replace(self, run: str, sources: dict[str, Source]) -> None:
+        """Drop the user's loaded modules, and serve these sources from now on."""
         inside = tuple(f"{name}." for name in self.sources)
         for name in filter(_is_users, self.loaded):
-            if not name.startswith(inside):  # or it is the caller's own by now
+            # A sent package's submodule was taken out already, so one found now is the caller's.
+            if not name.startswith(inside):
                 sys.modules.pop(name, None)
         self.between_tasks, self.watch = {}, GlobalsWatch()
         # joblib keeps its processes for the next call, and they would keep the old modules.
@@ -123,16 +132,17 @@ def _is_users(name: str) -> bool:
 
 
 _IMPORTER = _Importer()
-_TURN = threading.Lock()
+_USER_CODE_LOCK = threading.Lock()
 _scratch = cache(lambda: tempfile.TemporaryDirectory(prefix="efsbp-"))
 
 
 @contextmanager
 def _passed_to_new_processes() -> Iterator[None]:
-    """Let the user's code start pools of processes, with the modules that were sent.
+    """Let the user's code start pools of processes that import the modules that were sent.
 
-    A process that ``multiprocessing`` spawns unpickles its parent's settings before its work. So
-    the importer goes among them. A worker under Dask's nanny is a daemon, which may start none.
+    A process that ``multiprocessing`` spawns unpickles its parent's ``_config`` before its work, so
+    the importer is put there. The flag ``daemon`` is cleared too: a worker under Dask's nanny is a
+    daemon, and a daemon may not start processes.
     """
     settings = vars(multiprocessing.current_process())["_config"]
     daemon = settings.get("daemon", False)
@@ -144,7 +154,7 @@ def _passed_to_new_processes() -> Iterator[None]:
 
 
 def _adopt(sources: dict[str, Source]) -> _Importer:
-    """In a process that the user's code has started, its modules are in place for good."""
+    """Install the importer permanently, on unpickling in a process that a user's code started."""
     _IMPORTER.replace("", sources)
     _IMPORTER.take_modules()
     _IMPORTER.in_use = True
@@ -155,13 +165,14 @@ def _adopt(sources: dict[str, Source]) -> _Importer:
 def importable(job: Job) -> Iterator[None]:
     """Let the job's modules be imported, and keep other threads from running a user's code.
 
-    Threads share ``sys.modules`` and the global random generators. Any library may draw from
-    those, as ``scipy.stats.bootstrap`` does, so tasks with a user's code always take turns.
+    Threads share ``sys.modules`` and the global random generators. Any library may draw from those
+    generators, as ``scipy.stats.bootstrap`` does, so tasks with a user's code always run one at a
+    time.
     """
     if (shipment := job.shipment) is None:
         yield
         return
-    with _TURN, ExitStack() as stack:
+    with _USER_CODE_LOCK, ExitStack() as stack:
         if _IMPORTER.run != shipment.run or (_IMPORTER.cube != job.cube and unwatched(job)):
             _IMPORTER.replace(shipment.run, {source.name: source for source in shipment.sources})
         _IMPORTER.cube = job.cube
@@ -170,7 +181,8 @@ def importable(job: Job) -> Iterator[None]:
         stack.enter_context(_IMPORTER.in_place())
         stack.enter_context(_passed_to_new_processes())
         if any("numba" in source.text for source in shipment.sources):
-            # Under cache=True Numba watches only a function's own file, and would serve old code.
+            # With cache=True, Numba checks only a function's own file for changes, and could load
+            # outdated code. So each version of the shipment gets its own cache.
             cache_folder = (cache_root() or Path(_scratch().name)) / f"own-{shipment.version}"
             stack.enter_context(caching_in(cache_folder))
             global_random.include_numba()
@@ -187,8 +199,8 @@ def reload_if_changed() -> None:
 
 
 def unload() -> None:
-    """Drop the user's modules, and with them whatever they have piled up."""
-    if _TURN.acquire(blocking=False):
+    """Drop the user's modules to free their memory, unless a task is using them."""
+    if _USER_CODE_LOCK.acquire(blocking=False):
         _IMPORTER.replace("", {})
-        _TURN.release()
+        _USER_CODE_LOCK.release()
     gc.collect()

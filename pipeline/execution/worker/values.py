@@ -17,15 +17,17 @@ from pipeline.execution.protocol import MAX_RESULT, MAX_VARIABLES, Arrays, Given
 from pipeline.grid.axes import AXES
 from pipeline.grid.values import any_label
 from pipeline.store.arrays import TIME_UNITS, Coordinate, Structure
+from pipeline.store.layout import label_array
 from pipeline.store.marks import RETURNED_NAN
 from pipeline.store.status import BOOKKEEPING, FLAGS
 
 _NAME = re.compile(r"[^\W_][\w-]{0,59}")
 _LABELS = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
+"""The dtype in which labels are stored, by their NumPy kind."""
 
 
 def split_result(result: Any) -> tuple[dict[Any, float], dict[Any, Any]]:
-    """The numbers and the DataArrays in a study's result."""
+    """Split a study's result into its plain numbers and its DataArrays, each by name."""
     if not isinstance(result, Mapping):
         raise InputError(
             f"the study returned {reprlib.repr(result)}, not named numbers like {{'bias': 0.1}} "
@@ -43,6 +45,7 @@ def split_result(result: Any) -> tuple[dict[Any, float], dict[Any, Any]]:
 
 
 def _number(name: Any, value: Any) -> float:
+    """Convert None to NaN and a zero-dimensional array to a float. Refuse anything else."""
     if value is None:
         return np.nan
     shape = getattr(value, "shape", None)
@@ -58,6 +61,10 @@ def _number(name: Any, value: Any) -> float:
 
 
 def check_names(names: Collection[Any], others: int, dimensions: Iterable[str]) -> None:
+    """Raise an error if a returned name is invalid or reserved, or there are too many.
+
+    ``others`` counts the names returned before. The names in ``dimensions`` are taken.
+    """
     if len(names) + others > MAX_VARIABLES:
         raise InputError(f"the study returned more than {MAX_VARIABLES} different names")
     for name in names:
@@ -68,7 +75,7 @@ def check_names(names: Collection[Any], others: int, dimensions: Iterable[str]) 
 
 
 def as_arrays(arrays: Mapping[Any, Any], numbers: Iterable[str], axes: Iterable[str]) -> Arrays:
-    """These DataArrays without xarray, which the launcher then need not load."""
+    """Check these DataArrays and convert them to NumPy, so that the launcher needs no xarray."""
     if (size := sum(array.size for array in arrays.values())) > MAX_RESULT:
         raise InputError(
             f"the study returned {size:,} values, and one cell may hold {MAX_RESULT:,}. "
@@ -76,13 +83,13 @@ def as_arrays(arrays: Mapping[Any, Any], numbers: Iterable[str], axes: Iterable[
         )
     structure = Structure()
     for name, array in arrays.items():
-        own = _structure_of(name, array, axes)
-        if problem := structure.disagreement(own):
+        addition = _structure_of(name, array, axes)
+        if problem := structure.disagreement(addition):
             raise InputError(
                 f"the study's arrays cannot be stored together: in {name!r}, {problem}. "
                 "Give those that differ other names."
             )
-        structure |= own
+        structure |= addition
     inner = {*structure.sizes, *structure.coords}
     check_names({*arrays, *inner}, 0, axes)
     check_names(inner | set(arrays), 0, numbers)
@@ -93,9 +100,10 @@ def as_arrays(arrays: Mapping[Any, Any], numbers: Iterable[str], axes: Iterable[
 
 
 def _structure_of(name: str, array: Any, axes: Iterable[str]) -> Structure:
+    """Return the structure of one DataArray, after checking that it can be stored."""
     if array.dtype.kind not in "biuf" or not array.size:
-        held = f"values of the type {array.dtype}" if array.size else "no value"
-        raise InputError(f"the array {name!r} holds {held}. Return real numbers, or NaN for none.")
+        what = f"values of the type {array.dtype}" if array.size else "no value"
+        raise InputError(f"the array {name!r} holds {what}. Return real numbers, or NaN for none.")
     for dim in set(array.dims).intersection(axes):
         raise InputError(
             f"the array {name!r} has the dimension {dim!r}, which is an axis of the cube. "
@@ -105,15 +113,16 @@ def _structure_of(name: str, array: Any, axes: Iterable[str]) -> Structure:
         if dim in array.indexes and not array.indexes[dim].is_unique:
             raise InputError(f"the array {name!r} has a label twice along {dim!r}. Keep one.")
     # A coordinate without a dimension is left over from selecting, and may differ between cells.
-    coords = {key: it for key, it in array.coords.variables.items() if it.ndim}
+    coords = {key: coord for key, coord in array.coords.variables.items() if coord.ndim}
     return Structure(
         {name: array.dims},
         dict(array.sizes),
-        {key: Coordinate(it.dims, _labels(key, it.values)) for key, it in coords.items()},
+        {key: Coordinate(coord.dims, _labels(key, coord.values)) for key, coord in coords.items()},
     )
 
 
 def _labels(name: Any, values: NDArray[Any]) -> NDArray[Any]:
+    """Convert a coordinate's values to a type that the store can hold."""
     if values.dtype == np.float32:
         return as_written(values)  # so that the label 0.1 can be selected as 0.1
     if values.dtype.kind in _LABELS:
@@ -139,7 +148,7 @@ def _times(name: Any, values: NDArray[Any]) -> NDArray[Any]:
 
 
 def as_dataset(given: Given, place: int, labels: Mapping[str, Sequence[Any]]) -> Any:
-    """One cell's slice of a needed cube. It is a copy, since the study may change it."""
+    """Return one cell's slice of a needed cube, as a copy that the study is free to change."""
     import xarray as xr
 
     row = given.which[place]
@@ -154,8 +163,8 @@ def as_dataset(given: Given, place: int, labels: Mapping[str, Sequence[Any]]) ->
         for axis in given.shared
     }
     for axis, along in given.over.items():
-        coords[axis] = np.array(along, object if isinstance(along[0], str) else None)
-    coords |= {name: (it.dims, it.values.copy()) for name, it in structure.coords.items()}
+        coords[axis] = label_array(along)
+    coords |= {name: (dims, values.copy()) for name, (dims, values) in structure.coords.items()}
     dataset = xr.Dataset(variables, coords)
     dataset.variables["status"].attrs.update(FLAGS)
     return dataset
