@@ -8,18 +8,22 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from time import monotonic
 
-_SECONDS_A_LINE = 10
+_SECONDS_PER_LINE = 10
+"""The least time between two lines of progress in a log."""
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 10.0, 600.0
-_LEEWAY = 0.25
+"""The limits, in seconds, of the recent period over which the pace of a run is measured."""
+_TOLERANCE = 0.25
+"""How far recent forecasts of the end may differ, as a share of the time left."""
 
 
 @dataclass(frozen=True)
 class Work:
-    """The state of a run. ``cells`` has, for each cube, how many are done and how many planned.
+    """How far a run has got.
 
-    The cost of ``untimed`` cells is not known yet. All others have taken ``spent`` seconds on one
-    core, and should take ``left`` more. ``open_ended`` says that the cells under way may ask for
-    any number of further replicates.
+    ``cells`` gives, for each cube, the numbers of cells done and planned. ``untimed`` counts the
+    cells whose cost is not known yet. All other cells have taken ``spent`` seconds on one core, and
+    should take ``left`` more. ``open_ended`` says that the running cells may still ask for any
+    number of further replicates.
     """
 
     cells: Mapping[str, tuple[int, int]] = field(default_factory=dict)
@@ -31,12 +35,13 @@ class Work:
 
 
 Meter = Callable[[Work], None]
+"""A function that displays the progress."""
 
 
 class Forecast:
-    """The time left, at the pace of the latest quarter of the run.
+    """Estimates the time left, from the pace during the latest quarter of the run.
 
-    There is none unless every moment of that window pointed to about the same end.
+    It gives an estimate only if every moment of that window predicted about the same end.
     """
 
     def __init__(self, start: float) -> None:
@@ -56,8 +61,8 @@ class Forecast:
         if now - since < _SHORTEST_WINDOW or work.spent <= then.spent:
             return None
         pace = (work.spent - then.spent) / (now - since)
-        ends, left = [time + it.left / pace for time, it in window], work.left / pace
-        return left if max(ends) - min(ends) <= _LEEWAY * left else None
+        ends, left = [time + past.left / pace for time, past in window], work.left / pace
+        return left if max(ends) - min(ends) <= _TOLERANCE * left else None
 
 
 def say(message: str) -> None:
@@ -67,15 +72,17 @@ def say(message: str) -> None:
 
 
 def counted(number: int, noun: str) -> str:
+    """Return, for example, "1 cell" or "1,200 cells"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def first_few(names: Sequence[str], separator: str = ", ") -> str:
+    """Join the first three names, and count the rest: "a, b, c and 2 more"."""
     return separator.join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
 class Outlook:
-    """The share of the work that is done and the time left, given only while they are known."""
+    """Puts into words the share of the work that is done and the time left, when they are known."""
 
     def __init__(self, start: float) -> None:
         self._forecast, self._per_cent = Forecast(start), 0
@@ -84,7 +91,7 @@ class Outlook:
         seconds_left = self._forecast.seconds_left(now, work)
         if seconds_left is None:
             return "compiling kernels" if work.compiling else ""
-        # If cells turn out to cost more than expected, the share waits instead of falling.
+        # If cells turn out to cost more than expected, the share stands still instead of falling.
         per_cent = min(int(100 * work.spent / (work.spent + work.left)), 99)
         self._per_cent = max(self._per_cent, per_cent)
         return (
@@ -93,6 +100,7 @@ class Outlook:
 
 
 def meter() -> AbstractContextManager[Meter]:
+    """Return a context that gives a ``Meter``: bars at a terminal, and otherwise lines of text."""
     return _bars() if sys.stderr.isatty() else nullcontext(_lines())
 
 
@@ -102,6 +110,7 @@ def describe(work: Work, outlook: str) -> str:
 
 
 def _lines() -> Meter:
+    """Return a meter that prints a line now and then, less often the longer the run lasts."""
     start = last = monotonic()
     outlook = Outlook(start)
 
@@ -109,7 +118,7 @@ def _lines() -> Meter:
         nonlocal last
         text = describe(work, outlook.in_words(now := monotonic(), work))
         has_begun = work.spent or work.compiling or any(done for done, _ in work.cells.values())
-        if has_begun and now - last > max(_SECONDS_A_LINE, (now - start) / 20):
+        if has_begun and now - last > max(_SECONDS_PER_LINE, (now - start) / 20):
             last = now
             say(text)
 

@@ -1,4 +1,11 @@
-"""One run of a sweep: plan, bring the store into shape, compute what is missing, and present it."""
+"""One run of a sweep: plan it, prepare the store, compute what is missing, and present it.
+
+``run`` takes these steps in order, and each has its own package:
+
+- ``plan`` compares the sweep with the store, and decides which cells to compute;
+- ``execution`` computes them on a Dask cluster, and writes the results to the ``store``;
+- ``present`` makes the tables, figures and report that are out of date.
+"""
 
 import os
 from collections import Counter
@@ -6,6 +13,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
+from operator import mul
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -42,18 +50,19 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _FEW_CELLS, _FEW_REPLICATES = 64, 20_000
+"""A run is *small* if it has at most this many cells, and this many replicates in all."""
 
 
 @dataclass
 class Summary:
     """What a run did, or with ``dry_run`` would do.
 
-    Each cell of the chosen cubes is ``computed``, ``reused`` or ``failed``, or else ``waiting``
-    for a cell that it needs, which is failed or stale. ``stale`` counts the reused ones that are
-    outdated.
+    Each cell of the chosen cubes is counted once: as ``computed``, ``reused``, ``failed``, or
+    ``waiting`` for a cell that it needs, which is failed or stale. ``stale`` counts the reused
+    cells that are outdated.
 
-    ``stages`` says "ran" or "skipped" for every stage, and ``why``
-    counts the cells or files of each stage that ran by their reason.
+    ``stages`` says "ran" or "skipped" for every stage. For each stage that ran, ``why`` counts its
+    cells or files by the reason for making them.
     """
 
     out: Path
@@ -107,7 +116,7 @@ def run(
     Returns
     -------
     Summary
-        The counts of cells. One that fails is counted there, and raises nothing.
+        The counts of cells. A cell that fails is counted there, and raises no error.
 
     Raises
     ------
@@ -137,11 +146,11 @@ def run(
     if not chosen & described.cubes.keys():
         folder.require_store()
 
-    if folder.attributes() is None:  # so that a wrong law leaves not even a folder behind
+    if folder.attributes() is None:  # Check the laws first, so that a bad one creates no folder.
         for cube in described.cubes.values():
             require_laws(cube, sources)
 
-    # Dask and the libraries that draw figures use the global random generators.
+    # Dask and the plotting libraries draw from the global random generators, so restore those.
     with global_random.set_aside(), nullcontext() if dry_run else folder.locked():
         forced = asked if force else ()
         states = plan_sweep(
@@ -185,6 +194,7 @@ def _chosen_stages(sweep: Sweep, stages: Iterable[str] | None) -> set[str]:
 
 
 def _announce(plans: Sequence[CubePlan], dry_run: bool) -> None:
+    """Tell the user which stored results will be replaced or extended, and why."""
     for plan in plans:
         for change, count in plan.reasons.changes.items():
             verb = "would replace" if dry_run else "replacing"
@@ -202,29 +212,31 @@ def _compute(
     summary: Summary,
     due: Sequence[outputs.OutputFiles],
 ) -> dict[str, Mask]:
-    """Compute what is planned. The result marks the cells that were, the failed ones among them."""
+    """Compute the planned cells, and return for each cube a mask of those computed or failed."""
     active = [state.plan for state in states if state.plan.planned.any()]
     if not active:
         return {}
-    total, names = sum(int(it.planned.sum()) for it in active), [it.cube.name for it in active]
+    total = sum(int(plan.planned.sum()) for plan in active)
+    names = [plan.cube.name for plan in active]
     at_most = "up to " if any(MAY_CHANGE in plan.reasons.causes for plan in active) else ""
     say(f"Computing {at_most}{counted(total, 'cell')} of {', '.join(names)}.")
-    useful = MAX_WORKERS if any(plan.cube.study.replicated for plan in active) else total
+    most_workers = MAX_WORKERS if any(plan.cube.study.replicated for plan in active) else total
     involved = set(names)
     for cube in (state.plan.cube for state in states if state.plan.links):
         involved |= {cube.name, *cube.needs}
     involved &= set(folder.cube_names())
     states = [state for state in states if state.plan.cube.name in involved]
     small = _is_small(active)
-    with open_pool(useful, small) as pool, meter() as show:
+    with open_pool(most_workers, small) as pool, meter() as show:
         from pipeline.execution.launcher.dispatch import Dispatcher
 
         if dashboard:
             say(f"Dask's dashboard: {pool.client.dashboard_link}")
         if small and due:
-            pool = _loading_meanwhile(pool, due)
+            pool = _with_preloading(pool, due)
         recorder = Recorder(folder, states)
-        # A worker in this process shares zarr's threads with the recorder.
+        # A worker in this process shares zarr's threads with the recorder, whose file reads must
+        # not be mistaken for those of a user's code.
         with user_threads.working(for_user=False):
             Dispatcher(pool, states, sources, recorder).run(show)
     for name, (count, example) in recorder.failures.items():
@@ -236,33 +248,33 @@ def _compute(
 
 
 def _is_small(plans: Sequence[CubePlan]) -> bool:
-    """Whether the work may well be done before a second worker has loaded its libraries."""
-    cells = [(int(it.planned.sum()), getattr(it.cube.settings, "replicates", 1)) for it in plans]
-    return (
-        sum(count for count, _ in cells) <= _FEW_CELLS
-        and sum(count * replicates for count, replicates in cells) <= _FEW_REPLICATES
-    )
+    """Return whether the work may be done before a second worker has loaded its libraries."""
+    cells = [int(plan.planned.sum()) for plan in plans]
+    replicates = [getattr(plan.cube.settings, "replicates", 1) for plan in plans]
+    return sum(cells) <= _FEW_CELLS and sum(map(mul, cells, replicates)) <= _FEW_REPLICATES
 
 
-def _loading_meanwhile(pool: Pool, due: Sequence[outputs.OutputFiles]) -> Pool:
-    """The pool, whose first two checks load the libraries of the outputs.
+def _with_preloading(pool: Pool, due: Sequence[outputs.OutputFiles]) -> Pool:
+    """Wrap the pool so that the outputs' libraries are imported while a worker is busy.
 
-    At the first a worker is still starting, and at the second it has its tasks. This process would
-    otherwise wait. A thread will not do, since imports change the filters of warnings.
+    The imports take place in the first two calls of ``tend``, when this process would otherwise
+    wait: at the first call a worker is still starting, and at the second it has its tasks. They
+    cannot go into a background thread, because imports change the warning filters.
     """
-    modules = [it.module for output in due for it in (output, *output.parts)]
-    turns = iter([["xarray"], ["dask.array", *modules]])  # xarray loads dask.array on first use
+    modules = [part.module for output in due for part in (output, *output.parts)]
+    batches = iter([["xarray"], ["dask.array", *modules]])  # xarray loads dask.array on first use
 
     def tend(seconds: float) -> None:
         pool.tend(seconds)
-        with suppress(ImportError):  # It is raised again once the cells are stored.
-            for module in next(turns, ()):
+        with suppress(ImportError):  # The outputs will raise it, after the cells are stored.
+            for module in next(batches, ()):
                 import_module(module)
 
     return replace(pool, tend=tend)
 
 
 def _count(summary: Summary, state: CubeState, computed: Mask, dry_run: bool) -> None:
+    """Add one cube's cells to the summary, and tell the user of any that are stale or waiting."""
     plan, contents = state.plan, state.contents
     name, others = plan.cube.name, contents.asked & ~computed
     stale = int((others & contents.has_result & ~contents.current).sum())
@@ -273,8 +285,8 @@ def _count(summary: Summary, state: CubeState, computed: Mask, dry_run: bool) ->
     summary.waiting += waiting
     why: Counter[str] = Counter()
     for cause, cells in plan.reasons.causes.items():
-        known = "input changed" if cause == MAY_CHANGE and not dry_run else cause
-        why[known] += int((cells & computed).sum())
+        reason = "input changed" if cause == MAY_CHANGE and not dry_run else cause
+        why[reason] += int((cells & computed).sum())
     if why := +why:
         summary.why[name] = dict(why)
     if stale:
@@ -284,19 +296,24 @@ def _count(summary: Summary, state: CubeState, computed: Mask, dry_run: bool) ->
 
 
 def _digests(folder: Folder, plans: list[CubePlan], read: Collection[str]) -> dict[str, str | None]:
-    """Each cube's digest. Of the cubes that have changed, only those to be ``read`` get one."""
+    """Return a hash of each cube's asked cells, which tells whether an output is out of date.
+
+    Hashing a cube that has changed means reading all of it. So that is done only for the cubes in
+    ``read``, and the other changed ones get None.
+    """
     digests = {plan.cube.name: plan.digest for plan in plans}
     for plan in plans:
         if plan.cube.name in read and plan.digest is None:
             stored = StoredCube(folder.store / plan.cube.name)
-            found = survey(stored, plan.cube.axes, declared_structure(plan.cube))
-            digests[plan.cube.name] = found.digest
+            surveyed = survey(stored, plan.cube.axes, declared_structure(plan.cube))
+            digests[plan.cube.name] = surveyed.digest
     return digests
 
 
 def _present(
     ledger: Ledger, due: list[outputs.OutputFiles], summary: Summary, *, force: bool, dry_run: bool
 ) -> None:
+    """Make the outputs that are out of date or forced, and count them in the summary."""
     for output in due:
         if reason := ledger.why_due(output) or ("forced" if force else None):
             if not dry_run:
