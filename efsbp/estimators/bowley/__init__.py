@@ -1,4 +1,9 @@
-"""The GEV with its location, through three sample quantiles."""
+"""Bowley's estimator, which fits the GEV's location, scale and shape to three sample quantiles.
+
+The quantiles Q₁, Q₂ and Q₃ are those at ``level``, 1/2 and 1 − ``level``.
+
+See docs/reference/estimators.md, "Bowley's three quantiles".
+"""
 
 from efsbp._core.estimator import Method, parts_in
 from efsbp._core.options import number

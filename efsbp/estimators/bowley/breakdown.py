@@ -1,9 +1,11 @@
-"""The exact worst-case count of Bowley's estimator, by ranks.
+"""The exact worst-case count of Bowley's estimator, and its limit as n grows.
 
 While the three quantiles stay bounded and apart, so does the estimate. An attack must therefore
-drive an outer quantile to infinity, or bring it together with the median. For the order statistics
-of ranks r < s to meet at z, at most r − 1 values may stay below z and at most n − s above it. The
-cheapest z is a value of the sample between the two.
+drive an outer quantile to infinity, or make it equal to the median. For the order statistics of
+ranks r < s to meet at z, at most r − 1 values may stay below z and at most n − s above it. The
+cheapest z is the most frequent value between those ranks.
+
+See docs/reference/estimators.md, "Bowley's three quantiles".
 """
 
 import numpy as np
@@ -23,14 +25,18 @@ CRITERION = "two of the three quantiles coincide, or their quotient is beyond 1e
 def ways_shown(
     clean: Floats, altered: Floats, model: Model, estimator: Estimator, criterion: Criterion
 ) -> dict[str, np.ndarray]:
-    """For each way of meeting the ``CRITERION``, which of the sorted altered samples show it."""
+    """Return, for each way of meeting ``CRITERION``, a mask of the sorted altered rows that do."""
     lower, upper = np.diff(altered[:, ranks(altered.shape[1], estimator)]).T
     return {"shape to ∞": lower <= EDGE * upper, "shape to −∞": upper <= EDGE * lower}
 
 
 def _meeting_costs(ordered: Floats, low: int, high: int) -> Ints:
-    """For each value from rank ``low`` to ``high``, how many of those ranks differ from it."""
+    """Return the replacements needed to make the values at indices ``low`` to ``high`` all equal.
+
+    There is one column for each of those values, with the cost of making the others equal to it.
+    """
     between = ordered[:, low : high + 1]
+    # Number the runs of tied values, with different numbers in each row, to count their sizes.
     runs = np.cumsum(np.diff(between, prepend=between[:, :1]) > 0, axis=1)
     runs += between.shape[1] * np.arange(len(between))[:, None]
     return between.shape[1] - np.bincount(runs.ravel())[runs]
@@ -68,5 +74,6 @@ def attack(ordered: Floats, model: Model, estimator: Estimator, criterion: Crite
 
 
 def limit(model: Model, estimator: Estimator, xi: float) -> float:
+    """Return the smaller of the mass beyond an outer quantile, and that between it and Q₂."""
     level = estimator.options["level"]
     return float(min(level, 0.5 - level))

@@ -1,4 +1,7 @@
-"""The GEV through three sample quantiles. It exists whenever the three are distinct."""
+"""Bowley's fit: the GEV through three sample quantiles, which exists if the three are distinct.
+
+The quotient (Q₃ − Q₂)/(Q₂ − Q₁) gives the shape, then Q₂ − Q₁ the scale, and Q₂ the location.
+"""
 
 import numpy as np
 
@@ -13,7 +16,7 @@ from efsbp.families.gev.spacing_ratio import shape_with
 
 
 def through(quantiles: Floats, model: Model, estimator: Estimator) -> Estimates:
-    """The estimates from (Q₁, Q₂, Q₃), which lie along the first axis."""
+    """Return the GEV laws that have the quantiles (Q₁, Q₂, Q₃), given along the first axis."""
     family = model.family
     with np.errstate(all="ignore"):
         lower, upper = np.diff(quantiles, axis=0)

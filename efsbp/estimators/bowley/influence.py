@@ -1,4 +1,4 @@
-"""Bowley's estimator matches three quantiles."""
+"""The influence function of Bowley's estimator, which matches three quantiles."""
 
 from efsbp._core.estimator import Estimator
 from efsbp._core.influence_function import InfluenceFunction

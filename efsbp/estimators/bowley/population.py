@@ -18,13 +18,16 @@ def levels(estimator: Estimator) -> Floats:
 
 
 def arms(family: Family, estimator: Estimator) -> tuple[float, float]:
-    """a and b."""
+    """Return the spacings a = g₃ − g₂ and b = g₂ − g₁ of the Gumbel quantiles."""
     b, a = np.diff(family.quantile(levels(estimator), 0.0))
     return a, b
 
 
 def location(family: Family, xi: Floats, estimator: Estimator) -> Floats:
-    """Q₂ − Q₁, in a form that does not cancel where both are near an end of the support."""
+    """Return the quotient's denominator Q₂ − Q₁ at scale 1. This is not the GEV's location.
+
+    The formula avoids cancellation where both quantiles are near an end of the support.
+    """
     _, b = arms(family, estimator)
     return b * np.exp(xi * family.median(0.0) + log_exprel(-b * xi))
 

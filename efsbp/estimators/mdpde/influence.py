@@ -1,4 +1,8 @@
-"""Minimum density power divergence matches the mean of Λ·f^α, which is 0 outside the support."""
+"""The influence function of minimum density power divergence.
+
+The estimator matches the mean of s = Λ·f^α, where Λ is the score and s is 0 outside the support. So
+ψ = J⁻¹(s − E s), with J = E sΛᵀ.
+"""
 
 import numpy as np
 
@@ -23,12 +27,13 @@ def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunctio
         both, weights = finite_only(np.vstack([equations(x), score(model, x, xi)]), weights)
         values, scores = np.split(both, 2)
         sizes, slope = np.abs(values).max(axis=0), (values * weights) @ scores.T
-        ends = sizes[[0, -1]] * weights[[0, -1]] * np.abs(scores[:, [0, -1]]).max(axis=0)
-    if xi <= family.likelihood_min or not ends.sum() < 1e-5 * np.trace(slope) < np.inf:
+        tails = sizes[[0, -1]] * weights[[0, -1]] * np.abs(scores[:, [0, -1]]).max(axis=0)
+    # J exists only if the two outermost quadrature nodes add next to nothing to it.
+    if xi <= family.likelihood_min or not tails.sum() < 1e-5 * np.trace(slope) < np.inf:
         raise NotApplicableError(f"{estimator.label} has no influence function at xi = {xi:g}")
     inverse, centre = np.linalg.inv(slope), (values @ weights)[:, None]
-    # The weight f^α fails to tame the score where it still grows at an end of the support.
+    # ψ is unbounded if s still grows at an end of the support, despite the weight f^α.
     growing = sizes[[0, -1]] > np.maximum(sizes[[8, -9]] * (1 + 1e-6), 1e-3 * np.median(sizes))
     return InfluenceFunction(
-        model.family, xi, lambda x: inverse @ (equations(x) - centre), unbounded=bool(growing.any())
+        family, xi, lambda x: inverse @ (equations(x) - centre), unbounded=bool(growing.any())
     )

@@ -1,4 +1,7 @@
-"""The exact damage to MedIQR (Lemma D4)."""
+"""The exact damage to MedIQR, whose dispersion is a difference of two quantiles.
+
+See docs/proofs/damage.md, "Pickands and MedIQR".
+"""
 
 from efsbp._damage.spread import frontiers_of
 from efsbp.estimators.mediqr.sample import quartiles

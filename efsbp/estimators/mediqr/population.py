@@ -15,6 +15,11 @@ def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
 
 
 def limits(family: Family, estimator: Estimator) -> tuple[float, float]:
-    """Where the law shrinks to a point the quotient vanishes, unless Q1 escapes to −∞ instead."""
+    """Return the quotient's limits at the lowest and the highest shapes.
+
+    At the heavy-tailed end it tends to ∞. At the other end the law shrinks to a point and the
+    quotient tends to 0, unless Q1 is negative, as at the GEV. Then Q1 goes to −∞, and the quotient
+    to ∞.
+    """
     light = np.inf if family.cdf(0.0, 1.0) > 0.25 else 0.0
     return (light, np.inf) if family.heavy_at_large_shape else (np.inf, light)

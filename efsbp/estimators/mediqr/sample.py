@@ -1,4 +1,4 @@
-"""The interquartile range over the median."""
+"""MedIQR's sample quotient: the interquartile range over the median."""
 
 from fractions import Fraction
 
@@ -8,7 +8,7 @@ from efsbp._numerics.quantiles import Position, median_position, position, with_
 
 
 def quartiles(n: int, estimator: Estimator) -> tuple[Position, Position, Position]:
-    """Where the quartiles sit: by default X₍⌈n/4⌉₎, the high median and X₍⌈3n/4⌉₎."""
+    """Return the quartiles' positions: by default X₍⌈n/4⌉₎, the high median and X₍⌈3n/4⌉₎."""
     interpolated = estimator.interpolated
     return (
         position(n, Fraction(1, 4), interpolated=interpolated, high=False),

@@ -1,4 +1,4 @@
-"""Maximum likelihood. Each family may bring a solver of its own."""
+"""Maximum likelihood. A model may name its own solver; otherwise ``fit`` uses a general one."""
 
 from efsbp._core.estimator import BLACK_BOX, Method, parts_in
 

@@ -1,4 +1,7 @@
-"""Pickands' estimator, whose quotient is the ratio of two quantiles less one."""
+"""Pickands' estimator, which matches two quantiles: by default the median Q2 and the quartile Q3.
+
+Its quotient is (Q3 − Q2)/Q2. See docs/proofs/mathematics.md, "The quotient and its range".
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +10,7 @@ from efsbp._core.estimator import MATCHING, Method, parts_in
 from efsbp._core.options import QUANTILES, number
 
 
-def _levels_in_order(options: Mapping[str, Any]) -> None:
+def _check_levels(options: Mapping[str, Any]) -> None:
     if not options["lower"] < options["upper"]:
         raise ValueError("the level 'lower' must be below the level 'upper'")
 
@@ -18,6 +21,6 @@ METHOD = Method(
     "matches two quantiles, by default the median and the upper quartile",
     parts_in(__name__, fit=MATCHING),
     (number("lower", "0.5", 0, 1), number("upper", "0.75", 0, 1), QUANTILES),
-    check=_levels_in_order,
+    check=_check_levels,
     is_exact=True,
 )

@@ -1,4 +1,10 @@
-"""The exact worst-case count of Pickands: a quantile driven away, or the two squeezed together."""
+"""The exact worst-case count of Pickands' estimator.
+
+An attack drives the lower quantile to 0, drives the upper one to ∞, or squeezes the two together.
+The count is that of the cheapest of the three.
+
+See docs/proofs/worst-case.md, "Pickands".
+"""
 
 from functools import partial
 
@@ -11,6 +17,7 @@ from efsbp.estimators.pickands.sample import positions
 
 
 def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Criterion) -> Found:
+    """Return each row's exact count, as both bounds, and its witness."""
     lower, upper = positions(ordered.shape[1], estimator)
     found = pushed_away(ordered, lower, upper, target)
     squeeze(ordered, (lower, lower, upper), target.low, found.upper, found.altered)

@@ -1,4 +1,7 @@
-"""The exact damage to Pickands, whose lower quantile is also its centre (Lemma D4)."""
+"""The exact damage to Pickands' estimator, whose dispersion is a difference of two quantiles.
+
+See docs/proofs/damage.md, "Pickands and MedIQR".
+"""
 
 from efsbp._core.estimator import Estimator
 from efsbp._damage.spread import frontiers_of
@@ -7,6 +10,10 @@ from efsbp.estimators.pickands.sample import positions
 
 
 def _places(n: int, estimator: Estimator) -> tuple[Position, Position, Position]:
+    """Return the positions of the lower quantile, the centre and the upper quantile.
+
+    Pickands divides by its lower quantile, so that is also its centre.
+    """
     lower, upper = positions(n, estimator)
     return lower, lower, upper
 

@@ -1,4 +1,4 @@
-"""Pickands matches two quantiles."""
+"""The influence function of Pickands' estimator, which matches two quantiles."""
 
 from efsbp._core.estimator import Estimator
 from efsbp._core.influence_function import InfluenceFunction

@@ -1,4 +1,9 @@
-"""Pickands' population quotient (Q3 − Q2)/Q2: 2^ξ at the GPD, and the paper's q₀(ξ) at the GEV."""
+"""Pickands' population quotient (Q3 − Q2)/Q2.
+
+At the default levels it is 2^ξ at the GPD, and the paper's q₀(ξ) at the GEV.
+
+See docs/proofs/mathematics.md, "The quotient and its range".
+"""
 
 import numpy as np
 
@@ -13,10 +18,10 @@ def location(family: Family, xi: Floats, estimator: Estimator) -> Floats:
 
 
 def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
-    if estimator.options["lower"] <= (negative := float(family.cdf(0.0, 1.0))):
+    if estimator.options["lower"] <= (below_zero := float(family.cdf(0.0, 1.0))):
         raise NotApplicableError(
             f"{estimator.label} divides by its lower quantile, which at the {family.name} family "
-            f"is not positive. Choose a level 'lower' above {negative:.4f}."
+            f"is not positive. Choose a level 'lower' above {below_zero:.4f}."
         )
     lower = location(family, xi, estimator)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):

@@ -1,4 +1,10 @@
-"""Proposition 5.1: the count #{c·Q2 ≤ X ≤ Q3} for Pickands, and the nominal 25 % at the Weibull."""
+"""The paper's count for Pickands' estimator (its Proposition 5.1).
+
+The count is N = #{c·Q2 ≤ X ≤ Q3}, where the *multiple* c depends on the model. At the Weibull the
+paper gives a nominal 25 % of the sample instead.
+
+See docs/proofs/mathematics.md, "Counts".
+"""
 
 from fractions import Fraction
 
@@ -25,6 +31,7 @@ _MULTIPLES = {
 
 
 def _multiple(model: Model, estimator: Estimator) -> float | None:
+    """Return the multiple c, or None where the paper gives the nominal value."""
     levels = estimator.options["lower"], estimator.options["upper"]
     if model.label not in _MULTIPLES or levels != (Fraction(1, 2), Fraction(3, 4)):
         raise NotApplicableError(f"the paper gives no count for {estimator.label} at {model.label}")
@@ -48,7 +55,11 @@ def limit(model: Model, estimator: Estimator, xi: float) -> float:
 
 
 def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
-    """N = (gap − B)₊, where Q3 is ``gap`` ranks above the median and B counts (Q2, c·Q2)."""
+    """Return the law of N, by integrating over the median.
+
+    Q3 lies ``gap`` ranks above the median. Given the median, the number B of values between Q2 and
+    c·Q2 is binomial, and N = (gap − B)₊.
+    """
     multiple = _multiple(model, estimator)
     median, quartile = positions(n, estimator)
     if median == quartile:
@@ -58,12 +69,14 @@ def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
     gap, above = quartile.below - median.below, n - 1 - median.below
 
     def at_most(count: int, medians: Medians) -> Floats:
+        """Return P(N ≤ count | median)."""
         return binomial_from(gap - count, above, -np.expm1(medians.log_beyond(multiple)))
 
     def mean(medians: Medians) -> Floats:
+        """Return E(N | median) = gap·P(B < gap) − E(B; B < gap)."""
         beyond = np.exp(medians.log_beyond(multiple))
-        short = binomial_from(above - gap + 1, above, beyond)  # P(B < gap)
-        partial = above * (1 - beyond) * binomial_from(above - gap + 1, above - 1, beyond)
-        return np.maximum(gap * short - partial, 0.0)  # partial = E(B; B < gap)
+        below_gap = binomial_from(above - gap + 1, above, beyond)
+        mean_part = above * (1 - beyond) * binomial_from(above - gap + 1, above - 1, beyond)
+        return np.maximum(gap * below_gap - mean_part, 0.0)
 
     return integrate(model.family, estimator, xi, n, mean, at_most)

@@ -1,4 +1,7 @@
-"""Pickands' sample quotient (Q3 − Q2)/Q2, or the same at other levels."""
+"""Pickands' sample quotient (Q3 − Q2)/Q2, or the same with quantiles at other levels.
+
+See docs/proofs/mathematics.md, "Sample statistics".
+"""
 
 from efsbp._core.estimator import Estimator
 from efsbp._numerics.arrays import Floats
@@ -6,7 +9,7 @@ from efsbp._numerics.quantiles import Position, position, with_quotient
 
 
 def positions(n: int, estimator: Estimator) -> tuple[Position, Position]:
-    """Where the lower and the upper quantile sit: by default X₍⌊n/2⌋+1₎ and X₍⌈3n/4⌉₎."""
+    """Return the positions of the two quantiles: by default X₍⌊n/2⌋+1₎ and X₍⌈3n/4⌉₎."""
     options, interpolated = estimator.options, estimator.interpolated
     return (
         position(n, options["lower"], interpolated=interpolated, high=True),

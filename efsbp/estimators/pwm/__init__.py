@@ -1,4 +1,4 @@
-"""Probability-weighted moments. Each family may bring a solver of its own."""
+"""Probability-weighted moments. A model may name its own solver; ``fit`` has a general one."""
 
 from efsbp._core.estimator import BLACK_BOX, Method, parts_in
 

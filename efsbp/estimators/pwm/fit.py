@@ -1,8 +1,12 @@
-"""Probability-weighted moments, in their unbiased form: the same as matching L-moments.
+"""The fit by unbiased probability-weighted moments, which is the same as matching L-moments.
 
-A family of positive values matches the mean λ₁ and the L-scale λ₂. One on the whole line, as the
-GEV is, takes its shape from the L-skewness λ₃/λ₂. For a family without a solver of its own, the
-L-moments come from integrating its quantile function.
+A family of positive values matches the mean λ₁ and the L-scale λ₂. A family on the whole line, such
+as the GEV, takes its shape from the L-skewness λ₃/λ₂ instead.
+
+The built-in models have their own solvers in ``efsbp.families``. For any other model, the L-moments
+are computed here by integrating its quantile function.
+
+See docs/reference/estimators.md, "Probability-weighted moments".
 """
 
 from functools import cache, partial
@@ -23,25 +27,31 @@ from efsbp.errors import NotApplicableError
 # The trapezoidal rule in log e, for e = −log P(X > x), out to where exp(−e) underflows. Fixed
 # nodes keep the moments smooth in ξ, which the root finder needs.
 _E = np.exp(np.arange(-36, 6.55, 0.1))
-_BEYOND = np.exp(-_E)
-_WEIGHTS = 0.1 * _E * _BEYOND
+_SURVIVAL = np.exp(-_E)
+_WEIGHTS = 0.1 * _E * _SURVIVAL
 
 
 def _moments(family: Family, t: Floats) -> tuple[Floats, Floats]:
-    """λ₂ and the logarithm of the ratio to match; NaN where the integrals have not converged."""
+    """Return the family's λ₂, and the log of the ratio that identifies the shape ``to_shape(t)``.
+
+    The log ratio is NaN where the integrals have not converged.
+    """
     terms = family.from_exponential(_E, family.to_shape(t)[..., None]) * _WEIGHTS
-    spread = (terms * (1 - 2 * _BEYOND)).sum(axis=-1)
+    spread = (terms * (1 - 2 * _SURVIVAL)).sum(axis=-1)
     if family.support_min < 0:
-        ratio = (terms * _BEYOND * (4 - 6 * _BEYOND)).sum(axis=-1) / spread  # 1 − λ₃/λ₂
+        ratio = (terms * _SURVIVAL * (4 - 6 * _SURVIVAL)).sum(axis=-1) / spread  # 1 − λ₃/λ₂
     else:
-        ratio = (terms * 2 * _BEYOND).sum(axis=-1) / spread  # λ₁/λ₂ − 1
+        ratio = (terms * 2 * _SURVIVAL).sum(axis=-1) / spread  # λ₁/λ₂ − 1
     converged = np.abs(terms[..., [0, -1]]).max(axis=-1) < 1e-9 * spread
     return spread, np.where(converged & (ratio > 1e-6) & (ratio < 1e6), np.log(ratio), np.nan)
 
 
 @cache
 def _bracket(family: Family) -> tuple[float, float]:
-    """The ends of the stretch on which the moments exist, in the family's coordinate."""
+    """Return the range of t in which to look for the shape: that where the moments are usable.
+
+    The ratio must be monotone there, or it would not identify the shape.
+    """
     low, high = family.from_shape(family.shape_span)
     t = np.linspace(low, high, 2001)
     ratios = _moments(family, t)[1]
@@ -55,7 +65,7 @@ def _bracket(family: Family) -> tuple[float, float]:
     return t[usable[0]], t[usable[-1]]
 
 
-def _solve_any(family: Family, ordered: Floats) -> tuple[Floats, Floats]:
+def _solve_general(family: Family, ordered: Floats) -> tuple[Floats, Floats]:
     if family.support_min < 0:
         spread, ratio = spread_and_skew(ordered)
     else:
@@ -69,4 +79,4 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Est
     if model.moments:
         return fit_sorted(import_module(model.moments).solve, samples, model)
     known_location_only(model, estimator)
-    return fit_sorted(partial(_solve_any, model.family), samples, model)
+    return fit_sorted(partial(_solve_general, model.family), samples, model)

@@ -1,4 +1,7 @@
-"""The trimmed estimator, whose quotient is a trimmed mean deviation over the trimmed mean."""
+"""The trimmed estimator, whose quotient is a trimmed mean deviation over the trimmed mean.
+
+See docs/reference/estimators.md, "Estimators with a quotient".
+"""
 
 from efsbp._core.estimator import MATCHING, Method, parts_in
 from efsbp._core.options import number

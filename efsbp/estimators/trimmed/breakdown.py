@@ -1,12 +1,16 @@
-"""A bracket for the worst-case count of the trimmed estimator.
+"""Lower and upper bounds on the worst-case count of the trimmed estimator.
 
-With g values trimmed from each end, g + 1 outliers carry the mean away. Fewer may still take the
-quotient out of its range, which a search over moves looks for.
+The upper bound: if ``cut`` values are trimmed from each end, ``cut`` + 1 outliers carry the mean
+away. Fewer may still take the quotient out of its range, so a search tries simple replacements (the
+*moves* of ``efsbp._breakdown.moves``).
 
-The lower bound: j replacements shift every order statistic by at most j ranks (Lemma W1). So the
-new trimmed mean m lies between the means of the kept ranks shifted down and up by j, and for each
-such m the same holds for the deviations from it. Those two bounds on the dispersion change no
-faster than m does, so a walk over m, in steps no longer than the margin left, misses nothing.
+The lower bound: j replacements shift every order statistic by at most j ranks. So the new trimmed
+mean m lies between the means of the untrimmed ranks shifted down and up by j. For each such m, the
+same argument bounds the trimmed mean of the deviations from m. These bounds on the dispersion
+change no faster than m does. So a scan over m misses nothing, if no step is longer than the margin
+that is left before the quotient leaves its range.
+
+See docs/proofs/worst-case.md, "Lemma W1. A replacement moves a quantile by one rank at most".
 """
 
 from functools import partial
@@ -33,6 +37,7 @@ def _window_mean(ordered: Floats, start: int, length: int) -> float:
 
 @kernel
 def _sort_deviations(x: Floats, mean: float, deviations: Floats) -> None:
+    """Write |x − mean| to ``deviations`` in ascending order, by merging from both ends of x."""
     left, right = 0, len(x) - 1
     for i in range(len(x) - 1, -1, -1):
         if mean - x[left] > x[right] - mean:
@@ -45,7 +50,10 @@ def _sort_deviations(x: Floats, mean: float, deviations: Floats) -> None:
 
 @kernel
 def _withstands(x: Floats, cut: int, count: int, low: float, high: float) -> bool:
-    """True only if no replacement of ``count`` ≤ ``cut`` values breaks the estimator."""
+    """Return True if no ``count`` ≤ ``cut`` replacements can break the estimator.
+
+    (low, high) is the quotient's range. False means only that the scan could not prove it.
+    """
     kept, deviations = len(x) - 2 * cut, np.empty(len(x))
     least, most = _window_mean(x, cut - count, kept), _window_mean(x, cut + count, kept)
     original = _window_mean(x, cut, kept)
@@ -66,6 +74,7 @@ def _withstands(x: Floats, cut: int, count: int, low: float, high: float) -> boo
 
 @kernel
 def _proved_safe(ordered: Floats, cut: int, low: float, high: float) -> Ints:
+    """Return, for each row, the largest count that ``_withstands`` proves safe, by bisection."""
     result = np.empty(len(ordered), np.int64)
     for row in range(len(ordered)):
         safe, unsafe, count = 0, cut + 1, cut
@@ -80,7 +89,10 @@ def _proved_safe(ordered: Floats, cut: int, low: float, high: float) -> Ints:
 
 
 def _about_the_mean(cut: int, share: float) -> Placement:
-    """All outliers at the new trimmed mean, or ``share`` of the way from it to its double."""
+    """Return a placement that puts all outliers at 1 + ``share`` times the new trimmed mean.
+
+    That mean is taken over the kept values. If trimming leaves none, the outliers go to the median.
+    """
 
     def place(ordered: Floats, kept: Marks, position: Floats) -> Floats:
         rank, total = kept.cumsum(axis=1), kept.sum(axis=1, keepdims=True)
@@ -94,6 +106,7 @@ def _about_the_mean(cut: int, share: float) -> Placement:
 
 
 def _moves(cut: int, positive: bool) -> list[Move]:
+    """Return the moves that are tried on every sample."""
     lowest = moves.near_zero if positive else moves.far_below
     apart = (lowest, moves.split(lowest, moves.far_above), moves.far_above)
     return [
@@ -105,20 +118,22 @@ def _moves(cut: int, positive: bool) -> list[Move]:
     ]
 
 
-# Where the lower end of the quotient's range is near, the best place for a cluster depends on
-# the sample. These moves are tried last, and only against the best count so far.
+# Moves that gather the outermost values at one quantile, to lower the quotient. They matter where
+# the lower end of its range is near, and the best quantile depends on the sample. They are tried
+# last, and only against the best count so far.
 _CLUSTERS = tuple(
     Move(0, below / 4, moves.at_quantile(step / 20)) for below in range(5) for step in range(4, 17)
 )
 
 
 def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Criterion) -> Found:
+    """Return bounds on each row's count, and the witness of the upper bound."""
     cut = trimmed_count(ordered.shape[1], estimator)
-    before = statistics(ordered, estimator)[0]
+    clean_mean = statistics(ordered, estimator)[0]
 
     def is_broken(rows: Ints, altered: Floats) -> Marks:
         mean, quotient = statistics(np.sort(altered), estimator)
-        steady = (mean > EDGE * before[rows]) & (EDGE * mean < before[rows])
+        steady = (mean > EDGE * clean_mean[rows]) & (EDGE * mean < clean_mean[rows])
         return ~(steady & (quotient > target.low) & (quotient < target.high))
 
     # On positive values |x − m| < x + m, so the quotient stays below 2 whatever is replaced.
@@ -132,6 +147,7 @@ def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Cr
         rows = winner == number
         altered[rows] = tried[number].apply(ordered[rows], upper[rows])
     found = Found(safe + 1, upper, altered)
+    # The dispersion is 0 once all but ``cut`` values are tied.
     collapse(ordered, lambda sizes: len(sizes) - cut - int(sizes[-1]), found)
     return found
 

@@ -1,7 +1,12 @@
 """Bounds on the damage to the trimmed estimator, whose centre M is a trimmed mean.
 
-The dispersion is bounded on a grid of M, within each band of ranks. The bounds change no faster
-than M does, so the grid misses nothing (Lemma D15).
+After j replacements, every order statistic has fallen by at most u ranks and risen by at most v,
+for some u + v = j. These limits are a *band* (Lemma D1). Within each band, the dispersion is
+bounded on a grid of M. The bounds change no faster than M does, so they extend to the values
+between the grid's points (Lemma D15). ``efsbp._damage.frontier`` turns them into ranges of
+estimates.
+
+See docs/proofs/damage.md, "Trimmed".
 """
 
 from collections.abc import Iterator
@@ -18,7 +23,10 @@ from efsbp.estimators.trimmed.sample import trimmed_count, trimmed_mean
 def _bands(
     ranks: Ranks, problem: DamageProblem, cut: int
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """For groups of splits u + v = j: the limits of each order statistic, and a grid of means."""
+    """Yield each band's lower and upper limits, and a grid of the trimmed means that it allows.
+
+    At a large j, several neighbouring splits u + v = j share one wider band.
+    """
     j, index = problem.replaced, np.arange(ranks.n)
     shares = np.linspace(0, 1, 17 if problem.thorough else 5)
     for falls in np.array_split(np.arange(j + 1), min(j + 1, 16 if problem.thorough else 6)):
@@ -27,13 +35,18 @@ def _bands(
 
 
 def _by_rank(x: Floats, means: Floats, cut: int, shift: int) -> Floats:
-    """The dispersion if the originals' deviations move by ``shift`` ranks (Lemma D15)."""
+    """Return the dispersion about each mean, with the deviations moved by ``shift`` ranks."""
     deviations = np.sort(np.abs(x[:, None] - means[..., None]))
     return trimmed_mean(deviations[..., cut + shift : x.shape[1] - cut + shift], 0)
 
 
 def _tents(means: Floats, bounds: Floats, outwards: int) -> tuple[Floats, Floats]:
-    """Between two points of the grid a bound lies within a tent of slope 1; its two sides."""
+    """Extend the ``bounds`` at a grid of ``means`` to the intervals between the grid's points.
+
+    A bound has a slope of at most 1, so between two points it stays within a tent with sides of
+    that slope. The tent points up if ``outwards`` is 1, and down if it is −1. The result is M and
+    the bound at the start, the apex and the end of each tent.
+    """
     step = np.diff(means)
     along = np.clip((step + outwards * np.diff(bounds)) / 2, 0, step)
     centre = np.stack([means[:, :-1], means[:, :-1] + along, means[:, 1:]], axis=-1)
@@ -42,6 +55,7 @@ def _tents(means: Floats, bounds: Floats, outwards: int) -> tuple[Floats, Floats
 
 
 def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
+    """Return a lower bound on the dispersion: the larger of the two in Lemma D15."""
     cut, tents = trimmed_count(ranks.n, problem.estimator), []
     for low, high, means in _bands(ranks, problem, cut):
         least = np.maximum(low - means[..., None], means[..., None] - high).clip(0)
@@ -52,9 +66,10 @@ def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
 
 
 def _with_mean_kept(low: Floats, high: Floats, centre: Floats, cut: int) -> Floats:
-    """An upper bound that uses that the values have the trimmed mean M (Lemma D16).
+    """Return the upper bound of Lemma D16, which uses that the values have the trimmed mean M.
 
-    ``centre`` holds the start, the middle and the end of each stretch of M, and ``weight`` is λ.
+    ``low`` and ``high`` are the band's limits. ``centre`` holds the start, the middle and the end
+    of each interval of M. ``c`` is the lemma's c, and ``weight`` its λ.
     """
     n = low.shape[-1]
     below, above = (limit[:, :, None] - centre[..., None] for limit in (low, high))
@@ -73,6 +88,7 @@ def _with_mean_kept(low: Floats, high: Floats, centre: Floats, cut: int) -> Floa
 
 
 def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
+    """Return an upper bound on the dispersion: the better of those in Lemmas D15 and D16."""
     cut, tents = trimmed_count(ranks.n, problem.estimator), []
     for low, high, means in _bands(ranks, problem, cut):
         centre, by_rank = _tents(means, _by_rank(ranks.x, means, cut, problem.replaced), 1)

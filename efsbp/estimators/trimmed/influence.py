@@ -1,7 +1,8 @@
-"""The trimmed estimator. The influence of a trimmed mean is the value, clipped to the kept range.
+"""The influence function of the trimmed estimator.
 
-The deviations are taken from the trimmed mean m. What a move of m does to them is a multiple of
-the first equation, and so need not be stated.
+The influence of a value on a trimmed mean is that value, clipped to the untrimmed range. This gives
+one equation for the trimmed mean m, and one for the deviations |x − m|. A change of m also moves
+the deviations, but that only adds a multiple of the first equation, and so is left out.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunctio
     low, high = family.quantile([alpha, 1 - alpha], xi)
 
     def radius(mass: float) -> float:
-        """How far from m this share of the mass extends."""
+        """Return the r for which [m − r, m + r] has the probability ``mass``."""
         most = np.abs(family.quantile([alpha / 4, 1 - alpha / 4], xi) - mean).max()
 
         def excess(log_radius: float) -> float:

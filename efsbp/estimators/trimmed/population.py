@@ -1,8 +1,9 @@
 """The population's trimmed mean m, and its trimmed mean absolute deviation over m.
 
-Both are integrals of the quantile function Q. The deviations that are kept come from between two
-intervals centred on m, of probability α and 1 − α. These are found as ranges of probabilities,
-because for a heavy tail their ends in x differ from 0 and 2m by less than rounding.
+Both are integrals of the quantile function Q. Take the two intervals centred on m that have the
+probabilities α and 1 − α. The deviations that survive the trimming are those of the values outside
+the first and inside the second. The intervals are computed as ranges of probabilities, because
+under a heavy tail their ends in x differ from 0 and 2m by less than rounding error.
 """
 
 import numpy as np
@@ -13,7 +14,8 @@ from efsbp._core.family import Family
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.roots import solve
 
-# The tanh-sinh rule on (0, 1): Q is singular at 0, and for a heavy tail very steep at one end.
+# The tanh-sinh rule on (0, 1), since Q is singular at 0, and very steep at one end under a heavy
+# tail.
 _STEPS = np.linspace(-3.2, 3.2, 129)
 _NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
 _WEIGHTS = np.cosh(_STEPS) / np.cosh(np.pi / 2 * np.sinh(_STEPS)) ** 2
@@ -21,7 +23,7 @@ _WEIGHTS /= _WEIGHTS.sum()
 
 
 def _integral(family: Family, xi: Floats, start: ArrayLike, end: ArrayLike) -> Floats:
-    """The integral of Q between two probabilities."""
+    """Return the integral of Q between two probabilities."""
     length = np.subtract(end, start)
     p = np.asarray(start)[..., None] + length[..., None] * _NODES
     values = family.quantile(np.clip(p, 1e-300, 1 - 2e-16), xi[:, None])
@@ -34,7 +36,7 @@ def location(family: Family, xi: Floats, estimator: Estimator) -> Floats:
 
 
 def _below_window(family: Family, xi: Floats, mean: Floats, probability: float) -> Floats:
-    """The mass below the interval that is centred on ``mean`` and has this probability."""
+    """Return the mass below the interval that is centred on ``mean`` and has this probability."""
 
     def excess(p: Floats, xi: Floats, mean: Floats) -> Floats:
         return p + probability - family.cdf(2 * mean - family.quantile(p, xi), xi)
@@ -43,7 +45,10 @@ def _below_window(family: Family, xi: Floats, mean: Floats, probability: float) 
 
 
 def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
-    """Infinite where the trimmed mean is not positive, as at the GEV with a very negative ξ."""
+    """Return the quotient, or ∞ where the trimmed mean is not positive.
+
+    That happens at the GEV with a very negative ξ.
+    """
     alpha = float(estimator.options["alpha"])
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         mean = location(family, xi, estimator)
@@ -55,9 +60,12 @@ def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
 
 
 def limits(family: Family, estimator: Estimator) -> tuple[float, float]:
-    """At the heavy end a sliver of mass carries all of m, and the rest deviates by m: hence 2.
+    """Return the quotient's limits at the lowest and the highest shapes.
 
-    At the other end the law shrinks to a point, unless mass below 0 escapes the trimming.
+    At the heavy-tailed end, a tiny share of the mass makes up all of m. That share adds m to the
+    mean deviation, and the rest of the mass deviates by m, so the limit is 2. At the other end the
+    law shrinks to a point and the limit is 0, unless some mass below 0 survives the trimming. Then
+    it is ∞.
     """
     light = np.inf if family.cdf(0.0, 1.0) > float(estimator.options["alpha"]) else 0.0
     return (light, 2.0) if family.heavy_at_large_shape else (2.0, light)

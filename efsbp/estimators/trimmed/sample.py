@@ -13,6 +13,7 @@ from efsbp._numerics.quantiles import with_quotient
 
 
 def trimmed_count(n: int, estimator: Estimator) -> int:
+    """Return ⌊αn⌋, the number of values that are cut from each end."""
     return floor(estimator.options["alpha"] * n)
 
 

@@ -12,13 +12,19 @@ from efsbp._core.estimator import BLACK_BOX, Method, parts_in
 PARTS = parts_in(__name__, breakdown=BLACK_BOX)
 
 MAIN_COPY = "__main__"
-"""With a function's name after it, the module in which a worker gets ``__main__:function``."""
+"""The prefix of the modules that carry a notebook's or script's functions to the workers.
+
+A worker finds ``__main__:hill`` in the module ``__main__hill``.
+"""
 
 
 def home_of(module: str, function: str) -> ModuleType:
-    """The module that holds ``module:function``. A worker's ``__main__`` is not the user's."""
-    is_sent = module == "__main__" and find_spec(MAIN_COPY + function)
-    return import_module(MAIN_COPY + function if is_sent else module)
+    """Import and return the module that defines ``module:function``.
+
+    A worker's ``__main__`` is not the user's script, so the copy that was sent takes its place.
+    """
+    has_copy = module == "__main__" and find_spec(MAIN_COPY + function)
+    return import_module(MAIN_COPY + function if has_copy else module)
 
 
 def method(module: str, function: str) -> Method:
@@ -59,7 +65,7 @@ def batched(function: Function) -> Function:
 
 
 def is_batched(function: Callable[..., Any]) -> bool:
-    """Also through ``functools.partial``."""
+    """Return whether ``batched`` has marked the function, also inside a ``functools.partial``."""
     return getattr(function, "_efsbp_batched", False) or (
         isinstance(function, partial) and is_batched(function.func)
     )

@@ -1,16 +1,19 @@
-"""A user's own estimator: ``function(x, model, **options)`` returns ``(scale, shape)``.
+"""Calling a user's own estimator, and checking what it returns.
 
-Where the model estimates the location, it returns ``(location, scale, shape)``. None in the place
-of the scale, and then of the location too, says that the estimator gives none.
+``function(x, model, **options)`` returns ``(scale, shape)``, or ``(location, scale, shape)`` where
+the model estimates the location. An estimator of the shape alone returns None for the scale, and
+may then do so for the location too.
+
+See docs/reference/estimators.md, "Your own".
 """
 
-import inspect
 import reprlib
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from inspect import Parameter, signature
 from pathlib import Path
 from typing import Any
 
@@ -26,23 +29,23 @@ from efsbp.estimators.user import home_of, is_batched
 
 
 def _describe(error: BaseException) -> str:
-    """The exception, and the first line of the user's code on the way to it."""
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [f for f in frames if "importlib" not in f.filename and f.name != home_of.__name__]
-    place = f" ({Path(own[0].filename).name}, line {own[0].lineno})" if own else ""
+    """Return the exception as text, with the first line of the user's code in its traceback."""
+    stack = traceback.extract_tb(error.__traceback__)[1:]
+    frames = [f for f in stack if "importlib" not in f.filename and f.name != home_of.__name__]
+    place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"
 
 
 def load(estimator: Estimator) -> Callable[..., Any]:
-    """The function that the label names. It is looked up anew each time, so edits are seen."""
+    """Return the user's function. A label is looked up on every call, so that edits are seen."""
     if estimator.function is not None:
         return estimator.function
     module_name, name = estimator.options["module"], estimator.options["function"]
     try:
         module = home_of(module_name, name)
     except (Exception, SystemExit) as error:
-        absent = error.name if isinstance(error, ModuleNotFoundError) else None
-        if absent and f"{module_name}.".startswith(f"{absent}."):
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        if missing and f"{module_name}.".startswith(f"{missing}."):
             raise InputError(
                 f"cannot find the module of the estimator {estimator.label}. Install it, or put "
                 f"{module_name.replace('.', '/')}.py beside the sweep file or the data file."
@@ -55,25 +58,31 @@ def load(estimator: Estimator) -> Callable[..., Any]:
 
 
 def _require_keywords(function: Callable[..., Any], estimator: Estimator) -> None:
+    """Raise an error if the estimator has an option that the function does not accept."""
     try:
-        parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
+        parameters = signature(function, follow_wrapped=False).parameters
     except ValueError:  # A compiled function may have no signature. Calling it will tell.
         return
-    data = [it.name for it in parameters if it.kind <= it.POSITIONAL_OR_KEYWORD][:2]
-    named = (it for it in parameters if it.kind in (it.POSITIONAL_OR_KEYWORD, it.KEYWORD_ONLY))
-    known = [it.name for it in named if it.name not in data]
-    takes_any = any(it.kind is it.VAR_KEYWORD for it in parameters)
+    kinds = {name: parameter.kind for name, parameter in parameters.items()}
+    # The first two positional parameters receive the sample and the model, and are not options.
+    taken = [name for name, kind in kinds.items() if kind <= Parameter.POSITIONAL_OR_KEYWORD][:2]
+    by_keyword = Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY
+    known = [name for name, kind in kinds.items() if kind in by_keyword and name not in taken]
     for name in estimator.keywords:
-        if name not in known and not takes_any:
+        if name not in known and Parameter.VAR_KEYWORD not in kinds.values():
             raise unknown(f"option of {estimator.method.name}", name, known)
 
 
 @dataclass
 class Watch:
-    """While one is ``watching``, an exception only makes that sample's fit fail.
+    """Collects the exceptions of a user's function, so that one bad sample does not stop a study.
 
-    ``errors`` then has its text by row. ``before`` is told each row before the function sees it.
-    A function raises ``UserFunctionError`` itself for a fault that no sample is to blame for.
+    Inside ``with watching(watch)``, an exception makes only that sample's estimate invalid, and
+    ``errors`` gets its message under the row number. ``before`` is called with the row number (for
+    a batch, the first) before each call of the function.
+
+    ``UserFunctionError`` is never collected. A function raises it for a fault that does not depend
+    on the sample.
     """
 
     before: Callable[[int], None] = lambda row: None
@@ -85,6 +94,7 @@ _WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
 
 @contextmanager
 def watching(watch: Watch) -> Iterator[None]:
+    """Report to ``watch`` from every fit of a user's function inside the ``with`` block."""
     token = _WATCH.set(watch)
     try:
         yield
@@ -93,7 +103,7 @@ def watching(watch: Watch) -> Iterator[None]:
 
 
 def unmasked(returned: Any) -> np.ndarray:
-    """What a user's function has returned, with NaN in the place of masked numbers."""
+    """Return the result of a user's function as an array, with NaN for masked numbers."""
     values = np.asarray(returned)
     if np.ma.is_masked(returned) and values.dtype.kind in "fiu":
         return np.where(returned.mask, np.nan, values)
@@ -101,7 +111,11 @@ def unmasked(returned: Any) -> np.ndarray:
 
 
 def _parameters(result: Any, estimator: Estimator, size: int, shape: tuple[int, ...]) -> list[Any]:
-    """The result's ``size`` parts, each of this shape, or None where the function gives none."""
+    """Check what the function returned, and split it into its ``size`` parameters.
+
+    Each is a scalar, an array of this ``shape``, or None if the function does not estimate it. A
+    result of None or NaN means that there is no estimate, and gives NaN for all.
+    """
     if result is None or (isinstance(result, float) and np.isnan(result)):
         return [np.nan] * size
     if isinstance(result, tuple | list) or np.ndim(result) == len(shape) + 1:
@@ -109,7 +123,7 @@ def _parameters(result: Any, estimator: Estimator, size: int, shape: tuple[int, 
             parts = [None if part is None else unmasked(part) for part in result]
             given = [part for part in parts if part is not None]
             if len(parts) == size and all(
-                it.dtype.kind in "fiu" and it.shape in (shape, ()) for it in given
+                part.dtype.kind in "fiu" and part.shape in (shape, ()) for part in given
             ):
                 return parts
     names = "(location, scale, shape)" if size == 3 else "(scale, shape)"
@@ -125,10 +139,12 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Est
     function, keywords, watch = load(estimator), estimator.keywords, _WATCH.get()
     if keywords:
         _require_keywords(function, estimator)
-    found = np.full((2 + model.estimates_location, len(samples)), np.nan)
-    absent = np.zeros(found.shape, bool)
+    values = np.full((2 + model.estimates_location, len(samples)), np.nan)
+    # Where the function returns None for a parameter, 1.0 stands in, so that ``judge`` accepts it.
+    absent = np.zeros(values.shape, bool)
 
     def call(rows: int | slice) -> None:
+        """Call the function on one row or one batch, and store the result."""
         x, first = samples[rows].copy(), rows if isinstance(rows, int) else rows.start
         if watch:
             watch.before(first)
@@ -147,17 +163,18 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Est
                 call(slice(first, first + len(x) // 2))
                 call(slice(first + len(x) // 2, first + len(x)))
             return
-        for i, part in enumerate(_parameters(result, estimator, len(found), x.shape[:-1])):
-            found[i, rows], absent[i, rows] = (1.0, True) if part is None else (part, False)
+        for i, part in enumerate(_parameters(result, estimator, len(values), x.shape[:-1])):
+            values[i, rows], absent[i, rows] = (1.0, True) if part is None else (part, False)
 
     if not is_batched(function):
         for row in range(len(samples)):
             call(row)
     elif len(samples):
         call(slice(0, len(samples)))
-    # An estimate without a scale stands, but not one without a shape or with only a scale.
-    found[-1, absent[-1] | (absent[0] & ~absent[-2])] = np.nan
-    estimates = judge(found, model)
+    # An estimate may lack its scale. It is invalid without a shape, or with a scale but no
+    # location.
+    values[-1, absent[-1] | (absent[0] & ~absent[-2])] = np.nan
+    estimates = judge(values, model)
     estimates.scale[absent[-2]] = np.nan
     estimates.location[absent[0] & model.estimates_location] = np.nan
     return estimates
