@@ -1,4 +1,8 @@
-"""MedkMAD, whose quotient is kMAD over the median, and MedMAD, which is the case k = 1."""
+"""MedkMAD, whose quotient is kMAD over the median, and MedMAD, which is the case k = 1.
+
+kMAD is the least t for which the *window* [m − t, m + kt] about the median m holds half of the
+values. See docs/proofs/mathematics.md, "Sample statistics".
+"""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -9,7 +13,11 @@ from efsbp._core.options import QUANTILES, number
 
 
 def _is_exact(part: Bounded, estimator: Estimator) -> bool:
-    """Beside an averaged median, the bound on the damage has a gap beyond 300 outliers."""
+    """Return whether an attack always reaches this part's bound.
+
+    The one exception is the damage with an averaged median, whose bound may be loose beyond 300
+    outliers (see ``_MOST_FOR_PAIRS`` in ``damage``).
+    """
     return not (part == "damage" and estimator.interpolated)
 
 

@@ -1,9 +1,14 @@
-"""The exact worst-case count of MedkMAD when the median is the mean of two values (Lemma W5).
+"""The exact worst-case count of MedkMAD when the median is the mean of two middle values.
 
-These two *anchors* may be originals or new, and nothing can stay between them. The axis of the new
-median M falls into *cells*, within which no observation changes region. Ignoring the anchors gives
-a lower bound for each cell, and only cells that could beat the best attack are searched in full:
-two original anchors whose mean lies in the cell, or M at an end of the cell with an anchor new.
+These two values, the *anchors*, may be originals or outliers, and no value can stay between them.
+The possible new medians M are cut into intervals, the *cells*, within which no observation changes
+its region (see ``_window``).
+
+Ignoring the anchors gives a lower bound for each cell. Only the cells whose bound beats the best
+attack so far are searched in full. There, either both anchors are originals, or M is at an end of
+the cell and at least one anchor is an outlier.
+
+See docs/proofs/worst-case.md, "Lemma W5. A bound for an averaged median".
 """
 
 from collections.abc import Iterator
@@ -16,14 +21,17 @@ from efsbp._numerics.compiled import kernel
 from efsbp.estimators.medkmad._window import NUDGE, Centre, Window, build, kept, walk
 
 Candidates = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike, int]
-"""``a``, ``b``, ``lower`` and ``upper`` as in ``Centre``, and how many anchors are originals."""
+"""Arrays of the fields ``a``, ``b``, ``lower`` and ``upper`` of ``Centre``, and then one number.
+
+That number says how many of the two anchors are originals.
+"""
 
 
 @kernel
 def _replaced(
     x: Floats, window: Window, anchors: int, a: Floats, b: Floats, lower: Ints, upper: Ints
 ) -> Ints:
-    """The replacements for each candidate, if its anchors are all new."""
+    """Return the replacements that each candidate needs, counting all its anchors as outliers."""
     result = np.empty(len(a), np.int64)
     left = right = 0
     for i in range(len(a)):
@@ -35,13 +43,16 @@ def _replaced(
 
 
 def _in_cell(x: Floats, window: Window, start: float, end: float) -> Iterator[Candidates]:
+    """Yield the choices of anchors to try for a median between ``start`` and ``end``."""
     n, index = len(x), np.arange(len(x))
     below, above = index[x <= start], index[x >= end]
-    # For each lower anchor, the nearest upper one, and the nearest one outside the window.
+    # Two originals: each lower anchor is paired with the nearest upper one that brings their mean
+    # up to the cell, and with the nearest such one outside the window.
     nearest = np.maximum(np.searchsorted(x, 2 * start - x[below]), below + 1)
     for partner in (nearest, np.maximum(nearest, np.searchsorted(x, window.right * end * NUDGE))):
         p, q = below[partner < n], partner[partner < n]
         yield x[p], x[q], p, q + 1, 2
+    # At each end of the cell: an original and its mirror image in M, or two outliers at M.
     for median in (start / NUDGE, end * NUDGE):
         b, a = 2 * median - x[below], 2 * median - x[above]
         yield x[below], b, below, np.searchsorted(x, b), 1
@@ -50,6 +61,8 @@ def _in_cell(x: Floats, window: Window, start: float, end: float) -> Iterator[Ca
 
 
 def _improve(x: Floats, window: Window, positive: bool, best: int, y: Floats) -> int:
+    """Return the count of one sorted sample, at most ``best``. A better attack is written to y."""
+
     def consider(candidates: Candidates) -> None:
         nonlocal best
         a, b, lower, upper = map(np.asarray, candidates[:4])
@@ -62,6 +75,7 @@ def _improve(x: Floats, window: Window, positive: bool, best: int, y: Floats) ->
             build(x, window, Centre(a[i], b[i], 2, lower[i], upper[i]), positive, y)
 
     index = np.arange(len(x))
+    # First try two neighbouring originals as the anchors, and then an original with a copy of it.
     consider((x[:-1], x[1:], index[:-1], index[1:] + 1, 2))
     consider((x, x, index, index + 1, 1))
     with np.errstate(over="ignore"):
@@ -81,5 +95,6 @@ def _improve(x: Floats, window: Window, positive: bool, best: int, y: Floats) ->
 def improve_averaged(
     ordered: Floats, window: Window, positive: bool, best: Ints, altered: Floats
 ) -> None:
+    """Update ``best`` and ``altered`` in each row where an attack on this window is cheaper."""
     for row, x in enumerate(ordered):
         best[row] = _improve(x, window, positive, int(best[row]), altered[row])

@@ -1,8 +1,11 @@
-"""The law of N = max(min(N′, N″), 0) given the median; N′ and N″ share observations.
+"""The law of the paper's count N = max(min(N′, N″), 0) for MedkMAD, given the median m.
 
-Of the ⌊n/2⌋ observations below the median, A fall in N″'s window. Of the r = ⌈n/2⌉ − 1 above it,
-C fall in that window, D between its end and (k + 1)m, and the rest beyond. Then N′ = C + D and
-N″ = r − A − C.
+``published`` defines N′ and N″. They are dependent, because they count some of the same
+observations. Of the ⌊n/2⌋ observations below the median, A fall in the window for N″. Of the
+r = ⌈n/2⌉ − 1 above it, C fall in that window, D between its end and (k + 1)m, and the rest lie
+*beyond*. Then N′ = C + D and N″ = r − A − C.
+
+See docs/proofs/mathematics.md, "Counts".
 """
 
 import math
@@ -16,7 +19,11 @@ from efsbp._numerics.compiled import kernel
 
 @kernel
 def _binomial(trials: int, p: float, q: float, pmf: Floats) -> tuple[int, int]:
-    """Fill pmf[first:stop] outwards from the mode until it underflows, and return these bounds."""
+    """Write the Binomial(trials, p) probabilities to pmf[first:stop], and return (first, stop).
+
+    They are computed outwards from the mode until they underflow. q = 1 − p is passed separately,
+    to keep its precision.
+    """
     first = min(int((trials + 1) * p), trials)
     stop, total = first + 1, 1.0
     pmf[first] = 1.0
@@ -35,13 +42,18 @@ def _binomial(trials: int, p: float, q: float, pmf: Floats) -> tuple[int, int]:
 
 @kernel
 def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_beyond: Floats) -> Floats:
-    """Σ over c of P(C = c) · P(N″ ≤ count or N′ ≤ count | C = c), all in positive terms."""
+    """Return P(N ≤ count) at each median. The three arrays are those of ``JointCounts``.
+
+    It is P(N′ ≤ count) + Σ over c of P(C = c)·P(N″ ≤ count < N′ | C = c). All terms are positive,
+    so a tiny probability keeps its relative precision.
+    """
     r = (n - 1) // 2
     need = r - count  # N″ ≤ count if A + C ≥ need; N′ ≤ count if that many lie beyond
     law_a, law_c, law_far = np.empty(n // 2 + 1), np.empty(r + 1), np.empty(r + 1)
     result = np.ones(len(short))
     for node in range(len(short) if need > 0 else 0):
         a_first, a_stop = _binomial(n // 2, 1 - short[node], short[node], law_a)
+        # Accumulate, so that law_a[a] = P(A ≥ a).
         for a in range(a_stop - 2, a_first - 1, -1):
             law_a[a] += law_a[a + 1]
         near = -np.expm1(log_window[node])
@@ -50,9 +62,10 @@ def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_beyond: 
             r, np.exp(log_beyond[node]), -np.expm1(log_beyond[node]), law_far
         )
         total = sum(law_far[max(far_first, need) : far_stop])  # P(N′ ≤ count)
-        # To this add P(N″ ≤ count < N′). Given C = c, each of the other r − c points lies beyond
-        # with chance ``far``; ``few`` = P(fewer than ``need`` do) rises with c by a negative
-        # binomial term, which is tracked in logarithms because it may start far below 1e-308.
+        # Now add P(N″ ≤ count < N′). Given C = c, each of the other r − c points lies beyond with
+        # probability exp(log_far), and ``few`` is the probability that fewer than ``need`` do. From
+        # one c to the next, ``few`` grows by a negative binomial term. That term is tracked in
+        # logarithms, because it may start far below 1e-308.
         log_far = min(log_beyond[node] - log_window[node], 0.0) if near < 1 else -np.inf
         log_stay = np.log(-np.expm1(log_far))
         others = r - c_first
@@ -72,10 +85,11 @@ def _at_most(n: int, count: int, short: Floats, log_window: Floats, log_beyond: 
 
 @dataclass(frozen=True)
 class JointCounts:
-    """The chances for one observation, at each of several medians m.
+    """The joint law of N′ and N″ at each of several medians m.
 
-    Below m, ``short`` is its chance to lie left of the window. Above m, ``log_window`` and
-    ``log_beyond`` are its log chances to lie right of the window, and right of (k + 1)m.
+    ``short`` is the probability that an observation below m lies left of the window. ``log_window``
+    and ``log_beyond`` are the log probabilities that one above m lies right of the window, and
+    right of (k + 1)m.
     """
 
     n: int
@@ -87,16 +101,20 @@ class JointCounts:
         return _at_most(self.n, count, self.short, self.log_window, self.log_beyond)
 
     def mean(self) -> Floats:
-        """E N = E N′ − E(N′ − N″)₊ + E(−N″)₊, which holds since N′ ≥ 0."""
+        """Return E N = E N′ − E(N′ − N″)₊ + E(−N″)₊, which holds since N′ ≥ 0.
+
+        Here N′ − N″ = A + (D + 2C) − r and −N″ = A + C − r, so ``_excess`` gives both terms.
+        """
         c, within = -np.expm1(self.log_window), -np.expm1(self.log_beyond)
         r = (self.n - 1) // 2
         return np.maximum(r * within - self._excess(within - c, c) + self._excess(c, 0 * c), 0.0)
 
     def _excess(self, one: Floats, two: Floats) -> Floats:
-        """E(A + S − r)₊, where S sums r steps that are 1 or 2 with these chances, and else 0.
+        """Return E(A + S − r)₊, where S is a sum of r independent terms that are 0, 1 or 2.
 
-        The law comes from its generating function on a circle. With 20 standard deviations on
-        the circle, what wraps around is negligible.
+        A term is 1 with probability ``one``, and 2 with probability ``two``. The law of A + S is
+        the inverse FFT of its generating function. The FFT spans 20 standard deviations, so the
+        mass that wraps around is negligible.
         """
         lower, r = self.n // 2, (self.n - 1) // 2
         size = 2 * int(8 * np.sqrt(self.n) + 10)

@@ -1,9 +1,14 @@
 """The exact worst-case count of MedkMAD, in O(n).
 
-The count for a new median M changes only where M or an edge of its window meets an observation.
-Between observations, raising M costs nothing until the right edge takes one in (attacking
-upwards) or the left edge lets one out (downwards). So those points and the observations themselves
-are the only candidates (Lemma W4). Stretches that cannot beat the best attack so far are skipped.
+An attack moves the median to some M, and empties or fills kMAD's window about it. ``_window``
+computes the cost for one M, and this module finds the best M.
+
+The cost changes only where M or an edge of its window meets an observation. Between observations,
+raising M costs nothing until the right edge takes one in (when attacking upwards) or the left edge
+lets one out (downwards). So the only candidates are those points and the observations themselves
+(Lemma W4). Blocks of candidates that cannot beat the best attack so far are skipped.
+
+See docs/proofs/worst-case.md, "MedkMAD".
 """
 
 from functools import partial
@@ -20,29 +25,36 @@ from efsbp.estimators.medkmad._averaged_median import improve_averaged
 from efsbp.estimators.medkmad._window import NUDGE, Centre, Window, build, kept, walk
 
 _STRETCH = 24
+"""The number of candidates in a block, which one call of ``_least_count`` can rule out."""
 
 
 @kernel
 def _least_count(x: Floats, window: Window, low: float, high: float) -> int:
-    """A bound for medians in [low, high]: a replacement moves one value in or out (Lemma W1)."""
-    n, held = len(x), (len(x) + 1) // 2
-    moved = max(np.searchsorted(x, low) - n // 2, n // 2 - np.searchsorted(x, high / NUDGE))
+    """Return a lower bound on the count of any attack whose median lies in [low, high].
+
+    One replacement moves the median by at most one rank (Lemma W1), and changes the number of
+    values in the window by at most one.
+    """
+    n, half = len(x), (len(x) + 1) // 2
+    shift = max(np.searchsorted(x, low) - n // 2, n // 2 - np.searchsorted(x, high / NUDGE))
     edges = window.left * low, window.left * high
     if window.upwards:
         inside = np.searchsorted(x, window.right * low) - np.searchsorted(x, max(edges))
-        return max(int(moved), int(inside) - held + 1)
+        return max(int(shift), int(inside) - half + 1)
     inside = np.searchsorted(x, window.right * high) - np.searchsorted(x, min(edges))
-    return max(int(moved), held - int(inside))
+    return max(int(shift), half - int(inside))
 
 
 @kernel
 def _improve(ordered: Floats, window: Window, positive: bool, best: Ints, altered: Floats) -> None:
+    """Try each candidate median, and update ``best`` and ``altered`` where one is cheaper."""
     n = ordered.shape[1]
     edge = window.right if window.upwards else window.left
     for row in range(len(ordered)):
         x = ordered[row]
         chosen = Centre(0.0, 0.0, 0, 0, 0)
         for observed in (True, False):
+            # The median is either x[i] itself, or a new value that puts the edge just below x[i].
             factor = 1.0 if observed else NUDGE / edge
             left = right = split = 0
             for start in range(walk(x, 0, 5e-324), n if factor > 0 else 0, _STRETCH):
@@ -63,10 +75,12 @@ def _improve(ordered: Floats, window: Window, positive: bool, best: Ints, altere
 
 
 def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Criterion) -> Found:
+    """Return each row's exact count, as both bounds, and its witness."""
     k = float(estimator.options["k"])
     median = median_position(ordered.shape[1], estimator.interpolated)
     found = pushed_away(ordered, median, median, target)
     improve = improve_averaged if median.weight else _improve
+    # The likely winner goes first, so that its count lets the other direction skip more.
     for upwards in (False, True) if target.likely_downwards else (True, False):
         q = target.high if upwards else target.low
         window = Window(1 - q, 1 + k * q, upwards)

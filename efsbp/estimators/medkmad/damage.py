@@ -1,8 +1,17 @@
 """The exact damage to MedkMAD.
 
-Let h = ⌈n/2⌉, and d_K(M) the least t for which the *window* [M − t, M + kt] holds K original
-values. At a new median M, kMAD lies between d_(h−j)(M) and d_(h+j)(M) (Lemma D6). Most of the code
-is for an averaged median, whose two middle values, the *anchors*, limit the window (Lemma D7).
+This module computes the two *frontiers*: the least and the greatest kMAD D that j replacements can
+give at each new median M. ``efsbp._damage.frontier`` turns them into ranges of estimates.
+
+Let h = ⌈n/2⌉, and let d_K(M) be the least t for which the *window* [M − t, M + kt] holds K original
+values. Then D lies between d_(h−j)(M) and d_(h+j)(M) (Lemma D6), and both are piecewise linear
+(Lemma D5). Most of the code is for an averaged median, whose two middle values, the *anchors*, put
+further limits on the window (Lemma D7).
+
+An array of ``segments`` has the shape (coordinates, rows, segments, 2), where the last axis holds a
+segment's two ends. The coordinates are M and D, and on the upper frontier also the two anchors.
+
+See docs/proofs/damage.md, "MedkMAD and MedMAD".
 """
 
 from typing import NamedTuple
@@ -16,17 +25,20 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.quantiles import Position, median_position
 
 _MOST_FOR_PAIRS = 300
-"""Past this j the pairs of anchors are too many to list, and so dense that any M is allowed."""
+"""The largest j at which all pairs of anchors are listed.
+
+Beyond it there are too many. Their means are then so dense that the bound allows every M.
+"""
 
 
 class _Setting(NamedTuple):
-    """The samples, j, k, the place of the median, and h: the count ``held`` by the window."""
+    """What both frontiers need: the samples, j, k, the median's position, and ``half`` = h."""
 
     ranks: Ranks
     j: int
     k: float
     median: Position
-    held: int
+    half: int
 
     @classmethod
     def of(cls, ranks: Ranks, problem: DamageProblem) -> "_Setting":
@@ -34,21 +46,25 @@ class _Setting(NamedTuple):
         k = float(problem.estimator.options["k"])
         return cls(ranks, problem.replaced, k, median, (ranks.n + 1) // 2)
 
-    def runs(self, far: int, anchors_inside: bool = True) -> tuple[Floats, Floats]:
-        """The first and the last value of each run of h + ``far`` neighbours (Lemma D5)."""
-        x, size, (below, above, _) = self.ranks.x, self.held + far, self.median
+    def runs(self, extra: int, anchors_inside: bool = True) -> tuple[Floats, Floats]:
+        """Return the first and last value of each run of h + ``extra`` consecutive originals."""
+        x, size, (below, above, _) = self.ranks.x, self.half + extra, self.median
         lows, highs = x[:, : self.ranks.n - size + 1].copy(), x[:, size - 1 :].copy()
-        if far >= 0 and anchors_inside:
-            # The anchors and the values on one side of them can fill the window with one arm.
-            left = max(above + 2 - self.held - far, 0)
-            right = len(lows.T) - max(self.ranks.n - below + 1 - self.held - far, 0)
+        if extra >= 0 and anchors_inside:
+            # The anchors and the values on one side of them can fill the window by themselves. Only
+            # one arm matters for such a run, so both its ends are set to its outer value.
+            left = max(above + 2 - self.half - extra, 0)
+            right = len(lows.T) - max(self.ranks.n - below + 1 - self.half - extra, 0)
             highs[:, :left] = lows[:, :left]
             lows[:, max(right, left) :] = highs[:, max(right, left) :]
         return lows, highs
 
-    def graph(self, far: int, start: Floats, end: Floats) -> Floats:
-        """The graph of d_(h+far) between two medians, as (M or D, rows, segments, 2) (Lemma D5)."""
-        (lows, highs), k = self.runs(far), self.k
+    def graph(self, extra: int, start: Floats, end: Floats) -> Floats:
+        """Return the segments of d_(h+extra)(M), for M from ``start`` to ``end`` (Lemma D5).
+
+        Each run is the best one between two peaks. It gives two segments, which meet at its valley.
+        """
+        (lows, highs), k = self.runs(extra), self.k
         valleys = (k * lows + highs) / (k + 1)
         peaks = (k * lows[:, :-1] + highs[:, 1:]) / (k + 1)
         edges = np.hstack([start, np.clip(peaks, start, end), end])
@@ -63,7 +79,11 @@ class _Setting(NamedTuple):
 
 
 def _limited(segments: Floats, line: Floats, limit: np.ufunc) -> Floats:
-    """Segments (M, D, …) with D the ``limit`` of itself and a line, split where they cross."""
+    """Return the segments with D replaced by limit(D, line), for ``np.minimum`` or ``np.maximum``.
+
+    ``line`` has a value at each end of each segment. Every segment is split in two, at the point
+    where it crosses the line if it does.
+    """
     gap = segments[1] - line
     crossing = np.nan_to_num(gap[..., 0] / (gap[..., 0] - gap[..., 1])).clip(0, 1)
     shares = np.stack([0 * crossing, crossing, crossing, 0 * crossing + 1], axis=-1)
@@ -73,21 +93,25 @@ def _limited(segments: Floats, line: Floats, limit: np.ufunc) -> Floats:
 
 
 def _along(segments: Floats, segment: Ints, share: Floats) -> Floats:
+    """Return, for each row, the point at this ``share`` of the way along its chosen ``segment``."""
     ends = segments[:, np.arange(len(segment)), segment]
     return between(ends[..., 0], ends[..., 1], share)
 
 
 def _beside_an_original(s: _Setting, lowest: int, anchor: int, towards: int) -> list[Floats]:
-    """The lower frontier while one anchor is an original, and the outliers make the other.
+    """Return the lower frontier's segments on which one anchor is an original and one an outlier.
 
-    The window holds both anchors, or else all of one half of the sample (Lemma D7).
+    The original has the index ``anchor``, and the outliers lie next to it on the side ``towards``
+    (−1 or 1). They replace the ``lowest`` lowest values and the j − ``lowest`` highest. The window
+    holds both anchors, or else one whole half of the sample (Lemma D7).
     """
     fixed = s.ranks.at(np.array([anchor]))
     ends = np.sort(np.hstack([fixed, fixed / 2 + s.ranks.at(np.array([anchor + towards])) / 2]))
     graph = s.graph(-s.j, ends[:, :1], ends[:, 1:])
     both = _limited(graph, np.abs(graph[0] - fixed[..., None]) / min(s.k, 1), np.maximum)
     spot = 2 * ends - fixed
-    # The sample's least and greatest values are the outliers' spot, within their bands (Lemma D1).
+    # The altered sample's least and greatest values are the outliers' value ``spot``, clamped to
+    # the band of each of those two ranks (Lemma D1).
     band = np.array([[lowest - s.j], [lowest]])
     first, last = (np.clip(spot, *map(s.ranks.at, index + band)) for index in (0, s.ranks.n - 1))
     arms = ends - first, (last - ends) / s.k
@@ -95,6 +119,7 @@ def _beside_an_original(s: _Setting, lowest: int, anchor: int, towards: int) -> 
 
 
 def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
+    """Return the least kMAD at each median. Its witnesses gather the outermost values."""
     s = _Setting.of(ranks, problem)
     j, (below, above, averaged) = s.j, s.median
     parts = []
@@ -119,12 +144,12 @@ def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
 
 
 def _pair_cost(median: Position, p: Ints, q: Ints) -> Ints:
-    """The replacements that make x[p] and x[q] the two anchors (Lemma D7)."""
+    """Return the number of replacements that make x[p] and x[q] the two anchors (Lemma D7)."""
     return np.maximum(p - median.below, 0) + (q - p - 1) + np.maximum(median.above - q, 0)
 
 
 def _on_originals(s: _Setting) -> Floats:
-    """The points (M, D, lower anchor, upper anchor) at which the anchors are originals."""
+    """Return the upper frontier's points whose anchors are originals, as segments of length 0."""
     x, j, (below, above, averaged) = s.ranks.x, s.j, s.median
     p = q = np.arange(below - j, below + j + 1)
     if averaged:
@@ -133,8 +158,9 @@ def _on_originals(s: _Setting) -> Floats:
     centre = between(x[:, p], x[:, q], 0.5)
     dispersion = radii(*s.runs(j, anchors_inside=not averaged), centre, s.k)
     if averaged:
-        # The window can also hold one half of the sample, or with the other anchor all of it but
-        # its outermost value. It takes two outliers on that side to rule both out (Lemma D7).
+        # A smaller window may do: one that holds a whole half of the sample, or the other anchor
+        # and all of that half but its outermost value. It takes two outliers on that side to rule
+        # out both (Lemma D7).
         half_gap = centre - x[:, p]
         for outliers, arms, anchor in (
             (j - np.maximum(q - above, 0), centre - x[:, :2].T[..., None], half_gap / s.k),
@@ -147,13 +173,14 @@ def _on_originals(s: _Setting) -> Floats:
 
 
 def _wide_apart(x: Floats, j: int, k: float) -> Floats:
-    """Segments on which the lower anchor is an outlier, and an anchor is at the window's edge.
+    """Return the upper frontier's segments on which the gap between the anchors sets D.
 
-    The gap between the anchors then sets D, unless one half of the sample gets no far outlier and
-    fills a smaller window by itself (Lemma D7).
+    The lower anchor is an outlier, and one anchor is at the window's edge. D is smaller if one half
+    of the sample gets no far outlier, and so fills a smaller window by itself (Lemma D7).
     """
     below = x.shape[1] // 2 - 1
-    # Each leg: the upper anchor, the two ends of the lower one, and which halves stay whole.
+    # Each entry has the index of the upper anchor, the two indices between which the lower anchor
+    # moves, and whether the left half and the right half get no far outlier.
     legs = [
         (q, below - j, below - j + 1 if j > 1 else q, j == 1, True)
         for q in range(below + 1 - j, below + 2)
@@ -172,7 +199,11 @@ def _wide_apart(x: Floats, j: int, k: float) -> Floats:
 
 
 def _anchors_for(s: _Setting, x: Floats, centre: float) -> tuple[float, float]:
-    """Anchors for a median whose segment names none: the nearest original and its mirror image."""
+    """Return two anchors for the median ``centre``, on a segment that does not specify them.
+
+    They are the nearest original and its mirror image in the median. Beyond ``_MOST_FOR_PAIRS``,
+    they are the pair of originals within j replacements whose mean is nearest to it.
+    """
     if not s.median.weight:
         return centre, centre
     if s.j > _MOST_FOR_PAIRS:
@@ -189,7 +220,7 @@ def _anchors_for(s: _Setting, x: Floats, centre: float) -> tuple[float, float]:
 
 
 def _emptied(s: _Setting, row: int, a: float, b: float) -> Floats:
-    """The row with these anchors, and as many values as j allows sent out of the window."""
+    """Return the row with the anchors a and b, and as many values out of the window as j allows."""
     x, n, (below, above, _) = s.ranks.x[row], s.ranks.n, s.median
     (first_a, first_b), (end_a, end_b) = x.searchsorted([a, b]), x.searchsorted([a, b], "right")
     if a == b:  # Copies of the anchor serve as anchors first, and then on either side.
@@ -202,6 +233,7 @@ def _emptied(s: _Setting, row: int, a: float, b: float) -> Floats:
     left, right = min(lower, below), min(n - upper, n - 1 - above)
     spare = s.j - (n - left - right - anchors)  # replacements left once the anchors are in place
     centre = a / 2 + b / 2
+    # The spare replacements remove the values nearest to the median, as the window measures it.
     to_left, to_right = centre - x[:left][::-1][:spare], (x[n - right :][:spare] - centre) / s.k
     near = np.concatenate([to_left, to_right])
     from_left = int((np.argsort(near, kind="stable")[:spare] < min(spare, left)).sum())
@@ -213,18 +245,20 @@ def _emptied(s: _Setting, row: int, a: float, b: float) -> Floats:
 
 
 def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
+    """Return the greatest kMAD at each median. Its witnesses send the nearest values far away."""
     s = _Setting.of(ranks, problem)
-    listed = s.j <= _MOST_FOR_PAIRS or not s.median.weight
+    list_pairs = s.j <= _MOST_FOR_PAIRS or not s.median.weight
     medians = ranks.quantile(s.median, np.array([-s.j, s.j]))
     # A median that is not made of originals costs an outlier, which leaves j − 1 (Lemma D6).
-    graph = s.graph(s.j - 1 if listed else s.j, medians[:, :1], medians[:, 1:])
-    # Two anchors fill the window of four values, so they cannot both lie inside it.
+    graph = s.graph(s.j - 1 if list_pairs else s.j, medians[:, :1], medians[:, 1:])
+    # At n ≤ 4 the two anchors alone would fill the window, so they cannot both lie inside it.
     inside = ranks.n > 4 or not s.median.weight
     parts = [np.concatenate([graph, np.full_like(graph, np.nan)])] if inside else []
-    if listed:
+    if list_pairs:
         parts.append(_on_originals(s))
-    if listed and s.median.weight:
-        # In the mirror image the anchors change places, and so do the arms.
+    if list_pairs and s.median.weight:
+        # For an outlier as the upper anchor, mirror the sample. That swaps the anchors and the
+        # arms.
         centre, dispersion, a, b = _wide_apart(-ranks.x[:, ::-1], s.j, 1 / s.k)
         parts += [_wide_apart(ranks.x, s.j, s.k), np.stack([-centre, dispersion / s.k, -b, -a])]
     segments = np.concatenate(parts, axis=2)

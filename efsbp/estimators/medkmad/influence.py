@@ -1,4 +1,8 @@
-"""MedkMAD matches the mass below the median m, and the mass in [m − t, m + kt]."""
+"""The influence function of MedkMAD.
+
+The estimator matches two probabilities: that below the median m, and that of kMAD's window [m − t,
+m + kt].
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Population kMAD: the t with F(m + kt) − F(m − t) = 1/2."""
+"""The population kMAD: the t with F(m + kt) − F(m − t) = 1/2, where m is the median.
+
+See docs/proofs/mathematics.md, "The quotient and its range".
+"""
 
 from efsbp._core.estimator import Estimator
 from efsbp._core.family import Family
@@ -13,5 +16,5 @@ def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
 
 
 def shortest_arm(estimator: Estimator) -> float:
-    """The shorter arm of the window in units of kMAD, which sets the rounding error of q."""
+    """Return the window's shorter arm in units of kMAD. It sets the quotient's rounding error."""
     return min(float(estimator.options["k"]), 1.0)

@@ -1,7 +1,11 @@
-"""Proposition 5.2: the counts N′ and min(N′, N″) for MedkMAD.
+"""The paper's count for MedkMAD (its Proposition 5.2), which holds the median m fixed.
 
-N′ = #{m < X ≤ (k + 1)m} drives the quotient to 1. With q̌ = q(0) for the GPD restricted to ξ > 0,
-N″ = ⌈n/2⌉ − #{(1 − q̌)m < X < (1 + kq̌)m} drives it down to q̌.
+Replacing N′ = #{m < X ≤ (k + 1)m} values drives the quotient up to 1. For the GPD restricted to
+ξ > 0, the quotient also has a lower end q̌ = q(0). Replacing
+N″ = ⌈n/2⌉ − #{(1 − q̌)m < X < (1 + kq̌)m} values drives it down to that, and the count is min(N′,
+N″).
+
+See docs/proofs/mathematics.md, "Counts".
 """
 
 from functools import cache
@@ -21,7 +25,10 @@ from efsbp.estimators.medkmad.population import quotient
 
 @cache
 def _multiples(model: Model, estimator: Estimator) -> tuple[float, tuple[float, float] | None]:
-    """The end of N′'s interval, and those of N″'s if it applies, as multiples of the median."""
+    """Return the upper end of the interval for N′, and both ends of the window for N″.
+
+    All are multiples of the median. The window is None at a model that has no N″.
+    """
     family, k = model.family, float(estimator.options["k"])
     if family.support_min < 0:
         raise NotApplicableError(f"the paper gives no count for {estimator.label} at {model.label}")
@@ -52,6 +59,7 @@ def limit(model: Model, estimator: Estimator, xi: float) -> float:
 
 
 def law(model: Model, estimator: Estimator, xi: float, n: int) -> CountLaw:
+    """Return the law of the count, by integrating its conditional law over the median."""
     end, window = _multiples(model, estimator)
     above = (n - 1) // 2
 

@@ -1,4 +1,7 @@
-"""kMAD: a median absolute deviation whose window is k times longer on the right."""
+"""The sample kMAD: a median absolute deviation whose window is k times longer on the right.
+
+See docs/proofs/mathematics.md, "Sample statistics".
+"""
 
 from numbers import Real
 from typing import Any
@@ -16,21 +19,23 @@ from efsbp.errors import InputError
 
 @kernel
 def _kmad_rows(ordered: Floats, medians: Floats, k: float) -> Floats:
+    """Return the kMAD of each sorted row about its median, by bisection."""
     rows, n = ordered.shape
-    held = (n + 1) // 2
+    half = (n + 1) // 2
     result = np.empty(rows)
     for row in range(rows):
         x, m = ordered[row], medians[row]
-        # The window holds a run of neighbours. Moving the run right shortens its left arm and
-        # lengthens its right one, so the best run is where the two cross.
-        low, high = 0, n - held
+        # The window holds a run of ⌈n/2⌉ consecutive values. Moving the run to the right shortens
+        # the left arm that it needs and lengthens the right one, so the best run is where the two
+        # cross.
+        low, high = 0, n - half
         while low < high:
             start = (low + high) // 2
-            if m - x[start] > (x[start + held - 1] - m) / k:
+            if m - x[start] > (x[start + half - 1] - m) / k:
                 low = start + 1
             else:
                 high = start
-        result[row] = max(m - x[low], (x[low + held - 1] - m) / k)
+        result[row] = max(m - x[low], (x[low + half - 1] - m) / k)
         if low > 0:
             result[row] = min(result[row], m - x[low - 1])
     return result
@@ -38,6 +43,7 @@ def _kmad_rows(ordered: Floats, medians: Floats, k: float) -> Floats:
 
 @twin_of(_kmad_rows)
 def _from_all_runs(ordered: Floats, medians: Floats, k: float) -> Floats:
+    """Return the same as ``_kmad_rows`` in NumPy, by trying every run."""
     n, m = ordered.shape[1], medians[:, None]
     firsts, lasts = ordered[:, : n // 2 + 1], ordered[:, (n - 1) // 2 :]
     return np.maximum(m - firsts, (lasts - m) / k).min(axis=1)

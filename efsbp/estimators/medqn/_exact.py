@@ -1,9 +1,17 @@
 """The fewest replacements that raise Qn / median to 1 on positive data, by branch and bound.
 
-An attack puts the median M on a run of e tied originals (e = 1 for a single one) and keeps the a
-lowest originals (Lemma Q1). A *box* holds the attacks with a and e in two ranges, and one *pass*
-of ``best_attack`` bounds their count. The box with the least bound is always refined next, so the
-first attack found is the best, and the least bound is valid whenever the work runs out (Lemma Q5).
+A best attack puts the median M on a run of e tied originals (e = 1 without a tie), and keeps the a
+lowest originals below it. It has c values at M, and fills the other places below M with *zeros*,
+which are outliers next to 0 (Lemma Q1).
+
+A *box* is the set of attacks whose a and e lie in two ranges. One call of ``best_attack``, a
+*pass*, gives a lower bound on their counts; ``_priced`` explains its cost, price and value. The
+search always refines the box with the least bound. So the first attack that it finds is the best,
+and if the allowed work runs out, the least bound holds for all attacks (Lemma Q5).
+
+Work is measured in steps of the dynamic programme, not in time, so results are reproducible.
+
+See docs/proofs/medqn.md, "Upwards on positive data".
 """
 
 from heapq import heappop, heappush
@@ -19,20 +27,21 @@ from efsbp.estimators.medqn._priced import Case, best_attack
 from efsbp.estimators.medqn.sample import qn_at_most
 
 _LEAST_WORK = 20_000  # with ``_FREE_PASSES``, enough for a first bound at any n
-_FREE_PASSES = 64
+_FREE_PASSES = 64  # the passes whose overhead is granted on top of the allowed work
 _FIRST_GROUPS = 24  # the first pass over a box cuts the sample into about this many groups
-_DEAR = 100_000  # the steps from which a pass counts as expensive
+_COSTLY = 100_000  # a pass with more steps than this counts as expensive
 _GROWTH = 3.3  # the steps of a pass grow like about this power of the number of groups
 
 Range = tuple[int, int]
-"""The least and the most."""
+"""The least and the greatest value, both included."""
 
 
 class _Box(NamedTuple):
-    """No attack in the box has fewer than ``bound`` replacements.
+    """The attacks with ``a`` and ``e`` in these ranges. Each needs at least ``bound`` replacements.
 
-    M's run fills the altered sample up to ``rank``: the median's, or that of the lower of two
-    averaged values. The box's next pass takes groups of ``group`` points, at ``price``.
+    ``rank`` is the rank, from 1, of the last value at M in the altered sample: that of the median,
+    or of the lower of two averaged values. The next pass over the box takes the points in groups of
+    ``group``, at this ``price``. ``bound`` comes first, because the heap sorts by it.
     """
 
     bound: int
@@ -57,11 +66,11 @@ class _Runs:
         self.all_sizes: Range = int(self.sizes.min()), int(self.sizes.max())
 
     def first(self, index: int, e: Range) -> Range | None:
-        """The start and the stop of the first run from ``index`` on whose size is in ``e``."""
+        """Return the start and stop of the first run from ``index`` on whose size is in ``e``."""
         k = int(self.starts.searchsorted(index))
         if k < len(self.sizes) and not e[0] <= self.sizes[k] <= e[1]:
-            suits = (e[0] <= self.sizes[k:]) & (self.sizes[k:] <= e[1])
-            k = k + int(suits.argmax()) if suits.any() else len(self.sizes)
+            fits = (e[0] <= self.sizes[k:]) & (self.sizes[k:] <= e[1])
+            k = k + int(fits.argmax()) if fits.any() else len(self.sizes)
         return (int(self.starts[k]), int(self.stops[k])) if k < len(self.sizes) else None
 
 
@@ -71,7 +80,11 @@ def _halves(values: Range) -> tuple[Range, Range]:
 
 
 class _Search:
-    """The search on one sorted sample, for attacks with fewer than ``upper`` replacements."""
+    """The search on one sorted sample, for attacks with fewer than ``upper`` replacements.
+
+    After ``run``, the count lies between ``lower`` and ``upper``. ``witness`` is the altered sample
+    if the search has found a better attack. ``work`` is the number of steps left.
+    """
 
     def __init__(self, x: Floats, target: Target, upper: int, work: int) -> None:
         self.x, self.n, self.target = x, len(x), target
@@ -79,12 +92,14 @@ class _Search:
         self.witness: Floats | None = None
         self.runs, self.keep = _Runs(x), np.empty(self.n, bool)
         self.boxes: list[_Box] = []
-        self.setting_up = self.n // 16  # in steps, for each pass
-        self.work = max(work, _LEAST_WORK) + _FREE_PASSES * self.setting_up
+        self.overhead = self.n // 16  # the steps charged for setting up each pass
+        self.work = max(work, _LEAST_WORK) + _FREE_PASSES * self.overhead
         middle, e = self.n // 2, self.runs.all_sizes
-        # With j replacements M ≤ x[middle + j], beside which lost[j] originals count as 0⁺.
+        # With j replacements M ≤ x[middle + j]. Next to that, lost[j] originals are so small that
+        # rounding may treat them as zeros.
         self.lost = x.searchsorted(target.blur * x[middle:], "right")
-        # An averaged median is either a tie of both middle values, or lies above the lower one.
+        # The least c for each rank. An averaged median either has both middle values at M, or lies
+        # above the lower one.
         self.least_cluster = {middle + 1: 2, middle: 1} if target.averaged else {middle + 1: 1}
         for rank, cluster in self.least_cluster.items():
             a = max(rank - e[1] - upper + 1, 0), rank - cluster
@@ -98,25 +113,34 @@ class _Search:
     def _pass(
         self, case: Case, price: float, group: int, margin: float = 0.0, wanted: int = 0
     ) -> tuple[float, float, int, int]:
-        """The bound on the value, and the cost, the originals kept and the c of the best found."""
+        """Run one pass, and charge its steps to the work left.
+
+        Return the lower bound on the value, and then the cost, the number of originals kept and the
+        c of the best selection.
+        """
         t = self.target.high * self.x[case[0]]
         least, value, kept, cluster, steps = best_attack(
             self.x, t, case, price, group, margin, wanted, self.work, self.keep
         )
-        self.work -= steps + self.setting_up
+        self.work -= steps + self.overhead
         if self.work < 0:
             raise _OutOfWorkError
         return least, value + price * kept, kept, cluster
 
     def _proved(self, least: float, price: float) -> int:
-        """An attack has cost ≤ −1, and cost − price × kept ≥ least (Lemma Q2)."""
+        """Return the lower bound on the count that a lower bound ``least`` on the value proves.
+
+        An attack has cost ≤ −1, and cost − price × kept ≥ least (Lemma Q2).
+        """
         return ceil(self.n + (least + 1) / price)
 
     def _decide(self, case: Case, count: int, price: float) -> tuple[int, int, float]:
-        """Decide whether ``count`` is enough for one a and e. Returns a bound, its c and a price.
+        """Decide whether ``count`` replacements are enough, for a single a and e (Lemma Q4).
 
-        The bound is ``count`` only if an attack reaches it. The price is first tuned until the
-        best selection keeps about the number wanted.
+        Return a lower bound, the c of the best selection, and the last price. The bound equals
+        ``count`` only if an attack reaches it. The price is first tuned until the best selection
+        keeps about n − count originals. If that does not decide, a last pass asks for exactly that
+        many.
         """
         wanted, too_low, too_high = self.n - count, 0.0, inf
         while True:
@@ -130,14 +154,17 @@ class _Search:
             price += (wanted - kept) / 2
             if not too_low < price < too_high:
                 price = int(too_low + too_high) / 2
-        # An attack that keeps ``wanted`` is at most this far above the least (Lemma Q4).
-        # Values are multiples of 1/2, so the extra 1/4 only makes the comparison strict.
+        # The value of an attack that keeps ``wanted`` originals is at most this far above the
+        # least. Values are multiples of 1/2, so the extra 1/4 only makes the comparison strict.
         margin = -1 - price * wanted - least + 0.25
         _, cost, _, cluster = self._pass(case, price, 1, margin, wanted)
         return count + (cost >= 0), cluster, price
 
     def _confirm(self, case: Case, cluster: int, count: int) -> None:
-        """Build the attack of the last pass. It can fail where the case is a relaxation."""
+        """Build the attack that the last pass selected, and record it if it breaks the estimator.
+
+        It may not, where the pass solved only a relaxation. ``count`` is then just a lower bound.
+        """
         (start, stop, ties, a, _, _, rank, _), x, target = case, self.x, self.target
         at_median, above = x[start : start + min(cluster, ties)], x[stop:][self.keep[stop:]]
         kept = np.concatenate([x[:a], at_median, above[::-1]])[: self.n - count]
@@ -151,15 +178,20 @@ class _Search:
             self.witness, self.upper = y, count
 
     def _refine(self, box: _Box) -> None:
-        """Bound the box, and put its halves in its place, or itself with smaller groups."""
+        """Bound the box by a pass. Queue its two halves, or else the box again with smaller groups.
+
+        A box with a single a and e, and groups of one point, is decided exactly.
+        """
         count, a, e, rank, group, price = box
         if (run := self.runs.first(a[0], e)) is None:
             return
         price, cluster, work = max(round(2 * price), 1) / 2, self.least_cluster[rank], self.work
+        # ``tiny`` originals count as zeros: those lost to rounding, or far enough from M for a
+        # witness.
         tiny = int(self.lost[count])
         if self.x[tiny] < (near := (1 - self.target.high) * self.x[run[0]]):
-            tiny = int(self.x.searchsorted(near))  # these are as far from M as a witness needs
-        # A bound holds for the counts that lose no more originals than that.
+            tiny = int(self.x.searchsorted(near))
+        # From the count ``horizon`` on, more originals may be lost, so no bound can exceed it.
         horizon = int(self.lost.searchsorted(tiny, "right"))
         width = max(a[1] - a[0], e[1] - e[0])
         single, split = group == 1 and width == 0, width >= group
@@ -174,12 +206,16 @@ class _Search:
             # A wide box is a rough relaxation anyway, and gains little from small groups.
             least, cost, kept, _ = self._pass(case, price, max(group, (width + 1) // 2))
             bound = self._proved(least, price)
-            # Smaller groups can at best prove what the selection found here allows.
+            # Smaller groups can prove no more than the selection just found allows. Split if that
+            # is no progress.
             split |= width > 0 and self._proved(cost - price * kept, price) <= count
-            # Where nearly all pairs are close even the first groups are dear, and splitting is not.
-            split |= width > 0 and group >= self.n // _FIRST_GROUPS and work - self.work > _DEAR
+            # Where nearly all pairs are close, even large groups are expensive, but splitting is
+            # cheap.
+            split |= width > 0 and group >= self.n // _FIRST_GROUPS and work - self.work > _COSTLY
             # The bound is best at the price whose selection has a cost of about 0.
             price *= min(max(1 - cost / (3 * price**2), 0.75), 1.33)
+        # ``share`` compares the steps of this pass with the work left, and sets the next group
+        # size.
         count, share = max(min(bound, horizon), count), (work - self.work) / (self.work + 1)
         if not split:
             affordable = group * (2 * share) ** (1 / _GROWTH)
@@ -191,7 +227,11 @@ class _Search:
             self._add(count, *ranges, rank, group, price)
 
     def run(self) -> int:
-        """Search until the count is known or the work is spent. Returns the weakest shift."""
+        """Search until the count is known or the work is spent.
+
+        Return the shift of the median in the box with the least bound, as a hint for heuristic
+        attacks. It is 0 if the search has finished.
+        """
         while self.boxes and self.boxes[0].bound < self.upper:
             box = heappop(self.boxes)
             try:
@@ -203,7 +243,10 @@ class _Search:
 
 
 def settle(work: int, ordered: Floats, target: Target, found: Found) -> tuple[Ints, Ints]:
-    """Lower bounds, and the shifts at which to look for attacks; ``found`` gets those met here."""
+    """Search each row in at most about ``work`` steps. Return the lower bounds, and shifts to try.
+
+    Any better attack that the search finds is recorded in ``found``.
+    """
     lower, shift = np.empty((2, len(ordered)), np.int64)
     for row, x in enumerate(ordered):
         search = _Search(x, target, int(found.upper[row]), work)

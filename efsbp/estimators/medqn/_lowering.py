@@ -1,6 +1,12 @@
-"""Lowering Qn / median: moving the points with the fewest neighbours into one cluster.
+"""Attacks that lower Qn / median, and a lower bound on their count.
 
-A point's *degree* is the number of others within t of it. Lemma Q8 proves the bound.
+Two points are *close* if they are within a distance t, and a point's *degree* is the number of
+others close to it. An attack downwards needs K close pairs, where K is Qn's rank. It moves the
+points of lowest degree to where the sample is densest.
+
+``efsbp._breakdown.bracket`` calls ``bound`` and ``attempt``, and explains their arguments.
+
+See docs/proofs/medqn.md, "Downwards" and "The attacks".
 """
 
 import numpy as np
@@ -32,7 +38,7 @@ def _degrees(x: Floats, t: float) -> Ints:
 
 @kernel
 def _smallest(degree: Ints, count: int) -> Ints:
-    """The ``count`` smallest degrees in order, or all if there are fewer."""
+    """Return the ``count`` smallest degrees in ascending order, or all if there are fewer."""
     most = 0
     for value in degree:
         most = max(most, value)
@@ -50,7 +56,10 @@ def _smallest(degree: Ints, count: int) -> Ints:
 
 @kernel
 def _fullest(reach: Ints, first: int, end: int) -> tuple[int, int]:
-    """The most points in a window that starts at one of x[first:end], and where it starts."""
+    """Return the size and the start of the fullest window that starts at one of x[first:end].
+
+    The window that starts at x[i] holds x[i : reach[i]].
+    """
     best, where = 0, first
     for i in range(first, end):
         if reach[i] - i > best:
@@ -60,7 +69,10 @@ def _fullest(reach: Ints, first: int, end: int) -> tuple[int, int]:
 
 @kernel
 def _doubled_losses(degree: Ints, count: int) -> Ints:
-    """Twice the fewest pairs lost with the first u points. Two that go share a pair (Lemma Q8)."""
+    """Return, for each u, twice the fewest close pairs lost by removing the first u points.
+
+    A pair of two removed points is lost only once, so each of them counts half of it (Lemma Q8).
+    """
     losses = np.zeros(min(count, len(degree)) + 1, np.int64)
     for u in range(1, len(losses)):
         losses[u] = losses[u - 1] + 2 * degree[u - 1] - min(degree[u - 1], count - 1)
@@ -69,9 +81,13 @@ def _doubled_losses(degree: Ints, count: int) -> Ints:
 
 @kernel
 def _least_count(x: Floats, middle: int, t: float, passed: int, cap: int) -> int:
-    """A lower bound on the count that makes Qn ≤ t with the median above all of x[:passed]."""
+    """Return a lower bound on the replacements that make Qn ≤ t, at most ``cap`` (Lemma Q8).
+
+    It covers the attacks whose median lies above all of x[:passed].
+    """
     n, degree, reach = len(x), _degrees(x, t), np.empty(len(x), np.int64)
     pairs_within(x, 2 * t, reach)
+    # The most originals that one outlier can be close to: anywhere, and above x[passed − 1].
     anywhere, _ = _fullest(reach, 0, n)
     higher, _ = _fullest(reach, np.searchsorted(x, x[passed - 1] - t) if passed else 0, n)
     lows, highs = _smallest(degree[:passed], cap), _smallest(degree[passed:], cap)
@@ -93,6 +109,7 @@ def _least_count(x: Floats, middle: int, t: float, passed: int, cap: int) -> int
 def bound(
     ordered: Floats, rows: Ints, middle: int, target: Target, first: Ints, last: Ints, cap: Ints
 ) -> Ints:
+    """Return each row's lower bound on the count, over the shifts ``first`` to ``last``."""
     result = cap.copy()
     for index, row in enumerate(rows):
         x = ordered[row]
@@ -105,7 +122,10 @@ def bound(
 
 @kernel
 def _drop_loneliest(degree: Ints, keep: np.ndarray, count: int) -> None:
-    """Among equal degrees the points go in order, so that tied values go together."""
+    """Set ``keep`` to False for the ``count`` points of lowest degree.
+
+    Points of equal degree are dropped from left to right, so that tied values go together.
+    """
     if count:
         lowest = _smallest(degree, count)
         limit = lowest[-1]
@@ -117,7 +137,7 @@ def _drop_loneliest(degree: Ints, keep: np.ndarray, count: int) -> None:
 
 @kernel
 def _spot(x: Floats, t: float, median: float, above: bool) -> float:
-    """The centre of the fullest window of width 2t on one side of the median."""
+    """Return the centre of the fullest window of width 2t above the median, or else below it."""
     reach, edge = np.empty(len(x), np.int64), int(np.searchsorted(x, median - t))
     pairs_within(x, 2 * t, reach)
     _, first = _fullest(reach, edge, len(x)) if above else _fullest(reach, 0, edge + 1)
@@ -129,7 +149,11 @@ def _spot(x: Floats, t: float, median: float, above: bool) -> float:
 def _two_clusters(
     x: Floats, keep: np.ndarray, t: float, median: float, under: int, y: Floats
 ) -> None:
-    """Write the kept points, and new ones where most are kept, ``under`` below the median."""
+    """Write to y, sorted, the kept points and two clusters of outliers.
+
+    ``under`` outliers go below the median and the rest above it, each where kept points are
+    densest.
+    """
     kept, size = np.empty(len(x)), 0
     for i in range(len(x)):
         kept[size] = x[i]
@@ -145,9 +169,11 @@ def _two_clusters(
 
 @kernel
 def _gather(x: Floats, middle: int, target: Target, count: int, shift: int, y: Floats) -> bool:
-    """Make x[middle + shift] the median, with ``below`` of the replaced points taken from under it.
+    """Try an attack that makes x[middle + shift] the median, and return whether it succeeds.
 
-    On real data all new points go to one side of the median, which leaves little to gain.
+    ``below`` of the replaced points come from below that median, and its least and greatest values
+    are tried. For data on the whole line all outliers go to one side of the median, since a second
+    cluster would gain little. The altered sample is written to y.
     """
     n, median = len(x), middle + shift
     if not 0 <= median < n or x[median] <= 0:
@@ -176,11 +202,15 @@ def _gather(x: Floats, middle: int, target: Target, count: int, shift: int, y: F
 def attempt(
     ordered: Floats, middle: int, target: Target, goals: Goals, altered: Floats
 ) -> np.ndarray:
+    """Try ``_gather`` with several shifts on each goal, and return a mask of the successes.
+
+    Their witnesses are written to ``altered``.
+    """
     rows, count, shift, least = goals
     worked, y = np.zeros(len(rows), np.bool_), np.empty(ordered.shape[1])
     for index, row in enumerate(rows):
-        near, j = shift[index], count[index]
-        trials = distinct_trials((j, near * j // least[index], 0, near, -j), -j, j, len(y))
+        hint, j = shift[index], count[index]
+        trials = distinct_trials((j, hint * j // least[index], 0, hint, -j), -j, j, len(y))
         if target.positive and len(y) <= SMALL:
             trials = np.arange(j, -j - 1, -1)
         for trial in trials:

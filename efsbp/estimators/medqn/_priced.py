@@ -1,9 +1,18 @@
-"""One pass of the exact search: the least *value*, cost − price × originals kept (Lemma Q2).
+"""One pass of the exact search for MedQn's count, which ``_exact`` directs.
 
-The new median M is a run of e tied originals. The a lowest originals stay below it, c points lie
-at it, and zeros fill the other places up to its rank (Lemma Q1). The *cost* is the number of close
-pairs less Qn's rank K, so an attack succeeds when it is negative. What is left to choose is c, and
-which originals above M stay.
+The new median M is a run of e tied originals. The a lowest originals stay below it, c points lie at
+it, and *zeros* (outliers next to 0) fill the other places up to its rank (Lemma Q1). What is left
+to choose is c, and which originals above M to keep.
+
+The *cost* of a choice is its number of close pairs minus Qn's rank K, so the attack succeeds when
+the cost is negative. The attacker wants to keep many originals under that constraint. As with a
+Lagrange multiplier, each kept original earns a *price* instead, and the pass minimises
+
+    value = cost − price × originals kept.
+
+The minimum gives a lower bound on the count (Lemma Q2).
+
+See docs/proofs/medqn.md, "Upwards on positive data".
 """
 
 import numpy as np
@@ -14,24 +23,33 @@ from efsbp._numerics.compiled import kernel, plain_up_to
 from efsbp.estimators.medqn._programme import CHOSEN, KEPT, LABEL, VALUE, cheapest
 
 Case = tuple[int, int, int, int, int, int, int, int]
-"""In order: the start and the stop of M's run, e, the least and the most a, the least c, the rank
-that the run reaches, and the number of originals that count as zeros. A plain tuple is the quickest
-to hand to a kernel."""
+"""The attacks that one pass covers, as a plain tuple, which is the fastest to pass to a kernel.
 
-_GOES, _OPEN, _STAYS = 0, 1, 2
-_MOST_GROUPS = 2048  # which bounds the memory
+Its entries are: the start and the stop of M's run, e, the least and the greatest a, the least c,
+the rank that the run reaches, and the number of originals that count as zeros.
+"""
+
+_GOES, _OPEN, _STAYS = 0, 1, 2  # an original above M is replaced, undecided, or kept
+_MOST_GROUPS = 2048  # limits the memory, which grows with its square
 
 
 @kernel
 def _clusters(case: Case, n: int, price: float, margin: float, span: int) -> Floats:
-    """Rows of (value, originals kept, c) for the points up to M, for values of c ``span`` apart."""
+    """Return a row (value, originals kept, c) for each c to try, counting only the points up to M.
+
+    The values of c are ``span`` apart.
+    """
     _, _, ties, a_least, a_most, c, rank, tiny = case
-    paired = rank > n // 2  # else M lies above the run, and the n/2 pairs short of K are the saving
+    # The lower half has fewer than K close pairs, by the ``saving``. As a rule that is the number
+    # of pairs of a zero with a point at M. If instead an averaged median lies above the run, it is
+    # n/2.
+    paired = rank > n // 2
     last = min(ties, rank - a_least)
     if paired:
-        # One more point at M saves (places − 2c − 1) pairs with zeros, and makes one with each
-        # kept point above that is close to M. Each of those has c + the others as neighbours, and
-        # is worth keeping only with fewer than price + margin. So small c are never the best.
+        # One more point at M saves (places − 2c − 1) pairs with zeros, and makes one with each kept
+        # point above that is close to M. Such a point is close to the c points and to the others of
+        # its kind, and is worth keeping only with fewer than price + margin neighbours. So a small
+        # c is never the best.
         places = rank - a_most + tiny
         last = max(min((rank - a_least + tiny + 1) // 2, rank - a_least), ties, c)
         c = max(c, min(places // 2, int(places - price - margin) - 2, rank - a_most))
@@ -49,7 +67,7 @@ def _clusters(case: Case, n: int, price: float, margin: float, span: int) -> Flo
 
 @kernel
 def _running_total(marks: Ints, mark: int) -> Ints:
-    """Entry i is the number of ``marks[:i]`` that equal ``mark``."""
+    """Return an array whose entry i is the number of ``marks[:i]`` that equal ``mark``."""
     total = np.zeros(len(marks) + 1, np.int64)
     for i in range(len(marks)):
         total[i + 1] = total[i] + (marks[i] == mark)
@@ -60,10 +78,14 @@ def _running_total(marks: Ints, mark: int) -> Ints:
 def _grouped(
     net: Floats, reach: Ints, edges: Ints, group: Ints, totals: Floats, pairs: Floats, end: Ints
 ) -> float:
-    """Sum net costs and pairs over groups, and return the most by which that raises any value.
+    """Merge the points into groups, and return the most by which that can raise any value.
 
-    Point u is close to the later points before reach[u], and group g is edges[g]:edges[g + 1].
-    Putting means in the place of single terms adds at most the sum of (mean − term)₊ (Lemma Q6).
+    Point u has the net cost net[u], and is close to the later points before reach[u]. Group g holds
+    the points edges[g]:edges[g + 1], and group[u] is the group of point u. The function fills
+    ``totals`` with each group's net cost, and ``pairs`` and ``end`` as ``cheapest`` needs them.
+
+    Grouping replaces single terms by their means, which adds at most the sum of (mean − term)₊
+    (Lemma Q6).
     """
     excess = 0.0
     for g in range(len(end)):
@@ -105,54 +127,58 @@ def best_attack(
     work: int,
     keep: np.ndarray,
 ) -> tuple[float, float, int, int, int]:
-    """Returns (lower bound on the value, best value found, its originals kept, its c, steps).
+    """Minimise the value over the attacks of ``case``, where points within t are close.
 
-    Points are decided in groups of ``span``. At 1 the bound is exact, and ``keep`` is set for the
-    points above M. ``margin``, ``wanted`` and ``work`` are as in ``cheapest``.
+    Return a lower bound on the value; the value, the originals kept and the c of the best
+    selection; and the steps taken. Points are decided in groups of ``span``. With a span of 1 the
+    bound is exact, and the mask ``keep`` is filled in for the points above M. ``margin``,
+    ``wanted`` and ``work`` are as in ``cheapest``.
     """
     n, median, above, a = len(x), case[0], case[1], case[3]
     start, stop = neighbourhoods(x, t)
     clusters = _clusters(case, n, price, margin, span)
     fewest = clusters[0, LABEL]
 
-    # A point that costs too much by itself goes. One that pays even with all its neighbours stays.
+    # Decide the easy points first. One that costs too much by itself is replaced, and one that pays
+    # even with all its neighbours is kept. The points before ``beside`` are close to M.
     fate, net, beside = np.zeros(n, np.int64), np.empty(n), stop[median]
     for u in range(above, n):
         net[u] = max(a - start[u], 0) - price
         fate[u] = _OPEN if net[u] + fewest * (u < beside) < margin else _GOES
-    left = _running_total(fate, _OPEN)
+    n_open = _running_total(fate, _OPEN)
     for u in range(max(beside, above), n):
-        if fate[u] == _OPEN and net[u] + left[stop[u]] - left[start[u]] - 1 <= -margin:
+        if fate[u] == _OPEN and net[u] + n_open[stop[u]] - n_open[start[u]] - 1 <= -margin:
             fate[u] = _STAYS
-    left, fixed = _running_total(fate, _OPEN), _running_total(fate, _STAYS)
+    n_open, n_stay = _running_total(fate, _OPEN), _running_total(fate, _STAYS)
 
-    # Groups of the open points, of which the first ``near`` lie beside M.
-    points, near = left[n], -(-left[beside] // span)
-    groups = near - (left[beside] - points) // span
+    # Group the undecided points. The first ``near`` groups hold those that are close to M.
+    points, near = n_open[n], -(-n_open[beside] // span)
+    groups = near - (n_open[beside] - points) // span
     if groups > _MOST_GROUPS:
         return -np.inf, np.inf, 0, 0, work + 1
     edges, group = np.full(groups + 1, points), np.empty(points, np.int64)
     reach, value = np.empty(points, np.int64), 0.0
     for u in range(above, n):
         if fate[u] == _STAYS:
-            value += net[u] + fixed[u] - fixed[start[u]]
+            value += net[u] + n_stay[u] - n_stay[start[u]]
         elif fate[u] == _OPEN:
-            i = left[u]
-            group[i] = g = i // span if u < beside else near + (i - left[beside]) // span
+            i = n_open[u]
+            group[i] = g = i // span if u < beside else near + (i - n_open[beside]) // span
             edges[g] = min(edges[g], i)
-            net[i], reach[i] = net[u] + fixed[stop[u]] - fixed[start[u]], left[stop[u]]
+            net[i], reach[i] = net[u] + n_stay[stop[u]] - n_stay[start[u]], n_open[stop[u]]
     totals, pairs, end = np.zeros(groups), np.zeros((groups, groups)), np.empty(groups, np.int64)
     excess = _grouped(net, reach, edges, group, totals, pairs, end)
 
+    # The dynamic programme has one starting state for each c.
     starts, size = np.empty((len(clusters), groups + 3)), np.empty(groups, np.int64)
     for row in range(len(clusters)):
         for g in range(groups):
             size[g] = edges[g + 1] - edges[g]
             starts[row, g] = totals[g] + clusters[row, LABEL] * size[g] * (g < near)
         starts[row, VALUE] = clusters[row, VALUE] + value
-        starts[row, KEPT] = clusters[row, KEPT] + fixed[n]
+        starts[row, KEPT] = clusters[row, KEPT] + n_stay[n]
         starts[row, LABEL] = clusters[row, LABEL]
     best, steps = cheapest(starts, pairs, end, size, margin, wanted, work)
     for u in range(above, n if span == 1 else 0):
-        keep[u] = fate[u] == _STAYS or (fate[u] == _OPEN and best[group[left[u]]] == CHOSEN)
+        keep[u] = fate[u] == _STAYS or (fate[u] == _OPEN and best[group[n_open[u]]] == CHOSEN)
     return best[VALUE] - np.ceil(excess), best[VALUE], int(best[KEPT]), int(best[LABEL]), steps

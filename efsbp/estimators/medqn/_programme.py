@@ -1,8 +1,13 @@
-"""The cheapest selection of items on a line, where neighbours cost extra if both are chosen.
+"""A dynamic programme for the cheapest selection of items on a line.
 
-A dynamic programme passes the items from left to right. A *state* is a selection among the items
-passed, with its value so far and the *net* cost that each item still to come would add. A state is
-dropped once another one does as well whatever follows (Lemmas Q3 and Q4).
+Each item has a cost, which may be negative, and two nearby items cost extra if both are chosen. In
+MedQn's exact search, an item is an original to keep, or a group of them.
+
+The programme goes through the items from left to right. A *state* is a selection among the items so
+far. It has a value, and for each later item a *net cost*: what choosing that item would add to the
+value. A state is dropped once another one does at least as well whatever is chosen later.
+
+See docs/proofs/medqn.md, "Lemma Q3. Which states the dynamic programme can drop", and Lemma Q4.
 """
 
 import numpy as np
@@ -11,10 +16,13 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
 
 CHOSEN = -np.inf
-"""Takes the place of an item's net cost once the item is in the selection."""
+"""The marker that replaces an item's net cost once the item is in the selection."""
 
 VALUE, KEPT, LABEL = -3, -2, -1
-"""A state is a row of net costs followed by its value, its number of points, and a free label."""
+"""A state is a row of net costs, followed by these three columns.
+
+They hold its value, its number of points, and a label that the caller sets (the search's c).
+"""
 
 _MOST_STATES = 4096
 
@@ -23,9 +31,10 @@ _MOST_STATES = 4096
 def _prune(
     states: Floats, slots: Ints, alive: int, first: int, end: int, margin: float
 ) -> tuple[int, int]:
-    """Move the states that are still needed to the front of ``slots``, cheapest first.
+    """Drop the dominated states. Return how many states are left, and the steps taken.
 
-    They differ only on the items from ``first`` to ``end``. Returns their number, and the steps.
+    slots[:alive] are the rows of ``states`` in use. Those that are left move to the front of
+    ``slots``, cheapest first. The states' net costs differ only on the items ``first`` to ``end``.
     """
     for k in range(1, alive):
         slot = slots[k]
@@ -38,8 +47,9 @@ def _prune(
         b, lead = slots[k], -1.0
         for rival in range(needed):
             a = slots[rival]
-            # State a follows b's later choices. Unless its number of points has to match b's, it
-            # can pass over an item that would cost it more than nothing.
+            # State a dominates b if it keeps its ``lead`` while copying b's later choices. It may
+            # skip an item that has a positive net cost, unless it has to match b's number of
+            # points.
             alike = margin > 0 and states[a, KEPT] == states[b, KEPT]
             ceiling = np.inf if alike else 0.0
             lead = states[b, VALUE] - states[a, VALUE] - (0.0 if alike else margin)
@@ -60,18 +70,20 @@ def _prune(
 def cheapest(
     starts: Floats, pairs: Floats, end: Ints, size: Ints, margin: float, wanted: int, work: int
 ) -> tuple[Floats, int]:
-    """The best final state that any of the states ``starts`` leads to, and the steps taken.
+    """Return the best final state that any of the states ``starts`` leads to, and the steps taken.
 
-    Item q stands for size[q] points, and choosing it adds pairs[q, r] to the net cost of each
-    item r with q < r < end[q]. With a ``margin`` above 0 the state is the best one with ``wanted``
-    points, provided that it is less than the margin above the best of all. Its value is ∞ if there
-    is none, or if the steps have passed ``work``.
+    Item q stands for size[q] points. Choosing it adds pairs[q, r] to the net cost of each item r
+    with q < r < end[q].
+
+    With a ``margin`` above 0, the result is the best state with exactly ``wanted`` points, provided
+    that its value is less than the margin above the best of all. The value is ∞ if there is no such
+    state, or if the steps exceed ``work``, or the states their storage.
     """
     (alive, width), items = starts.shape, len(size)
     capacity = alive + min(int(np.sqrt(work)), _MOST_STATES)
     states, slots, steps = np.empty((capacity, width)), np.arange(capacity), 0
-    nothing = np.zeros(width)
-    nothing[VALUE] = np.inf
+    failure = np.zeros(width)
+    failure[VALUE] = np.inf
     for a in range(alive):
         for column in range(width):
             states[a, column] = starts[a, column]
@@ -79,7 +91,7 @@ def cheapest(
         parents, taken = _prune(states, slots, alive, q, end[q] if q < items else q, margin)
         alive, steps = parents, steps + taken + parents * width // 4
         if steps > work or 2 * parents > capacity:
-            return nothing, work + 1
+            return failure, work + 1
         for a in slots[: parents if q < items else 0]:
             if states[a, q] < margin:
                 b = slots[alive]
@@ -94,4 +106,4 @@ def cheapest(
     for a in slots[:alive]:
         if margin == 0 or states[a, KEPT] == wanted:
             return states[a], steps
-    return nothing, steps
+    return failure, steps

@@ -1,6 +1,13 @@
-"""Raising Qn / median: keeping as many points as possible with too few close pairs among them.
+"""Attacks that raise Qn / median, and a lower bound on their count.
 
-The bound here (Lemma Q7) is for data on the whole line. ``_exact`` has that for positive data.
+Two points are *close*, or *neighbours*, if they are within a distance t. An attack upwards keeps as
+many originals as it can while leaving fewer than K close pairs, where K is Qn's rank.
+
+``attempt`` builds such attacks at any model. ``bound`` is used for data on the whole line; on
+positive data ``_exact`` takes its place. ``efsbp._breakdown.bracket`` calls both and explains their
+arguments. In this module, a *shift* is the number of ranks by which the median falls.
+
+See docs/proofs/medqn.md, "Upwards on real data" and "The attacks".
 """
 
 import numpy as np
@@ -12,17 +19,24 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
 from efsbp.estimators.medqn.sample import qn_at_most, qn_rank
 
-_PARTS = 4  # weights of pairs are multiples of 1/4, so that all sums are whole and sort by counting
+_PARTS = 4
+"""Costs are counted in quarters of a pair, so that they are integers and allow a counting sort."""
 _MOST_GROUPS = 256
+"""The most groups of points that ``_thin`` works with."""
 _UNIT, _KEPT = np.int32(1 << 10), np.int32(1 << 28)
-"""A key packs (kept, neighbours, index), so that one min or max finds the point to move."""
+"""``_thin`` packs each point into one key: kept·_KEPT + neighbours·_UNIT + index.
+
+The largest key is then the kept point with the most neighbours, and the smallest key the removed
+point with the fewest.
+"""
 
 
 @kernel
 def _most_kept(weight: Ints, cell: Ints, cells: int, largest: int, budget: int) -> tuple[int, int]:
-    """How many points fit in the budget at the cheapest marginal costs, and the last such cost.
+    """Return how many points fit in ``budget``, cheapest first, and the cost at which it runs out.
 
-    A point costs its weight, and one pair for each cheaper point of its cell.
+    Keeping a point costs its ``weight``, plus one pair for each cheaper point of its ``cell``.
+    ``cells`` is the number of cells, and ``largest`` the most points in one.
     """
     heaviest = 0
     for value in weight:
@@ -49,10 +63,15 @@ def _most_kept(weight: Ints, cell: Ints, cells: int, largest: int, budget: int) 
 
 @kernel
 def _fewest_removed(x: Floats, t: float) -> int:
-    """A lower bound on the points to remove for Qn to exceed t, wherever new ones go (Lemma Q7)."""
+    """Return a lower bound on the originals that must go for Qn to exceed t (Lemma Q7).
+
+    It holds wherever the outliers are put.
+    """
     n = len(x)
     start, stop = neighbourhoods(x, t)
-    # Cells of width t, each a set of mutual neighbours; crossing[c] pairs join cells c and c + 1.
+    # Cut the line into cells of width t, within which all points are close. crossing[c] close pairs
+    # join the cells c and c + 1. back[i] and forth[i] count the neighbours of point i in the cell
+    # before and the cell after its own.
     cell, crossing = np.empty(n, np.int64), np.zeros(n + 2, np.int64)
     back, forth = np.empty(n, np.int64), np.empty(n, np.int64)
     first, end, cells, largest = 0, stop[0], 0, 0
@@ -62,7 +81,8 @@ def _fewest_removed(x: Floats, t: float) -> int:
             crossing[cells] += stop[i] - end
         largest = max(largest, end - first)
         first, end, cells = end, stop[min(end, n - 1)], cells + 1
-    # Pairs across cells count in full where most points stay, and less where most go.
+    # ``share`` is the lemma's θ at each boundary between cells, in quarters. The first round takes
+    # θ = 1, which suits cells that keep most points. The second lowers it where most go.
     share, weight = np.full(cells + 1, _PARTS, np.int64), np.empty(n, np.int64)
     kept = n
     for _ in range(2):
@@ -86,6 +106,7 @@ def _fewest_removed(x: Floats, t: float) -> int:
 def bound(
     ordered: Floats, rows: Ints, middle: int, target: Target, first: Ints, last: Ints, cap: Ints
 ) -> Ints:
+    """Return each row's lower bound on the count, over the shifts ``first`` to ``last``."""
     result = np.minimum(first, cap)
     for index, row in enumerate(rows):
         x = ordered[row]
@@ -98,7 +119,7 @@ def bound(
 
 @kernel
 def _toggle(key: np.ndarray, start: Ints, stop: Ints, g: int, sign: int) -> None:
-    """Remove point g if ``sign`` is −1, and put it back if it is 1."""
+    """Update the keys to remove point g if ``sign`` is −1, or to put it back if ``sign`` is 1."""
     reached = key[start[g] : stop[g]]
     for i in range(len(reached)):
         reached[i] += np.int32(sign * _UNIT)
@@ -107,11 +128,15 @@ def _toggle(key: np.ndarray, start: Ints, stop: Ints, g: int, sign: int) -> None
 
 @kernel
 def _thin(x: Floats, t: float, median: int, below: int, above: int, cluster: int) -> np.ndarray:
-    """Which points to keep, removing ``below`` and ``above`` points on the two sides of the median.
+    """Return a mask of the points to keep, chosen so that few close pairs are left.
 
-    From blocks next to the median, swap the kept point with the most neighbours for the removed
-    one with the fewest, while that helps. This opens gaps of width t, which beat even thinning.
-    Large samples are handled in groups of consecutive points.
+    ``below`` points are removed below the index ``median``, and ``above`` points above it.
+    ``cluster`` is about how many points will lie at the median.
+
+    The search starts by removing the blocks next to the median. It then swaps the kept point with
+    the most neighbours for the removed one with the fewest, for as long as that helps. This opens
+    gaps of width t, which leave fewer pairs than thinning evenly does. Large samples are handled in
+    groups of consecutive points.
     """
     n = len(x)
     group = (n + _MOST_GROUPS - 1) // _MOST_GROUPS
@@ -157,7 +182,10 @@ def _thin(x: Floats, t: float, median: int, below: int, above: int, cluster: int
 
 @kernel
 def _spread(x: Floats, middle: int, target: Target, count: int, shift: int, y: Floats) -> bool:
-    """Lower the median by ``shift`` ranks and place the new points where they make fewest pairs."""
+    """Try an attack that lowers the median by ``shift`` ranks, and return whether it succeeds.
+
+    The outliers go where they make the fewest close pairs. The altered sample is written to y.
+    """
     n, median = len(x), middle - shift
     above = count if target.positive else shift
     if median < count - above or median + above >= n or x[median] <= 0:
@@ -167,7 +195,8 @@ def _spread(x: Floats, middle: int, target: Target, count: int, shift: int, y: F
     keep = _thin(x, t, median, count - above, above, (shift + ties) // 2 if target.positive else 0)
     size = count
     if target.positive:
-        # Only a point at 0⁺ and one at the median are t apart in the lower half: balance the two.
+        # In the lower half, the only pairs that are not close join a point next to 0 with one at
+        # the median. So the outliers there are divided between the two; ``size`` go next to 0.
         close = 0
         for i in range(median + 1, n):
             close += keep[i] and x[i] - x[median] <= t
@@ -194,6 +223,10 @@ def _spread(x: Floats, middle: int, target: Target, count: int, shift: int, y: F
 def attempt(
     ordered: Floats, middle: int, target: Target, goals: Goals, altered: Floats
 ) -> np.ndarray:
+    """Try ``_spread`` with several shifts on each goal, and return a mask of the successes.
+
+    Their witnesses are written to ``altered``.
+    """
     rows, count, shift, least = goals
     n = ordered.shape[1]
     worked, y = np.zeros(len(rows), np.bool_), np.empty(n)

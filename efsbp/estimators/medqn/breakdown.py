@@ -1,8 +1,17 @@
 """The worst-case count of MedQn.
 
-Qn ≤ t exactly when C(⌊n/2⌋ + 1, 2) pairs lie within t. An attack upwards has to destroy pairs,
-and one downwards has to create them. Upwards on positive data the count is exact, if the
-criterion allows enough work. Otherwise it is bracketed.
+Call two points *close* if they are within a distance t. Then Qn ≤ t exactly when at least
+K = C(⌊n/2⌋ + 1, 2) pairs are close. So an attack that raises the quotient has to destroy close
+pairs, and one that lowers it has to create them. The work is divided as follows:
+
+``_lowering``  lower bounds and attacks downwards
+``_raising``   attacks upwards, and lower bounds for data on the whole line
+``_exact``     the exact count upwards on positive data, if ``criterion.work`` allows enough steps;
+               it calls ``_priced``, which calls ``_programme``
+
+Where the count is not known exactly, the result is a lower and an upper bound.
+
+See docs/proofs/medqn.md, "The count of MedQn".
 """
 
 from functools import partial
@@ -19,7 +28,10 @@ from efsbp.estimators.medqn.sample import qn_rank
 
 
 def _to_collapse(sizes: Ints) -> int:
-    """How many values must move to the largest tie for Qn to be 0 (Lemma Q9)."""
+    """Return how many values must move onto the largest tie for Qn to be 0 (Lemma Q9).
+
+    ``sizes`` has the size of each value's tie, in ascending order. The values move in that order.
+    """
     moved = np.arange(len(sizes) - sizes[-1])
     # A value that moves loses its pairs with those still in its own tie.
     left_behind = sizes[moved] - 1 - (moved - sizes.searchsorted(sizes[moved])) % sizes[moved]
@@ -30,7 +42,10 @@ def _to_collapse(sizes: Ints) -> int:
 def _bound_down(
     ordered: Floats, rows: Ints, middle: int, target: Target, first: Ints, last: Ints, cap: Ints
 ) -> Ints:
-    """Where only tied values can be close, nothing makes more pairs than the collapse does."""
+    """Return ``_lowering.bound``, made exact in the rows where only tied values can be close.
+
+    There, no attack makes more close pairs than moving values onto the largest tie (Lemma Q9).
+    """
     result = _lowering.bound(ordered, rows, middle, target, first, last, cap)
     if not target.positive or target.low >= EDGE:
         return result
@@ -43,6 +58,7 @@ def _bound_down(
 
 
 def _search(ordered: Floats, estimator: Estimator, target: Target, criterion: Criterion) -> Found:
+    """Return bounds on each row's count, and the witness of the upper bound."""
     settle = partial(_exact.settle, criterion.work)
     up = bracket.Direction(_raising.bound, _raising.attempt, budget=20, settle=settle)
     down = bracket.Direction(_bound_down, _lowering.attempt, budget=20)

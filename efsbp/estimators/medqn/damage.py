@@ -1,8 +1,13 @@
 """Bounds on the damage to MedQn.
 
-Call a pair *close* if it is within t, and the number of a point's close pairs its *degree*. Qn ≤ t
-exactly when K = C(⌊n/2⌋ + 1, 2) pairs are close. For each box of new medians, the most and the
-fewest close pairs after j replacements are bounded, and t is found by bisection.
+Call two points *close* if they are within a distance t. A point's *degree* is the number of points
+close to it. Qn ≤ t exactly when at least K = C(⌊n/2⌋ + 1, 2) pairs are close.
+
+The possible new medians are cut into intervals, the *boxes*. For each box, this module bounds the
+number of close pairs after j replacements, and bisects for the t at which that bound crosses K.
+This bounds Qn, and ``efsbp._damage.frontier`` turns the bounds into ranges of estimates.
+
+See docs/proofs/damage.md, "MedQn".
 """
 
 from collections.abc import Iterator
@@ -23,7 +28,7 @@ from efsbp.estimators.medqn.sample import qn_rank
 
 @kernel
 def _ascending(values: Ints, bound: int) -> Ints:
-    """The indices that sort whole numbers from 0 up to ``bound``."""
+    """Return the indices that sort integers between 0 and ``bound``, by a stable counting sort."""
     places, order = np.zeros(bound + 2, np.int64), np.empty(len(values), np.int64)
     for value in values:
         places[value + 1] += 1
@@ -42,7 +47,10 @@ def _by_sorting(values: Ints, bound: int) -> Ints:
 
 @kernel
 def _least_losses(degree: Ints, j: int, n: int) -> Floats:
-    """The fewest pairs lost with 0, 1, … of the points with these degrees (Lemma D13)."""
+    """Return lower bounds on the close pairs lost by removing 0, 1, …, j points (Lemma D13).
+
+    The points to choose from have these degrees. An entry is ∞ if there are too few of them.
+    """
     order, losses = _ascending(degree, n), np.full(j + 1, np.inf)
     losses[0] = 0.0
     for count in range(min(j, len(degree))):
@@ -53,13 +61,15 @@ def _least_losses(degree: Ints, j: int, n: int) -> Floats:
 
 @kernel
 def _most_pairs(x: Floats, t: float, j: int, passed: int, room: int) -> float:
-    """The most close pairs after j replacements (Lemma D13).
+    """Return an upper bound on the close pairs after j replacements (Lemma D13).
 
-    The values up to the last of x[:passed] may grow in number by at most ``room``.
+    To keep the median in its box, the number of values up to x[passed − 1] may grow by at most
+    ``room``.
     """
     n, (start, stop) = len(x), neighbourhoods(x, t)
     degree, window_end = stop - start - 1, np.empty(len(x), np.int64)
     pairs_within(x, 2 * t * (1 + 1e-15), window_end)
+    # The most originals that one outlier can be close to: anywhere, and above x[passed − 1].
     anywhere = higher = 0
     for i in range(n):
         anywhere = max(anywhere, window_end[i] - i)
@@ -76,27 +86,33 @@ def _most_pairs(x: Floats, t: float, j: int, passed: int, room: int) -> float:
 
 @kernel
 def _greatest_losses(degree: Ints, stop: Ints, first: int, j: int, n: int) -> Floats:
-    """The most pairs lost with 0, 1, … of the points from ``first`` on (Lemma D14)."""
+    """Return upper bounds on the close pairs lost by removing 0, 1, …, j points (Lemma D14).
+
+    The points to choose from start at the index ``first`` and have these degrees. ``stop`` comes
+    from ``neighbourhoods``. An entry is −∞ if there are too few points.
+    """
     size, cell = len(degree), np.empty(len(degree), np.int64)
+    # Cut the points into cells of width t, each labelled by its first point.
     head = 0
     for i in range(size):
         head = i if first + i >= stop[first + head] else head
         cell[i] = head
-    gone, gain, order = np.zeros(size, np.int64), np.empty(size, np.int64), _ascending(degree, n)
+    # Points of one cell are all close, so each loses one pair less for each removed before it.
+    removed, loss, order = np.zeros(size, np.int64), np.empty(size, np.int64), _ascending(degree, n)
     for place in range(size - 1, -1, -1):
         i = order[place]
-        gain[i] = degree[i] - gone[cell[i]]
-        gone[cell[i]] += 1
-    order, losses = _ascending(gain, n), np.full(j + 1, -np.inf)
+        loss[i] = degree[i] - removed[cell[i]]
+        removed[cell[i]] += 1
+    order, losses = _ascending(loss, n), np.full(j + 1, -np.inf)
     losses[0] = 0.0
     for count in range(min(j, size)):
-        losses[count + 1] = losses[count] + gain[order[size - 1 - count]]
+        losses[count + 1] = losses[count] + loss[order[size - 1 - count]]
     return losses
 
 
 @kernel
 def _emptiest(x: Floats, t: float, low: float, high: float) -> int:
-    """The fewest originals within t of any place from ``low`` to ``high``."""
+    """Return the fewest originals within t of any position between ``low`` and ``high``."""
     left = right = 0
     fewest, place = len(x), low
     while place <= high:
@@ -110,29 +126,34 @@ def _emptiest(x: Floats, t: float, low: float, high: float) -> int:
 
 @kernel
 def _fewest_pairs(x: Floats, t: float, j: int, last: int, room: int, positive: bool) -> float:
-    """The fewest close pairs after j replacements (Lemma D14).
+    """Return a lower bound on the close pairs after j replacements (Lemma D14).
 
-    The values from x[last + 1] on may grow in number by at most ``room``.
+    To keep the median in its box, the number of values from x[last + 1] upwards may grow by at most
+    ``room``. The other outliers must lie lower, where on positive data they make new close pairs.
     """
     n, (start, stop) = len(x), neighbourhoods(x, t)
     degree = stop - start - 1
     below = _greatest_losses(degree[: last + 1], stop, 0, j, n)
     above = _greatest_losses(degree[last + 1 :], stop, last + 1, j, n)
+    # The fewest originals close to an outlier that lies more than t below ``edge``, and less than
+    # t.
     deep = shallow = 0
     edge = x[min(last + 1, n - 1)]
     if positive:
         deep, shallow = _emptiest(x, t, 0.0, edge - t), _emptiest(x, t, max(edge - t, 0), edge)
     fewest, cells = np.inf, np.ceil(edge / t * (1 + 1e-15))
     for removed in range(max(-room, 0), j + 1):
+        # ``low`` outliers lie below the edge. They pair with originals, and among themselves.
         low = max(j - removed - room, 0) if positive and last + 1 < n else 0
-        made = low * max(min(deep - (j - removed), shallow - j), 0)
+        with_originals = low * max(min(deep - (j - removed), shallow - j), 0)
         among = low * max(low / cells - 1, 0.0) / 2 if low else 0.0
-        fewest = min(fewest, made + among - above[removed] - below[j - removed])
+        fewest = min(fewest, with_originals + among - above[removed] - below[j - removed])
     return degree.sum() / 2 + fewest
 
 
 @kernel
 def _least_qn(ordered: Floats, qn: Floats, j: int, passed: Ints, room: Ints, steps: int) -> Floats:
+    """Return a lower bound on Qn for each row and box, from ``steps`` steps of bisection."""
     result, wanted = np.zeros((len(ordered), len(passed))), qn_rank(ordered.shape[1])
     for row, x in enumerate(ordered):
         for box in range(len(passed)):
@@ -151,10 +172,11 @@ def _least_qn(ordered: Floats, qn: Floats, j: int, passed: Ints, room: Ints, ste
 def _greatest_qn(
     ordered: Floats, qn: Floats, j: int, last: Ints, room: Ints, positive: bool, steps: int
 ) -> Floats:
+    """Return an upper bound on Qn for each row and box, from ``steps`` steps of bisection."""
     result, wanted = np.empty((len(ordered), len(last))), qn_rank(ordered.shape[1])
     for row, x in enumerate(ordered):
         for box in range(len(last)):
-            # The originals that stay have enough pairs among themselves.
+            # At t = the sample's range, the originals that stay have K close pairs by themselves.
             low, high = qn[row] / 2, x[-1] - x[0]
             for _ in range(steps if low > 0 else 0):
                 t = min(3 * low, (low + high) / 2)
@@ -168,7 +190,11 @@ def _greatest_qn(
 
 @kernel
 def _thinned(ordered: Floats, widths: Floats, j: int, first: Ints) -> np.ndarray:
-    """For each row and try, j points from ``first`` on: each time the one of highest degree."""
+    """Return masks, as (rows, tries, n), of the j points that each try removes.
+
+    A try has a distance t in ``widths``, and removes points from its index ``first`` on. It always
+    takes the remaining point of highest degree.
+    """
     rows, n = ordered.shape
     gone = np.zeros((rows, len(first), n), np.bool_)
     for row in range(rows):
@@ -184,22 +210,29 @@ def _thinned(ordered: Floats, widths: Floats, j: int, first: Ints) -> np.ndarray
 
 
 def _scattered(ranks: Ranks, j: int, qn: Floats, bound: Floats, thorough: bool) -> Iterator[Floats]:
-    """Thinned samples, with the outliers far below, at the new median, and far apart above."""
+    """Yield altered samples, as (rows, tries, n), that aim at a large Qn.
+
+    ``_thinned`` chooses the points to replace, at several t between ``qn`` and its upper ``bound``.
+    The outliers go far below, onto the new median, or far above and apart from each other.
+    """
     n, shares = ranks.n, np.array([0.3, 0.6, 0.9] if thorough else [0.7])
     firsts = np.array([0, n // 2 + 1, n // 2 + 1 - j // 2, n // 2 + 1 - j])
     share, first = (np.ascontiguousarray(v.ravel()) for v in np.meshgrid(shares, firsts))
     gone = _thinned(ranks.x, between(qn[:, None], bound[:, None], share), j, first)
-    turn = gone.cumsum(axis=2)
-    apart = 1 + turn / n * (ranks.top < 1e306)[..., None]
+    number = gone.cumsum(axis=2)
+    apart = 1 + number / n * (ranks.top < 1e306)[..., None]
     bottom, top = ranks.bottom[..., None] * apart, ranks.top[..., None] * apart
+    # The first ``sunk`` outliers lower the median by as many ranks; ``at_bottom`` of them go far
+    # below.
     for sunk in np.unique(np.rint(np.linspace(0, j, 6 if thorough else 4)).astype(int)):
         median = ranks.x[:, n // 2 - sunk, None, None]
         for at_bottom in {0, sunk // 2, sunk} if thorough else {(sunk + 1) // 2}:
-            outliers = np.where(turn <= at_bottom, bottom, np.where(turn <= sunk, median, top))
+            outliers = np.where(number <= at_bottom, bottom, np.where(number <= sunk, median, top))
             yield np.where(gone, outliers, ranks.x[:, None])
 
 
 def _frontier(ranks: Ranks, problem: DamageProblem, upwards: bool) -> Frontier:
+    """Return the upper bound on Qn in each box if ``upwards``, and otherwise the lower bound."""
     estimator, j = problem.estimator, problem.replaced
     median = median_position(ranks.n, estimator.interpolated)
     boxes, steps = (21, 15) if problem.thorough else (9, 11)

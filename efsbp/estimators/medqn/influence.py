@@ -1,4 +1,8 @@
-"""MedQn. A value x adds to the pairs within s in proportion to F(x + s) − F(x − s)."""
+"""The influence function of MedQn.
+
+Let s be the population Qn. A value x adds to the number of pairs within s of each other in
+proportion to F(x + s) − F(x − s). That is one equation, and the median gives the other.
+"""
 
 import numpy as np
 

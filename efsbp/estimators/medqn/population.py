@@ -1,4 +1,7 @@
-"""Population Qn: the s with P(|X − Y| ≤ s) = 1/4, that is ∫ F(F⁻¹(u) + s) − u du = 1/8."""
+"""The population Qn: the s with P(|X − Y| ≤ s) = 1/4, that is ∫ F(F⁻¹(u) + s) − u du = 1/8.
+
+See docs/proofs/mathematics.md, "The quotient and its range".
+"""
 
 import numpy as np
 
@@ -10,8 +13,8 @@ from efsbp._quotient.median import left_arm, limits, location
 
 __all__ = ["limits", "location", "quotient"]
 
-# The tanh-sinh rule on (0, 1), which copes with the integrand's singular ends. SciPy's adapts
-# its nodes, so it could not reuse the costly quantiles at every step of the root finder.
+# The tanh-sinh rule on (0, 1), which copes with the integrand's singular ends. The nodes are fixed,
+# unlike SciPy's, so that the root finder can reuse the costly quantiles at every step.
 _STEP = 1 / 12
 _TICKS = _STEP * np.arange(-36, 37)
 _NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_TICKS)))
@@ -19,7 +22,10 @@ _WEIGHTS = _STEP * np.pi * np.cosh(_TICKS) * _NODES * _NODES[::-1]
 
 
 def _quadrature_nodes(family: Family, xi: Floats, split: Floats) -> tuple[Floats, Floats, Floats]:
-    """Quantiles, their probabilities and weights for each shape, in two pieces cut at ``split``."""
+    """Return the quantiles, probabilities and weights of the rule, with one row for each shape.
+
+    The rule is applied to (0, ``split``) and to (``split``, 1) separately.
+    """
     left, right = split[:, None], 1 - split[:, None]
     u = np.hstack([left * _NODES, left + right * _NODES])
     return family.quantile(u, xi[:, None]), u, np.hstack([left * _WEIGHTS, right * _WEIGHTS])
@@ -27,8 +33,11 @@ def _quadrature_nodes(family: Family, xi: Floats, split: Floats) -> tuple[Floats
 
 def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
     def excess(log_q: Floats, xi: Floats, median: Floats, *nodes: Floats) -> Floats:
+        """Return the integral minus 1/8, at s = exp(log_q)·median."""
         s = np.exp(log_q) * median
-        if not nodes:  # The law is bounded: the integrand has a kink where x + s passes its end.
+        # Under a law with an upper end, the integrand has a kink where x + s passes that end. The
+        # rule is split there, so its nodes change with s.
+        if not nodes:
             nodes = _quadrature_nodes(family, xi, family.cdf(family.quantile(1.0, xi) - s, xi))
         x, u, weights = nodes
         with np.errstate(over="ignore"):
@@ -43,7 +52,7 @@ def quotient(family: Family, xi: Floats, estimator: Estimator) -> Floats:
     result = np.empty(len(xi))
     bounded = np.isfinite(family.quantile(1.0, xi))
     result[bounded] = log_quotient(xi[bounded])
-    # Under a heavy tail the integrand turns most sharply at the median.
+    # Under a heavy tail the integrand bends most sharply at the median, so the rule is split there.
     rest = xi[~bounded]
     result[~bounded] = log_quotient(rest, *_quadrature_nodes(family, rest, np.full(len(rest), 0.5)))
     return np.exp(result)

@@ -1,7 +1,10 @@
-"""Qn of Rousseeuw and Croux: about the first quartile of all pairwise distances.
+"""The sample Qn of Rousseeuw and Croux: about the first quartile of all pairwise distances.
 
-Counting the distances up to t takes one pass. A few passes, aimed by interpolation, enclose the
-wanted rank among at most n distances, and a selection among those gives the exact answer.
+The distances are not all computed. Counting those up to some t takes one O(n) pass. A few passes,
+with t chosen by interpolation, narrow Qn down to at most n candidate distances. A selection among
+those gives the exact answer.
+
+See docs/proofs/mathematics.md, "Sample statistics".
 """
 
 from typing import Any
@@ -19,11 +22,12 @@ from efsbp._numerics.quantiles import median, with_quotient
 from efsbp._numerics.ranked import select
 
 _AIMED_PASSES = 9
+"""The most passes whose t is interpolated. Later ones use a slower method that always ends."""
 
 
 @kernel
 def qn_rank(n: int) -> int:
-    """K = C(⌊n/2⌋ + 1, 2), the rank of Qn among the distances, counted from 1."""
+    """Return K = C(⌊n/2⌋ + 1, 2), the rank of Qn among the distances, counted from 1."""
     return (n // 2 + 1) * (n // 2) // 2
 
 
@@ -34,7 +38,11 @@ def qn_at_most(ordered: Floats, t: float) -> bool:
 
 @kernel
 def _first_guess(x: Floats) -> float:
-    """On average n/8 points lie within Qn above a point: the harmonic mean of such spans."""
+    """Return a rough value of Qn for a sorted sample.
+
+    On average, n/8 points lie within Qn above a point. So the guess is about the harmonic mean of
+    x[i + n/8] − x[i], over 16 evenly spaced i.
+    """
     lag = max(len(x) // 8, 1)
     density = 0.0
     for probe in range(16):
@@ -45,7 +53,7 @@ def _first_guess(x: Floats) -> float:
 
 @kernel
 def _middle_candidate(x: Floats, inner: Ints, outer: Ints, count: int) -> float:
-    """One of the ``count`` distances still enclosed, from the middle of their list."""
+    """Return the middle one of the ``count`` candidate distances, as listed point by point."""
     skip = count // 2
     i = 0
     while skip >= outer[i] - inner[i]:
@@ -56,8 +64,10 @@ def _middle_candidate(x: Floats, inner: Ints, outer: Ints, count: int) -> float:
 
 @kernel
 def _qn(x: Floats, inner: Ints, outer: Ints, trial: Ints, pool: Floats) -> float:
+    """Return the Qn of one sorted sample. The other arguments are work arrays of length n."""
     n, rank = len(x), qn_rank(len(x))
-    # Qn is in (low, high], as are the distances from x[i] to x[inner[i] : outer[i]].
+    # Qn lies in (low, high]. The candidates are the distances in that range: those from each x[i]
+    # to x[inner[i] : outer[i]]. ``below`` distances are ≤ low, and ``up_to`` are ≤ high.
     low, high = -1.0, x[n - 1] - x[0]
     below, up_to = 0, n * (n - 1) // 2
     for i in range(n):
@@ -68,7 +78,8 @@ def _qn(x: Floats, inner: Ints, outer: Ints, trial: Ints, pool: Floats) -> float
         if floor >= high:
             return abs(high)
         if passes >= _AIMED_PASSES or not floor <= t < high:
-            # Ties or wild scales. Halving the bit patterns ends within 64 rounds whatever happens.
+            # Interpolation fails on ties and on values of very different sizes. Every third pass
+            # then bisects the floats' bit patterns, which never needs more than 64 halvings.
             if passes % 3 == 2:
                 bits = np.float64(floor).view(np.int64) // 2 + np.float64(high).view(np.int64) // 2
                 t = np.int64(bits).view(np.float64)
@@ -81,7 +92,7 @@ def _qn(x: Floats, inner: Ints, outer: Ints, trial: Ints, pool: Floats) -> float
             high, up_to, outer, trial = t, count, trial, outer
         else:
             low, below, inner, trial = t, count, trial, inner
-        # Aim a little past the rank, on the side where the enclosure is looser.
+        # Take a secant step. Aim a little past the rank, on the side that has more candidates.
         aim = rank + (n // 6 if up_to - rank > rank - below else -(n // 6))
         slope = np.float64(t - last_t) / (count - last_count) if passes > 1 else 1.1 * t / count
         last_t, last_count = t, count
@@ -106,11 +117,13 @@ def _of_sorted(ordered: Floats) -> Floats:
 
 @twin_of(_of_sorted)
 def _from_all_distances(ordered: Floats) -> Floats:
+    """Return the same as ``_of_sorted`` in NumPy, by selecting among the distances directly."""
     rows, n = ordered.shape
-    # Points more than n/2 places apart have so many pairs between them that they do not count.
+    # Two points more than n/2 places apart enclose at least K distances that are no larger than
+    # theirs, so such pairs are left out.
     lags, rank = n // 2, qn_rank(n) - 1
     later = sliding_window_view(np.hstack([ordered, np.full((rows, lags), np.inf)]), n, axis=1)
-    # A few of the distances usually tell two that enclose the answer.
+    # A subsample of the distances gives two values that usually enclose the answer.
     result, step = np.empty(rows), n * lags // 250 | 1
     around = np.clip([rank // step - 8, rank // step + 8], 0, (n * lags - 1) // step)
     for row, x in enumerate(ordered):

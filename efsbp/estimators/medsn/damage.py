@@ -1,7 +1,13 @@
 """Bounds on the damage to MedSn.
 
-The *radius* of a point is its distance to the i-th nearest, itself included, with i = ⌊n/2⌋ + 1.
-Sn is the h-th smallest radius, with h = ⌈n/2⌉. Replacing j values moves both ranks by at most j.
+The *radius* of a point is its distance to its i-th nearest point, itself included, with
+i = ⌊n/2⌋ + 1. Sn is the h-th smallest radius, with h = ⌈n/2⌉. Replacing j values moves each of
+these two ranks by at most j.
+
+The possible new medians are cut into intervals, the *boxes*, and Sn is bounded from below and from
+above in each. ``efsbp._damage.frontier`` turns these bounds into ranges of estimates.
+
+See docs/proofs/damage.md, "MedSn".
 """
 
 import numpy as np
@@ -13,23 +19,26 @@ from efsbp._numerics.arrays import Floats
 from efsbp._numerics.quantiles import median_position
 
 
-def _radii(x: Floats, held: int) -> Floats:
-    return radii(x[:, : x.shape[1] - held + 1], x[:, held - 1 :], x)
+def _radii(x: Floats, rank: int) -> Floats:
+    """Return each point's distance to its ``rank``-th nearest point, itself included."""
+    return radii(x[:, : x.shape[1] - rank + 1], x[:, rank - 1 :], x)
 
 
 def _smallest(values: Floats, rank: int) -> Floats:
+    """Return the ``rank``-th smallest value of each row, counted from 1."""
     return np.partition(values, rank - 1)[:, rank - 1]
 
 
 def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
+    """Return a lower bound on Sn in each box of medians (Lemma D12)."""
     n, j = ranks.n, problem.replaced
     median = median_position(n, problem.estimator.interpolated)
     first, last, centre = median_boxes(ranks, median, j, 41 if problem.thorough else 9)
     least = np.empty(centre.shape[:2])
     for box in range(len(first)):
-        # Shifting the median takes values from one side, at best the outermost (Lemma D12).
+        # Shifting the median removes values from one side, at best the outermost ones.
         pool = ranks.x[:, max(first[box], 0) : n + min(last[box], 0)]
-        # Any i neighbours include the median, so a radius reaches it (Lemma D12).
+        # Any i consecutive values include the median, so a radius is at least the distance to it.
         to_median = np.maximum(centre[:, box, :1] - pool, pool - centre[:, box, 1:])
         radius = np.maximum(_radii(pool, n // 2 + 1 - j), to_median)
         least[:, box] = _smallest(radius, (n + 1) // 2 - j)
@@ -37,15 +46,17 @@ def _lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
 
 
 def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
+    """Return an upper bound on Sn in each box of medians (Lemma D11)."""
     x, n, j = ranks.x, ranks.n, problem.replaced
     median, rank = median_position(n, problem.estimator.interpolated), (n + 1) // 2 + j
     positive = problem.model.family.support_min == 0
     centre = median_boxes(ranks, median, j, (41 if problem.thorough else 9) if positive else 1)[2]
     radius = _radii(x, n // 2 + 1 + j)
-    cap = _smallest(radius, rank)[:, None, None]  # (Lemma D11)
+    cap = _smallest(radius, rank)[:, None, None]  # this bound holds at any median
     if not positive:
         return Frontier(centre, cap)
-    # On positive data, a window from 0 to the upper middle value holds i points (Lemma D11).
+    # On positive data, i values lie between 0 and the upper middle value. That limits every radius
+    # again, and gives the bound ``most`` on the quotient Sn / M.
     most = np.empty(centre.shape[:2])
     for box in range(centre.shape[1]):
         low, high = centre[:, box, :1], centre[:, box, 1:]
@@ -54,8 +65,9 @@ def _upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
             top = np.minimum(2 * high - x[:, [median.below - j]], x[:, [median.above + j]])
             rightwards = (top - x) / low
         most[:, box] = _smallest(np.minimum(radius / low, np.maximum(x / low, rightwards)), rank)
-    flat = cap <= most[..., None] * centre[..., :1] * (1 + 1e-12)
-    return Frontier(centre, np.where(flat, cap, most[..., None] * centre))
+    # Use the constant bound where it is the lower one throughout the box.
+    use_cap = cap <= most[..., None] * centre[..., :1] * (1 + 1e-12)
+    return Frontier(centre, np.where(use_cap, cap, most[..., None] * centre))
 
 
 FRONTIERS = Frontiers(_lower, _upper)

@@ -1,7 +1,9 @@
-"""MedSn. At Sn = S, half of the mass lies between the two q with F(q + S) − F(q − S) = 1/2.
+"""The influence function of MedSn.
 
-A value inside the window about q moves that q by −1/(f(q + S) − f(q − S)), and so changes the
-mass between the two by that times f(q).
+Let S be the population Sn. Two points q have F(q + S) − F(q − S) = 1/2, and half of the mass lies
+between them. A value x changes that mass in two ways: directly, if it lies between the two points,
+and by moving each q that it is within S of. It moves q in proportion to −1/(f(q + S) − f(q − S)),
+which changes the mass by f(q) times as much.
 """
 
 import numpy as np
@@ -19,7 +21,7 @@ def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunctio
     family, (median, s) = model.family, centre_and_dispersion(model, estimator, xi)
 
     def excess(p: Floats) -> Floats:
-        """The mass within S of the quantile at the probability p, less 1/2."""
+        """Return the mass within S of the quantile at level p, minus 1/2."""
         q = family.quantile(p, xi)
         return family.cdf(q + s, xi) - family.cdf(q - s, xi) - 0.5
 
@@ -28,12 +30,12 @@ def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunctio
         raise NotApplicableError(f"Sn has no influence function at xi = {xi:g}")
     p = brentq(excess, 1e-12, 0.5, xtol=1e-15)
     ends = family.quantile([p, p + 0.5], xi)
-    left, at, right = np.exp(family.log_pdf(ends + np.array([[-s], [0.0], [s]]), xi))
-    pulls = at / np.abs(right - left)
+    left, at_end, right = np.exp(family.log_pdf(ends + np.array([[-s], [0.0], [s]]), xi))
+    weights = at_end / np.abs(right - left)
 
     def equations(x: Floats) -> Floats:
         between = (ends[0] <= x) & (x <= ends[1])
-        pulled = between + pulls @ (np.abs(x - ends[:, None]) <= s)
-        return np.array([x <= median, pulled / (1 + pulls.sum())])
+        effect = between + weights @ (np.abs(x - ends[:, None]) <= s)
+        return np.array([x <= median, effect / (1 + weights.sum())])
 
     return from_equations(model, xi, equations, [median, *ends, *(ends - s), *(ends + s)])

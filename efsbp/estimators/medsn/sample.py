@@ -1,4 +1,11 @@
-"""Sn of Rousseeuw and Croux: the median over points of the median distance to all points."""
+"""The sample Sn of Rousseeuw and Croux: the median over points of the median distance to all.
+
+A point's *inner median* is the high median of its distances to all points, itself included. That is
+the distance to the farthest of its ⌊n/2⌋ + 1 nearest points, which form a *run* of consecutive
+values in the sorted sample.
+
+See docs/proofs/mathematics.md, "Sample statistics".
+"""
 
 from typing import Any
 
@@ -13,11 +20,16 @@ from efsbp._numerics.quantiles import median, with_quotient
 from efsbp._numerics.ranked import select
 
 Place = tuple[np.uint64, np.uint64]
+"""The state of the scan: the index of the current point, and the index at which its run starts."""
 
 
 @kernel
 def _step(x: Floats, inner: Floats, place: Place) -> Place:
-    """Move the run on if that brings it nearer to the point, and otherwise go to the next point."""
+    """Take one step of the scan, and return the new state.
+
+    The step writes the current run's radius to inner[i]. It then moves the run to the right if that
+    brings it nearer to the point, and otherwise goes on to the next point.
+    """
     i, start = place
     one, last = np.uint64(1), np.uint64(len(x) - 1)
     end = start + np.uint64(len(x) // 2)
@@ -28,10 +40,10 @@ def _step(x: Floats, inner: Floats, place: Place) -> Place:
 
 @kernel
 def _of_sorted(ordered: Floats) -> Floats:
-    """Each point's inner median is the high median of its distances to all, itself included.
+    """Return the Sn of each sorted row.
 
-    Its nearest ⌊n/2⌋ + 1 points are a run of neighbours, and that run only moves right as the
-    point does. Each step waits for the one before it, so three rows advance side by side.
+    A point's run moves only to the right as the point does, so one scan finds all inner medians.
+    Each step depends on the one before it, so three rows are interleaved to keep the CPU busy.
     """
     rows, n = ordered.shape
     result, inner = np.empty(rows), np.empty((3, n))
@@ -48,6 +60,7 @@ def _of_sorted(ordered: Floats) -> Floats:
 
 @twin_of(_of_sorted)
 def _from_all_runs(ordered: Floats) -> Floats:
+    """Return the same as ``_of_sorted`` in NumPy, by trying every run for every point in it."""
     x, n = ordered.T.copy(), ordered.shape[1]
     inner = np.full(x.shape, np.inf)
     for start in range(n - n // 2):
