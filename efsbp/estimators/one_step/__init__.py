@@ -1,7 +1,13 @@
-"""One step from a robust start. The methods differ in the ψ that they step with.
+"""The one-step estimators: ``robust``, ``rmxe``, ``omse`` and ``mbre``.
 
-``robust`` also *reaches out* to the values beyond a start whose tail is too short: it raises such a
-start, and counts a value beyond its support as one at the edge.
+Each takes a robust estimate, the *start*, and adds to it the sample mean of a bounded influence
+function ψ. They differ in the bound on ψ, which the option ``radius`` selects (see ``_optimal``).
+
+``robust`` also has the fixed option ``reaches_out``, for a start whose support ends below the
+largest values. It raises the shape of such a start (see ``_raising``), and treats a value beyond
+the support as one at its edge.
+
+See docs/reference/estimators.md, "One-step estimators".
 """
 
 from dataclasses import replace

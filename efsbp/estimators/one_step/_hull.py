@@ -1,9 +1,16 @@
 """A polygon that holds every one-step estimate that j replacements can give, for one sample.
 
-The region of starts is covered by a grid. ``Steps`` bounds the estimate in each direction at the
-nodes (Lemma D17), with allowances for the starts in between (Lemma D18): second differences for a
-smooth bend or a kink, and *swings* for a fast turn of ψ. ``supports`` then refines the cells with
-the highest bounds.
+Take a direction w in the space of parameters. From one start θ, the estimate's component along w is
+w·θ plus the mean of the *terms* w·ψ(xᵢ). It is highest when outliers replace the j lowest terms by
+the maximum of w·ψ (Lemma D17). Maximising that over all possible starts gives one side of the
+polygon.
+
+The starts are covered by a grid. ``Steps`` computes the bound at its nodes, and ``supports``
+refines the cells with the highest bounds. To cover the starts between the nodes, each term gets two
+allowances: second differences, for a smooth bend or a kink, and *swings*, for a fast turn of ψ.
+These are estimates, so the bounds are called numerical and not proved (Lemma D18).
+
+See docs/proofs/damage.md, "One-step estimators".
 """
 
 from typing import Any
@@ -18,22 +25,32 @@ from efsbp.estimators.one_step._raising import Law, faded, raised
 from efsbp.estimators.one_step._starts import Region, Starts, at_corners
 
 _HAZARDS = np.exp(np.sinh(np.linspace(-7.2, 7.2, 241)))
-"""Where ψ's curve is traced, as cumulative hazards −log P(X > x). A study takes every other."""
+"""The points at which w·ψ is evaluated to find its maximum, as cumulative hazards −log P(X > x).
+
+A problem that is not ``thorough`` uses every second one.
+"""
 _ONWARDS = np.exp(-0.2 * 1.7 ** np.arange(15, -1, -1))
-"""The factors by which it goes on towards the support's lower end, long after P has underflowed."""
-_VALUES_AT_ONCE = 500_000
-_WIDEST_STEP = 0.15
-_MOST_NODES = 20_000
-_SMALL = 500  # a sample of up to this size gets twice the rounds
-_LARGE = 30_000  # beyond this size the last two rounds take seconds, for a few per cent
+"""Factors that continue those points towards the support's lower end, where P(X ≤ x) underflows.
+
+They multiply the distance to a finite end, and otherwise divide the lowest point.
+"""
+_VALUES_AT_ONCE = 500_000  # the most pairs of a node and a value to process together
+_WIDEST_STEP = 0.15  # the spacing of the first grid, in the region's units
+_MOST_NODES = 20_000  # a region whose first grid needs more nodes gets no bound
+_SMALL = 500  # a sample of up to this size gets more rounds of refinement, on more cells
+_LARGE = 30_000  # a larger sample skips the last two rounds, which are slow and gain little
 
 
 def _along(axis: int, part: slice) -> tuple[slice, ...]:
+    """Return an index that takes the slice ``part`` along one axis."""
     return (slice(None),) * axis + (part,)
 
 
 def _second_differences(values: Floats, axes: range) -> Floats:
-    """The sizes of the second differences along these axes, added up; ends copy their neighbour."""
+    """Return the absolute second differences at each node, summed over these axes.
+
+    The first and the last node of an axis get the value of their neighbour.
+    """
     total = np.zeros(())
     for axis in axes:
         second = np.abs(np.diff(values, 2, axis))
@@ -44,23 +61,24 @@ def _second_differences(values: Floats, axes: range) -> Floats:
 
 
 def _swings(psi: Floats, bound: Floats, axes: range) -> Floats:
-    """An allowance for the way of ψ, whose entries are along the first axis, to the next nodes.
+    """Return, at each node, an allowance for how far ψ can stray on its way to the next nodes.
 
-    ψ is a smooth Y drawn into the ball of radius b. Where Y passes near 0, ψ can go half round that
-    ball between two nodes, and through directions that neither shows. An arc with the chord c
-    leaves it by at most c²/4b.
+    ψ has its components along the first axis. It is a smooth Y projected into the ball of radius b.
+    Where Y passes near 0, ψ can go halfway round that ball between two nodes, through directions
+    that it has at neither. An arc with a chord of length c departs from the chord by at most c²/4b.
+    The allowance is four times that, but at most c.
     """
     total = np.zeros(psi.shape[1:])
     for axis in axes:
-        ways = np.diff(psi, axis=axis + 1)
-        squares, nodes = np.einsum("i...,i...->...", ways, ways), np.arange(total.shape[axis])
+        chords = np.diff(psi, axis=axis + 1)
+        squares, nodes = np.einsum("i...,i...->...", chords, chords), np.arange(total.shape[axis])
         square = np.maximum(*(squares.take(at, axis, mode="clip") for at in (nodes - 1, nodes)))
         total += np.minimum(square / bound, np.sqrt(square))
     return total
 
 
 def _nearby(values: Any, axes: range) -> Any:
-    """At each node, the largest value among the nodes that share a cell with it."""
+    """Return, at each node, the largest value among the nodes that share a cell with it."""
     for axis in axes:
         before, values = values, values.copy()
         lower, upper = _along(axis, slice(-1)), _along(axis, slice(1, None))
@@ -70,37 +88,43 @@ def _nearby(values: Any, axes: range) -> Any:
 
 
 class Steps:
-    """The steps from these starts, in ``directions`` of (log β, shape parameter).
+    """Upper bounds on the one-step estimate in several directions, at each node of some grids.
 
-    Where the model estimates the location, that comes first. A direction that has a part along it
-    has no other.
+    Each row of ``directions`` is a w in (log β, shape parameter), with the location first if the
+    model estimates it. A direction with a component along the location must have no other.
     """
 
     def __init__(self, starts: Starts, n: int, directions: Floats, problem: DamageProblem) -> None:
         self.directions, self.family = directions, problem.model.family
-        self.axes = range(1, starts.scale.ndim)
+        self.axes = range(1, starts.scale.ndim)  # those of the coordinates; axis 0 counts grids
+        # An index that broadcasts an array of (grids, shapes) over the other coordinates.
         self.to_nodes = (..., *[None] * (len(self.axes) - 1))
-        own = Law(starts.location, starts.scale, starts.shapes[self.to_nodes])
-        origin = raised(own, n, problem.model, problem.estimator)
+        unraised = Law(starts.location, starts.scale, starts.shapes[self.to_nodes])
+        origin = raised(unraised, n, problem.model, problem.estimator)
         risen = origin.shape.reshape(starts.shapes.shape)
         self.starts = starts._replace(shapes=risen, location=origin.location, scale=origin.scale)
         shapes, which = np.unique(risen, return_inverse=True)
-        self.which = which.reshape(starts.shapes.shape)  # each node's place among the shapes
+        self.which = which.reshape(starts.shapes.shape)  # each node's index in ``shapes``
         self.share = step_share(problem.model, shapes)
         low, high = self.family.step_span
         self.psi = optimal(problem.model, problem.estimator, np.clip(shapes, low + 1e-6, high))
-        location, scale, shape = faded(own, origin, self.share[self.which][self.to_nodes])
+        location, scale, shape = faded(unraised, origin, self.share[self.which][self.to_nodes])
+        # The parameters to which the step is added, at each node.
         base = np.broadcast_arrays(location, np.log(scale), shape_parameter(self.family, shape))
         self.base = np.stack(base[-directions.shape[1] :])
         self.along_location: Any = directions[:, :-2].any(axis=1)
         self.lengths = np.linalg.norm(directions, axis=1)
         self.hazards = _HAZARDS[:: 1 if problem.thorough else 2]
-        if self.psi.has_edges:  # beyond which it stays as it is
+        if self.psi.has_edges:  # ψ is then constant beyond the edges
             self.hazards = np.unique(self.hazards.clip(*EDGES))
         self.up_to, self.from_on = self._curve()
 
     def _curve(self) -> tuple[Floats, Floats]:
-        """For each direction and shape, the most of w·ψ up to each hazard, and from it on."""
+        """Return upper bounds on w·ψ below each of the hazards, and above each of them.
+
+        Both have the shape (directions, shapes, hazards), and include the allowances. The second at
+        its first hazard bounds w·ψ everywhere.
+        """
         shapes, bound = self.psi.shapes[:, None], self.psi.bound[:, None]
         z, end = (self.family.from_exponential(hazards, shapes) for hazards in (self.hazards, 0.0))
         onwards = np.where(end > -np.inf, end + (z[:, :1] - end) * _ONWARDS, z[:, :1] / _ONWARDS)
@@ -116,14 +140,18 @@ class Steps:
         from_on = np.maximum.accumulate(values[..., ::-1], axis=2)[..., ::-1]
         return np.maximum.accumulate(values, axis=2), from_on
 
-    def _at_jumps(self, z: Floats, silent: Any) -> tuple[tuple[Any, ...], Floats]:
-        """Where the end of the support passes a value next to a node, ψ jumps to 0. For those, the
-        most that the curve has between the value and that end."""
+    def _at_jumps(self, z: Floats, is_zero: Any) -> tuple[tuple[Any, ...], Floats]:
+        """Return the indices of the terms in which ψ jumps between nodes, and their bounds.
+
+        ψ jumps to 0 where the end of the support passes a value; ``is_zero`` marks where it is 0.
+        No allowance for a bend covers that. So next to a jump, a term is bounded by the maximum of
+        w·ψ between the value and that end of the support.
+        """
         stepping = (self.share[self.which] > 0)[self.to_nodes][..., None]
-        beyond = silent & stepping
+        beyond = is_zero & stepping
         if not beyond.any():
             return ([],) * z.ndim, np.empty((len(self.directions), 0))
-        where: Any = np.nonzero(_nearby(beyond, self.axes) & _nearby(~silent, self.axes))
+        where: Any = np.nonzero(_nearby(beyond, self.axes) & _nearby(~is_zero, self.axes))
         columns, column = np.unique(where[-1], return_inverse=True)
         hazards = -self.family.log_sf(z[..., columns], self.starts.shapes[self.to_nodes][..., None])
         first, last = (s * _nearby(s * hazards, self.axes)[(*where[:-1], column)] for s in (-1, 1))
@@ -138,7 +166,7 @@ class Steps:
         return where, np.where(self.along_location[:, None], most * scale, most)
 
     def _terms(self, x: Floats) -> Floats:
-        """For each direction, the raised terms of these values at every node."""
+        """Return w·ψ(x) plus its allowances, as (directions, the axes of the nodes, values)."""
         starts, rows = self.starts, self.which.ravel()
         z = np.clip((x - starts.location[..., None]) / starts.scale[..., None], -1e308, 1e308)
         steps = self.psi[rows](z.reshape(len(rows), -1))
@@ -156,14 +184,16 @@ class Steps:
         return terms
 
     def bounds(self, x: Floats, replaced: int) -> Floats:
-        """The bound for each direction and node. ``x`` is sorted."""
+        """Return the bound for each direction and node, given the sorted sample x."""
+        # ``highest`` is the largest term that an outlier can have.
         highest = self.from_on[:, self.which, 0]
         highest = highest + _second_differences(highest, range(2, 3))
         highest = highest[self.to_nodes] + 0 * self.starts.scale
         highest[self.along_location] *= self.starts.scale
         parts = min(len(x) * self.starts.scale.size // _VALUES_AT_ONCE + 1, len(x))
         # All terms but the j lowest add up to at most Σ max(term, c) − j·c for any c (Lemma D17).
-        # The first part sets c. The others are small, so that their terms stay in the cache.
+        # The best c is the j-th lowest term, and ``cuts`` estimates it from an evenly spaced
+        # subsample. The other values follow in batches that are small enough for the CPU cache.
         terms = self._terms(x[::parts])
         rank = min(replaced // parts, terms.shape[-1] - 1)
         if parts == replaced == 1:  # Then the lowest term will do for c, and no term is below it.
@@ -184,8 +214,11 @@ class Steps:
 def _cells(
     x: Floats, region: Region, axes: list[Floats], directions: Floats, problem: DamageProblem
 ) -> tuple[Floats, Floats, np.ndarray]:
-    """For the possible cells of these grids: the bounds as (directions, cells), the ends as
-    (cells, coordinates, 2), and the grid that each is in."""
+    """Bound the estimate in each possible cell of the grids whose nodes are ``axes``.
+
+    Return the bounds as (directions, cells), the cells' ranges as (cells, coordinates, 2), and the
+    index of each cell's grid.
+    """
     starts = region.starts(axes)
     bounds = Steps(starts, len(x), directions, problem).bounds(x, problem.replaced)
     grid, *place = np.nonzero(starts.possible)
@@ -198,9 +231,11 @@ def _cells(
 def supports(
     x: Floats, region: Region, directions: Floats, problem: DamageProblem, enough: float = -np.inf
 ) -> Floats | None:
-    """The most that the estimate can have in each direction; None if the region is too large.
+    """Return an upper bound on w·estimate for each direction w: the polygon's support function.
 
-    Bounds that are all below ``enough`` are not tightened further.
+    The result is None if the region needs too large a grid. Each round of refinement halves the
+    ``count`` cells with the highest bounds along every coordinate. It stops early once all bounds
+    are below ``enough``.
     """
     nodes = np.maximum(np.ceil(np.diff(region.ranges)[:, 0] / region.units / _WIDEST_STEP), 3) + 1
     if not nodes.prod() <= _MOST_NODES:
@@ -211,13 +246,13 @@ def supports(
     if problem.thorough:
         rounds, count = (2 * len(axes) + 2, 48) if len(x) <= _SMALL else (len(axes) + 2, 24)
         if len(axes) == 3 and problem.replaced == 1 and "reaches_out" in problem.estimator.options:
-            rounds, count = 4, 24  # More takes four times as long, for a few per cent.
+            rounds, count = 4, 24  # More rounds are slow here, and gain little.
         if len(x) > _LARGE:
             rounds -= 2
     for _ in range(rounds):
         if bounds.max() < enough:
             break
-        # A cell's turn comes by its best place in the ranking of any direction.
+        # Rank the cells by their bound in each direction. A cell's priority is its best rank.
         places = np.argsort(np.argsort(-bounds, axis=1), axis=1).min(axis=0)
         chosen, rest = np.split(np.argsort(places, kind="stable"), [count])
         axes = list(np.linspace(ends[chosen, :, 0].T, ends[chosen, :, 1].T, 3, axis=-1))

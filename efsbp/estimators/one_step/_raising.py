@@ -1,4 +1,10 @@
-"""Raising a start whose tail is so short that it may well end below the data."""
+"""Raising the shape of a short-tailed start, as ``robust`` does before it steps.
+
+In a small sample, the support of such a start often ends below the largest values, which are the
+very ones that would correct it. So the shape ξ₀ becomes max(ξ₀, min(−0.25, ξ₀ + 4/√n)).
+
+See docs/reference/estimators.md, "One-step estimators".
+"""
 
 from typing import NamedTuple
 
@@ -8,9 +14,9 @@ from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
 from efsbp._numerics.arrays import Floats
 
-_RAISED_TO = -0.25  # no start is raised beyond this shape,
-_MOST_RISE = 4.0  # nor by more than this over √n, which is about its standard error
-_KEPT = (1 / 8, 7 / 8)
+_RAISED_TO = -0.25  # no start is raised beyond this shape
+_MOST_RISE = 4.0  # the rise is at most this over √n, which is about the start's standard error
+_KEPT_LEVELS = (1 / 8, 7 / 8)  # of the quantiles that stay fixed if the location is estimated
 
 
 class Law(NamedTuple):
@@ -22,7 +28,7 @@ class Law(NamedTuple):
 
 
 def raised(start: Law, n: int, model: Model, estimator: Estimator) -> Law:
-    """The law from which the step is taken: the start itself, except for ``robust``.
+    """Return the law from which the step is taken: the start itself, except for ``robust``.
 
     A raised law keeps the start's median, or two outer quantiles if the location is estimated.
     """
@@ -33,7 +39,7 @@ def raised(start: Law, n: int, model: Model, estimator: Estimator) -> Law:
     with np.errstate(all="ignore"):
         if model.estimates_location:
             (low, high), (new_low, new_high) = (
-                [family.quantile(p, xi) for p in _KEPT] for xi in (shape, higher)
+                [family.quantile(p, xi) for p in _KEPT_LEVELS] for xi in (shape, higher)
             )
             ratio = (high - low) / (new_high - new_low)
             shift = low - ratio * new_low
@@ -46,9 +52,10 @@ def raised(start: Law, n: int, model: Model, estimator: Estimator) -> Law:
 
 
 def faded(start: Law, origin: Law, share: Floats) -> Law:
-    """This ``share`` of the way from a start to its raised law.
+    """Return the law at this ``share`` of the way from a start to its raised law ``origin``.
 
-    The rise fades with the step, because only the step can take it back.
+    Only the step can undo a rise that was not needed. So where just a share of the step is taken,
+    the estimate gets the same share of the rise.
     """
     if origin is start:
         return start

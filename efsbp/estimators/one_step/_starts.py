@@ -1,7 +1,13 @@
 """The region that holds every start of a one-step estimator that j replacements can give.
 
-Its coordinates are the start's shape and its fitted median. Where the location is estimated they
-are the shape, one quantile of ``bowley``, and the distance between the outer two.
+With a known location, the region's coordinates are the start's shape parameter and the log of its
+fitted median. Where the location is estimated, the start is ``bowley``. The coordinates are then
+the shape, one of its three quantiles, and the log of the distance between the outer two.
+
+The region is a box in these coordinates, which ``_hull`` covers with grids. Not all of the box can
+be reached, so each grid comes with a mask of the cells that may hold a start.
+
+See docs/proofs/damage.md, "One-step estimators".
 """
 
 from collections.abc import Callable, Iterator
@@ -19,9 +25,10 @@ from efsbp.estimators.bowley.sample import ranks as places_of
 
 
 class Starts(NamedTuple):
-    """The starts at the nodes of some grids, and the cells in which a start is ``possible``.
+    """The parameters of the starts at the nodes of several grids.
 
-    The first axis runs over the grids, and the second over their ``shapes``.
+    The first axis runs over the grids, the second over their ``shapes``, and any others over the
+    remaining coordinates. ``possible`` is a mask of the cells that may hold a start.
     """
 
     shapes: Floats
@@ -31,9 +38,11 @@ class Starts(NamedTuple):
 
 
 class Region(NamedTuple):
-    """``ranges`` of the coordinates, and for each a ``unit`` in which ψ changes noticeably.
+    """A box of starts, with the least and the greatest value of each coordinate in ``ranges``.
 
-    ``starts`` takes each coordinate's nodes, as (grids, nodes).
+    ``units`` has, for each coordinate, a distance over which ψ changes noticeably; it sets the
+    grid's spacing. ``starts`` builds grids from the nodes of each coordinate, given as (grids,
+    nodes).
     """
 
     ranges: Floats
@@ -42,12 +51,19 @@ class Region(NamedTuple):
 
 
 def at_corners(values: Any, dimensions: int) -> np.ndarray:
-    """From values on grids in the last axes to those at each corner of each cell, corners first."""
+    """Return the values at each corner of each cell, with the corners along a new first axis.
+
+    ``values`` are given at the nodes of a grid, which takes up their last ``dimensions`` axes.
+    """
     corners = product((slice(None, -1), slice(1, None)), repeat=dimensions)
     return np.array([values[(..., *corner)] for corner in corners])
 
 
 def _with_known_location(box: Floats, allowed: list[Floats], problem: DamageProblem) -> Region:
+    """Return one sample's region, from the ranges of the start's shape and median in ``box``.
+
+    ``allowed`` has the segments that ``Frontiers.allowed`` gives for this sample, or is empty.
+    """
     family, start = problem.model.family, problem.estimator
     allowed = [segments[~np.isnan(segments[:, 2])].T for segments in allowed]
 
@@ -56,7 +72,9 @@ def _with_known_location(box: Floats, allowed: list[Floats], problem: DamageProb
         median = family.median(shapes)
         scale = np.exp(axes[1])[:, None] / median[..., None]
         possible = np.ones((len(scale), *np.subtract(scale.shape[1:], 1)), bool)
-        if allowed:  # Each frontier must pass a cell on its outer side, at one of its centres.
+        # A cell is possible only if, at the centres that it covers, the start's least shape is not
+        # above the cell and its greatest shape is not below it.
+        if allowed:
             unit = start.population.location(family, shapes.ravel(), start).reshape(shapes.shape)
             margin = np.exp(np.abs(np.diff(np.log(unit / median), 2)).max() + 1e-7)
             centres = at_corners(scale * unit[..., None], 2)[..., None]
@@ -74,20 +92,22 @@ def _with_known_location(box: Floats, allowed: list[Floats], problem: DamageProb
 
 
 def _with_any_location(x: Floats, box: Floats, problem: DamageProblem) -> Region:
+    """Return the region of one sorted sample, for the start ``bowley``."""
     j, family = problem.replaced, problem.model.family
     ranks, places = Ranks(x[None], problem.model), places_of(len(x), problem.estimator)
     u = np.arange(j + 1)
     narrowest = (ranks.at(places[2] - u[::-1]) - ranks.at(places[0] + u)).min()
     widest = (ranks.at(places[2] + u[::-1]) - ranks.at(places[0] - u)).max()
-    # A heavy tail crowds the values at the lower end, where ψ then depends most on the start.
+    # The quantile that serves as a coordinate is Q₁ under a heavy tail, and otherwise the median. A
+    # heavy tail crowds the values at the lower end, where ψ then depends most on the start.
     anchor = 0 if box[:2].mean() > 0.2 else 1
 
     def starts(axes: list[Floats]) -> Starts:
         units = family.quantile(levels(problem.estimator)[:, None, None], axes[0])[..., None, None]
         scale = np.exp(axes[2])[:, None, None] / (units[2] - units[0])
         location = axes[1][:, None, :, None] - scale * units[anchor]
-        # The replacements that a cell needs are the least total rise of its three shifts in ranks,
-        # from 0 before the first to 0 after the last (Lemma D8).
+        # A cell is possible if j replacements can shift the three quantiles into it. The cost is
+        # the least total rise along the sequence of shifts 0, a, c, b, 0, in ranks (Lemma D8).
         shift = cost = np.zeros((), np.int64)
         for place, quantile in zip(places, location + scale * units, strict=True):
             corners = at_corners(quantile, 3)
@@ -103,7 +123,10 @@ def _with_any_location(x: Floats, box: Floats, problem: DamageProblem) -> Region
 
 
 def regions(ordered: Floats, boxes: Floats, problem: DamageProblem) -> Iterator[Region | None]:
-    """For each row, from the start's ranges of the shape and the median; None if it may break."""
+    """Yield the region of each row, or None where the start may break.
+
+    ``boxes`` has the bounds on the start's damage: the ranges of its shape and its median.
+    """
     frontiers, allowed = getattr(problem.estimator.damage, "FRONTIERS", None), []
     if frontiers and np.isfinite(boxes).all(axis=1).any():
         allowed = frontiers.allowed(ordered, problem)

@@ -1,7 +1,13 @@
 """Bounds on the damage to a one-step estimator, from those of its start.
 
-The start's own damage confines it to a region. The estimates from all starts in it lie in a
-polygon (Lemma D17), and the quantile's range follows from that polygon.
+There are three stages:
+
+- ``_starts`` finds a region that holds every start that j replacements can give.
+- ``_hull`` bounds the estimates from all those starts in several directions of the parameters.
+  These bounds enclose a polygon (Lemma D17).
+- ``_bounds``, in this module, finds the ranges of the shape and the quantile over that polygon.
+
+See docs/proofs/damage.md, "One-step estimators".
 """
 
 from functools import partial
@@ -18,36 +24,44 @@ from efsbp._numerics.arrays import Floats
 from efsbp.estimators.one_step._hull import supports
 from efsbp.estimators.one_step._starts import Region, regions
 
-_SLICES = 400
-_NEARLY_STRAIGHT = 0.3  # Over so short a range of τ, three slopes do as well as five.
+_SLICES = 400  # the values of τ at which the polygon is cut into slices
+_NEARLY_STRAIGHT = 0.3  # over a range of τ shorter than this, three slopes do as well as five
 
 
 def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamageProblem) -> Floats:
-    """The four ends for one sorted sample. τ is the parameter in which the shape is stepped."""
+    """Return the least and greatest shape, and the least and greatest quantile, for one sample.
+
+    x is sorted, and ``reached`` has the same four ends as the attacks have reached them. τ is the
+    shape parameter: ξ, or log ξ in a family of positive shapes.
+    """
     if region is None:
         return OPEN
     model, family = problem.model, problem.model.family
 
     def log_unit(tau: Floats) -> Floats:
-        return np.log(
-            np.abs(family.from_exponential(problem.cumulative_hazard, shape_of(family, tau)))
-        )
+        """Return the log of the absolute quantile at location 0 and scale 1."""
+        unit = family.from_exponential(problem.cumulative_hazard, shape_of(family, tau))
+        return np.log(np.abs(unit))
 
-    # The log quantile is log β + log_unit, so its slopes are the directions that matter.
+    # The log quantile is log β + log_unit(τ). So the directions that matter are (1, slope) in (log
+    # β, τ), for the slopes of log_unit over the range of τ that attacks reach.
     around = shape_parameter(family, reached[:2])
     around = np.where(np.isfinite(around), around, region.ranges[0])
-    bends = problem.thorough and around[1] - around[0] > _NEARLY_STRAIGHT
-    taus = np.linspace(around[0], around[1], 5 if bends else 3)
+    is_curved = problem.thorough and around[1] - around[0] > _NEARLY_STRAIGHT
+    taus = np.linspace(around[0], around[1], 5 if is_curved else 3)
     slopes = np.nan_to_num((log_unit(taus + 1e-4) - log_unit(taus)) / 1e-4, posinf=0, neginf=0)
+    # The directions in (μ, log β, τ): the shape, one for each slope, and the location.
     upwards = np.array([(0, 0, 1), *((0, 1, slope) for slope in slopes), (1, 0, 0)])
     if not model.estimates_location:
         upwards = upwards[:-1, 1:]
-    found = supports(x, region, np.vstack([upwards, -upwards]), problem)
-    if found is None or not np.isfinite(found).all():
+    extents = supports(x, region, np.vstack([upwards, -upwards]), problem)
+    if extents is None or not np.isfinite(extents).all():
         return OPEN
-    most, least = found[: len(upwards)], -found[len(upwards) :]
+    most, least = extents[: len(upwards)], -extents[len(upwards) :]
 
-    # Within a thin slice of shapes, both the unit and each side of the polygon are monotone.
+    # Cut the polygon into thin slices of τ. Within one, the quantile at scale 1 and each side of
+    # the polygon are monotone, so the corners give the extremes. ``bottom`` and ``top`` bound log
+    # β.
     taus = np.linspace(least[0], most[0], _SLICES if problem.thorough else 100)
     sides = slice(1, 1 + len(slopes))
     offsets = upwards[sides, -1, None] * taus
@@ -61,6 +75,7 @@ def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamagePr
     if model.estimates_location:
         quantiles += least[-1], most[-1]
     ends = np.concatenate([shape_of(family, taus[[0, -1]]), quantiles])
+    # If the shape may leave the model, there is no bound on the side of a lighter tail.
     if ends[0] <= model.shape_min:
         lighter = [0, 2 if problem.cumulative_hazard >= np.log(2) else 3]
         ends[lighter] = OPEN[lighter]
@@ -79,10 +94,12 @@ def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
     assert box.proved is not None
     record.enter(box.witnesses)
     search.attack(record, ordered, problem)
+    # What breaks the start breaks the estimator. The start's damage is computed again for the
+    # quantile that was asked for, to see which of its ends become infinite.
     if (rows := np.flatnonzero(box.broken & record.valid)).size:
         broken = start.damage.damage_range(ordered[rows], of_start)
         row, end = np.nonzero(np.isinf(broken.reached))
         record.reached[rows[row], end] = broken.reached[row, end]
         record.witnesses[rows[row], end] = broken.witnesses[row, end]
-    each = zip(ordered, regions(ordered, box.proved, of_start), record.reached, strict=True)
-    return record.result(np.array([_bounds(*row, problem) for row in each]))
+    per_row = zip(ordered, regions(ordered, box.proved, of_start), record.reached, strict=True)
+    return record.result(np.array([_bounds(*row, problem) for row in per_row]))

@@ -1,4 +1,7 @@
-"""A one-step estimator has the ψ that it steps with, mixed with its start's as the step fades."""
+"""The influence function of a one-step estimator, which is the ψ that it steps with.
+
+At shapes where only a share of the step is taken, it is a mixture of that ψ and the start's.
+"""
 
 import numpy as np
 
@@ -18,9 +21,9 @@ def influence(model: Model, estimator: Estimator, xi: float) -> InfluenceFunctio
     psi = optimal(model, estimator, shapes)
     if share == 1:
         return InfluenceFunction(model.family, xi, lambda x: psi(x[None])[:, 0])
-    rest = influence_at(model, start, xi)
+    of_start = influence_at(model, start, xi)
 
     def at(x: Floats) -> Floats:
-        return share * psi(x[None])[:, 0] + (1 - share) * rest.at(x)
+        return share * psi(x[None])[:, 0] + (1 - share) * of_start.at(x)
 
-    return InfluenceFunction(model.family, xi, at, rest.breaks, rest.unbounded)
+    return InfluenceFunction(model.family, xi, at, of_start.breaks, of_start.unbounded)
