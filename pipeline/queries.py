@@ -221,8 +221,8 @@ def recommend(
     ------
     efsbp.InputError
         If an argument is invalid, or if the store does not cover the question. In that case it
-        is a `pipeline.NotCoveredError`, with the
-        attribute ``sweep``, a dict from which `pipeline.run` computes what is needed.
+        is a `pipeline.NotCoveredError`, whose attribute ``sweep`` is a dict from which
+        `pipeline.run` computes what is needed.
 
     Examples
     --------

@@ -20,7 +20,7 @@ from typing import Any
 import efsbp
 import pipeline
 from pipeline.execution.protocol import Job
-from pipeline.execution.user_threads import in_user_code, note_thread_start
+from pipeline.execution.user_threads import in_user_code
 from pipeline.identity.inputs import watched_files
 from pipeline.identity.libraries import is_installed_file
 
@@ -50,15 +50,13 @@ def is_library(path: str) -> bool:
 
 
 def _audit_hook(event: str, arguments: tuple[Any, ...]) -> None:
-    """Record the files that a user's code reads or writes, and the threads that it starts."""
+    """Record the files that a user's code reads or writes."""
     if event == "open":
         path, _, flags = arguments
         files = _WRITTEN if flags & (os.O_WRONLY | os.O_RDWR) else _READ
     elif event in ("os.rename", "os.link"):
         path, files = arguments[1], _WRITTEN
     else:
-        if event in ("_thread.start_new_thread", "_thread.start_joinable_thread"):
-            note_thread_start(arguments[0])
         return
     if not isinstance(path, int) and in_user_code():
         path = os.path.abspath(os.fsdecode(path))
