@@ -1,7 +1,11 @@
-"""The covariance of a batch of estimates, from the influence function at each one's own shape.
+"""The covariance of a batch of estimates, from the influence function at each estimated shape.
 
-The asymptotic covariance V depends on the shape alone, so it is interpolated on a lattice. Near its
-kinks and poles finer lattices are tried, and where the finest is too rough V is computed directly.
+At scale 1 the asymptotic covariance V depends on the shape alone. It is costly, so it is computed
+on a lattice of shapes and interpolated. Where interpolation through 4 and through 6 nodes
+disagrees, as near a kink or a pole of V, finer lattices are tried. Where even the finest fails, V
+is computed directly.
+
+See docs/guides/uncertainty.md, "Covariance and efficiency".
 """
 
 from functools import lru_cache, partial
@@ -17,11 +21,11 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.lattice import Lattice
 from efsbp.errors import NotApplicableError
 
-_STEPS = (1 / 32, 1 / 256, 1 / 2048)
+_STEPS = (1 / 32, 1 / 256, 1 / 2048)  # the spacings of the lattices, in t
 
 
 def _direct(model: Model, estimator: Estimator, t: float) -> Floats:
-    """V at the shape's coordinate t, or zeros where there is no finite one."""
+    """Return V at the shape ``family.to_shape(t)``, or zeros where V is not finite or not known."""
     try:
         result = influence_at(model, estimator, float(model.family.to_shape(t))).covariance()
     except NotApplicableError:
@@ -35,7 +39,10 @@ def _table(model: Model, estimator: Estimator, step: float) -> Lattice:
 
 
 def covariances(estimates: Estimates, n: Ints | int, model: Model, estimator: Estimator) -> Floats:
-    """Of (location if estimated, scale, shape), for each row; NaN where there is no finite one."""
+    """Return each row's covariance matrix of (location if estimated, scale, shape).
+
+    ``n`` is the sample size. The matrix is NaN where there is no finite one.
+    """
     size, t = 2 + model.estimates_location, model.family.from_shape(estimates.shape)
     result, rows = np.zeros((len(t), size, size)), np.flatnonzero(estimates.valid)
     for step in _STEPS:
@@ -48,6 +55,7 @@ def covariances(estimates: Estimates, n: Ints | int, model: Model, estimator: Es
     for value in np.unique(t[rows]):
         result[rows[t[rows] == value]] = _direct(model, estimator, value)
     result[result[:, 0, 0] == 0] = np.nan
+    # V is for (μ/β, log β, shape parameter). Convert it by the delta method, and divide by n.
     slopes = [*[estimates.scale] * (size - 1), shape_slope(model.family, estimates.shape)]
     units = (slopes / np.sqrt(np.maximum(n, 1))).T
     with np.errstate(over="ignore"):

@@ -1,7 +1,13 @@
 """The monotone branches of a quotient q(ξ), the range of each, and its inverse.
 
-log q is tabulated once for each family and dispersion, against t = ``family.from_shape(ξ)``. Its
-turning points, which part the branches, are read off the table and then refined on q itself.
+q need not be monotone. At the GEV, for example, MAD / median rises up to ξ = 0.391 and then falls,
+so two shapes can match one sample. A *branch* is a range of shapes between turning points, on which
+q can be inverted.
+
+log q is tabulated once for each family and estimator, against t = ``family.from_shape(ξ)``. The
+turning points are read off that table and then refined on q itself.
+
+See docs/proofs/mathematics.md, "The quotient and its range".
 """
 
 from collections.abc import Callable
@@ -25,11 +31,15 @@ EDGE = 1e-9
 """A quotient this close to an end of its range (relative; absolute at 0) counts as at the end."""
 
 _TABULATED = (1e-11, 1e150)  # quotients beyond these are rounding noise, or about to overflow
-_LEAST_TURN = 1e-7  # in log q; smaller wiggles are rounding
+_LEAST_TURN = 1e-7  # a smaller reversal of log q is rounding noise, and no turning point
 
 
 class End(NamedTuple):
-    """An end of a branch, and the last point (t, log q) of the table on the way to it."""
+    """One end of a branch: a turning point of q, or an end of the model's shapes.
+
+    ``shape`` and ``quotient`` may be limits, such as ξ = ∞, which no table reaches. ``tabulated``
+    is the last point (t, log q) that the table covers on the way to this end.
+    """
 
     shape: float
     quotient: float
@@ -38,7 +48,11 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class Branch:
-    """A stretch of shapes on which q is monotone. Estimates exist for ``low`` < q < ``high``."""
+    """A range of shapes on which q is monotone. Estimates exist for ``low`` < q < ``high``.
+
+    ``start`` is the end with the smaller shape, and ``low_end`` the one with the smaller quotient.
+    ``table`` interpolates log q over t.
+    """
 
     start: End
     end: End
@@ -63,7 +77,7 @@ class Branch:
 
     @cached_property
     def identifiable(self) -> tuple[float, float]:
-        """The quotients between which double precision can tell the shape."""
+        """The range of quotients in which double precision can determine the shape."""
         return (
             max(self.low * (1 + EDGE) or EDGE, np.exp(self.low_end.tabulated[1])),
             min(self.high * (1 - EDGE), np.exp(self.high_end.tabulated[1])),
@@ -74,18 +88,21 @@ class Branch:
         return self.table.inverse(self.start.tabulated, self.end.tabulated)
 
     def shape(self, quotient: Floats) -> Floats:
-        """The shapes with these identifiable quotients."""
+        """Return the ξ with q(ξ) = ``quotient``, which must lie in the ``identifiable`` range."""
         return self.family.to_shape(self._inverse(np.log(quotient)))
 
 
 def population_quotient(family: Family, xi: float, estimator: Estimator) -> float:
-    """q(ξ), computed directly."""
+    """Return q(ξ), computed directly and not from the table."""
     family.require_representable(xi)
     return float(estimator.population.quotient(family, np.array([xi], float), estimator)[0])
 
 
 def _turns(y: Floats, noise: Floats) -> list[tuple[int, int]]:
-    """The index of each interior extreme of ``y``, with +1 for a minimum and −1 for a maximum."""
+    """Return (index, sign) for each interior extreme of ``y``: +1 at a minimum, −1 at a maximum.
+
+    A reversal counts only if it exceeds ``noise`` by ``_LEAST_TURN``.
+    """
     turns, extreme, direction = [], 0, 0
     for index in range(1, len(y)):
         change = y[index] - y[extreme]
@@ -100,12 +117,14 @@ def _turns(y: Floats, noise: Floats) -> list[tuple[int, int]]:
 
 @cache
 def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[End]]:
+    """Return the table of log q, and the ends of all the family's branches by rising shape."""
     population = estimator.population
-    # Only kMAD's window has unequal arms, of which the shorter sets the rounding error.
+    # kMAD's window [m − t, m + kt] reaches unequally far to the two sides of the median. The
+    # shorter of these *arms* sets the rounding error. All other dispersions have equal arms.
     arm = population.shortest_arm(estimator) if hasattr(population, "shortest_arm") else 1.0
 
     def noise(log_q: Floats) -> Floats:
-        """The rounding error of log q. A short arm is the difference of numbers near the median."""
+        """Return the rounding error of log q. It grows as q shrinks, through cancellation."""
         return 1e-13 * (1 + np.abs(log_q)) + 3e-15 / arm * np.exp(-log_q)
 
     def log_q(t: Floats) -> Floats:
@@ -136,7 +155,7 @@ def _tabulate(family: Family, estimator: Estimator) -> tuple[Interpolant, list[E
 
 @cache
 def branches(model: Model, estimator: Estimator) -> list[Branch]:
-    """All branches of the model's quotient, by rising shape."""
+    """Return all branches of the model's quotient, by rising shape."""
     family = model.family
     table, ends = _tabulate(family, estimator)
     if model.shape_min > family.shape_min:
@@ -147,7 +166,7 @@ def branches(model: Model, estimator: Estimator) -> list[Branch]:
 
 
 def branch_at(model: Model, estimator: Estimator, xi: float) -> Branch:
-    """The branch of the model's quotient that holds the shape ``xi``.
+    """Return the branch of the model's quotient that contains the shape ``xi``.
 
     >>> from efsbp._registry.labels import parse_estimator, parse_model
     >>> branch = branch_at(parse_model("gev"), parse_estimator("medmad"), 0.7)

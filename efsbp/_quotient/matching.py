@@ -1,7 +1,10 @@
-"""Estimators that match a sample quotient to q(ξ): Pickands' and the location-dispersion ones.
+"""The ``fit`` part of every estimator that matches a sample quotient to q(ξ).
 
-The shape solves q(ξ) = sample quotient, and the scale is the sample's location over the
-population's at that shape.
+These are Pickands' estimator and the location-dispersion ones, such as MedkMAD. The shape solves
+q(ξ) = sample quotient. The scale is the sample's centre over the population's centre at that shape
+and scale 1. Here ``location`` means that centre, such as the median, and not the parameter μ.
+
+See docs/proofs/mathematics.md, "The quotient and its range".
 """
 
 import numpy as np
@@ -15,7 +18,7 @@ from efsbp._quotient.branches import Branch, branch_at
 
 
 def reasons(location: Floats, quotient: Floats, branch: Branch) -> Ints:
-    """For each sample, why it has no estimate on this branch, or ``Reason.VALID``."""
+    """Return for each sample why it has no estimate on this branch, or else ``Reason.VALID``."""
     least, most = branch.identifiable
     reason = np.full(len(quotient), Reason.NOT_IDENTIFIABLE.value)
     reason[(quotient > least) & (quotient < most)] = Reason.VALID
@@ -26,6 +29,7 @@ def reasons(location: Floats, quotient: Floats, branch: Branch) -> Ints:
 
 
 def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Estimates:
+    """Return the estimate of each row, on the branch that contains the shape ``near``."""
     branch = branch_at(model, estimator, near)
     statistics = estimator.sample.statistics
     location, quotient = np.empty((2, len(samples)))
@@ -35,8 +39,8 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Est
     valid = reason == Reason.VALID
     scale, shape = np.full((2, len(samples)), np.nan)
     shape[valid] = branch.shape(quotient[valid])
-    unit = estimator.population.location(model.family, shape[valid], estimator)
+    at_scale_one = estimator.population.location(model.family, shape[valid], estimator)
     with np.errstate(over="ignore", divide="ignore"):
-        scale[valid] = location[valid] / unit
+        scale[valid] = location[valid] / at_scale_one
     reason[valid & ((scale == 0) | (scale == np.inf))] = Reason.OUT_OF_RANGE
     return Estimates.of(scale, shape, reason)

@@ -1,4 +1,4 @@
-"""What the quotients of a dispersion over the median have in common."""
+"""Shared population formulas for the quotients of a dispersion over the median."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from efsbp._numerics.arrays import Floats
 from efsbp._numerics.roots import solve
 
 _LOG_QUOTIENTS = (-60.0, 3.0)
-"""An interval that holds log q for every dispersion over the median, at every usable shape."""
+"""A bracket for root finding: it contains log q for each such quotient, at every usable shape."""
 
 
 def location(family: Family, xi: Floats, estimator: Estimator) -> Floats:
@@ -16,16 +16,23 @@ def location(family: Family, xi: Floats, estimator: Estimator) -> Floats:
 
 
 def limits(family: Family, estimator: Estimator) -> tuple[float, float]:
-    """The quotient at the two ends of the shapes.
+    """Return the quotient's limits at the lower and the upper end of the family's shapes.
 
-    At one end the law shrinks to a point. At the other, the lower half of its mass is crushed
-    against 0 relative to the median and the upper half spreads out, which is Lemma 4.1's equality.
+    At one end the law shrinks to a point, so the quotient tends to 0. At the other, relative to the
+    median, the lower half of the mass collapses onto 0 and the upper half spreads out. The
+    dispersion then reaches its upper bound, the median, so the quotient tends to 1.
+
+    See docs/proofs/bounds.md, "Dispersion against the median (Lemma 4.1)".
     """
     return (0.0, 1.0) if family.heavy_at_large_shape else (1.0, 0.0)
 
 
 def left_arm(family: Family, xi: Floats, k: float = 1.0) -> Floats:
-    """t / m for the t at which [m − t, m + kt] about the median has probability 1/2."""
+    """Return the population's kMAD / median.
+
+    That is t/m, where m is the median and the window [m − t, m + kt] has probability 1/2. The
+    lengths t and kt are the window's left and right *arms*.
+    """
 
     def excess(log_arm: Floats, xi: Floats, median: Floats) -> Floats:
         with np.errstate(over="ignore"):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def _log_far_tail(x: Floats, xi: Floats) -> Floats:
-    """log P(X > x) where the probability underflows, by Legendre's continued fraction."""
+    """Return log P(X > x) by Legendre's continued fraction, for x where P(X > x) underflows."""
     fraction = np.zeros_like(x)
     for i in range(40, 0, -1):
         fraction = i * (xi - i) / (x + 2 * i + 1 - xi + fraction)
@@ -49,6 +49,7 @@ class Gamma(Family):
 
     def from_exponential(self, e: ArrayLike, xi: ArrayLike) -> Floats:
         e, xi = np.broadcast_arrays(np.asarray(e, dtype=float), np.asarray(xi, dtype=float))
+        # Invert P(X ≤ x) for small e and P(X > x) for large e, so that neither is rounded to 1.
         x, low = np.empty(e.shape), e < 2
         x[low] = special.gammaincinv(xi[low], -np.expm1(-e[low]))
         x[~low] = special.gammainccinv(xi[~low], np.exp(-e[~low]))

@@ -13,14 +13,18 @@ from efsbp.families._box_cox import shrink, shrink_with_gradient, stretch
 
 
 def _log_complement(e: ArrayLike) -> Floats:
-    """log(1 − exp(−e)), accurate for small and for large e."""
+    """Return log(1 − exp(−e)), accurately for both small and large e."""
     e = np.asarray(e, dtype=float)
     with np.errstate(divide="ignore"):
         return np.where(e < np.log(2), np.log(-np.expm1(-e)), np.log1p(-np.exp(-e)))
 
 
 def _information(xi: np.ndarray) -> np.ndarray:
-    """The formulas of Prescott and Walden, for each ξ. They cancel near ξ = 0."""
+    """Return the Fisher information on (μ, log β, ξ) for each ξ, by Prescott and Walden's formulas.
+
+    Entries are named after their two parameters: m for μ, s for the scale and x for ξ. The formulas
+    lose their precision near ξ = 0, where their terms cancel.
+    """
     g, e = special.gamma(2 + xi), 1 - np.euler_gamma + 1 / xi
     p, q = (1 + xi) ** 2 * special.gamma(1 + 2 * xi), g * (special.digamma(1 + xi) + 1 + 1 / xi)
     ms, mx, sx = (g - p) / xi, (p / xi - q) / xi, (q - e + (g - p) / xi) / xi**2
@@ -59,13 +63,15 @@ class GeneralizedExtremeValue(Family):
 
     def logpdf_gradient(self, x: Floats, xi: ArrayLike) -> tuple[Floats, Floats]:
         g, by_value, by_shape = shrink_with_gradient(x, xi)
-        # Where the cap acts, the density is 0 in double precision and only a direction matters.
+        # Cap g to avoid overflow. Below −200 the density is 0 in double precision, and only the
+        # direction of the gradient matters.
         by_g = np.exp(-np.maximum(g, -200.0)) - np.add(xi, 1)
         with np.errstate(over="ignore", invalid="ignore"):
             return by_g * by_value, by_g * by_shape - g
 
     def information(self, xi: float) -> Floats:
-        # An analytic function equals its mean over a circle, which here keeps clear of 0.
+        # The formulas cancel near ξ = 0. But an analytic function equals its mean over a circle in
+        # the complex plane, so there we average over a circle that keeps clear of 0.
         radius = 0.1 if abs(xi) < 0.05 else 0.0
         return _information(xi + radius * np.exp(np.pi * 1j * np.arange(16) / 8)).real.mean(axis=2)
 

@@ -1,13 +1,17 @@
-"""The GEV's likelihood with the location estimated too, by Newton's method from the L-moment fit.
+"""Maximum likelihood for the GEV with its location, by Newton's method from the L-moment fit.
 
 Measure each value from the smallest, in units of σ = β + ξ(min x − μ): z = (x − min x)/σ. With
-g = log(1 + ξz)/ξ the law is then exp(−exp(−g − c)), and the best c is log mean exp(−g). That leaves
-log σ + (1 + ξ)·mean g + c to be made least, over two parameters. The lower end of the support,
-which under a heavy tail lies very close to the smallest value, is no longer in the way, and the
-units of the data play no part.
+g = log(1 + ξz)/ξ the distribution function is then exp(−exp(−g − c)) for a constant c, whose best
+value is log mean exp(−g). What remains is to minimise the loss log σ + (1 + ξ)·mean g + c over just
+two parameters, σ and ξ.
 
-Where the search finds no maximum with ξ > −1, or the sample is small, it is repeated from starts
-with a range of shapes, and the highest maximum is taken.
+Under a heavy tail the lower end of the support lies very close to the smallest value, which hinders
+a search in (μ, β, ξ). In this form it does not, and the units of the data play no part.
+
+If the search finds no maximum with ξ > −1, or the sample is small, it is repeated from starts with
+a range of shapes, and the highest maximum is taken.
+
+See docs/reference/estimators.md, "Maximum likelihood".
 """
 
 import numpy as np
@@ -23,7 +27,11 @@ _SMALL_SAMPLE = 20  # below this size, about one sample in a thousand has a seco
 
 
 def _loss(samples: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """The loss at (log σ, ξ), with its gradient and Hessian. The gradient of −g is (u, h)."""
+    """Return the loss (up to a constant), its gradient and its Hessian at ``points`` (log σ, ξ).
+
+    ``samples`` are measured from their smallest values. (u, h) is the gradient of −g, and ss, sx
+    and xx are the Hessian's entries, with s for log σ and x for ξ.
+    """
     log_scale, xi = points
     xi = np.where(np.abs(xi) < 3e-7, 3e-7, xi)  # 0/0 at ξ = 0
     n, dot, per_xi = samples.shape[1], np.vecdot, (1 / xi)[:, None]
@@ -33,10 +41,10 @@ def _loss(samples: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
     h = (g - u) * per_xi
     tail, ones = np.exp(-g), np.ones(n)
     tu, th, total = tail * u, tail * h, dot(tail, ones)
-    # Plain means, and means weighted by exp(−g).
-    mean_g, mean_u, mean_h = (dot(each, ones) / n for each in (g, u, h))
+    # Plain means, and "tilted" means, which are weighted by exp(−g).
+    mean_g, mean_u, mean_h = (dot(terms, ones) / n for terms in (g, u, h))
     tilted_u, tilted_h, tilted_uu = (
-        each / total for each in (dot(tail, u), dot(tail, h), dot(tu, u))
+        weighted / total for weighted in (dot(tail, u), dot(tail, h), dot(tu, u))
     )
     cu, ch = (1 + xi) * mean_u - tilted_u, (1 + xi) * mean_h - tilted_h
     cuu = (1 + xi) * dot(u, u) / n - tilted_uu
@@ -48,7 +56,11 @@ def _loss(samples: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _start(rise: Floats, xi: ArrayLike, scale: Floats | None = None) -> Floats:
-    """The point with this shape whose support holds all values; by default through the median."""
+    """Return a starting point (log σ, ξ) with the shape ``xi`` for each sample.
+
+    ``rise`` holds the samples, measured from their smallest values. Without a ``scale``, σ is
+    chosen to match the median. It is then raised, if need be, until the support holds all values.
+    """
     n = rise.shape[1]
     if scale is None:
         scale = rise[:, n // 2] / stretch(np.log(np.log2(2 * n)), xi)
@@ -57,21 +69,21 @@ def _start(rise: Floats, xi: ArrayLike, scale: Floats | None = None) -> Floats:
 
 
 def solve(ordered: Floats) -> tuple[Floats, Floats, Floats]:
-    least, n = ordered[:, 0], ordered.shape[1]
-    unit = ordered[:, n // 2] - least
-    unit = np.where(unit > 0, unit, ordered[:, -1] - least)
-    rise = (ordered - least[:, None]) / unit[:, None]
+    lowest, n = ordered[:, 0], ordered.shape[1]
+    unit = ordered[:, n // 2] - lowest
+    unit = np.where(unit > 0, unit, ordered[:, -1] - lowest)
+    rise = (ordered - lowest[:, None]) / unit[:, None]
     location, scale, shape = moments.solve(rise)
     start = _start(rise, np.maximum(shape, -0.9), scale - shape * location)
     # Under a heavy tail, L-moments say little about the lower end.
     heavy = shape > 0.3
     start[:, heavy] = _start(rise[heavy], 1.2 * shape[heavy])
     loss = over_samples(_loss, rise)
-    found, _ = minimise(loss, np.arange(len(rise)), start, most=50)
-    if (rows := np.flatnonzero(np.isnan(found[0]) | (n < _SMALL_SAMPLE))).size:
+    best, _ = minimise(loss, np.arange(len(rise)), start, most=50)
+    if (rows := np.flatnonzero(np.isnan(best[0]) | (n < _SMALL_SAMPLE))).size:
         others = [_start(rise[rows], xi) for xi in _OTHER_SHAPES]
-        found[:, rows] = best_of(loss, rows, [found[:, rows], *others])
-    sigma, shape = np.exp(found[0]), found[1]
+        best[:, rows] = best_of(loss, rows, [best[:, rows], *others])
+    sigma, shape = np.exp(best[0]), best[1]
     c = np.log(np.exp(-shrink(rise / sigma[:, None], shape[:, None])).mean(axis=1))
     scale = unit * sigma * np.exp(-shape * c)
-    return least - scale * stretch(c, shape), scale, shape
+    return lowest - scale * stretch(c, shape), scale, shape

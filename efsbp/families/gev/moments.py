@@ -1,4 +1,9 @@
-"""The GEV from λ₂ and λ₃, since λ₁/λ₂ is not monotone in ξ. No estimate exceeds 1."""
+"""The GEV's L-moment estimate, for a known location.
+
+It matches λ₂ and λ₃, since λ₁/λ₂ is not monotone in ξ. The shape solves
+1 − λ₃/λ₂ = 4 − 2(3^ξ − 1)/(2^ξ − 1), and the scale follows from λ₂ = β·Γ(1 − ξ)(2^ξ − 1)/ξ. No
+estimate of the shape exceeds 1, so the root is sought in the logarithm of ``gap`` = 1 − ξ.
+"""
 
 import numpy as np
 from scipy import special
@@ -10,8 +15,8 @@ from efsbp._numerics.roots import root
 _LOG_2, _LOG_3 = np.log(2), np.log(3)
 
 
-def _excess(log_gap: Floats, target: Floats) -> Floats:
-    """Compares 1 − λ₃/λ₂ = 4 − 2(3^ξ − 1)/(2^ξ − 1) with ``target``, at ξ = 1 − exp(log_gap)."""
+def _mismatch(log_gap: Floats, target: Floats) -> Floats:
+    """Return the logarithm of the model's 1 − λ₃/λ₂ over the sample's, ``target``."""
     gap = np.exp(log_gap)
     xi = 1 - gap
     usual = 4 - 2 * _LOG_3 * special.exprel(xi * _LOG_3) / (_LOG_2 * special.exprel(xi * _LOG_2))
@@ -20,8 +25,7 @@ def _excess(log_gap: Floats, target: Floats) -> Floats:
 
 
 def solve(ordered: Floats) -> tuple[Floats, Floats]:
-    """λ₂ = β·Γ(1 − ξ)(2^ξ − 1)/ξ."""
     spread, target = spread_and_skew(ordered)
-    gap = np.exp(root(_excess, -700.0, np.log(40), target))
+    gap = np.exp(root(_mismatch, -700.0, np.log(40), target))
     shape = 1 - gap
     return spread * special.rgamma(gap) / (_LOG_2 * special.exprel(shape * _LOG_2)), shape

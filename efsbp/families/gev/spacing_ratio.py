@@ -1,8 +1,8 @@
 """The ratio of two neighbouring spacings of the GEV, as a function of the shape, and its inverse.
 
-Three values that lie b and then a apart on the Gumbel scale have spacings in the ratio
-(exp(aξ) − 1)/(1 − exp(−bξ)), which rises from 0 to ∞. Bowley's quotient and the L-skewness both
-have this form.
+Take three GEV quantiles whose Gumbel counterparts (those at ξ = 0) are g − b, g and g + a. Their
+upper spacing over their lower one is (exp(aξ) − 1)/(1 − exp(−bξ)), which rises from 0 to ∞ with ξ.
+Bowley's quotient has this form, and so has the equation for the L-skewness.
 """
 
 import numpy as np
@@ -11,17 +11,21 @@ from efsbp._numerics.arrays import Floats
 
 
 def log_exprel(t: Floats) -> Floats:
-    """log((exp(t) − 1)/t), without overflow."""
+    """Return log((exp(t) − 1)/t), without overflow."""
     size = np.maximum(np.abs(t), 1e-300)
     return np.maximum(t, 0) + np.log(-np.expm1(-size) / size)
 
 
 def log_ratio(xi: Floats, a: float, b: float) -> Floats:
+    """Return the logarithm of the ratio of spacings at the shape ``xi``."""
     return np.log(a / b) + log_exprel(a * xi) - log_exprel(-b * xi)
 
 
 def shape_with(log_quotient: Floats, a: float, b: float) -> Floats:
-    """The ξ with this log quotient, whose slope in ξ stays near a and b: secants converge fast."""
+    """Return the ξ at which ``log_ratio`` equals ``log_quotient``, by the secant method.
+
+    ``log_ratio`` is nearly linear, with a slope between a and b, so a few steps are enough.
+    """
     before, miss_before = np.zeros_like(log_quotient), np.log(a / b) - log_quotient
     xi = -2 * miss_before / (a + b)
     for _ in range(7):

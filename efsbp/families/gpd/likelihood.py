@@ -1,7 +1,10 @@
-"""The GPD's profile likelihood.
+"""Maximum likelihood for the GPD, through the profile likelihood in θ = ξ/β.
 
-Given θ = ξ/β the best shape is ξ = mean log(1 + θx), and the mean log-likelihood is then
+Given θ the best shape is ξ = mean log(1 + θx), and the mean log-likelihood is then
 −log(ξ/θ) − ξ − 1. Its slope has the sign of ξ − (1 + ξ)·mean(θx/(1 + θx)).
+
+``_likelihood_peaks`` searches over the position s. Each sample is divided by its largest value
+first, which gives values y in (0, 1] and θ = exp(s) − 1.
 """
 
 import inspect
@@ -16,16 +19,16 @@ from efsbp.families._likelihood_peaks import AT_THE_EDGE, highest_peak
 
 @kernel
 def _means(y: Floats, s: float) -> tuple[float, float]:
-    """The means of log(1 + θy) and θy/(1 + θy), for θ = exp(s) − 1 and y in (0, 1]."""
-    theta, top = math.expm1(s), math.exp(s)
+    """Return the means of log(1 + θy) and θy/(1 + θy) over one sample, at the position s."""
+    theta, exp_s = math.expm1(s), math.exp(s)
     logs, ratios, product = 0.0, 0.0, 1.0
     for value in y:
-        z = (1 - value) + top * value
+        z = (1 - value) + exp_s * value  # 1 + θy, without cancellation
         ratios += theta * value / z
         if abs(s) < 0.01 or z > 1e100:
             logs += math.log1p(theta * value)
         else:
-            # One logarithm serves many factors, which is what makes the scan cheap.
+            # Multiply many factors and take one logarithm, which is much cheaper than one each.
             product *= z
             if not 1e-200 < product < 1e200:
                 logs += math.log(product)
@@ -35,14 +38,15 @@ def _means(y: Floats, s: float) -> tuple[float, float]:
 
 @kernel
 def _profile(samples: Floats, rows: Ints, positions: Floats) -> Floats:
+    """Evaluate the GPD's profile likelihood, as ``_likelihood_peaks.Profile`` describes."""
     result = np.empty((4, *positions.shape))
     for i in range(rows.size):
-        last = xi = ratio = np.nan
+        last_s = xi = ratio = np.nan
         for j in range(positions.shape[1]):
             s = 1e-8 if abs(positions[i, j]) < 1e-8 else positions[i, j]  # 0/0 at s = 0
-            if s != last:
+            if s != last_s:
                 xi, ratio = _means(samples[rows[i]], s)
-                last = s
+                last_s = s
             scale = xi / math.expm1(s)
             result[0, i, j] = (xi - (1 + xi) * ratio) / xi**2
             result[1, i, j] = -math.log(scale) - xi - 1
@@ -53,8 +57,10 @@ def _profile(samples: Floats, rows: Ints, positions: Floats) -> Floats:
 
 @twin_of(_profile)
 def _profile_together(samples: Floats, rows: Ints, positions: Floats) -> Floats:
+    """Do the work of ``_profile`` with NumPy, for use while that kernel is not compiled."""
     if len(samples) == 1 == positions.shape[1]:
-        # These are the last steps to the one estimate that is shown, which is to keep its bits.
+        # These calls refine the estimate of a single sample. Run the kernel's own loop as plain
+        # Python, so that the estimate has the same bits as with the compiled kernel.
         return inspect.unwrap(_profile)(samples, rows, positions)
     s = np.where(np.abs(positions) < 1e-8, 1e-8, positions)
     theta, (xi, ratio) = np.expm1(s), np.empty((2, *s.shape))
@@ -70,8 +76,8 @@ def _profile_together(samples: Floats, rows: Ints, positions: Floats) -> Floats:
 def solve(ordered: Floats) -> tuple[Floats, Floats]:
     largest = ordered[:, -1]
     y = ordered / largest[:, None]
-    start = np.minimum(np.log1p(1 / y[:, y.shape[1] // 2]), 1e3)
-    # The profile falls wherever θ·min(y) > ξ, and ξ ≤ s.
+    start = np.minimum(np.log1p(1 / y[:, y.shape[1] // 2]), 1e3)  # θ = 1/median
+    # The profile falls wherever θ·min(y) > ξ. Since ξ ≤ s, that limits the scan from above.
     span = -np.log(y[:, 0])
     ends = np.full(len(y), -AT_THE_EDGE), span + np.log1p(span) + 1
     scale, shape = highest_peak(_profile, y, start, ends, growth=0.2)

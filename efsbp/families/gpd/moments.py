@@ -1,4 +1,7 @@
-"""The GPD from λ₁ and λ₂. The moments exist for ξ < 1, and no estimate exceeds 1."""
+"""The GPD's L-moment estimate: ξ = 2 − λ₁/λ₂ and β = (1 − ξ)λ₁.
+
+The model's L-moments exist for ξ < 1, and no estimate of the shape exceeds 1.
+"""
 
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.l_moments import first_two

@@ -1,4 +1,9 @@
-"""The Weibull's likelihood equation: weighted by x^ξ, the mean of log x rises by 1/ξ."""
+"""Maximum likelihood for the Weibull.
+
+The shape solves (mean of log x, weighted by x^ξ) − (plain mean of log x) = 1/ξ, and then β^ξ = mean
+x^ξ. The logarithms are first standardised to the maximum 0 and the mean −1. That avoids overflow,
+and makes the unknown ``power`` = ξ·``spread``.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The Weibull from λ₁ and λ₂."""
+"""The Weibull's L-moment estimate, which solves λ₂/λ₁ = 1 − 2^(−1/ξ) and λ₁ = βΓ(1 + 1/ξ)."""
 
 import numpy as np
 from scipy import special
@@ -10,7 +10,6 @@ _LOG_2 = np.log(2)
 
 
 def solve(ordered: Floats) -> tuple[Floats, Floats]:
-    """λ₂/λ₁ = 1 − 2^(−1/ξ)."""
     mean, spread, smaller = first_two(ordered)
     shape = _LOG_2 / np.log1p(spread / smaller)
     return np.exp(np.log(mean) - special.gammaln(1 + 1 / shape)), shape
