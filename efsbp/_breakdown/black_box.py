@@ -1,9 +1,16 @@
-"""The worst case of an estimator that can only be called: an upper bound, with its witness.
+"""The ``breakdown`` part of an estimator without a formula for its count, such as ``mle``.
 
-Such an estimator may diverge too slowly for finite numbers to show it, so it counts as broken
-once its estimate is invalid, or its shape or log scale has moved by more than a stated distance.
-An estimated location counts too, by the logarithm of its move in units of the scale.
-It may depend on the order of the observations, so outliers take the places of those they replace.
+It tries the attacks of ``moves`` and refits each altered sample. That gives an upper bound on the
+count, with its witness, and no lower bound.
+
+Such an estimator may diverge too slowly for finite numbers to show it. So it counts as broken once
+its estimate is invalid, or its shape or log scale has moved by more than ``criterion.distance``.
+For an estimated location the same limit applies to log(1 + its move in units of the scale).
+
+The estimator may depend on the order of the observations, so each outlier is put at the index of
+the value that it replaces.
+
+See docs/reference/estimators.md, "The search for `mle`, `pwm`, `mdpde` and your own".
 """
 
 import hashlib
@@ -39,27 +46,32 @@ LONG_SHOTS = len(_COLLAPSES)
 NOT_BROKEN = "not broken, even with every value replaced"
 
 AsRead = Callable[[Floats], Floats]
-"""From altered samples to what the estimator gets to see of them."""
+"""Maps altered samples to what ``fit`` would read back from the caller's data; see ``in_data``."""
 
 
 def moves_for(model: Model) -> tuple[Move, ...]:
-    """The moves to try, of which the last ``LONG_SHOTS`` rarely win."""
+    """Return the moves to try. The last ``LONG_SHOTS`` of them rarely give the best attack."""
     return (Move(0, 1, moves.far_below), *_MOVES) if model.family.support_min < 0 else _MOVES
 
 
 class _Subject(NamedTuple):
+    """The estimator under attack, with what is needed to fit and to judge altered samples."""
+
     model: Model
     estimator: Estimator
     criterion: Criterion
     as_read: AsRead = np.asarray
 
     def estimates(self, samples: Floats) -> Floats:
-        """Shape, log scale and location, one row a sample; NaN where invalid."""
+        """Return a row (shape, log scale, location) for each sample; NaN if its fit is invalid."""
         fit = self.estimator.estimate(samples, self.model, self.criterion.near)
         return np.column_stack([fit.shape, np.log(fit.scale), fit.location])
 
     def estimates_under_attack(self, samples: Floats) -> Floats:
-        """The same, where an exception counts as no estimate and overflow is to be expected."""
+        """Return ``estimates`` of altered samples, without warnings about overflow or the like.
+
+        If a user's function raises an exception on a sample, that sample has no estimate.
+        """
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 return self.estimates(samples)
@@ -70,7 +82,7 @@ class _Subject(NamedTuple):
 
 
 def _shift(attacked: Floats, clean: Floats) -> Floats:
-    """How far each parameter has moved; the location by log(1 + its move in scales)."""
+    """Return the change of each parameter. For the location it is log(1 + |change| / scale)."""
     with np.errstate(all="ignore"):
         shift = attacked - clean
         shift[:, 2] = np.log1p(np.abs(shift[:, 2]) / np.exp(clean[:, 1]))
@@ -79,12 +91,18 @@ def _shift(attacked: Floats, clean: Floats) -> Floats:
 
 
 def _in_order(altered: Floats, order: Ints) -> Floats:
+    """Undo the sorting of each row, where ``order`` is the result of its ``argsort``."""
     restored = np.empty_like(altered)
     np.put_along_axis(restored, order, altered, axis=1)
     return restored
 
 
 def _search(samples: Floats, clean: Floats, subject: _Subject) -> tuple[Ints, Ints]:
+    """Return each sample's smallest count found, and the index of the move that gives it.
+
+    ``clean`` holds the estimates of the unaltered samples. One without an estimate gets the count
+    0.
+    """
     counts, winner = np.zeros(len(samples), np.int64), np.full(len(samples), moves.NO_MOVE)
     valid = ~np.isnan(clean[:, 0])
     ordered, clean = np.sort(samples[valid]), clean[valid]
@@ -102,21 +120,25 @@ def _search(samples: Floats, clean: Floats, subject: _Subject) -> tuple[Ints, In
 
 
 def _shuffled(ordered: Floats) -> Floats:
-    """Each row in a random order that depends on that row alone."""
+    """Return each row in a random order. The seed is the row's hash, so batching has no effect."""
     seeds = (int.from_bytes(hashlib.sha256(row.tobytes()).digest()) for row in ordered)
-    rows = [np.random.default_rng(s).permutation(r) for s, r in zip(seeds, ordered, strict=True)]
+    rows = [np.random.default_rng(s).permutation(x) for s, x in zip(seeds, ordered, strict=True)]
     return np.reshape(rows, ordered.shape)
 
 
 def counts(
     ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
 ) -> tuple[None, Ints]:
-    """For simulated samples, whose sorting is undone first: an estimator may need independence."""
+    """Return no lower bound, and an upper bound on the count of each sorted, simulated sample.
+
+    The samples are shuffled first, since an estimator may rely on independent observations.
+    """
     subject, samples = _Subject(model, estimator, criterion), _shuffled(ordered)
     return None, _search(samples, subject.estimates(samples), subject)[0]
 
 
 def _how(shift: Floats, distance: float) -> str:
+    """Say in words how the estimate broke, given one row of ``_shift``."""
     shape, log_scale, location = shift
     if np.isnan(shape):
         return "no solution"
@@ -134,7 +156,7 @@ def attack(
     criterion: Criterion,
     as_read: AsRead = np.asarray,
 ) -> Attack:
-    """The attack on one sample, which is taken, tested and returned in the order given."""
+    """Return the best attack found on one sample. The witness keeps the sample's order."""
     subject, samples = _Subject(model, estimator, criterion, as_read), sample[None]
     clean = subject.estimates(samples)
     upper, winner = _search(samples, clean, subject)

@@ -1,4 +1,12 @@
-"""Running a search for an estimator with a quotient, and checking every witness that it gives."""
+"""Run the breakdown search of an estimator with a quotient, and check every witness that it gives.
+
+Such an estimator writes only a ``Search``, and binds it to ``counts`` and ``attack`` here. Each
+witness is evaluated again with the estimator's own sample statistics. If it shows no breakdown, or
+uses fewer replacements than the proved lower bound, the search has a bug, and ``ArithmeticError``
+is raised.
+
+See docs/guides/worst-case.md, "What the bounds promise".
+"""
 
 from collections.abc import Callable
 
@@ -15,19 +23,29 @@ from efsbp._quotient.matching import reasons
 from efsbp.errors import NotApplicableError
 
 Search = Callable[[Floats, Estimator, Target, Criterion], Found]
-"""Brackets the count of sorted samples, each of which has an estimate."""
+"""Returns bounds on the count, and witnesses, for sorted samples that all have an estimate."""
 
 Ways = dict[str, np.ndarray]
-"""For each way of breaking, in words, which witnesses show it. The first that holds is reported."""
+"""Maps each way of breaking, such as "scale to 0", to a mask of the witnesses that show it.
+
+If a witness shows several, the first is reported.
+"""
 
 
 def _in_words(end: End) -> str:
-    """Past a turning point of the quotient the estimate stops existing rather than diverges."""
+    """Say in words what happens to the estimate as the quotient reaches this end of its branch.
+
+    At a turning point of the quotient the estimate does not diverge, but stops existing.
+    """
     edges = {np.inf: "shape to ∞", -np.inf: "shape to −∞", 0.0: "shape to 0"}
     return edges.get(end.shape, "no solution")
 
 
 def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) -> Ways:
+    """Return the ways in which altered samples with this centre and quotient are broken.
+
+    ``location`` is the centre after the attack, and ``before`` that of the clean sample.
+    """
     ways = {"scale to 0": location <= before * EDGE, "scale to ∞": location * EDGE >= before}
     too_low = quotient <= (branch.low * (1 + EDGE) or EDGE)
     too_high = quotient >= min(branch.high * (1 - EDGE), 1 / EDGE)
@@ -39,7 +57,7 @@ def _ways(before: Floats, location: Floats, quotient: Floats, branch: Branch) ->
 def ways_shown(
     clean: Floats, altered: Floats, model: Model, estimator: Estimator, criterion: Criterion
 ) -> Ways:
-    """The ways in which sorted samples show a break, compared with the sorted ``clean`` ones."""
+    """Return the ways in which the ``altered`` samples are broken. Both batches must be sorted."""
     statistics, branch = estimator.sample.statistics, branch_at(model, estimator, criterion.near)
     return _ways(statistics(clean, estimator)[0], *statistics(altered, estimator), branch)
 
@@ -53,10 +71,14 @@ def _run(
     *,
     simulated: bool,
 ) -> tuple[np.ndarray, Found, Ways]:
-    """Which samples have an estimate, and for those the checked result of the search.
+    """Run the search and check its witnesses.
 
-    For a user's data the bounds say how long ``Fit.exists`` stays true, rounding included. A
-    ``simulated`` sample whose estimate is beyond double precision has failed, as in every study.
+    Return a mask of the samples that have an estimate, and for those samples the search's result
+    and the ways in which they broke.
+
+    An estimate may exist although double precision cannot give it. A ``simulated`` sample with such
+    an estimate counts as failed, as in every study. A user's sample does not: there the bounds say
+    how long ``Fit.exists`` stays true, and they allow for rounding.
     """
     branch = branch_at(model, estimator, criterion.near)
     statistics = estimator.sample.statistics
@@ -77,7 +99,8 @@ def _run(
         raise ArithmeticError(f"an attack on {estimator.label} was not confirmed by its witness")
     if (found.lower > found.upper).any():
         raise ArithmeticError(f"an attack on {estimator.label} beat the proved lower bound")
-    # A sample with its quotient all but at an end is its own witness, yet its estimate exists.
+    # A sample whose quotient is almost at an end is a witness without any replacement. But its
+    # estimate exists, so its count is at least 1.
     for bound in (found.lower, found.upper):
         np.maximum(bound, 1, out=bound)
     return valid, found, ways
@@ -86,6 +109,7 @@ def _run(
 def counts(
     search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
 ) -> tuple[Ints, Ints]:
+    """Return both bounds on the count of each sorted, simulated sample; 0 if it has no estimate."""
     valid, found, _ = _run(search, ordered, model, estimator, criterion, simulated=True)
     lower, upper = np.zeros((2, len(ordered)), np.int64)
     lower[valid], upper[valid] = found.lower, found.upper
@@ -93,7 +117,11 @@ def counts(
 
 
 def aligned(x: Floats, y: Floats) -> Floats:
-    """The values of ``y`` arranged to agree with ``x`` in the most places; both are sorted."""
+    """Rearrange ``y`` to agree with ``x`` at as many indices as possible. Both must be sorted.
+
+    >>> aligned(np.array([1.0, 2.0, 3.0]), np.array([2.0, 3.0, 9.0]))
+    array([9., 2., 3.])
+    """
     # The k-th copy of a value in x stays if y has a k-th copy of it.
     partner = np.minimum(y.searchsorted(x) + np.arange(len(x)) - x.searchsorted(x), len(y))
     kept, unmatched = np.append(y, np.nan)[partner] == x, np.ones(len(y), bool)
@@ -106,6 +134,7 @@ def aligned(x: Floats, y: Floats) -> Floats:
 def attack(
     search: Search, ordered: Floats, model: Model, estimator: Estimator, criterion: Criterion
 ) -> Attack:
+    """Return the bounds and the checked witness for one sorted sample of a user's."""
     valid, found, ways = _run(search, ordered[None], model, estimator, criterion, simulated=False)
     if not valid[0]:
         return Attack(0, 0, ordered.copy(), "no solution")

@@ -1,4 +1,11 @@
-"""The neighbours of each point of a sorted sample, and altered samples built from a selection."""
+"""Kernels that the attacks on MedSn and MedQn share.
+
+Both estimators depend on which points lie within a distance t of each other. These kernels find
+such neighbours, and build altered samples. Throughout, ``x`` is a sorted sample, ``y`` an altered
+one, and ``middle`` the index of the median.
+
+See docs/proofs/worst-case.md, "How a bracket is made".
+"""
 
 import numpy as np
 
@@ -13,7 +20,10 @@ SMALL = 256
 
 @kernel
 def neighbourhoods(x: Floats, t: float) -> tuple[Ints, Ints]:
-    """For each point, the bounds of the slice of points within t of it, itself included."""
+    """Return ``start`` and ``stop``, such that x[start[i]:stop[i]] are the points within t of x[i].
+
+    That slice includes x[i] itself.
+    """
     n = len(x)
     start, stop = np.zeros(n + 1, np.int64), np.empty(n, np.int64)
     pairs_within(x, t, stop)
@@ -27,6 +37,7 @@ def neighbourhoods(x: Floats, t: float) -> tuple[Ints, Ints]:
 
 @twin_of(neighbourhoods)
 def _by_searching(x: Floats, t: float) -> tuple[Ints, Ints]:
+    """Do the work of ``neighbourhoods`` with NumPy, for use while that kernel is not compiled."""
     stop = np.empty(len(x), np.int64)
     pairs_within(x, t, stop)
     return stop.searchsorted(np.arange(len(x)), "right"), stop
@@ -34,7 +45,7 @@ def _by_searching(x: Floats, t: float) -> tuple[Ints, Ints]:
 
 @kernel
 def with_cluster(x: Floats, keep: np.ndarray, z: float, y: Floats) -> None:
-    """Write to ``y``, sorted, the kept points and as many copies of z as fill it."""
+    """Write to ``y`` the sorted sample in which each point outside the mask ``keep`` moves to z."""
     y[:] = z
     front, back = 0, len(x) - 1
     for i in range(len(x)):
@@ -49,31 +60,38 @@ def with_cluster(x: Floats, keep: np.ndarray, z: float, y: Floats) -> None:
 
 @kernel
 def copy_to(y: Floats, altered: Floats) -> None:
+    """Do ``altered[:] = y`` in a loop, since Numba compiles slice assignment slowly."""
     for i in range(len(y)):
         altered[i] = y[i]
 
 
 @kernel
 def centre(y: Floats, middle: int, target: Target) -> float:
-    """The median of an altered sample: y[middle], unless it is averaged."""
+    """Return the median of a sorted, altered sample: y[middle], or the averaged median."""
     return blend(y[len(y) // 2 - 1], y[len(y) // 2], 0.5) if target.averaged else y[middle]
 
 
 @kernel
 def box_ranks(x: Floats, middle: int, first: int, last: int) -> tuple[int, int]:
-    """The indices that these shifts of the median span, widened to whole runs of ties."""
+    """Return the lowest and the highest index of a median shifted by ``first`` to ``last`` ranks.
+
+    The range is widened to include all values that are tied with its ends.
+    """
     bottom, top = x[max(middle + first, 0)], x[min(max(middle + last, 0), len(x) - 1)]
     return np.searchsorted(x, bottom), np.searchsorted(x, np.nextafter(top, np.inf)) - 1
 
 
 @kernel
 def distinct_trials(shifts: tuple[int, ...], least: int, most: int, n: int) -> Ints:
-    """Those of ``shifts`` from least to most, each once and in order; only two if n > SMALL."""
+    """Return the distinct ``shifts`` that lie from ``least`` to ``most``, in the order given.
+
+    If n exceeds ``SMALL``, only the first two are returned.
+    """
     chosen, size = np.empty(len(shifts), np.int64), 0
     for shift in shifts:
-        fresh = least <= shift <= most and (n <= SMALL or size < 2)
+        wanted = least <= shift <= most and (n <= SMALL or size < 2)
         for earlier in chosen[:size]:
-            fresh &= earlier != shift
+            wanted &= earlier != shift
         chosen[size] = shift
-        size += fresh
+        size += wanted
     return chosen[:size]

@@ -1,8 +1,13 @@
-"""The attack that breaks an estimator in a caller's data, which may not hold every outlier.
+"""The breakdown attack on a caller's own data, in whose units not every outlier can be written.
 
-With a threshold or a location, an attack counts only if the estimator is broken on what ``fit``
-reads back from the data. If the best one fails that test, others are searched for. With a
-resolution the count is that of the sample whose ties have been spread, so the test does not apply.
+Attacks work in fitted units, where an excess can be 1e-200. With the threshold 10 that outlier
+would be written as 10 + 1e-200, which rounds to 10. So with a threshold or a location, an attack
+counts only if the estimator is broken on what ``fit`` reads back from the altered data (see
+``_inputs.outliers``). If the best attack fails that test, the simple ``moves`` are searched for one
+that passes.
+
+With a resolution the count is that of the sample whose ties have been spread, so the test does not
+apply.
 """
 
 from dataclasses import replace
@@ -21,7 +26,7 @@ from efsbp._numerics.arrays import Floats, Ints
 
 
 def attack_in_data(row: Rows, model: Model, estimator: Estimator, criterion: Criterion) -> Attack:
-    """The attack on a single row. Its witness is in fitted units and in the sample's order."""
+    """Return the best attack on one row. Its witness is in fitted units and in the row's order."""
     sample, limited = row.values[0], limits_outliers(row)[0] and not row.resolution
 
     def as_read(altered: Floats) -> Floats:
@@ -29,7 +34,8 @@ def attack_in_data(row: Rows, model: Model, estimator: Estimator, criterion: Cri
 
     if limited and estimator.certainty("breakdown", model) == "searched":
         return black_box.attack(sample, model, estimator, criterion, as_read)
-    # A user's function may depend on the order of the sample, so its search sees that order.
+    # An estimator with a quotient needs a sorted sample. Any other keeps the given order, on which
+    # a user's function may depend.
     order = np.argsort(sample if "sample" in estimator.parts else 0 * sample, kind="stable")
     best = estimator.breakdown.attack(sample[order], model, estimator, criterion)
     best = replace(best, altered=best.altered[np.argsort(order)])
@@ -48,20 +54,21 @@ def attack_in_data(row: Rows, model: Model, estimator: Estimator, criterion: Cri
     def is_broken(_: Ints, altered: Floats) -> Marks:
         return np.array([bool(ways_shown(altered[0, ranks]))])
 
-    tried, safe = black_box.moves_for(model), np.array([(best.lower or 1) - 1])
-    upper, (winner,) = fewest_replacements(ordered, tried, is_broken, safe, black_box.LONG_SHOTS)
+    moves, safe = black_box.moves_for(model), np.array([(best.lower or 1) - 1])
+    upper, (winner,) = fewest_replacements(ordered, moves, is_broken, safe, black_box.LONG_SHOTS)
     if winner == NO_MOVE:
         return Attack(best.lower, len(sample), sample.copy(), black_box.NOT_BROKEN)
-    altered = tried[winner].apply(ordered, upper)[0, ranks]
+    altered = moves[winner].apply(ordered, upper)[0, ranks]
     return Attack(best.lower, int(upper[0]), altered, ways_shown(altered)[0])
 
 
 def _ways(
     clean: Floats, altered: Floats, model: Model, estimator: Estimator, criterion: Criterion
 ) -> list[tuple[str, Marks]]:
-    """Each way of breaking an estimator that has bounds, in words, and whether it is shown.
+    """Return each way to break an estimator with bounds, and a mask of the samples that show it.
 
-    A ``breakdown`` part with a ``CRITERION`` of its own tests it with a function ``ways_shown``.
+    A ``breakdown`` part that has its own ``CRITERION`` tests it with its own ``ways_shown``. A
+    one-step estimator is broken if its start is, or if its step leaves the model.
     """
     if estimator.starts:
         reason = estimator.estimate(altered, model, criterion.near).reason

@@ -1,8 +1,13 @@
-"""The paper's counts, which hold the median fixed: counting in a sample, and their exact law.
+"""Tools for the paper's counts, which hold the median fixed: in a sample, and their exact law.
 
-The high median is the quantile of U ~ Beta(⌊n/2⌋ + 1, ⌈n/2⌉). Given it, the observations on either
-side are independent, so the counts in fixed multiples of it are binomial. What remains is one
-integral over U, taken in z = logit U so that both of its tails keep their relative precision.
+Such a count N rests on the number of values between fixed multiples of the median, as in
+#{m < X ≤ (k + 1)m} for MedkMAD.
+
+The high median is F⁻¹(U), with U ~ Beta(⌊n/2⌋ + 1, ⌈n/2⌉). Given the median, the observations on
+either side are independent, so those numbers are binomial. What remains is one integral over U. It
+is taken in z = logit U, so that both tails keep their relative precision.
+
+See docs/proofs/mathematics.md, "Counts".
 """
 
 from collections.abc import Callable
@@ -19,7 +24,8 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
 from efsbp.errors import NotApplicableError
 
-_RARE = -np.expm1(np.log(0.95) / 10_000)  # seen in 5 % of studies of 10,000 runs
+_RARE = -np.expm1(np.log(0.95) / 10_000)
+"""An event with this probability occurs at least once in 5 % of studies of 10,000 runs."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -32,20 +38,20 @@ def _below(ordered: Floats, bounds: Floats) -> Ints:
 
 
 def below(ordered: Floats, bounds: Floats, times: float = 1.0) -> Ints:
-    """#{X < times · bound}."""
+    """Return for each sorted row the number of values < ``times`` · its bound."""
     with np.errstate(over="ignore"):
         return _below(ordered, times * bounds)
 
 
 def up_to(ordered: Floats, bounds: Floats, times: float = 1.0) -> Ints:
-    """#{X ≤ times · bound}."""
+    """Return for each sorted row the number of values ≤ ``times`` · its bound."""
     with np.errstate(over="ignore"):
         return _below(ordered, np.nextafter(times * bounds, np.inf))
 
 
 @dataclass(frozen=True)
 class Medians:
-    """Possible sample medians, with log P(X > median) of each."""
+    """Values of the sample median on which to condition, with log P(X > median) of each."""
 
     family: Family
     xi: float
@@ -53,28 +59,29 @@ class Medians:
     log_sf: Floats
 
     def log_beyond(self, times: float) -> Floats:
-        """log P(X > times · median | X > median), for ``times`` > 1."""
+        """Return log P(X > times · median | X > median), for ``times`` > 1."""
         with np.errstate(over="ignore"):
             return np.minimum(self.family.log_sf(times * self.value, self.xi) - self.log_sf, 0.0)
 
     def short_of(self, times: float) -> Floats:
-        """P(X ≤ times · median | X < median), for ``times`` < 1."""
+        """Return P(X ≤ times · median | X < median), for ``times`` < 1."""
         return np.minimum(
             self.family.cdf(times * self.value, self.xi) / -np.expm1(self.log_sf), 1.0
         )
 
 
 def binomial_from(least: int, trials: int, p: Floats) -> Floats:
-    """P(Binomial(trials, p) ≥ least), with full relative precision where it is small."""
+    """Return P(Binomial(trials, p) ≥ least), with full relative precision where it is small."""
     if not 0 < least <= trials:
         return np.full_like(p, least <= 0)
     return special.betainc(least, trials - least + 1, p)
 
 
 def _integral(f: Callable[[Floats], Floats], edges: Floats, floor: float) -> float:
-    """Adaptive Gauss-Legendre quadrature of f ≥ 0, to a relative 1e-10 or to ``floor``.
+    """Integrate f ≥ 0 by adaptive Gauss-Legendre quadrature, starting with panels at ``edges``.
 
-    With SciPy's ``tanhsinh`` or ``cubature``, MedkMAD's law at n = 100 takes 6 to 9 times as long.
+    A panel is halved until that changes the integral by less than a relative 1e-10 plus ``floor``.
+    SciPy's ``tanhsinh`` and ``cubature`` are much slower on these integrands.
     """
 
     def panels(left: Floats, right: Floats) -> Floats:
@@ -84,7 +91,7 @@ def _integral(f: Callable[[Floats], Floats], edges: Floats, floor: float) -> flo
 
     left, right = edges[:-1], edges[1:]
     coarse, total = panels(left, right), 0.0
-    # Only panels with a kink stay open for long; a crowd of them would be chasing rounding noise.
+    # Only panels with a kink need many rounds. If thousands remain, the cause is rounding noise.
     while 0 < len(left) < 2000:
         middle = (left + right) / 2
         left, right = np.append(left, middle), np.append(middle, right)
@@ -104,7 +111,11 @@ def integrate(
     mean: Callable[[Medians], Floats],
     at_most: Callable[[int, Medians], Floats],
 ) -> CountLaw:
-    """The law of N from E(N | median) and P(N ≤ L | median). A median ≤ 0 gives N = 0."""
+    """Return the law of the count N, by integrating over the sample median.
+
+    ``mean(medians)`` gives E(N | median), and ``at_most(L, medians)`` gives P(N ≤ L | median). A
+    median ≤ 0 gives N = 0.
+    """
     if estimator.interpolated and n % 2 == 0:
         raise NotApplicableError(
             "the exact law needs a median that is one observation: use an odd n, the default "
@@ -125,10 +136,12 @@ def integrate(
     grid = np.log(a / b) + np.sqrt(1 / a + 1 / b) * np.concatenate([-steps[::-1], [0], steps])
 
     def expect(given: Callable[[Medians], Floats], floor: float) -> float:
+        """Return the integral of ``given`` over the law of the median, where that is positive."""
+
         def integrand(z: Floats) -> Floats:
             log_sf = special.log_expit(-z)
             medians = Medians(family, xi, family.from_exponential(-log_sf, xi), log_sf)
-            # Beyond the likely range a median may overflow, and then says nothing.
+            # Outside the likely range a median may overflow or underflow. It is then left out.
             usable = np.isfinite(medians.value) & (medians.value > 0)
             return np.where(usable, np.exp(log_density(z)) * given(medians), 0.0)
 

@@ -1,8 +1,12 @@
-"""The fewest replacements that bring (upper quantile − lower quantile) / centre down.
+"""The attack on Pickands and MedIQR that squeezes two quantiles together.
 
-It is best to move the u lowest values up and the v highest down, all to one value z, after which
-the order statistic of rank r is z clamped to [X₍r−v₎, X₍r+u₎]. More of either never hurts, so one
-walk along the border of the successful (u, v) finds the best split (Lemma W2).
+It finds the fewest replacements that bring (upper quantile − lower quantile) / centre down to a
+given value. It is best to move the u lowest values up and the v highest down, all to one value z.
+The order statistic of rank r is then z clamped to [X₍r−v₎, X₍r+u₎]. A larger u or v never hurts, so
+one walk along the border of the successful pairs (u, v) finds the least u + v. In the code, u is
+``up`` and v is ``down``.
+
+See docs/proofs/worst-case.md, "Lemma W2. Two quantiles are best squeezed from the extremes".
 """
 
 import numpy as np
@@ -13,12 +17,12 @@ from efsbp._numerics.compiled import kernel
 from efsbp._numerics.quantiles import Position
 
 Places = tuple[Position, Position, Position]
-"""The lower quantile, the centre and the upper quantile."""
+"""The positions of the lower quantile, the centre and the upper quantile in a sorted sample."""
 
 
 @kernel
 def _after(x: Floats, place: Position, up: int, down: int, z: float) -> float:
-    """The quantile after the ``up`` lowest and the ``down`` highest values have moved to z."""
+    """Return the quantile after the ``up`` lowest and ``down`` highest values have moved to z."""
     last = len(x) - 1
     below = min(max(z, x[max(place.below - down, 0)]), x[min(place.below + up, last)])
     above = min(max(z, x[max(place.above - down, 0)]), x[min(place.above + up, last)])
@@ -27,7 +31,10 @@ def _after(x: Floats, place: Position, up: int, down: int, z: float) -> float:
 
 @kernel
 def _meeting_point(x: Floats, places: Places, up: int, down: int, most: float) -> float:
-    """A z that brings the quotient down to ``most``, or NaN. The best z is at an end of a clamp."""
+    """Return a z that brings the quotient down to ``most``, or NaN if there is none.
+
+    The best z is an end of one of the clamping intervals, so only those ends are tried.
+    """
     lower, centre, upper = places
     for place in places:
         for rank in range(place.below, place.above + 1):
@@ -43,7 +50,10 @@ def _meeting_point(x: Floats, places: Places, up: int, down: int, most: float) -
 
 @kernel
 def squeeze(ordered: Floats, places: Places, most: float, best: Ints, altered: Floats) -> None:
-    """Lower the counts ``best`` where this attack is cheaper, and rewrite those rows."""
+    """Update each row's count ``best`` and witness ``altered``, if this attack is cheaper.
+
+    The attack succeeds if the quotient falls to ``most`` or below.
+    """
     for row in range(len(ordered)):
         x = ordered[row]
         up, down, best_up, best_z = 0, best[row] - 1, -1, 0.0

@@ -1,4 +1,10 @@
-"""What an attack aims at, the best attacks found so far, and two attacks that many share."""
+"""What an attack aims at, the best attacks found so far, and two attacks that many estimators use.
+
+``pushed_away`` drives a quantile to 0 or ∞, and ``collapse`` ties values until the dispersion is 0.
+
+See docs/proofs/worst-case.md, "Lemma W1. A replacement moves a quantile by one rank at most", and
+docs/proofs/medqn.md, "Lemma Q9. A collapse onto the largest tie is best".
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,7 +21,7 @@ FAR = 1e12
 """The factor that stands in for ∞ in a witness."""
 
 BLUR = 1e-15
-"""A positive value under this share of another may be lost in their difference."""
+"""A positive value below this share of another may be lost to rounding in their difference."""
 
 NO_ROOM = (
     "the values are too near the limits of double precision to place outliers beyond them; "
@@ -24,12 +30,15 @@ NO_ROOM = (
 
 
 class Target(NamedTuple):
-    """The estimator is broken at a quotient ≤ ``low`` or ≥ ``high``.
+    """The aim of an attack: the estimator is broken at a quotient ≤ ``low`` or ≥ ``high``.
 
-    Both lie half of ``EDGE`` inside the range. So an attack that reaches an end only in the limit
-    succeeds here with finite values, rounding cannot decide a count, and a witness is still within
-    ``EDGE`` of the end. ``positive`` says that outliers have to stay above 0, and ``averaged`` that
-    the median is the mean of two values. Proofs treat originals under ``blur`` · median as 0⁺.
+    Both limits lie half of ``EDGE`` inside the quotient's range. So an attack that reaches an end
+    only in the limit succeeds here with finite values, rounding cannot decide a count, and a
+    witness is still within ``EDGE`` of the end.
+
+    ``positive`` says that outliers have to stay above 0, and ``averaged`` that the median is the
+    mean of two values. Lower bounds treat an original below ``blur`` · median as 0⁺, that is, as
+    positive but arbitrarily small.
     """
 
     low: float
@@ -40,7 +49,10 @@ class Target(NamedTuple):
 
     @property
     def likely_downwards(self) -> bool:
-        """Whether a restricted shape makes the lower end the nearer one, as a rule."""
+        """Whether lowering the quotient usually takes fewer replacements than raising it.
+
+        That is so on positive data if the range starts above 0, as at ``gpd-positive``.
+        """
         return self.positive and self.low > EDGE
 
     @classmethod
@@ -50,9 +62,10 @@ class Target(NamedTuple):
 
 
 class Found(NamedTuple):
-    """For each sample: no count under ``lower`` breaks it, and ``altered`` does with ``upper``.
+    """The state of a search: bounds on each sample's count, and the best witness so far.
 
-    The rows of ``altered`` may be in any order. Searches update all three arrays in place.
+    No count below ``lower`` breaks the sample. Its row of ``altered`` does, with ``upper`` values
+    replaced; the values in that row need not be sorted. Searches update all three arrays in place.
     """
 
     lower: Ints
@@ -62,23 +75,29 @@ class Found(NamedTuple):
 
 @kernel
 def blend(low: float, high: float, weight: float) -> float:
-    """The weighted mean of two neighbouring order statistics, rounded as in ``Position.of``."""
+    """Return the weighted mean of two neighbouring order statistics, rounded as in ``Position.of``.
+
+    ``weight`` is that of ``high``.
+    """
     return min(max((1 - weight) * low + weight * high, low), high) if weight else low
 
 
 @kernel
 def near_zero(median: float) -> float:
-    """The value that stands in for 0⁺: so small that its distance from the median is the median."""
+    """Return the value that stands in for 0⁺: so small that median − value rounds to the median."""
     return max(median * BLUR / 100, 5e-324)
 
 
 @kernel
 def _push(ordered: Floats, bottom: Position, top: Position, positive: bool) -> tuple[Ints, Floats]:
+    """Return the counts and witnesses for ``pushed_away``."""
     rows, n = ordered.shape
     counts, altered = np.empty(rows, np.int64), ordered.copy()
     for row in range(rows):
         x = ordered[row]
         below, above, weight = bottom
+        # ``down`` is how many of the highest values must move to ``sink`` to bring ``bottom`` to 0:
+        # almost to 0 if outliers must be positive, and otherwise to 0 or below.
         if positive:
             down, sink = above + 1, blend(x[below], x[above], weight) / FAR
         else:
@@ -94,21 +113,26 @@ def _push(ordered: Floats, bottom: Position, top: Position, positive: bool) -> t
 
 
 def pushed_away(ordered: Floats, bottom: Position, top: Position, target: Target) -> Found:
-    """The cheaper of driving the quantile ``bottom`` to 0 and ``top`` to ∞ (Lemma W1)."""
+    """Return the cheaper of driving the quantile ``bottom`` to 0 and ``top`` to ∞ (Lemma W1).
+
+    Searches start from this result. Its ``lower`` equals ``upper``, and they must reduce it to
+    allow for other attacks.
+    """
     counts, altered = _push(ordered, bottom, top, target.positive)
     return Found(counts.copy(), counts, altered)
 
 
 def tie_sizes(x: Floats) -> Ints:
-    """How often each value of a sorted sample occurs."""
+    """Return for each value of a sorted sample how often it occurs."""
     return x.searchsorted(x, "right") - x.searchsorted(x)
 
 
 def collapse(ordered: Floats, needed: Callable[[Ints], int], found: Found) -> None:
-    """Move values onto the largest tie until the dispersion is 0, where that beats ``found``.
+    """Move values onto the largest tie until the dispersion is 0, and update ``found`` if cheaper.
 
-    ``needed`` gets the size of each value's tie, smallest first, and says how many must move. They
-    come from the smallest ties, which leaves most tied pairs in place (Lemma Q9).
+    ``needed`` gets the size of each value's tie, smallest first, and returns how many values must
+    move. They are taken from the smallest ties, which leaves the most tied pairs in place
+    (Lemma Q9).
     """
     for row in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
         x = ordered[row]

@@ -10,7 +10,10 @@ _OF_A_QUOTIENT = (
 
 
 def criterion_in_words(model: Model, estimator: Estimator, criterion: Criterion) -> str:
-    """A ``breakdown`` part whose criterion is not that of a quotient states it as ``CRITERION``."""
+    """Say in words what counts as broken for this estimator.
+
+    A ``breakdown`` part whose criterion is not that of a quotient states its own as ``CRITERION``.
+    """
     certainty = estimator.certainty("breakdown", model)
     if certainty == "searched":
         location = f", or the location by more than exp({criterion.distance:g}) − 1 scales"

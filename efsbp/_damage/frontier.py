@@ -1,8 +1,14 @@
 """The damage to an estimator that sees a sample only through a centre M and a dispersion D.
 
-Its *frontiers* are the least and the greatest D that replacements can give at each M. The extremes
-of the estimate lie on them (Lemma D2). An estimator gives straight segments in the plane (M, D)
-that cover its frontiers or lie beyond them, and this module finds the extremes on those segments.
+Picture each altered sample as a point in the plane (M, D). The lower and the upper *frontier* are
+the least and the greatest D that replacements can give at each M. The extremes of the estimate lie
+on them (Lemma D2). An estimator supplies straight segments that cover its frontiers or lie beyond
+them, and this module finds the extremes on those segments.
+
+The estimated shape is a function of the quotient q = D/M, and the estimated quantile is M·R(q); see
+``quotients``. A point on a segment is given by its *share* of the way along it, from 0 to 1.
+
+See docs/proofs/damage.md, "Estimators with a quotient".
 """
 
 from collections.abc import Callable, Iterable
@@ -19,17 +25,21 @@ from efsbp._damage.ranks import Ranks, between
 from efsbp._damage.record import OPEN, Record, in_batches
 from efsbp._numerics.arrays import Floats, Ints
 
-_PIECES = np.linspace(0, 1, 17)
-_DEPTH = 11
-_MOST_PIECES = 256  # of one row; more stay alive only where the quantile is all but constant
+_PIECES = np.linspace(0, 1, 17)  # each round cuts a piece of a segment into 16
+_DEPTH = 11  # the most rounds of cutting
+_MOST_PIECES = 256  # for one frontier; more are left only where the quantile is nearly constant
 
 
 class Frontier(NamedTuple):
-    """Segments, as arrays (rows, segments, 2) of the values at their ends; NaN where unused.
+    """The segments that cover one frontier, for each row of a batch.
 
-    A dispersion that is the same at both ends may be given once. If the segments can be reached,
-    ``witness(segment, share)`` builds each row's altered sample at that share of the way along one.
-    Otherwise there may be ``attacks``: altered samples, as (rows, tries, n), that come close.
+    ``centre`` and ``dispersion`` have the shape (rows, segments, 2), and hold M and D at both ends
+    of each segment. An unused segment has NaN. If D is the same at both ends, its last axis may
+    have length 1.
+
+    If altered samples can reach the segments, ``witness(segment, share)`` builds the sample at that
+    point for each row. Otherwise the upper frontier may offer ``attacks``: arrays (rows, tries, n)
+    of altered samples that come close.
     """
 
     centre: Floats
@@ -39,15 +49,17 @@ class Frontier(NamedTuple):
 
 
 def consecutive(points: Floats) -> Floats:
-    """The segments that join the points along the last axis, all in one list for each row."""
+    """Return the segments that join neighbours along the last axis, as (rows, segments, 2)."""
     return np.stack([points[..., :-1], points[..., 1:]], axis=-1).reshape(len(points), -1, 2)
 
 
 class _Segments(NamedTuple):
-    """The segments in use, each with its ``place`` in its frontier, and its ends as (M or D, 2).
+    """The used segments of both frontiers of all rows, in one flat list.
 
-    Each belongs to an ``owner``, which is one frontier of one row. The lower frontiers are numbered
-    first and have ``outwards`` = −1; the upper ones follow, with 1.
+    For each segment, ``ends`` holds [[M₀, M₁], [D₀, D₁]], ``place`` is its index within its
+    frontier, and ``owner`` is the number of that frontier. The lower frontiers of all rows are
+    numbered first, and then the upper ones. ``outwards`` has an entry for each owner: −1 for a
+    lower frontier and 1 for an upper one.
     """
 
     owner: Ints
@@ -67,13 +79,14 @@ class _Segments(NamedTuple):
 
 
 class _Leaders:
-    """For each owner, the highest value seen, and the segment and the share at which it was."""
+    """For each owner, the highest value seen so far, with its segment and share."""
 
     def __init__(self, count: int) -> None:
         self.value, self.share = np.full(count, -np.inf), np.zeros(count)
         self.segment = np.zeros(count, np.int64)
 
     def enter(self, owner: Ints, segment: Ints, shares: Floats, values: Floats) -> None:
+        """Take in a row of ``values`` for each segment, found at these ``shares`` of the way."""
         tops = values.max(axis=1)
         np.maximum.at(self.value, owner, tops)
         won = np.flatnonzero(tops == self.value[owner])
@@ -84,9 +97,12 @@ class _Leaders:
 def _extreme_quantiles(
     segments: _Segments, chosen: Ints, inverse: QuotientInverse, leaders: _Leaders
 ) -> Floats:
-    """Split the ``chosen`` segments until no piece can beat the best quantile found (Lemma D3).
+    """Find each owner's extreme quantile on the ``chosen`` segments, by branch and bound.
 
-    Values are signed so that the highest is wanted. The result bounds the pieces that were dropped.
+    Segments are cut into pieces, and a piece is dropped once its bound (Lemma D3) is within the
+    tolerance of the best quantile found, or below it. Values are signed so that the highest is
+    wanted. The best points go to ``leaders``, and the result is each owner's highest bound on a
+    dropped piece.
     """
     tolerance = 1e-7 if inverse.problem.thorough else 1e-3
     bound = np.full(len(segments.outwards), -np.inf)
@@ -103,13 +119,14 @@ def _extreme_quantiles(
         leaders.enter(owner, segments.place[chosen], shares, values)
 
         ratio = np.maximum(ratio[:, :-1], ratio[:, 1:])
-        most = np.fmax(np.fmax(centre[:, :-1] * ratio, centre[:, 1:] * ratio), -np.inf)
-        live = (most - leaders.value[owner, None] > tolerance * np.abs(most)) & (depth < _DEPTH)
+        caps = np.fmax(np.fmax(centre[:, :-1] * ratio, centre[:, 1:] * ratio), -np.inf)
+        live = (caps - leaders.value[owner, None] > tolerance * np.abs(caps)) & (depth < _DEPTH)
         if depth and (flat := np.bincount(owner, live.sum(axis=1))[owner] > _MOST_PIECES).any():
-            # Between close points a smooth function rises by an eighth of its second difference.
+            # The quantile is nearly constant here, so stop cutting. Between close points a smooth
+            # function exceeds them by about an eighth of its second difference; allow all of it.
             peak = values[flat].max(axis=1) + np.abs(np.diff(values[flat], 2)).max(axis=1)
-            most[flat], live[flat] = np.fmin(most[flat], peak[:, None]), False
-        np.maximum.at(bound, owner, np.where(live, -np.inf, most).max(axis=1))
+            caps[flat], live[flat] = np.fmin(caps[flat], peak[:, None]), False
+        np.maximum.at(bound, owner, np.where(live, -np.inf, caps).max(axis=1))
         parent, piece = np.nonzero(live)
         start, end = shares[parent, piece, None], shares[parent, piece + 1, None]
         chosen, shares = chosen[parent], start + (end - start) * _PIECES
@@ -119,7 +136,7 @@ def _extreme_quantiles(
 def _extremes(
     lower: Frontier, upper: Frontier, inverse: QuotientInverse
 ) -> tuple[Floats, list[Floats]]:
-    """The four ends for each row, and the frontiers' witnesses for them if they have any."""
+    """Return bounds on the four ends of each row, and the frontiers' witnesses if they have any."""
     segments, rows = _Segments.of(lower, upper), len(lower.centre)
     owner, index, ends, outwards = segments
     # Along a straight segment the quotient is monotone, so only the ends count (Lemma D3).
@@ -133,7 +150,7 @@ def _extremes(
     bound = np.where(broken, np.inf, np.fmax(bound, for_quantile.value))
     sign = int(inverse.ratio_sign)  # if R falls with q, the lower frontier gives the upper end
     quantiles = (outwards * sign * bound).reshape(2, rows)[::sign].T
-    # Where R turns, its whole range is combined with that of M.
+    # Where R is not monotone, combine its whole range with that of M (Lemma D2).
     ratios = inverse.turns(quotients[:rows], quotients[rows:])
     for row in np.flatnonzero(~np.isnan(ratios[:, 0])):
         centres = np.nanmin(upper.centre[row]).clip(0), np.nanmax(upper.centre[row])
@@ -154,9 +171,10 @@ def _extremes(
 
 @dataclass(frozen=True)
 class Frontiers:
-    """The two functions that give an estimator's frontiers, and its damage from them.
+    """Computes an estimator's damage from the two functions that give its frontiers.
 
-    They hold for 1 to ``most(n, problem)`` replacements. More than that carry the centre away.
+    ``lower`` and ``upper`` must hold for 1 to ``most(n, problem)`` replacements. Any more can move
+    the centre without limit, and then all bounds are infinite.
     """
 
     lower: Callable[[Ranks, DamageProblem], Frontier]
@@ -174,8 +192,8 @@ class Frontiers:
         covered = min(problem.replaced, self.most(ranks.n, problem))
         bounds, witnesses = np.tile(OPEN, (len(samples), 1)), list[Floats]()
         if covered:
-            asked = problem._replace(replaced=covered)
-            lower, upper = self.lower(ranks, asked), self.upper(ranks, asked)
+            capped = problem._replace(replaced=covered)
+            lower, upper = self.lower(ranks, capped), self.upper(ranks, capped)
             bounds, witnesses = _extremes(lower, upper, inverse)
             for altered in upper.attacks:
                 record.enter(altered)
@@ -189,8 +207,12 @@ class Frontiers:
         return record.result(bounds)
 
     def allowed(self, ordered: Floats, problem: DamageProblem) -> list[Floats]:
-        """For the frontier of the least and that of the greatest shape: each segment's least and
-        greatest centre, and its outermost shape, as (rows, segments, 3)."""
+        """Return the centres and shapes that replacements allow, for bounding a one-step estimator.
+
+        The first array is for the frontier with the least shapes, and the second for that with the
+        greatest. Both have the shape (rows, segments, 3), and hold each segment's least centre,
+        greatest centre and most extreme shape.
+        """
         ranks, inverse, result = Ranks(ordered, problem.model), inverse_for(problem), []
         for frontier, outwards in ((self.lower, -1.0), (self.upper, 1.0)):
             centre, dispersion, *_ = frontier(ranks, problem)
@@ -202,7 +224,10 @@ class Frontiers:
 
 
 def _try_to_break(record: Record, ordered: Floats, bounds: Floats, problem: DamageProblem) -> None:
-    """Where a break is neither ruled out nor reached, the search for the count may know of one."""
+    """Update the record with the estimator's breakdown search, which may find a stronger attack.
+
+    This concerns the rows where the bounds allow a breakdown that no witness has shown yet.
+    """
     rows = np.flatnonzero(np.isinf(bounds[:, :2]).any(axis=1) & ~record.broken)
     model, estimator, criterion = problem[:3]
     if problem.thorough:

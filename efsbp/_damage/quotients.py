@@ -1,4 +1,10 @@
-"""From a sample's centre M and quotient q to the shape and the quantile M·R(q) that they give."""
+"""From a sample's centre M and quotient q to its estimates of the shape and of a quantile.
+
+The shape ξ solves q(ξ) = q. The quantile is M·R(q), where the *ratio* R is the model's quantile
+over its centre at that shape.
+
+See docs/proofs/damage.md, "Lemma D2. The extremes lie on the frontiers".
+"""
 
 from functools import lru_cache
 
@@ -12,10 +18,12 @@ from efsbp._quotient.branches import EDGE, branch_at
 
 
 class QuotientInverse:
-    """Reads quotients on the branch in use. Beyond its ends, values are infinite.
+    """Maps quotients to the shape ξ and the ratio R, on the branch that the problem uses.
 
-    ``shape_sign`` and ``ratio_sign`` are 1 or −1, as ξ and R rise or fall with q. Where the centre
-    is a quantile, R is monotone (Lemma D2). Otherwise it may turn.
+    Both are infinite for a quotient outside the branch's identifiable range, ``least`` to ``most``.
+    ``shape_sign`` and ``ratio_sign`` are 1 if ξ and R rise with q, and −1 if they fall. If the
+    centre is a quantile, R is monotone (Lemma D2). Otherwise it may turn, and ``ratio_sign`` is its
+    prevailing direction.
     """
 
     def __init__(self, problem: DamageProblem) -> None:
@@ -37,7 +45,7 @@ class QuotientInverse:
         return self.family.from_exponential(self.problem.cumulative_hazard, xi) / centre
 
     def side(self, quotient: Floats) -> Floats:
-        """−∞ or ∞ for a quotient without an estimate, and otherwise 0."""
+        """Return −∞ for a quotient too low to have an estimate, ∞ for one too high, and else 0."""
         return np.where(quotient <= self.least, -np.inf, np.where(quotient < self.most, 0, np.inf))
 
     def shape(self, quotient: Floats) -> Floats:
@@ -50,8 +58,11 @@ class QuotientInverse:
         return np.where(side == 0, inside.reshape(quotient.shape), side)
 
     def turns(self, low: Floats, high: Floats) -> Floats:
-        """The range of R over each range of quotients in which it goes against ``ratio_sign``
-        somewhere, as two columns; NaN for the others."""
+        """Return the least and the greatest R over each range of quotients in which R turns.
+
+        The ranges go from ``low`` to ``high``. The result has two columns, and is NaN for a range
+        in which R keeps to the direction ``ratio_sign``.
+        """
         result = np.full((len(low), 2), np.nan)
         against = np.append(0, np.cumsum(self._steps == -self.ratio_sign))
         first = np.maximum(np.searchsorted(self._nodes, low) - 2, 0)
@@ -63,14 +74,19 @@ class QuotientInverse:
         return result
 
     def judge(self, samples: Floats) -> tuple[Floats, Estimates]:
-        """The estimates, with those that fail put at the end that their quotient has passed."""
+        """Fit the samples, as the ``Judge`` of a ``Record``.
+
+        A sample without an estimate gets infinite ends, on the side where its quotient has left the
+        branch.
+        """
         estimates = self.problem.estimate(samples)
         ends = ends_of(self.problem, estimates)
         if (failed := ~estimates.valid & (estimates.reason != Reason.OUT_OF_RANGE)).any():
             estimator = self.problem.estimator
             centre, quotient = estimator.sample.statistics(np.sort(samples[failed]), estimator)
             quotient = np.where(centre > 0, quotient, np.inf)
-            # Short of the edges an estimate exists, even where it has no number.
+            # Within these limits the estimate exists, even if double precision cannot give it. Such
+            # a sample shows no breakdown, so its ends are NaN.
             high = quotient >= min(self.branch.high * (1 - EDGE), 1 / EDGE)
             low = quotient <= (self.branch.low * (1 + EDGE) or EDGE)
             side = np.select([high, low], [np.inf, -np.inf], np.nan)
@@ -82,7 +98,10 @@ inverse_for = lru_cache(maxsize=64)(QuotientInverse)
 
 
 def quotient_of(centre: Floats, dispersion: Floats, outwards: Floats | float) -> Floats:
-    """The quotient, moved by more than its rounding error; ∞ for a centre that is not above 0."""
+    """Return D/M, moved in the direction ``outwards`` (−1 or 1) by more than its rounding error.
+
+    It is ∞ if the centre is not positive, and upwards also once it reaches 1/``EDGE``.
+    """
     quotient = dispersion / centre
     quotient += outwards * 1e-14 * (1 + quotient)
     return np.where((centre > 0) & ((quotient < 1 / EDGE) | (outwards < 0)), quotient, np.inf)

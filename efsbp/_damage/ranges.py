@@ -1,4 +1,7 @@
-"""The damage to any estimator: by its own bounds, or by the search alone if it has none."""
+"""The damage to any estimator: by its own ``damage`` part, or by ``search`` if it has no bounds.
+
+See docs/guides/damage.md, "Certainty".
+"""
 
 import warnings
 from functools import partial
@@ -15,26 +18,29 @@ from efsbp.errors import UserFunctionError
 
 
 def _estimates(problem: DamageProblem, samples: Floats) -> Estimates:
-    """An exception of a user's function counts as no estimate, and overflow is to be expected."""
+    """Return the estimates of altered samples, without warnings about overflow or the like.
+
+    If a user's function raises an exception on a sample, that sample has no estimate.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             return problem.estimate(samples)
     except UserFunctionError:
         if len(samples) == 1:
             return Estimates.of(np.ones(1), np.ones(1), np.full(1, Reason.NO_SOLUTION))
-        each = [vars(_estimates(problem, row[None])).values() for row in samples]
-        return Estimates(*map(np.concatenate, zip(*each, strict=True)))
+        fields = [vars(_estimates(problem, row[None])).values() for row in samples]
+        return Estimates(*map(np.concatenate, zip(*fields, strict=True)))
 
 
 def judge(problem: DamageProblem, samples: Floats) -> tuple[Floats, Estimates]:
-    """The ``Judge`` for a record that knows nothing of the estimator but its estimates."""
+    """Fit the samples, as the ``Judge`` of a ``Record``. This works for any estimator."""
     estimates = _estimates(problem, samples)
     return ends_of(problem, estimates), estimates
 
 
 @in_batches
 def _by_search(samples: Floats, problem: DamageProblem) -> DamageRange:
-    problem.estimate(samples[:1])  # so that a function which fails on the data themselves says so
+    problem.estimate(samples[:1])  # lets a user's function raise if it fails on unaltered data
     record = Record(samples, partial(judge, problem), problem.criterion.distance)
     if problem.replaced:
         search.attack(record, samples, problem)

@@ -1,4 +1,10 @@
-"""Order statistics under replacement: each moves within a band of ranks (Lemma D1)."""
+"""Order statistics under replacement.
+
+Replacing j values moves each order statistic by at most j ranks. So bounds on the damage look up
+the original values at shifted ranks, which may lie past the ends of the sample.
+
+See docs/proofs/damage.md, "Lemma D1. The band of ranks".
+"""
 
 import numpy as np
 
@@ -10,10 +16,10 @@ _FAR, _LARGEST = 1e200, 1e305
 
 
 class Ranks:
-    """Sorted rows ``x``, whose ranks continue past both ends of the sample.
+    """Sorted rows ``x`` of n values, which can be indexed past both ends.
 
-    There they give the columns ``bottom`` and ``top``: far values that stand for the ends of the
-    model's support.
+    An index below 0 gives ``bottom``, and one from n on gives ``top``. These two columns hold
+    extreme but finite values that stand for the ends of the model's support.
     """
 
     def __init__(self, ordered: Floats, model: Model) -> None:
@@ -25,49 +31,57 @@ class Ranks:
         self._padded = np.hstack([self.bottom, ordered, self.top])
 
     def at(self, indices: Ints | int) -> Floats:
-        """The same indices of every row."""
+        """Return the values at the same indices of every row."""
         return self._padded[:, np.clip(indices, -1, self.n) + 1]
 
     def each(self, indices: Ints) -> Floats:
-        """Each row's own indices, as (rows, any number)."""
+        """Return the values at different indices in each row. ``indices`` has a row for each."""
         return np.take_along_axis(self._padded, np.clip(indices, -1, self.n) + 1, axis=1)
 
     def pick(self, rows: Ints, indices: Ints) -> Floats:
+        """Return the values at pairs of a row and an index."""
         return self._padded[rows, np.clip(indices, -1, self.n) + 1]
 
     def quantile(self, place: Position, shifts: Ints | int) -> Floats:
-        """A sample quantile whose order statistics have moved up by ``shifts`` ranks."""
+        """Return a sample quantile whose order statistics have moved up by ``shifts`` ranks."""
         return between(self.at(place.below + shifts), self.at(place.above + shifts), place.weight)
 
     def gathered(self, lowest: Ints, highest: Ints, spot: Floats) -> Floats:
-        """Each row, sorted, once its ``lowest`` and ``highest`` values have moved to a spot."""
+        """Return each row, sorted, after moving some of its outer values to ``spot``.
+
+        ``lowest`` and ``highest`` say how many are taken from each end (Lemma D4).
+        """
         index = np.arange(self.n)
         least, most = self.each(index - highest[:, None]), self.each(index + lowest[:, None])
         return np.clip(spot[:, None], least, most)
 
 
 def between(start: Floats, end: Floats, share: Floats | float) -> Floats:
-    """The point at this share of the way, exact at both ends and where they are equal."""
+    """Interpolate linearly, without rounding error at the shares 0 and 1 or if start == end."""
     return np.where(start == end, start, (1 - share) * start + share * end)
 
 
 def positions_in(ordered: Floats, values: Floats) -> Ints:
-    """For each row, how many of its sorted numbers lie below each of its ``values``."""
+    """Return, row by row, how many numbers of ``ordered`` lie below each of ``values``."""
     return np.array([row.searchsorted(v) for row, v in zip(ordered, values, strict=True)])
 
 
 def radii(lows: Floats, highs: Floats, centres: Floats, k: float = 1.0) -> Floats:
-    """The least t for which [c − t, c + kt] holds a run [low, high], at each c (Lemma D5)."""
+    """Return for each centre c the least t such that [c − t, c + kt] contains a whole run.
+
+    A *run* is a fixed number of neighbouring order statistics. The r-th run of a row goes from
+    ``lows[:, r]`` to ``highs[:, r]``. See Lemma D5.
+    """
     run = positions_in((k * lows[:, :-1] + highs[:, 1:]) / (k + 1), centres)
     low, high = (np.take_along_axis(ends, run, axis=1) for ends in (lows, highs))
     return np.maximum(centres - low, (high - centres) / k)
 
 
 def median_boxes(ranks: Ranks, median: Position, j: int, most: int) -> tuple[Ints, Ints, Floats]:
-    """Split the median's shifts, from −j to j ranks, into at most so many stretches, or *boxes*.
+    """Split the median's shifts, from −j to j ranks, into at most ``most`` ranges, called *boxes*.
 
-    This gives each box's first and last shift, and its range of medians as (rows, boxes, 2). A
-    median between two originals has the shift of the one further from the old median.
+    Return each box's first shift, its last shift, and its range of medians as (rows, boxes, 2). A
+    median between two originals counts as having the shift of the one further from the old median.
     """
     parts = np.array_split(np.arange(-j, j + 1), min(2 * j + 1, most))
     first, last = np.array([part[[0, -1]] for part in parts]).T

@@ -1,7 +1,10 @@
-"""The record of how far the altered samples tried so far have moved each row's estimate.
+"""A running record of how far the altered samples tried so far have moved each row's estimate.
 
-A range has four *ends*, always in this order: the least and the greatest shape, and the least and
-the greatest quantile. An end is infinite, or *open*, where the estimator breaks on that side.
+The damage has four *ends*, always in this order: the least shape, the greatest shape, the least
+quantile and the greatest quantile. An end is infinite, or *open*, if the estimator breaks on that
+side. Multiplying the ends by ``OUTWARDS`` makes larger mean more extreme for all four.
+
+See docs/proofs/damage.md, "The attacks".
 """
 
 from collections.abc import Callable
@@ -20,7 +23,10 @@ _VALUES_AT_ONCE = 2_000_000
 
 
 def ends_of(problem: DamageProblem, estimates: Estimates) -> Floats:
-    """Each estimate as a value for each end. Leaving the model opens the shape's lower end."""
+    """Return a row (shape, shape, quantile, quantile) for each estimate, to compare with the ends.
+
+    A shape that has fallen out of the model counts as −∞.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         unit = problem.model.family.from_exponential(problem.cumulative_hazard, estimates.shape)
         quantile = estimates.location + estimates.scale * unit
@@ -29,26 +35,34 @@ def ends_of(problem: DamageProblem, estimates: Estimates) -> Floats:
 
 
 Judge = Callable[[Floats], tuple[Floats, Estimates]]
-"""From altered samples to their values for each end, NaN where they say nothing, and estimates."""
+"""Fits altered samples. Returns a row of four ends for each, NaN if unknown, and the estimates."""
 
 
 class Record:
-    """For each row, the furthest ends ``reached``, the altered samples that are their
-    ``witnesses``, and whether any altered sample has ``broken`` the estimator."""
+    """The most damaging altered samples found so far, for each row of a batch.
+
+    ``reached`` holds the four most extreme ends, and ``witnesses`` the altered sample behind each.
+    ``broken`` says whether any altered sample has broken the estimator. ``clean`` holds the
+    estimates of the unaltered samples.
+    """
 
     def __init__(self, samples: Floats, judge: Judge, distance: float = np.inf) -> None:
-        """A move of the shape or the log scale by more than ``distance`` counts as a break."""
+        """Start from the unaltered samples.
+
+        A change of the shape or the log scale by more than ``distance`` counts as a breakdown.
+        """
         self._judge, self._distance = judge, distance
-        own, self.clean = judge(samples)
+        clean_ends, self.clean = judge(samples)
         self.valid = self.clean.valid
         self.broken = ~self.valid
-        self.reached = np.where(self.valid[:, None], own, OPEN)
+        self.reached = np.where(self.valid[:, None], clean_ends, OPEN)
         self.witnesses = np.repeat(samples[:, None], len(OPEN), axis=1)
 
     def enter(self, altered: Floats) -> Floats:
-        """Try some altered samples for each row, given as (rows, tries, n).
+        """Fit altered samples, given as (rows, tries, n), and keep those that set a new extreme.
 
-        The result has each one's score for each end, which is higher the further it goes.
+        Return their scores as (rows, tries, 4). A score is higher the further out the sample takes
+        that end, and −∞ if the sample gives no value for it.
         """
         rows, tries, n = altered.shape
         ends, estimates = self._judge(altered.reshape(-1, n))
@@ -66,7 +80,10 @@ class Record:
         return scores
 
     def result(self, bounds: Floats | None) -> DamageRange:
-        """The answer, with ``bounds`` rounded outwards and checked against what was reached."""
+        """Return the record as a ``DamageRange``, with ``bounds`` rounded outwards.
+
+        Raise ``ArithmeticError`` if a witness passes a bound, since the bound is then wrong.
+        """
         if bounds is not None:
             margin = np.abs(bounds) * [1e-9, 1e-9, 1e-8, 1e-8] + [1e-9, 1e-9, 0, 0]
             bounds = np.where(np.isfinite(margin), bounds, OPEN) + OUTWARDS * np.fmax(margin, 0)
@@ -83,15 +100,15 @@ Ranges = Callable[[Floats, DamageProblem], DamageRange]
 def batches(samples: Floats, extra: int = 0) -> list[slice]:
     """Split the rows into batches that fit in memory, if a row needs 32n + ``extra`` values."""
     step = max(_VALUES_AT_ONCE // (32 * samples.shape[1] + extra), 1)
-    return [slice(at, at + step) for at in range(0, len(samples), step)]
+    return [slice(start, start + step) for start in range(0, len(samples), step)]
 
 
 def in_batches(work: Ranges, extra: int = 0) -> Ranges:
-    """Run ``work`` on each of the ``batches``, and join the results."""
+    """Wrap ``work`` so that it runs on each of the ``batches``, and the results are joined."""
 
     def batched(samples: Floats, problem: DamageProblem) -> DamageRange:
         with np.errstate(all="ignore"):
-            parts = [work(samples[some], problem) for some in batches(samples, extra)]
+            parts = [work(samples[batch], problem) for batch in batches(samples, extra)]
         proved, *others = zip(*(vars(part).values() for part in parts), strict=True)
         bounds = None if proved[0] is None else np.concatenate(proved)
         return DamageRange(bounds, *map(np.concatenate, others))

@@ -1,7 +1,14 @@
 """The exact frontiers of Pickands and MedIQR, whose dispersion is a difference of two quantiles.
 
-For each u from 0 to j, order statistics may fall by u ranks and rise by j − u (Lemma D1). Within
-that band, Lemma D4 names the samples in which the two quantiles are closest and furthest apart.
+With j replacements there is a u from 0 to j such that no order statistic rises by more than u ranks
+or falls by more than j − u (Lemma D1). For each u:
+
+- The two quantiles are closest when the u lowest and the j − u highest values all move to one spot.
+  Varying that spot traces the lower frontier.
+- They are furthest apart when a block of j neighbours is taken out, and u of them go far below and
+  the rest far above. That gives the upper frontier.
+
+See docs/proofs/damage.md, "Lemma D4. The frontiers of a difference of quantiles".
 """
 
 from collections.abc import Callable
@@ -15,16 +22,22 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.quantiles import Position
 
 Places = Callable[[int, Estimator], tuple[Position, Position, Position]]
-"""For a sample size: where the lower quantile, the centre and the upper quantile sit."""
+"""Returns the positions of the lower quantile, the centre and the upper quantile, given n."""
 
 
 def _traced(places: tuple[Position, ...], value: Callable[[int], Floats]) -> tuple[Floats, Floats]:
-    """The segments of the centre and the dispersion, from each order statistic along some paths."""
+    """Return the segments of the centre and of the dispersion along some paths of altered samples.
+
+    ``value(index)`` gives that order statistic at the corners of the paths, as (rows, paths,
+    corners).
+    """
     lower, centre, upper = (between(value(p.below), value(p.above), p.weight) for p in places)
     return consecutive(centre), consecutive(upper - lower)
 
 
 def frontiers_of(places_at: Places) -> Frontiers:
+    """Return the frontiers of the estimator whose three quantiles sit at ``places_at``."""
+
     def lower(ranks: Ranks, problem: DamageProblem) -> Frontier:
         places, j = places_at(ranks.n, problem.estimator), problem.replaced
         u = np.arange(j + 1)
@@ -33,7 +46,8 @@ def frontiers_of(places_at: Places) -> Frontiers:
             for place in places
             for index in place[:2]
         }
-        # Between the ends of the clamps, every order statistic is linear in the outliers' value.
+        # Each order statistic is the spot, clamped to an interval. So it is linear in the spot
+        # between the ends of these intervals, which are the corners of the frontier.
         spots = np.sort(np.concatenate([end for clamp in clamps.values() for end in clamp], axis=2))
 
         def witness(segment: Ints, share: Floats) -> Floats:
