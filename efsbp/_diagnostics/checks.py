@@ -1,7 +1,10 @@
-"""Questions to put to the fits of a batch before trusting them.
+"""Checks of whether the fits of a batch of samples can be trusted.
+
+Several checks use the *band*, which gives simultaneous confidence limits for all sorted values
+under a law. See docs/proofs/guarantee.md, "The true law fits".
 
 Rounding makes ties, which no continuous law has. So the checks allow for the step of the rounding,
-and look for one where it was not given.
+and try to detect one if the caller gave no ``resolution``.
 """
 
 from collections.abc import Iterator
@@ -23,11 +26,11 @@ from efsbp._numerics.cached import cached_property
 from efsbp._quotient.branches import branches
 
 _MANY_TIES = 0.1
-"""A larger share of a sample on one value is doubtful, unless rounding explains it."""
+"""A fit is doubtful if more than this share of an unrounded sample is tied at one value."""
 
 
 def rounding_step(values: Floats) -> float | None:
-    """The step of the lattice on which tied values lie; None without ties, or without a lattice.
+    """Return the step to which the values seem rounded; None without ties or without such a step.
 
     >>> rounding_step(np.array([2.25, 0.25, 0.25, 1.75, 0.75]))
     0.5
@@ -36,8 +39,10 @@ def rounding_step(values: Floats) -> float | None:
     if not 1 < distinct.size < values.size:
         return None
     gaps = np.diff(distinct)
-    # Only the finer gaps are asked, as gross errors and single precision lie off any lattice.
+    # Use only the smaller gaps. Gross errors, and large values in single precision, need not be
+    # multiples of the step.
     gaps = gaps[gaps <= max(50 * gaps.min(), np.median(gaps))]
+    # The smallest gap may span several steps.
     for parts in range(1, 21):
         steps = gaps / (gaps.min() / parts)
         if np.abs(steps - steps.round()).max() < 0.02:
@@ -47,7 +52,7 @@ def rounding_step(values: Floats) -> float | None:
 
 
 def rounding_steps(rows: Rows) -> Floats:
-    """Each sample's step, as given or as found; 0 where there is none."""
+    """Return each sample's rounding step, as given or as detected; 0 where there is none."""
     steps = np.full(len(rows.values), rows.resolution or 0.0)
     if not rows.resolution:
         tied = (np.diff(np.sort(rows.recorded)) == 0).any(axis=1)
@@ -57,9 +62,9 @@ def rounding_steps(rows: Rows) -> Floats:
 
 @dataclass(frozen=True)
 class Checks:
-    """The fits of samples that were all rounded to ``step``, or to none.
+    """The checks on the fits of samples that share one rounding ``step``, which may be None.
 
-    Each answer has one value a sample. ``confidence`` is that of the band about a fitted law.
+    Each check gives one value for each sample. ``confidence`` is the level of the band.
     """
 
     subject: Subject
@@ -77,6 +82,7 @@ class Checks:
 
     @property
     def off_centre(self) -> np.ndarray:
+        """Whether the model assumes data centred on its known location, and they look otherwise."""
         if not assumes_centred(self.subject.model):
             return np.zeros(len(self.rows.values), bool)
         return ~looks_centred(self.rows.recorded, self.subject.model)
@@ -89,19 +95,20 @@ class Checks:
 
     @cached_property
     def clearly_contradicted(self) -> np.ndarray:
-        """Whether the contradiction is worth a warning.
+        """Whether the data contradict the fitted law clearly enough for a warning.
 
-        A fitted law has errors of its own, so clean data contradict it more often than the truth.
-        ``robust`` is the default, whose warnings must be rare to be heeded. So its law must also
-        leave a wider band, which the true law leaves a fifth as often.
+        A fitted law has errors of its own, so clean data contradict it more often than they do the
+        true law. ``robust`` is the default estimator, and its warnings will only be heeded if they
+        are rare. So its law must also leave a wider band, which the true law leaves a fifth as
+        often.
         """
         if self.subject.estimator.method.name != "robust":
             return self.contradicted_by > 0
         return replace(self, confidence=1 - (1 - self.confidence) / 5).contradicted_by > 0
 
-    def contradict_the_model(self, some: np.ndarray) -> np.ndarray:
-        """Whether no law of the model keeps the band, for some of the samples."""
-        ordered, step = np.sort(self.rounded.recorded[some]), self.step or 0.0
+    def contradict_the_model(self, mask: np.ndarray) -> np.ndarray:
+        """Return, for the samples in ``mask``, whether every law of the model leaves the band."""
+        ordered, step = np.sort(self.rounded.recorded[mask]), self.step or 0.0
         return least_outliers(ordered, self.subject.model, self.confidence, step) > 0
 
     @property
@@ -111,22 +118,29 @@ class Checks:
         return (family.log_pdf(z, fit.shape[:, None]) - np.log(fit.scale[:, None])).sum(axis=1)
 
     def disagrees_with(self, likelihood: "Checks") -> np.ndarray:
-        """Whether each fit lies outside the confidence region of the maximum likelihood fit."""
+        """Return whether each fit lies outside the likelihood-ratio confidence region.
+
+        ``likelihood`` holds the maximum likelihood fits of the same samples.
+        """
         limit = chdtri(2 + self.subject.model.estimates_location, 1 - self.confidence) / 2
         return likelihood.log_likelihood - self.log_likelihood > limit
 
     @property
     def end(self) -> Floats:
-        """Where the fitted law's tail ends, in fitted units."""
+        """The upper end of the fitted law's support, in fitted units."""
         return exceeded_with(self.subject.model.family, self.estimates, 0.0)
 
     @property
     def past_the_end(self) -> Ints:
+        """The number of values beyond ``end``, by more than rounding explains."""
         return (self.rows.recorded - (self.step or 0) / 2 > self.end[:, None]).sum(axis=1)
 
     def other_solutions(self) -> Iterator[tuple[float, Estimates, np.ndarray]]:
-        """For each other branch of the quotient: a ``near`` that chooses it, its estimates, and
-        where these are second solutions.
+        """Yield (near, estimates, mask) for each other branch of the estimator's quotient.
+
+        ``near`` is a shape that selects the branch. The mask marks the samples whose estimate there
+        is valid and differs from the one in use. A one-step estimator has the branches of its
+        start.
         """
         model, matching, near = self.subject
         while matching.starts:
@@ -144,45 +158,49 @@ class Checks:
 
     @property
     def shape_without_ties(self) -> Floats:
-        """The shape once ties are spread over their step; NaN unless that moves it by more than
-        its standard error.
+        """The estimated shape after spreading tied values over their rounding step.
+
+        It is NaN if that moves the shape by no more than its standard error, or if there is no
+        rounding other than a given ``resolution``.
         """
         if self.rounded is self.rows:
             return np.full(len(self.rows.values), np.nan)
         model, estimator, _ = self.subject
         spread, n = self.subject.estimate(self.rounded.values), self.rows.values.shape[1]
         error = np.sqrt(covariances(spread, n, model, estimator)[:, -1, -1])
-        # Where the variance is unknown, that of a good estimator stands in.
+        # Where the standard error is unknown, use that of an efficient estimator.
         error = np.where(np.isfinite(error), error, (1 + np.abs(spread.shape)) / np.sqrt(n))
         return np.where(np.abs(spread.shape - self.estimates.shape) <= error, np.nan, spread.shape)
 
     @property
     def heaped(self) -> np.ndarray:
-        """Whether many values are tied at one place, although the sample was not rounded."""
+        """Whether many values are tied at one value, although the sample is not rounded."""
         ordered = np.sort(self.rows.recorded)
         allowed = max(int(_MANY_TIES * ordered.shape[1]), 2)
         return (ordered[:, allowed:] == ordered[:, :-allowed]).any(axis=1) & (not self.step)
 
     @property
     def doubtful(self) -> np.ndarray:
+        """Whether any check gives a reason to distrust the fit."""
         doubts = [~self.estimates.valid, self.off_centre, self.heaped]
         doubts += [self.clearly_contradicted, self.past_the_end > 0]
         doubts += [second for _, _, second in self.other_solutions()]
-        found = np.any([*doubts, ~np.isnan(self.shape_without_ties)], axis=0)
-        # Data that contradict the model contradict its fitted law too, so few need that search.
-        if (undecided := ~found & (self.contradicted_by > 0)).any():
-            found[undecided] = self.contradict_the_model(undecided)
-        return found
+        in_doubt = np.any([*doubts, ~np.isnan(self.shape_without_ties)], axis=0)
+        # The search over all laws is slow. Data that contradict the model contradict the fitted law
+        # too, so only those samples need it.
+        if (undecided := ~in_doubt & (self.contradicted_by > 0)).any():
+            in_doubt[undecided] = self.contradict_the_model(undecided)
+        return in_doubt
 
 
 def _within(low: float, high: float) -> float:
-    """A simple number between two shapes."""
+    """Return a simple number strictly between two shapes, to suggest as ``near``."""
     simple = (0.0, np.floor(low) + 1, np.ceil(high) - 1, (low + high) / 2)
     return float(next(xi for xi in simple if low < xi < high))
 
 
 def doubtful(subject: Subject, rows: Rows, estimates: Estimates) -> np.ndarray:
-    """Whether there is a doubt about each fit, allowing for each sample's own rounding."""
+    """Return a mask of the doubtful fits, allowing for each sample's own rounding step."""
     steps = rounding_steps(rows)
     result = np.empty(len(steps), bool)
     for step in np.unique(steps).tolist():

@@ -1,6 +1,11 @@
-"""Whether a dated record is what a fit takes it for: independent values from one law.
+"""Checks that a dated series, or *record*, is what a fit assumes: independent values from one law.
 
-Each test has the level 0.005. ``x`` holds the data themselves, one sample a row, NaN where missing.
+Each test has the level 0.005. ``x`` holds all the data, and not only the values fitted: one sample
+a row, with NaN where a value is missing. ``z`` is x measured from the threshold or location, and
+signed so that larger is more extreme. ``_inputs.schedule`` explains regular records and lists of
+events.
+
+See docs/guides/records.md, "Warnings".
 """
 
 import numpy as np
@@ -14,10 +19,8 @@ from efsbp._numerics.arrays import Floats, Ints
 
 _LEVEL = 0.005
 _CLUSTERED = 0.85  # a lower extremal index is worth a warning
-_SOON = 0.03  # the chance that an independent exceedance follows another *soon*
-_SEPARATIONS = [f"{it}h" for it in (1, 3, 6, 12)] + [
-    f"{it}D" for it in (1, 2, 3, 5, 10, 20, 30, 60)
-]
+_SOON = 0.03  # a wait is short up to this share of the mean wait, so about as rarely by chance
+_SEPARATIONS = ("1h", "3h", "6h", "12h", "1D", "2D", "3D", "5D", "10D", "20D", "30D", "60D")
 
 STEP_CHANGES = (
     "The time step changes within the record, as from days to hours. An event has more values "
@@ -27,14 +30,18 @@ STEP_CHANGES = (
 
 
 def record_doubts(x: Floats, origin: Floats, rules: Rules) -> list[list[str]]:
-    """For each sample, its sentences."""
+    """Return a list of warnings for each sample.
+
+    They concern a trend, clusters, a changing time step, and an extreme in a year that was left
+    out.
+    """
     if not (dates := rules.dates) or not dates.known.any() or not len(x):
         return [[] for _ in x]
     years = rules.events if isinstance(rules.events, Years) else Years(dates)
     z = np.where(dates.known, rules.towards * (x - origin[:, None]), np.nan)
     places = years.extremes(z, 1.0)
     doubts = [[sentence] if sentence else [] for sentence in _trends(z, years, places, rules)]
-    if years is rules.events:
+    if years is rules.events:  # The yearly extremes are fitted.
         fitted = np.take_along_axis(z, places, 1).max(axis=1, where=places >= 0, initial=-np.inf)
         for row in np.flatnonzero((z > fitted[:, None]).any(axis=1) & (fitted > -np.inf)):
             doubts[row].append(
@@ -43,29 +50,34 @@ def record_doubts(x: Floats, origin: Floats, rules: Rules) -> list[list[str]]:
                 "A `threshold` with a `separation` would use it."
             )
     elif dates.known.sum() > 4 * len(years.numbers):
-        for found, row in zip(doubts, z, strict=True):
+        for sentences, row in zip(doubts, z, strict=True):
             schedule = Schedule(dates, ~np.isnan(row))
             if schedule.changes_step and not rules.events:
-                found.append(STEP_CHANGES)
+                sentences.append(STEP_CHANGES)
             else:
-                found += filter(None, [_clusters(row, schedule, rules)])
+                sentences += filter(None, [_clusters(row, schedule, rules)])
     return doubts
 
 
 def repeated_times(dates: Dates | None) -> list[str]:
-    """A sentence if a regular record has a time more than once. In a list of events, it may."""
+    """Return a list with a warning if times are repeated suspiciously, and else an empty one.
+
+    In a regular record any repeat is suspicious. A list of events may have several at one time, so
+    there the warning comes only if most times occur equally often.
+    """
     if not dates:
         return []
     gaps = np.diff(dates.utc_ticks[dates.order])
-    if not (again := dates.order[1:][gaps == 0]).size:
+    if not (repeats := dates.order[1:][gaps == 0]).size:
         return []
     if dates.steps:
         return [
-            f"The record repeats {again.size:,} of its times, first "
-            f"{', '.join(map(dates.as_text, again[:3]))}. All their values are taken as data. "
+            f"The record repeats {repeats.size:,} of its times, first "
+            f"{', '.join(map(dates.as_text, repeats[:3]))}. All their values are taken as data. "
             "Remove those that were entered twice."
         ]
-    # A list has more events on some days than on others, but stations report once each.
+    # A true list has more events on some days than on others. Several stations in one file give the
+    # same number of rows at each time.
     rows_a_time = np.diff(np.flatnonzero(np.concatenate([[1], gaps, [1]])))
     usual = int(np.median(rows_a_time))
     if usual > 1 and rows_a_time.size >= 10 and (rows_a_time == usual).mean() > 0.8:
@@ -77,7 +89,7 @@ def repeated_times(dates: Dates | None) -> list[str]:
 
 
 def about_silences(schedule: Schedule) -> str:
-    """A note that names the long gaps in a list of events; empty if it has none."""
+    """Return a note that names the long gaps in a list of events, or "" if it has none."""
     dates, silences = schedule.dates, schedule.long_silences()
     if not silences:
         return ""
@@ -90,7 +102,7 @@ def about_silences(schedule: Schedule) -> str:
 
 
 def record_notes(x: Floats, rules: Rules) -> list[str]:
-    """For each sample, a note on the years that ``block`` left out, or else on quiet years."""
+    """Return a note for each sample: on the years that ``block`` left out, or else on long gaps."""
     if isinstance(rules.events, Years):
         return [*map(about_years_left_out, years_left_out(x, rules.events))]
     if not rules.dates:
@@ -99,9 +111,9 @@ def record_notes(x: Floats, rules: Rules) -> list[str]:
 
 
 def years_left_out(x: Floats, years: Years) -> list[list[str]]:
-    """For each sample, the names of the years that are not complete."""
+    """Return for each sample the names of the years that are not complete."""
     numbers = np.array(years.numbers)
-    return [[years.name(it) for it in numbers[~row]] for row in years.complete(x)]
+    return [[years.name(year) for year in numbers[~row]] for row in years.complete(x)]
 
 
 def about_years_left_out(names: list[str]) -> str:
@@ -110,23 +122,27 @@ def about_years_left_out(names: list[str]) -> str:
 
 
 def _trends(z: Floats, years: Years, places: Ints, rules: Rules) -> list[str]:
-    """Whole years are compared, so that neither seasons nor dependence within a year mislead.
+    """Return for each sample a warning about a trend, or "" if it has none.
 
-    ``places`` are those of the yearly extremes.
+    The yearly extremes are tested, whose indices are ``places``. Unless those are what is fitted,
+    so are the yearly numbers of exceedances, or without a threshold the yearly means. Comparing
+    whole years keeps seasons, and dependence within a year, from looking like a trend.
     """
     extreme = "largest" if rules.towards > 0 else "least"
     series = {f"each year's {extreme} value": rules.towards * np.take_along_axis(z, places, 1)}
     if years is not rules.events:
         terms = z > 0 if rules.selects else rules.towards * np.nan_to_num(z)
         sums, counts = (
-            np.column_stack([it[:, columns].sum(axis=1) for columns in years.columns])
-            for it in (terms, ~np.isnan(z))
+            np.column_stack([array[:, columns].sum(axis=1) for columns in years.columns])
+            for array in (terms, ~np.isnan(z))
         )
-        # A year of a list of events has no set number of values, so there the events count.
+        # A regular record is judged by its share of exceedances. A list of events has no set number
+        # of values a year, so it is judged by their number.
         is_list = rules.selects and not years.dates.steps
         name = "the yearly number of exceedances" if rules.selects else "each year's mean"
         series[name] = sums if is_list else sums / np.maximum(counts, 1)
     sentences = [""] * len(z)
+    # In reverse, so that a trend in the extremes is the one reported if both series have one.
     for name, values in reversed(series.items()):
         scores = _mann_kendall(np.where(places >= 0, values, np.nan))
         for row in np.flatnonzero(np.abs(scores) > ndtri(1 - _LEVEL / 2)):
@@ -139,7 +155,10 @@ def _trends(z: Floats, years: Years, places: Ints, rules: Rules) -> list[str]:
 
 
 def _mann_kendall(series: Floats) -> Floats:
-    """For each row, the rising pairs less the falling ones, in standard deviations."""
+    """Return each row's Mann-Kendall z-score, which is positive for a rising trend. NaN is skipped.
+
+    It is the number of rising pairs minus the falling ones, in standard deviations.
+    """
     balance, m = np.zeros(len(series)), (~np.isnan(series)).sum(axis=1)
     for lag in range(1, series.shape[1]):
         later, earlier = series[:, lag:], series[:, :-lag]
@@ -148,7 +167,11 @@ def _mann_kendall(series: Floats) -> Floats:
 
 
 def _clusters(z: Floats, schedule: Schedule, rules: Rules) -> str:
-    """Without a threshold, the outermost tenth of the values stand for the exceedances."""
+    """Return a warning if one sample's exceedances come in clusters, and else "".
+
+    Without a threshold, the outermost tenth of the values stand for the exceedances. The warning
+    suggests the shortest separation that removes the clusters.
+    """
     dates, rows = schedule.dates, schedule.rows
     if not rows.size:
         return ""
@@ -165,7 +188,7 @@ def _clusters(z: Floats, schedule: Schedule, rules: Rules) -> str:
         return ""
     shortest = max(given, 0.9 * (schedule.step or 0) * DAY)
     longer = [separation for separation in _SEPARATIONS if duration(separation) > shortest]
-    enough = (it for it in longer if extremal_index(ticks, months, beyond, duration(it))[0] > 0.97)
+    enough = (s for s in longer if extremal_index(ticks, months, beyond, duration(s))[0] > 0.97)
     separation = f"`separation='{next(enough, _SEPARATIONS[-1])}'`"
     remedy = separation if rules.selects else f"a `threshold` with {separation}"
     return (
@@ -176,12 +199,16 @@ def _clusters(z: Floats, schedule: Schedule, rules: Rules) -> str:
 
 
 def extremal_index(ticks: Ints, months: Ints, beyond: Ints, separation: int) -> tuple[float, float]:
-    """The runs estimate, which is 1 without clusters, and the p-value of so many short waits.
+    """Return the runs estimate of the extremal index, and a p-value against independence.
 
-    ``beyond`` has the places of the exceedances among the values, which are in the order of time.
-    A *wait* is the number of values from the end of one run's ``separation`` to the next run. The
-    share of the waits that are not short is divided by what independence would give, at the rate
-    of each one's own month. So a stormy season is not taken for clusters.
+    The index is 1 without clusters. ``ticks`` and ``months`` are those of all values, in the order
+    of time, and ``beyond`` has the indices of the exceedances among them. Exceedances at most
+    ``separation`` ticks apart form one run.
+
+    A *wait* is the number of values from the end of one run's ``separation`` to the next run, and
+    clusters show as too many short waits. The index is the share of the waits that are not short,
+    over the share that independence would give. The latter uses the rate of each wait's own
+    calendar month, so a stormy season is not taken for clusters.
     """
     free = np.maximum(np.searchsorted(ticks, ticks[beyond] + separation, "right"), beyond + 1)
     waits = beyond[1:] - free[:-1] + 1

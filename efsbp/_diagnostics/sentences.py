@@ -1,6 +1,7 @@
-"""The doubts about the fits of one sample, in sentences that name a remedy where there is one.
+"""The warnings about the fits of one sample, as sentences that name a remedy where there is one.
 
-Every ``Checks`` here holds that one sample. A sentence names all the fits that share its doubt.
+Every ``Checks`` here holds just that sample, hence the index [0] on its results. If several fits
+share a doubt, one sentence names them all.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,7 +16,7 @@ from efsbp._inputs.rows import Rows, exceeded_with
 
 
 def lines_of_rows(subject: Subject, rows: Rows, estimates: Estimates) -> list[str]:
-    """For each sample of a batch, its sentences, one a line."""
+    """Return for each sample of a batch its warnings as one string, with a line for each."""
     lines, quantile = [""] * len(rows.values), 0.999 if rows.sign > 0 else 0.001
     for row in np.flatnonzero(doubtful(subject, rows, estimates)):
         sample = rows[row : row + 1]
@@ -23,8 +24,8 @@ def lines_of_rows(subject: Subject, rows: Rows, estimates: Estimates) -> list[st
         fit = Checks(subject, sample, estimates[row : row + 1], step)
         least = least_outliers(np.sort(fit.rounded.recorded), subject.model, 0.95, step or 0.0)[0]
         valid = [fit] if estimates.valid[row] else []
-        found = sentences([fit], valid, int(least), f"{quantile} quantile", quantile)
-        lines[row] = "\n".join(found if valid else [*found, no_estimate(estimates.reason[row])])
+        doubts = sentences([fit], valid, int(least), f"{quantile} quantile", quantile)
+        lines[row] = "\n".join(doubts if valid else [*doubts, no_estimate(estimates.reason[row])])
     return lines
 
 
@@ -40,11 +41,21 @@ def sentences(
     quantile: float,
     known: int = 0,
 ) -> list[str]:
-    """The doubts about the sample and its ``fits``, of which there is at least one.
+    """Return the warnings about one sample and its fits.
 
-    Only those that are ``relied_on`` are held against the data. The model itself needs ``least``
-    outliers. A second solution is shown by its ``quantile``, under this ``name``. A contradiction
-    is left out if it takes no more outliers than are ``known`` to the reader already.
+    Parameters
+    ----------
+    fits
+        The checks of all fits. There must be at least one.
+    relied_on
+        The fits that get a warning if the data contradict them, or lie beyond their end.
+    least
+        The fewest outliers with which some law of the model fits the data.
+    name, quantile
+        The name and level of the quantile by which a second solution is shown.
+    known
+        How many outliers the reader knows of already. A contradiction that so many can explain is
+        left out.
     """
     understated = " Either those are wrong, or its quantiles understate the risk."
     clear = [fit for fit in relied_on if fit.clearly_contradicted[0]]
@@ -58,7 +69,7 @@ def sentences(
 
 
 def disagreement(robust: Checks, likelihood: Checks) -> str | None:
-    """What it can mean that the two fits disagree; None if they agree."""
+    """Return a warning if the robust and the maximum likelihood fit disagree, and else None."""
     if not robust.disagrees_with(likelihood)[0]:
         return None
     family, largest = robust.subject.model.family, robust.rows.values.max()
@@ -73,6 +84,7 @@ def disagreement(robust: Checks, likelihood: Checks) -> str | None:
 
 
 def _listed(items: Iterable[str]) -> str:
+    """Join the items as in "a, b and c"."""
     *first, last = items
     return f"{', '.join(first)} and {last}" if first else last
 
@@ -82,6 +94,7 @@ def _values(count: int) -> str:
 
 
 def _about_the_model(fit: Checks, least: int) -> Iterator[str]:
+    """Yield a warning if the data are off centre, and one if the model needs outliers to fit."""
     if fit.off_centre[0]:
         yield (
             f"The model {fit.subject.model.label} takes the location as known, but the data do not "
@@ -97,7 +110,10 @@ def _about_the_model(fit: Checks, least: int) -> Iterator[str]:
 
 
 def contradicted(fits: Sequence[Checks], least: int) -> Iterator[str]:
-    """Only the fits that need more outliers than the model itself does are worth naming."""
+    """Yield a warning that names the fits which need more than ``least`` outliers, if any do.
+
+    The model itself needs up to ``least``, so the other fits are not to blame.
+    """
     if poor := [fit for fit in fits if fit.contradicted_by[0] > least]:
         named = _listed(f"{fit.contradicted_by[0]:,} for {fit.subject.estimator}" for fit in poor)
         yield (
@@ -107,6 +123,7 @@ def contradicted(fits: Sequence[Checks], least: int) -> Iterator[str]:
 
 
 def ending_early(fits: Sequence[Checks]) -> Iterator[str]:
+    """Yield a warning that names the fits whose support ends before some values, if any does."""
     if short := [
         f"{fit.subject.estimator} at {fit.rows.to_data(fit.end)[0]:.4g} ({_values(past)})"
         for fit in fits

@@ -1,7 +1,11 @@
-"""The *band*: limits that all order statistics of a uniform sample keep at once (Lemma G1).
+"""The *band*: simultaneous confidence limits for all order statistics of a uniform sample.
 
-The i-th of n sorted uniform values has the law Beta(i, n + 1 − i). Its limits aᵢ and bᵢ cut η/2 off
-each side of that law, with η such that all limits hold together at the given confidence.
+The i-th of n sorted uniform values has the law Beta(i, n + 1 − i). Its limits aᵢ and bᵢ cut the
+probability η/2 off each side of that law, and η is chosen so that all limits hold together at the
+given confidence (Lemma G1). If F is the true law of a sample, F(xᵢ) is such a uniform value. So a
+law that takes the data outside the band can be rejected.
+
+See docs/proofs/guarantee.md, "The true law fits".
 """
 
 from functools import lru_cache
@@ -17,13 +21,13 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.roots import solve
 
 _ALL_RANKS = 5000
-"""Up to this n every order statistic has limits. Beyond it, about as many do."""
+"""Up to this n every order statistic has limits. In a larger sample, about this many do."""
 
 
 class Band(NamedTuple):
-    """The order statistics with these indices, counted from 0, lie above the limits ``low``.
+    """The limits ``low`` and ``high`` of the order statistics with these ``indices``, from 0.
 
-    The band is symmetric, so they lie below one minus those limits in reverse order.
+    The band is symmetric, so the upper limits are one minus the lower ones in reverse order.
     """
 
     indices: Ints
@@ -39,7 +43,12 @@ def _poisson(counts: Ints, mean: Floats | int) -> Floats:
 
 
 def _coverage(band: Band, n: int) -> float:
-    """The probability that all limits hold, by following a Poisson process to 1/2 (Lemma G2)."""
+    """Return the probability that all limits of the band hold (Lemma G2).
+
+    Sorted uniform values are the points of a Poisson process on [0, 1], given that it has n points.
+    ``mass`` is the law of the process's count, carried from one limit to the next without the
+    counts that break a limit. By symmetry, following it to 1/2 is enough.
+    """
     times = np.unique(np.concatenate([band.low, band.high, [0.5]]).clip(max=0.5))
     most = np.append(band.indices, n)[np.searchsorted(band.low, times)]
     least = np.append(0, band.indices + 1)[np.searchsorted(band.high, times, "right")]
@@ -55,7 +64,11 @@ def _coverage(band: Band, n: int) -> float:
 
 
 def _indices(n: int) -> Ints:
-    """All ranks, or else ranks that lie evenly in units of their own standard deviation."""
+    """Return the indices of the order statistics that get limits.
+
+    In a large sample they are evenly spaced in units of their own standard deviation, and so are
+    denser in the tails.
+    """
     if n <= _ALL_RANKS:
         return np.arange(n)
     half = (n * np.sin(np.linspace(0, np.pi / 4, _ALL_RANKS // 2)) ** 2).astype(np.int64)
@@ -64,7 +77,7 @@ def _indices(n: int) -> Ints:
 
 @lru_cache(maxsize=512)
 def band_for(n: int, confidence: float) -> Band:
-    """The band that n sorted uniform values keep with probability ``confidence``."""
+    """Return the band that contains n sorted uniform values with probability ``confidence``."""
     indices = _indices(n)
 
     def band(log_eta: float) -> Band:
@@ -75,13 +88,17 @@ def band_for(n: int, confidence: float) -> Band:
         # Rounding makes the excess 0 near the root, so that the search ends there.
         return np.full(1, round(np.log(missed / (1 - confidence)), 8))
 
-    # One limit alone fails with probability η, and all together with at most the sum.
+    # Bracket η: one order statistic leaves its limits with probability η, and by Bonferroni's
+    # inequality some of them do with at most the sum of those probabilities.
     most = np.log1p(-confidence)
     return band(solve(excess, most - np.log(len(indices)), most, np.zeros(1))[0] - 1e-7)
 
 
 def contradictions(model: Model, confidence: float, rows: Rows, estimates: Estimates) -> Ints:
-    """The fewest outliers with which each row's fitted law keeps the band; n without a fit."""
+    """Return for each row the fewest outliers with which its fitted law stays within the band.
+
+    A row without a valid fit gets n. A rounded value may lie anywhere within its step.
+    """
     ordered, half_step = np.sort(rows.recorded), (rows.resolution or 0.0) / 2
     band, valid = band_for(ordered.shape[1], confidence), np.flatnonzero(estimates.valid)
     location, scale, shape = (

@@ -1,10 +1,21 @@
-"""Boxes of laws, and limits on the quantiles of all the laws in a box (Lemma G9).
+"""Boxes of laws, and limits on the quantiles of all the laws in a box.
 
-Two values in the support are the *anchors*. A law has three coordinates: the family's t for the
-shape, and the log odds of lying below each anchor. An anchor that is the known location has NaN.
-An array of boxes has the axes: lower or upper end, coordinate, box.
+The search by scores has to cover every law of the model with finitely many boxes. Location and
+scale are unbounded, so it uses other coordinates. Two values in the support are fixed as *anchors*,
+and a law is given by three numbers:
 
-Infinite ends are expected, so all this runs with NumPy's floating-point warnings off.
+- t = ``family.from_shape(ξ)``;
+- the log odds of lying below the first anchor;
+- the log odds of lying below the second anchor.
+
+If an anchor is the known location, its probability is fixed and its coordinate is NaN. A *box* is
+an interval in each coordinate, and an array of boxes has the shape (2, 3, boxes): lower or upper
+end, coordinate, box. Every quantile is monotone in each coordinate, so its extremes over a box are
+at the corners.
+
+Infinite ends are expected, so callers turn NumPy's floating-point warnings off.
+
+See docs/proofs/guarantee.md, "Lemma G9. Limits on the quantiles in a box of laws".
 """
 
 import numpy as np
@@ -14,25 +25,25 @@ from efsbp._guarantee.laws import shape_span
 from efsbp._guarantee.scores import EDGES, MOST_LOG_ODDS
 from efsbp._numerics.arrays import Floats
 
-_ROUNDING = 1e-14  # of a quantile at scale 1
-_MARGIN = 1e-10
+_ROUNDING = 1e-14  # the relative rounding error of a quantile at scale 1
+_MARGIN = 1e-10  # the final limits are moved outwards by this share of their size
 
 
 def _moved(values: Floats, share: float) -> Floats:
-    """Raised by this share of their size, or lowered if it is negative."""
+    """Return the values raised by this share of their size, or lowered if the share is negative."""
     return values * (1 + share * np.sign(values))
 
 
 def _anchors(floors: Floats, ceilings: Floats, model: Model, outliers: int) -> Floats:
-    """Two anchors for each of: the lightest tails, the shapes in the span, and the heaviest tails.
+    """Return a pair of anchors each for the lightest tails, the usual shapes and the heaviest.
 
-    More than j values lie beyond each anchor. The search is fastest if they are near the quartiles.
-    But the lightest laws crowd below their upper end, and the heaviest above their lower one, so
-    there only an anchor at that end of the data can rule them out.
+    More than j values lie at or beyond each anchor. The search is fastest if the anchors are near
+    the quartiles. But the lightest-tailed laws crowd just below their upper end, and the heaviest
+    just above their lower one, so only an anchor at that end of the data can rule them out.
     """
     n = len(floors)
     lowest, highest = ceilings[outliers], floors[n - 1 - outliers]
-    reach = 10 * np.median(np.maximum(ceilings, -floors))  # keeps clear of masses of gross errors
+    reach = 10 * np.median(np.maximum(ceilings, -floors))  # keeps anchors off clusters of outliers
     lower, upper = max(lowest, floors[n // 4], -reach), min(highest, ceilings[3 * n // 4], reach)
     if not model.estimates_location:
         inner = 0.0, upper if upper > 0 else highest
@@ -43,10 +54,12 @@ def _anchors(floors: Floats, ceilings: Floats, model: Model, outliers: int) -> F
 
 
 class Laws:
-    """The laws of a model, for sorted values that lie between ``floors`` and ``ceilings``.
+    """The laws of a model, in the coordinates that suit one sample.
 
-    These are measured from the location or, if it is estimated, from their median. ``hazard``
-    names a quantile.
+    Each sorted value is known to lie between its entries of ``floors`` and ``ceilings``, which
+    differ if it is rounded. They are measured from the known location, or else from their median.
+    ``hazard`` is the cumulative hazard of the quantile that is asked for. ``span`` is the range of
+    t that double precision can handle.
     """
 
     def __init__(
@@ -62,7 +75,10 @@ class Laws:
         self._curves: dict[float, Floats] = {}
 
     def everything(self) -> Floats:
-        """A box each for the shapes below the span, in it, and above it."""
+        """Return boxes that cover all laws: one each for t below the span, in it, and above it.
+
+        A model that restricts the shape has none below the span.
+        """
         (first, last), boxes = self.span, np.empty((2, 3, 3))
         boxes[:, 0] = (first - 1, first, last), (first, last, last + 1)
         boxes[0, 1:], boxes[1, 1:] = -MOST_LOG_ODDS, MOST_LOG_ODDS
@@ -71,40 +87,51 @@ class Laws:
         return boxes[..., 1:] if self.model.shape_min > self.model.family.shape_min else boxes
 
     def shapes(self, boxes: Floats) -> Floats:
-        """The ends of t. A box outside the span stands for all the shapes on that side."""
+        """Return each box's least and greatest t.
+
+        A box outside the span stands for all the shapes on that side, so its outer end is infinite.
+        """
         (low, high), (first, last) = boxes[:, 0], self.span
         low = np.where(low < first, -np.inf, np.minimum(low, last))
         return np.array([low, np.where(high > last, np.inf, np.maximum(high, first))])
 
     def _hazards_at_anchors(self, boxes: Floats) -> Floats:
+        """Return the cumulative hazards at the anchors, as (lower or upper end, anchor, box)."""
         at_zero = -self.model.family.log_sf(0.0, 1.0)
         return np.where(np.isnan(boxes[:, 1:]), at_zero, np.logaddexp(0, boxes[:, 1:]))
 
     def proper(self, boxes: Floats) -> Floats:
-        """Those in which more can lie below the second anchor than below the first."""
+        """Return the boxes that contain a law, which needs a higher hazard at the second anchor."""
         low, high = self._hazards_at_anchors(boxes)
         return boxes[..., high[1] > low[0]]
 
     def halves(self, boxes: Floats) -> Floats:
-        """Each box cut in two across its longest side, less the halves that hold no law."""
+        """Cut each box in two across its longest side, and return the halves that contain a law."""
         sides = np.nan_to_num(boxes[1] - boxes[0])
         sides[0] = np.diff(boxes[:, 0].clip(*self.span), axis=0)
-        across, each = np.argmax(sides, axis=0), np.arange(boxes.shape[2])
+        longest, box = np.argmax(sides, axis=0), np.arange(boxes.shape[2])
         lower, upper = boxes.copy(), boxes.copy()
-        lower[1, across, each] = upper[0, across, each] = boxes[:, across, each].mean(axis=0)
+        lower[1, longest, box] = upper[0, longest, box] = boxes[:, longest, box].mean(axis=0)
         return self.proper(np.concatenate([lower, upper], axis=2))
 
     def _at_scale_one(self, t: Floats) -> Floats:
-        """A row of quantiles for each t. Many boxes share one, and the Gamma's are dear."""
-        family, (each, places) = self.model.family, np.unique(t, return_inverse=True)
-        new = [one for one in each.tolist() if one not in self._curves]
+        """Return a row of quantiles at scale 1 for each t, at ``self.hazards``.
+
+        The rows are cached, since many boxes share a t and the Gamma's quantiles are slow.
+        """
+        family, (distinct, places) = self.model.family, np.unique(t, return_inverse=True)
+        new = [value for value in distinct.tolist() if value not in self._curves]
         curves = family.from_exponential(self.hazards, family.to_shape(new)[:, None])
         self._curves.update(zip(new, curves, strict=True))
-        return np.array([self._curves[one] for one in each.tolist()])[places]
+        return np.array([self._curves[value] for value in distinct.tolist()])[places]
 
     def _at_shape(self, t: Floats, hazards: Floats, known: np.ndarray) -> tuple[Floats, Floats]:
-        """The least and the greatest quantiles at one shape for each box, where the anchors are at
-        0 and 1 and have these ``hazards``. They are NaN where the anchors may meet."""
+        """Return the least and the greatest quantiles of each box at one shape t.
+
+        They are in units in which the anchors are 0 and 1, and NaN where the probabilities of the
+        two anchors may meet. ``hazards`` has the ranges at the anchors, and ``known`` marks an
+        anchor that is the known location.
+        """
         family, finite = self.model.family, t.clip(*self.span)
         low, high = family.from_exponential(hazards, family.to_shape(finite)[:, None])
         low_1, low_2 = np.where(known, 0, _moved(low, -_ROUNDING))
@@ -134,20 +161,24 @@ class Laws:
         return least, most
 
     def quantiles(self, boxes: Floats) -> tuple[Floats, Floats]:
-        """A row for each box: the least and the greatest quantile at each edge, and then at
-        ``hazard``."""
+        """Return lower and upper limits on the quantiles of all the laws in each box.
+
+        Both have a row for each box. The columns are the cells' ``EDGES``, and last the quantile
+        that is asked for.
+        """
         hazards, known = self._hazards_at_anchors(boxes)[..., None], np.isnan(boxes[0, 1:, :, None])
         hazards[0, 1], hazards[1, 0] = hazards[0].max(axis=0), hazards[1].min(axis=0)
         shapes = self.shapes(boxes)
-        one = other = self._at_shape(shapes[0], hazards, known)
+        first_t = last_t = self._at_shape(shapes[0], hazards, known)
         if (shapes[0] != shapes[1]).any():
-            other = self._at_shape(shapes[1], hazards, known)
-        # Whatever the shape, a quantile lies on the side of each anchor that its hazard tells.
+            last_t = self._at_shape(shapes[1], hazards, known)
+        # Whatever the shape, a quantile lies above an anchor if its hazard is higher than the
+        # anchor's, and below if it is lower.
         (low_1, low_2), (high_1, high_2) = hazards
         floor = np.where(self.hazards < high_1, -np.inf, self.hazards > high_2)
         ceiling = np.where(self.hazards > low_2, np.inf, self.hazards >= low_1)
-        least = np.fmax(np.minimum(one[0], other[0]), floor).clip(max=1e300)
-        most = np.fmin(np.maximum(one[1], other[1]), ceiling).clip(min=-1e300)
+        least = np.fmax(np.minimum(first_t[0], last_t[0]), floor).clip(max=1e300)
+        most = np.fmin(np.maximum(first_t[1], last_t[1]), ceiling).clip(min=-1e300)
 
         place = 1 - (shapes[0] == -np.inf) + (shapes[1] == np.inf)
         first, second = self.anchors[place].T[..., None]

@@ -1,7 +1,11 @@
-"""The band as bounds on a law's quantiles, and the laws of one fixed shape that keep them.
+"""The band as bounds on a law's quantiles, and the laws of one fixed shape that respect them.
 
-A lower bound is a *floor*, and an upper one a *ceiling*. The quantile of probability p is named by
-its cumulative ``hazard`` −log(1 − p), which keeps its precision in both tails.
+With j outliers, the band says that the true law's quantile at aᵢ is at most xᵢ₊ⱼ, and that at bᵢ at
+least xᵢ₋ⱼ (Lemma G3). Such an upper bound is a *ceiling*, and a lower one a *floor*. At a fixed
+shape all quantiles are linear in the location and the scale, so the range of any one of them is a
+small linear programme (Lemma G4).
+
+See docs/proofs/guarantee.md, "The laws that fit".
 """
 
 from typing import NamedTuple, Self
@@ -15,7 +19,11 @@ from efsbp._numerics.compiled import kernel
 
 
 class QuantileBounds(NamedTuple):
-    """For each row, the quantile is ≥ ``floors`` at one set of hazards, and ≤ ``ceilings``."""
+    """Bounds on a law's quantiles, with a row of ``floors`` and of ``ceilings`` for each sample.
+
+    The quantiles at ``floor_hazards`` are ≥ ``floors``, and those at ``ceiling_hazards``
+    are ≤ ``ceilings``.
+    """
 
     floor_hazards: Floats
     floors: Floats
@@ -24,7 +32,7 @@ class QuantileBounds(NamedTuple):
 
     @classmethod
     def around(cls, ordered: Floats, outliers: int, confidence: float, step: float) -> Self:
-        """The bounds from sorted rows, rounded to ``step``, with so many outliers (Lemma G3)."""
+        """Return the bounds for sorted rows that are rounded to ``step`` (Lemma G3)."""
         n = ordered.shape[1]
         indices, low = band_for(n, confidence)
         down, up = indices >= outliers, indices + outliers < n
@@ -39,7 +47,7 @@ class QuantileBounds(NamedTuple):
         return self._replace(floors=self.floors[rows], ceilings=self.ceilings[rows])
 
     def limits(self, hazard: float) -> tuple[Floats, Floats]:
-        """What the bounds say of one quantile without a model."""
+        """Return the limits on one quantile that follow from the bounds alone, without a model."""
         return (
             self.floors[:, self.floor_hazards <= hazard].max(axis=1, initial=-np.inf),
             self.ceilings[:, self.ceiling_hazards >= hazard].min(axis=1, initial=np.inf),
@@ -47,10 +55,11 @@ class QuantileBounds(NamedTuple):
 
 
 class Allowed(NamedTuple):
-    """For each row, at one shape: whether a law ``fits``, and the range of its quantile if so.
+    """For each row, at one shape: whether a law ``fits``, and if so the range of its quantile.
 
-    ``heavier`` has three rows, which say whether it takes a heavier tail to come nearer to fitting,
-    to lower ``low``, and to raise ``high``. Where a lighter one does, they are false.
+    ``heavier`` guides the search over shapes. Its three rows answer three questions: would a
+    heavier tail come nearer to fitting, would it lower ``low``, and would it raise ``high``? False
+    means that a lighter tail would.
     """
 
     fits: np.ndarray
@@ -60,8 +69,12 @@ class Allowed(NamedTuple):
 
 
 def at_known_location(bounds: QuantileBounds, family: Family, xi: Floats, hazard: float) -> Allowed:
-    """Each bound limits the scale from one side (Lemma G4). Of two quantiles, the higher grows
-    faster in size as the tail grows heavier, which gives the directions (Lemma G5)."""
+    """Return what is allowed at the shape ``xi`` of each row, if the location is known.
+
+    Each bound limits the scale from one side (Lemma G4). Of two quantiles, the higher grows faster
+    in size as the tail grows heavier. So comparing the hazards of the deciding bounds and of the
+    quantile gives ``heavier`` (Lemma G5).
+    """
     hazards = np.concatenate([bounds.floor_hazards, bounds.ceiling_hazards])
     units = family.from_exponential(hazards, xi[:, None])
     scales = np.hstack([bounds.floors, bounds.ceilings]) / units
@@ -80,18 +93,21 @@ def at_known_location(bounds: QuantileBounds, family: Family, xi: Floats, hazard
     )
 
 
-# With a free location, the law's quantiles are c + β·s, where s are those at scale 1 less the one
-# asked for. So c is that quantile, and a law is a line that passes over the floors and under the
-# ceilings (Lemma G4). A *side* holds the s and the values of one kind of bound, in rising order.
+# With an estimated location, write the law's quantiles as c + β·s. Here s is a quantile at scale 1
+# minus the one that is asked for, so c is the quantile that is asked for. A law is then a line with
+# intercept c and slope β, which must pass over the floors and under the ceilings (Lemma G4). A
+# *side* is the pair (s, values) of either the floors or the ceilings, in rising order.
 Side = tuple[Floats, Floats]
 _STEEPEST = 1e280
 
 
 @kernel
 def _gap(floor: Side, ceiling: Side, beta: float) -> tuple[float, float, int, int]:
-    """The least c over the floors less the greatest under the ceilings, which is convex in β.
+    """Return the tangent to the *gap* at the slope ``beta``, and the two bounds that decide it.
 
-    It gives the tangent at ``beta`` as an intercept and a slope, and the two bounds that decide.
+    The gap is the least c that clears all floors, minus the greatest c that stays under all
+    ceilings. It is convex in β, and a line with that slope fits if it is ≤ 0. The result is the
+    tangent's intercept and slope, and then the indices of the floor and the ceiling.
     """
     a = np.argmax(floor[1] - beta * floor[0])
     b = np.argmin(ceiling[1] - beta * ceiling[0])
@@ -100,10 +116,11 @@ def _gap(floor: Side, ceiling: Side, beta: float) -> tuple[float, float, int, in
 
 @kernel
 def _least_gap(floor: Side, ceiling: Side, low: float, high: float) -> tuple[float, int, int]:
-    """The gap's minimum over β in [low, high], by meeting tangents, and never more than it.
+    """Return the gap's minimum over β in [low, high], found by intersecting tangents.
 
-    Also the floor that decides left of the minimum and the ceiling that decides right of it; both
-    are −1 if the minimum is at an end.
+    The value never exceeds the true minimum. Also return the index of the floor that decides left
+    of the minimum, and of the ceiling that decides right of it. Both are −1 if the minimum is at an
+    end.
     """
     left, right = _gap(floor, ceiling, low), _gap(floor, ceiling, high)
     if left[1] >= 0:
@@ -126,7 +143,10 @@ def _least_gap(floor: Side, ceiling: Side, low: float, high: float) -> tuple[flo
 
 @kernel
 def _last_slope(floor: Side, ceiling: Side, beta: float, inwards: float) -> float:
-    """The first β without a gap from ``beta`` on. Newton's steps never pass it."""
+    """Return the first β at which a line fits, going from ``beta`` in the direction ``inwards``.
+
+    The gap is convex, so Newton's steps never overshoot.
+    """
     for _ in range(200):
         intercept, slope, _, _ = _gap(floor, ceiling, beta)
         if not (slope * inwards < 0 and (-intercept / slope - beta) * inwards > 0):
@@ -139,8 +159,12 @@ def _last_slope(floor: Side, ceiling: Side, beta: float, inwards: float) -> floa
 def _lines(
     floors: Side, ceilings: Side, steepest: Floats, ends: Floats, deciding: Ints, inside: np.ndarray
 ) -> np.ndarray:
-    """Whether a line fits in each row. If so write the range of c, and whether each of its ends
-    has a slope inside the range of slopes; if not, the two bounds of ``_least_gap``."""
+    """Return a mask of the rows in which a line with a slope from 0 to ``steepest`` fits.
+
+    This also fills three arrays of shape (2, rows). ``deciding`` gets the floor and the ceiling
+    from ``_least_gap``. Where a line fits, ``ends`` gets the least and the greatest c, and
+    ``inside`` says whether each is reached strictly inside the range of the slopes that fit.
+    """
     fits, origin = np.zeros(len(steepest), np.bool_), (np.zeros(1), np.zeros(1))
     for row in range(len(fits)):
         floor, ceiling = (floors[0][row], floors[1][row]), (ceilings[0][row], ceilings[1][row])
@@ -148,6 +172,8 @@ def _lines(
         if not gap > 0:
             low = _last_slope(floor, ceiling, 0.0, 1.0)
             high = max(_last_slope(floor, ceiling, steepest[row], -1.0), low)
+            # Against the single bound ``origin``, the gap is just the limit on c from the other
+            # side.
             least, a, _ = _least_gap(floor, origin, low, high)
             most, b, _ = _least_gap(origin, ceiling, low, high)
             fits[row], ends[0, row], ends[1, row] = True, least, -most
@@ -156,8 +182,12 @@ def _lines(
 
 
 def at_any_location(bounds: QuantileBounds, family: Family, xi: Floats, hazard: float) -> Allowed:
-    """A heavier tail bends the quantiles upwards (Lemma G5). So it helps where a ceiling lies
-    between two floors, lowers what lies between two bounds, and raises the rest."""
+    """Return what is allowed at the shape ``xi`` of each row, if the location is estimated.
+
+    A heavier tail makes the quantile function more convex (Lemma G5), which gives ``heavier``. It
+    comes nearer to fitting if the conflict is a ceiling between two floors. It lowers a quantile
+    that lies between its two deciding bounds, and raises one that lies outside them.
+    """
     floor_units, ceiling_units = (
         family.from_exponential(hazards, xi[:, None]) - family.from_exponential(hazard, xi[:, None])
         for hazards in (bounds.floor_hazards, bounds.ceiling_hazards)

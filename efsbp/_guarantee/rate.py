@@ -1,8 +1,12 @@
 """The guarantee for a quantile near the threshold, where the error of the rate matters.
 
-Far out, the laws that fit give the quantile's range at the estimated rate. Near the threshold many
-values lie beyond the quantile, and two order statistics bound it without any model (Lemma T1).
-Which of the two applies depends on counts and levels alone.
+The *rate* is the share of all values that exceed the threshold, and it is only estimated. For a
+quantile *far* from the threshold that error is small, and the laws that fit give the range at the
+estimated rate. *Near* the threshold many values lie beyond the quantile, so two order statistics
+bound it without any model (Lemma T1). Which case applies depends only on counts and levels, and not
+on the values.
+
+See docs/proofs/guarantee.md, "Near a threshold".
 """
 
 from dataclasses import dataclass, replace
@@ -18,18 +22,21 @@ _FAR = 0.2
 
 
 def _at_least(count: Floats, total: Floats, probability: float) -> Floats:
-    """The probability of ``count`` or more successes in ``total`` trials."""
+    """Return the probability of ``count`` or more successes in ``total`` trials."""
     inside = np.clip(count, 1, total)
     chance = special.betainc(inside, total - inside + 1, probability)
     return np.where(count < 1, 1.0, np.where(count > total, 0.0, chance))
 
 
 def _far_share(confidence: float) -> float:
-    """The largest share of the excesses beyond a quantile that is far from the threshold.
+    """Return the largest share of the excesses that may lie beyond a quantile that counts as far.
 
     The laws that fit reach at least r standard errors along the quantile, where r² is the χ²
-    quantile for two parameters, and one number needs only z. At the cumulative hazard h the rate
-    adds at most about 1/h² of the variance, which this slack absorbs once z²(1 + 1/h²) ≤ r².
+    quantile for two parameters. An interval for one number needs only the normal quantile z. At the
+    cumulative hazard h the rate adds at most about 1/h² of the variance, so the spare width covers
+    it once z²(1 + 1/h²) ≤ r².
+
+    See docs/proofs/guarantee.md, "What is not proved".
     """
     r2, z2 = -2 * np.log1p(-confidence), special.ndtri((1 + confidence) / 2) ** 2
     return min(_FAR, float(np.exp(-np.sqrt(z2 / (r2 - z2)))))
@@ -37,7 +44,10 @@ def _far_share(confidence: float) -> float:
 
 @dataclass(frozen=True)
 class EstimatedRate:
-    """What the rate's error does to the guarantee for the ``quantile`` of each of the ``rows``."""
+    """Adapts the guarantee for the ``quantile`` of each of the ``rows`` to an estimated rate.
+
+    Compute the ranges for ``rows_to_search()``, and then pass them through ``allowed_for``.
+    """
 
     rows: Rows
     outliers: int
@@ -46,24 +56,30 @@ class EstimatedRate:
 
     @property
     def _tail(self) -> float:
+        """The probability that a value lies beyond the quantile."""
         return 1 - self.quantile if self.rows.sign > 0 else self.quantile
 
     @property
     def _risk(self) -> float:
-        """The chance that one end misses. The two take half of all, and leave half to the shape."""
+        """The chance that one end may miss: the two ends share half of 1 − ``confidence``.
+
+        The other half is left for the shape.
+        """
         return (1 - self.confidence) / 4
 
     @property
     def _near(self) -> np.ndarray:
+        """A mask of the rows whose quantile is near the threshold."""
         untouched = self.rows.values.shape[1] - self.outliers
         near = self._tail * self.rows.total > _far_share(self.confidence) * untouched
         return near & self.rows.excesses
 
     def rows_to_search(self) -> Rows:
-        """The rows at the rate for which the laws' quantile is wanted.
+        """Return the rows, each with the rate at which to compute the quantile's range.
 
-        Near the threshold that is the rate's upper limit, had all outliers been taken from the
-        excesses. A quantile that lies short of the threshold even then has no guarantee.
+        Near the threshold that is the rate's upper confidence limit, assuming that every outlier
+        has replaced an excess. A quantile that lies short of the threshold even at that rate has no
+        guarantee.
         """
         total, count = self.rows.total, self.rows.values.shape[1] + float(self.outliers)
         limit = special.betaincinv(count + 1, np.maximum(total - count, 1), 1 - self._risk)
@@ -71,10 +87,10 @@ class EstimatedRate:
         return replace(self.rows, rate=np.where(self._near, limit, self.rows.rate))
 
     def allowed_for(self, ends: Floats) -> Floats:
-        """The four ``ends`` of ``rows_to_search``, with order statistics for a near quantile.
+        """Return the four ``ends``, with those of a near quantile replaced by order statistics.
 
-        A lower one that lies short of the threshold leaves its end open. Where too few values lie
-        beyond the quantile for an upper one, the laws' end stands.
+        If the lower order statistic lies short of the threshold, that end is −∞. If too few values
+        lie beyond the quantile to give an upper one, that end stays as it is.
         """
         near = np.flatnonzero(self._near & ~np.isnan(ends).any(axis=1))
         ordered, half_step = np.sort(self.rows.recorded[near]), (self.rows.resolution or 0.0) / 2

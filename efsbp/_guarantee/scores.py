@@ -1,8 +1,16 @@
-"""Tests of clipped scores, which the true law passes whatever j values were (Lemmas G6 to G8).
+"""Tests based on clipped scores, which the true law passes even if j values were replaced.
 
-The probabilities from 0 to 1 are cut into *cells*. Each test gives a value a *term*, a whole number
-that depends on the value's cell alone. So a test needs only the counts of values below the cells'
-edges, and its cost does not grow with n. Arrays of such counts have a row for each edge.
+The probabilities from 0 to 1 are cut into *cells*. Under a candidate law F, a value x falls into
+the cell of F(x). Each test gives every cell a *term*: a combination of the model's scores, clipped
+and rounded to a whole number from 0 to 100. A law passes the test if the n − j smallest terms of
+the sample sum to at most a critical value (Lemma G6).
+
+That sum follows from the counts of values below the cells' edges (Lemma G8), so its cost does not
+grow with n. An array of such counts has a row for each edge, and a column for each law or sample.
+With rounded data or a whole box of laws the counts are not exact, so there are two arrays: the
+values that are ``surely`` below each edge, and those that are ``possibly`` below it.
+
+See docs/proofs/guarantee.md, "The guarantee by scores".
 """
 
 from dataclasses import replace
@@ -22,17 +30,23 @@ _TOP = 100  # the largest term
 _RISK = 1e-3  # the chance that a simulation gives critical values that are too low
 _MOST_SAMPLES = 50_000
 MOST_LOG_ODDS = 27.0
-"""The search takes it that no clean value lies further out in either tail of its law."""
+"""The search assumes that F(x) has log odds within ± this limit at every clean value x."""
 
 with np.errstate(divide="ignore"):
     _HAZARDS = -2 * np.log(np.sin(np.linspace(np.pi / 2, 0, 2 * _CELLS + 1)))
 EDGES, _CENTRES = _HAZARDS[::2], _HAZARDS[1::2]
-"""As cumulative hazards −log(1 − p). The cells are narrow in both tails, where scores are steep."""
-_MASSES = -np.diff(np.exp(-EDGES))
+"""The cells' edges and centres, as cumulative hazards −log(1 − p).
+
+The cells are narrow in both tails, where the scores are steep.
+"""
+_MASSES = -np.diff(np.exp(-EDGES))  # the probability of each cell
 
 
 def _whitened(model: Model, xi: float) -> Floats:
-    """The model's scores at this shape in each cell, made orthonormal in their order."""
+    """Return the model's scores at this shape, made orthonormal as by Gram-Schmidt.
+
+    The result has a row for each parameter and a column for each cell.
+    """
     scores = score(model, model.family.from_exponential(_CENTRES, xi), xi)
     scores -= (scores @ _MASSES)[:, None]
     root = np.linalg.cholesky((scores * _MASSES) @ scores.T)
@@ -40,10 +54,11 @@ def _whitened(model: Model, xi: float) -> Floats:
 
 
 def _on_the_half_line(model: Model) -> tuple[Floats, Floats]:
-    """Mixtures of two scores in 16 even directions, the first of them nearest to the hazard.
+    """Return the tests and their weights for a family of positive values.
 
-    Those that speak against heavy tails weigh a little more, because a quantile's range is
-    longest at that end.
+    The tests combine the two scores in 16 evenly spaced directions, of which the first is the one
+    most correlated with the cumulative hazard. Those that reject heavy tails weigh a little more,
+    because a quantile's range is longest at that end.
     """
     scores = _whitened(model, float(model.family.to_shape(np.arcsinh(0.5))))
     first, second = scores @ (_MASSES * _CENTRES)
@@ -54,11 +69,12 @@ def _on_the_half_line(model: Model) -> tuple[Floats, Floats]:
 
 
 def _on_the_whole_line(model: Model) -> tuple[Floats, Floats]:
-    """Mixtures of three scores in 50 directions, and five tests against crowding.
+    """Return the tests and their weights for a family on the whole line, such as the GEV.
 
-    An even spread over the sphere would give too little of the risk to the directions that bound
-    a high quantile. So they are drawn towards the axis along which it changes, and weigh most at
-    the end that speaks against heavy tails. The constants were chosen by simulation.
+    50 tests combine the three scores. Directions spread evenly over the sphere would give too
+    little of the risk to those that bound a high quantile. So they are drawn towards the axis along
+    which that quantile changes, and weigh most at the end that rejects heavy tails. The constants
+    were chosen by simulation. Five more tests are tent functions of F(x).
     """
     heights, angles = 1 - (np.arange(50) + 0.5) / 25, np.arange(50) * np.pi * (3 - np.sqrt(5))
     radii, axis = np.sqrt(1 - heights**2), np.array([0, np.sin(0.45), np.cos(0.45)])
@@ -69,7 +85,8 @@ def _on_the_whole_line(model: Model) -> tuple[Floats, Floats]:
     weights = 0.04 + np.exp(8 * (np.abs(along) - 1)) / np.where(along < 0, 1, 5)
     mixtures = directions @ _whitened(replace(model, estimates_location=True), 0.3)
 
-    # A law of extreme shape gives most values about one probability. At small n the scores miss it.
+    # A law of extreme shape gives most values nearly the same F(x). At small n the scores miss
+    # that, but a tent around that probability does not.
     tents = np.maximum(0.3 - np.abs(-np.expm1(-_CENTRES) - np.linspace(0.2, 0.8, 5)[:, None]), 0)
     tents -= (tents @ _MASSES)[:, None]
     tents /= np.sqrt(tents**2 @ _MASSES)[:, None]
@@ -78,19 +95,22 @@ def _on_the_whole_line(model: Model) -> tuple[Floats, Floats]:
 
 @cache
 def _scores(model: Model) -> tuple[Floats, Floats]:
-    """For each test, a row of scores with mean 0 and variance 1, and its weight in the risk."""
+    """Return each test's scores in the cells, with mean 0 and variance 1, and the tests' weights.
+
+    The *risk* is the probability of rejecting the true law. The tests share it by their weights.
+    """
     return _on_the_half_line(model) if model.family.support_min == 0 else _on_the_whole_line(model)
 
 
 def _upper_clip(scores: Floats, excess: float) -> float:
-    """The b with E(Y − b)₊ = ``excess``, where Y has these values in the cells."""
+    """Return the b with E(Y − b)₊ = ``excess``, where Y takes these ``scores`` in the cells."""
     falling = np.argsort(-scores)
     values, masses = scores[falling], _MASSES[falling]
     return float(np.max((np.cumsum(values * masses) - excess) / np.cumsum(masses)))
 
 
 def terms_for(model: Model, n: int, outliers: int) -> Ints:
-    """The term of each test in each cell: its score, clipped and rounded to 0, …, 100."""
+    """Return the term of each test in each cell: its score, clipped and rounded to 0, …, 100."""
     scores = _scores(model)[0]
     excess = 0.5 * max(outliers, 0.1) / (2.5 * np.sqrt(n) + 3 * outliers)
     low, high = np.array([(-_upper_clip(-y, excess), _upper_clip(y, excess)) for y in scores]).T
@@ -99,9 +119,11 @@ def terms_for(model: Model, n: int, outliers: int) -> Ints:
 
 
 class _Runs(NamedTuple):
-    """The edges at which the runs of cells with a term above h start and stop (Lemma G8).
+    """For each test and height h, the *runs* of neighbouring cells whose terms exceed h.
 
-    The axes are the run, the test and h. A run that is not needed starts and stops at edge 0.
+    ``starts`` and ``stops`` hold the indices of the runs' edges, as (run, test, h). An unused run
+    starts and stops at edge 0. A sum of terms is the sum over h of the values in these runs
+    (Lemma G8).
     """
 
     starts: Ints
@@ -118,28 +140,28 @@ class _Runs(NamedTuple):
         return cls(starts, stops)
 
     def sums(self, surely: Ints, possibly: Ints, n: int, first: int, last: int) -> Ints:
-        """For each test and column, the sum of the least possible terms with the ranks from
-        ``first`` up to ``last``, where the largest has the rank 0.
+        """Return, for each test and column, the sum of the terms ranked ``first`` to ``last`` − 1.
 
-        The arguments count the values that are surely, and possibly, below each edge.
+        The largest term has the rank 0. ``surely`` and ``possibly`` count the values below each
+        edge, and a value whose cell is uncertain gets its least possible term.
         """
-        small = np.min_scalar_type(-n - 1)
+        dtype = np.min_scalar_type(-n - 1)
         sums = np.empty((self.starts.shape[1], surely.shape[1]), np.int64)
-        for at in range(0, surely.shape[1], 128):
-            some = np.s_[:, at : at + 128]
-            most, least = (np.ascontiguousarray(v[some], small) for v in (possibly, surely))
+        for start in range(0, surely.shape[1], 128):
+            chunk = np.s_[:, start : start + 128]
+            most, least = (np.ascontiguousarray(v[chunk], dtype) for v in (possibly, surely))
             most[0], least[0], least[-1] = 0, 0, n  # The outer cells reach beyond the support.
             inside = least.take(self.stops, axis=0)
             inside -= most.take(self.starts, axis=0)
-            above = inside.clip(small.type(0), small.type(n), out=inside).sum(axis=0, dtype=small)
-            above.clip(small.type(first), small.type(last), out=above)
-            sums[some] = above.sum(axis=1, dtype=np.min_scalar_type(-_TOP * n - 1))
+            above = inside.clip(dtype.type(0), dtype.type(n), out=inside).sum(axis=0, dtype=dtype)
+            above.clip(dtype.type(first), dtype.type(last), out=above)
+            sums[chunk] = above.sum(axis=1, dtype=np.min_scalar_type(-_TOP * n - 1))
         return sums - _TOP * first
 
 
 @lru_cache(maxsize=2)
 def _clean_samples(n: int, count: int) -> Ints:
-    """The counts below each edge in simulated clean samples, one sample a column."""
+    """Return the counts below each edge in ``count`` simulated clean samples, one a column."""
     cells = np.random.default_rng(n).multinomial(n, _MASSES, count)
     below = np.zeros((_CELLS + 1, count), np.min_scalar_type(-n - 1))
     below[1:] = cells.cumsum(axis=1, out=cells).T
@@ -149,18 +171,23 @@ def _clean_samples(n: int, count: int) -> Ints:
 def _critical_values(
     terms: Ints, runs: _Runs, weights: Floats, n: int, outliers: int, risk: float
 ) -> Floats:
-    """Limits that a clean sample's n − j largest terms break with at most this risk (Lemma G7)."""
+    """Return each test's critical value for the sum of the n − j largest terms (Lemma G7).
+
+    A clean sample exceeds any of them with a probability of at most ``risk``. They are simulated,
+    unless so small a risk would need too many samples.
+    """
     count = max(int(round(200 / risk, -3)), 10_000)
     if count > _MOST_SAMPLES:
-        # Chernoff's bound on the sum of all n terms, which holds at any rate λ.
+        # Use Chernoff's bound on the sum of all n terms. It holds for every λ, so take the best.
         rates, risks = np.geomspace(1e-7, 1, 200)[:, None], risk * weights / weights.sum()
         log_means = np.log(np.exp(rates[..., None] * terms) @ _MASSES)
         return np.min((n * log_means - np.log(risks)) / rates, axis=0)
     below = _clean_samples(n, count)
     sums = runs.sums(below, below, n, 0, n - outliers)
     allowed = np.count_nonzero(special.bdtr(np.arange(count), count, risk) <= _RISK)
-    # The tests take their most extreme samples, each at the pace of its weight, until so many
-    # different ones are taken. Each takes its first at once.
+    # The tests take turns, as often as their weights say, and each takes its next most extreme
+    # sample, until ``allowed`` different samples are taken. Every test has a turn at the start. Its
+    # critical value is the sum of the last sample that it took.
     extremes = np.argsort(np.arange(count) - sums * count, axis=1)[:, :allowed]
     turns = np.argsort(np.arange(allowed) / weights[:, None], axis=None, kind="stable")
     last = np.sort(np.unique(extremes.flat[turns], return_index=True)[1])[allowed - 1]
@@ -178,8 +205,10 @@ class ScoreTests(NamedTuple):
     critical: Floats
 
     def may_pass(self, surely: Ints, possibly: Ints) -> np.ndarray:
-        """Whether a law may pass under which so many values are surely, and possibly, below each
-        edge. Each column is judged by itself."""
+        """Return for each column of counts whether a law with those counts may pass all tests.
+
+        ``surely`` and ``possibly`` count the values below each edge.
+        """
         beyond_support = surely[0] + self.n - possibly[-1]
         sums = self.runs.sums(surely, possibly, self.n, self.outliers, self.n)
         return (beyond_support <= self.outliers) & (sums <= self.critical[:, None]).all(axis=0)
@@ -187,6 +216,7 @@ class ScoreTests(NamedTuple):
 
 @lru_cache(maxsize=128)
 def tests_for(model: Model, n: int, outliers: int, confidence: float) -> ScoreTests:
+    """Return the tests that the true law passes with probability ``confidence`` or more."""
     terms = terms_for(model, n, outliers)
     runs = _Runs.of(terms)
     risk = 1 - confidence - 2 * n * np.exp(-MOST_LOG_ODDS)

@@ -1,8 +1,13 @@
-"""The ranges over the laws that pass the tests of scores, by branch and bound (Lemma G10).
+"""The guarantee by scores: the ranges over the laws that pass the tests, by branch and bound.
 
-A box of laws is dropped only if none of them can pass. So the boxes that remain hold every law that
-does, wherever the search stops. The *reach* of a box is four numbers that are each to be made
-large: minus its least shape, its greatest shape, and the same for the quantile.
+A box of laws (see ``boxes``) is dropped only if none of them can pass. So the boxes that remain
+contain every law that passes, wherever the search stops, and their extremes are valid bounds.
+
+The *reach* of a box is four numbers: minus its least shape, its greatest shape, minus its least
+quantile and its greatest quantile. With these signs, larger is further out for all four. Shapes are
+given as t = ``family.from_shape(ξ)``.
+
+See docs/proofs/guarantee.md, "Lemma G10. The search gives outer bounds".
 """
 
 import numpy as np
@@ -13,8 +18,9 @@ from efsbp._guarantee.laws import fewest
 from efsbp._guarantee.scores import EDGES, ScoreTests, tests_for
 from efsbp._numerics.arrays import Floats, Ints
 
-_TOLERANCE = {False: 0.003, True: 0.01}  # of a range's width, by whether the location is estimated
-_CUT_AT_ONCE = 64  # boxes for each of the four ends
+_TOLERANCE = {False: 0.003, True: 0.01}
+"""The accepted slack as a share of a range's width, keyed by ``model.estimates_location``."""
+_CUT_AT_ONCE = 64  # the most boxes that a round halves for each of the four ends
 _MOST_BOXES = 30_000
 _MOST_ROUNDS = 200
 _SIGNS = np.array([[-1], [1], [-1], [1]])
@@ -32,7 +38,7 @@ class _Search:
         self.tests = tests
 
     def sift(self, boxes: Floats) -> tuple[Floats, Floats]:
-        """The boxes in which a law may pass, with their reach."""
+        """Return the boxes in which some law may pass, and their reach as a column each."""
         if not boxes.size:
             return boxes, np.empty((4, 0))
         low, high = self.laws.quantiles(boxes)
@@ -43,8 +49,11 @@ class _Search:
         return boxes[..., kept], reach[:, kept]
 
     def ties_may_pass(self) -> bool:
-        """Whether the median's ties pass in some one cell. Boxes of laws that shrink to a point
-        would let each of them lie anywhere."""
+        """Return whether the values tied at the median can pass, in any one cell that they share.
+
+        The boxes cannot check this: in a box whose laws shrink to a point, each of the tied values
+        may seem to lie in a different cell.
+        """
         median = self.floors[len(self.floors) // 2]
         past = np.arange(len(EDGES))[:, None] > np.arange(len(EDGES) - 1)
         surely = np.where(past, np.count_nonzero(self.ceilings <= median), 0)
@@ -52,7 +61,11 @@ class _Search:
         return bool(self.tests.may_pass(surely, possibly).any())
 
     def goals(self, reached: Floats) -> Floats:
-        """The reach up to which a box needs no cutting, given that of the laws found to pass."""
+        """Return the reach up to which a box need not be halved.
+
+        That is ``reached``, the reach of the laws known to pass, plus the tolerance. A quantile's
+        tolerance applies to its logarithm, or to its arcsinh if it can be negative.
+        """
         if (reached == -np.inf).all():
             return reached
         model, unit = self.laws.model, np.ptp(self.laws.anchors[1])
@@ -65,27 +78,32 @@ class _Search:
         return np.fmax(_SIGNS[:, 0] * ends, reached)
 
     def run(self, *, until_one_passes: bool = False) -> Floats:
-        """The reach of the boxes that remain, in a column each."""
+        """Run the search, and return the reach of the remaining boxes as a column each.
+
+        There are no columns if no law passes.
+        """
         if not self.ties_may_pass():
             return np.empty((4, 0))
         apart = np.diff(self.laws.anchors)
         if not ((apart > 0) & (apart < np.inf)).all():
             return np.full((4, 1), np.inf)  # Too few values differ to give anchors.
         boxes, reach = self.sift(self.laws.everything())
-        reached, made = np.full(4, -np.inf), 0
+        reached, created = np.full(4, -np.inf), 0
         for _ in range(_MOST_ROUNDS):
             furthest = np.argsort(-reach, axis=1, kind="stable")[:, :_CUT_AT_ONCE]
-            due = np.take_along_axis(reach, furthest, axis=1) > self.goals(reached)[:, None]
-            cut = np.unique(furthest[due])
-            if not len(cut) or made > _MOST_BOXES:
+            too_far = np.take_along_axis(reach, furthest, axis=1) > self.goals(reached)[:, None]
+            cut = np.unique(furthest[too_far])
+            if not len(cut) or created > _MOST_BOXES:
                 break
             new = self.laws.halves(boxes[..., cut])
             if len(cut) < _CUT_AT_ONCE / 2:
                 new = self.laws.halves(new)
-            made += new.shape[2]
+            created += new.shape[2]
             new, new_reach = self.sift(new)
             boxes = np.concatenate([np.delete(boxes, cut, axis=2), new], axis=2)
             reach = np.hstack([np.delete(reach, cut, axis=1), new_reach])
+            # Test the single law at the centre of each new box. Those that pass show what is
+            # reached.
             centres = new.mean(axis=0, keepdims=True).repeat(2, axis=0)
             passed = self.sift(self.laws.proper(centres))[1]
             reached = np.maximum(reached, passed.max(axis=1, initial=-np.inf))
@@ -98,7 +116,7 @@ class _Search:
 def ranges(
     ordered: Floats, model: Model, outliers: int, hazard: float, confidence: float, step: float
 ) -> Floats:
-    """As ``laws.ranges``, for the laws that pass the tests of scores."""
+    """Return the four columns of ``laws.ranges``, for the laws that pass the tests of scores."""
     family, result = model.family, np.full((len(ordered), 4), np.nan)
     least = np.array([model.shape_min, model.shape_min, family.support_min, family.support_min])
     if outliers >= ordered.shape[1]:
@@ -116,7 +134,10 @@ def ranges(
 
 @np.errstate(all="ignore")
 def least_outliers(ordered: Floats, model: Model, confidence: float, step: float) -> Ints:
-    """For each sorted row, the least j at which the search cannot rule out every law."""
+    """Return for each sorted row the least j at which the search cannot rule out every law.
+
+    Every j up to 10 is tried, because a law that passes at one j need not pass at the next.
+    """
 
     def passes(rows: Ints, outliers: int) -> np.ndarray:
         tests = tests_for(model, ordered.shape[1], outliers, confidence)

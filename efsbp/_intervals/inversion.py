@@ -1,13 +1,20 @@
-"""Intervals for any equivariant estimator, by inverting its simulated law.
+"""Intervals for any equivariant estimator, by inverting its simulated sampling distribution.
 
 The errors of such an estimator, in units of the scale, have a law that depends on ξ and n alone.
-It is simulated on a lattice of shapes. For each rank among the simulated estimates, there is a
-shape at which the estimate of that rank is the one observed. The middle 95 % of these shapes are
-those that a test at 5 % would keep, so the shape's interval is exact but for simulation error.
-With each such shape go the location and scale that undo the errors of that rank's estimate. The
-middle 95 % of any estimand, over these laws, are its interval.
+For 95 % intervals:
 
-Simulated estimates that are invalid are left out: an interval is only ever given for a valid one.
+1. Simulate the errors at evenly spaced shapes, the *nodes*, and sort each node's draws by their
+   estimated shape (``_simulate``).
+2. For each rank in that order, find the true shape at which the draw of that rank equals the
+   observed estimate. Add the location and scale that undo the draw's errors. That gives one
+   candidate law for each rank (``_laws``).
+3. The interval of any estimand is the middle 95 % of its values over the candidates (``_offsets``).
+
+The middle 95 % of the candidates' shapes are those that a test at 5 % would accept, so the shape's
+interval is exact but for simulation error. Simulated estimates that are invalid are left out, since
+an interval is only ever given for a valid one.
+
+Shapes are handled as t = ``family.from_shape(ξ)``. See docs/guides/uncertainty.md, "Intervals".
 """
 
 from collections.abc import Callable
@@ -23,26 +30,31 @@ from efsbp._numerics.arrays import Floats
 from efsbp._numerics.lattice import Lattice
 from efsbp._numerics.sampling import Stream
 
-_SEED = 2**63 + 1  # no sweep draws the samples that the intervals were made from
+_SEED = 2**63 + 1  # no sweep uses this seed, so a study of coverage gets independent samples
 _SIZES = (128, 192, 256, 384, 512, 768, 1000)
 _VALUES_A_BLOCK = 125_000
 _MOST_STEPS = 22
 _UNBOUNDED = 1e200  # stands in for ∞, which interpolation would turn into NaN
 
 Errors = Callable[[int], Floats | None]
-"""From a node of the lattice to the errors of (location, log scale, the shape's coordinate)."""
+"""Returns the simulated errors at a node, as ``_simulate`` does."""
 
 _stream = lru_cache(maxsize=16)(Stream)
 
 
 def _spacing(model: Model) -> float:
+    """Return the distance in t between two nodes. Node k lies at k times this distance."""
     return 0.4 if model.family.shape_min == 0 else 0.2
 
 
 def _simulate(
     model: Model, estimator: Estimator, near: float, n: int, draws: int, node: int
 ) -> Floats | None:
-    """The errors in the order of the estimated shapes; None where under 5 % are valid."""
+    """Return the errors of (location, log scale, t) at a node, as (3, draws), sorted by the last.
+
+    Valid draws are repeated evenly to make up for the invalid ones. The result is None if under 5 %
+    are valid, or if the samples do not fit in double precision.
+    """
     family, t = model.family, node * _spacing(model)
     xi, rows, parts = float(family.to_shape(t)), _VALUES_A_BLOCK // n, []
     for block, start in enumerate(range(0, draws, rows)):
@@ -66,11 +78,14 @@ def _simulation(model: Model, estimator: Estimator, near: float, n: int, draws: 
     return cache(partial(_simulate, model, estimator, near, n, draws))
 
 
-_kept_simulation = lru_cache(maxsize=32)(_simulation)
+_cached_simulation = lru_cache(maxsize=32)(_simulation)
 
 
 def _shrunk(simulation: Errors, ratio: float, node: int) -> Floats | None:
-    """The errors at 1/``ratio`` times the sample size: bias falls like 1/n, spread like 1/√n."""
+    """Return the simulated errors, rescaled to a sample that is 1/``ratio`` times as large.
+
+    The bias falls like 1/n, and the spread like 1/√n.
+    """
     if (errors := simulation(node)) is None or ratio == 1:
         return errors
     bias = np.median(errors, axis=1, keepdims=True)
@@ -78,18 +93,21 @@ def _shrunk(simulation: Errors, ratio: float, node: int) -> Floats | None:
 
 
 def _laws(errors_at: Errors, spacing: float, observed: float) -> tuple[Floats, Floats] | None:
-    """For each rank, the errors at the shape that gives the observed estimate.
+    """Return for each rank the errors at the true shape that *hits* the ``observed`` estimate t.
 
-    Where no shape does, they are those of the last node, and the second result says whether that
-    was on the way up (+1) or down (−1).
+    The search walks from the nearest node in both directions. The second result, ``stray``, is 0
+    for a rank whose shape was found. Otherwise it is +1 or −1, as the shape lies above or below all
+    nodes tried, and the errors are those of the last node. The result is None if the nearest node
+    has no simulation.
     """
     centre = round(observed / spacing)
     if (central := errors_at(centre)) is None:
         return None
-    found = central.copy()
-    found[2] = observed - centre * spacing
-    stray = np.where(central[2] < found[2], 1.0, -1.0)
-    # Between two nodes, errors are taken from one or the other: a blend would have less spread.
+    hits = central.copy()
+    hits[2] = observed - centre * spacing
+    stray = np.where(central[2] < hits[2], 1.0, -1.0)
+    # Between two nodes, each rank takes its errors of location and scale from one or the other,
+    # chosen by this quasi-random number. Interpolating would reduce their spread.
     dither = np.arange(len(stray)) * 0.6180339887498949 % 1
     for sign in (1, -1):
         ranks, before = np.flatnonzero(stray == sign), central
@@ -99,17 +117,17 @@ def _laws(errors_at: Errors, spacing: float, observed: float) -> tuple[Floats, F
             short = sign * (observed - (node - sign) * spacing - before[2, ranks])
             over = sign * (node * spacing + errors[2, ranks] - observed)
             share = np.where(over > 0, short / (short + over), 1.0)
-            found[:2, ranks] = np.where(dither[ranks] < share, errors[:2, ranks], before[:2, ranks])
-            found[2, ranks] = observed - (node + sign * (share - 1)) * spacing
+            hits[:2, ranks] = np.where(dither[ranks] < share, errors[:2, ranks], before[:2, ranks])
+            hits[2, ranks] = observed - (node + sign * (share - 1)) * spacing
             stray[ranks[over > 0]] = 0
             ranks, before = ranks[over <= 0], errors
-    return found, stray
+    return hits, stray
 
 
 def _offsets(
     errors_at: Errors, model: Model, estimand: Estimand, confidence: float, observed: float
 ) -> Floats:
-    """How far the coordinates of the two ends lie from that of the estimate."""
+    """Return the coordinates of the interval's two ends, minus that of the estimate."""
     family = model.family
     if (laws := _laws(errors_at, _spacing(model), observed)) is None:
         return np.full(2, np.nan)
@@ -117,8 +135,9 @@ def _offsets(
     shapes = family.to_shape(observed - t)
     values = estimand.coordinate(family, -location * np.exp(-log_scale), -log_scale, shapes)
     values = values - estimand.at_estimate(family, family.to_shape(observed))
-    # Beyond the last node an estimand may be anything. But the shape is known to lie on that side,
-    # and a high quantile grows with the tail, or settles as it shortens.
+    # A stray candidate lies beyond the last node, so in general it counts as extreme for both ends.
+    # But its shape is known to lie on one side. And a high quantile grows as the tail gets heavier,
+    # and levels off as it gets lighter.
     below = above = stray != 0
     if estimand.name == "shape":
         below, above = stray < 0, stray > 0
@@ -134,15 +153,17 @@ def _offsets(
 def _table(
     model: Model, estimator: Estimator, near: float, n: int, estimand: Estimand, confidence: float
 ) -> Lattice:
-    # Only a few larger sizes are simulated, which keeps ragged grids and huge samples cheap.
+    """Return an interpolation table of ``_offsets`` over the observed t."""
+    # From 128 on, only the sizes in ``_SIZES`` are simulated, and the errors are rescaled to n.
+    # That keeps huge samples cheap, and batches whose samples differ in size.
     size = max((size for size in _SIZES if size <= n), default=n)
     draws = max(1000 * ceil(0.05 / (1 - confidence) - 1e-6), 2000)
-    simulate = _kept_simulation if estimator.built_in else _simulation
+    simulate = _cached_simulation if estimator.built_in else _simulation
     errors_at = partial(_shrunk, simulate(model, estimator, near, size, draws), size / n)
     return Lattice(partial(_offsets, errors_at, model, estimand, confidence), 1 / 32)
 
 
-_kept_table = lru_cache(maxsize=1024)(_table)
+_cached_table = lru_cache(maxsize=1024)(_table)
 
 
 def ends(
@@ -154,9 +175,9 @@ def ends(
     estimand: Estimand,
     confidence: float,
 ) -> Floats:
-    """Both ends' coordinates, for standardised samples of size n with these estimated shapes."""
-    # Nothing is kept for a user's function, which may be edited.
-    table_for = _kept_table if estimator.built_in else _table
+    """Return both ends' coordinates, for standardised samples of size n fitted at ``shapes``."""
+    # Nothing is cached for a user's function, which may be edited between calls.
+    table_for = _cached_table if estimator.built_in else _table
     table = table_for(model, estimator, near, n, estimand, confidence)
     offsets = table(model.family.from_shape(shapes), points=2).T
     offsets = np.where(np.abs(offsets) > np.sqrt(_UNBOUNDED), offsets * np.inf, offsets)

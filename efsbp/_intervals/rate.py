@@ -1,10 +1,12 @@
 """A quantile's interval when the rate of exceeding the threshold is estimated.
 
-The count of the excesses is independent of their values. So the two errors of the quantile are
-independent, and on each side their widths are added in quadrature: the width at a known rate, and
-the shift of the estimate when the rate moves to its Jeffreys limit. The widths are taken in the
-logarithm of the excess, where the errors are more nearly symmetric and the two ends miss about
+The number of excesses is independent of their values, so the quantile has two independent errors.
+One gives the width of the interval at a known rate. The other gives the shift of the estimate when
+the rate moves to its Jeffreys limit. On each side the two are added in quadrature. That is done in
+the logarithm of the excess, where the errors are more nearly symmetric and the two ends miss about
 equally often.
+
+See docs/guides/uncertainty.md, "The rate of exceedance".
 """
 
 import numpy as np
@@ -16,11 +18,11 @@ from efsbp._core.family import Family
 from efsbp._inputs.rows import exceeded_with
 from efsbp._numerics.arrays import Floats
 
-_AT_THRESHOLD = 0.999
+_AT_THRESHOLD = 0.999  # the tail probability of an excess that stands in for the threshold
 
 
 def rate_limits(count: int, total: ArrayLike, confidence: float) -> tuple[Floats, Floats]:
-    """Jeffreys' interval for a rate, from ``count`` successes in ``total`` trials."""
+    """Return Jeffreys' interval for a rate, from ``count`` successes in ``total`` trials."""
     failures, side = np.asarray(total) - count, (1 - confidence) / 2
     low, high = (betaincinv(count + 0.5, failures + 0.5, p) for p in (side, 1 - side))
     return low, np.where(failures > 0, high, 1.0)
@@ -29,10 +31,11 @@ def rate_limits(count: int, total: ArrayLike, confidence: float) -> tuple[Floats
 def tail_of_excesses(
     tail: Floats | float, count: int, total: ArrayLike, confidence: float
 ) -> Floats:
-    """The probability with which an excess passes the quantile that any value passes with ``tail``.
+    """Convert a quantile's ``tail`` probability among all values to that among the excesses.
 
-    If the estimated rate puts the quantile short of the threshold, the threshold stands in for it.
-    If the rate's upper limit does so too, the fit says nothing of it, and the result is NaN.
+    ``count`` of the ``total`` values are excesses. If the estimated rate puts the quantile short of
+    the threshold, a point just beyond the threshold stands in for it. If the rate's upper limit
+    does so too, the fit says nothing about the quantile, and the result is NaN.
     """
     rate = count / np.asarray(total)
     short = np.where(tail < rate_limits(count, total, confidence)[1], _AT_THRESHOLD, np.nan)
@@ -48,20 +51,22 @@ def allow_for_rate(
     total: ArrayLike,
     confidence: float,
 ) -> Floats:
-    """Widen the ``ends`` that hold at a known rate, for the quantile of ``tail_of_excesses``.
+    """Return the ``ends`` that hold at a known rate, widened for the error of the rate.
 
-    The lower end is open where the rate's lower limit puts the quantile short of the threshold,
-    since the model does not describe the values there.
+    ``ends`` must be those for the quantile of ``tail_of_excesses``. The lower end becomes −∞ if the
+    rate's lower limit puts the quantile short of the threshold, since the model does not describe
+    the values there.
     """
     limits = np.array(rate_limits(count, total, confidence)).reshape(2, -1)
     estimate = exceeded_with(family, estimates, tail_of_excesses(tail, count, total, confidence))
     shifted = exceeded_with(family, estimates, tail / limits)
-    there, back = (np.log, np.exp) if family.support_min == 0 else (np.arcsinh, np.sinh)
+    forth, back = (np.log, np.exp) if family.support_min == 0 else (np.arcsinh, np.sinh)
     with np.errstate(all="ignore"):
-        centre, known, moved = (there(z / estimates.scale) for z in (estimate, ends, shifted))
+        centre, known, moved = (forth(z / estimates.scale) for z in (estimate, ends, shifted))
         widths = np.hypot(known - centre, moved - centre)
         low, high = estimates.scale * back(centre + [[-1], [1]] * widths)
-    # Where the estimate overflows or underflows there is no width, and the outer end stands.
+    # If the estimate overflows or underflows, the widths are NaN. Then use the outer of the two
+    # separate ends.
     low = np.where(tail < limits[0], np.fmin.reduce([low, ends[0], shifted[0]]), -np.inf)
     high = np.fmax.reduce([high, ends[1], shifted[1]])
     return np.where(np.isnan(ends), np.nan, [low, high])

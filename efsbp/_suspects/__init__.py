@@ -1,1 +1,6 @@
-"""Suspect values: ``gaps`` tests the gaps at a sample's ends, by the fits of ``censored``."""
+"""Finding suspect values: those that an improbably wide gap separates from the rest of a sample.
+
+``gaps`` has the test, and ``censored`` maximises the likelihoods that it compares.
+
+See docs/guides/suspects.md, "The test".
+"""
