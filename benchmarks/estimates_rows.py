@@ -95,7 +95,7 @@ def many_estimates(scratch: Path) -> list[Row]:
         reference = "pwm"
     """
     layouts = {
-        "100 cells": ([it / 100 for it in range(50)], 10**5, 0),
+        "100 cells": ([step / 100 for step in range(50)], 10**5, 0),
         "2 cells of 5 seeds": (0.2, 10**6, [*range(5)]),
         "2 cells": (0.2, 5 * 10**6, 0),
     }

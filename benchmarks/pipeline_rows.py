@@ -141,9 +141,9 @@ def many_arrays(scratch: Path) -> list[Row]:
         cube = 'study = "toy_studies:curve"\nseed = {{ start = 1, stop = 100 }}\nxi = {}'
         runs = (
             observe(
-                write_sweep(scratch, "curves", cube.format([*range(it)])), scratch / str(shapes)
+                write_sweep(scratch, "curves", cube.format([*range(size)])), scratch / str(shapes)
             )
-            for it in (shapes, shapes + 1)
+            for size in (shapes, shapes + 1)
         )
         return [run.launcher_memory for run in runs]
 

@@ -56,6 +56,7 @@ def read(source: str, entry: str | None = None, *, messages: bool = True) -> Out
     imports: list[tuple[int, str]] = []
     _serialise(tree, words, imports)
     digest = hashlib.sha256(" ".join(words).encode()).hexdigest()
+    # Identifiers and strings are the words in quotes, since ``_serialise`` quotes only those.
     names = frozenset(word[1:-1] for word in set(words) if word[0] == "'")
     return Outline(digest, tuple(imports), names)
 
@@ -149,8 +150,8 @@ def _reachable(body: list[ast.stmt], entry: str) -> list[ast.stmt]:
 
     Every statement that is not a function is kept, and so is each function that a kept statement
     mentions. A decorator may register its function anywhere, so a decorated function is always
-    kept, unless the decorator is ``efsbp.batched``. If kept code uses reflection, such as
-    ``globals()``, everything is kept.
+    kept, unless the decorator is ``efsbp.batched``, which only marks it. If kept code uses
+    reflection, such as ``globals()``, everything is kept.
     """
     wanted, harmless = {entry}, set(_spellings_of_batched(body))
     functions = [s for s in body if isinstance(s, ast.FunctionDef)]

@@ -1,8 +1,11 @@
 """Deciding which cells a run must compute, and getting the store ready for them.
 
-A *cell* is one point of a cube's grid. The store keeps each cell's result with a *fingerprint*: a
-hash of the settings, inputs and code that produced it. Planning works out the fingerprint that each
-cell should have now, and compares the two.
+A *sweep* is the user's list of cubes. A *cube* is one study, run over a grid of labels, and a
+*cell* is one point of that grid. A cube may *need* other cubes, whose values are then its *input*.
+
+The store keeps each cell's result with a 64-bit *fingerprint*. Its high bits are a hash of the
+cell's settings, data files and input, and its low bits are a hash of the code. Planning works out
+the fingerprint that each cell should have now, and compares the two.
 
 A worked example
 ----------------

@@ -66,15 +66,17 @@ class CubePlan:
     keywords: Keywords
     """The axes that each of the user's own estimators takes as keyword arguments."""
     inputs: dict[Path, str]
-    """The hash of each input file."""
+    """The hash of each data file that the cube reads."""
     links: list[Link]
     """One for each cube that this one needs."""
     ready: Indices
     """The cells that can be computed at once, in the order of work."""
     planned: Mask
-    """The ready cells, and the waiting ones that are computed if their input arrives changed."""
+    """The ready cells, and the awaited ones that the options allow to run. An awaited cell is
+    skipped after all if its stored result proves right once its input is known."""
     awaited: Mask
-    """The waiting cells whose input this run can supply, whether or not they may be computed."""
+    """The waiting cells whose input this run can supply. Even if the options forbid computing
+    them, they can still be revived."""
     replicates_done: dict[int, int]
     """The cells that lack only further replicates, each with the number that it has."""
     reasons: Reasons

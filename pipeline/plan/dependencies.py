@@ -24,6 +24,8 @@ from pipeline.store.status import SETTINGS_MASK
 class Link:
     """The slices of the cube ``name``, whose axes are ``source``, for the cells of ``axes``.
 
+    ``over`` has the asked labels of those axes of ``source`` that are not shared.
+
     A slice holds the cells ``start + offsets``. ``starts`` broadcasts against ``axes``, and is
     negative where the cube lacks a label of the slice.
     """
@@ -32,7 +34,7 @@ class Link:
         self.name, self.over, self.shape = name, over, shape_of(axes)
         self.shared = tuple(axis for axis in source if axis not in over)
         starts = _partial_indices(
-            {it: axes[it] if it in self.shared else () for it in axes}, source
+            {axis: axes[axis] if axis in self.shared else () for axis in axes}, source
         )
         offsets = _partial_indices(over, source).ravel()
         whole = source and {*self.shared} <= axes.keys() and (offsets >= 0).all()
@@ -42,7 +44,7 @@ class Link:
         return np.broadcast_to(self.starts, self.shape)[np.unravel_index(cells, self.shape)]
 
     def slices(self, values: NDArray[np.generic]) -> NDArray[np.generic]:
-        """From one value for each of the cube's cells, each slice's along a last axis."""
+        """Given a value for each cell of the needed cube, return each slice's along a last axis."""
         return np.take(values, self.starts[..., None] + self.offsets, mode="clip")
 
     def is_within(self, cells: Mask) -> Mask:
@@ -51,7 +53,7 @@ class Link:
 
 
 def _partial_indices(part: Axes, source: Axes) -> Indices:
-    """The share of these axes in a flat index into ``source``, or −1 for a label that it lacks.
+    """Return what these axes add to a flat index into ``source``; −1 for a label that it lacks.
 
     An axis without labels gets the length 1.
     """
@@ -74,7 +76,8 @@ def input_fingerprints(
             return ~np.ones(shape, bool), total
         slices = np.asarray(link.slices(needed.hashes), np.uint64)
         total += by_position(slices, _salt(link.name, link.over)).sum(axis=-1)
-        # A slice in which no cell is applicable is all NaN, under the names of the whole cube.
+        # A slice in which no cell is applicable has no values to hash. Its dependant still sees the
+        # cube's variable names and shapes, so hash those, once no other cell can change them.
         empty, structure = ~slices.any(axis=-1), needed.asked_structure
         total += empty * np.uint64(_salt(*sorted(map(structure.digest, structure.dims))))
         ready &= link.is_within(needed.current) & (~empty | needed.is_structure_final)

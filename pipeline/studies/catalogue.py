@@ -1,4 +1,13 @@
-"""The register of studies. To add one, write its module and add an entry to ``STUDIES``."""
+"""The register of studies. To add one, write its module and add an entry to ``STUDIES``.
+
+An entry gives the study's name, a summary, its axes, its variables, its module and the class of its
+settings. ``definition.Study`` explains the keywords that follow, such as ``parts`` and ``extends``.
+
+A *count* is the number of values that must be replaced to break an estimator. The *published* count
+is the paper's formula for it, and the *worst-case* count is the true least number. The EFSBP
+(expected finite sample breakdown point) is the mean count over n, and the ABP is its limit as n
+grows. docs/reference/sweep-files.md lists the studies.
+"""
 
 from dataclasses import replace
 
@@ -70,7 +79,7 @@ STUDIES = {
             ),
             "pipeline.studies.quotient",
             Settings,
-            ("population",),
+            parts=("population",),
         ),
         Study(
             "asymptotic",
@@ -82,16 +91,20 @@ STUDIES = {
             ),
             "pipeline.studies.asymptotic",
             Settings,
-            ("population", "published", "breakdown_limit"),
+            parts=("population", "published", "breakdown_limit"),
         ),
         Study(
             "exact",
             "the law of the published count, by integration",
             (*_CURVE, "n"),
-            (_EFSBP, _P0, Variable("q1", "q1, undercut in 5 % of 10,000-run studies", True)),
+            (
+                _EFSBP,
+                _P0,
+                Variable("q1", "q1, undercut in 5 % of 10,000-run studies", per_cent=True),
+            ),
             "pipeline.studies.exact",
             Settings,
-            ("population", "published"),
+            parts=("population", "published"),
         ),
         Study(
             "simulated",
@@ -100,7 +113,7 @@ STUDIES = {
             (*_with_error(_EFSBP), _P0, _REPLICATES),
             "pipeline.studies.simulated",
             settings.ReplicateSettings,
-            ("population", "published"),
+            parts=("population", "published"),
             extends=True,
             replicated=True,
         ),
@@ -109,14 +122,18 @@ STUDIES = {
             "the fewest replacements that break the estimator, on drawn samples",
             (*_CURVE, "n", "seed"),
             (
-                *_with_error(Variable("efsbp_upper", "Worst-case EFSBP, upper bound", True)),
-                *_with_error(Variable("efsbp_lower", "Worst-case EFSBP, lower bound", True)),
+                *_with_error(
+                    Variable("efsbp_upper", "Worst-case EFSBP, upper bound", per_cent=True)
+                ),
+                *_with_error(
+                    Variable("efsbp_lower", "Worst-case EFSBP, lower bound", per_cent=True)
+                ),
                 _P0,
                 _REPLICATES,
             ),
             "pipeline.studies.worst_case",
             settings.WorstCaseSettings,
-            ("population", "sample", "fit", "breakdown"),
+            parts=("population", "sample", "fit", "breakdown"),
             extends=True,
             replicated=True,
         ),
@@ -133,7 +150,7 @@ STUDIES = {
             ),
             "pipeline.studies.accuracy",
             settings.AccuracySettings,
-            ("population", "sample", "fit"),
+            parts=("population", "sample", "fit"),
             replicated=True,
         ),
         Study(
@@ -150,7 +167,7 @@ STUDIES = {
             ),
             "pipeline.studies.estimates",
             settings.EstimatesSettings,
-            ("population", "sample", "fit"),
+            parts=("population", "sample", "fit"),
             replicated=True,
             draws_from_any_law=True,
             extends=True,
@@ -167,7 +184,7 @@ STUDIES = {
             ),
             "pipeline.studies.damage",
             settings.DamageSettings,
-            ("population", "sample", "fit", "breakdown", "damage"),
+            parts=("population", "sample", "fit", "breakdown", "damage"),
             replicated=True,
             figure={
                 "x": "contamination",
@@ -187,22 +204,26 @@ STUDIES = {
             ),
             "pipeline.studies.efficiency",
             settings.EfficiencySettings,
-            ("population", "influence"),
+            parts=("population", "influence"),
         ),
         Study(
             "coverage",
             "how often the intervals hold the true shape and the true quantile",
             (*_CURVE, "n", "contamination", "seed"),
             (
-                *_with_error(Variable("shape_coverage", "Coverage of the shape", True)),
-                *_with_error(Variable("quantile_coverage", "Coverage of the quantile", True)),
-                *_with_error(Variable("quantile_underrated", "Quantile above its interval", True)),
-                *_with_error(Variable("failure_rate", "No interval", True)),
+                *_with_error(Variable("shape_coverage", "Coverage of the shape", per_cent=True)),
+                *_with_error(
+                    Variable("quantile_coverage", "Coverage of the quantile", per_cent=True)
+                ),
+                *_with_error(
+                    Variable("quantile_underrated", "Quantile above its interval", per_cent=True)
+                ),
+                *_with_error(Variable("failure_rate", "No interval", per_cent=True)),
                 _REPLICATES,
             ),
             "pipeline.studies.coverage",
             settings.CoverageSettings,
-            ("population", "sample", "fit"),
+            parts=("population", "sample", "fit"),
             draws_from_any_law=True,
             extends=True,
             replicated=True,
@@ -228,7 +249,7 @@ STUDIES = {
             ),
             "pipeline.studies.observed",
             ObservedSettings,
-            ("population", "sample", "fit", "breakdown", "influence", "damage"),
+            parts=("population", "sample", "fit", "breakdown", "influence", "damage"),
             figure={"x": "threshold", "variable": ["shape", "quantile"], "panels": "variable"},
         ),
     )

@@ -1,7 +1,8 @@
 """A dynamic programme for the cheapest selection of items on a line.
 
 Each item has a cost, which may be negative, and two nearby items cost extra if both are chosen. In
-MedQn's exact search, an item is an original to keep, or a group of them.
+the exact search for the breakdown count of the estimator MedQn, an item is an observation that the
+attack leaves unreplaced, or a group of them.
 
 The programme goes through the items from left to right. A *state* is a selection among the items so
 far. It has a value, and for each later item a *net cost*: what choosing that item would add to the
@@ -16,12 +17,16 @@ from efsbp._numerics.arrays import Floats, Ints
 from efsbp._numerics.compiled import kernel
 
 CHOSEN = -np.inf
-"""The marker that replaces an item's net cost once the item is in the selection."""
+"""The marker that replaces an item's net cost once the item is in the selection.
+
+It is −∞ so that, in ``_prune``, a state that has the item gives up nothing for it.
+"""
 
 VALUE, KEPT, LABEL = -3, -2, -1
 """A state is a row of net costs, followed by these three columns.
 
-They hold its value, its number of points, and a label that the caller sets (the search's c).
+They hold its value, its number of points, and a label that the caller sets. The search's label is
+the number of values that the attack puts at the median.
 """
 
 _MOST_STATES = 4096
@@ -47,9 +52,10 @@ def _prune(
         b, lead = slots[k], -1.0
         for rival in range(needed):
             a = slots[rival]
-            # State a dominates b if it keeps its ``lead`` while copying b's later choices. It may
-            # skip an item that has a positive net cost, unless it has to match b's number of
-            # points.
+            # State a dominates b if its lead, value[b] − value[a], covers all that it could lose by
+            # copying b's later choices: the sum of max(net[a] − net[b], 0) over the items. It may
+            # skip an item instead, which caps its net cost at 0, but must then lead by the margin.
+            # If it has as many points as b (``alike``), it copies b exactly and needs no margin.
             alike = margin > 0 and states[a, KEPT] == states[b, KEPT]
             ceiling = np.inf if alike else 0.0
             lead = states[b, VALUE] - states[a, VALUE] - (0.0 if alike else margin)
@@ -89,6 +95,7 @@ def cheapest(
             states[a, column] = starts[a, column]
     for q in range(items + 1):
         parents, taken = _prune(states, slots, alive, q, end[q] if q < items else q, margin)
+        # Copying a state counts as a quarter of a step for each column.
         alive, steps = parents, steps + taken + parents * width // 4
         if steps > work or 2 * parents > capacity:
             return failure, work + 1
