@@ -44,7 +44,9 @@ def _meeting_point(x: Floats, places: Places, up: int, down: int, most: float) -
                 if spread <= most * _after(x, centre, up, down, z):
                     return z
         if lower.below == centre.below and lower.weight == upper.weight == 0:
-            break  # between two order statistics, the first z is as good as any
+            # The lower quantile is the centre, as in Pickands' estimator, and both quantiles are
+            # single order statistics. Then the ends of the lower one's interval are enough.
+            break
     return np.nan
 
 
@@ -57,6 +59,8 @@ def squeeze(ordered: Floats, places: Places, most: float, best: Ints, altered: F
     for row in range(len(ordered)):
         x = ordered[row]
         up, down, best_up, best_z = 0, best[row] - 1, -1, 0.0
+        # Keep up + down at one below the best count. After a failure, trade a down for an up.
+        # After a success, the best count has fallen, so try one fewer.
         while down >= 0:
             z = _meeting_point(x, places, up, down, most)
             if np.isnan(z):

@@ -1,5 +1,8 @@
 """The exact frontiers of Pickands and MedIQR, whose dispersion is a difference of two quantiles.
 
+The lower and upper *frontier* are the least and the greatest dispersion that j replacements can
+give at each centre. ``frontier.py`` finds the damage from them.
+
 With j replacements there is a u from 0 to j such that no order statistic rises by more than u ranks
 or falls by more than j − u (Lemma D1). For each u:
 
@@ -51,8 +54,9 @@ def frontiers_of(places_at: Places) -> Frontiers:
         spots = np.sort(np.concatenate([end for clamp in clamps.values() for end in clamp], axis=2))
 
         def witness(segment: Ints, share: Floats) -> Floats:
-            rows, (lowest, knot) = np.arange(len(spots)), np.divmod(segment, spots.shape[2] - 1)
-            spot = between(spots[rows, lowest, knot], spots[rows, lowest, knot + 1], share)
+            """Return the altered sample that lies this ``share`` of the way along a segment."""
+            rows, (lowest, corner) = np.arange(len(spots)), np.divmod(segment, spots.shape[2] - 1)
+            spot = between(spots[rows, lowest, corner], spots[rows, lowest, corner + 1], share)
             return ranks.gathered(lowest, j - lowest, spot)
 
         return Frontier(*_traced(places, lambda index: np.clip(spots, *clamps[index])), witness)
@@ -60,8 +64,9 @@ def frontiers_of(places_at: Places) -> Frontiers:
     def upper(ranks: Ranks, problem: DamageProblem) -> Frontier:
         places, j = places_at(ranks.n, problem.estimator), problem.replaced
         u = np.arange(j + 1)[:, None]
-        # Ranks up to a cut fall by u, and the others rise by j − u (Lemma D4).
-        # Moving the cut past the centre takes M through its whole range.
+        # Ranks up to a cut fall by u, and the others rise by j − u (Lemma D4). Past the ends of the
+        # sample, ``ranks`` gives the far outliers. The cuts run from the centre's upper rank down
+        # to one below its lower rank, which takes the centre through its whole range.
         cuts = np.arange(places[1].above, places[1].below - 2, -1)
 
         def witness(segment: Ints, share: Floats) -> Floats:
@@ -77,4 +82,4 @@ def frontiers_of(places_at: Places) -> Frontiers:
 
         return Frontier(*_traced(places, lambda i: ranks.at(i - u + j * (i > cuts))), witness)
 
-    return Frontiers(lower, upper, lambda n, problem: n)
+    return Frontiers(lower, upper, most=lambda n, problem: n)

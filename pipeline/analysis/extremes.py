@@ -69,6 +69,7 @@ def relevant(
 
     They are the cells at the question's model and n, with shapes in or just outside its range.
     """
+    # Load generously. ``_spanning`` applies the exact margin.
     low, high = question.xi_low - 2 * _MARGIN, question.xi_high + 2 * _MARGIN
     for study in studies:
         for name, (cube, axes) in cubes.items():
@@ -125,9 +126,9 @@ def _spanning(shapes: np.ndarray, question: Question) -> slice:
 def _extreme(line: Quantity, greatest: bool) -> tuple[Reading, int]:
     """Return the extreme reading along a line of shapes, and the index of the shape to report.
 
-    The two ends of a bracket can be extreme at different shapes. The index is that of the end which
-    gives a guarantee: the lower for a least value, the upper for a greatest. If that end is
-    missing, it is the other's. If some shape has no value, it is that shape's.
+    The two ends of a bracket can be extreme at different shapes. Report the shape at which the
+    guaranteed end is worst: the lower end for a least value, the upper for a greatest. If there is
+    no such bound, use the other end. If some shape has no value at all, report that shape.
     """
     if len(missing := np.flatnonzero(np.isnan(line.value))):
         at = int([*np.flatnonzero(line.status == Status.FAILED), *missing][0])
@@ -147,5 +148,6 @@ def _extreme(line: Quantity, greatest: bool) -> tuple[Reading, int]:
         bool(line.unreliable.any()),
         failed=(high if greatest else low).failed,
     )
-    on_high = not reading.lower_bound_only if greatest else reading.upper_bound_only
-    return reading, at_high if on_high else at_low
+    if greatest:
+        return reading, at_low if reading.lower_bound_only else at_high
+    return reading, at_high if reading.upper_bound_only else at_low

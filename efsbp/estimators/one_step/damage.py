@@ -25,13 +25,14 @@ from efsbp.estimators.one_step._hull import supports
 from efsbp.estimators.one_step._starts import Region, regions
 
 _SLICES = 400  # the values of τ at which the polygon is cut into slices
+_MEDIAN_HAZARD = np.log(2)  # the cumulative hazard −log(1 − p) at p = 1/2
 _NEARLY_STRAIGHT = 0.3  # over a range of τ shorter than this, three slopes do as well as five
 
 
 def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamageProblem) -> Floats:
     """Return the least and greatest shape, and the least and greatest quantile, for one sample.
 
-    x is sorted, and ``reached`` has the same four ends as the attacks have reached them. τ is the
+    x is sorted, and ``reached`` has the values that attacks attained for these four ends. τ is the
     shape parameter: ξ, or log ξ in a family of positive shapes.
     """
     if region is None:
@@ -60,8 +61,8 @@ def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamagePr
     most, least = extents[: len(upwards)], -extents[len(upwards) :]
 
     # Cut the polygon into thin slices of τ. Within one, the quantile at scale 1 and each side of
-    # the polygon are monotone, so the corners give the extremes. ``bottom`` and ``top`` bound log
-    # β.
+    # the polygon are monotone, so the corners give the extremes. ``bottom`` and ``top`` hold the
+    # least and the greatest log β of each slice.
     taus = np.linspace(least[0], most[0], _SLICES if problem.thorough else 100)
     sides = slice(1, 1 + len(slopes))
     offsets = upwards[sides, -1, None] * taus
@@ -75,31 +76,36 @@ def _bounds(x: Floats, region: Region | None, reached: Floats, problem: DamagePr
     if model.estimates_location:
         quantiles += least[-1], most[-1]
     ends = np.concatenate([shape_of(family, taus[[0, -1]]), quantiles])
-    # If the shape may leave the model, there is no bound on the side of a lighter tail.
+    # If the shape may leave the model, there is no bound on the side of a lighter tail. That is the
+    # least shape (end 0), and the least quantile (2) above the median or the greatest (3) below it.
     if ends[0] <= model.shape_min:
-        lighter = [0, 2 if problem.cumulative_hazard >= np.log(2) else 3]
+        lighter = [0, 2 if problem.cumulative_hazard >= _MEDIAN_HAZARD else 3]
         ends[lighter] = OPEN[lighter]
     return ends
 
 
 @in_batches
 def damage_range(samples: Floats, problem: DamageProblem) -> DamageRange:
+    """Return, for each sample, the ends that attacks reach and the bounds on them."""
     ordered = np.sort(samples)
     record = Record(ordered, partial(judge, problem))
     if problem.replaced == 0:
         return record.result(record.reached)
     start = problem.estimator.start(problem.model)
     of_start = problem._replace(estimator=start)
-    box = start.damage.damage_range(ordered, of_start._replace(cumulative_hazard=np.log(2)))
-    assert box.proved is not None
-    record.enter(box.witnesses)
+    # The ranges of the start's shape and median together enclose every possible start.
+    at_median = of_start._replace(cumulative_hazard=_MEDIAN_HAZARD)
+    start_damage = start.damage.damage_range(ordered, at_median)
+    assert start_damage.proved is not None
+    record.enter(start_damage.witnesses)
     search.attack(record, ordered, problem)
     # What breaks the start breaks the estimator. The start's damage is computed again for the
     # quantile that was asked for, to see which of its ends become infinite.
-    if (rows := np.flatnonzero(box.broken & record.valid)).size:
+    if (rows := np.flatnonzero(start_damage.broken & record.valid)).size:
         broken = start.damage.damage_range(ordered[rows], of_start)
         row, end = np.nonzero(np.isinf(broken.reached))
         record.reached[rows[row], end] = broken.reached[row, end]
         record.witnesses[rows[row], end] = broken.witnesses[row, end]
-    per_row = zip(ordered, regions(ordered, box.proved, of_start), record.reached, strict=True)
+    starts = regions(ordered, start_damage.proved, of_start)
+    per_row = zip(ordered, starts, record.reached, strict=True)
     return record.result(np.array([_bounds(*row, problem) for row in per_row]))

@@ -115,6 +115,7 @@ def _outliers(answer: Answer, leader: AssessedFit, verbose: bool) -> str:
     for j in answer.outliers_in_brief:
         damages = [leader.damage(j, p) for p in targets]
         guarantees = [answer.guarantee(j, p, "scores") for p in targets]
+        # A guarantee is NaN if its test rejects every law. The band test is the milder of the two.
         if isnan(guarantees[0].shape.low):
             guarantees = [answer.guarantee(j, p, "band") for p in targets]
             rest = "This guarantee is from the band test."
@@ -130,6 +131,7 @@ def _outliers(answer: Answer, leader: AssessedFit, verbose: bool) -> str:
         rows = [
             row(
                 f"{name} estimate once corrected ({_CERTAINTIES[damages[0].certainty]})",
+                # Without a proved bound, show the range that attacks reached.
                 [damage.quantile or damage.quantile_reached for damage in damages],
             ),
             row(f"true value ({level} guarantee)", [ranges.quantile for ranges in guarantees]),
