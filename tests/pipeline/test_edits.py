@@ -89,6 +89,7 @@ def run(project, client, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
+@pytest.mark.processes
 def test_after_each_random_edit_values_outputs_and_files_are_a_fresh_runs(project, run, seed):
     rng, now = random.Random(seed), {key: values[0] for key, values in CHOICES.items()}
     # Each kind of edit comes twice, and two come at a time, since some faults need a pair.

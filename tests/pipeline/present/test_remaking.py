@@ -56,6 +56,7 @@ def page_of(out):
     return re.sub(r"<dt>Workers of .*\n.*\n", "", (out / "report.html").read_text(encoding="utf-8"))
 
 
+@pytest.mark.processes
 def test_after_each_edit_the_report_is_that_of_a_fresh_run(project):
     stages = ["cells", "fits", "report"]
 
