@@ -14,6 +14,7 @@ from benchmarks import (
     compile_rows,
     damage_rows,
     estimates_rows,
+    experiment_rows,
     estimator_rows,
     kernel_rows,
     pipeline_rows,
@@ -33,6 +34,7 @@ def main(names: list[str]) -> None:
         *rerun_rows.MEASUREMENTS,
         *pipeline_rows.MEASUREMENTS,
         *estimates_rows.MEASUREMENTS,
+        *experiment_rows.MEASUREMENTS,
         ceiling.ceiling,
     )
     known = {measure.__name__: measure for measure in everything}

@@ -4,6 +4,8 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 
 def trivial(cell: Mapping[str, Any], rng: object) -> dict[str, float]:
     return {"value": cell["xi"] * cell["n"] + cell["seed"]}
@@ -19,3 +21,13 @@ def curve(cell: Mapping[str, Any], rng: Any) -> dict[str, Any]:
 def waiting(cell: Mapping[str, Any], rng: object, seconds: float) -> dict[str, float]:
     time.sleep(seconds)
     return {"value": seconds}
+
+
+def normal_sample(cell: Mapping[str, Any], rng: np.random.Generator) -> np.ndarray:
+    return rng.standard_normal(20)
+
+
+def t_test(x: np.ndarray, cell: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    """Student's test of one sample, as a method of an experiment."""
+    mean, error = x.mean(), x.std(ddof=1) / len(x) ** 0.5
+    return {"centre": mean, "centre_se": error, "reject": abs(mean) > 2.093 * error}

@@ -1,7 +1,7 @@
 """The public functions that read a store: ``query``, ``summarise`` and ``recommend``."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from math import isfinite
 from typing import Any
@@ -18,7 +18,7 @@ from pipeline.analysis.gaps import NotCoveredError, covering_sweep, what_is_stor
 from pipeline.analysis.inner import inner_axes
 from pipeline.analysis.loading import axes_of, load, status_counts, stored_axes
 from pipeline.analysis.recommendation import COUNTS, best_answer
-from pipeline.analysis.summaries import holds_estimates, summaries
+from pipeline.analysis.summaries import holds_replicates, summaries
 from pipeline.grid.axes import AXES, Axes
 from pipeline.grid.selection import as_typed, parse_range, select
 from pipeline.present.recommendation.advice import Advice
@@ -26,6 +26,7 @@ from pipeline.present.recommendation.sentences import subject
 from pipeline.store.asked import asked_parts
 from pipeline.store.reading import Out, cube_names, open_as_asked, open_cube, provenance
 from pipeline.store.status import Status
+from pipeline.studies.experiment_settings import EXPERIMENT
 from pipeline.sweep.keys import at_key
 from pipeline.sweep.measures import Comparison, parse_of
 from pipeline.sweep.variables import NOTES
@@ -52,8 +53,8 @@ def query(
     sel : dict, optional
         The same as ``labels``, for an axis whose name cannot be a keyword here.
     per_seed : bool
-        Keep the dimension ``seed``, instead of pooling over it. The replicates of the study
-        ``estimates`` always keep it; `summarise` pools them.
+        Keep the dimension ``seed``, instead of pooling over it. The replicates of the studies
+        ``estimates`` and ``experiment`` always keep it; `summarise` pools them.
     **labels
         What to keep of a dimension: one label, a list of them, or a range with its ends, written
         ``(0.5, 2)``, ``slice(0.5, 2)`` or ``"0.5:2"``. The other dimensions stay whole. The
@@ -75,7 +76,7 @@ def query(
     >>> pipeline.query("results/quick", "attack", model="gpd", xi=(0.5, 1))  # doctest: +SKIP
     """
     stored, axes = _selected(out, cube, {**(sel or {}), **labels}, inner=True)
-    cells = load(stored, axes, per_seed=per_seed or holds_estimates(stored))
+    cells = load(stored, axes, per_seed=per_seed or holds_replicates(stored))
     _warn_of_stale(cells)
     return cells
 
@@ -85,13 +86,13 @@ def summarise(
     cube: str,
     sel: Mapping[str, Any] | None = None,
     *,
-    of: str | float = "shape",
-    reference: str | Estimator | None = None,
+    of: str | float | None = None,
+    reference: str | Estimator | Callable[..., Any] | None = None,
     log: bool = False,
     per_seed: bool = False,
     **labels: Any,
 ) -> xr.Dataset:
-    """Summarise the errors in a cube of the study ``estimates``, pooled over seeds.
+    """Summarise a cube of the study ``estimates`` or ``experiment``, pooled over seeds.
 
     Nothing is fitted, and no code of yours is run.
 
@@ -101,10 +102,12 @@ def summarise(
         The output folder of a sweep, or the URL of a copy.
     cube : str
         The name of one of its cubes.
-    of : {"shape", "scale", "location"} or float
-        A parameter, or the level of a quantile of the data.
+    of : str or float, optional
+        For estimates, ``"shape"`` (the default), ``"scale"``, ``"location"``, or the level of a
+        quantile of the data. For an experiment, the name of an output; by default the first in
+        alphabetical order, among those with a truth if there are any.
     reference : str, optional
-        An estimator of the cube to compare each with. The selection need not include it.
+        An estimator or method to compare each with. The selection need not include it.
     log : bool
         Take log(estimate / truth) as the error, instead of estimate − truth.
     sel, per_seed, **labels
@@ -117,6 +120,10 @@ def summarise(
         ``failure_rate``; with a reference also ``mse_difference`` and ``mse_ratio``, which are
         paired. Each has its Monte Carlo error as ``_se``. Errors are those of the fits that did
         not fail, and ``fits_failed`` is true where some did.
+
+        An experiment also has ``mean``, ``model_se``, ``length``, ``coverage``,
+        ``mean_difference`` and ``coverage_difference``. A measure is left out if it needs a truth,
+        a standard error or an interval that the cube lacks.
 
     Raises
     ------
@@ -134,15 +141,17 @@ def summarise(
     --------
     >>> pipeline.summarise("results/mine", "tails", of=0.999, reference="mle")  # doctest: +SKIP
     """
-    with at_key("`of`"):
-        subject = parse_of(of)
     if not isinstance(log, bool | np.bool_):
         raise InputError(f"`log` is True or False, not {log!r}")
     label = "" if reference is None else ",".join(as_typed(reference))
     stored, axes = _selected(out, cube, {**(sel or {}), **labels}, inner=False)
+    is_experiment = stored.attrs.get("study") == EXPERIMENT
+    with at_key("`of`"):
+        subject = parse_of(of, stored.attrs.get("study", ""))
+    subject = subject if subject or is_experiment else "shape"
     summary = summaries(stored, axes, Comparison(subject, bool(log), label), per_seed=per_seed)
     cells, notes = load(summary, axes_of(summary), per_seed=True), summary.attrs[NOTES].splitlines()
-    if notes and cells["mae"].isnull().all():
+    if notes and not is_experiment and cells["mae"].isnull().all():
         raise InputError(
             f"these cells have no error of the {summary.attrs['subject']}. {' '.join(notes)}"
         )

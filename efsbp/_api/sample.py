@@ -126,7 +126,9 @@ class Sample:
 
     def breakdown(self, estimator: Estimator, criterion: Criterion) -> Breakdown:
         """Return the breakdown count, with a witness in fitted units, which no rounding spoils."""
-        return breakdown_of(Observations.of(self.rows.values[0], self.model), estimator, criterion)
+        excesses = Observations.of(self.rows.values[0], self.model)
+        with self.rows.announced():
+            return breakdown_of(excesses, estimator, criterion)
 
     def damage(
         self, fit: Fit, replaced: int, quantile: float, distance: float = Criterion.distance

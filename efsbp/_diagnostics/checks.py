@@ -166,7 +166,8 @@ class Checks:
         if self.rounded is self.rows:
             return np.full(len(self.rows.values), np.nan)
         model, estimator, _ = self.subject
-        spread, n = self.subject.estimate(self.rounded.values), self.rows.values.shape[1]
+        with self.rounded.announced():
+            spread, n = self.subject.estimate(self.rounded.values), self.rows.values.shape[1]
         error = np.sqrt(covariances(spread, n, model, estimator)[:, -1, -1])
         # Where the standard error is unknown, use that of an efficient estimator.
         error = np.where(np.isfinite(error), error, (1 + np.abs(spread.shape)) / np.sqrt(n))

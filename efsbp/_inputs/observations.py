@@ -191,7 +191,9 @@ def _on_rows(
         if rules.resolution:
             rows = rows.rounded_to(rules.resolution, rules.support_min)
             origin[group] = rows.origin
-        for name, result in function(rows, *(a[group] for a in per_sample)).items():
+        with rows.announced():
+            computed = function(rows, *(a[group] for a in per_sample))
+        for name, result in computed.items():
             if name in outputs and outputs[name].witness:
                 selection.put_witness(results[name], group, indices, rows, result, rules)
             elif name in outputs:

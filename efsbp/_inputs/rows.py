@@ -4,6 +4,7 @@ A value x is fitted as z = x − origin, where the origin is the threshold or th
 the lower tail it is as a rule z = origin − x, so that the tail of interest is the upper tail of z.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from efsbp._core.estimates import Estimates
 from efsbp._core.family import Family
+from efsbp._core.thresholds import excesses_over
 from efsbp._numerics.arrays import Floats
 
 
@@ -75,6 +77,10 @@ class Rows(Units):
     def total(self) -> Floats:
         """The number of values that could have been fitted, such as all that are not missing."""
         return np.rint(self.values.shape[1] / self.rate)
+
+    def announced(self) -> AbstractContextManager[None]:
+        """Return a context in which a user's estimator can be told these rows' thresholds."""
+        return excesses_over(self.origin, self.values) if self.excesses else nullcontext()
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Rows":
         arrays = ("origin", "rate", "values", "recorded")

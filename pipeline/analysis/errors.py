@@ -33,12 +33,24 @@ class Errors(NamedTuple):
     Each array has the dimensions of the cells, and a last one for the replicates of all pooled
     seeds. ``values`` is NaN outside ``fitted``, and throughout a cell whose errors cannot be
     computed. ``status`` is that of the seeds used, and its last dimension has length 1.
+
+    Only an experiment has ``outputs``: for some measures, the values that they are made of.
     """
 
     values: Floats
     drawn: np.ndarray
     fitted: np.ndarray
     status: np.ndarray
+    outputs: dict[str, Floats]
+
+
+class Replicates(NamedTuple):
+    """The same as ``Errors``, but before the seeds are pooled."""
+
+    errors: Floats
+    drawn: np.ndarray
+    fitted: np.ndarray
+    outputs: dict[str, Floats]
 
 
 class ErrorReader:
@@ -65,16 +77,25 @@ class ErrorReader:
         used = used[..., 0] if self._per_seed else used
         count = np.where(used, self._stored("replicates", axes), 0)
         drawn = np.arange(self._cube.sizes["replicate"]) < count[..., None]
-        shape = self._stored("shape", axes)
-        fitted = drawn & ~np.isnan(shape)
         with np.errstate(all="ignore"):
-            values = self._errors(axes, shape, fitted)
+            values, drawn, fitted, outputs = self._replicates(axes, drawn)
         values[~fitted] = np.nan
         flat = (*status.shape, -1)
         values, drawn, fitted = values.reshape(flat), drawn.reshape(flat), fitted.reshape(flat)
         # If one fit's error is NaN, blank its whole cell: dropping only that fit could hide a bias.
         values[(np.isnan(values) & fitted).any(axis=-1)] = np.nan
-        return Errors(values, drawn, fitted, status[..., None])
+        outputs = {name: output.reshape(flat) for name, output in outputs.items()}
+        return Errors(values, drawn, fitted, status[..., None], outputs)
+
+    def _replicates(self, axes: Axes, drawn: np.ndarray) -> Replicates:
+        shape = self._stored("shape", axes)
+        fitted = drawn & ~np.isnan(shape)
+        return Replicates(self._errors(axes, shape, fitted), drawn, fitted, {})
+
+    def _note(self, gaps: np.ndarray, axes: Axes, dimension: str, reason: str) -> None:
+        """Record the reason for the labels of ``dimension`` at which some replicate has a gap."""
+        for index in np.unique(np.nonzero(gaps.any(axis=-1))[list(axes).index(dimension)]):
+            self._gaps[reason, dimension][axes[dimension][index]] = None
 
     def _stored(self, name: str, axes: Axes, **inner: int) -> np.ndarray:
         """Read a variable at ``axes``, and at the indices ``inner`` of its inner dimensions.
@@ -90,10 +111,9 @@ class ErrorReader:
 
         def explain(gaps: np.ndarray, dimension: str, reason: str) -> None:
             """Record the reason for the cells that have ``gaps`` and no earlier reason."""
-            cells = (gaps & unexplained).any(axis=-1)
-            unexplained[cells] = False
-            for index in np.unique(np.nonzero(cells)[list(axes).index(dimension)]):
-                self._gaps[reason, dimension][axes[dimension][index]] = None
+            gaps = gaps & unexplained
+            unexplained[gaps.any(axis=-1)] = False
+            self._note(gaps, axes, dimension, reason)
 
         if isinstance(of, str):
             truth = self._stored(f"true_{of}", axes)[..., None]

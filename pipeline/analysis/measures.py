@@ -12,7 +12,7 @@ from efsbp._numerics.arrays import Floats
 from pipeline.analysis.errors import Errors
 from pipeline.studies.medians import median_with_error, sorted_quantiles
 from pipeline.studies.reliability import is_dominated
-from pipeline.sweep.measures import BOXES, PAIRED
+from pipeline.sweep.measures import BOXES, OF_OUTPUTS, PAIRED_MSE
 from pipeline.sweep.variables import UNRELIABLE
 
 Measures = dict[str, np.ndarray]
@@ -30,16 +30,16 @@ def measures(errors: Errors) -> Measures:
     scaled = errors.values / unit[..., None]
     bias, bias_se = _mean(scaled, errors.fitted)
     square, square_se = _mean(scaled**2, errors.fitted)
-    moment, moment_se = _mean((scaled - bias[..., None]) ** 2, errors.fitted)
-    variance, variance_se = moment * count / (count - 1), moment_se * count / (count - 1)
-    (spread, spread_se), (rmse, rmse_se) = _root(variance, variance_se), _root(square, square_se)
+    rmse, rmse_se = _root(square, square_se)
+    spread, spread_se = _spread(errors.outputs.get("empirical_se", errors.values), errors.fitted)
     rate = 1 - count / drawn
     dominated = is_dominated(rmse, rmse_se, count)
     return {
+        **_of_outputs(errors),
         "bias": unit * bias,
         "bias_se": unit * bias_se,
-        "empirical_se": unit * spread,
-        "empirical_se_se": unit * spread_se,
+        "empirical_se": spread,
+        "empirical_se_se": spread_se,
         "mse": unit**2 * square,
         "mse_se": unit**2 * square_se,
         "rmse": unit * rmse,
@@ -54,8 +54,34 @@ def measures(errors: Errors) -> Measures:
     }
 
 
+def _spread(values: Floats, counted: np.ndarray) -> tuple[Floats, Floats]:
+    """Return the standard deviation, and its standard error without assuming a normal law."""
+    count, unit = counted.sum(axis=-1), _unit(values)
+    scaled = values / unit[..., None]
+    scaled -= _mean(scaled, counted)[0][..., None]
+    moment, moment_se = _mean(np.square(scaled, out=scaled), counted)
+    spread, spread_se = _root(moment * count / (count - 1), moment_se * count / (count - 1))
+    return unit * spread, unit * spread_se
+
+
+def _of_outputs(errors: Errors) -> Measures:
+    """Return the measures that only an experiment has."""
+    found: Measures = {}
+    count = errors.fitted.sum(axis=-1)
+    for name in filter(errors.outputs.__contains__, OF_OUTPUTS):
+        values = errors.outputs[name]
+        mean, error = _mean(values, errors.fitted)
+        if name == "model_se":
+            mean, error = _root(mean, error)
+        elif name != "length":  # A share has the binomial standard error, with the divisor m.
+            is_share = np.all((values == 0) | (values == 1), axis=-1, where=errors.fitted)
+            error = np.where(is_share, np.sqrt(mean * (1 - mean) / count), error)
+        found |= {name: mean, f"{name}_se": error}
+    return found
+
+
 def paired(errors: Errors, reference: Errors) -> Measures:
-    """Compare each cell's mean squared error with the reference's, on the replicates both fitted.
+    """Compare each cell with the reference, on the replicates that both fitted.
 
     A stale cell may have seen other samples than a current one, so two such cells are not paired.
     """
@@ -72,14 +98,19 @@ def paired(errors: Errors, reference: Errors) -> Measures:
     own -= other
     dominated = np.any([is_dominated(*_root(*mean), count) for mean in means], axis=0)
     pairs = drawn.sum(axis=-1)
+    differences: Measures = {}
+    for name in ("mean", "coverage") if errors.outputs else ():
+        gap, gap_se = _mean(errors.outputs[name] - reference.outputs[name], both)
+        differences |= {f"{name}_difference": gap, f"{name}_difference_se": gap_se}
     return {
+        **differences,
         "mse_difference": unit**2 * difference,
         "mse_difference_se": unit**2 * difference_se,
         "mse_ratio": ratio,
         "mse_ratio_se": _mean(own, both)[1] / means[1][0],
         "pairs": np.where(pairs > 0, pairs, np.nan),
         "valid_pairs": np.where(pairs > 0, count, np.nan),
-        **{name + UNRELIABLE: dominated & (difference_se > 0) for name in PAIRED},
+        **{name + UNRELIABLE: dominated & (difference_se > 0) for name in PAIRED_MSE},
     }
 
 

@@ -14,6 +14,7 @@ import xarray as xr
 
 from pipeline.analysis.loading import axes_of, by_full_label
 from pipeline.analysis.quantities import Z_95, Reading, quantity
+from pipeline.sweep.measures import COMPARED
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,10 @@ class Contest:
 
     Attributes
     ----------
+    compared
+        The dimension of the contestants: ``estimator``, or ``method`` in an experiment.
     place
-        The label of each dimension other than the estimator.
+        The label of each other dimension.
     leader, rmse
         The estimator with the lowest RMSE among those with no failed fit, and that RMSE. Both are
         None if every estimator has failed fits.
@@ -36,6 +39,7 @@ class Contest:
         The estimators that have no RMSE, and the number that have one.
     """
 
+    compared: str
     place: dict[str, Any]
     leader: str | None
     rmse: Reading | None
@@ -58,14 +62,15 @@ def contests(
     ``against(estimator)`` returns the same cells with that estimator as the reference, for a paired
     comparison. Without it, the errors of two estimators are taken as independent.
     """
-    cells = _estimator_last(cells)
+    compared = COMPARED.get(cells.attrs.get("study", ""), "estimator")
+    cells = _compared_last(cells, compared)
     axes, rmse = axes_of(cells), quantity(cells, name)
-    labels = axes.pop("estimator")
+    labels = axes.pop(compared)
 
     @cache
     def paired(reference: str) -> xr.Dataset:
         assert against
-        return _estimator_last(against(reference))
+        return _compared_last(against(reference), compared)
 
     for index in np.ndindex(rmse.value.shape[:-1]):
         readings = {label: rmse.at((*index, i)) for i, label in enumerate(labels)}
@@ -90,8 +95,8 @@ def contests(
             place = {d: axes[d][i] for d, i in zip(axes, index, strict=True)}
             absent = [label for label in labels if label not in present]
             best = present[leader] if leader else None
-            yield Contest(place, leader, best, rivals, survivors, absent, len(present))
+            yield Contest(compared, place, leader, best, rivals, survivors, absent, len(present))
 
 
-def _estimator_last(cells: xr.Dataset) -> xr.Dataset:
-    return by_full_label(cells).transpose(..., "estimator")
+def _compared_last(cells: xr.Dataset, compared: str) -> xr.Dataset:
+    return (by_full_label(cells) if compared == "estimator" else cells).transpose(..., compared)

@@ -40,7 +40,8 @@ def command(
         typer.Option(
             metavar="WHAT",
             help="In a cube of estimates, summarise the errors of shape (the default), scale, "
-            "location, or the quantile at a level such as 0.999.",
+            "location, or the quantile at a level such as 0.999. In an experiment, summarise this "
+            "output of the methods.",
         ),
     ] = None,
     log: Annotated[
@@ -48,7 +49,9 @@ def command(
     ] = False,
     reference: Annotated[
         str | None,
-        typer.Option(metavar="ESTIMATOR", help="Add the paired comparisons with this estimator."),
+        typer.Option(
+            metavar="ESTIMATOR", help="Add the paired comparisons with this estimator or method."
+        ),
     ] = None,
     variable: Annotated[
         list[str] | None,
@@ -56,6 +59,14 @@ def command(
     ] = None,
     per_seed: Annotated[
         bool, typer.Option("--per-seed", help="Give each seed, instead of pooling them.")
+    ] = False,
+    tidy: Annotated[
+        bool,
+        typer.Option(
+            "--tidy",
+            help="Give one row for each replicate, with its true values in the same row. The "
+            "format is then csv by default.",
+        ),
     ] = False,
     chosen: Annotated[
         Format | None,
@@ -71,18 +82,26 @@ def command(
     ] = None,
 ) -> None:
     """Print or export the cells of a cube, pooled over seeds."""
-    from pipeline.analysis.summaries import holds_estimates
+    from pipeline.analysis.outputs import require_measures
+    from pipeline.analysis.summaries import holds_replicates
     from pipeline.grid.selection import parse_options
-    from pipeline.present.tables.export import FORMATS, narrowed
+    from pipeline.present.tables.export import FORMATS, by_replicate, narrowed
     from pipeline.queries import query, summarise
     from pipeline.store.reading import open_cube
+    from pipeline.studies.experiment_settings import EXPERIMENT
 
-    chosen = chosen or _BY_SUFFIX.get(output.suffix.lower() if output else "", Format.TABLE)
+    usual = Format.CSV if tidy else Format.TABLE
+    chosen = chosen or _BY_SUFFIX.get(output.suffix.lower() if output else "", usual)
     if chosen is Format.NETCDF and output is None:
         raise InputError("NetCDF is not text. Name a file for it with --output FILE.nc.")
     selection, names, stored = parse_options(sel or ()), variable or [], open_cube(folder, cube)
-    # A cube of estimates is summarised, unless the user asks only for variables that it stores.
-    raw = not holds_estimates(stored) or (names and all(name in stored for name in names))
+    if tidy and (of or reference or log or not holds_replicates(stored)):
+        raise InputError(
+            "--tidy gives the replicates of the study estimates or experiment as they are stored. "
+            "It needs such a cube with results, and takes no --of, --log or --reference."
+        )
+    # Replicates are summarised, unless the user asks only for variables that the cube stores.
+    raw = tidy or not holds_replicates(stored) or (names and all(name in stored for name in names))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         if raw and of is None and reference is None and not log:
@@ -92,12 +111,18 @@ def command(
                 folder,
                 cube,
                 selection,
-                of="shape" if of is None else of,
+                of=of,
                 reference=reference,
                 log=log,
                 per_seed=per_seed,
             )
-    _write(FORMATS[chosen](narrowed(cells, names) if names else cells), output)
+    if tidy:
+        cells = by_replicate(cells, names)
+    elif names:
+        if not raw and stored.attrs["study"] == EXPERIMENT:
+            require_measures(stored, cells.attrs["of"], names)
+        cells = narrowed(cells, names)
+    _write(FORMATS[chosen](cells), output)
     for warning in caught:
         print(f"Warning: {warning.message}", file=sys.stderr)
 

@@ -13,7 +13,7 @@ values of every replicate. A block is sent as bytes, in which its partial and it
 import hashlib
 import pickle
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -37,9 +37,11 @@ REPLACED = "EFSBP_WORKER_IS_REPLACED"
 OVERRUN = 1.4
 """A task begins no further cell once it has lasted this many times its intended length."""
 
-_KEPT, _PACKING = b"K", struct.Struct("<cI")
+_NAMED, _PACKING = b"N", struct.Struct("<cI")
 """The header of a block with kept values: a mark that begins no pickle, and the partial's length.
 """
+_UNNAMED, _UNNAMED_VARIABLES = b"K", ["location", "scale", "shape"]
+"""The mark of a block in a checkpoint of release 0.3.0, which always kept these variables."""
 
 
 @dataclass(frozen=True)
@@ -131,8 +133,8 @@ class Unfinished:
 class Arrays(NamedTuple):
     """The arrays that one cell has returned.
 
-    ``structure`` leaves out the arrays that the study declares. Kept values cover only the blocks
-    that this task computed.
+    ``structure`` leaves out the arrays that the study declares, and the kept values. Those cover
+    only the blocks that this task computed.
     """
 
     structure: Structure
@@ -213,20 +215,46 @@ class Report:
     final: bool
 
 
-def packed(partial: bytes, values: bytes | bytearray) -> bytes:
-    """Join a pickled partial and its kept values into one block.
+def packed(partial: bytes, names: Sequence[str], values: bytes | bytearray) -> bytes:
+    """Join a pickled partial, a line with the names of its kept values, and those, into one block.
 
     ``values`` are little-endian doubles, with those of one replicate next to each other.
     """
-    return b"".join([_PACKING.pack(_KEPT, len(partial)), partial, values]) if values else partial
+    if not values:
+        return partial
+    line = " ".join(names).encode() + b"\n"
+    return b"".join([_PACKING.pack(_NAMED, len(partial)), partial, line, values])
 
 
-def unpacked(block: bytes) -> tuple[bytes, bytes]:
-    """Split a block into its pickled partial and its kept values."""
-    if not block.startswith(_KEPT):
-        return block, b""
+def unpacked(block: bytes) -> tuple[bytes, list[str], bytes]:
+    """Split a block into its pickled partial, the names of its kept values, and those values."""
+    if not block.startswith((_NAMED, _UNNAMED)):
+        return block, [], b""
     end = _PACKING.size + _PACKING.unpack_from(block)[1]
-    return block[_PACKING.size : end], block[end:]
+    if block.startswith(_UNNAMED):
+        return block[_PACKING.size : end], _UNNAMED_VARIABLES, block[end:]
+    line, _, values = block[end:].partition(b"\n")
+    return block[_PACKING.size : end], line.decode().split(), values
+
+
+def count_replicates(table: Mapping[str, NDArray[np.float64]]) -> int:
+    """Return the length of a table of kept values, which has one array for each variable."""
+    return max(map(len, table.values()), default=0)
+
+
+def joined(*tables: Mapping[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
+    """Concatenate tables of kept values, with NaN where a table lacks a variable.
+
+    If only one table has any replicates, its arrays are not copied.
+    """
+    filled = [table for table in tables if count_replicates(table)]
+    if len(filled) == 1:
+        return dict(filled[0])
+    gaps = [np.broadcast_to(np.nan, count_replicates(table)) for table in filled]
+    return {
+        name: np.concatenate([part.get(name, gap) for part, gap in zip(filled, gaps, strict=True)])
+        for name in sorted(set().union(*filled))
+    }
 
 
 def timed_out(timeout: float) -> str:

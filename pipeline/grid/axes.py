@@ -97,6 +97,10 @@ are not in ``AXES``, because a user's study may use these names for anything.
 """
 
 
+METHOD = Axis("method", "Method", "method", laws.function_label)
+"""The axis of an experiment's methods. A user's study may use this name for anything too."""
+
+
 def axis_named(name: str) -> Axis:
     """Return the built-in axis of this name, or a generic one for a name declared under ``axes``.
 

@@ -42,6 +42,20 @@ def data_label(given: Any) -> str:
     )
 
 
+def function_label(given: Any) -> str:
+    """Return the canonical label of ``module:function``, which may have options like a law's."""
+    try:
+        if isinstance(given, str) and ":" in method_name(given):
+            return as_call(given).label
+        detail = ""
+    except InputError as error:
+        detail = "" if "the estimator" in str(error) else f" ({error})"
+    raise InputError(
+        f"cannot read the function {given!r}{detail}. Name it as 'module:function', without '.py' "
+        "or a folder. It may have options, like 'mine:trimmed(share=0.1)'."
+    )
+
+
 def outlier_label(given: Any) -> str:
     """Return the canonical label of a built-in law of outliers or of ``module:function``."""
     name = str(given).strip()

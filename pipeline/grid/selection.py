@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
+from inspect import isfunction
 from math import inf, isnan
 from numbers import Real
 from typing import Any
@@ -16,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from efsbp.errors import InputError, unknown
-from pipeline.grid.axes import SAMPLING_AXES, Axes, axis_named
+from pipeline.grid.axes import METHOD, SAMPLING_AXES, Axes, axis_named
 from pipeline.grid.values import is_numeric, kind_of_label, labels_in_words, real, spell
 
 _COMMA_OUTSIDE_PARENTHESES = re.compile(r",(?![^()]*(?:\([^()]*\)[^()]*)*\))")
@@ -65,6 +66,8 @@ def as_typed(wanted: Any) -> list[str]:
         return [":".join("" if end is None else spell(end) for end in wanted)]
     if isinstance(wanted, Iterable) and not isinstance(wanted, str):
         return [text for item in wanted for text in as_typed(item)]
+    if isfunction(wanted):
+        return [f"{wanted.__module__}:{wanted.__name__}"]
     return [spell(getattr(wanted, "label", wanted))]
 
 
@@ -203,5 +206,6 @@ def _forms(dimension: str, typed: str) -> list[str]:
     """
     forms = [typed, "".join(typed.lower().split())]
     with suppress(InputError):
-        forms.append((SAMPLING_AXES.get(dimension) or axis_named(dimension)).parse(typed))
+        strict = {**SAMPLING_AXES, METHOD.name: METHOD}
+        forms.append((strict.get(dimension) or axis_named(dimension)).parse(typed))
     return forms

@@ -36,9 +36,10 @@ from pipeline.identity import origin, seal
 from pipeline.identity.revisions import REVISIONS, Revision
 from pipeline.identity.signatures import axes_taken, require_keywords
 from pipeline.identity.sources import Source, Sources
-from pipeline.identity.user_code import UserCode, user_functions, user_laws
+from pipeline.identity.user_code import UserCode, simulating_functions, user_functions, user_laws
 from pipeline.progress import first_few
 from pipeline.store.status import CODE_BITS
+from pipeline.studies.experiment_settings import EXPERIMENT
 from pipeline.sweep.description import Cube
 
 
@@ -75,7 +76,7 @@ class Identity:
         """Return the identity of the cube's cells with these labels.
 
         ``inputs`` are the hashes of the cube's input files, ``laws`` are the labels of the user's
-        own laws, and ``data`` is the cells' label on the axis ``data``.
+        ``simulating_functions``, and ``data`` is the cells' label on the axis ``data``.
         """
         model = parse_model(model_label) if model_label else None
         estimator = parse_estimator(estimator_label) if estimator_label else None
@@ -145,17 +146,18 @@ def require_user_code(cube: Cube, sources: Sources) -> None:
     estimators = map(parse_estimator, cube.estimators)
     used = [*chain.from_iterable(map(seal.with_starts, estimators))]
     user_code = [estimator.label for estimator in used if estimator.method.is_users]
-    for label in [*user_functions(cube, None), *user_code, *user_laws(cube, cube.axes)]:
+    for label in [*user_functions(cube, None), *user_code, *simulating_functions(cube, cube.axes)]:
         UserCode.of(label, sources)
     outlier_laws = user_laws(cube, {"law": cube.axes.get("law", ())})
-    for estimator in [*used, *map(as_call, outlier_laws)]:
+    methods = cube.axes["method"] if cube.study.name == EXPERIMENT else ()
+    for estimator in [*used, *map(as_call, [*outlier_laws, *methods])]:
         require_keywords(estimator, sources)
 
 
 def runs_user_code(cube: Cube) -> bool:
     estimators = (None, *map(parse_estimator, cube.estimators))
     has_function = any(user_functions(cube, estimator) for estimator in estimators)
-    return has_function or bool(user_laws(cube, cube.axes))
+    return has_function or bool(simulating_functions(cube, cube.axes))
 
 
 def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
@@ -165,7 +167,7 @@ def modules_of(cube: Cube, sources: Sources) -> dict[str, Source]:
     for estimator in (None, *map(parse_estimator, cube.estimators)):
         for model in (None, *models):
             roots += seal.roots_of(cube.study, model, estimator)
-        for label in [*user_functions(cube, estimator), *user_laws(cube, cube.axes)]:
+        for label in [*user_functions(cube, estimator), *simulating_functions(cube, cube.axes)]:
             user_code = UserCode.of(label, sources)
             roots += [*user_code.digests, *user_code.product_code(sources)]
     return sources.closure(roots)
@@ -179,14 +181,14 @@ class CubeIdentities:
     """The identities of all cells of a cube.
 
     They vary only along the axes whose labels choose code: the model, the estimator with its
-    options, and the laws. So ``fingerprints`` has length 1 along the other axes, and broadcasts
-    against ``axes``. ``keywords`` has the axes that each of the user's own estimators takes as
-    keyword arguments.
+    options, the laws, and an experiment's method. So ``fingerprints`` has length 1 along the other
+    axes, and broadcasts against ``axes``. ``keywords`` has the axes that each of the user's own
+    estimators takes as keyword arguments.
     """
 
     def __init__(self, cube: Cube, axes: Axes, sources: Sources, inputs: Sequence[str]) -> None:
         self.keywords: dict[str, tuple[str, ...]] = {}
-        own_study = ":" in cube.study.name
+        own_study = not cube.study.variables
         sampling = SAMPLING_AXES.keys() & axes if cube.study.draws_from_any_law else set()
         others = [name for name in axes if name not in sampling]
         for label in filter(is_users, axes.get("estimator", ())):
@@ -194,16 +196,16 @@ class CubeIdentities:
                 if taken := axes_taken(label, others, sources, own_study=own_study):
                     self.keywords[label] = taken
         options = option_axes(axes, self.keywords)
-        varying = [
-            name
-            for name in axes
-            if name in {"model", "estimator", *options, *sampling & {"data", "law"}}
-        ]
+        choosing_code = {"model", "estimator", *options, *sampling & {"data", "law"}}
+        choosing_code |= {"method"} if cube.study.name == EXPERIMENT else set()
+        varying = [name for name in axes if name in choosing_code]
 
         def of(labels: Mapping[str, Any]) -> Identity | None:
             try:
                 estimator = full_label(labels, self.keywords) if "estimator" in axes else None
-                laws = user_laws(cube, {name: (label,) for name, label in labels.items()})
+                laws = simulating_functions(
+                    cube, {name: (label,) for name, label in labels.items()}
+                )
                 model, data = labels.get("model"), labels.get("data", "")
                 return Identity.of(cube, model, estimator, sources, inputs, laws, data)
             except InputError:

@@ -37,6 +37,7 @@ DESCRIPTIVE = _INERT | {
     "pipeline.grid.options",
     "pipeline.studies.catalogue",
     "pipeline.studies.definition",
+    "pipeline.studies.experiment_settings",
     "pipeline.studies.settings",
     "pipeline.studies.user_definition",
 }

@@ -9,6 +9,7 @@ from pipeline.grid.axes import Axes
 from pipeline.grid.options import is_users
 from pipeline.identity import origin, seal
 from pipeline.identity.sources import Sources, is_product
+from pipeline.studies.experiment_settings import ExperimentSettings
 from pipeline.studies.user_definition import UserSettings
 from pipeline.sweep.description import Cube
 
@@ -75,6 +76,13 @@ def user_laws(cube: Cube, labels: Axes) -> list[str]:
     if cube.study.draws_from_any_law:
         laws += [*labels.get("data", ()), *labels.get("law", ())]
     return list(filter(is_users, laws))
+
+
+def simulating_functions(cube: Cube, labels: Axes) -> list[str]:
+    """Return the user's laws, or an experiment's generator, truth and methods at ``labels``."""
+    if isinstance(settings := cube.settings, ExperimentSettings):
+        return [*filter(None, (settings.generate, settings.truth)), *labels.get("method", ())]
+    return user_laws(cube, labels)
 
 
 def user_functions(cube: Cube, estimator: Estimator | None) -> list[str]:

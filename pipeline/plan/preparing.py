@@ -120,7 +120,7 @@ def _drop_unused(folder: Folder, state: CubeState, stored: StoredCube) -> None:
 def _structure_of_results(cells: Mask, state: CubeState, stored: StoredCube) -> Structure:
     """Return the structure that these cells need. A stale one may have more replicates."""
     structure = state.contents.structure_of(cells)
-    if not state.plan.cube.settings.per_replicate():
+    if not (state.plan.cube.settings.per_replicate() and structure.dims):
         return structure
     counts = stored.read("replicates").ravel()[cells]
     most = int(np.fmax.reduce(counts, initial=structure.sizes["replicate"]))

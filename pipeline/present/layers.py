@@ -28,14 +28,16 @@ from pipeline.analysis.inner import (
 )
 from pipeline.analysis.loading import load
 from pipeline.analysis.memory import once
+from pipeline.analysis.outputs import require_measures
 from pipeline.analysis.pooling import is_error
 from pipeline.analysis.quantities import main_names
-from pipeline.analysis.summaries import summaries
+from pipeline.analysis.summaries import holds_replicates, summaries
 from pipeline.grid.axes import Axes
 from pipeline.grid.selection import intersection, merged_axes, select
 from pipeline.present.outputs import printed_file
 from pipeline.store.reading import open_as_asked
 from pipeline.store.status import Status
+from pipeline.studies.experiment_settings import EXPERIMENT
 from pipeline.sweep.description import Declaration, Layer, Sweep
 from pipeline.sweep.keys import at_key, require_among
 from pipeline.sweep.measures import BOXES
@@ -94,6 +96,9 @@ def open_layers(
     sources = []
     per_seed = any("seed" in names for names in roles_of(keys).values())
     for layer in declaration.layers:
+        # An experiment in which no cell has a result has no replicates to summarise.
+        if layer.comparison and not holds_replicates(opened(out, layer.cube)):
+            layer = replace(layer, variables=(), comparison=None)
         if layer.comparison:
             with at_key(key):
                 sources.append(_summarised(layer, out, per_seed=per_seed))
@@ -154,12 +159,15 @@ def _open(
 
 
 def _summarised(layer: Layer, out: Path, *, per_seed: bool) -> OpenLayer:
-    """Open a layer of a cube of estimates as its summaries, in which seeds are already pooled."""
+    """Open a layer of a cube of replicates as its summaries, in which seeds are already pooled."""
     assert layer.comparison
     stored, boxes = opened(out, layer.cube), BOXES in layer.variables
     cube = summaries(stored, layer.axes, layer.comparison, per_seed=per_seed, boxes=boxes)
     layer = replace(layer, axes={d: labels for d, labels in layer.axes.items() if d in cube.dims})
     title = f"{layer.cube}: errors of the {cube.attrs['subject']}"
+    if cube.attrs["study"] == EXPERIMENT:
+        require_measures(stored, cube.attrs["of"], layer.variables)
+        title = f"{layer.cube}: {cube.attrs['subject']}"
     return OpenLayer(layer, cube, cube.attrs["study"], title)
 
 

@@ -14,6 +14,7 @@ from dataclasses import replace
 from efsbp._core.estimator import Bounded
 from pipeline.studies import settings
 from pipeline.studies.definition import Settings, Study, Variable
+from pipeline.studies.experiment_settings import EXPERIMENT, ExperimentSettings
 from pipeline.studies.observed_settings import ObservedSettings
 
 
@@ -170,6 +171,16 @@ STUDIES = {
             parts=("population", "sample", "fit"),
             replicated=True,
             draws_from_any_law=True,
+            extends=True,
+        ),
+        Study(
+            EXPERIMENT,
+            "every replicate's outputs of your own methods, on data from your own generator",
+            ("method", "seed"),
+            (),
+            "pipeline.studies.experiment",
+            ExperimentSettings,
+            replicated=True,
             extends=True,
         ),
         Study(

@@ -36,7 +36,10 @@ def compute_block(cell: Cell, settings: CoverageSettings, block: int) -> Block:
     if not 1 - settings.quantile < peaks.rate:
         raise NotApplicableError("the quantile lies below the threshold; raise it, or raise top")
     estimates, trouble = fit_samples(
-        peaks.values, cell, block * rows_per_block(cell["n"]) + rows.start
+        peaks.values,
+        cell,
+        block * rows_per_block(cell["n"]) + rows.start,
+        thresholds=peaks.threshold,
     )
     if estimates.lacks_scale.any():
         raise NotApplicableError("the estimator gives no scale, and so has no intervals")

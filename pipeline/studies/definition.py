@@ -40,7 +40,7 @@ class Settings(BaseModel):
         return {}
 
     def per_replicate(self) -> list[str]:
-        """Return the variables with a value per replicate, which blocks return in a ``Kept``."""
+        """Return the declared variables with a value per replicate; see ``Kept``."""
         arrays = self.array_variables()
         return sorted(name for name, dimensions in arrays.items() if [*dimensions] == ["replicate"])
 
@@ -78,7 +78,8 @@ Partial = TypeVar("Partial")
 class Kept(NamedTuple):
     """A block's partial, together with ``values`` to store for each replicate, by variable.
 
-    The values go straight to the store. Only the partial is passed back to the study.
+    The values go straight to the store. Only the partial is passed back to the study. A variable
+    that only some blocks have is NaN in the others.
     """
 
     partial: Any
@@ -128,6 +129,8 @@ class Study:
     ----------
     dimensions
         Names of built-in axes, from ``pipeline.grid.axes``.
+    variables
+        What a cell stores. It is empty if the user's code decides that, by what it returns.
     module, replicated
         The module that computes the cells, and whether it is ``Replicated`` rather than ``Plain``.
     parts

@@ -13,13 +13,25 @@ from typing import Any
 
 import numpy as np
 
+from efsbp._core.estimator import REFERENCE_SHAPE
+from efsbp._core.thresholds import excesses_over
+from efsbp._numerics.arrays import Floats
+from efsbp.errors import InputError, UserFunctionError
 from efsbp.estimators.user import is_batched
 from efsbp.estimators.user.fit import load
 from pipeline.grid.options import is_users
 from pipeline.studies.definition import EARLIER, Cell, Kept
 from pipeline.studies.replicates import blocks_per_batch, replicates_done, rows_per_block
 from pipeline.studies.settings import LEVELS, EstimatesSettings
-from pipeline.studies.simulation import Peaks, Trouble, contaminated_samples, fit_samples, truth
+from pipeline.studies.simulation import (
+    Peaks,
+    Trouble,
+    contaminated_samples,
+    fit_samples,
+    is_in_support,
+    outside_support,
+    truth,
+)
 from pipeline.studies.subjects import subjects
 
 _PARAMETERS = ("location", "scale", "shape")
@@ -62,9 +74,25 @@ def compute_block(cell: Cell, settings: EstimatesSettings, block: int) -> Kept:
         return Kept(Trouble(), dict.fromkeys(_PARAMETERS, np.empty(0)))
     samples = contaminated_samples(cell, settings, block * together, ceil((stop - start) / rows))
     peaks = Peaks.of(samples[first - start :], cell)
-    fit, trouble = fit_samples(peaks.values, cell, first, partial(_seed_globals, cell))
+    seeding = partial(_seed_globals, cell)
+    fit, trouble = fit_samples(peaks.values, cell, first, seeding, peaks.threshold)
     parameters = fit.location + peaks.threshold, fit.scale, fit.shape
     return Kept(trouble, dict(zip(_PARAMETERS, parameters, strict=True)))
+
+
+def retry(cell: Cell, sample: Floats, replicate: int) -> dict[str, float]:
+    """Fit one replicate's sample again, and let an exception of a user's estimator pass."""
+    (model, estimator), peaks = subjects(cell), Peaks.of(sample[None], cell)
+    if not is_in_support(peaks.values, model)[0]:
+        raise InputError(f"in replicate {replicate}, {outside_support(cell)}")
+    _seed_globals(cell, replicate)
+    try:
+        with excesses_over(peaks.threshold, peaks.values):
+            fit = estimator.estimate(peaks.values, model, cell.get("xi", REFERENCE_SHAPE))
+    except UserFunctionError as error:
+        raise error.__cause__ or error from None
+    parameters = fit.location + peaks.threshold, fit.scale, fit.shape
+    return {name: values.item() for name, values in zip(_PARAMETERS, parameters, strict=True)}
 
 
 def _seed_globals(cell: Cell, replicate: int) -> None:

@@ -109,13 +109,17 @@ LEVELS = (
 
 TRUE_QUANTILES = "laws"
 """The attribute of a cube that describes its laws, as JSON. It has an entry for each label of
-``data`` and each user's law of outliers. An entry holds hashes of the law's ``code`` and
-``inputs``, and its ``quantiles`` at any levels besides ``LEVELS`` that a sweep has named.
+``data``, each user's law of outliers, and each function of an experiment. An entry holds hashes of
+the ``code`` and ``inputs``, by which a replay notices edits. For ``data`` it also holds the
+``quantiles`` at any levels besides ``LEVELS`` that a sweep has named.
 """
 
 
-class EstimatesSettings(AccuracySettings):
-    """Every estimate is stored, so there is no ``target_se``, and fewer replicates are allowed."""
+class KeptSettings(ReplicateSettings):
+    """The settings of a study that stores every replicate.
+
+    It has no ``target_se``, and allows fewer replicates than one that stores only summaries.
+    """
 
     replicates: int = Field(default=1000, ge=2, le=10**7)
 
@@ -123,7 +127,7 @@ class EstimatesSettings(AccuracySettings):
     def _has_no_target(self) -> Self:
         if self.target_se is not None:
             raise ValueError(
-                "the study estimates has no target_se. Raise replicates until the errors are "
+                "this study has no target_se. Raise replicates until the errors are "
                 "small enough: only the new ones are computed"
             )
         return self
@@ -131,6 +135,8 @@ class EstimatesSettings(AccuracySettings):
     def can_extend(self, cell: Cell, done: int) -> bool:
         return True
 
+
+class EstimatesSettings(KeptSettings, AccuracySettings):
     def array_variables(self) -> dict[str, dict[str, int | Sequence[float]]]:
         dims: dict[str, int | Sequence[float]] = {"replicate": self.replicates}
         return {"location": dims, "scale": dims, "shape": dims, "true_quantile": {"level": LEVELS}}

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from efsbp._core.estimates import Estimates, Reason
 from efsbp._core.estimator import REFERENCE_SHAPE
+from efsbp._core.model import Model
+from efsbp._core.thresholds import excesses_over
 from efsbp._numerics.arrays import Floats
 from efsbp._numerics.contamination import contaminate
 from efsbp._registry.labels import parse_model
@@ -151,14 +153,15 @@ class Trouble(NamedTuple):
             int(errors), int(warned), lines[0] if errors else "", lines[-1] if warned else ""
         )
 
-    def note(self, replicates: int) -> str:
+    def note(self, replicates: int, noun: str = "fit") -> str:
         """Return the cell's message, which is empty if there were no errors or warnings.
 
-        If every fit raised an error, this raises InputError, so that the cell fails.
+        If every replicate raised an error, this raises InputError, so that the cell fails. ``noun``
+        is what the message calls a replicate.
         """
         if self.errors == replicates:
-            raise InputError(f"every fit failed, first in {self.first_error}")
-        lines = [f"{self.errors:,} of {replicates:,} fits raised an error: {self.first_error}"]
+            raise InputError(f"every {noun} failed, first in {self.first_error}")
+        lines = [f"{self.errors:,} of {replicates:,} {noun}s raised an error: {self.first_error}"]
         lines += [
             f"{self.warnings:,} warning{'' if self.warnings == 1 else 's'}: {self.first_warning}"
         ]
@@ -166,16 +169,21 @@ class Trouble(NamedTuple):
 
 
 def fit_samples(
-    samples: Floats, cell: Cell, first: int, before: Callable[[int], None] | None = None
+    samples: Floats,
+    cell: Cell,
+    first: int,
+    before: Callable[[int], None] | None = None,
+    thresholds: Floats | None = None,
 ) -> tuple[Estimates, Trouble]:
     """Fit each row of ``samples``, and report the errors and warnings.
 
     ``first`` is the number of the first row's replicate. An exception in a user's estimator, or a
     value outside the model's support, fails only that row's fit. ``before`` is called with a
-    replicate's number just before a user's function gets that sample.
+    replicate's number just before a user's function gets that sample. ``thresholds`` are given if
+    the samples are excesses.
     """
     model, estimator = subjects(cell)
-    outside = ~(np.isfinite(samples) & (samples > model.family.support_min)).all(axis=1)
+    outside = ~is_in_support(samples, model)
     inside = np.flatnonzero(~outside)
     numbers, current, warned = (first + inside).tolist(), [first], []
 
@@ -185,7 +193,7 @@ def fit_samples(
             before(numbers[row])
 
     def note_warning(message: Warning | str, category: type[Warning], *_: Any) -> None:
-        warned.append(_in_replicate(current[0], f"{category.__name__}: {message}"))
+        warned.append(in_replicate(current[0], f"{category.__name__}: {message}"))
 
     watch, near = Watch(note_replicate), cell.get("xi", REFERENCE_SHAPE)
     usable = samples[inside] if outside.any() else samples
@@ -194,22 +202,30 @@ def fit_samples(
     elif estimator.built_in:
         fit = estimator.estimate(usable, model, near)
     else:
-        with watching(watch), warnings.catch_warnings(action="always"):
+        over = np.zeros(len(usable)) if thresholds is None else thresholds[inside]
+        with watching(watch), excesses_over(over, usable), warnings.catch_warnings(action="always"):
             warnings.showwarning = note_warning  # type: ignore[assignment]
             fit = estimator.estimate(usable, model, near)
     errors = {numbers[row]: text for row, text in watch.errors.items()}
     if outside.any():
-        errors |= dict.fromkeys((first + np.flatnonzero(outside)).tolist(), _outside_support(cell))
+        errors |= dict.fromkeys((first + np.flatnonzero(outside)).tolist(), outside_support(cell))
         fit = _spread_over(fit, inside, len(samples))
-    example = _in_replicate(min(errors), errors[min(errors)]) if errors else ""
+    example = in_replicate(min(errors), errors[min(errors)]) if errors else ""
     return fit, Trouble(len(errors), len(warned), example, next(iter(warned), ""))
 
 
-def _in_replicate(number: int, text: str) -> str:
+def in_replicate(number: int, text: str) -> str:
+    """Return the text on one short line, after the number of the replicate that it concerns."""
     return f"replicate {number}, {' '.join(text.split())}"[:260]
 
 
-def _outside_support(cell: Cell) -> str:
+def is_in_support(samples: Floats, model: Model) -> np.ndarray:
+    """Return a mask of the rows whose values are all finite and inside the model's support."""
+    return np.asarray((np.isfinite(samples) & (samples > model.family.support_min)).all(axis=1))
+
+
+def outside_support(cell: Cell) -> str:
+    """Return the error message for a sample with a value outside the model's support."""
     remedy = "the threshold is tied" if "top" in cell else "give `top` to fit only the upper tail"
     return f"a value is not finite, or lies outside the support of {cell['model']}; {remedy}"
 

@@ -18,6 +18,7 @@ from efsbp._registry.labels import method_name
 from efsbp.errors import InputError
 from pipeline.studies.catalogue import STUDIES
 
+_FUNCTION_KEYS = ("study", "estimator", "data", "law", "generate", "method", "truth")
 _NONE = {"__none__": True}
 
 
@@ -140,10 +141,11 @@ def _function_label(function: Any, path: tuple[str, ...]) -> str:
     is_named = getattr(sys.modules.get(module), name, None) is function
     if is_named and module != "__main__":
         return f"{module}:{name}"
-    if path[-1] not in ("study", "estimator", "data", "law") or "parameters" in path[2:]:
+    if path[-1] not in _FUNCTION_KEYS or "parameters" in path[2:]:
         raise InputError(
             f"{'.'.join(path)}: a function of a notebook or script can only be a study, an "
-            f"estimator, `data` or `law`. Let your function call {name or function!r} by its name."
+            "estimator, `data`, `law`, or an experiment's `generate`, `method` or `truth`. "
+            f"Let your function call {name or function!r} by its name."
         )
     if is_named:
         return f"__main__:{name}"

@@ -15,6 +15,7 @@ from pipeline.identity.signatures import axes_taken, signature_of
 from pipeline.identity.sources import Sources
 from pipeline.progress import say
 from pipeline.store.status import BOOKKEEPING
+from pipeline.studies.definition import Study
 from pipeline.sweep.keys import at_key
 from pipeline.sweep.variables import SEEDS_LEFT_OUT, SEEDS_POOLED, VARIABLE
 
@@ -53,14 +54,15 @@ def options_among(axes: Axes, sources: Sources) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def combined(axes: Axes, added: Axes, study: str, sources: Sources) -> Axes:
+def combined(axes: Axes, added: Axes, study: Study, sources: Sources) -> Axes:
     """Return a study's axes together with the added ones, in the order that the store uses.
 
     That order does not depend on the sweep file. The axes of options come directly after
-    ``estimator``, and any other added axes before ``seed``. The options that are axes are removed
-    from the estimators' labels. For a built-in study, an axis that no estimator takes is an error.
+    ``estimator``, and any other added axes before ``method`` and ``seed``. The options that are
+    axes are removed from the estimators' labels. For a built-in study, an axis that no estimator
+    takes is an error.
     """
-    grid, own_study, estimators = {**axes, **added}, ":" in study, axes.get("estimator", ())
+    grid, own_study, estimators = {**axes, **added}, not study.variables, axes.get("estimator", ())
     unused = added.keys() - {name for label in estimators for name in options_of(label)}
     for label in filter(is_users, estimators):
         if option_axes(grid) and not signature_of(label, sources):
@@ -73,12 +75,12 @@ def combined(axes: Axes, added: Axes, study: str, sources: Sources) -> Axes:
             unused.discard(name)
     if unused and not own_study:  # A built-in study would be constant along such an axis.
         raise InputError(
-            f"the study {study} takes only its estimators' options as further axes: "
+            f"the study {study.name} takes only its estimators' options as further axes: "
             f"{unknown('option', min(unused), options_among(axes, sources))}"
         )
     options = sorted(option_axes(grid) if own_study else added)
     order = [name for axis in axes for name in (axis, *(options if axis == "estimator" else ()))]
-    place = order.index("seed") if "seed" in order else len(order)
+    place = len(order) - len(axes.keys() & {"method", "seed"})
     order[place:place] = sorted(added.keys() - options)
     if options:
         chosen = {name: grid[name] for name in options}

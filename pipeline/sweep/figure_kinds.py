@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from efsbp.errors import InputError
 from pipeline.sweep.description import Cube, FigureKeys
-from pipeline.sweep.measures import BOXES, ESTIMATES
+from pipeline.sweep.measures import BOXES, COMPARED
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class FigureKind:
 
 
 def _asks_for_boxes(keys: FigureKeys, cube: Cube) -> bool:
-    return cube.study.name == ESTIMATES and BOXES in keys.variable
+    return cube.study.name in COMPARED and BOXES in keys.variable
 
 
 def _check_boxes(place: str, keys: FigureKeys, cubes: Collection[Cube]) -> None:

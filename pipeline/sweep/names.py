@@ -1,4 +1,4 @@
-"""The section ``[names]``: what tables, figures and the report call estimators and laws."""
+"""The section ``[names]``: what tables, figures and the report call methods and laws."""
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -19,7 +19,7 @@ def display_names(given: Mapping[str, Any], cubes: Collection[Cube]) -> DisplayN
         return {}
     labels = {
         axis: [label for cube in cubes for label in cube.axes.get(axis, ()) if type(label) is str]
-        for axis in ("estimator", "data", "law")
+        for axis in ("estimator", "method", "data", "law")
     }
     labels["estimator"] += [label for cube in cubes for label in cube.estimators]
     names: dict[str, dict[str, str]] = {dimension: {} for dimension in labels}
@@ -35,7 +35,7 @@ def display_names(given: Mapping[str, Any], cubes: Collection[Cube]) -> DisplayN
                 matches |= select({dimension: tuple(labels[dimension])}, {dimension: key})
         if not matches:
             known = dict.fromkeys(label for on_axis in labels.values() for label in on_axis)
-            raise InputError(f"names: {unknown('estimator or law', key, known)}")
+            raise InputError(f"names: {unknown('estimator, method or law', key, known)}")
         for dimension, (label, *others) in matches.items():
             if others or label in names[dimension] or name in names[dimension].values():
                 raise InputError(f"names.{key}: give each label one name, and each its own")

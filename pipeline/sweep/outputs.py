@@ -33,9 +33,11 @@ from pipeline.sweep.description import (
 from pipeline.sweep.figure_kinds import figure_kind
 from pipeline.sweep.keys import at_key, require_among, require_known, validated
 from pipeline.sweep.measures import (
-    ESTIMATES,
+    COMPARED,
     MEASURES,
+    OF_OUTPUTS,
     PAIRED,
+    PAIRED_MSE,
     Comparison,
     is_above_threshold,
     parse_of,
@@ -200,20 +202,21 @@ def _layer(place: str, cube: Cube, keys: _LayerKeys, axes: Axes, extra: Sequence
     ``extra`` names summaries of a cube of estimates that are allowed here besides the usual ones.
     """
     variables, axes = keys.variable, intersection(cube.axes, axes)
-    if cube.study.name == ESTIMATES:
-        comparison = _comparison(place, cube, keys, axes)
+    if compared := COMPARED.get(cube.study.name):
+        comparison, is_experiment = _comparison(place, cube, keys, axes), compared == "method"
         if not keys.reference and any(name.startswith(PAIRED) for name in variables):
-            raise InputError(f"{place}.reference: is missing. Name the estimator to compare with.")
-        known = [name + end for end in ("", "_se") for name in (*MEASURES, *PAIRED)]
+            raise InputError(f"{place}.reference: is missing. Name the {compared} to compare with.")
+        measures = (*MEASURES, *OF_OUTPUTS, *PAIRED) if is_experiment else (*MEASURES, *PAIRED_MSE)
+        known = [name + end for end in ("", "_se") for name in measures]
         known += ["replicates", "valid_replicates", *extra]
         require_among(f"{place}.variable", "variable", variables, known)
         if keys.reference and not (variables or isinstance(keys, TableKeys)):
-            variables = ("mse_ratio",)
+            variables = ("mean_difference" if is_experiment else "mse_ratio",)
         return Layer(cube.name, variables, axes, comparison=comparison)
     for key in sorted(keys.model_fields_set & ComparisonKeys.model_fields.keys()):
         raise InputError(
-            f"{place}.{key}: needs a cube of the study {ESTIMATES}, and {cube.name} is of "
-            f"{cube.study.name}. Remove it."
+            f"{place}.{key}: needs a cube of the study {' or '.join(COMPARED)}, and {cube.name} is "
+            f"of {cube.study.name}. Remove it."
         )
     # A user's study lists no variables: they are known only after it has run.
     if known := showable([variable.name for variable in cube.study.variables]):
@@ -222,10 +225,11 @@ def _layer(place: str, cube: Cube, keys: _LayerKeys, axes: Axes, extra: Sequence
 
 
 def _comparison(place: str, cube: Cube, keys: ComparisonKeys, axes: Axes) -> Comparison:
-    """Check the keys ``of``, ``log`` and ``reference`` against a cube of estimates."""
+    """Check the keys ``of``, ``log`` and ``reference`` against a cube that keeps its replicates."""
     with at_key(f"{place}.of"):
-        of = None if keys.of is None else parse_of(keys.of)
-        shares = [share_fitted(top, n) for top in axes.get("top", ()) for n in axes["n"]]
+        of = parse_of(keys.of, cube.study.name)
+        tops = axes.get("top", ()) if cube.study.draws_from_any_law else ()
+        shares = [share_fitted(top, n) for top in tops for n in axes["n"]]
         if shares and isinstance(of, float) and not is_above_threshold(of, max(shares)):
             raise InputError(
                 f"only the data above the level {1 - max(shares):g} are fitted, which says "
@@ -237,11 +241,11 @@ def _comparison(place: str, cube: Cube, keys: ComparisonKeys, axes: Axes) -> Com
         # Only its source tells the options of a user's estimator, so allow any extra axis.
         keywords = {
             label: tuple(cube.axes.keys() - cube.study.dimensions)
-            for label in cube.axes["estimator"]
+            for label in cube.axes.get("estimator", ())
             if is_users(label)
         }
         with at_key(f"{place}.reference"):
-            reference_on(cube.axes, keys.reference, keywords)
+            reference_on(cube.axes, COMPARED[cube.study.name], keys.reference, keywords)
     return Comparison(of, keys.log, keys.reference)
 
 
@@ -254,8 +258,8 @@ def roles_of(keys: TableKeys | FigureKeys) -> dict[str, Sequence[str]]:
 
 
 def _all_known(cubes: Collection[Cube]) -> bool:
-    """Return whether all the studies are built in, so that no inner dimension can turn up."""
-    return all(cube.study.variables for cube in cubes)
+    """Return whether no study is a user's own, so that no inner dimension can turn up."""
+    return all(cube.study.variables or cube.study.name in COMPARED for cube in cubes)
 
 
 def _selected(

@@ -15,11 +15,13 @@ from pathlib import Path
 from typing import Any, Literal, get_origin
 
 from efsbp.errors import InputError, unknown
-from pipeline.grid.axes import AXES, Axes
+from pipeline.grid.axes import AXES, METHOD, Axes
 from pipeline.grid.expansion import MAX_CELLS, parse_axis
 from pipeline.identity.sources import Sources
+from pipeline.progress import say
 from pipeline.studies.catalogue import STUDIES
 from pipeline.studies.definition import Study
+from pipeline.studies.experiment_settings import EXPERIMENT, OWN_NAMES
 from pipeline.studies.observed_settings import ObservedSettings
 from pipeline.studies.user_definition import user_study
 from pipeline.sweep.description import OUTPUT_STAGES, Cube, Sweep
@@ -38,7 +40,7 @@ _SETTINGS = sorted({key for study in STUDIES.values() for key in study.settings.
 _ANY_CUBE = ("axes", "inputs", "timeout")
 _DRAWING = ("data", "top", "replaced")
 _SAMPLING = (*_DRAWING, "levels")
-_GRID_KEYS = (*AXES, *_SETTINGS, *_SAMPLING, *_ANY_CUBE)
+_GRID_KEYS = (*AXES, "method", *_SETTINGS, *_SAMPLING, *_ANY_CUBE)
 
 
 def load_sweep(given: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
@@ -129,6 +131,8 @@ def _cubes(
                 f"grid.axes.{axis}: no cube has a use for it. A built-in study takes only the "
                 "options of its estimators, which `efsbp list` shows."
             )
+    if "replicates" in grid:
+        _check_replicates_are_used(cubes.values())
     sizes = {name: prod(map(len, cube.axes.values())) for name, cube in cubes.items()}
     if sum(sizes.values()) > MAX_CELLS:
         raise InputError(
@@ -152,13 +156,19 @@ def _cube(name: str, given: Mapping[str, Any], grid: Mapping[str, Any], folder: 
     usable += ["levels"] if study.name == "estimates" else []
     with at_key(section):
         for key in given:
-            if key in [*AXES, *_SETTINGS, *_SAMPLING] and key not in usable:
-                raise InputError(f"the study {study.name} has no use for {key!r}. Remove it.")
+            if key in [*AXES, "method", *_SETTINGS, *_SAMPLING] and key not in usable:
+                repeats = key == "replicates" and not study.variables
+                remedy = (
+                    'To repeat a function, use study = "experiment"' if repeats else "Remove it"
+                )
+                raise InputError(f"the study {study.name} has no use for {key!r}. {remedy}.")
         require_known(given, ["study", *usable, *extra_keys, *_ANY_CUBE, "needs"])
     values = {**grid, **given}
     if study.draws_from_any_law:
         study = with_sampling_axes(study, given, values, section)
         fields = {key: field for key, field in fields.items() if key not in study.dimensions}
+    if study.name == EXPERIMENT:
+        values["method"] = _methods(values, section)
     if study.name == "observed" and values.get("block") and "threshold" not in given:
         study = replace(study, dimensions=("model", "estimator"))
     axes = _axes(study, values, section, Sources(folder), inherited="axes" not in given)
@@ -196,9 +206,37 @@ def _axes(
         axes[name] = values[name] if name in values else (AXES[name].default,)
     added = values.get("axes", {})
     with at_key(section if inherited else f"{section}.axes"):
-        if added and inherited and study.name in STUDIES:
+        if added and inherited and study.variables:
             added = {name: added[name] for name in options_among(axes, sources) if name in added}
-        return combined(axes, added, study.name, sources)
+        return combined(axes, added, study, sources)
+
+
+def _methods(values: Mapping[str, Any], section: str) -> tuple[str, ...]:
+    """Return the labels of an experiment's methods, and check that its other axes leave room."""
+    for name in values.get("axes", ()):
+        if name.casefold() in ("method", *OWN_NAMES):
+            raise InputError(
+                f"{section}.axes.{name}: an experiment uses this name itself. Give it as a key of "
+                "the cube, or choose another name."
+            )
+    with at_key(f"{section}.method"):
+        if not (given := values.get("method")):
+            raise InputError('missing. Name your methods, like ["mine:student", "mine:welch"].')
+        labels = map(METHOD.parse, given if isinstance(given, list) else [given])
+        return tuple(dict.fromkeys(labels))
+
+
+def _check_replicates_are_used(cubes: Collection[Cube]) -> None:
+    """Refuse ``replicates`` in ``[grid]`` if it would be ignored, and a result be wrong for it."""
+    if any(cube.study.replicated for cube in cubes):
+        return
+    if own := [cube.study.name for cube in cubes if not cube.study.variables]:
+        raise InputError(
+            f"grid.replicates: no cube has a use for it, and {own[0]} would be called only once "
+            'in each cell. To repeat a function of your own, use study = "experiment": see '
+            '"Experiments" in the manual. Otherwise remove the key.'
+        )
+    say('Warning: grid.replicates: no cube has a use for it. Studies such as "experiment" have.')
 
 
 def _inputs(given: Any, folder: Path) -> tuple[Path, ...]:
@@ -239,9 +277,14 @@ def _study(
     if not isinstance(given["study"], str):
         raise InputError(f"expected a name in quotes, not {given['study']!r}")
     label = "".join(given["study"].split())
+    offered = [axis for axis in AXES if axis in given or axis in grid]
+    added = given.get("axes", grid.get("axes", {}))
+    if label.lower() == EXPERIMENT:
+        study = STUDIES[EXPERIMENT]
+        chosen = _dimensions(given.get("dimensions", offered), [*added, *study.dimensions])
+        dimensions = (*(axis for axis in chosen if axis != "seed"), *study.dimensions)
+        return replace(study, dimensions=dimensions), {}, ["dimensions"]
     if ":" in label:
-        offered = [axis for axis in AXES if axis in given or axis in grid]
-        added = given.get("axes", grid.get("axes", {}))
         study = user_study(label, _dimensions(given.get("dimensions", offered), added))
         return study, {"function": label}, ["dimensions"]
     if label.lower() not in STUDIES:

@@ -2,7 +2,8 @@
 
 ``function(x, model, **options)`` returns ``(scale, shape)``, or ``(location, scale, shape)`` where
 the model estimates the location. An estimator of the shape alone returns None for the scale, and
-may then do so for the location too.
+may then do so for the location too. With a threshold, x holds the excesses. A function that has a
+parameter ``threshold`` without a default gets the threshold there.
 
 See docs/reference/estimators.md, "Your own".
 """
@@ -23,6 +24,7 @@ from efsbp._core.estimates import Estimates
 from efsbp._core.estimator import Estimator
 from efsbp._core.model import Model
 from efsbp._core.solving import judge
+from efsbp._core.thresholds import excesses_over, thresholds_of
 from efsbp._numerics.arrays import Floats
 from efsbp.errors import InputError, UserFunctionError, unknown
 from efsbp.estimators.user import home_of, is_batched
@@ -71,6 +73,13 @@ def _require_keywords(function: Callable[..., Any], estimator: Estimator) -> Non
     for name in estimator.keywords:
         if name not in known and Parameter.VAR_KEYWORD not in kinds.values():
             raise unknown(f"option of {estimator.method.name}", name, known)
+
+
+def _wants_threshold(function: Callable[..., Any]) -> bool:
+    """Return whether the function has a parameter ``threshold`` that lacks a default."""
+    with suppress(ValueError, KeyError):
+        return signature(function).parameters["threshold"].default is Parameter.empty
+    return False
 
 
 @dataclass
@@ -139,6 +148,8 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Est
     function, keywords, watch = load(estimator), estimator.keywords, _WATCH.get()
     if keywords:
         _require_keywords(function, estimator)
+    gets_threshold = "threshold" not in keywords and _wants_threshold(function)
+    thresholds = thresholds_of(samples) if gets_threshold else None
     values = np.full((2 + model.estimates_location, len(samples)), np.nan)
     # Where the function returns None for a parameter, 1.0 stands in, so that ``judge`` accepts it.
     absent = np.zeros(values.shape, bool)
@@ -148,8 +159,9 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Est
         x, first = samples[rows].copy(), rows if isinstance(rows, int) else rows.start
         if watch:
             watch.before(first)
+        threshold = {} if thresholds is None else {"threshold": thresholds[rows].copy()}
         try:
-            result = function(x, model.label, **keywords)
+            result = function(x, model.label, **keywords, **threshold)
         except (Exception, SystemExit) as error:
             text = (
                 f"the estimator {estimator.label} raised {_describe(error)}. It is called as "
@@ -166,11 +178,13 @@ def fit(samples: Floats, model: Model, estimator: Estimator, near: float) -> Est
         for i, part in enumerate(_parameters(result, estimator, len(values), x.shape[:-1])):
             values[i, rows], absent[i, rows] = (1.0, True) if part is None else (part, False)
 
-    if not is_batched(function):
-        for row in range(len(samples)):
-            call(row)
-    elif len(samples):
-        call(slice(0, len(samples)))
+    # A fit that the function itself makes must not inherit the thresholds of these samples.
+    with excesses_over(np.zeros(len(samples)), samples):
+        if not is_batched(function):
+            for row in range(len(samples)):
+                call(row)
+        elif len(samples):
+            call(slice(0, len(samples)))
     # An estimate may lack its scale. It is invalid without a shape, or with a scale but no
     # location.
     values[-1, absent[-1] | (absent[0] & ~absent[-2])] = np.nan

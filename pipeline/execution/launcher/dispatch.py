@@ -29,7 +29,7 @@ from distributed.client import FutureCancelledError
 
 from efsbp.errors import InputError
 from pipeline.execution.clusters.pool import ClusterError, Pool
-from pipeline.execution.launcher.blocks import Blocks, joined
+from pipeline.execution.launcher.blocks import Blocks, whole_arrays
 from pipeline.execution.launcher.feeding import Feeder
 from pipeline.execution.launcher.jobs import jobs_for
 from pipeline.execution.launcher.recorder import Recorder
@@ -335,19 +335,16 @@ class Dispatcher:
 
     def _record(self, name: str, cells: Indices, reply: Reply) -> None:
         """Give results to the recorder, after joining the values kept of each replicate."""
-        if names := self._jobs[name].settings.per_replicate():
+        if declared := self._jobs[name].settings.array_variables():
             new = reply.settled & ~self._recorder.is_settled(name, cells)
             places = [place for place in reply.arrays if new[place]]
             stored = self._feeder.replicates_of(name, cells[places])
             for at, place in enumerate(places):
                 blocks = self._queue.partials.get((name, int(cells[place])), Blocks())
-                last = reply.arrays[place].values
-                new_values = joined(names, blocks.columns(names), last)
-                # The worker may have computed some of the stored replicates again.
-                kept = int(reply.values["replicates"][place]) - len(new_values[names[0]])
-                earlier = {key: values[:kept] for key, values in stored.pop(at, {}).items()}
-                last |= joined(names, earlier, new_values)
-                assert len(last[names[0]]) == reply.values["replicates"][place]
+                count, last = int(reply.values["replicates"][place]), reply.arrays[place].values
+                reply.arrays[place] = whole_arrays(
+                    declared, count, stored.pop(at, {}), blocks, last
+                )
         self._recorder.add(name, cells, reply)
 
     def _lose(self, running: Running, *, died: bool = False) -> None:

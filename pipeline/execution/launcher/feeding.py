@@ -18,6 +18,7 @@ from pipeline.plan.cube_plan import CubePlan, CubeState
 from pipeline.plan.dependencies import Link
 from pipeline.plan.limits import values_given
 from pipeline.store.layout import Indices, in_work_order, shape_of
+from pipeline.store.marks import is_returned
 from pipeline.store.status import NOTE, RERUN_FAILED
 
 
@@ -74,10 +75,15 @@ class Feeder:
     def replicates_of(self, name: str, cells: Indices) -> dict[int, dict[str, Floats]]:
         """Return, by place, the stored per-replicate values of each cell that is being extended."""
         plan, places = self._states[name].plan, self._extended(name, cells)
-        names, cube = plan.cube.settings.per_replicate(), self._recorder.cube(name)
+        cube = self._recorder.cube(name)
+        names = [key for key, dims in cube.structure.dims.items() if dims == ("replicate",)]
         stored = {key: cube.take(key, cells[places]) for key in names}
         return {
-            at: {key: stored[key][i, : plan.replicates_done[cells[at]]] for key in names}
+            at: {
+                key: values[i, : plan.replicates_done[cells[at]]]
+                for key, values in stored.items()
+                if is_returned(values[i, None])[0]
+            }
             for i, at in enumerate(places)
         }
 

@@ -1,6 +1,6 @@
-"""Adding to a cube the variables that a user's study turns out to return.
+"""Adding to a cube the variables that a user's code turns out to return.
 
-A user's study does not declare its variables, so the cube learns them from the results. The
+A user's study and an experiment declare no variables, so the cube learns them from the results. The
 *agreed* structure is that of the asked cells whose results will stay: those returned in this run,
 and the current ones in the store (with ``keep_stale``, the stale ones too).
 
@@ -16,6 +16,7 @@ import numpy as np
 from efsbp.errors import InputError
 from pipeline.execution.protocol import MAX_VARIABLES, Reply
 from pipeline.plan.cube_plan import CubeState
+from pipeline.plan.planning import declared_structure
 from pipeline.progress import counted, say
 from pipeline.store.arrays import Structure
 from pipeline.store.asked import Mask
@@ -34,7 +35,7 @@ class GrowingCube:
     def __init__(self, folder: Folder, state: CubeState) -> None:
         self._folder, self._name, self._contents = folder, state.plan.cube.name, state.contents
         self.stored = StoredCube(folder.store / self._name)
-        contents = state.contents
+        self._declared, contents = declared_structure(state.plan.cube), state.contents
         staying = contents.has_result if state.plan.options.keep_stale else contents.current
         self._agreed = contents.structure_of(contents.asked & staying)
 
@@ -73,7 +74,7 @@ class GrowingCube:
         return self.stored
 
     def _agree_on(self, structure: Structure, flush: Callable[[], None]) -> None:
-        agreed, stored = self._agreed | structure, self.stored.structure
+        agreed, stored = self._agreed | structure, self._contents.structure
         if problem := _problem_with_names(agreed):
             raise InputError(f"cubes.{self._name}: {problem}")
         if problem := stored.disagreement(structure) or _problem_with_names(stored | agreed):
@@ -99,11 +100,16 @@ class GrowingCube:
         )
 
     def _rebuild(self, structure: Structure) -> None:
+        """Rebuild the cube with these variables, and with the room for replicates that it had."""
         old, variables = self.stored, returned_variables(structure.dims)
+        room = {
+            dim: size for dim, size in old.structure.sizes.items() if dim in self._declared.sizes
+        }
+        structure = Structure(sizes=room) | structure
         self.stored = self._folder.rebuild(
             self._name, old.axes, variables, structure, old.attributes, old
         )
-        self._contents.structure = self.stored.structure
+        self._contents.structure = self._declared | self.stored.structure
 
 
 def _problem_with_names(structure: Structure) -> str | None:

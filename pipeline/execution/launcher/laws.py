@@ -13,7 +13,7 @@ from dataclasses import replace
 from pipeline.grid.options import is_users
 from pipeline.identity.fingerprints import digest
 from pipeline.identity.sources import Sources
-from pipeline.identity.user_code import UserCode, user_laws
+from pipeline.identity.user_code import UserCode, simulating_functions
 from pipeline.plan.cube_plan import CubePlan
 from pipeline.studies.settings import LEVELS, TRUE_QUANTILES
 from pipeline.sweep.description import Cube
@@ -39,7 +39,7 @@ def with_true_quantiles(plan: CubePlan, sources: Sources) -> CubePlan:
     cube, attributes = plan.cube, dict(plan.store_changes.attributes)
     laws = json.loads(attributes.get(TRUE_QUANTILES, "{}"))
     data = cube.axes.get("data", ()) if cube.study.draws_from_any_law else ()
-    for label in [*data, *user_laws(cube, cube.axes)]:
+    for label in [*data, *simulating_functions(cube, cube.axes)]:
         version = {"code": code_of(label, sources), "inputs": digest([*plan.inputs.values()])[:16]}
         version["checked"] = "by draws"  # Earlier releases stored their quantiles unchecked.
         known = laws.get(label, {})

@@ -9,7 +9,7 @@ import io
 import pickle
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from math import isnan
@@ -30,6 +30,7 @@ from pipeline.execution.protocol import (
     Reply,
     Request,
     Unfinished,
+    joined,
     packed,
 )
 from pipeline.execution.worker import global_random, user_code
@@ -60,7 +61,7 @@ class _Begun:
 
     place: int
     partials: list[Any] = field(default_factory=list)
-    kept: list[Floats] = field(default_factory=list)
+    kept: list[Mapping[str, Floats]] = field(default_factory=list)
     given: int = 0
     wanted: int = 0
     block_seconds: float = 0.0
@@ -85,7 +86,7 @@ class Workload:
     ) -> None:
         self.request, self.announce, self.halted = request, announce, halted
         self.settings = request.job.settings
-        self.kept_names = self.settings.per_replicate()
+        self.keeps_replicates = bool(self.settings.per_replicate())
         self.study = import_module(request.job.module)
         self.cells = as_studied(request.labels, request.job.keywords)
         for place, stored in request.earlier.items():
@@ -126,14 +127,14 @@ class Workload:
                 cell = {axis: label for axis, label in cell.items() if axis in AXES}
             global_random.seed(f"{stream_name(cell)} {block}")
 
-    def block(self, cell: Cell, number: int) -> tuple[Any, Floats]:
-        """Compute one block. Return its partial, and its kept values with a row per replicate."""
+    def block(self, cell: Cell, number: int) -> Kept:
+        """Compute one block. Return its partial, and its kept values if it has any."""
         self.reset_globals(cell, number)
         result = self.study.compute_block(cell, self.settings, number)
         if not isinstance(result, Kept):
-            return result, np.empty((0, 0))
-        columns = [result.values[name] for name in self.kept_names]
-        return result.partial, np.stack(columns, axis=1, dtype="<f8")
+            return Kept(result, {})
+        check_names(result.values, 0, self.request.labels, cell.get("method", "the study"))
+        return result
 
     def compute_plain(self) -> None:
         """Compute the cells of a study that has no blocks. The first cell is always computed."""
@@ -163,7 +164,7 @@ class Workload:
                 try:
                     partial, kept = self.block(self.cells[place], number)
                     blocks[place].append(_as_sent(partial, kept))
-                    self.array_values += kept.size
+                    self.array_values += sum(map(len, kept.values()))
                 except BaseException as error:
                     self.record_error(place, error)
                     del blocks[place]
@@ -240,9 +241,8 @@ class Workload:
             self.reply.messages[begun.place] = _storable(NOTE + note)
         declared = self.settings.array_variables().keys() & result.keys()
         arrays = {name: np.array(result.pop(name), np.float64) for name in declared}
-        if self.kept_names and begun.kept:
-            arrays |= zip(self.kept_names, np.concatenate(begun.kept).T, strict=True)
-        if arrays or self.kept_names:
+        arrays |= joined(*begun.kept)
+        if arrays or self.keeps_replicates:
             self.reply.arrays[begun.place] = returned = Arrays(Structure(), arrays)
             self.array_values += returned.size
         self.record(begun.place, result)
@@ -314,8 +314,10 @@ def _worked_since(start: float) -> float:
     return max(_working_time() - start, 0.0)
 
 
-def _as_sent(partial: Any, kept: Floats) -> bytes:
-    return packed(pickle.dumps(partial), kept.tobytes())
+def _as_sent(partial: Any, kept: Mapping[str, Floats]) -> bytes:
+    names = sorted(kept)
+    values = np.array([kept[name] for name in names], "<f8").T.tobytes()
+    return packed(pickle.dumps(partial), names, values)
 
 
 def _storable(message: str) -> str:

@@ -60,18 +60,21 @@ def _number(name: Any, value: Any) -> float:
     raise InputError(problem)
 
 
-def check_names(names: Collection[Any], others: int, dimensions: Iterable[str]) -> None:
+def check_names(
+    names: Collection[Any], others: int, dimensions: Iterable[str], source: str = "the study"
+) -> None:
     """Raise an error if a returned name is invalid or reserved, or there are too many.
 
     ``others`` counts the names returned before. The names in ``dimensions`` are taken.
+    ``source`` is what returned the names, for the message.
     """
     if len(names) + others > MAX_VARIABLES:
-        raise InputError(f"the study returned more than {MAX_VARIABLES} different names")
+        raise InputError(f"{source} returned more than {MAX_VARIABLES} different names")
     for name in names:
         if not isinstance(name, str) or not _NAME.fullmatch(name):
-            raise InputError(f"the study returned the name {name!r}; use letters, digits, - and _")
+            raise InputError(f"{source} returned the name {name!r}; use letters, digits, - and _")
         if name.lower() in (*BOOKKEEPING, *map(str.lower, dimensions)):
-            raise InputError(f"the study returned the name {name!r}, which is taken; use another")
+            raise InputError(f"{source} returned the name {name!r}, which is taken; use another")
 
 
 def as_arrays(arrays: Mapping[Any, Any], numbers: Iterable[str], axes: Iterable[str]) -> Arrays:

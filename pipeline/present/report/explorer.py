@@ -10,8 +10,9 @@ import xarray as xr
 from efsbp._numerics.arrays import Floats
 from pipeline.analysis.inner import flattened, inner_axes
 from pipeline.analysis.loading import axes_of, load
+from pipeline.analysis.outputs import MOST_OUTPUTS, output_names
 from pipeline.analysis.quantities import Quantity, headline, main_names, quantity
-from pipeline.analysis.summaries import holds_estimates, summaries
+from pipeline.analysis.summaries import holds_replicates, summaries
 from pipeline.grid.axes import Axes, axis_named
 from pipeline.grid.selection import ascending
 from pipeline.present.figures.roles import are_numbers, best_x, typical
@@ -21,6 +22,7 @@ from pipeline.present.text.labels import label_title
 from pipeline.present.text.numbers import failed_mark
 from pipeline.present.text.summary_notes import value_notes
 from pipeline.present.thinning import loadable, omissions, thin
+from pipeline.studies.experiment_settings import EXPERIMENT
 from pipeline.sweep.measures import Comparison
 
 _MOST_VALUES, _MOST_LABELS, _MOST_QUANTITIES = 40_000, 400, 12
@@ -33,9 +35,13 @@ def explorer_data(name: str, cube: xr.Dataset, asked: Axes) -> list[dict[str, An
 
 def _grids(name: str, cube: xr.Dataset, asked: Axes) -> Iterator[dict[str, Any]]:
     """Yield an entry for each group of variables that have the same inner dimensions."""
-    if holds_estimates(cube):
-        cube = summaries(cube, asked, Comparison())
-        asked = {dimension: labels for dimension, labels in asked.items() if dimension != "seed"}
+    if holds_replicates(cube):
+        pooled = {dimension: labels for dimension, labels in asked.items() if dimension != "seed"}
+        outputs = output_names(cube)[:MOST_OUTPUTS] if cube.attrs["study"] == EXPERIMENT else []
+        for title, of in {f"{name}: {of}": of for of in outputs}.items() or [(name, None)]:
+            summary = summaries(cube, asked, Comparison(of))
+            yield _cube(title, summary, pooled, _MOST_VALUES // max(len(outputs), 1))
+        return
     parts = split_by_grid(cube)
     for part in parts:
         inner = {dimension: ascending(labels) for dimension, labels in inner_axes(part).items()}

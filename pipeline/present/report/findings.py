@@ -8,10 +8,12 @@ import xarray as xr
 
 from efsbp._registry.labels import parse_model
 from pipeline.analysis.extremes import Cubes, Question
-from pipeline.analysis.inner import flattened, inner_axes
+from pipeline.analysis.inner import flattened, inner_axes, only
 from pipeline.analysis.loading import axes_of, load
+from pipeline.analysis.outputs import MOST_OUTPUTS, output_names
 from pipeline.analysis.quantities import headline, quantity
 from pipeline.analysis.recommendation import COUNTS, PUBLISHED, Answer, best_answer, breakdown_of
+from pipeline.analysis.summaries import holds_replicates, summaries
 from pipeline.grid.axes import Axes
 from pipeline.present.figures.roles import typical
 from pipeline.present.layers import split_by_grid
@@ -23,8 +25,9 @@ from pipeline.present.text.labels import describe, joined, label_title
 from pipeline.present.text.markup import Table
 from pipeline.present.text.numbers import written
 from pipeline.present.thinning import loadable, omissions, thin
+from pipeline.studies.experiment_settings import EXPERIMENT
 from pipeline.sweep.description import Sweep
-from pipeline.sweep.measures import ESTIMATES
+from pipeline.sweep.measures import Comparison
 
 _MOST_RANKED = 15
 _MOST_SEARCHED = 200_000
@@ -63,13 +66,23 @@ def recommendations(sweep: Sweep, cubes: Cubes) -> list[Finding]:
 def findings(name: str, cube: xr.Dataset, sweep: Sweep) -> list[Finding]:
     """Return which estimator wins, for a study of errors, or else the range of a cube's values."""
     study, asked = sweep.cubes[name].study, sweep.cubes[name].axes
-    if study.name in ("accuracy", ESTIMATES):
+    if study.name == "accuracy" or holds_replicates(cube):
         results = winners(name, cube, asked, sweep)
-        return [Finding(title, sentences, table=table) for title, sentences, table in results]
+        found = [Finding(title, sentences, table=table) for title, sentences, table in results]
+        return found + (list(_outputs(name, cube, asked)) if study.name == EXPERIMENT else [])
     warnings = list(_contradictions(cube, asked))
     ranked = bool(study.variables) and "xi" in asked
     spans = [sentence for part in split_by_grid(cube) for sentence in _span(part, asked)]
     return [Finding(name, spans, warnings, yields_to_recommendations=ranked)]
+
+
+def _outputs(name: str, cube: xr.Dataset, asked: Axes) -> Iterator[Finding]:
+    """Yield, for each output of an experiment, the range of its coverage, or else of its mean."""
+    axes = {dimension: labels for dimension, labels in asked.items() if dimension != "seed"}
+    for output in output_names(cube)[:MOST_OUTPUTS]:
+        summary = summaries(cube, asked, Comparison(output))
+        measure = next(key for key in ("coverage", "mean", "length") if key in summary)
+        yield Finding(f"{name}: {output}", _span(only(summary, [measure]), axes))
 
 
 def _questions(sweep: Sweep) -> list[Question]:

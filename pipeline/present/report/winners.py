@@ -11,6 +11,7 @@ from functools import partial
 import xarray as xr
 
 from pipeline.analysis.loading import load
+from pipeline.analysis.outputs import lacking
 from pipeline.analysis.summaries import summaries, usual_subject
 from pipeline.analysis.winners import Contest, contests
 from pipeline.grid.axes import Axes, axis_named
@@ -22,13 +23,13 @@ from pipeline.present.text.numbers import explain_marks, failed_mark, written
 from pipeline.present.text.summary_notes import summary_notes
 from pipeline.present.thinning import omissions, thin
 from pipeline.progress import counted
+from pipeline.studies.experiment_settings import EXPERIMENT
 from pipeline.sweep.description import Sweep
-from pipeline.sweep.measures import ESTIMATES, Comparison
+from pipeline.sweep.measures import COMPARED, Comparison
 
 _MOST_PLACES, _MOST_NAMED = 600, 4
-_TITLE = partial(label_title, "estimator")
 _RULE = (
-    "An estimator wins if none of its fits failed, a few replicates do not dominate its RMSE, and "
+    "{} wins if none of its fits failed, a few replicates do not dominate its RMSE, and "
     "its squared error is below that of every other by 1.96 {}."
 )
 _PAIRED = "standard errors of the paired difference"
@@ -40,19 +41,28 @@ def winners(
 ) -> Iterator[tuple[str, list[str], Table | None]]:
     """Yield a heading, sentences and a table for each error that the sweep shows of this cube."""
     compared = ("estimator", "seed", *option_axes(asked, stored_keywords(cube.attrs)))
+    if is_experiment := cube.attrs["study"] == EXPERIMENT:
+        compared = ("method", "seed")
     shown = thin(asked, [d for d in asked if d not in compared], _MOST_PLACES)
     varying = [d for d in shown if d not in compared and len(asked[d]) > 1]
     left_out = omissions(asked, shown)
-    if cube.attrs["study"] != ESTIMATES:
+    if cube.attrs["study"] not in COMPARED:
         results = list(contests(load(cube, shown), "shape_rmse"))
-        sentences = [*_sentences(results, varying), _RULE.format(_UNPAIRED), *left_out]
+        sentences = [
+            *_sentences(results, varying),
+            _RULE.format("An estimator", _UNPAIRED),
+            *left_out,
+        ]
         yield f"{name}: error of the shape", sentences, _table(results, varying)
         return
     named, usual = comparisons_of(name, sweep), usual_subject(cube, asked)
     for comparison in dict.fromkeys(Comparison(c.of or usual, c.log) for c in named):
+        if is_experiment and lacking(cube, str(comparison.of), "rmse"):
+            continue
         cells = summaries(cube, shown, comparison)
         results = list(contests(cells, "rmse", partial(_against, cube, shown, comparison)))
-        notes = [_RULE.format(_PAIRED), *summary_notes(cells, ["rmse"]), *left_out]
+        rule = _RULE.format("A method" if is_experiment else "An estimator", _PAIRED)
+        notes = [rule, *summary_notes(cells, ["rmse"]), *left_out]
         subject = f"{name}: error of the {comparison.subject}"
         yield subject, [*_sentences(results, varying), *notes], _table(results, varying)
 
@@ -63,15 +73,19 @@ def _against(cube: xr.Dataset, axes: Axes, comparison: Comparison, reference: st
 
 def _sentences(results: Sequence[Contest], varying: Sequence[str]) -> Iterator[str]:
     """Yield who wins where, and who is ahead only because its failed fits are left out."""
+    if not results:
+        yield "No cell has a value."
+        return
+    title = partial(label_title, compared := results[0].compared)
     if not any(contest.entrants > 1 for contest in results):
-        yield "Only one estimator has a value here." if results else "No cell has a value."
+        yield f"Only one {compared} has a value here."
         return
     outcomes: dict[str | None, list[Contest]] = {}
     for contest in results:
         outcomes.setdefault(contest.winner, []).append(contest)
     for winner in sorted(outcomes, key=lambda label: (label is None, -len(outcomes[label]))):
         where = _where(outcomes[winner], results, varying)
-        yield f"{_TITLE(winner) if winner else 'No estimator'} wins{where}."
+        yield f"{title(winner) if winner else f'No {compared}'} wins{where}."
     flattered: dict[str, list[float]] = {}
     for contest in results:
         if contest.survivors and contest.entrants > 1:
@@ -79,7 +93,7 @@ def _sentences(results: Sequence[Contest], varying: Sequence[str]) -> Iterator[s
             flattered.setdefault(label, []).append(reading.failed)
     for label, shares in flattered.items():
         yield (
-            f"{_TITLE(label)} is ahead on its surviving fits only in "
+            f"{title(label)} is ahead on its surviving fits only in "
             f"{counted(len(shares), 'setting')}, which is no win: up to "
             f"{failed_mark(max(shares)).strip(' ()')}."
         )
@@ -105,7 +119,7 @@ def _table(results: Sequence[Contest], varying: Sequence[str]) -> Table | None:
     rows = [
         [
             *(label_title(d, contest.place[d]) for d in varying),
-            _TITLE(contest.winner) if contest.winner else "none",
+            label_title(contest.compared, contest.winner) if contest.winner else "none",
             " ".join(_remarks(contest)),
             written(contest.rmse, False) if contest.rmse else "",
         ]
@@ -119,14 +133,15 @@ def _table(results: Sequence[Contest], varying: Sequence[str]) -> Table | None:
 
 def _remarks(contest: Contest) -> Iterator[str]:
     """Yield the remarks on one setting, such as why it has no winner."""
+    title = partial(label_title, contest.compared)
     for label, reading in contest.survivors.items():
-        yield f"{_TITLE(label)} has {written(reading, False)}."
+        yield f"{title(label)} has {written(reading, False)}."
     if contest.leader and contest.rivals:
-        rivals = joined([_TITLE(label) for label in contest.rivals])
-        yield f"{_TITLE(contest.leader)} cannot be told apart from {rivals}."
+        rivals = joined([title(label) for label in contest.rivals])
+        yield f"{title(contest.leader)} cannot be told apart from {rivals}."
     elif contest.leader and not contest.winner:
-        yield f"{_TITLE(contest.leader)} leads those without failed fits."
+        yield f"{title(contest.leader)} leads those without failed fits."
     elif not contest.leader and contest.entrants > 1:
-        yield "Every estimator has failed fits."
+        yield f"Every {contest.compared} has failed fits."
     if contest.absent:
-        yield f"No value for {joined([_TITLE(label) for label in contest.absent])}."
+        yield f"No value for {joined([title(label) for label in contest.absent])}."

@@ -22,6 +22,7 @@ from pipeline.analysis.inner import (
     flattened,
     groups,
     inner_dimensions,
+    lies_within,
     only,
     without_reserved_names,
 )
@@ -44,11 +45,34 @@ def narrowed(cube: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
     known = showable([str(name) for name in cube.data_vars if name != "status"])
     for name in names:
         if name not in known:
-            if name.startswith(PAIRED) and "subject" in cube.attrs and PAIRED[0] not in known:
-                raise InputError(f"{name} needs a `reference`, the estimator to compare with")
+            if (
+                name.startswith(PAIRED)
+                and "subject" in cube.attrs
+                and "reference" not in cube.attrs
+            ):
+                raise InputError(
+                    f"{name} needs a `reference`, the estimator or method to compare with"
+                )
             raise unknown("variable", name, known)
     kept = only(cube, names)
     return kept[list(dict.fromkeys([*filter(kept.__contains__, names), *kept.data_vars]))]
+
+
+def by_replicate(cube: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    """Return the cube with one cell for each replicate, which has the true values too.
+
+    If ``names`` are given, only those outputs and their truths are kept. The true quantile is kept
+    only if one level is selected.
+    """
+    if cube.sizes.get("level") == 1 and "level" not in cube["status"].dims:
+        cube = cube.squeeze("level")
+    outputs = [str(name) for name in cube.data_vars if "replicate" in cube[name].dims]
+    for name in set(names) - set(outputs):
+        raise unknown("variable", name, outputs)
+    truths = [f"true_{name}" for name in names] or [str(name) for name in cube.data_vars]
+    truths = [name for name in truths if name.startswith("true_") and name in cube.data_vars]
+    truths = [name for name in truths if lies_within(cube, name, "status")]
+    return flattened(cube[[*(names or outputs), *truths, "status"]])
 
 
 def records(cube: xr.Dataset) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import Any
 
 from efsbp.errors import InputError
 from pipeline.grid.axes import axis_named
+from pipeline.grid.options import is_users
 from pipeline.grid.selection import as_meant
 from pipeline.grid.values import spell
 from pipeline.sweep.description import DisplayNames
@@ -47,7 +48,8 @@ def label_title(dimension: str, label: Any) -> str:
 def named(dimension: str, label: Any) -> str:
     """Return a label's title in a form that can stand alone: ``GPD``, ``n = 40``."""
     axis, title = axis_named(dimension), label_title(dimension, label)
-    stands_alone = axis.label_title or display_name(dimension, label)
+    is_function = dimension == "method" and is_users(str(label))
+    stands_alone = axis.label_title or display_name(dimension, label) or is_function
     return title if stands_alone else f"{axis.symbol} = {title}"
 
 

@@ -1,4 +1,4 @@
-"""The notes that go with the summaries of a cube of estimates, wherever they are shown."""
+"""The notes that go with the summaries of replicates, wherever they are shown."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import xarray as xr
 from pipeline.grid.axes import Axes
 from pipeline.present.text.bound_notes import bound_notes
 from pipeline.present.text.labels import label_title
-from pipeline.sweep.measures import ESTIMATES, PAIRED
+from pipeline.sweep.measures import COMPARED, PAIRED
 from pipeline.sweep.variables import NOTES
 
 
@@ -21,13 +21,14 @@ def summary_notes(cells: xr.Dataset, names: Sequence[str], *, as_stored: bool = 
 
     With ``as_stored`` the headings are bare variable names, so a note says what the errors are of.
     """
-    if cells.attrs.get("study") != ESTIMATES or "subject" not in cells.attrs:
+    if not (compared := COMPARED.get(cells.attrs.get("study", ""))) or "subject" not in cells.attrs:
         return []
-    notes = [f"Errors are those of the {cells.attrs['subject']}."] if as_stored else []
+    what = "Errors are those of the" if compared == "estimator" else "The output summarised is"
+    notes = [f"{what} {cells.attrs['subject']}."] if as_stored else []
     if any(name.startswith(PAIRED) for name in names):
         label = cells.attrs["reference"]
         notes.append(
-            f"The reference is {label if as_stored else label_title('estimator', label)}. "
+            f"The reference is {label if as_stored else label_title(compared, label)}. "
             "Comparisons are paired, over the replicates where both fits exist."
         )
     return [*notes, *cells.attrs[NOTES].splitlines()]
