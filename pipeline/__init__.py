@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pipeline.fit.reading.column import read_column, read_series
     from pipeline.present.recommendation.advice import Advice
     from pipeline.queries import query, recommend, summarise
+    from pipeline.redrawing import figure
     from pipeline.replays import replay
     from pipeline.runner import Summary, run
     from pipeline.store.reading import open_cube
@@ -23,6 +24,7 @@ __all__ = [
     "ClusterError",
     "NotCoveredError",
     "Summary",
+    "figure",
     "open_cube",
     "plot_fit",
     "query",
@@ -39,6 +41,7 @@ _HOMES = {
     "ClusterError": "pipeline.execution.clusters.pool",
     "NotCoveredError": "pipeline.analysis.gaps",
     "Summary": "pipeline.runner",
+    "figure": "pipeline.redrawing",
     "open_cube": "pipeline.store.reading",
     "plot_fit": "pipeline.fit.output.plot",
     "read_column": "pipeline.fit.reading.column",

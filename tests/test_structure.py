@@ -22,7 +22,7 @@ PIPELINE = """progress grid fit.reading fit.answer studies store identity.syntax
     identity.search_path identity.libraries identity.round_trip identity.notebooks
     identity.sources identity.signatures sweep identity
     plan execution execution.worker execution.clusters execution.launcher
-    replays analysis present fit.output fit queries runner cli __main__"""
+    replays analysis present fit.output fit queries redrawing runner cli __main__"""
 LAYERS = [
     *(f"efsbp.{name}" for name in STATISTICS.split()),
     "efsbp",

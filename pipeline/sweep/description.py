@@ -4,12 +4,13 @@ The classes named ``...Keys`` are sections of the file as written, such as ``[fi
 A ``Declaration`` adds the cells that those keys select.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from pipeline.grid.axes import Axes
 from pipeline.grid.options import full_labels
@@ -18,6 +19,9 @@ from pipeline.sweep.measures import Comparison
 
 OUTPUT_STAGES = ("tables", "figures", "report")
 """The stages that follow the cubes, and only read the store."""
+
+PAGE_WIDTH = 7.2
+"""The default width of a figure, in inches."""
 
 DisplayNames = Mapping[str, Mapping[str, str]]
 """The names that tables, figures and the report show for labels, by dimension and then label."""
@@ -36,6 +40,20 @@ def _one(given: Any) -> Any:
     return names[0] if names else ""
 
 
+def _latex_label(given: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9:._/+-]*", given):
+        raise ValueError("takes only the letters a to z, digits and : . _ / + -")
+    return given
+
+
+def _title_or_false(given: Any) -> Any:
+    """Return a figure's title, or False for none. True stands for the default title."""
+    if not isinstance(given, str | bool):
+        raise ValueError("must be text in quotes, or false")
+    return "" if given is True else given
+
+
+ErrorStyle = Literal["plus-minus", "parentheses", "none"]
 Names = Annotated[tuple[str, ...], BeforeValidator(_several)]
 Name = Annotated[str, BeforeValidator(_one)]
 
@@ -71,10 +89,15 @@ class TableKeys(ComparisonKeys):
     rows: Names = ()
     columns: Names = ()
     printed: Name = ""
+    digits: int | None = Field(default=None, ge=0, le=15)
+    se: ErrorStyle = "plus-minus"
+    bold: Literal["min", "max"] | None = None
+    label: Annotated[str, AfterValidator(_latex_label)] = ""
+    math: bool = False
 
 
 class FigureKeys(ComparisonKeys):
-    title: str = ""
+    title: Annotated[str | Literal[False], BeforeValidator(_title_or_false)] = ""
     cube: Name = ""
     variable: Names = ()
     selection: dict[str, Any] = Field(default_factory=dict)
@@ -87,6 +110,9 @@ class FigureKeys(ComparisonKeys):
     log_y: bool | None = None
     share_y: bool = True
     y_label: str = ""
+    width: float = Field(default=PAGE_WIDTH, ge=2, le=20)
+    notes: bool = True
+    math: bool = False
 
 
 @dataclass(frozen=True)

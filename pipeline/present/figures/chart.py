@@ -29,7 +29,7 @@ from pipeline.present.text.numbers import SURVIVORS_NOTE, UNRELIABLE_NOTE
 from pipeline.present.text.summary_notes import value_notes
 from pipeline.present.thinning import omissions
 from pipeline.store.status import Status
-from pipeline.sweep.description import FigureDeclaration, Sweep
+from pipeline.sweep.description import PAGE_WIDTH, FigureDeclaration, Sweep
 from pipeline.sweep.measures import ESTIMATES
 from pipeline.sweep.variables import VARIABLE
 
@@ -88,7 +88,8 @@ class Chart:
     ``x`` has every position along the x axis, in ascending order. If x is not continuous, the
     positions are 0, 1, … and ``categories`` names them. With ``dates``, they are days since 1970.
     ``colours`` and ``styles`` are the names in the legend. ``columns`` is the number of panels in
-    a row. If ``log_y`` is None, each panel chooses its scale from its values.
+    a row. If ``log_y`` is None, each panel chooses its scale from its values. ``width`` is in
+    inches.
     """
 
     title: str
@@ -106,6 +107,7 @@ class Chart:
     styles: Sequence[str] = ("",)
     notes: Sequence[str] = ()
     dates: bool = False
+    width: float = PAGE_WIDTH
 
     always_categorical: ClassVar[bool] = False
     """Whether the usual layout takes the labels along x as categories even if they are numbers."""

@@ -1,8 +1,10 @@
-"""Drawing a chart with Matplotlib, at the width of a journal's page."""
+"""Drawing a chart with Matplotlib, by default at the width of a journal's page."""
 
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from io import BytesIO
 from math import ceil
 from typing import Any
@@ -13,14 +15,17 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from efsbp._numerics.arrays import Floats
 from pipeline.analysis.quantities import Z_95
 from pipeline.present.figures.chart import Chart, Curve, Panel
 from pipeline.present.figures.palette import COLOURS
+from pipeline.present.text.formulas import MARK, converted
 from pipeline.present.text.markup import one_line
 from pipeline.store.status import Status
+from pipeline.sweep.description import PAGE_WIDTH
 
 _MARKERS = "osD^Php*<>"
 _DASHES = ("solid", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 2)))
@@ -54,16 +59,30 @@ _STYLE = {
 _METADATA: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 # Sizes in inches. We compute the layout, since Matplotlib's layout engines are slower than drawing.
-_WIDTH, _LEFT, _RIGHT, _EDGE = 7.2, 0.72, 0.14, 0.1
+_LEFT, _RIGHT, _EDGE, _BETWEEN, _NARROWEST_COLUMN = 0.72, 0.14, 0.1, 0.48, 1.5
 _TITLE_LINE, _LEGEND_LINE, _NOTE_LINE = 0.2, 0.18, 0.135
 _LEGEND_CHARACTERS = 118
-_PANEL_HEIGHTS = {1: 3.3, 2: 2.0, 3: 1.65, 4: 1.35}
+_PANEL_HEIGHTS = {1: 3.3, 2: 2.0, 3: 1.65, 4: 1.35}  # by the number that would fill a page's width
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
+
+
+def editable(chart: Chart) -> Figure:
+    """Return the chart as a figure that keeps its look under the user's Matplotlib settings."""
+    with _styled():
+        figure = compose(chart)
+        figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
+    return figure
 
 
 def draw(chart: Chart, formats: Sequence[str]) -> list[bytes]:
     """Return the chart as the bytes of a file in each of these formats, such as ``png``."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+    with _styled():
         figure = compose(chart)
         files = [BytesIO() for _ in formats]
         for file, name in zip(files, formats, strict=True):
@@ -72,36 +91,50 @@ def draw(chart: Chart, formats: Sequence[str]) -> list[bytes]:
 
 
 def compose(chart: Chart) -> Figure:
-    """Return the Matplotlib figure of a chart. Its height follows from its panels and text."""
-    title = _wrapped(chart.title, 82, 3)
-    subtitle = _wrapped(chart.subtitle, 110, 2)
-    notes = _wrapped(" ".join(chart.notes), 135, 12)
-    handles = _legend(chart)
-    legend_rows = _legend_rows([str(handle.get_label()) for handle in handles])
-    rows = ceil(len(chart.panels) / chart.columns)
-    headings = [_wrapped(panel.title, 96 // chart.columns, 3) for panel in chart.panels]
+    """Return the Matplotlib figure of a chart. Its height follows from its panels and text.
 
-    slanted = sum(map(len, chart.categories)) * chart.columns > 70
+    Text has the same size at any width. A narrow figure has more lines, and fewer panels in a row.
+    """
+    width, share = chart.width, (chart.width - 2 * _EDGE) / (PAGE_WIDTH - 2 * _EDGE)
+    fitting = range(1, min(chart.columns, int(width / _NARROWEST_COLUMN)) + 1)
+    chart = replace(chart, columns=max(count for count in fitting if chart.columns % count == 0))
+
+    def fitted(text: str, characters: float, lines: int) -> list[str]:
+        """Wrap text that may have this many characters and lines at the default width."""
+        return _wrapped(text, int(characters * share), max(lines, ceil(lines / share)))
+
+    title = fitted(chart.title, 82, 3)
+    subtitle = fitted(chart.subtitle, 110, 2)
+    notes = fitted(" ".join(chart.notes), 135, 12)
+    x_label = fitted(chart.x_label, 96, 1)
+    handles = _legend(chart, int(_LEGEND_CHARACTERS * share) - 10)
+    labels = [str(handle.get_label()) for handle in handles]
+    legend_rows = _legend_rows(labels, _LEGEND_CHARACTERS * share)
+    legend_lines = legend_rows + sum(label.count("\n") for label in labels)
+    rows = ceil(len(chart.panels) / chart.columns)
+    headings = [_wrapped(panel.title, int(96 / _crowding(chart)), 4) for panel in chart.panels]
+
+    slanted = sum(map(len, chart.categories)) * _crowding(chart) > 70
     heading = 0.08 + 0.15 * max(map(len, headings))
     top = _EDGE + _TITLE_LINE * (len(title) + len(subtitle)) + heading + 0.05
     below_legend = _EDGE + _NOTE_LINE * len(notes) + 0.05
-    below_label = below_legend + _LEGEND_LINE * legend_rows + 0.08
+    below_label = below_legend + _LEGEND_LINE * legend_lines + 0.08
     ticks = 0.85 if slanted else 0.25
     ticks += 0.13 * any(len(name) > 20 for name in chart.categories)
-    bottom, gap = below_label + 0.18 + ticks, heading + ticks
-    panel = _PANEL_HEIGHTS[chart.columns]
+    bottom, gap = below_label + 0.03 + 0.15 * max(len(x_label), 1) + ticks, heading + ticks
+    panel = float(np.interp(_crowding(chart), [*_PANEL_HEIGHTS], [*_PANEL_HEIGHTS.values()]))
     height = top + rows * panel + (rows - 1) * gap + bottom
 
-    figure = Figure(figsize=(_WIDTH, height))
+    figure = Figure(figsize=(width, height))
     grid = figure.add_gridspec(
         rows,
         chart.columns,
-        left=_LEFT / _WIDTH,
-        right=1 - _RIGHT / _WIDTH,
+        left=_LEFT / width,
+        right=1 - _RIGHT / width,
         top=1 - top / height,
         bottom=bottom / height,
         hspace=gap / panel,
-        wspace=0.07 * chart.columns + 0.02,
+        wspace=_BETWEEN / ((width - _LEFT - _RIGHT + _BETWEEN) / chart.columns - _BETWEEN),
     )
     for i, (content, lines) in enumerate(zip(chart.panels, headings, strict=True)):
         axes = figure.add_subplot(grid[divmod(i, chart.columns)])
@@ -117,12 +150,12 @@ def compose(chart: Chart) -> Figure:
         chart.finish_panel(axes, content)
 
     def write(x: float, y: float, text: str, **style: Any) -> None:
-        figure.text(x / _WIDTH, y / height, text, **style)
+        figure.text(x / width, y / height, text, **style)
 
-    centre, middle = (_LEFT + _WIDTH - _RIGHT) / 2, (bottom + height - top) / 2
+    centre, middle = (_LEFT + width - _RIGHT) / 2, (bottom + height - top) / 2
     write(_EDGE, height - _EDGE, "\n".join(title), va="top", size=11)
     write(_EDGE, height - _EDGE - _TITLE_LINE * len(title), "\n".join(subtitle), va="top")
-    write(centre, below_label, one_line(chart.x_label), ha="center", va="bottom")
+    write(centre, below_label, "\n".join(x_label), ha="center", va="bottom")
     y_label = "\n".join(_wrapped(chart.y_label, int(15 * (height - top - bottom + 0.8)), 2))
     write(_EDGE / 2, middle, y_label, ha="left", va="center", ma="center", rotation=90)
     write(_EDGE, _EDGE, "\n".join(notes), va="bottom", size=7, color="#444444")
@@ -136,19 +169,34 @@ def compose(chart: Chart) -> Figure:
             borderpad=0,
             handlelength=2.8,
         )
+    for text in figure.findobj(Text):
+        if MARK in text.get_text():
+            text.set(text=math_text(text.get_text()), parse_math=True)
     return figure
 
 
-def _legend_rows(labels: Sequence[str]) -> int:
-    """Return the fewest rows with which the legend, filled column by column, fits the page."""
+def math_text(text: str) -> str:
+    """Return text with marked formulas as Matplotlib's math text. Other text is unchanged."""
+    return converted(text, lambda words: words.replace("$", r"\$")) if MARK in text else text
+
+
+def _crowding(chart: Chart) -> float:
+    """Return how many of the chart's panels would fill a row at the default width."""
+    return chart.columns * ((PAGE_WIDTH - _LEFT - _RIGHT) / (chart.width - _LEFT - _RIGHT))
+
+
+def _legend_rows(labels: Sequence[str], characters: float) -> int:
+    """Return the fewest rows with which the legend, filled column by column, fits the width."""
     for rows in range(1, len(labels)):
         columns = np.array_split([len(label) + 10 for label in labels], ceil(len(labels) / rows))
-        if sum(map(max, columns)) <= _LEGEND_CHARACTERS:
+        if sum(map(max, columns)) <= characters:
             return rows
     return len(labels)
 
 
 def _wrapped(text: str, width: int, lines: int) -> list[str]:
+    if MARK in text:  # A formula must not be cut.
+        return textwrap.wrap(one_line(text), width, break_long_words=False, break_on_hyphens=False)
     return textwrap.wrap(one_line(text), width, max_lines=lines, placeholder=" …")
 
 
@@ -206,11 +254,13 @@ def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
     if chart.categories:
         names = ["\n".join(_wrapped(name, 20, 2)) for name in chart.categories]
         slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
-        axes.set_xticks(chart.x, names, **slant)
+        ticks = axes.set_xticks(chart.x, list(map(math_text, names)), **slant)
+        for tick, name in zip(ticks, names, strict=True):
+            tick.label1.set_parse_math(MARK in name)
         axes.set_xlim(-0.5, len(names) - 0.5)
         axes.grid(False, axis="x")
     elif chart.dates:
-        dates: Any = AutoDateLocator(minticks=2, maxticks=8 // chart.columns + 3)  # type: ignore[no-untyped-call]
+        dates: Any = AutoDateLocator(minticks=2, maxticks=int(8 / _crowding(chart)) + 3)  # type: ignore[no-untyped-call]
         axes.set_xlim(x[0], x[-1])
         axes.xaxis.set_major_locator(dates)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))  # type: ignore[no-untyped-call]
@@ -226,7 +276,7 @@ def _set_x(axes: Axes, panel: Panel, chart: Chart, slanted: bool) -> None:
         axes.set_xlim(x[0] - margin, x[-1] + margin + chart.extra_right_margins * margin)
         whole = bool((chart.x % 1 == 0).all())
         axes.xaxis.set_major_locator(
-            MaxNLocator(10 // chart.columns + 2, steps=[1, 2, 5, 10], integer=whole)
+            MaxNLocator(int(10 / _crowding(chart)) + 2, steps=[1, 2, 5, 10], integer=whole)
         )
 
 
@@ -352,8 +402,12 @@ def _marked(heights: Floats, curve: Curve, chart: Chart) -> np.ndarray:
     return alone | (np.arange(len(heights)) % step == (curve.colour * step // 4) % step)
 
 
-def _legend(chart: Chart) -> list[Line2D]:
+def _legend(chart: Chart, characters: int) -> list[Line2D]:
     """Return a legend entry for each colour drawn, and for each style if there are several."""
+
+    def label(name: str) -> str:
+        return "\n".join(_wrapped(name, min(characters, 60), ceil(60 / characters)))
+
     handles = []
     drawn = [curve for curve in chart.curves if np.isfinite(curve.values.value).any()]
     for colour, name in enumerate(chart.colours):
@@ -362,12 +416,12 @@ def _legend(chart: Chart) -> list[Line2D]:
             look = _look(colour, 0, unproved, chart)
             if not (unproved or _has_markers(chart)):
                 look["marker"] = ""
-            handles.append(Line2D([], [], label="".join(_wrapped(name, 60, 1)), **look))
+            handles.append(Line2D([], [], label=label(name), **look))
     for style, name in enumerate(chart.styles if len(chart.styles) > 1 else ()):
         look = _look(0, style, False, chart)
         if chart.colours:
             look["color"] = "#555555"
         if not chart.categories:
             look["marker"] = ""
-        handles.append(Line2D([], [], label="".join(_wrapped(name, 60, 1)), **look))
+        handles.append(Line2D([], [], label=label(name), **look))
     return handles

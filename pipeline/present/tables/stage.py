@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from pipeline.analysis.inner import only
 from pipeline.analysis.loading import axes_of
@@ -18,6 +19,7 @@ from pipeline.present.tables import export
 from pipeline.present.tables.paper import compare
 from pipeline.present.tables.pivot import pivot
 from pipeline.present.text import markup
+from pipeline.present.text.formulas import converted, marked, marked_names
 from pipeline.present.text.labels import describe, displaying
 from pipeline.present.text.markup import Table
 from pipeline.present.thinning import loadable, omissions, thin
@@ -31,23 +33,33 @@ _CSV_RECORDS = 20_000
 
 def render(output: OutputFiles, sweep: Sweep, out: Path) -> dict[str, bytes]:
     declaration = sweep.tables[output.name]
+    table = build(declaration, sweep, out)
     with displaying(sweep.names):
-        if declaration.keys.printed:
-            table, records = compare(declaration, out)
-        else:
-            table, records = build(declaration, sweep, out), _records(declaration, sweep, out)
+        printed = declaration.keys.printed
+        records = compare(declaration, out)[1] if printed else _records(declaration, sweep, out)
     texts = (export.csv(records), markup.markdown(table), markup.latex(table))
     return {path: text.encode() for path, text in zip(output.files, texts, strict=True)}
 
 
 def for_report(part: OutputFiles, sweep: Sweep, out: Path) -> dict[str, Any]:
-    with displaying(sweep.names):
-        return asdict(build(sweep.tables[part.name], sweep, out))
+    """Return the table for the report, which shows formulas as they were typed."""
+    table = build(sweep.tables[part.name], sweep, out)
+    return asdict(table) | {
+        "title": converted(table.title),
+        "header": list(map(converted, table.header)),
+        "rows": [list(map(converted, row)) for row in table.rows],
+        "notes": list(map(converted, table.notes)),
+    }
 
 
 def build(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     """Return the table for a reader, thinned to fit. A run builds each table only once."""
-    return once((build, id(declaration)), lambda: _table(declaration, sweep, out))
+    keys = declaration.keys
+    with displaying(marked_names(sweep.names, keys.math)):
+        table = once((build, id(declaration)), lambda: _table(declaration, sweep, out))
+    return replace(
+        table, title=marked(table.title, keys.math and bool(keys.title)), label=keys.label
+    )
 
 
 def _table(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
@@ -71,13 +83,23 @@ def _table(declaration: TableDeclaration, sweep: Sweep, out: Path) -> Table:
     if not names:
         return Table(title, ["value"], [], 0, ["No cell of this cube has a value."])
 
-    table = pivot(cells, names, rows, columns, title=title)
+    keys = None if declaration.is_default else declaration.keys
+    table = pivot(cells, names, rows, columns, title=_with_replicates(title, cells), keys=keys)
     fixed = {d: labels[0] for d, labels in axes_of(cells).items() if d not in rows + columns}
     subject = [quantity(cells, names[0]).heading] if VARIABLE not in rows + columns else []
     context = [f"{text}." for text in (*subject, describe(fixed)) if text]
     notes = [" ".join(context), *table.notes] if context else list(table.notes)
     hidden = [name for name in (*wanted, *source.elsewhere) if name not in names]
     return replace(table, notes=notes + omissions(asked, shown, hidden))
+
+
+def _with_replicates(title: str, cells: xr.Dataset) -> str:
+    """Return the title with the number of replicates behind the cells, or with their range."""
+    counts = cells["replicates"].values if "replicates" in cells.data_vars else None
+    if counts is None or not (counts := counts[counts > 0]).size:
+        return title
+    span = " to ".join(dict.fromkeys(f"{count:.0f}" for count in (counts.min(), counts.max())))
+    return f"{title.removesuffix('.')} ({span} replicate{'' if span == '1' else 's'})"
 
 
 def _arrange(

@@ -1,5 +1,7 @@
 """A table of text as Markdown, LaTeX or plain text. Its content is escaped, never read as markup.
 
+The one exception is a formula that ``formulas`` has marked.
+
 We use no library for this, since tabulate and pandas are slower and do not escape enough. In
 tabulate 0.10, | and <b> reach Markdown as they are, and ξ reaches pdfLaTeX, which stops at it.
 """
@@ -7,22 +9,33 @@ tabulate 0.10, | and <b> reach Markdown as they are, and ξ reaches pdfLaTeX, wh
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from pipeline.present.text.formulas import MARKS, converted
 
 # The number of characters that fit a line of 16 cm, in \small and in \scriptsize.
 _SMALL_TYPE_LINE, _SMALLEST_TYPE_LINE = 85, 120
+_HEADING_LINE = 16
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose cells are text. The first ``stubs`` columns hold labels, the rest numbers."""
+    """A table whose cells are text. The first ``stubs`` columns hold labels, the rest numbers.
+
+    ``levels`` has the headings of the numbers again, as one row for each dimension of the columns.
+    ``bold`` lists, for each row, the columns that are bold. ``label`` is for LaTeX's references.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     stubs: int
     notes: Sequence[str] = ()
+    levels: Sequence[Sequence[str]] = ()
+    bold: Sequence[Sequence[int]] = ()
+    label: str = ""
 
 
 def plain(table: Table) -> str:
@@ -32,7 +45,7 @@ def plain(table: Table) -> str:
 
 
 def markdown(table: Table) -> str:
-    cells = [[_markdown_text(cell) for cell in row] for row in (table.header, *table.rows)]
+    cells = [list(map(_markdown_text, table.header)), *_body(table, _markdown_text, "**{}**")]
     header, *rows = _padded(table, cells)
     dashes = ["-" * max(len(cell) - 1, 2) for cell in header]
     rule = [f":{dash}" if i < table.stubs else f"{dash}:" for i, dash in enumerate(dashes)]
@@ -44,47 +57,103 @@ def markdown(table: Table) -> str:
 def latex(table: Table) -> str:
     """Return the table for a LaTeX document that loads ``booktabs`` and ``longtable``.
 
-    A table too wide for the page is split into several, each of which repeats the label columns.
+    If a table is too wide for the page, its standard errors go below their values. If that is not
+    enough, it is split into several, each of which repeats the label columns.
     """
-    widths = [
+    if table.levels:
+        table = replace(table, header=[*table.header[: table.stubs], *table.levels[-1]])
+        if len(_parts(table)) > 1 and len(_parts(narrow := _errors_below(table))) == 1:
+            table = narrow
+    roomy = sum(_widths(table)) <= _SMALL_TYPE_LINE
+    lines = [
+        r"% Needs \usepackage{booktabs,longtable}",
+        r"\begingroup" + (r"\small" if roomy else r"\scriptsize\setlength{\tabcolsep}{3pt}"),
+    ]
+    for number, columns in enumerate(_parts(table)):
+        if number:  # All parts have the same table number.
+            lines.append(r"\addtocounter{table}{-1}")
+        lines += _longtable(table, columns, continued=number > 0)
+    lines += [rf"\noindent {_latex_text(note)}\par" for note in table.notes]
+    return "\n".join([*lines, r"\endgroup"]) + "\n"
+
+
+def _widths(table: Table) -> list[int]:
+    return [
         2 + max(map(len, [*_stacked(heading), *cells]))
         for heading, *cells in zip(table.header, *table.rows, strict=True)
     ]
+
+
+def _parts(table: Table) -> list[list[int]]:
+    """Return the columns of each of the fewest tables that fit the page."""
+    widths = _widths(table)
     parts: list[list[int]] = []
     for column in range(table.stubs, len(widths)):
         if not parts or sum(widths[i] for i in (*parts[-1], column)) > _SMALLEST_TYPE_LINE:
             parts.append(list(range(table.stubs)))
         parts[-1].append(column)
-    roomy = sum(widths) <= _SMALL_TYPE_LINE
-    lines = [
-        r"% Needs \usepackage{booktabs,longtable}",
-        r"\begingroup" + (r"\small" if roomy else r"\scriptsize\setlength{\tabcolsep}{3pt}"),
-    ]
-    for number, columns in enumerate(parts):
-        if number:  # All parts have the same table number.
-            lines.append(r"\addtocounter{table}{-1}")
-        lines += _longtable(table, columns, table.title + (" (continued)" if number else ""))
-    lines += [rf"\noindent {_latex_text(note)}\par" for note in table.notes]
-    return "\n".join([*lines, r"\endgroup"]) + "\n"
+    return parts
 
 
-def _longtable(table: Table, columns: Sequence[int], caption: str) -> list[str]:
+def _errors_below(table: Table) -> Table:
+    """Return the table with a second line in each row, for all that follows the values."""
+    rows = []
+    for row in table.rows:
+        halves = [[*re.split(r" (?=[±(])", cell, maxsplit=1), ""] for cell in row[table.stubs :]]
+        rows.append([*row[: table.stubs], *(half[0] for half in halves)])
+        rows.append([*[""] * table.stubs, *(half[1] for half in halves)])
+    return replace(table, rows=rows, bold=[line for bold in table.bold for line in (bold, ())])
+
+
+def _body(table: Table, escape: Callable[[str], str], bold: str) -> list[list[str]]:
+    """Return the rows as escaped text, with the format ``bold`` applied to the bold cells."""
+    rows = [list(map(escape, row)) for row in table.rows]
+    for row, columns in zip(rows, table.bold, strict=False):
+        for column in columns:
+            row[column] = bold.format(row[column])
+    return rows
+
+
+def _grouped_headers(table: Table, columns: Sequence[int]) -> str:
+    """Return the lines above the columns' own headings: one for each outer dimension."""
+    lines, widths = "", _widths(table)
+    places = list(zip(*table.levels, strict=True))
+    for depth in range(1, len(table.levels)):
+        cells, rules, end = [""] * table.stubs, "", table.stubs
+        labelled = [(places[i - table.stubs][:depth], widths[i]) for i in columns[table.stubs :]]
+        for labels, group in groupby(labelled, key=lambda pair: pair[0]):
+            spanned = [width for _, width in group]
+            heading = _latex_heading(labels[-1], max(sum(spanned) - 2, _HEADING_LINE))
+            cells.append(rf"\multicolumn{{{len(spanned)}}}{{c}}{{{heading}}}")
+            rules += rf"\cmidrule(lr){{{end + 1}-{end + len(spanned)}}}"
+            end += len(spanned)
+        lines += " & ".join(cells) + rf" \\ {rules}" + "\n"
+    return lines
+
+
+def _longtable(table: Table, columns: Sequence[int], *, continued: bool) -> list[str]:
     alignment = "".join("l" if i < table.stubs else "r" for i in columns)
-    header = " & ".join(_latex_heading(table.header[i]) for i in columns) + r" \\ \midrule"
+    header = _grouped_headers(table, columns)
+    header += " & ".join(_latex_heading(table.header[i]) for i in columns) + r" \\ \midrule"
+    caption = table.title + (" (continued)" if continued else "")
+    label = rf"\label{{{table.label}}}" if table.label and not continued else ""
+    rows = _body(table, _latex_text, r"\textbf{{{}}}")
     return [
         rf"\begin{{longtable}}{{{alignment}}}",
-        rf"\caption{{{_latex_text(caption)}}} \\",
+        rf"\caption{{{_latex_text(caption)}}}{label} \\",
         rf"\toprule {header} \endfirsthead",
         rf"\toprule {header} \endhead",
         r"\bottomrule \endfoot",
-        *(" & ".join(_latex_text(row[i]) for i in columns) + r" \\" for row in table.rows),
+        *(" & ".join(row[i] for i in columns) + r" \\" for row in rows),
         r"\end{longtable}",
     ]
 
 
 def one_line(text: str) -> str:
     """Return the text with a space for each line break or control character."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in MARKS else " " for c in text)
 
 
 def _padded(table: Table, rows: Sequence[Sequence[str]]) -> list[list[str]]:
@@ -99,7 +168,16 @@ def _padded(table: Table, rows: Sequence[Sequence[str]]) -> list[list[str]]:
 
 
 def _markdown_text(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<|&#~$@]|^>|:(?=//)|(?<=www)\.", r"\\\g<0>", one_line(text))
+    return converted(one_line(text), _markdown_words, _markdown_formula)
+
+
+def _markdown_words(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<|&#~$@]|^>|:(?=//)|(?<=www)\.", r"\\\g<0>", text)
+
+
+def _markdown_formula(formula: str) -> str:
+    """Return a formula without the characters that would end a cell or begin an HTML tag."""
+    return formula.replace(r"\|", r"\Vert{}").replace("|", r"\vert{}").replace("<", r"\lt{}")
 
 
 _GREEK_NAMES = """alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho
@@ -123,7 +201,16 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"r
 
 
 def _latex_text(text: str) -> str:
-    escaped = "".join(map(_latex_character, unicodedata.normalize("NFC", one_line(text))))
+    return converted(unicodedata.normalize("NFC", one_line(text)), _latex_words, _latex_formula)
+
+
+def _latex_formula(formula: str) -> str:
+    """Return a formula as typed, but with commands for characters such as ξ that pdfLaTeX lacks."""
+    return "".join(c if c.isascii() else rf"\mbox{{{_latex_character(c)}}}" for c in formula)
+
+
+def _latex_words(text: str) -> str:
+    escaped = "".join(map(_latex_character, text))
     return re.sub(r"^-(?=\d)", "$-$", escaped)
 
 
@@ -140,11 +227,11 @@ def _latex_character(character: str) -> str:
     return f"(U+{ord(character):04X})"
 
 
-def _stacked(heading: str) -> list[str]:
+def _stacked(heading: str, width: int = _HEADING_LINE) -> list[str]:
     """Return a heading wrapped into short lines, so that it does not widen its column."""
-    return textwrap.wrap(heading, 16, break_long_words=False, break_on_hyphens=False) or [""]
+    return textwrap.wrap(heading, width, break_long_words=False, break_on_hyphens=False) or [""]
 
 
-def _latex_heading(heading: str) -> str:
-    lines = [_latex_text(line) for line in _stacked(heading)]
+def _latex_heading(heading: str, width: int = _HEADING_LINE) -> str:
+    lines = [_latex_text(line) for line in _stacked(heading, width)]
     return lines[0] if len(lines) == 1 else r"\shortstack[r]{" + r" \\ ".join(lines) + "}"

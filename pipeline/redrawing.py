@@ -1,0 +1,68 @@
+"""``figure``: drawing a figure of a stored sweep again, for the user to adjust."""
+
+import os
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from efsbp.errors import InputError, unknown
+from pipeline.plan.attributes import cube_described_by
+from pipeline.present.figures.drawing import editable
+from pipeline.present.figures.stage import build
+from pipeline.store.asked import asked_parts
+from pipeline.store.folder import Folder
+from pipeline.store.reading import cube_names, inspect
+from pipeline.sweep.description import Cube, Sweep
+from pipeline.sweep.dictionaries import with_none
+from pipeline.sweep.names import display_names
+from pipeline.sweep.outputs import declare_figures
+
+
+def figure(out: str | os.PathLike[str], name: str) -> Figure:
+    """Return a figure of the sweep that was last run into ``out``, as a Matplotlib figure.
+
+    Only the store is read, so the sweep file, your modules and your data need not be present.
+
+    Parameters
+    ----------
+    out : str or path
+        The folder of results.
+    name : str
+        The name in ``[figures.NAME]``, or a cube's name for its default figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A new figure, which you can change and then save with its ``savefig``.
+
+    Raises
+    ------
+    efsbp.InputError
+        If ``out`` holds no results, the name is unknown, or a cube of the sweep has not been run.
+    """
+    folder = Folder(out)
+    root = folder.require_store()
+    content = with_none(tomllib.loads(root.get("sweep", "")))
+    declared, stored = content.get("figures", {}), cube_names(out)
+    if missing := [cube for cube in content.get("cubes", ()) if cube not in stored]:
+        raise InputError(f"{out} does not hold the cube {missing[0]} yet. Run the whole sweep.")
+    cubes = {cube: _stored_cube(folder, cube) for cube in content.get("cubes", ())}
+    figures = declare_figures(declared, cubes)
+    by_name = figures | {declaration.name: declaration for declaration in figures.values()}
+    if name not in by_name:
+        raise unknown("figure", str(name), figures)
+    names = display_names(content.get("names", {}), cubes.values())
+    sweep = Sweep("sweep", root["title"], cubes, {}, figures, root["sweep"], Path(), names)
+    return editable(build(by_name[name], sweep, folder.path))
+
+
+def _stored_cube(folder: Folder, name: str) -> Cube:
+    """Return a cube as the store describes it. Parsing its section would need the user's files."""
+    cube, axes = inspect(folder.path, name, lambda cube: (cube_described_by(cube), cube.axes))
+    if cube is None:
+        raise InputError(f"this release cannot read the study of the cube {name}. Run it again.")
+    if part := asked_parts(folder.require_store()).get(name):
+        axes = {axis: tuple(part.axes[axis]) for axis in axes}
+    return replace(cube, axes=axes)
