@@ -2,12 +2,17 @@
 
 import os
 import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from efsbp.errors import InputError, unknown
+from pipeline.grid.selection import select
+from pipeline.grid.values import is_numeric
 from pipeline.plan.attributes import cube_described_by
 from pipeline.present.figures.drawing import editable
 from pipeline.present.figures.stage import build
@@ -45,11 +50,11 @@ def figure(out: str | os.PathLike[str], name: str) -> Figure:
     folder = Folder(out)
     root = folder.require_store()
     content = with_none(tomllib.loads(root.get("sweep", "")))
-    declared, stored = content.get("figures", {}), cube_names(out)
-    if missing := [cube for cube in content.get("cubes", ()) if cube not in stored]:
-        raise InputError(f"{out} does not hold the cube {missing[0]} yet. Run the whole sweep.")
-    cubes = {cube: _stored_cube(folder, cube) for cube in content.get("cubes", ())}
-    figures = declare_figures(declared, cubes)
+    grid, sections = content.get("grid", {}), content.get("cubes", {})
+    if missing := sections.keys() - cube_names(out):
+        raise InputError(f"{out} does not hold the cube {min(missing)} yet. Run the whole sweep.")
+    cubes = {cube: _stored_cube(folder, cube, grid | keys) for cube, keys in sections.items()}
+    figures = declare_figures(content.get("figures", {}), cubes)
     by_name = figures | {declaration.name: declaration for declaration in figures.values()}
     if name not in by_name:
         raise unknown("figure", str(name), figures)
@@ -58,11 +63,17 @@ def figure(out: str | os.PathLike[str], name: str) -> Figure:
     return editable(build(by_name[name], sweep, folder.path))
 
 
-def _stored_cube(folder: Folder, name: str) -> Cube:
-    """Return a cube as the store describes it. Parsing its section would need the user's files."""
+def _stored_cube(folder: Folder, name: str, keys: Mapping[str, Any]) -> Cube:
+    """Return a cube as the store describes it. Parsing its ``keys`` would need the user's files."""
     cube, axes = inspect(folder.path, name, lambda cube: (cube_described_by(cube), cube.axes))
     if cube is None:
         raise InputError(f"this release cannot read the study of the cube {name}. Run it again.")
     if part := asked_parts(folder.require_store()).get(name):
         axes = {axis: tuple(part.axes[axis]) for axis in axes}
+    # The store sorts names, but colours follow their order in the sweep.
+    axes, written = dict(axes), {**keys, **keys.get("axes", {})}
+    for axis in axes.keys() & written:
+        if not is_numeric(axes[axis]):
+            with suppress(InputError):
+                axes[axis] = select(axes, {axis: written[axis]})[axis]
     return replace(cube, axes=axes)

@@ -11,7 +11,7 @@ import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 from pipeline.present.text.formulas import MARKS, converted
 
@@ -26,6 +26,7 @@ class Table:
 
     ``levels`` has the headings of the numbers again, as one row for each dimension of the columns.
     ``bold`` lists, for each row, the columns that are bold. ``label`` is for LaTeX's references.
+    LaTeX wraps headings at ``heading_width`` characters.
     """
 
     title: str
@@ -36,6 +37,7 @@ class Table:
     levels: Sequence[Sequence[str]] = ()
     bold: Sequence[Sequence[int]] = ()
     label: str = ""
+    heading_width: int = _HEADING_LINE
 
 
 def plain(table: Table) -> str:
@@ -78,9 +80,11 @@ def latex(table: Table) -> str:
 
 
 def _widths(table: Table) -> list[int]:
+    """Return the width of each column in characters, with its margins. Bold type is wider."""
+    bold = {column for columns in table.bold for column in columns}
     return [
-        2 + max(map(len, [*_stacked(heading), *cells]))
-        for heading, *cells in zip(table.header, *table.rows, strict=True)
+        2 + (i in bold) + max(map(len, [*_stacked(heading, table.heading_width), *cells]))
+        for i, (heading, *cells) in enumerate(zip(table.header, *table.rows, strict=True))
     ]
 
 
@@ -96,13 +100,16 @@ def _parts(table: Table) -> list[list[int]]:
 
 
 def _errors_below(table: Table) -> Table:
-    """Return the table with a second line in each row, for all that follows the values."""
-    rows = []
-    for row in table.rows:
-        halves = [[*re.split(r" (?=[±(])", cell, maxsplit=1), ""] for cell in row[table.stubs :]]
-        rows.append([*row[: table.stubs], *(half[0] for half in halves)])
-        rows.append([*[""] * table.stubs, *(half[1] for half in halves)])
-    return replace(table, rows=rows, bold=[line for bold in table.bold for line in (bold, ())])
+    """Return a narrower table, in which each standard error and mark has a line below its value."""
+    rows: list[Sequence[str]] = []
+    bold: list[Sequence[int]] = []
+    for row, columns in zip_longest(table.rows, table.bold, fillvalue=()):
+        pieces = [[stub] for stub in row[: table.stubs]]
+        pieces += [re.split(r" (?=[±(])", cell) for cell in row[table.stubs :]]
+        lines = list(zip_longest(*pieces, fillvalue=""))
+        rows += lines
+        bold += [columns, *[()] * (len(lines) - 1)]
+    return replace(table, rows=rows, bold=bold, heading_width=_HEADING_LINE // 2)
 
 
 def _body(table: Table, escape: Callable[[str], str], bold: str) -> list[list[str]]:
@@ -134,7 +141,10 @@ def _grouped_headers(table: Table, columns: Sequence[int]) -> str:
 def _longtable(table: Table, columns: Sequence[int], *, continued: bool) -> list[str]:
     alignment = "".join("l" if i < table.stubs else "r" for i in columns)
     header = _grouped_headers(table, columns)
-    header += " & ".join(_latex_heading(table.header[i]) for i in columns) + r" \\ \midrule"
+    header += (
+        " & ".join(_latex_heading(table.header[i], table.heading_width) for i in columns)
+        + r" \\ \midrule"
+    )
     caption = table.title + (" (continued)" if continued else "")
     label = rf"\label{{{table.label}}}" if table.label and not continued else ""
     rows = _body(table, _latex_text, r"\textbf{{{}}}")
@@ -227,11 +237,11 @@ def _latex_character(character: str) -> str:
     return f"(U+{ord(character):04X})"
 
 
-def _stacked(heading: str, width: int = _HEADING_LINE) -> list[str]:
+def _stacked(heading: str, width: int) -> list[str]:
     """Return a heading wrapped into short lines, so that it does not widen its column."""
     return textwrap.wrap(heading, width, break_long_words=False, break_on_hyphens=False) or [""]
 
 
-def _latex_heading(heading: str, width: int = _HEADING_LINE) -> str:
+def _latex_heading(heading: str, width: int) -> str:
     lines = [_latex_text(line) for line in _stacked(heading, width)]
     return lines[0] if len(lines) == 1 else r"\shortstack[r]{" + r" \\ ".join(lines) + "}"
