@@ -19,7 +19,7 @@ from pipeline.present.figures.stage import build
 from pipeline.store.asked import asked_parts
 from pipeline.store.folder import Folder
 from pipeline.store.reading import cube_names, inspect
-from pipeline.sweep.description import Cube, Sweep
+from pipeline.sweep.description import Cube, FigureKeys, Sweep
 from pipeline.sweep.dictionaries import with_none
 from pipeline.sweep.names import display_names
 from pipeline.sweep.outputs import declare_figures
@@ -45,22 +45,38 @@ def figure(out: str | os.PathLike[str], name: str) -> Figure:
     Raises
     ------
     efsbp.InputError
-        If ``out`` holds no results, the name is unknown, or a cube of the sweep has not been run.
+        If ``out`` holds no results, the name is unknown, or the figure's cubes have not been run.
     """
     folder = Folder(out)
     root = folder.require_store()
     content = with_none(tomllib.loads(root.get("sweep", "")))
     grid, sections = content.get("grid", {}), content.get("cubes", {})
-    if missing := sections.keys() - cube_names(out):
-        raise InputError(f"{out} does not hold the cube {min(missing)} yet. Run the whole sweep.")
-    cubes = {cube: _stored_cube(folder, cube, grid | keys) for cube, keys in sections.items()}
-    figures = declare_figures(content.get("figures", {}), cubes)
+    stored, declared = cube_names(out), content.get("figures", {})
+    cubes = {
+        key: _stored_cube(folder, key, grid | sections[key]) for key in sections if key in stored
+    }
+    # After a run of only some stages, other figures and names may refer to cubes that are absent.
+    ready = {key: keys for key, keys in declared.items() if _cubes_shown(keys) <= cubes.keys()}
+    figures = declare_figures(ready, cubes)
     by_name = figures | {declaration.name: declaration for declaration in figures.values()}
+    if missing := _cubes_shown(declared.get(name, {"cube": name})) & (sections.keys() - stored):
+        raise InputError(f"{out} does not hold the cube {min(missing)} yet. Run the whole sweep.")
     if name not in by_name:
         raise unknown("figure", str(name), figures)
-    names = display_names(content.get("names", {}), cubes.values())
+    given = {}
+    for label, text in content.get("names", {}).items():
+        with suppress(InputError):
+            display_names({label: text}, cubes.values())
+            given[label] = text
+    names = display_names(given, cubes.values())
     sweep = Sweep("sweep", root["title"], cubes, {}, figures, root["sweep"], Path(), names)
     return editable(build(by_name[name], sweep, folder.path))
+
+
+def _cubes_shown(section: Mapping[str, Any]) -> set[str]:
+    """Return the names of the cubes in a figure's section of the sweep."""
+    keys = FigureKeys.model_validate(section)
+    return {part.cube for part in (keys, *keys.overlay, keys.against) if part and part.cube}
 
 
 def _stored_cube(folder: Folder, name: str, keys: Mapping[str, Any]) -> Cube:

@@ -76,6 +76,8 @@ def editable(chart: Chart) -> Figure:
     """Return the chart as a figure that keeps its look under the user's Matplotlib settings."""
     with _styled():
         figure = compose(chart)
+        for axes in figure.axes:  # The number of ticks follows from this size at each drawing.
+            axes.tick_params(labelsize=_STYLE["ytick.labelsize"])
         figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
     return figure
 

@@ -224,6 +224,14 @@ def test_the_store_alone_gives_the_figure_that_a_run_saves(study, name, tmp_path
     assert np.array_equal(matplotlib.image.imread(tmp_path / "again.png"), saved)
 
 
+def test_a_figure_needs_only_its_own_cubes(study, tmp_path):
+    shutil.copytree(study.out / "store.zarr", tmp_path / "store.zarr")
+    shutil.rmtree(tmp_path / "store.zarr" / "errors")
+    assert pipeline.figure(tmp_path, "my plot").get_figwidth() == 3.3
+    with pytest.raises(InputError, match="does not hold the cube errors"):
+        pipeline.figure(tmp_path, "errors")
+
+
 def test_an_unknown_figure_or_folder_is_named(study, tmp_path):
     with pytest.raises(InputError, match="Did you mean 'errors'"):
         pipeline.figure(study.out, "erors")
