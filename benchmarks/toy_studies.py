@@ -28,6 +28,7 @@ def normal_sample(cell: Mapping[str, Any], rng: np.random.Generator) -> np.ndarr
 
 
 def t_test(x: np.ndarray, cell: Mapping[str, Any], rng: np.random.Generator) -> dict[str, Any]:
-    """Student's test of one sample, as a method of an experiment."""
+    """Student's test of one sample, and its median, as a method of an experiment."""
     mean, error = x.mean(), x.std(ddof=1) / len(x) ** 0.5
-    return {"centre": mean, "centre_se": error, "reject": abs(mean) > 2.093 * error}
+    reject = abs(mean) > 2.093 * error
+    return {"centre": mean, "centre_se": error, "reject": reject, "median": np.median(x)}

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pipeline.present.recommendation.advice import Advice
     from pipeline.queries import query, recommend, summarise
     from pipeline.redrawing import figure
-    from pipeline.replays import replay
+    from pipeline.replays import replay, retry
     from pipeline.runner import Summary, run
     from pipeline.store.reading import open_cube
 
@@ -32,6 +32,7 @@ __all__ = [
     "read_series",
     "recommend",
     "replay",
+    "retry",
     "run",
     "summarise",
 ]
@@ -47,6 +48,7 @@ _HOMES = {
     "read_column": "pipeline.fit.reading.column",
     "read_series": "pipeline.fit.reading.column",
     "replay": "pipeline.replays",
+    "retry": "pipeline.replays",
     "query": "pipeline.queries",
     "recommend": "pipeline.queries",
     "run": "pipeline.runner",

@@ -100,9 +100,9 @@ def python_of(page):
     return [block for language, block in blocks_of(page) if language == "python"]
 
 
-def follow(page, client):
+def follow(page, client, sweep="losses.toml"):
     """Do what the page says. Gives what its commands printed, and its Python variables."""
-    sweep, printed, variables = Path("losses.toml"), [], {}
+    sweep, printed, variables = Path(sweep), [], {}
     for language, block in blocks_of(DOCS / page):
         if language == "toml":
             sweep.write_text(block, "utf-8")
@@ -114,7 +114,8 @@ def follow(page, client):
                 Path(module[1]).write_text(block, "utf-8")
             run_example(block, variables, page)
         elif language == "text":
-            assert_same_output(printed[-1], block)
+            if not block.startswith("pipeline."):  # Such a block shows calls, and is no output.
+                assert_same_output(printed[-1], block)
         else:
             for line in block.splitlines():
                 arguments = shlex.split(line.removeprefix("efsbp "))
@@ -172,6 +173,29 @@ def test_the_tutorial_on_simulation_works_as_written(tmp_path, monkeypatch, clie
     x = genpareto.rvs(0.4, scale=3, size=5000, random_state=1)
     shape, _, scale = genpareto.fit(x, floc=0)
     assert variables["zhang_stephens"](x, "gpd") == pytest.approx((scale, shape), rel=0.01)
+
+
+def test_the_tutorial_on_experiments_works_as_written(tmp_path, monkeypatch, client):
+    monkeypatch.chdir(tmp_path)
+    follow("tutorials/experiment.md", client, "power.toml")
+
+    assert sum(len(Path(name).read_text().splitlines()) for name in ("mine.py", "power.toml")) < 40
+    table = Path("results/power/tables/intervals.tex").read_text("utf-8")
+    assert (table.count(r"\begin{longtable}"), "(1000 replicates)" in table) == (1, True)
+    intervals = pipeline.summarise("results/power", "tests", of="effect")
+    assert (abs(intervals["coverage"] - 0.95) < 0.02).all()
+    Path("mine.py").unlink()
+    (legend,) = pipeline.figure("results/power", "power").legends[:1]
+    assert [text.get_text() for text in legend.texts] == ["Student", "Yuen"]
+
+
+def test_the_bootstrap_on_dependent_data_works_as_written(tmp_path, monkeypatch, client):
+    monkeypatch.chdir(tmp_path)
+    _, variables = follow("guides/experiments.md", client, "clusters.toml")
+
+    x = pipeline.replay("results/clusters", "hill", 17, memory=0.7)
+    stored = pipeline.query("results/clusters", "hill", memory=0.7)["shape"].isel(replicate=17)
+    assert (stored == variables["hill"](x)).all()
 
 
 @pytest.fixture(scope="module")

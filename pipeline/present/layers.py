@@ -28,7 +28,7 @@ from pipeline.analysis.inner import (
 )
 from pipeline.analysis.loading import load
 from pipeline.analysis.memory import once
-from pipeline.analysis.outputs import require_measures
+from pipeline.analysis.outputs import output_names, require_measures
 from pipeline.analysis.pooling import is_error
 from pipeline.analysis.quantities import main_names
 from pipeline.analysis.summaries import holds_replicates, summaries
@@ -51,7 +51,7 @@ class OpenLayer:
 
     ``cube`` holds the variables that lie on the layer's grid, and ``layer.axes`` the selected
     labels. Both include the inner dimensions ``inner``. ``elsewhere`` names the main quantities
-    that were left out because they have other inner dimensions.
+    that were left out because they have other inner dimensions, or an experiment's other outputs.
     """
 
     layer: Layer
@@ -161,14 +161,16 @@ def _open(
 def _summarised(layer: Layer, out: Path, *, per_seed: bool) -> OpenLayer:
     """Open a layer of a cube of replicates as its summaries, in which seeds are already pooled."""
     assert layer.comparison
+    is_chosen_by_us = layer.comparison.of is None
     stored, boxes = opened(out, layer.cube), BOXES in layer.variables
     cube = summaries(stored, layer.axes, layer.comparison, per_seed=per_seed, boxes=boxes)
     layer = replace(layer, axes={d: labels for d, labels in layer.axes.items() if d in cube.dims})
-    title = f"{layer.cube}: errors of the {cube.attrs['subject']}"
-    if cube.attrs["study"] == EXPERIMENT:
-        require_measures(stored, cube.attrs["of"], layer.variables)
-        title = f"{layer.cube}: {cube.attrs['subject']}"
-    return OpenLayer(layer, cube, cube.attrs["study"], title)
+    study, subject = cube.attrs["study"], cube.attrs["subject"]
+    if study != EXPERIMENT:
+        return OpenLayer(layer, cube, study, f"{layer.cube}: errors of the {subject}")
+    require_measures(stored, cube.attrs["of"], layer.variables)
+    others = tuple(output_names(stored)[1:]) if is_chosen_by_us else ()
+    return OpenLayer(layer, cube, study, f"{layer.cube}: {subject}", elsewhere=others)
 
 
 def _require_one_grid(key: str, sources: Sequence[OpenLayer]) -> None:

@@ -10,7 +10,6 @@ and no result depends on how the replicates are split into blocks.
 See docs/guides/experiments.md.
 """
 
-import hashlib
 import pickle
 import random
 import reprlib
@@ -23,39 +22,22 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import PCG64, Generator
-from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from efsbp.errors import InputError, NotApplicableError
 from efsbp.estimators.user.fit import load
 from pipeline.grid.laws import as_call
 from pipeline.studies.definition import EARLIER, Cell, Kept
 from pipeline.studies.experiment_settings import FAILED, OWN_NAMES, TRUE, ExperimentSettings
+from pipeline.studies.replicate_seeds import DATA, GLOBALS, METHOD, generator_for
 from pipeline.studies.replicates import replicates_done
 from pipeline.studies.simulation import Trouble, in_replicate
 from pipeline.studies.user import stream_name
 
-_MOST_IN_A_BLOCK = 1000
-_NUMBERS = (float, int, np.bool_, Real)  # The first two are Real too, but quicker to check.
+_MOST_IN_A_BLOCK = 4000
+_USUAL_TYPES = frozenset({float, bool, np.float64, np.bool_})
 
 _USING_GLOBALS: set[tuple[str, str]] = set()
 """The pairs of a generator and a method that were seen to draw from the global generators."""
-
-
-class _Seed(ISpawnableSeedSequence):
-    """A seed made by hashing a name. NumPy's ``SeedSequence`` takes longer than many methods do."""
-
-    def __init__(self, name: str) -> None:
-        self._name, self._children = name, 0
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        return np.frombuffer(hashlib.shake_128(self._name.encode()).digest(8 * n_words), dtype)[
-            :n_words
-        ]
-
-    def spawn(self, n_children: int) -> list["_Seed"]:
-        first, self._children = self._children, self._children + n_children
-        return [_Seed(f"{self._name}/{child}") for child in range(first, self._children)]
 
 
 class _Function:
@@ -75,15 +57,17 @@ class _Function:
             raise InputError(f"{self.title} failed{where}: {_describe(error)}") from error
 
     def numbers(self, result: Any, where: str) -> dict[str, float]:
-        """Return a result of the function as floats, after checking that it is named numbers."""
-        if not isinstance(result, dict | Mapping) or not result:
+        """Return a result of the function, after checking that it is named numbers."""
+        if type(result) is dict and result and _USUAL_TYPES.issuperset(map(type, result.values())):
+            return result.copy()
+        if not isinstance(result, Mapping) or not result:
             raise InputError(
                 f"{self.title} returned {reprlib.repr(result)}{where}. It must return named "
                 "numbers, like {'effect': 0.3, 'reject': True}."
             )
         numbers = {}
         for name, value in result.items():
-            if not (isinstance(value, _NUMBERS) or value is None or _is_scalar_array(value)):
+            if not (isinstance(value, Real) or value is None or _is_scalar_array(value)):
                 raise InputError(
                     f"{self.title} returned {reprlib.repr(value)} for {name!r}{where}. Return one "
                     "real number or truth value for each name, or NaN where there is none."
@@ -112,22 +96,21 @@ class Trial:
         self._stream = stream_name(self._labels)
         self._generator = _Function("generator", settings.generate)
 
-    def _random(self, purpose: str, replicate: int) -> Generator:
-        return Generator(PCG64(_Seed(f"{self._stream} {replicate} {purpose}")))  # type: ignore[arg-type]
-
     def seed_globals(self, replicate: int) -> None:
         """Seed the generators behind ``np.random``, SciPy's ``rvs`` and Python's ``random``."""
-        words = _Seed(f"{self._stream} {replicate} globals").generate_state(6)
+        words = generator_for(self._stream, replicate, GLOBALS).integers(2**32, size=6, dtype="u4")
         np.random.seed(words[:3])  # noqa: NPY002
         random.seed(words[3:].tobytes())
 
     def data(self, replicate: int) -> Any:
-        cell, rng = {**self._labels, "replicate": replicate}, self._random("data", replicate)
+        cell = {**self._labels, "replicate": replicate}
+        rng = generator_for(self._stream, replicate, DATA)
         return self._generator.checked(f" in replicate {replicate}", cell, rng)
 
     def apply(self, method: _Function, data: Any, replicate: int) -> Any:
         cell = {**self._labels, "replicate": replicate}
-        return method.call(data, cell, self._random("method", replicate), **method.options)
+        rng = generator_for(self._stream, replicate, METHOD)
+        return method.call(data, cell, rng, **method.options)
 
     def retry(self, label: str, replicate: int) -> Any:
         """Return what the method returns in this replicate, or let its exception pass."""
@@ -187,7 +170,7 @@ class Trial:
                     f"{method.title} returned the name {name!r} in replicate {first}, which the "
                     "cube uses itself. Choose another."
                 )
-            columns[name] = np.array([row.get(name, np.nan) for row in rows])
+            columns[name] = np.array([row.get(name, np.nan) for row in rows], float)
         firsts = next(iter(errors.values()), ""), next(iter(warned), "")
         return Kept(Trouble(len(errors), len(warned), *firsts), columns)
 
@@ -202,11 +185,12 @@ class Block(NamedTuple):
 def _block_starts(cell: Cell, settings: ExperimentSettings) -> range:
     """Return the first replicate of each block. Replicates that are stored already are left out.
 
-    A block has about the square root of their number. So slow methods with few replicates can be
-    spread over workers, and fast ones with many replicates share a block's fixed cost.
+    Blocks grow with the number of replicates. So slow methods with few replicates can be spread
+    over workers, and fast ones with many replicates share a block's fixed cost.
     """
     done = replicates_done(cell)
-    size = min(isqrt(settings.replicates - done), _MOST_IN_A_BLOCK)
+    new = settings.replicates - done
+    size = min(max(isqrt(new), new // 200), _MOST_IN_A_BLOCK)
     return range(done, settings.replicates, size)
 
 

@@ -136,7 +136,7 @@ def _compared(place: str, keys: TableKeys, cubes: Mapping[str, Cube]) -> tuple[L
     """Return a layer for each cube that one of the paper's tables is compared with."""
     require_among(f"{place}.printed", "table of the paper", [keys.printed], PRINTED)
     with at_key(place):
-        require_known(keys.model_fields_set, ("title", "cube", "printed"))
+        require_known(keys.model_fields_set, ("title", "cube", "printed", "label", "math"))
     studies = PRINTED[keys.printed]
     named = [_cube(place, name, cubes) for name in keys.cube]
     if sorted(cube.study.name for cube in named) != sorted(studies):

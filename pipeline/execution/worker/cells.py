@@ -106,6 +106,8 @@ class Workload:
             else:
                 self.compute_plain()
         self.reply.seconds = _worked_since(start)
+        # Their owner holds this workload. That cycle would keep the reply until a rare collection.
+        del self.announce, self.halted
         return self.reply
 
     def late(self) -> bool:

@@ -30,11 +30,11 @@ from pipeline.present.text.summary_notes import value_notes
 from pipeline.present.thinning import omissions
 from pipeline.store.status import Status
 from pipeline.sweep.description import PAGE_WIDTH, FigureDeclaration, Sweep
-from pipeline.sweep.measures import ESTIMATES
+from pipeline.sweep.measures import COMPARED, PAIRED
 from pipeline.sweep.variables import VARIABLE
 
 _MOST_STYLES = 4
-_BASELINES = {"mse_ratio": 1.0, "mse_difference": 0.0, "bias": 0.0}
+_BASELINES = {**dict.fromkeys(("bias", *PAIRED), 0.0), "mse_ratio": 1.0}
 
 
 @dataclass(frozen=True)
@@ -307,7 +307,7 @@ def _curves(
     """Yield the curves of the panel at ``place``: one for each quantity and colour with cells."""
     for style, cells, values in drawn:
         axes = axes_of(cells)
-        baseline = _BASELINES.get(values.name) if cells.attrs.get("study") == ESTIMATES else None
+        baseline = _BASELINES.get(values.name) if cells.attrs.get("study") in COMPARED else None
         x = np.array([positions[label] for label in axes[roles.x]]) if roles.x in axes else None
         for colour, label in enumerate(roles.shown.get(roles.colour, (None,))):
             at = {**roles.fixed, **place, roles.colour: label}

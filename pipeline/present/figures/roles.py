@@ -13,6 +13,7 @@ from pipeline.present.figures.palette import COLOURS
 from pipeline.present.layers import OpenLayer
 from pipeline.present.thinning import loadable, thin
 from pipeline.sweep.description import FigureKeys
+from pipeline.sweep.measures import COMPARED
 from pipeline.sweep.variables import VARIABLE
 
 _MOST_POINTS, _MOST_CATEGORIES = 400, 12
@@ -87,7 +88,7 @@ def assign_roles(keys: FigureKeys, sources: Sequence[OpenLayer], *, categorical:
         x = best_x(asked, [d for d in free if d != "seed"] or free, inner)
     free = [d for d in free if len(asked[d]) > 1 and d not in (x, "seed")]
     if not colour and free:
-        colour = min(free, key=lambda d: (d != "estimator", len(asked[d])))
+        colour = min(free, key=lambda d: (d not in COMPARED.values(), len(asked[d])))
         free.remove(colour)
     for dimension in free:
         wanted = (*panels, dimension)

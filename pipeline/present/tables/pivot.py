@@ -19,9 +19,8 @@ from pipeline.present.text.markup import Table
 from pipeline.present.text.numbers import Decimals, explain_marks, shared_decimals, written
 from pipeline.present.text.summary_notes import summary_notes
 from pipeline.sweep.description import TableKeys
+from pipeline.sweep.measures import COMPARED
 from pipeline.sweep.variables import VARIABLE
-
-_COMPARED = ("estimator", "method")
 
 _Cell = tuple[int, int]
 """The numbers of a row and of a column of values."""
@@ -63,7 +62,7 @@ def pivot(
     header += [", ".join(heads[d][i] for d, i in place.items()) or "value" for place in across]
     cells = {(i, j): row | column for i, row in enumerate(down) for j, column in enumerate(across)}
     readings = {cell: read(place) for cell, place in cells.items()}
-    compared = [dimension for dimension in (*rows, *columns) if dimension in _COMPARED][:1]
+    compared = [dimension for dimension in (*rows, *columns) if dimension in COMPARED.values()][:1]
     decimals: dict[_Cell, Decimals] = {}
     if keys:
         # Columns that are compared with each other must be rounded alike.

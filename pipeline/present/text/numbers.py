@@ -21,7 +21,7 @@ UNRELIABLE_NOTE = (
     "standard error says."
 )
 SURVIVORS_NOTE = (
-    "some fits failed, and the error is that of the others. It may flatter the estimator."
+    "some replicates failed, and the value is that of the others. It may flatter the method."
 )
 _MARKS = {
     " ± ": "± gives one Monte Carlo standard error.",

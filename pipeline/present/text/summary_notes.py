@@ -27,8 +27,9 @@ def summary_notes(cells: xr.Dataset, names: Sequence[str], *, as_stored: bool = 
     notes = [f"{what} {cells.attrs['subject']}."] if as_stored else []
     if any(name.startswith(PAIRED) for name in names):
         label = cells.attrs["reference"]
+        both = "fits exist" if compared == "estimator" else "methods have a value"
         notes.append(
             f"The reference is {label if as_stored else label_title(compared, label)}. "
-            "Comparisons are paired, over the replicates where both fits exist."
+            f"Comparisons are paired, over the replicates where both {both}."
         )
     return [*notes, *cells.attrs[NOTES].splitlines()]

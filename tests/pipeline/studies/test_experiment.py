@@ -1,6 +1,9 @@
 """The study ``experiment``: what it stores, what it recomputes, and how its faults are reported."""
 
 import io
+import os
+import signal
+import subprocess
 import warnings
 
 import numpy as np
@@ -355,6 +358,53 @@ def test_replicates_that_a_study_of_ones_own_would_ignore_are_refused(project):
     project.write("sweep.toml", "[grid]\nreplicates = 9\nxi = 1\n[cubes.a]\nstudy = 'toys:toy'")
     with pytest.raises(InputError, match=r'grid\.replicates: .* study = "experiment"'):
         load_sweep(project.sweep)
+
+
+SCRIPT = """
+import sys
+
+import pipeline
+
+SPREAD = 3
+
+
+def draw(cell, rng):
+    return rng.normal(0, SPREAD, cell["n"])
+
+
+def average(x, cell, rng):
+    return {"centre": x.mean()}
+
+
+def zero(cell):
+    return {"centre": 0}
+
+
+out, scheduler = sys.argv[1:]
+cube = {"study": "experiment", "generate": draw, "method": [average], "truth": zero, "n": 9}
+pipeline.run({"cubes": {"cells": cube}}, out, scheduler=scheduler, stages=["cells"])
+print(pipeline.summarise(out, "cells", reference=average)["rmse"].item())
+print(pipeline.retry(out, "cells", 5, method=average)["centre"])
+"""
+
+
+def test_the_functions_of_a_script_or_notebook_work(project, client):
+    script = project.write("script.py", SCRIPT)
+    process = project.spawn(script, project.out, client.scheduler.address, stdout=subprocess.PIPE)
+    rmse, fifth = map(float, process.communicate()[0].split())
+    assert rmse == pytest.approx(1, abs=0.08)
+    assert fifth == project.open()["centre"].values.ravel()[5]
+
+
+@pytest.mark.processes
+def test_a_killed_run_goes_on_from_its_checkpoint(project):
+    experiment(project, "slow", axes="{ size = [10], shift = [1] }", replicates=500)
+    process = project.start("--workers", "1")
+    project.wait_until(lambda: any(path.is_file() for path in project.out.glob("**/blocks/**/*")))
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert project.counts() == (1, 0, 0)
+    project.assert_as_fresh()
 
 
 def test_a_checkpoint_of_release_0_3_0_is_still_read():

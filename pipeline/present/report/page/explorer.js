@@ -229,7 +229,7 @@ function showNotes({ cube, quantity, compared }, curves) {
     [any((c) => c.ends.length), "Bars are the estimates' intervals."],
     [any((c) => !c.ends.every(Number.isFinite)), "A bar that runs to the edge has no end on that side."],
     [any((c) => c.unreliable), "A few replicates dominate the values marked (?) below; the true ones may lie well above."],
-    [any((c) => c.failed && drawable(c)), "In a red square: some fits failed, and the error is that of the others."],
+    [any((c) => c.failed && drawable(c)), "In a red square: some replicates failed, and the value is that of the others."],
     [any((c) => c.status === "stale"), "Crosses mark stale values."],
     [any((c) => c.partial), "Some points are pooled without seeds that failed, are stale or were not run."],
     [any((c) => !drawable(c)), "Cells without a finite value are not drawn; the values below say why."],
