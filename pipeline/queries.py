@@ -86,7 +86,7 @@ def summarise(
     cube: str,
     sel: Mapping[str, Any] | None = None,
     *,
-    of: str | float | None = None,
+    of: str | float | None = "shape",
     reference: str | Estimator | Callable[..., Any] | None = None,
     log: bool = False,
     per_seed: bool = False,
@@ -102,10 +102,10 @@ def summarise(
         The output folder of a sweep, or the URL of a copy.
     cube : str
         The name of one of its cubes.
-    of : str or float, optional
-        For estimates, ``"shape"`` (the default), ``"scale"``, ``"location"``, or the level of a
-        quantile of the data. For an experiment, the name of an output; by default the first in
-        alphabetical order, among those with a truth if there are any.
+    of : str, float or None
+        For estimates, ``"shape"``, ``"scale"``, ``"location"``, or the level of a quantile of the
+        data. For an experiment, the name of an output. None stands for the shape, or for the first
+        output in alphabetical order, among those with a truth if there are any.
     reference : str, optional
         An estimator or method to compare each with. The selection need not include it.
     log : bool

@@ -18,7 +18,7 @@ from pipeline.present.figures import drawing
 from pipeline.present.figures import stage as figures
 from pipeline.present.report.findings import findings
 from pipeline.store.status import Status
-from pipeline.sweep.measures import MEASURES, PAIRED
+from pipeline.sweep.measures import MEASURES, PAIRED_MSE
 from pipeline.sweep.parsing import load_sweep
 
 MINE = """
@@ -163,7 +163,7 @@ def test_monte_carlo_errors_match_the_spread_over_200_seeds(folder, client):
         folder / "many", "many", reference="summarised:moments", per_seed=True
     )
     found = found.sel(estimator="summarised:lucky")
-    for name in (*MEASURES, *PAIRED):
+    for name in (*MEASURES, *PAIRED_MSE):
         # The spread of 200 values is itself known to 5 %.
         claimed = np.sqrt((found[f"{name}_se"] ** 2).mean())
         assert found[name].std(ddof=1) / claimed == pytest.approx(1, abs=0.17), name
@@ -220,7 +220,7 @@ def test_a_missing_error_has_its_reason_and_is_no_failure(out):
         ("tails", {"data": "gompertz(c=1)"}, "true shape is not known"),
         ("tails", {"reference": "mle"}, "reference.*mle"),
         ("family", {"log": True, "estimator": "pwm"}, "no positive ratio"),
-        ("accuracy", {}, "only the study estimates"),
+        ("accuracy", {}, "only the studies estimates and experiment"),
     ],
 )
 def test_what_cannot_be_summarised_is_refused(out, cube, asked, message):

@@ -383,7 +383,7 @@ def zero(cell):
 out, scheduler = sys.argv[1:]
 cube = {"study": "experiment", "generate": draw, "method": [average], "truth": zero, "n": 9}
 pipeline.run({"cubes": {"cells": cube}}, out, scheduler=scheduler, stages=["cells"])
-print(pipeline.summarise(out, "cells", reference=average)["rmse"].item())
+print(pipeline.summarise(out, "cells", of="centre", reference=average)["rmse"].item())
 print(pipeline.retry(out, "cells", 5, method=average)["centre"])
 """
 
