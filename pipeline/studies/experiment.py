@@ -80,6 +80,18 @@ def _is_scalar_array(value: Any) -> bool:
     return getattr(value, "shape", None) == () and np.asarray(value).dtype.kind in "biuf"
 
 
+def _copied(data: Any) -> Any:
+    """Copy the arrays and tables in the data, since a generator may hand out ones that it keeps.
+
+    Other objects stay as they are. A deep copy would duplicate any random generator inside them.
+    """
+    if hasattr(data, "__array__") and hasattr(data, "copy"):
+        return data.copy()
+    if type(data) in (tuple, list):
+        return type(data)(map(_copied, data))
+    return {key: _copied(part) for key, part in data.items()} if type(data) is dict else data
+
+
 def _describe(error: BaseException) -> str:
     """Return the exception as text, with the line of the user's function that led to it."""
     frames = traceback.extract_tb(error.__traceback__)
@@ -105,7 +117,7 @@ class Trial:
     def data(self, replicate: int) -> Any:
         cell = {**self._labels, "replicate": replicate}
         rng = generator_for(self._stream, replicate, DATA)
-        return self._generator.checked(f" in replicate {replicate}", cell, rng)
+        return _copied(self._generator.checked(f" in replicate {replicate}", cell, rng))
 
     def apply(self, method: _Function, data: Any, replicate: int) -> Any:
         cell = {**self._labels, "replicate": replicate}

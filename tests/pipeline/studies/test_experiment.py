@@ -183,6 +183,21 @@ def test_results_do_not_depend_on_top_ups_or_on_the_other_methods(project):
     assert again == {name: chancy[name].values[33] for name in again}
 
 
+def test_a_method_cannot_change_data_that_the_generator_keeps(project):
+    code = """
+        import numpy as np
+        KEPT = np.arange(5.0)
+        def fixed(cell, rng): return {"parts": (KEPT[:3], KEPT)}
+        def doubling(data, cell, rng):
+            data["parts"][0][:] *= 2
+            return {"total": data["parts"][0].sum()}
+    """
+    project.write("mine.py", code)
+    experiment(project, "doubling", generate='"mine:fixed"', truth=None, axes=None)
+    project.run()
+    assert (project.open()["total"] == 6).all()
+
+
 def test_a_cell_that_is_spread_over_tasks_equals_one_computed_whole(project):
     experiment(project, "slow", "moody", axes="{ size = [10], shift = [1] }", replicates=130)
     project.run()
